@@ -1,0 +1,45 @@
+//! The `phaserx` command line, a file a command.
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// A receiver for DVB-S2 and custom LDPC-coded signals with strong phase noise.
+#[derive(Parser)]
+#[command(name = "phaserx", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+/// Why a command did not succeed.
+enum Failure {
+    /// The command line asks for something that cannot be done: exit status 2.
+    Usage(String),
+    /// The work failed, or nothing decoded: exit status 1.
+    Work(String),
+}
+
+impl<E: std::error::Error> From<E> for Failure {
+    fn from(error: E) -> Self {
+        Self::Work(error.to_string())
+    }
+}
+
+fn run(command: Command) -> Result<(), Failure> {
+    match command {}
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let (status, message) = match run(Cli::parse().command) {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Work(message)) => (1, message),
+        Err(Failure::Usage(message)) => (2, message),
+    };
+    eprintln!("error: {message}");
+    ExitCode::from(status)
+}

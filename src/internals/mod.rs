@@ -1,0 +1,1 @@
+//! Entry points for this repository's benchmarks and fuzz targets. Not part of the API.

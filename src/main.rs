@@ -1,0 +1,5 @@
+//! The `phaserx` binary.
+
+fn main() -> std::process::ExitCode {
+    phaserx::cli::main()
+}

@@ -1,0 +1,1 @@
+//! Constellations, pilot layouts, and soft bits.

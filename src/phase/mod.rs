@@ -1,0 +1,1 @@
+//! Phase-noise detectors and channel estimation.

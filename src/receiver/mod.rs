@@ -1,0 +1,1 @@
+//! One frame: estimate the channel, detect, decode, and go round again if needed.

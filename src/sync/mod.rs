@@ -1,0 +1,1 @@
+//! From raw samples to DVB-S2 frames.

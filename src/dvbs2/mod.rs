@@ -1,1 +1,25 @@
 //! DVB-S2, as specified in ETSI EN 302 307-1.
+
+pub(crate) mod header;
+mod mode;
+mod pls;
+mod scrambler;
+
+pub(crate) use mode::{FrameSize, Modcod, Mode};
+pub(crate) use pls::{Pls, PlsKind};
+pub(crate) use scrambler::PlScrambler;
+
+/// Symbols in a PLHEADER: the start of frame, then the signalling.
+pub(crate) const HEADER_SYMBOLS: usize = 90;
+/// Symbols in the start of frame.
+pub(crate) const SOF_SYMBOLS: usize = 26;
+/// Data symbols in a slot.
+pub(crate) const SLOT_SYMBOLS: usize = 90;
+/// Slots before each pilot block.
+pub(crate) const SLOTS_BETWEEN_PILOTS: usize = 16;
+/// Symbols in a pilot block.
+pub(crate) const PILOT_BLOCK_SYMBOLS: usize = 36;
+/// Symbols in a dummy frame. No frame is shorter.
+pub(crate) const DUMMY_FRAME_SYMBOLS: usize = HEADER_SYMBOLS + 36 * SLOT_SYMBOLS;
+/// Symbols in the longest frame: QPSK, normal, with pilots.
+pub(crate) const MAX_FRAME_SYMBOLS: usize = 33_282;

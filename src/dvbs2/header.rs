@@ -1,0 +1,216 @@
+//! Soft decoding of the PLHEADER, with the carrier's phase and level unknown.
+//!
+//! With the phase unknown, the likeliest header is the one whose correlation with the 90 received
+//! symbols has the largest magnitude. The signalling code is a first-order Reed-Muller code, so a
+//! 32-point Walsh-Hadamard transform gives all its correlations at once. There is one transform
+//! for each value of the pilot bit and of the S2X bit, and the search is repeated at a few carrier
+//! offsets.
+
+use std::f32::consts::TAU;
+use std::sync::LazyLock;
+
+use num_complex::Complex32;
+
+use super::pls::S2X_ROW;
+use super::{HEADER_SYMBOLS, Pls, SOF_SYMBOLS};
+
+/// Carrier offsets tried, in cycles a symbol. Midway between two, 0.1 dB is lost.
+const OFFSETS: [f32; 3] = [0.0, -2e-3, 2e-3];
+
+/// For each offset, what turns the all-zero header into a constant.
+static REFERENCES: LazyLock<[[Complex32; HEADER_SYMBOLS]; OFFSETS.len()]> = LazyLock::new(|| {
+    let header = Pls(0).symbols();
+    OFFSETS.map(|offset| {
+        std::array::from_fn(|i| (header[i] * Complex32::cis(TAU * offset * i as f32)).conj())
+    })
+});
+
+/// The likeliest reading of 90 symbols as a header.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct DecodedHeader {
+    pub(crate) pls: Pls,
+    /// The share of the symbols' energy that this header explains, from 0 to 1. It is about
+    /// SNR / (1 + SNR) on a true header, so 0.36 at -2.5 dB, and about 0.07 on noise or data.
+    pub(crate) quality: f32,
+    /// The next likeliest header, worth a try when a weak frame does not decode as `pls`.
+    pub(crate) runner_up: Pls,
+    pub(crate) runner_up_quality: f32,
+}
+
+/// Decodes a header at any phase and level, with a carrier offset of up to ±3e-3 cycles a symbol.
+/// A symbol that is not finite counts as erased.
+pub(crate) fn decode(symbols: &[Complex32; HEADER_SYMBOLS]) -> DecodedHeader {
+    let (mut best, mut next) = ((0, -1.0), (0, -1.0));
+    for (bits, quality) in (0..=255).zip(qualities(symbols)) {
+        if quality > best.1 {
+            (best, next) = ((bits, quality), best);
+        } else if quality > next.1 {
+            next = (bits, quality);
+        }
+    }
+    DecodedHeader {
+        pls: Pls(best.0),
+        quality: best.1,
+        runner_up: Pls(next.0),
+        runner_up_quality: next.1,
+    }
+}
+
+/// [`DecodedHeader::quality`] for every header, indexed by its signalling bits.
+pub(crate) fn qualities(symbols: &[Complex32; HEADER_SYMBOLS]) -> [f32; 256] {
+    let symbols = normalised(symbols);
+    let mut best = [[[0.0; 4]; 2]; 32];
+    for reference in &*REFERENCES {
+        let (sof, code) = correlations(&std::array::from_fn(|i| symbols[i] * reference[i]));
+        for (best, (re, im)) in best.iter_mut().zip(code.re.iter().zip(&code.im)) {
+            // The size bit inverts the whole codeword, which only the start of frame reveals.
+            for (best, sign) in best.iter_mut().zip([1.0, -1.0]) {
+                for lane in 0..4 {
+                    let sum = Complex32::new(sof.re + sign * re[lane], sof.im + sign * im[lane]);
+                    best[lane] = sum.norm_sqr().max(best[lane]);
+                }
+            }
+        }
+    }
+    std::array::from_fn(|bits| {
+        let (s2x, modcod, short, pilots) = (bits >> 7, bits >> 2 & 31, bits >> 1 & 1, bits & 1);
+        let walsh_index = usize::from((modcod as u8).reverse_bits() >> 3);
+        best[walsh_index][short][2 * s2x + pilots] / HEADER_SYMBOLS as f32
+    })
+}
+
+/// The symbols at a total energy of one, or all zero.
+fn normalised(symbols: &[Complex32; HEADER_SYMBOLS]) -> [Complex32; HEADER_SYMBOLS] {
+    // In f64 no level that f32 can hold overflows or vanishes when squared.
+    let wide = symbols.map(|s| if s.is_finite() { [s.re, s.im].map(f64::from) } else { [0.0; 2] });
+    let energy: f64 = wide.iter().map(|[re, im]| re * re + im * im).sum();
+    let scale = if energy > 0.0 { energy.sqrt().recip() } else { 0.0 };
+    wide.map(|[re, im]| Complex32::new((re * scale) as f32, (im * scale) as f32))
+}
+
+/// Correlations with the 32 Walsh functions, in lane `2 * s2x + pilots`.
+struct CodeCorrelations {
+    re: [[f32; 4]; 32],
+    im: [[f32; 4]; 32],
+}
+
+/// The correlations of the start of frame and of the signalling, given symbols from which the
+/// all-zero header has been taken off.
+fn correlations(plain: &[Complex32; HEADER_SYMBOLS]) -> (Complex32, CodeCorrelations) {
+    let (sof, signalling) = plain.split_at(SOF_SYMBOLS);
+    let mut code = CodeCorrelations { re: [[0.0; 4]; 32], im: [[0.0; 4]; 32] };
+    for (i, &[first, second]) in signalling.as_chunks().0.iter().enumerate() {
+        let (same, inverted) = (first + second, first - second);
+        // S2X adds its generator row and turns the signalling by a quarter.
+        let s2x = if S2X_ROW >> (31 - i) & 1 == 0 { 1.0 } else { -1.0 };
+        code.re[i] = [same.re, inverted.re, s2x * same.im, s2x * inverted.im];
+        code.im[i] = [same.im, inverted.im, -s2x * same.re, -s2x * inverted.re];
+    }
+    walsh_hadamard(&mut code.re);
+    walsh_hadamard(&mut code.im);
+    (sof.iter().sum(), code)
+}
+
+fn walsh_hadamard(values: &mut [[f32; 4]; 32]) {
+    for half in [1, 2, 4, 8, 16] {
+        for block in values.chunks_exact_mut(2 * half) {
+            let (low, high) = block.split_at_mut(half);
+            for (a, b) in low.as_flattened_mut().iter_mut().zip(high.as_flattened_mut()) {
+                (*a, *b) = (*a + *b, *a - *b);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_distr::StandardNormal;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    fn noise(rng: &mut Xoshiro256PlusPlus) -> Complex32 {
+        Complex32::new(rng.sample(StandardNormal), rng.sample(StandardNormal))
+    }
+
+    #[test]
+    fn every_header_decodes_at_any_phase_and_level() {
+        for bits in 0..=255 {
+            for level in [1e-30, 1.0, 1e30] {
+                let gain = Complex32::from_polar(level, f32::from(bits));
+                let header = decode(&Pls(bits).symbols().map(|symbol| symbol * gain));
+                assert_eq!(header.pls, Pls(bits));
+                assert!((header.quality - 1.0).abs() < 1e-4, "{header:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_transform_equals_plain_correlation() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let symbols = std::array::from_fn(|_| noise(&mut rng));
+        let energy: f32 = symbols.iter().map(Complex32::norm_sqr).sum();
+        for (bits, quality) in (0..=255).zip(qualities(&symbols)) {
+            let header = Pls(bits).symbols();
+            let at_offset = |offset: f32| {
+                let sent = |i: usize| header[i] * Complex32::cis(TAU * offset * i as f32);
+                let sum: Complex32 = (0..90).map(|i| symbols[i] * sent(i).conj()).sum();
+                sum.norm_sqr() / (90.0 * energy)
+            };
+            let expected = OFFSETS.map(at_offset).into_iter().fold(0.0, f32::max);
+            assert!((quality - expected).abs() < 1e-5, "{bits}: {quality} against {expected}");
+        }
+    }
+
+    /// Of 40,000 headers at -2.5 dB: how many are misread, and how many by the runner-up too.
+    fn misread(max_offset: f32, phase_noise_degrees: f32) -> (usize, usize) {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
+        let sigma = (10f32.powf(0.25) / 2.0).sqrt();
+        let (mut first, mut both) = (0, 0);
+        for _ in 0..40_000 {
+            let pls = Pls(rng.random());
+            let step = TAU * rng.random_range(-max_offset..max_offset);
+            let mut phase = rng.random_range(0.0..TAU);
+            let header = decode(&pls.symbols().map(|symbol| {
+                let walk: f32 = rng.sample(StandardNormal);
+                phase += step + phase_noise_degrees.to_radians() * walk;
+                symbol * Complex32::cis(phase) + sigma * noise(&mut rng)
+            }));
+            first += usize::from(header.pls != pls);
+            both += usize::from(header.pls != pls && header.runner_up != pls);
+        }
+        (first, both)
+    }
+
+    #[test]
+    fn headers_survive_the_lowest_snr() {
+        let (first, both) = misread(1e-3, 1.0);
+        assert!(first <= 4 && both == 0, "{first} misread, {both} of them twice");
+    }
+
+    /// A fast turn of the carrier can pass for the inversion of half the header.
+    #[test]
+    fn the_runner_up_covers_a_large_offset_with_strong_phase_noise() {
+        let (first, both) = misread(3e-3, 3.0);
+        assert!(first <= 60 && both <= 8, "{first} misread, {both} of them twice");
+    }
+
+    #[test]
+    fn noise_and_silence_have_low_quality() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+        for _ in 0..2_000 {
+            assert!(decode(&std::array::from_fn(|_| noise(&mut rng))).quality < 0.2);
+        }
+        assert_eq!(decode(&[Complex32::ZERO; 90]).quality, 0.0);
+        assert_eq!(decode(&[Complex32::new(f32::NAN, f32::INFINITY); 90]).quality, 0.0);
+    }
+
+    #[test]
+    fn symbols_that_are_not_finite_are_erasures() {
+        let mut symbols = Pls(77).symbols();
+        symbols[3].re = f32::NAN;
+        symbols[40].im = f32::INFINITY;
+        assert_eq!(decode(&symbols).pls, Pls(77));
+    }
+}

@@ -1,0 +1,151 @@
+//! Physical-layer signalling: what a PLHEADER says, and its 90 symbols (clause 5.5.2).
+
+use std::f32::consts::FRAC_1_SQRT_2;
+use std::fmt;
+
+use num_complex::Complex32;
+
+use super::mode::frame_symbols;
+use super::{DUMMY_FRAME_SYMBOLS, FrameSize, HEADER_SYMBOLS, Modcod, Mode, SOF_SYMBOLS};
+
+/// The start-of-frame word, 26 bits.
+const SOF: u32 = 0x18D_2E82;
+
+/// Added to the 64 coded bits, to improve their autocorrelation.
+const PLS_SCRAMBLING: u64 = 0x719D_83C9_5342_2DFA;
+
+/// The generator row that S2X adds to the Reed-Muller code (EN 302 307-2, clause 5.5.2.4).
+pub(super) const S2X_ROW: u32 = 0x90AC_2DDD;
+
+/// Generator rows for bits 7 down to 1 of the signalling (figure 13b).
+const GENERATOR: [u32; 7] =
+    [S2X_ROW, 0x5555_5555, 0x3333_3333, 0x0F0F_0F0F, 0x00FF_00FF, 0x0000_FFFF, 0xFFFF_FFFF];
+
+/// A header's signalling bits: the MODCOD in bits 6 to 2, a short frame in bit 1 and pilots in
+/// bit 0. Bit 7 marks a DVB-S2X header, whose other bits have their own meaning.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Pls(pub(crate) u8);
+
+/// What follows a header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PlsKind {
+    Data(Mode),
+    /// Filler, sent when there is no data.
+    Dummy,
+    /// A reserved value, or an S2X frame.
+    Unsupported,
+}
+
+impl Pls {
+    pub(crate) const DUMMY: Self = Self(0);
+
+    pub(crate) fn is_s2x(self) -> bool {
+        self.0 & 0x80 != 0
+    }
+
+    /// The frame's mode, if it is a data frame.
+    pub(crate) fn mode(self) -> Option<Mode> {
+        let size = if self.0 & 2 == 0 { FrameSize::Normal } else { FrameSize::Short };
+        Mode::new(Modcod::from_number(self.0 >> 2)?, size, self.pilots())
+    }
+
+    pub(crate) fn kind(self) -> PlsKind {
+        match self.mode() {
+            Some(mode) => PlsKind::Data(mode),
+            None if self.0 >> 2 == 0 => PlsKind::Dummy,
+            None => PlsKind::Unsupported,
+        }
+    }
+
+    /// The length of the PLFRAME, header included. It is known for S2X's MODCODs too, so that a
+    /// receiver can step over their frames, but not for reserved values.
+    pub(crate) fn frame_symbols(self) -> Option<usize> {
+        match self.kind() {
+            PlsKind::Data(mode) => Some(mode.symbols()),
+            PlsKind::Dummy => Some(DUMMY_FRAME_SYMBOLS),
+            PlsKind::Unsupported => Some(frame_symbols(self.s2x_slots()?, self.pilots())),
+        }
+    }
+
+    fn pilots(self) -> bool {
+        self.0 & 1 != 0
+    }
+
+    /// Slots in a frame of each S2X MODCOD (EN 302 307-2, table 17a).
+    fn s2x_slots(self) -> Option<usize> {
+        Some(match self.0 {
+            // Very-low-SNR frames are as long as QPSK and 16APSK frames with pilots.
+            129 => 360,
+            131 => 180,
+            132..=137 => 360,
+            138..=147 => 240,
+            148..=173 => 180,
+            174 | 175 | 178..=183 => 144,
+            184..=187 | 190 | 191 | 194 | 195 | 198 | 199 => 120,
+            200..=203 => 103,
+            204..=227 => 90,
+            228..=235 => 60,
+            236..=245 => 45,
+            246..=249 => 36,
+            _ => return None,
+        })
+    }
+
+    /// The PLHEADER in π/2-BPSK. Its first 26 symbols, the start of frame, are the same in all.
+    pub(crate) fn symbols(self) -> [Complex32; HEADER_SYMBOLS] {
+        let bits = u128::from(SOF) << 64 | u128::from(self.codeword() ^ PLS_SCRAMBLING);
+        std::array::from_fn(|i| {
+            let one = bits >> (HEADER_SYMBOLS - 1 - i) & 1 == 1;
+            let q = if one { -FRAC_1_SQRT_2 } else { FRAC_1_SQRT_2 };
+            let symbol = Complex32::new(if i % 2 == 0 { q } else { -q }, q);
+            if self.is_s2x() && i >= SOF_SYMBOLS { symbol * Complex32::I } else { symbol }
+        })
+    }
+
+    /// Each Reed-Muller bit twice, the second inverted when there are pilots.
+    fn codeword(self) -> u64 {
+        let chosen = GENERATOR.iter().enumerate().filter(|(row, _)| self.0 & (0x80 >> row) != 0);
+        let word = chosen.fold(0, |word, (_, row)| word ^ row);
+        (0..32).rev().fold(0, |codeword, at| {
+            let bit = u64::from(word >> at & 1);
+            codeword << 2 | bit << 1 | (bit ^ u64::from(self.pilots()))
+        })
+    }
+}
+
+impl From<Mode> for Pls {
+    fn from(mode: Mode) -> Self {
+        let short = u8::from(mode.size == FrameSize::Short);
+        Self(mode.modcod.number() << 2 | short << 1 | u8::from(mode.pilots))
+    }
+}
+
+impl fmt::Display for Pls {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.kind() {
+            PlsKind::Data(mode) => mode.fmt(f),
+            PlsKind::Dummy => f.pad("dummy"),
+            PlsKind::Unsupported if self.is_s2x() => f.pad(&format!("S2X PLS code {}", self.0)),
+            PlsKind::Unsupported => f.pad(&format!("reserved PLS code {}", self.0)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_value_has_one_kind() {
+        for mode in Mode::all() {
+            assert_eq!(Pls::from(mode).kind(), PlsKind::Data(mode));
+        }
+        let count = |kind| (0..=255).filter(|&bits| Pls(bits).kind() == kind).count();
+        assert_eq!(count(PlsKind::Dummy), 4);
+        // MODCODs 29 to 31, short frames of rate 9/10, and S2X.
+        assert_eq!(count(PlsKind::Unsupported), 12 + 8 + 128);
+        assert_eq!(Pls(29 << 2).frame_symbols(), None);
+        assert_eq!(Pls(29 << 2).to_string(), "reserved PLS code 116");
+        assert_eq!(Pls(133).to_string(), "S2X PLS code 133");
+    }
+}

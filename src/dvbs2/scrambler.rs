@@ -1,0 +1,126 @@
+//! Physical-layer scrambling (clause 5.5.4): each symbol after the header is turned by a number
+//! of quarter turns that a Gold sequence gives.
+
+use std::fmt;
+use std::sync::{Arc, LazyLock};
+
+use fearless_simd::{Level, dispatch};
+use num_complex::Complex32;
+
+use super::{HEADER_SYMBOLS, MAX_FRAME_SYMBOLS};
+
+/// The highest gold code that the standard allows.
+pub(crate) const MAX_GOLD_CODE: u32 = 262_141;
+
+const PERIOD: usize = (1 << 18) - 1;
+const LONGEST_PAYLOAD: usize = MAX_FRAME_SYMBOLS - HEADER_SYMBOLS;
+
+/// The x sequence, 1 + x^7 + x^18, long enough to start at any gold code.
+static X: LazyLock<Vec<u8>> =
+    LazyLock::new(|| quaternary_sequence(1, 1 | 1 << 7, PERIOD + LONGEST_PAYLOAD));
+
+/// The y sequence, 1 + y^5 + y^7 + y^10 + y^18.
+static Y: LazyLock<Vec<u8>> =
+    LazyLock::new(|| quaternary_sequence(0x3_FFFF, 1 | 1 << 5 | 1 << 7 | 1 << 10, LONGEST_PAYLOAD));
+
+/// An m-sequence of degree 18 in bit 0, and the same half a period later in bit 1.
+fn quaternary_sequence(mut state: u32, taps: u32, length: usize) -> Vec<u8> {
+    let next_bit = |_| {
+        let bit = state as u8 & 1;
+        state = state >> 1 | ((state & taps).count_ones() & 1) << 17;
+        bit
+    };
+    let bits: Vec<u8> = (0..PERIOD).map(next_bit).collect();
+    (0..length).map(|i| bits[i % PERIOD] | bits[(i + (1 << 17)) % PERIOD] << 1).collect()
+}
+
+/// A gold code that the standard does not have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("gold code {0} is out of range; the highest is {MAX_GOLD_CODE}")]
+pub(crate) struct GoldCodeError(u32);
+
+/// The scrambling of one gold code. Clones share their sequence.
+#[derive(Clone)]
+pub(crate) struct PlScrambler {
+    gold_code: u32,
+    quarter_turns: Arc<[u8]>,
+    level: Level,
+}
+
+impl PlScrambler {
+    pub(crate) fn new(gold_code: u32) -> Result<Self, GoldCodeError> {
+        if gold_code > MAX_GOLD_CODE {
+            return Err(GoldCodeError(gold_code));
+        }
+        let quarter_turns = X[gold_code as usize..].iter().zip(&*Y).map(|(x, y)| x ^ y).collect();
+        Ok(Self { gold_code, quarter_turns, level: crate::simd::level() })
+    }
+
+    pub(crate) fn gold_code(&self) -> u32 {
+        self.gold_code
+    }
+
+    /// Scrambles the symbols that follow one header. Any beyond the longest frame stay as they are.
+    pub(crate) fn scramble(&self, after_header: &mut [Complex32]) {
+        dispatch!(self.level, _simd => turn(after_header, &self.quarter_turns, 1));
+    }
+
+    /// Undoes [`Self::scramble`].
+    pub(crate) fn descramble(&self, after_header: &mut [Complex32]) {
+        dispatch!(self.level, _simd => turn(after_header, &self.quarter_turns, 3));
+    }
+}
+
+impl Default for PlScrambler {
+    /// Gold code 0, which broadcasts use.
+    fn default() -> Self {
+        Self::new(0).expect("0 is a gold code")
+    }
+}
+
+impl fmt::Debug for PlScrambler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("PlScrambler").field(&self.gold_code).finish()
+    }
+}
+
+/// Multiplies each symbol by j to the power `times * quarter_turns`, exactly and without branches.
+#[inline(always)]
+fn turn(symbols: &mut [Complex32], quarter_turns: &[u8], times: u32) {
+    const SIGN: u32 = 1 << 31;
+    for (symbol, &turns) in symbols.iter_mut().zip(quarter_turns) {
+        let turns = u32::from(turns) * times;
+        let (re, im) = (symbol.re.to_bits(), symbol.im.to_bits());
+        let swap = (re ^ im) & (turns & 1).wrapping_neg();
+        symbol.re = f32::from_bits(re ^ swap ^ ((turns + 1) << 30 & SIGN));
+        symbol.im = f32::from_bits(im ^ swap ^ (turns << 30 & SIGN));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_level_turns_as_multiplication_does() {
+        for (name, level) in crate::simd::levels() {
+            let scrambler = PlScrambler { level, ..PlScrambler::new(MAX_GOLD_CODE).unwrap() };
+            for length in (0..70).chain([LONGEST_PAYLOAD]) {
+                let plain: Vec<_> = (0..length).map(|i| Complex32::cis(i as f32)).collect();
+                let turned = plain.iter().zip(&*scrambler.quarter_turns);
+                let expected: Vec<_> =
+                    turned.map(|(s, &turns)| s * Complex32::I.powu(turns.into())).collect();
+                let mut symbols = plain.clone();
+                scrambler.scramble(&mut symbols);
+                assert!(symbols == expected, "{name}, {length} symbols");
+                scrambler.descramble(&mut symbols);
+                assert!(symbols == plain, "{name}, {length} symbols");
+            }
+        }
+    }
+
+    #[test]
+    fn a_gold_code_out_of_range_is_refused() {
+        assert_eq!(PlScrambler::new(262_142).unwrap_err(), GoldCodeError(262_142));
+    }
+}

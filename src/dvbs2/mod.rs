@@ -1,13 +1,19 @@
 //! DVB-S2, as specified in ETSI EN 302 307-1.
 
+pub(crate) mod bbframe;
+pub(crate) mod bch;
+mod galois;
 pub(crate) mod header;
 mod mode;
 mod pls;
 mod scrambler;
+pub(crate) mod ts;
 
+pub(crate) use bbframe::BbHeader;
 pub(crate) use mode::{FrameSize, Modcod, Mode};
 pub(crate) use pls::{Pls, PlsKind};
 pub(crate) use scrambler::PlScrambler;
+pub(crate) use ts::TsExtractor;
 
 /// Symbols in a PLHEADER: the start of frame, then the signalling.
 pub(crate) const HEADER_SYMBOLS: usize = 90;

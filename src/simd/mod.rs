@@ -1,6 +1,11 @@
 //! The SIMD level, and the vector functions that the kernels share.
 
-use fearless_simd::Level;
+pub(crate) mod math;
+
+use fearless_simd::{Level, f32x8, prelude::*};
+
+/// Lanes of the floating-point kernels. Narrower levels run a vector as two halves.
+pub(crate) const LANES: usize = 8;
 
 /// The best level that this CPU has.
 pub(crate) fn level() -> Level {
@@ -23,4 +28,68 @@ pub(crate) fn levels() -> Vec<(&'static str, Level)> {
     let found = [("portable", Some(best))];
     let present = found.into_iter().filter_map(|(name, level)| Some((name, level?)));
     present.collect()
+}
+
+/// `value` in every lane.
+#[inline(always)]
+pub(crate) fn splat<S: Simd>(simd: S, value: f32) -> f32x8<S> {
+    f32x8::splat(simd, value)
+}
+
+/// Each lane's own number: 0, 1, 2, ...
+#[inline(always)]
+pub(crate) fn lane_numbers<S: Simd>(simd: S) -> f32x8<S> {
+    f32x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
+}
+
+/// The values from `at` on. Lanes past the end of the slice are zero.
+#[inline(always)]
+pub(crate) fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x8<S> {
+    match values.get(at..at + LANES) {
+        Some(whole) => f32x8::from_slice(simd, whole),
+        None => f32x8::load_array(simd, padded_tail(values, at)),
+    }
+}
+
+#[cold]
+fn padded_tail(values: &[f32], at: usize) -> [f32; LANES] {
+    std::array::from_fn(|lane| values.get(at + lane).copied().unwrap_or(0.0))
+}
+
+/// Writes the lanes from `at` on, as far as the slice goes.
+#[inline(always)]
+pub(crate) fn store<S: Simd>(vector: f32x8<S>, values: &mut [f32], at: usize) {
+    match values.get_mut(at..at + LANES) {
+        Some(whole) => vector.store_slice(whole),
+        None => store_tail(vector.to_array(), values, at),
+    }
+}
+
+#[cold]
+fn store_tail(lanes: [f32; LANES], values: &mut [f32], at: usize) {
+    for (value, lane) in values.iter_mut().skip(at).zip(lanes) {
+        *value = lane;
+    }
+}
+
+/// `vector` with all but its first `count` lanes zeroed.
+#[inline(always)]
+pub(crate) fn first_lanes<S: Simd>(vector: f32x8<S>, count: usize) -> f32x8<S> {
+    if count >= LANES {
+        return vector;
+    }
+    let simd = vector.simd;
+    lane_numbers(simd).simd_lt(count as f32).select(vector, splat(simd, 0.0))
+}
+
+/// Lane `j` of vector `i` becomes lane `i` of vector `j`.
+#[inline(always)]
+pub(crate) fn transpose<S: Simd>(mut rows: [f32x8<S>; LANES]) -> [f32x8<S>; LANES] {
+    for _ in 0..LANES.ilog2() {
+        let before = rows;
+        for i in 0..LANES / 2 {
+            (rows[2 * i], rows[2 * i + 1]) = before[i].interleave(before[i + LANES / 2]);
+        }
+    }
+    rows
 }

@@ -1,0 +1,203 @@
+//! Signal sets and their bit labels.
+
+use std::f32::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::FormatError;
+
+/// Points closer than this, at unit mean energy, are the same point.
+const SAME_POINT: f32 = 1e-3;
+
+/// A signal set at unit mean energy. Point `i` carries the bits of `i`, most significant first.
+///
+/// ```
+/// use phaserx::modem::Constellation;
+///
+/// let qam = Constellation::named("16qam").unwrap();
+/// assert_eq!(qam.bits_per_symbol(), 4);
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Constellation {
+    points: Vec<Complex32>,
+    scale: f32,
+    min_distance: f32,
+    symmetry: usize,
+}
+
+/// Evenly spaced points: the radius, the first point's angle in turns, and labels by rising angle.
+type Ring<'a> = (f32, f32, &'a [usize]);
+
+impl Constellation {
+    /// The most points that a constellation can have.
+    pub(crate) const MAX_POINTS: usize = 256;
+
+    /// The names that [`named`](Self::named) knows.
+    pub const NAMES: &[&str] = &["bpsk", "qpsk", "8psk", "16qam", "64qam", "16apsk", "32apsk"];
+
+    /// A constellation from its points in label order, which are scaled to unit mean energy.
+    pub fn new(points: &[Complex32]) -> Result<Self, FormatError> {
+        let invalid = |reason: String| Err(FormatError::Constellation(reason));
+        let count = points.len();
+        if !count.is_power_of_two() || !(2..=Self::MAX_POINTS).contains(&count) {
+            let most = Self::MAX_POINTS;
+            return invalid(format!("{count} points is not a power of two from 2 to {most}"));
+        }
+        if let Some(label) = points.iter().position(|point| !point.is_finite()) {
+            return invalid(format!("point {label} is not finite"));
+        }
+        let energy: f64 = points.iter().map(|p| f64::from(p.re).hypot(p.im.into()).powi(2)).sum();
+        let scale = (count as f64 / energy).sqrt() as f32;
+        if !scale.is_normal() {
+            return invalid("the points cannot be scaled to unit energy".into());
+        }
+        let constellation = Self::measured(points.iter().map(|p| p * scale).collect(), scale);
+        if constellation.min_distance < SAME_POINT {
+            return invalid("two points coincide".into());
+        }
+        Ok(constellation)
+    }
+
+    /// One of [`NAMES`](Self::NAMES), in any case and with or without hyphens.
+    ///
+    /// PSK and APSK have DVB-S2's labels, and APSK its radii for rate 3/4. QAM is Gray-coded,
+    /// with the first half of the bits on the real axis.
+    pub fn named(name: &str) -> Option<Self> {
+        Some(match name.to_ascii_lowercase().replace('-', "").as_str() {
+            "bpsk" => Self::of_rings(&[(1.0, 0.0, &[0, 1])]),
+            "qpsk" => Self::of_rings(&[(1.0, 0.125, &[0, 2, 3, 1])]),
+            "8psk" => Self::of_rings(&[(1.0, 0.0, &[1, 0, 4, 6, 2, 3, 7, 5])]),
+            "16qam" => Self::square(4),
+            "64qam" => Self::square(8),
+            "16apsk" => Self::apsk16(2.85),
+            "32apsk" => Self::apsk32(2.84, 5.27),
+            _ => return None,
+        })
+    }
+
+    /// EN 302 307-1, clause 5.4.3. The radius is relative to the inner ring's.
+    pub(crate) fn apsk16(outer: f32) -> Self {
+        Self::of_rings(&[
+            (1.0, 0.125, &[12, 14, 15, 13]),
+            (outer, 1.0 / 24.0, &[4, 0, 8, 10, 2, 6, 7, 3, 11, 9, 1, 5]),
+        ])
+    }
+
+    /// EN 302 307-1, clause 5.4.4. The radii are relative to the inner ring's.
+    pub(crate) fn apsk32(middle: f32, outer: f32) -> Self {
+        Self::of_rings(&[
+            (1.0, 0.125, &[17, 21, 23, 19]),
+            (middle, 1.0 / 24.0, &[16, 0, 1, 5, 4, 20, 22, 6, 7, 3, 2, 18]),
+            (outer, 0.0, &[24, 8, 25, 9, 13, 29, 12, 28, 30, 14, 31, 15, 11, 27, 10, 26]),
+        ])
+    }
+
+    fn of_rings(rings: &[Ring]) -> Self {
+        let mut points = vec![Complex32::ZERO; rings.iter().map(|ring| ring.2.len()).sum()];
+        for &(radius, first, labels) in rings {
+            for (place, &label) in labels.iter().enumerate() {
+                let turns = first + place as f32 / labels.len() as f32;
+                points[label] = Complex32::from_polar(radius, TAU * turns);
+            }
+        }
+        Self::at_unit_energy(points)
+    }
+
+    fn square(side: usize) -> Self {
+        let gray = |place: usize| place ^ (place >> 1);
+        let level = |place: usize| (side - 1) as f32 - 2.0 * place as f32;
+        let mut points = vec![Complex32::ZERO; side * side];
+        for (column, row) in (0..side * side).map(|i| (i / side, i % side)) {
+            points[gray(column) * side + gray(row)] = Complex32::new(level(column), level(row));
+        }
+        Self::at_unit_energy(points)
+    }
+
+    fn at_unit_energy(points: Vec<Complex32>) -> Self {
+        let energy = points.iter().map(Complex32::norm_sqr).sum::<f32>() / points.len() as f32;
+        Self::measured(points.iter().map(|point| point / energy.sqrt()).collect(), 1.0)
+    }
+
+    fn measured(points: Vec<Complex32>, scale: f32) -> Self {
+        let pairs = (0..points.len()).flat_map(|i| (0..i).map(move |j| (i, j)));
+        let nearest =
+            pairs.map(|(i, j)| (points[i] - points[j]).norm_sqr()).fold(f32::MAX, f32::min);
+        let survives = |order: &usize| {
+            let turn = Complex32::cis(TAU / *order as f32);
+            let is_point = |p: Complex32| points.iter().any(|q| (p - q).l1_norm() < SAME_POINT);
+            points.iter().all(|point| is_point(point * turn))
+        };
+        let symmetry = [2, 4, 8, 16].into_iter().take_while(survives).last().unwrap_or(1);
+        Self { points, scale, min_distance: nearest.sqrt(), symmetry }
+    }
+
+    /// The points in label order, at unit mean energy.
+    pub fn points(&self) -> &[Complex32] {
+        &self.points
+    }
+
+    /// The bits that a symbol carries.
+    pub fn bits_per_symbol(&self) -> usize {
+        self.points.len().ilog2() as usize
+    }
+
+    /// What the caller's points were multiplied by; their pilots need the same.
+    pub(crate) fn scale(&self) -> f32 {
+        self.scale
+    }
+
+    /// The distance between the two closest points.
+    pub(crate) fn min_distance(&self) -> f32 {
+        self.min_distance
+    }
+
+    /// The radius of the outermost point.
+    pub(crate) fn peak(&self) -> f32 {
+        self.points.iter().map(Complex32::norm_sqr).fold(0.0, f32::max).sqrt()
+    }
+
+    /// The largest power of two `n`, up to 16, for which `1/n` of a turn maps the set onto itself.
+    pub(crate) fn symmetry(&self) -> usize {
+        self.symmetry
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn named_sets_have_unit_energy_and_their_symmetry() {
+        for (name, symmetry) in Constellation::NAMES.iter().zip([2, 4, 8, 4, 4, 4, 4]) {
+            let set = Constellation::named(name).unwrap();
+            let energy: f32 = set.points().iter().map(Complex32::norm_sqr).sum();
+            assert!((energy / set.points().len() as f32 - 1.0).abs() < 1e-5, "{name}");
+            assert_eq!(set.symmetry(), symmetry, "{name}");
+        }
+    }
+
+    #[test]
+    fn nearest_neighbours_of_psk_and_qam_differ_in_one_bit() {
+        for name in ["qpsk", "8PSK", "16-QAM", "64qam"] {
+            let set = Constellation::named(name).unwrap();
+            for (i, a) in set.points().iter().enumerate() {
+                for (j, b) in set.points().iter().enumerate().take(i) {
+                    let neighbours = (a - b).norm() < 1.01 * set.min_distance();
+                    assert!(!neighbours || (i ^ j).is_power_of_two(), "{name}: {i} and {j}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn bad_points_are_refused_with_the_cause() {
+        let refusal = |values: &[f32]| {
+            let points: Vec<_> = values.iter().map(|&re| Complex32::new(re, 0.0)).collect();
+            Constellation::new(&points).unwrap_err().to_string()
+        };
+        assert!(refusal(&[1.0, 2.0, 3.0]).contains("power of two"));
+        assert!(refusal(&[1.0, f32::NAN]).contains("point 1"));
+        assert!(refusal(&[0.0, 0.0]).contains("scaled"));
+        assert!(refusal(&[1.0, 1.0]).contains("coincide"));
+    }
+}

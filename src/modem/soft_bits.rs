@@ -1,0 +1,82 @@
+//! Between the LLRs of bits and the likelihoods of points, for a vector of symbols at a time.
+
+use fearless_simd::{f32x8, prelude::*};
+
+use crate::simd::math::{exp, ln};
+use crate::simd::{load, splat, store};
+
+/// The decoder's LLRs count for at most this much, so that the channel can still overrule them.
+pub(crate) const PRIOR_LIMIT: f32 = 16.0;
+
+/// The LLR of `bit` for the data symbols from `index` on.
+#[inline(always)]
+fn prior<S: Simd>(simd: S, planes: &[f32], symbols: usize, bit: usize, index: usize) -> f32x8<S> {
+    load(simd, &planes[bit * symbols..][..symbols], index).max(-PRIOR_LIMIT).min(PRIOR_LIMIT)
+}
+
+/// Each point's probability for the data symbols from `index` on, given their bits' LLRs.
+#[inline(always)]
+pub(crate) fn point_probabilities<S: Simd>(
+    simd: S,
+    priors: &[f32],
+    index: usize,
+    points: &mut [f32x8<S>],
+) {
+    let bits = points.len().ilog2() as usize;
+    let symbols = priors.len() / bits;
+    points[0] = splat(simd, 1.0);
+    for bit in 0..bits {
+        let odds = exp(prior(simd, priors, symbols, bit, index));
+        let one = splat(simd, 1.0) / (odds + 1.0);
+        let zero = odds * one;
+        for label in (0..1 << bit).rev() {
+            // The floor keeps products of many unlikely bits from going subnormal.
+            let so_far = points[label].max(1e-20);
+            (points[2 * label], points[2 * label + 1]) = (so_far * zero, so_far * one);
+        }
+    }
+}
+
+/// Turns log-likelihoods into likelihoods, of which the largest in each lane is 1.
+#[inline(always)]
+pub(crate) fn exponentiate<S: Simd>(points: &mut [f32x8<S>]) {
+    let mut best = points[0];
+    for point in &points[1..] {
+        best = best.max(*point);
+    }
+    for point in points {
+        *point = exp((*point - best).max(-45.0));
+    }
+}
+
+/// Writes the extrinsic LLRs of the data symbols from `index` on into `planes`.
+///
+/// `points` holds each point's likelihood, times its [probability](point_probabilities) when
+/// there are `priors`, at any common scale; it is used up. Whole vectors are written, so callers
+/// go through a frame's symbols in rising order.
+#[inline(always)]
+pub(crate) fn write_llrs<S: Simd>(
+    simd: S,
+    mut points: &mut [f32x8<S>],
+    priors: Option<&[f32]>,
+    index: usize,
+    planes: &mut [f32],
+) {
+    let bits = points.len().ilog2() as usize;
+    let symbols = planes.len() / bits;
+    for bit in 0..bits {
+        // Adding the halves together sums this bit out, which halves the work for the next.
+        let (with_zero, with_one) = points.split_at_mut(points.len() / 2);
+        let (mut zero, mut one) = (splat(simd, 1e-30), splat(simd, 1e-30));
+        for (a, b) in with_zero.iter_mut().zip(with_one) {
+            (zero, one) = (zero + *a, one + *b);
+            *a += *b;
+        }
+        points = with_zero;
+        let mut llr = ln(zero / one);
+        if let Some(priors) = priors {
+            llr -= prior(simd, priors, symbols, bit, index);
+        }
+        store(llr, &mut planes[bit * symbols..][..symbols], index);
+    }
+}

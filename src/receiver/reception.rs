@@ -1,0 +1,150 @@
+//! What the receiver made of a frame.
+
+use std::fmt::{self, Display};
+use std::ops::Range;
+
+use super::OptionError;
+
+/// A frame's bits, phase and diagnostics.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Reception {
+    /// Whether the bits can be trusted.
+    pub outcome: Outcome,
+    /// The information bits, packed with the first in the top of a byte. Unless the frame
+    /// [decoded](Outcome::Decoded) they are a best guess, and with no signal there are none.
+    pub bits: Vec<u8>,
+    /// If asked for, `ln P(0)/P(1)` after decoding, for each bit of the codeword.
+    pub llrs: Vec<f32>,
+    /// The carrier's phase at each symbol in radians, from −π to π, its offset included.
+    pub phase: Vec<f32>,
+    /// The precision of each phase: about 1/variance, in rad⁻².
+    pub precision: Vec<f32>,
+    /// How it went.
+    pub diagnostics: Diagnostics,
+}
+
+/// The fate of a frame.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// Every parity check holds.
+    Decoded,
+    /// The frame has no code, so nothing vouches for its bits.
+    Uncoded,
+    /// The decoder gave up with checks unsatisfied.
+    NotConverged,
+    /// The samples are silence or noise, or far too weak for the code. Decoding was not tried.
+    #[default]
+    NoSignal,
+}
+
+/// What it took to receive a frame, and what the channel was like.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// Rounds of detection and decoding.
+    pub turbo_iterations: u32,
+    /// Decoder iterations, over all rounds.
+    pub decoder_iterations: u32,
+    /// Parity checks that did not hold at the end.
+    pub unsatisfied_checks: u32,
+    /// Observations that an EP detector discarded, over all rounds.
+    pub rejected_messages: u32,
+    /// Stretches of phase that slip repair turned back.
+    pub slips_repaired: u32,
+    /// The lowest precision in the frame, in rad⁻².
+    pub min_precision: f32,
+    /// The mean precision, in rad⁻².
+    pub mean_precision: f32,
+    /// The first 64 spans of symbols whose precision is under an eighth of the mean, or under 4.
+    pub collapses: Vec<Range<usize>>,
+    /// The channel as measured, whether or not the caller described it.
+    pub channel: ChannelEstimate,
+    /// The caller's channel values that the signal plainly contradicts.
+    pub contradictions: Vec<Contradiction>,
+}
+
+/// A channel as measured: from the codeword if the frame decoded, and blindly if not.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ChannelEstimate {
+    /// The RMS amplitude of the data symbols, without noise.
+    pub gain: f32,
+    /// Es/N0 in dB.
+    pub esn0_db: f32,
+    /// σΔ in radians.
+    pub phase_noise: f32,
+    /// The carrier offset in the middle of the frame, in cycles a symbol.
+    pub carrier_offset: f32,
+}
+
+/// A value that the caller gave, which the signal does not bear out.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Contradiction {
+    /// Which value.
+    pub parameter: Parameter,
+    /// What the caller gave and the receiver used, in the units of [`Channel`](super::Channel).
+    pub given: f32,
+    /// What the signal shows.
+    pub measured: f32,
+}
+
+/// One of the values of a [`Channel`](super::Channel).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Parameter {
+    /// The gain.
+    Gain,
+    /// Es/N0.
+    Esn0,
+    /// σΔ.
+    PhaseNoise,
+    /// The carrier offset.
+    CarrierOffset,
+}
+
+impl Display for Contradiction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = match self.parameter {
+            Parameter::Gain => "the gain",
+            Parameter::Esn0 => "Es/N0",
+            Parameter::PhaseNoise => "the phase noise",
+            Parameter::CarrierOffset => "the carrier offset",
+        };
+        let [given, measured] = [self.given, self.measured].map(|value| match self.parameter {
+            Parameter::Gain => format!("{value:.2e}"),
+            Parameter::Esn0 => format!("{value:.1} dB"),
+            Parameter::PhaseNoise => format!("{:.2}°", value.to_degrees()),
+            Parameter::CarrierOffset => format!("{value:.1e} cycles a symbol"),
+        });
+        write!(f, "{name} was given as {given}, but the signal shows {measured}")
+    }
+}
+
+/// Why a frame has no [`Reception`].
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FrameError {
+    /// The format has another number of symbols.
+    #[error("the frame has {got} samples, but its format has {expected} symbols")]
+    WrongLength {
+        /// The format's symbols.
+        expected: usize,
+        /// The samples given.
+        got: usize,
+    },
+    /// A sample is infinite or not a number.
+    #[error("sample {index} is not finite")]
+    NotFinite {
+        /// The first such sample.
+        index: usize,
+    },
+    /// An option is out of range.
+    #[error(transparent)]
+    Option(#[from] OptionError),
+    /// The caller stopped the work.
+    #[error("the work was stopped before it finished")]
+    Stopped,
+}

@@ -1,0 +1,264 @@
+//! How complex samples are laid out as bytes, named as SigMF names its datatypes.
+
+use std::fmt;
+use std::str::FromStr;
+
+use num_complex::Complex32;
+
+/// The encoding of interleaved I and Q values. Integers are scaled so that full scale is 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SampleFormat {
+    number: Number,
+    big_endian: bool,
+}
+
+/// The type of one I or Q value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Number {
+    F64,
+    F32,
+    I32,
+    U32,
+    /// Not a SigMF type, but WAV files have it.
+    I24,
+    I16,
+    U16,
+    I8,
+    U8,
+}
+
+/// Each type's SigMF name, then what other SDR tools call it.
+const NAMES: [(Number, &[&str]); 9] = [
+    (Number::F64, &["cf64", "fc64", "c128"]),
+    (Number::F32, &["cf32", "fc32", "c64", "cfile", "complex"]),
+    (Number::I32, &["ci32", "cs32", "sc32"]),
+    (Number::U32, &["cu32"]),
+    (Number::I24, &["ci24"]),
+    (Number::I16, &["ci16", "cs16", "sc16", "complex32s"]),
+    (Number::U16, &["cu16", "complex32u"]),
+    (Number::I8, &["ci8", "cs8", "sc8", "complex16s"]),
+    (Number::U8, &["cu8", "complex16u"]),
+];
+
+/// Why a name is not that of a sample format.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum FormatError {
+    #[error("{0:?} is real-valued, and the receiver needs complex (I/Q) samples")]
+    Real(String),
+    #[error(
+        "{0:?} is not a sample format: use cf32, ci16, ci8, cu8 or another complex SigMF datatype"
+    )]
+    Unknown(String),
+}
+
+impl SampleFormat {
+    pub(crate) const CF32: Self = Self::little_endian(Number::F32);
+    pub(crate) const CI16: Self = Self::little_endian(Number::I16);
+    pub(crate) const CI8: Self = Self::little_endian(Number::I8);
+    pub(crate) const CU8: Self = Self::little_endian(Number::U8);
+
+    pub(super) const fn little_endian(number: Number) -> Self {
+        Self { number, big_endian: false }
+    }
+
+    /// The size of one complex sample.
+    pub(crate) fn sample_bytes(self) -> usize {
+        match self.number {
+            Number::F64 => 16,
+            Number::F32 | Number::I32 | Number::U32 => 8,
+            Number::I24 => 6,
+            Number::I16 | Number::U16 => 4,
+            Number::I8 | Number::U8 => 2,
+        }
+    }
+
+    /// Appends the whole samples in `bytes`, which need no alignment, to `samples`.
+    pub(crate) fn decode(self, bytes: &[u8], samples: &mut Vec<Complex32>) {
+        const I32: f32 = 1.0 / 2_147_483_648.0;
+        const I16: f32 = 1.0 / 32_768.0;
+        const I8: f32 = 1.0 / 128.0;
+        match self.number {
+            Number::F64 => self.unpack(bytes, samples, |b| f64::from_le_bytes(b) as f32),
+            Number::F32 => self.unpack(bytes, samples, f32::from_le_bytes),
+            Number::I32 => self.unpack(bytes, samples, |b| i32::from_le_bytes(b) as f32 * I32),
+            Number::U32 => self.unpack(bytes, samples, |b| {
+                ((i32::from_le_bytes(b) ^ i32::MIN) as f32 + 0.5) * I32
+            }),
+            Number::I24 => self.unpack(bytes, samples, |[low, middle, high]| {
+                i32::from_le_bytes([0, low, middle, high]) as f32 * I32
+            }),
+            Number::I16 => self.unpack(bytes, samples, |b| f32::from(i16::from_le_bytes(b)) * I16),
+            Number::U16 => {
+                self.unpack(bytes, samples, |b| (f32::from(u16::from_le_bytes(b)) - 32_767.5) * I16)
+            }
+            Number::I8 => self.unpack(bytes, samples, |b| f32::from(i8::from_le_bytes(b)) * I8),
+            Number::U8 => self.unpack(bytes, samples, |[b]| (f32::from(b) - 127.5) * I8),
+        }
+    }
+
+    /// Appends `samples` to `bytes`. Integers are rounded, and clipped at full scale.
+    pub(crate) fn encode(self, samples: &[Complex32], bytes: &mut Vec<u8>) {
+        let signed = |x: f32, bits: u32| (f64::from(x) * f64::from(1_u32 << (bits - 1))).round();
+        // Zero lies between the two middle codes, as it does in an RTL-SDR's converter.
+        let unsigned = |x: f32, bits: u32| (f64::from(x) + 1.0) * f64::from(1_u32 << (bits - 1));
+        match self.number {
+            Number::F64 => self.pack(samples, bytes, |x| f64::from(x).to_le_bytes()),
+            Number::F32 => self.pack(samples, bytes, f32::to_le_bytes),
+            Number::I32 => self.pack(samples, bytes, |x| (signed(x, 32) as i32).to_le_bytes()),
+            Number::U32 => self.pack(samples, bytes, |x| (unsigned(x, 32) as u32).to_le_bytes()),
+            Number::I24 => self.pack(samples, bytes, |x| {
+                let [_, upper @ ..] = ((signed(x, 24) * 256.0) as i32).to_le_bytes();
+                upper
+            }),
+            Number::I16 => self.pack(samples, bytes, |x| (signed(x, 16) as i16).to_le_bytes()),
+            Number::U16 => self.pack(samples, bytes, |x| (unsigned(x, 16) as u16).to_le_bytes()),
+            Number::I8 => self.pack(samples, bytes, |x| (signed(x, 8) as i8).to_le_bytes()),
+            Number::U8 => self.pack(samples, bytes, |x| [unsigned(x, 8) as u8]),
+        }
+    }
+
+    /// The byte order is tested outside the loops, so that the compiler vectorises them.
+    fn unpack<const N: usize>(
+        self,
+        bytes: &[u8],
+        samples: &mut Vec<Complex32>,
+        from_le: impl Fn([u8; N]) -> f32,
+    ) {
+        let pairs = bytes.as_chunks::<N>().0.as_chunks::<2>().0.iter();
+        if self.big_endian {
+            let from_be = |bytes| from_le(reversed(bytes));
+            samples.extend(pairs.map(|&[i, q]| Complex32::new(from_be(i), from_be(q))));
+        } else {
+            samples.extend(pairs.map(|&[i, q]| Complex32::new(from_le(i), from_le(q))));
+        }
+    }
+
+    fn pack<const N: usize>(
+        self,
+        samples: &[Complex32],
+        bytes: &mut Vec<u8>,
+        to_le: impl Fn(f32) -> [u8; N],
+    ) {
+        let values = bytemuck::cast_slice::<_, f32>(samples).iter();
+        if self.big_endian {
+            bytes.extend(values.flat_map(|&value| reversed(to_le(value))));
+        } else {
+            bytes.extend(values.flat_map(|&value| to_le(value)));
+        }
+    }
+}
+
+fn reversed<const N: usize>(mut bytes: [u8; N]) -> [u8; N] {
+    bytes.reverse();
+    bytes
+}
+
+impl FromStr for SampleFormat {
+    type Err = FormatError;
+
+    /// A SigMF datatype or a common alias, little-endian unless it ends in `_be`.
+    fn from_str(text: &str) -> Result<Self, FormatError> {
+        let lowercase = text.trim().to_ascii_lowercase();
+        let (name, big_endian) = match lowercase.strip_suffix("_be") {
+            Some(name) => (name, true),
+            None => (lowercase.strip_suffix("_le").unwrap_or(&lowercase), false),
+        };
+        let find = |name: &str| NAMES.iter().find(|(_, names)| names.contains(&name));
+        if let Some(&(number, _)) = find(name) {
+            let has_order = Self::little_endian(number).sample_bytes() > 2;
+            return Ok(Self { number, big_endian: big_endian && has_order });
+        }
+        match name.strip_prefix('r').and_then(|rest| find(&format!("c{rest}"))) {
+            Some(_) => Err(FormatError::Real(text.to_owned())),
+            None => Err(FormatError::Unknown(text.to_owned())),
+        }
+    }
+}
+
+impl fmt::Display for SampleFormat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let order = match (self.sample_bytes(), self.big_endian) {
+            (2, _) => "",
+            (_, true) => "_be",
+            (_, false) => "_le",
+        };
+        write!(f, "{}{order}", NAMES[self.number as usize].1[0])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn every_format() -> impl Iterator<Item = SampleFormat> {
+        let orders = |name| ["_le", "_be"].map(|order| format!("{name}{order}").parse().unwrap());
+        NAMES.into_iter().flat_map(move |(_, names)| orders(names[0]))
+    }
+
+    fn decoded(format: SampleFormat, bytes: &[u8]) -> Vec<Complex32> {
+        let mut samples = Vec::new();
+        format.decode(bytes, &mut samples);
+        samples
+    }
+
+    #[test]
+    fn known_bytes_give_known_values() {
+        let cases: [(&str, &[u8]); 12] = [
+            ("cf64_be", &[0x3F, 0xE0, 0, 0, 0, 0, 0, 0, 0xBF, 0xF0, 0, 0, 0, 0, 0, 0]),
+            ("cf32_le", &[0, 0, 0, 0x3F, 0, 0, 0x80, 0xBF]),
+            ("cf32_be", &[0x3F, 0, 0, 0, 0xBF, 0x80, 0, 0]),
+            ("ci32_le", &[0, 0, 0, 0x40, 0, 0, 0, 0x80]),
+            ("cu32_be", &[0xC0, 0, 0, 0, 0, 0, 0, 0]),
+            ("ci24_le", &[0, 0, 0x40, 0, 0, 0x80]),
+            ("ci16_le", &[0, 0x40, 0, 0x80]),
+            ("ci16_be", &[0x40, 0, 0x80, 0]),
+            ("cu16_le", &[0, 0xC0, 0, 0]),
+            ("ci8", &[0x40, 0x80]),
+            ("CS8", &[0x40, 0x80]),
+            ("cu8", &[0xC0, 0]),
+        ];
+        for (name, bytes) in cases {
+            let [sample] = decoded(name.parse().unwrap(), bytes)[..] else { panic!("{name}") };
+            assert!((sample - Complex32::new(0.5, -1.0)).norm() < 0.006, "{name}: {sample}");
+        }
+    }
+
+    #[test]
+    fn every_format_round_trips_at_every_length_and_ignores_a_partial_sample() {
+        for format in every_format() {
+            let step = 0.5_f32.powi(4 * format.sample_bytes() as i32 - 1).max(2e-7);
+            for length in 0..70 {
+                let sent: Vec<_> = (0..length).map(|i| Complex32::cis(i as f32) * 0.99).collect();
+                let mut bytes = Vec::new();
+                format.encode(&sent, &mut bytes);
+                assert_eq!(bytes.len(), length * format.sample_bytes());
+                bytes.extend(vec![7; format.sample_bytes() - 1]);
+                let received = decoded(format, &bytes);
+                assert_eq!(received.len(), length);
+                let close = |(a, b): (&Complex32, &Complex32)| (a - b).norm() <= 0.71 * step;
+                assert!(sent.iter().zip(&received).all(close), "{format}");
+            }
+        }
+    }
+
+    #[test]
+    fn integers_clip_and_do_not_wrap() {
+        for format in every_format().filter(|format| !format.to_string().starts_with("cf")) {
+            let mut bytes = Vec::new();
+            format.encode(&[Complex32::new(3.0, -3.0)], &mut bytes);
+            let error = decoded(format, &bytes)[0] - Complex32::new(1.0, -1.0);
+            assert!(error.norm() < 0.01, "{format}");
+        }
+    }
+
+    #[test]
+    fn names_round_trip_and_wrong_ones_say_why() {
+        for format in every_format() {
+            assert_eq!(format.to_string().parse(), Ok(format));
+        }
+        assert_eq!(SampleFormat::CU8.to_string(), "cu8");
+        assert_eq!(SampleFormat::CI16.to_string(), "ci16_le");
+        assert!(matches!("ri16_le".parse::<SampleFormat>(), Err(FormatError::Real(_))));
+        assert!(matches!("cf16_le".parse::<SampleFormat>(), Err(FormatError::Unknown(_))));
+    }
+}

@@ -1,0 +1,261 @@
+//! The part of SigMF metadata that says how to read the samples (<https://sigmf.org>).
+
+use std::ops::Range;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::{FormatError, SampleFormat, decode_text, parse_rate};
+
+/// Why SigMF metadata cannot be used.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum MetadataError {
+    #[error("not valid SigMF metadata: {0}")]
+    Json(#[from] serde_json::Error),
+    #[error("the metadata has no core:datatype; give the sample format with --format")]
+    NoDatatype,
+    #[error("core:datatype {0}")]
+    Datatype(#[from] FormatError),
+    #[error("{key} is {found}, but must be {expected}")]
+    Value { key: &'static str, found: Value, expected: &'static str },
+    #[error("the recording interleaves {0} channels, and the receiver takes one")]
+    Channels(u64),
+    #[error("the recording has no samples: core:metadata_only is set")]
+    MetadataOnly,
+}
+
+/// What a `.sigmf-meta` file says.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Metadata {
+    pub(super) format: SampleFormat,
+    pub(super) sample_rate: Option<f64>,
+    pub(super) description: Option<String>,
+    /// The data file's name, when it is not the usual one.
+    pub(super) dataset: Option<String>,
+    /// Sample numbers, in rising order, and how many bytes to pass over before each.
+    headers: Vec<(u64, u64)>,
+    trailing_bytes: u64,
+}
+
+/// Values stay untyped here, so that an error can name its key and `2.0` can count as 2.
+#[derive(Deserialize)]
+struct Document {
+    global: Global,
+    captures: Option<Vec<Capture>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Global {
+    #[serde(rename = "core:datatype")]
+    datatype: Value,
+    #[serde(rename = "core:sample_rate")]
+    sample_rate: Value,
+    #[serde(rename = "core:num_channels")]
+    channels: Value,
+    #[serde(rename = "core:description")]
+    description: Value,
+    #[serde(rename = "core:dataset")]
+    dataset: Value,
+    #[serde(rename = "core:offset")]
+    offset: Value,
+    #[serde(rename = "core:trailing_bytes")]
+    trailing_bytes: Value,
+    #[serde(rename = "core:metadata_only")]
+    metadata_only: Value,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Capture {
+    #[serde(rename = "core:sample_start")]
+    sample_start: Value,
+    #[serde(rename = "core:header_bytes")]
+    header_bytes: Value,
+}
+
+impl Metadata {
+    /// Parses a metadata file. A given `format` takes the place of its datatype.
+    pub(crate) fn parse(bytes: &[u8], format: Option<SampleFormat>) -> Result<Self, MetadataError> {
+        let Document { global, captures } = serde_json::from_str(&decode_text(bytes))?;
+        let datatype = || optional("core:datatype", &global.datatype, "a string", Value::as_str);
+        let format = match format {
+            Some(format) => format,
+            None => datatype()?.ok_or(MetadataError::NoDatatype)?.parse()?,
+        };
+        if let Some(channels @ 2..) = count("core:num_channels", &global.channels)? {
+            return Err(MetadataError::Channels(channels));
+        }
+        if global.metadata_only == true {
+            return Err(MetadataError::MetadataOnly);
+        }
+        let offset = count("core:offset", &global.offset)?.unwrap_or(0);
+        let dataset = optional("core:dataset", &global.dataset, "a name with no folder", file_name);
+        Ok(Self {
+            format,
+            sample_rate: sample_rate(&global.sample_rate)?,
+            description: global.description.as_str().map(str::to_owned),
+            dataset: dataset?,
+            headers: headers(&captures.unwrap_or_default(), offset)?,
+            trailing_bytes: count("core:trailing_bytes", &global.trailing_bytes)?.unwrap_or(0),
+        })
+    }
+
+    /// Where the samples are in a data file of `length` bytes: rising ranges, all within it.
+    pub(crate) fn sample_ranges(&self, length: u64) -> Vec<Range<u64>> {
+        let end = length.saturating_sub(self.trailing_bytes);
+        let mut ranges = Vec::new();
+        let (mut position, mut sample) = (0_u64, 0);
+        for &(start, header_bytes) in &self.headers {
+            let bytes = (start - sample).saturating_mul(self.format.sample_bytes() as u64);
+            let stop = position.saturating_add(bytes).min(end);
+            ranges.push(position..stop);
+            (position, sample) = (stop.saturating_add(header_bytes).min(end), start);
+        }
+        ranges.push(position..end);
+        ranges
+    }
+}
+
+fn headers(captures: &[Capture], offset: u64) -> Result<Vec<(u64, u64)>, MetadataError> {
+    let mut headers = Vec::new();
+    for capture in captures {
+        let start = count("core:sample_start", &capture.sample_start)?.unwrap_or(0);
+        headers.push((start, count("core:header_bytes", &capture.header_bytes)?.unwrap_or(0)));
+    }
+    headers.sort_unstable();
+    // Sample numbers should include core:offset, but some writers count from the file's start.
+    if headers.first().is_some_and(|&(start, _)| start >= offset) {
+        headers.iter_mut().for_each(|(start, _)| *start -= offset);
+    }
+    headers.retain(|&(_, bytes)| bytes > 0);
+    Ok(headers)
+}
+
+/// Reads a key that may be absent or null.
+fn optional<'a, T>(
+    key: &'static str,
+    value: &'a Value,
+    expected: &'static str,
+    read: impl Fn(&'a Value) -> Option<T>,
+) -> Result<Option<T>, MetadataError> {
+    if value.is_null() {
+        return Ok(None);
+    }
+    read(value).map(Some).ok_or_else(|| MetadataError::Value {
+        key,
+        found: value.clone(),
+        expected,
+    })
+}
+
+fn count(key: &'static str, value: &Value) -> Result<Option<u64>, MetadataError> {
+    optional(key, value, "a whole number, 0 or more", |value| {
+        let number = || value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
+        let whole = || number().filter(|x| *x >= 0.0 && x.fract() == 0.0).map(|x| x as u64);
+        value.as_u64().or_else(whole)
+    })
+}
+
+fn sample_rate(value: &Value) -> Result<Option<f64>, MetadataError> {
+    let rate = optional("core:sample_rate", value, "a positive number", |value| match value {
+        Value::String(text) => parse_rate(text).ok(),
+        _ => value.as_f64().filter(|rate| *rate >= 0.0),
+    });
+    // Some recorders write 0 for a rate that they do not know.
+    Ok(rate?.filter(|rate| *rate > 0.0))
+}
+
+/// A recording from someone else must not make us read, and send out, a file elsewhere.
+fn file_name(value: &Value) -> Option<String> {
+    value.as_str().filter(|name| !name.contains(['/', '\\', ':'])).map(str::to_owned)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+
+    fn parse(document: Value) -> Result<Metadata, MetadataError> {
+        Metadata::parse(document.to_string().as_bytes(), None)
+    }
+
+    #[test]
+    fn every_encoding_reads_alike() {
+        let text = r#"{"global": {"core:datatype": "ci16_be", "core:description": "Es\u00e4 é"}}"#;
+        let expected = Metadata::parse(text.as_bytes(), None).unwrap();
+        assert_eq!(expected.description.as_deref(), Some("Esä é"));
+        for text in [text.to_owned(), format!("\u{FEFF}{text}")] {
+            let utf16 = |unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
+            for bytes in
+                [text.as_bytes().to_vec(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)]
+            {
+                assert_eq!(Metadata::parse(&bytes, None).unwrap(), expected);
+            }
+        }
+    }
+
+    #[test]
+    fn numbers_may_be_written_loosely() {
+        let global = json!({"core:datatype": "cu8", "core:sample_rate": "2.4e6",
+            "core:num_channels": 1.0, "core:trailing_bytes": "4", "core:offset": null});
+        let metadata = parse(json!({"global": global, "captures": null})).unwrap();
+        assert_eq!((metadata.sample_rate, metadata.trailing_bytes), (Some(2.4e6), 4));
+    }
+
+    #[test]
+    fn refusals_name_the_key() {
+        for (key, value, cause) in [
+            ("core:datatype", json!(null), "no core:datatype"),
+            ("core:datatype", json!("ri16_le"), "real-valued"),
+            ("core:datatype", json!(8), "core:datatype is 8"),
+            ("core:sample_rate", json!(-1), "core:sample_rate is -1"),
+            ("core:num_channels", json!(2), "2 channels"),
+            ("core:trailing_bytes", json!(0.5), "core:trailing_bytes is 0.5"),
+            ("core:dataset", json!("../other.bin"), "core:dataset"),
+            ("core:metadata_only", json!(true), "no samples"),
+        ] {
+            let mut document = json!({"global": {"core:datatype": "cu8"}});
+            document["global"][key] = value;
+            let message = parse(document).unwrap_err().to_string();
+            assert!(message.contains(cause), "{message}");
+        }
+    }
+
+    /// The example of the specification's `core:header_bytes`, with a trailer.
+    #[test]
+    fn headers_and_trailer_are_left_out_however_samples_are_numbered() {
+        for (offset, first) in [(0, 0), (9000, 9000), (9000, 0)] {
+            let metadata = parse(json!({
+                "global": {"core:datatype": "cu8", "core:offset": offset, "core:trailing_bytes": 8},
+                "captures": [
+                    {"core:sample_start": first, "core:header_bytes": 4},
+                    {"core:sample_start": first + 500, "core:header_bytes": 4},
+                ],
+            }));
+            assert_eq!(metadata.unwrap().sample_ranges(2000), [0..0, 4..1004, 1008..1992]);
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn ranges_rise_and_stay_inside_the_file(numbers: [(u64, u8); 9]) {
+            let [length, offset, trailing, rest @ ..] = numbers.map(|(x, shift)| x >> (shift % 64));
+            let capture = |n: &[u64]| json!({"core:sample_start": n[0], "core:header_bytes": n[1]});
+            let metadata = parse(json!({
+                "global": {"core:datatype": "cf64", "core:offset": offset, "core:trailing_bytes": trailing},
+                "captures": rest.chunks(2).map(capture).collect::<Value>(),
+            }));
+            let ranges = metadata.unwrap().sample_ranges(length);
+            let bounds = ranges.iter().flat_map(|range| [range.start, range.end]);
+            prop_assert!(bounds.chain([length]).is_sorted());
+        }
+    }
+}

@@ -1,1 +1,3 @@
 //! Simulated channels and error-rate sweeps.
+
+pub(crate) mod channel;

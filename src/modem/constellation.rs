@@ -23,6 +23,7 @@ pub struct Constellation {
     scale: f32,
     min_distance: f32,
     symmetry: usize,
+    rings: Vec<(f32, f32)>,
 }
 
 /// Evenly spaced points: the radius, the first point's angle in turns, and labels by rising angle.
@@ -128,7 +129,11 @@ impl Constellation {
             points.iter().all(|point| is_point(point * turn))
         };
         let symmetry = [2, 4, 8, 16].into_iter().take_while(survives).last().unwrap_or(1);
-        Self { points, scale, min_distance: nearest.sqrt(), symmetry }
+        let mut radii: Vec<f32> = points.iter().map(|point| point.norm()).collect();
+        radii.sort_by(f32::total_cmp);
+        let rings = radii.chunk_by(|inner, outer| outer - inner < SAME_POINT);
+        let rings = rings.map(|ring| (ring[0], ring.len() as f32 / radii.len() as f32)).collect();
+        Self { points, scale, min_distance: nearest.sqrt(), symmetry, rings }
     }
 
     /// The points in label order, at unit mean energy.
@@ -153,7 +158,12 @@ impl Constellation {
 
     /// The radius of the outermost point.
     pub(crate) fn peak(&self) -> f32 {
-        self.points.iter().map(Complex32::norm_sqr).fold(0.0, f32::max).sqrt()
+        self.rings[self.rings.len() - 1].0
+    }
+
+    /// Each radius, rising, with the share of the points that have it.
+    pub(crate) fn rings(&self) -> &[(f32, f32)] {
+        &self.rings
     }
 
     /// The largest power of two `n`, up to 16, for which `1/n` of a turn maps the set onto itself.

@@ -38,8 +38,9 @@ pub(crate) fn point_probabilities<S: Simd>(
 }
 
 /// Turns log-likelihoods into likelihoods, of which the largest in each lane is 1.
+/// Returns the log of what they were divided by.
 #[inline(always)]
-pub(crate) fn exponentiate<S: Simd>(points: &mut [f32x8<S>]) {
+pub(crate) fn exponentiate<S: Simd>(points: &mut [f32x8<S>]) -> f32x8<S> {
     let mut best = points[0];
     for point in &points[1..] {
         best = best.max(*point);
@@ -47,6 +48,7 @@ pub(crate) fn exponentiate<S: Simd>(points: &mut [f32x8<S>]) {
     for point in points {
         *point = exp((*point - best).max(-45.0));
     }
+    best
 }
 
 /// Writes the extrinsic LLRs of the data symbols from `index` on into `planes`.

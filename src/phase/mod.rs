@@ -5,7 +5,31 @@
 
 pub(crate) mod bessel;
 
+mod carrier;
+mod demap;
+pub(crate) mod estimate;
+#[cfg(test)]
+mod fixture;
+pub(crate) mod grid;
+pub(crate) mod knots;
+mod polar;
+
+pub(crate) use carrier::Carrier;
+pub(crate) use demap::demap;
+pub(crate) use knots::Knots;
+pub(crate) use polar::Polar;
+
 use crate::modem::{Constellation, Layout};
+
+/// A frame as the estimators see it: at unit gain, with its carrier still on.
+#[derive(Clone, Copy)]
+pub(crate) struct Signal<'a> {
+    pub constellation: &'a Constellation,
+    pub layout: &'a Layout,
+    pub samples: &'a Polar,
+    /// σ².
+    pub noise_variance: f32,
+}
 
 /// A frame as a detector sees it: at unit gain, with the carrier offset removed.
 #[derive(Clone, Copy)]

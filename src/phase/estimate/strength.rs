@@ -1,0 +1,164 @@
+//! Gain and noise from the samples' radii, which phase noise and carrier offset do not touch.
+//!
+//! The radii of data symbols follow a mixture of Rice distributions, one for each ring. Their total
+//! power is measured directly, which leaves one unknown, the SNR, to fit to their histogram. The
+//! pilots' amplitude is never used, so it need not match the data's: DVB-S2 allows two ratios.
+
+use fearless_simd::{Level, dispatch, i32x8, prelude::*};
+use num_complex::Complex32;
+
+use crate::modem::{Constellation, Layout, Role};
+use crate::phase::Polar;
+use crate::phase::bessel::scaled_i0;
+use crate::simd::math::{exp, ln};
+use crate::simd::{LANES, first_lanes, lane_numbers, load, splat, store};
+
+const BINS: usize = 128;
+/// Of a histogram bin, relative to the RMS radius.
+const BIN_WIDTH: f32 = 3.2 / BINS as f32;
+/// Above this range no soft bit is in doubt, and below it no code works.
+const SNR_DB: std::ops::RangeInclusive<f32> = -15.0..=30.0;
+
+/// How strong a signal is.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Strength {
+    /// The RMS radius of the data symbols, noise included.
+    pub rms: f32,
+    /// Es/N0, as a ratio.
+    pub snr: f32,
+}
+
+impl Strength {
+    /// The highest Es/N0 that [`measure`](Self::measure) can tell from still higher ones, in dB.
+    pub const CEILING_DB: f32 = *SNR_DB.end() - 5.0;
+
+    pub fn measure(
+        level: Level,
+        samples: &Polar,
+        constellation: &Constellation,
+        layout: &Layout,
+    ) -> Self {
+        let rms = data_rms(level, samples, layout);
+        if !rms.is_normal() {
+            return Self { rms: 0.0, snr: 0.0 };
+        }
+        let counts = dispatch!(level, simd => histogram(simd, samples, layout, rms));
+        let from_pilots = PilotNoise::measure(level, samples, layout);
+        let score = |snr_db: f32| {
+            let snr = 10f32.powf(snr_db / 10.0);
+            let fit =
+                dispatch!(level, simd => log_likelihood(simd, &counts, constellation.rings(), snr));
+            fit + from_pilots.log_likelihood(rms * rms / (1.0 + snr))
+        };
+        Self { rms, snr: 10f32.powf(maximise(score) / 10.0) }
+    }
+
+    /// The RMS radius of the data symbols without noise.
+    pub fn gain(&self) -> f32 {
+        self.rms * (self.snr / (1.0 + self.snr)).sqrt()
+    }
+}
+
+fn data_rms(level: Level, samples: &Polar, layout: &Layout) -> f32 {
+    let mut energy = 0.0;
+    dispatch!(level, simd => for run in layout.runs_of(Role::Data).flat_map(|run| run.pieces(4096)) {
+        let mut sum = splat(simd, 0.0);
+        for piece in run.pieces(LANES) {
+            let radius = first_lanes(load(simd, &samples.radius, piece.start), piece.len);
+            sum = radius.mul_add(radius, sum);
+        }
+        energy += f64::from(sum.reduce_sum());
+    });
+    (energy / layout.data_symbols() as f64).sqrt() as f32
+}
+
+#[inline(always)]
+fn histogram<S: Simd>(simd: S, samples: &Polar, layout: &Layout, rms: f32) -> [f32; BINS] {
+    // Neighbours count in different tables, so that they do not wait for each other.
+    let mut counts = [[0u32; BINS]; 4];
+    for group in layout.groups().iter().filter(|group| group.role == Role::Data) {
+        let scaled = load(simd, &samples.radius, group.start) * (rms * BIN_WIDTH).recip();
+        let bins = i32x8::truncate_from(scaled.min(BINS as f32 - 1.0)).to_array();
+        for (lane, bin) in bins.into_iter().enumerate() {
+            counts[lane % 4][bin as usize % BINS] += u32::from(lane < group.len);
+        }
+    }
+    std::array::from_fn(|bin| counts.iter().map(|table| table[bin]).sum::<u32>() as f32)
+}
+
+#[inline(always)]
+fn log_likelihood<S: Simd>(simd: S, counts: &[f32; BINS], rings: &[(f32, f32)], snr: f32) -> f32 {
+    /// Every bin gets this share, so that a few wild samples do not count as noise.
+    const OUTLIERS: f32 = 1e-6;
+    let gain = (snr / (1.0 + snr)).sqrt();
+    let weight = (0.5 / (1.0 + snr) + BIN_WIDTH * BIN_WIDTH / 12.0).recip();
+    let mut densities = [0.0; BINS];
+    let mut total = splat(simd, 0.0);
+    for bin in (0..BINS).step_by(LANES) {
+        let radius = (lane_numbers(simd) + (bin as f32 + 0.5)) * BIN_WIDTH;
+        let mut density = splat(simd, 0.0);
+        for &(ring, share) in rings {
+            let miss = radius - gain * ring;
+            let rice = exp((miss * miss * (-0.5 * weight)).max(-40.0))
+                * scaled_i0(radius * (gain * ring * weight));
+            density = rice.mul_add(share, density);
+        }
+        total = density.mul_add(radius, total);
+        store(density * radius, &mut densities, bin);
+    }
+    let scale = total.reduce_sum().recip();
+    let mut sum = splat(simd, 0.0);
+    for bin in (0..BINS).step_by(LANES) {
+        let share = load(simd, &densities, bin).mul_add(scale, OUTLIERS);
+        sum = ln(share).mul_add(load(simd, counts, bin), sum);
+    }
+    sum.reduce_sum()
+}
+
+/// The SNR in dB with the highest score: a coarse scan, then bisection around its best.
+fn maximise(score: impl Fn(f32) -> f32) -> f32 {
+    let mut step = 5.0;
+    let scored = |snr_db: f32| (snr_db, score(snr_db));
+    let better = |a: (f32, f32), b: (f32, f32)| if b.1 > a.1 { b } else { a };
+    let scan = (0..).map(|i| SNR_DB.start() + step * i as f32).take_while(|db| SNR_DB.contains(db));
+    let mut best = scan.map(scored).fold((*SNR_DB.start(), f32::MIN), better);
+    while step > 0.1 {
+        step /= 2.0;
+        best = [best.0 - step, best.0 + step].into_iter().map(scored).fold(best, better);
+    }
+    best.0
+}
+
+/// N0 from the scatter within short stretches of pilots. It decides when the frame is too short,
+/// or too noisy, for its radii to.
+struct PilotNoise {
+    scatter: f32,
+    degrees_of_freedom: f32,
+}
+
+impl PilotNoise {
+    fn measure(level: Level, samples: &Polar, layout: &Layout) -> Self {
+        let mut noise = Self { scatter: 0.0, degrees_of_freedom: 0.0 };
+        let groups = layout.runs_of(Role::Pilot).flat_map(|run| run.pieces(LANES));
+        dispatch!(level, simd => for group in groups.filter(|group| group.len > 1) {
+            let (re, im) = samples.turned(group.start, splat(simd, 0.0));
+            let (mut matched, mut sent, mut received) = (Complex32::ZERO, f32::MIN_POSITIVE, 0.0);
+            for (lane, pilot) in layout.pilots()[group.indices()].iter().enumerate() {
+                let sample = Complex32::new(re[lane], im[lane]);
+                matched += sample * pilot.conj();
+                sent += pilot.norm_sqr();
+                received += sample.norm_sqr();
+            }
+            noise.scatter += received - matched.norm_sqr() / sent;
+            noise.degrees_of_freedom += (group.len - 1) as f32;
+        });
+        noise
+    }
+
+    fn log_likelihood(&self, n0: f32) -> f32 {
+        /// Phase noise also scatters pilots, so the radii may always overrule them.
+        const MOST_EVIDENCE: f32 = 10.0;
+        let ratio = (self.scatter / (self.degrees_of_freedom * n0)).max(1e-6);
+        -(self.degrees_of_freedom * (ratio - 1.0 - ratio.ln())).min(MOST_EVIDENCE)
+    }
+}

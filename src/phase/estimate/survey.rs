@@ -1,0 +1,262 @@
+//! Blind estimates of the carrier and σΔ: spectral lines propose, and the grid's likelihood chooses.
+
+use fearless_simd::Level;
+use rand::Rng;
+
+use super::lines::{LineFinder, pilot_offsets};
+use super::vertex;
+use crate::phase::grid::{BlockGrid, BlockSums, Table};
+use crate::phase::{Carrier, Knots, Signal};
+use crate::simd::LANES;
+
+/// The values of σΔ that are scored, in degrees. The estimate is interpolated between them.
+const LADDER: [f32; 7] = [0.04, 0.12, 0.35, 1.0, 2.6, 6.0, 14.0];
+/// The rung that a search starts from.
+const USUAL_RUNG: usize = 3;
+/// A line with this many nats, and three times the next one's, needs no second opinion.
+const SURE_LINE_NATS: f32 = 25.0;
+/// Blocks that tell σΔ well enough for a first try. They span over a hundred coherence times.
+const QUICK_BLOCKS: usize = 320;
+/// The most likelihoods that the block grid holds (4 MiB). Longer frames get longer blocks.
+const MOST_CELLS: usize = 1 << 20;
+
+/// What the caller knows.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Given {
+    pub phase_noise: Option<f32>,
+    pub carrier: Option<Carrier>,
+}
+
+/// One account of a frame's phase.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Hypothesis {
+    pub carrier: Carrier,
+    /// σΔ in radians.
+    pub phase_noise: f32,
+    /// Comparable only within one [careful](Survey::careful) survey.
+    pub log_likelihood: f64,
+}
+
+/// Estimates and tracks the phase of one frame at a time.
+pub(crate) struct Survey {
+    level: Level,
+    table: Table,
+    sums: BlockSums,
+    grid: BlockGrid,
+    finder: LineFinder,
+    hypotheses: Vec<Hypothesis>,
+    knots: Knots,
+}
+
+impl Survey {
+    pub fn new(level: Level) -> Self {
+        Self {
+            level,
+            table: Table::default(),
+            sums: BlockSums::default(),
+            grid: BlockGrid::default(),
+            finder: LineFinder::default(),
+            hypotheses: Vec::new(),
+            knots: Knots::default(),
+        }
+    }
+
+    /// Starts on a frame. Every other method needs this first.
+    pub fn begin(&mut self, signal: &Signal) {
+        self.table.build(self.level, signal.constellation, signal.noise_variance);
+    }
+
+    /// A cheap estimate if the data shows one clear line, and the best careful one if not.
+    pub fn quick(&mut self, signal: &Signal, given: Given) -> Hypothesis {
+        let Some(carrier) = given.carrier.or_else(|| self.sure_carrier(signal)) else {
+            return self.careful(signal, given)[0];
+        };
+        let phase_noise = given.phase_noise.unwrap_or_else(|| {
+            let block_len = self.block_len(signal, LADDER[USUAL_RUNG].to_radians());
+            self.observe(signal, &carrier, block_len, QUICK_BLOCKS * block_len);
+            self.climb_ladder()
+        });
+        Hypothesis { carrier, phase_noise, log_likelihood: 0.0 }
+    }
+
+    fn sure_carrier(&mut self, signal: &Signal) -> Option<Carrier> {
+        self.look_for_lines(signal);
+        let (best, rest) = self.finder.find(&self.table, 0..self.sums.blocks()).split_first()?;
+        let rival = rest.first().map_or(0.0, |line| line.evidence);
+        (best.evidence > SURE_LINE_NATS.max(3.0 * rival)).then(|| Carrier::steady(best.offset))
+    }
+
+    fn look_for_lines(&mut self, signal: &Signal) {
+        let (block_len, symbols) = (LineFinder::block_len(&self.table), signal.layout.symbols());
+        self.sums.gather(self.level, signal, &self.table, &Carrier::default(), block_len, symbols);
+        self.finder.observe(self.level, &self.table, &self.sums);
+    }
+
+    /// Every plausible hypothesis, scored on the whole frame, the likeliest first. Never empty.
+    pub fn careful(&mut self, signal: &Signal, given: Given) -> &[Hypothesis] {
+        let usual = given.phase_noise.unwrap_or(LADDER[USUAL_RUNG].to_radians());
+        self.hypotheses.clear();
+        match given.carrier {
+            Some(carrier) => self.hypotheses.push(Hypothesis { carrier, ..Hypothesis::default() }),
+            None => self.propose(signal, usual),
+        }
+        let block_len = self.block_len(signal, usual);
+        let fit_phase_noise = |this: &mut Self| {
+            given.phase_noise.unwrap_or_else(|| {
+                let carrier = this.hypotheses[0].carrier;
+                this.observe(signal, &carrier, block_len, usize::MAX);
+                this.climb_ladder()
+            })
+        };
+        // A wrong carrier looks like more phase noise, and too little would favour none. So the
+        // first ranking errs high, and the second has the winner's own σΔ.
+        for least in [usual / 2.0, 0.0] {
+            let phase_noise = fit_phase_noise(self).max(least);
+            self.rank(signal, block_len, phase_noise);
+            if given.carrier.is_none() {
+                self.polish(signal, block_len);
+            }
+        }
+        &self.hypotheses
+    }
+
+    /// Lists candidate carriers, roughly the likeliest first.
+    fn propose(&mut self, signal: &Signal, phase_noise: f32) {
+        self.look_for_lines(signal);
+        let (blocks, half) = (self.sums.blocks(), signal.layout.symbols() as f64 / 2.0);
+        let mut add =
+            |carrier| self.hypotheses.push(Hypothesis { carrier, ..Hypothesis::default() });
+        self.finder
+            .find(&self.table, 0..blocks)
+            .iter()
+            .for_each(|line| add(Carrier::steady(line.offset)));
+        pilot_offsets(self.level, &self.sums, phase_noise)
+            .for_each(|offset| add(Carrier::steady(offset)));
+        add(Carrier::default());
+        let mut line_in =
+            |blocks| self.finder.find(&self.table, blocks).first().map(|line| line.offset);
+        if let (Some(early), Some(late)) = (line_in(0..blocks / 2), line_in(blocks / 2..blocks)) {
+            let drift = (late - early) / half;
+            add(Carrier { phase: 0.0, offset: early - drift * half / 2.0, drift });
+        }
+    }
+
+    /// Scores and sorts the hypotheses, and drops those that are far behind or add nothing.
+    fn rank(&mut self, signal: &Signal, block_len: usize, phase_noise: f32) {
+        const HOPELESS_NATS: f64 = 20.0;
+        for i in 0..self.hypotheses.len() {
+            self.hypotheses[i] =
+                self.score(signal, self.hypotheses[i].carrier, block_len, phase_noise);
+        }
+        self.hypotheses.sort_unstable_by(|a, b| b.log_likelihood.total_cmp(&a.log_likelihood));
+        let middle = signal.layout.symbols() as f64 / 2.0;
+        let best = self.hypotheses[0];
+        let differs = |other: &Hypothesis| {
+            (other.carrier.offset_at(middle) - best.carrier.offset_at(middle)).abs() > 2e-4
+        };
+        self.hypotheses.retain(|other| {
+            differs(other) && best.log_likelihood - other.log_likelihood < HOPELESS_NATS
+        });
+        self.hypotheses.insert(0, best);
+    }
+
+    /// Moves the best carrier onto the phase that it tracks, if that is likelier. With little phase
+    /// noise it also matters where between two bins the phase lies.
+    fn polish(&mut self, signal: &Signal, block_len: usize) {
+        let best = self.hypotheses[0];
+        self.observe(signal, &best.carrier, block_len, usize::MAX);
+        self.grid.smooth(self.level, &self.table, best.phase_noise, &mut self.knots);
+        let fitted = best.carrier + Carrier::fit(&self.knots.phase, block_len);
+        for thirds in [0.0, -1.0, 1.0] {
+            let phase = fitted.phase + thirds / (3 * self.table.bins()) as f64;
+            let rival =
+                self.score(signal, Carrier { phase, ..fitted }, block_len, best.phase_noise);
+            if rival.log_likelihood > self.hypotheses[0].log_likelihood {
+                self.hypotheses[0] = rival;
+            }
+        }
+    }
+
+    /// By how many nats the frame is likelier under `this` than under `that`.
+    pub fn advantage(&mut self, signal: &Signal, this: &Hypothesis, that: &Hypothesis) -> f64 {
+        let block_len = self.block_len(signal, this.phase_noise.max(that.phase_noise));
+        let [this, that] =
+            [this, that].map(|h| self.score(signal, h.carrier, block_len, h.phase_noise));
+        this.log_likelihood - that.log_likelihood
+    }
+
+    fn score(
+        &mut self,
+        signal: &Signal,
+        carrier: Carrier,
+        block_len: usize,
+        phase_noise: f32,
+    ) -> Hypothesis {
+        self.observe(signal, &carrier, block_len, usize::MAX);
+        Hypothesis {
+            carrier,
+            phase_noise,
+            log_likelihood: self.grid.log_likelihood(self.level, phase_noise),
+        }
+    }
+
+    /// The likeliest σΔ for what the grid has observed.
+    fn climb_ladder(&mut self) -> f32 {
+        let mut scores = [None; LADDER.len()];
+        let mut score = |rung: usize| {
+            let phase_noise = LADDER[rung].to_radians();
+            *scores[rung].get_or_insert_with(|| self.grid.log_likelihood(self.level, phase_noise))
+        };
+        let mut rung = USUAL_RUNG;
+        while rung > 0 && score(rung - 1) > score(rung) {
+            rung -= 1;
+        }
+        while rung + 1 < LADDER.len() && score(rung + 1) > score(rung) {
+            rung += 1;
+        }
+        if rung == 0 || rung + 1 == LADDER.len() {
+            return LADDER[rung].to_radians();
+        }
+        let step = vertex(score(rung - 1), score(rung), score(rung + 1)) as f32;
+        (LADDER[rung] * (LADDER[rung + 1] / LADDER[rung - 1]).powf(step / 2.0)).to_radians()
+    }
+
+    /// Overwrites `knots` with the phase that is left once the hypothesis's carrier is removed.
+    pub fn track(&mut self, signal: &Signal, hypothesis: &Hypothesis, knots: &mut Knots) {
+        let block_len = self.block_len(signal, hypothesis.phase_noise);
+        self.observe(signal, &hypothesis.carrier, block_len, usize::MAX);
+        self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
+    }
+
+    /// Draws a phase for each of the knots of the last [`track`](Self::track) from its posterior.
+    pub fn draw(&self, rng: &mut impl Rng, path: &mut [f32]) {
+        self.grid.draw(rng, path);
+    }
+
+    /// The smallest rotation that the data hardly shows, in turns: the size of a slip.
+    pub fn slip(&self) -> f32 {
+        (self.table.harmonics().iter().copied().max().unwrap_or(1) as f32).recip()
+    }
+
+    fn observe(
+        &mut self,
+        signal: &Signal,
+        carrier: &Carrier,
+        block_len: usize,
+        most_symbols: usize,
+    ) {
+        let symbols = signal.layout.symbols().min(most_symbols);
+        self.sums.gather(self.level, signal, &self.table, carrier, block_len, symbols);
+        self.grid.observe(self.level, &self.table, &self.sums);
+    }
+
+    /// Blocks of about half the time over which a smoother averages anyway.
+    fn block_len(&self, signal: &Signal, phase_noise: f32) -> usize {
+        let symbols = signal.layout.symbols();
+        let pilot_share = signal.layout.pilots().len() as f32 / symbols as f32;
+        let information = self.table.information() + pilot_share / signal.noise_variance.max(0.01);
+        let averaging = (phase_noise * information.sqrt()).recip();
+        let wanted = ((0.6 * averaging) as usize).min(symbols / 32).clamp(LANES, 64);
+        (1 << wanted.ilog2()).max((symbols * self.table.bins() / MOST_CELLS).next_power_of_two())
+    }
+}

@@ -1,0 +1,130 @@
+//! The evidence on the phase, added up over blocks of symbols.
+
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use num_complex::Complex32;
+
+use super::{Lanes, Table};
+use crate::modem::Role;
+use crate::phase::{Carrier, Signal};
+use crate::simd::math::cos_sin;
+use crate::simd::{LANES, lane_numbers, load, splat};
+
+/// The log-likelihood of each block's phase, taken as constant once a carrier is removed.
+#[derive(Default)]
+pub(crate) struct BlockSums {
+    /// A power of two, and at least a vector.
+    pub block_len: usize,
+    /// For each block, one period of its data symbols' evidence.
+    pub(super) data: Vec<Lanes>,
+    /// For each block, the Tikhonov parameter `Σ r·c*/σ²` of its pilots.
+    pub pilots: Vec<Complex32>,
+    /// Where each symbol's evidence is in the table.
+    places: Vec<[i32; LANES]>,
+}
+
+impl BlockSums {
+    /// Adds up the first `symbols` of the frame in blocks of `block_len`.
+    pub fn gather(
+        &mut self,
+        level: Level,
+        signal: &Signal,
+        table: &Table,
+        carrier: &Carrier,
+        block_len: usize,
+        symbols: usize,
+    ) {
+        let blocks = symbols.div_ceil(block_len);
+        self.block_len = block_len;
+        self.data.resize(blocks * table.period / LANES, [0.0; LANES]);
+        self.pilots.clear();
+        self.pilots.resize(blocks, Complex32::ZERO);
+        self.places.resize(symbols.div_ceil(LANES), [0; LANES]);
+        dispatch!(level, simd => {
+            self.locate_data(simd, signal, table, carrier, symbols);
+            self.add_pilots(simd, signal, table, carrier, symbols);
+            self.add_data(simd, table);
+        });
+    }
+
+    pub fn blocks(&self) -> usize {
+        self.pilots.len()
+    }
+
+    #[inline(always)]
+    fn locate_data<S: Simd>(
+        &mut self,
+        simd: S,
+        signal: &Signal,
+        table: &Table,
+        carrier: &Carrier,
+        symbols: usize,
+    ) {
+        for (places, at) in self.places.iter_mut().zip((0..).step_by(LANES)) {
+            let angle = load(simd, &signal.samples.angle, at) - carrier.phases(simd, at);
+            *places = table.locate(load(simd, &signal.samples.radius, at), angle).to_array();
+        }
+        self.places.as_flattened_mut()[symbols..].fill(table.blank());
+    }
+
+    #[inline(always)]
+    fn add_pilots<S: Simd>(
+        &mut self,
+        simd: S,
+        signal: &Signal,
+        table: &Table,
+        carrier: &Carrier,
+        symbols: usize,
+    ) {
+        let (weight, shift) = (table.noise_variance.recip(), self.block_len.trailing_zeros());
+        let groups = signal.layout.runs_of(Role::Pilot).flat_map(|run| run.pieces(LANES));
+        for group in groups.take_while(|group| group.start < symbols) {
+            let (re, im) = signal.samples.turned(group.start, carrier.phases(simd, group.start));
+            let known = (group.start..symbols).zip(&signal.layout.pilots()[group.indices()]);
+            for (lane, (position, pilot)) in known.enumerate() {
+                self.pilots[position >> shift] +=
+                    Complex32::new(re[lane], im[lane]) * pilot.conj() * weight;
+                self.places.as_flattened_mut()[position] = table.blank();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_data<S: Simd>(&mut self, simd: S, table: &Table) {
+        let blocks = self.places.chunks(self.block_len / LANES);
+        for (sums, block) in self.data.chunks_exact_mut(table.period / LANES).zip(blocks) {
+            for (sum, bin) in sums.iter_mut().zip((0..).step_by(LANES)) {
+                let rows = &table.rows[bin..];
+                // Four running sums hide the latency of the additions.
+                let mut partial = [splat(simd, 0.0); 4];
+                for places in block {
+                    for (lane, &place) in places.iter().enumerate() {
+                        let place = place as u32 as usize;
+                        partial[lane % 4] += f32x8::from_slice(simd, &rows[place..place + LANES]);
+                    }
+                }
+                *sum = ((partial[0] + partial[1]) + (partial[2] + partial[3])).to_array();
+            }
+        }
+    }
+
+    /// Writes each block's view of `exp(j·order·θ)`: one Fourier coefficient of its evidence.
+    pub fn harmonic(&self, level: Level, table: &Table, order: usize, series: &mut Vec<Complex32>) {
+        let vectors = table.period / LANES;
+        series.clear();
+        series.resize(self.blocks(), Complex32::ZERO);
+        dispatch!(level, simd => {
+            let mut waves = [(splat(simd, 0.0), splat(simd, 0.0)); super::MOST_BINS / LANES];
+            for (wave, bin) in waves[..vectors].iter_mut().zip((0..).step_by(LANES)) {
+                *wave = cos_sin((lane_numbers(simd) + bin as f32) * (order as f32 / table.bins() as f32));
+            }
+            for (out, sums) in series.iter_mut().zip(self.data.chunks_exact(vectors)) {
+                let [mut re, mut im] = [splat(simd, 0.0); 2];
+                for (sum, &(cos, sin)) in sums.iter().zip(&waves) {
+                    let sum = f32x8::load_array(simd, *sum);
+                    (re, im) = (sum.mul_add(cos, re), sum.mul_add(sin, im));
+                }
+                *out = Complex32::new(re.reduce_sum(), im.reduce_sum());
+            }
+        });
+    }
+}

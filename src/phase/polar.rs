@@ -1,0 +1,138 @@
+//! A frame's samples as radius and angle, in which form turning them is a subtraction.
+
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use num_complex::Complex32;
+
+use super::Carrier;
+use crate::simd::math::{angle, cos_sin};
+use crate::simd::{LANES, load, splat, store};
+
+/// Samples this many times larger than is typical are impulses, and are erased.
+const IMPULSE: f32 = 16.0;
+
+/// Samples in polar form.
+#[derive(Default)]
+pub(crate) struct Polar {
+    pub radius: Vec<f32>,
+    /// In turns.
+    pub angle: Vec<f32>,
+    /// The amplitude in the caller's samples that has radius 1 here. Zero for silence.
+    pub unit: f32,
+}
+
+impl Polar {
+    /// Converts `samples`, at a scale where squares neither overflow nor vanish.
+    /// Fails with the position of the first that is not finite.
+    pub fn load(&mut self, level: Level, samples: &[Complex32]) -> Result<(), usize> {
+        self.radius.resize(samples.len(), 0.0);
+        self.angle.resize(samples.len(), 0.0);
+        let typical = typical_size(samples);
+        self.unit = if typical.is_normal() { typical } else { 0.0 };
+        let scale = if self.unit > 0.0 { self.unit.recip() } else { 0.0 };
+        let parts = bytemuck::cast_slice(samples);
+        if dispatch!(level, simd => self.convert(simd, parts, scale)) {
+            return Ok(());
+        }
+        samples.iter().position(|sample| !sample.is_finite()).map_or(Ok(()), Err)
+    }
+
+    /// Returns whether every part was finite.
+    #[inline(always)]
+    fn convert<S: Simd>(&mut self, simd: S, parts: &[f32], scale: f32) -> bool {
+        let zero = splat(simd, 0.0);
+        // Stays zero unless it meets an infinity or a NaN.
+        let mut taint = zero;
+        for at in (0..self.radius.len()).step_by(LANES) {
+            let (re, im) =
+                load(simd, parts, 2 * at).deinterleave(load(simd, parts, 2 * at + LANES));
+            taint += re * zero + im * zero;
+            let (re, im) = (re * scale, im * scale);
+            let radius = re.mul_add(re, im * im).sqrt();
+            let sane = radius.simd_lt(IMPULSE);
+            store(sane.select(radius, zero), &mut self.radius, at);
+            store(sane.select(angle(re, im), zero), &mut self.angle, at);
+        }
+        taint.reduce_sum() == 0.0
+    }
+
+    /// Rescales so that what had radius `gain` has radius 1.
+    pub fn normalise(&mut self, gain: f32) {
+        let scale = gain.recip();
+        self.radius.iter_mut().for_each(|radius| *radius *= scale);
+        self.unit *= gain;
+    }
+
+    /// The real and imaginary parts of the samples from `start` on, turned back by `phase` turns.
+    #[inline(always)]
+    pub fn turned<S: Simd>(&self, start: usize, phase: f32x8<S>) -> (f32x8<S>, f32x8<S>) {
+        let (cos, sin) = cos_sin(load(phase.simd, &self.angle, start) - phase);
+        let radius = load(phase.simd, &self.radius, start);
+        (radius * cos, radius * sin)
+    }
+
+    /// Overwrites `re` and `im` with the samples less `carrier`.
+    pub fn remove(&self, level: Level, carrier: &Carrier, re: &mut Vec<f32>, im: &mut Vec<f32>) {
+        re.resize(self.radius.len(), 0.0);
+        im.resize(self.radius.len(), 0.0);
+        dispatch!(level, simd => for at in (0..self.radius.len()).step_by(LANES) {
+            let parts = self.turned(at, carrier.phases(simd, at));
+            store(parts.0, re, at);
+            store(parts.1, im, at);
+        });
+    }
+}
+
+/// The upper quartile of a few samples' sizes, which impulses and gaps do not move.
+fn typical_size(samples: &[Complex32]) -> f32 {
+    const PROBES: usize = 64;
+    let mut sizes: [f32; PROBES] = std::array::from_fn(|probe| {
+        let sample = samples.get(probe * samples.len() / PROBES).unwrap_or(&Complex32::ZERO);
+        sample.re.abs().max(sample.im.abs())
+    });
+    *sizes.select_nth_unstable_by(PROBES * 3 / 4, f32::total_cmp).1
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f32::consts::TAU;
+
+    use super::*;
+    use crate::simd::levels;
+
+    fn spiral(len: usize, size: f32) -> Vec<Complex32> {
+        (0..len).map(|k| Complex32::from_polar(size * (1.0 + 0.01 * k as f32), k as f32)).collect()
+    }
+
+    #[test]
+    fn samples_survive_at_any_length_and_level() {
+        let mut polar = Polar::default();
+        for (name, level) in levels() {
+            for (len, size) in (1..40).rev().zip([1e-30, 1.0, 1e30].into_iter().cycle()) {
+                let samples = spiral(len, size);
+                polar.load(level, &samples).unwrap();
+                let (mut re, mut im) = (vec![f32::NAN; 3], Vec::new());
+                polar.remove(level, &Carrier::steady(0.01), &mut re, &mut im);
+                for (k, sample) in samples.iter().enumerate() {
+                    let expected = sample / polar.unit * Complex32::cis(-TAU * 0.01 * k as f32);
+                    let error = (Complex32::new(re[k], im[k]) - expected).norm();
+                    assert!(error < 1e-4, "{name}: sample {k} of {len} is off by {error}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn impulses_are_erased_and_non_numbers_named() {
+        let mut polar = Polar::default();
+        for (_, level) in levels() {
+            let mut samples = spiral(21, 1e-3);
+            samples[4] = Complex32::new(f32::MAX, f32::MIN);
+            polar.load(level, &samples).unwrap();
+            assert_eq!((polar.radius[4], polar.angle[4]), (0.0, 0.0));
+            for bad in [f32::NAN, f32::INFINITY] {
+                samples[20].im = bad;
+                assert_eq!(polar.load(level, &samples), Err(20));
+            }
+        }
+    }
+}

@@ -4,6 +4,7 @@
 //! `n` has variance σ² in each component, so that N0 = 2σ².
 
 pub(crate) mod bessel;
+pub(crate) mod paper;
 
 mod carrier;
 mod demap;

@@ -1,0 +1,169 @@
+//! A code: its matrix, its encoder and the order in which the decoder visits its checks.
+
+use std::fmt;
+use std::sync::Arc;
+
+use fearless_simd::{Level, dispatch};
+
+use super::cyclic::CyclicSchedule;
+use super::encoder::Encoder;
+use super::matrix::{QuasiCyclic, SparseMatrix};
+use super::scattered::ScatteredSchedule;
+use super::{CodeError, CodeLimits, EncodeError, builtin, file};
+
+/// A binary linear code, given by a sparse parity-check matrix.
+///
+/// Bits are unpacked, one a byte. Positions count the bits that are sent, from 0.
+pub struct Code {
+    /// The punctured columns come last, so a bit's position is also its column.
+    pub(super) matrix: SparseMatrix,
+    pub(super) schedule: Schedule,
+    encoder: Encoder,
+    sent: usize,
+}
+
+/// How the checks are laid across the decoder's lanes.
+pub(super) enum Schedule {
+    Cyclic(CyclicSchedule),
+    Scattered(ScatteredSchedule),
+}
+
+impl Code {
+    /// The built-in code of this name, such as `regular-4000`, `dvbs2-1/2` or `dvbs2-1/2-short`.
+    pub fn builtin(name: &str) -> Option<Arc<Self>> {
+        builtin::find(name)
+    }
+
+    /// Every name that [`Code::builtin`] knows.
+    pub fn builtin_names() -> impl Iterator<Item = &'static str> {
+        builtin::names()
+    }
+
+    /// Reads an alist or quasi-cyclic matrix file, within the default [`CodeLimits`].
+    pub fn parse(bytes: &[u8]) -> Result<Self, CodeError> {
+        Self::parse_within(bytes, &CodeLimits::default())
+    }
+
+    /// Reads an alist or quasi-cyclic matrix file. The content tells which it is.
+    pub fn parse_within(bytes: &[u8], limits: &CodeLimits) -> Result<Self, CodeError> {
+        file::parse(bytes, limits)
+    }
+
+    /// The code of `matrix` whose last `punctured` bits are not sent.
+    pub(super) fn from_matrix(
+        matrix: SparseMatrix,
+        punctured: usize,
+        limits: &CodeLimits,
+    ) -> Result<Self, CodeError> {
+        Self::new(matrix, None, punctured, limits)
+    }
+
+    pub(super) fn from_quasi_cyclic(
+        structure: &QuasiCyclic,
+        punctured_blocks: usize,
+        limits: &CodeLimits,
+    ) -> Result<Self, CodeError> {
+        let punctured = punctured_blocks * structure.lift;
+        Self::new(structure.expand(), CyclicSchedule::new(structure), punctured, limits)
+    }
+
+    fn new(
+        matrix: SparseMatrix,
+        cyclic: Option<CyclicSchedule>,
+        punctured: usize,
+        limits: &CodeLimits,
+    ) -> Result<Self, CodeError> {
+        let encoder = Encoder::new(&matrix, punctured, limits)?;
+        let schedule = match cyclic {
+            Some(schedule) => Schedule::Cyclic(schedule),
+            None => Schedule::Scattered(ScatteredSchedule::new(&matrix)),
+        };
+        Ok(Self { sent: matrix.column_count() - punctured, matrix, schedule, encoder })
+    }
+
+    /// The bits sent for a codeword, which leaves out the punctured ones.
+    pub fn n(&self) -> usize {
+        self.sent
+    }
+
+    /// The information bits in a codeword.
+    pub fn k(&self) -> usize {
+        self.information_positions().len()
+    }
+
+    /// The rows of the matrix, dependent ones included.
+    pub fn checks(&self) -> usize {
+        self.matrix.row_count()
+    }
+
+    /// The columns of the matrix that are not sent.
+    pub fn punctured(&self) -> usize {
+        self.matrix.column_count() - self.sent
+    }
+
+    /// The ones in the matrix.
+    pub fn edges(&self) -> usize {
+        self.matrix.edge_count()
+    }
+
+    /// Where the information bits are in a codeword, in rising order.
+    ///
+    /// They are the first k bits whenever the rest of the matrix is square and invertible.
+    pub fn information_positions(&self) -> &[u32] {
+        self.encoder.information_positions()
+    }
+
+    /// About how much memory the code holds.
+    pub fn memory_bytes(&self) -> usize {
+        let schedule = match &self.schedule {
+            Schedule::Cyclic(schedule) => schedule.memory_bytes(),
+            Schedule::Scattered(schedule) => schedule.memory_bytes(),
+        };
+        size_of::<Self>() + self.matrix.memory_bytes() + self.encoder.memory_bytes() + schedule
+    }
+
+    /// The n bits to send for k bits of `information`.
+    pub fn encode(&self, information: &[u8]) -> Result<Vec<u8>, EncodeError> {
+        if information.len() != self.k() {
+            return Err(EncodeError::WrongLength { expected: self.k(), actual: information.len() });
+        }
+        if let Some(index) = information.iter().position(|&bit| bit > 1) {
+            return Err(EncodeError::NotABit { index, value: information[index] });
+        }
+        let mut codeword = self.encoder.encode(&self.matrix, information);
+        codeword.truncate(self.sent);
+        Ok(codeword)
+    }
+
+    /// How much n soft bits look like a codeword: the sum over checks of `t - t²/2`, where `t`
+    /// is the product of the check's `tanh(LLR / 2)`. Checks on a punctured bit add nothing.
+    pub(crate) fn soft_syndrome(
+        &self,
+        level: Level,
+        tanh_half_llr: &[f32],
+        scratch: &mut Vec<f32>,
+    ) -> f32 {
+        assert_eq!(tanh_half_llr.len(), self.sent, "one value for each bit sent");
+        match &self.schedule {
+            Schedule::Cyclic(schedule) => {
+                dispatch!(level, simd => schedule.soft_syndrome(simd, tanh_half_llr, scratch))
+            }
+            Schedule::Scattered(_) => self.plain_soft_syndrome(tanh_half_llr),
+        }
+    }
+
+    pub(super) fn plain_soft_syndrome(&self, tanh_half_llr: &[f32]) -> f32 {
+        let soft_bit = |&bit: &u32| tanh_half_llr.get(bit as usize).copied().unwrap_or(0.0);
+        let checks = self.matrix.rows().filter(|row| !row.is_empty());
+        let products = checks.map(|row| row.iter().map(soft_bit).product::<f32>());
+        products.map(|t| f64::from(t - 0.5 * t * t)).sum::<f64>() as f32
+    }
+}
+
+impl fmt::Debug for Code {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut code = formatter.debug_struct("Code");
+        code.field("n", &self.n()).field("k", &self.k()).field("checks", &self.checks());
+        code.finish_non_exhaustive()
+    }
+}

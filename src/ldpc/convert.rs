@@ -1,0 +1,133 @@
+//! Getting values into the decoder's form and out of it.
+
+use fearless_simd::{f32x8, i8x16, i8x32, i16x16, i32x8, prelude::*};
+
+use super::check_node::{MAX_CHANNEL, STEPS_PER_LLR};
+use crate::simd;
+
+/// Rounds LLRs to the decoder's steps and clips them. NaN says nothing, so it becomes 0.
+#[inline(always)]
+pub(super) fn quantise<S: Simd>(simd: S, llrs: &[f32], steps: &mut [i8]) {
+    let (llrs, last_llrs) = llrs.as_chunks::<32>();
+    let (steps, last_steps) = steps.as_chunks_mut::<32>();
+    for (llrs, steps) in llrs.iter().zip(steps) {
+        quantise_vector(simd, llrs).store_array(steps);
+    }
+    let mut padded = [0.0; 32];
+    padded[..last_llrs.len()].copy_from_slice(last_llrs);
+    last_steps.copy_from_slice(&quantise_vector(simd, &padded).as_slice()[..last_llrs.len()]);
+}
+
+#[inline(always)]
+fn quantise_vector<S: Simd>(simd: S, llrs: &[f32; 32]) -> i8x32<S> {
+    let low: i16x16<S> = round(simd, &llrs[..8]).relaxed_narrow(round(simd, &llrs[8..16]));
+    let high: i16x16<S> = round(simd, &llrs[16..24]).relaxed_narrow(round(simd, &llrs[24..]));
+    low.relaxed_narrow(high)
+}
+
+#[inline(always)]
+fn round<S: Simd>(simd: S, llrs: &[f32]) -> i32x8<S> {
+    let steps = f32x8::from_slice(simd, llrs) * STEPS_PER_LLR;
+    let clipped = steps.max(-f32::from(MAX_CHANNEL)).min(f32::from(MAX_CHANNEL));
+    steps.is_nan().select(f32x8::splat(simd, 0.0), clipped).round_ties_even().to_int()
+}
+
+/// Appends a bit for each belief, 1 for a negative one, most significant first.
+#[inline(always)]
+pub(super) fn pack_signs<S: Simd>(simd: S, beliefs: &[i8], packed: &mut Vec<u8>) {
+    let (vectors, rest) = beliefs.as_chunks::<32>();
+    for vector in vectors {
+        let signs = i8x32::load_array_ref(simd, vector).reverse().simd_lt(0).to_bitmask();
+        packed.extend_from_slice(&(signs as u32).to_be_bytes());
+    }
+    packed.extend(rest.chunks(8).map(|byte| pack_byte(byte.iter().copied())));
+}
+
+/// The signs of up to eight beliefs, from the most significant bit down.
+pub(super) fn pack_byte(beliefs: impl Iterator<Item = i8>) -> u8 {
+    beliefs.enumerate().fold(0, |byte, (i, belief)| byte | (belief as u8 & 0x80) >> i)
+}
+
+/// Transposes `rows` × `columns` bytes. Each side is a slice and the distance between its rows.
+#[inline(always)]
+pub(super) fn transpose_bytes<S: Simd>(
+    simd: S,
+    (from, from_stride): (&[i8], usize),
+    (to, to_stride): (&mut [i8], usize),
+    rows: usize,
+    columns: usize,
+) {
+    const TILE: usize = 16;
+    if rows.min(columns) < TILE {
+        return transpose_plainly((from, from_stride), (to, to_stride), rows, columns);
+    }
+    for row in tile_starts(rows, TILE) {
+        for column in tile_starts(columns, TILE) {
+            let mut tile = [i8x16::splat(simd, 0); TILE];
+            for (i, line) in tile.iter_mut().enumerate() {
+                let at = (row + i) * from_stride + column;
+                *line = i8x16::from_slice(simd, &from[at..at + TILE]);
+            }
+            let tile = shuffle(shuffle(shuffle(shuffle(tile))));
+            for (i, line) in tile.iter().enumerate() {
+                let at = (column + i) * to_stride + row;
+                line.store_slice(&mut to[at..at + TILE]);
+            }
+        }
+    }
+}
+
+/// A perfect shuffle of the tile's bytes. Four of them transpose it.
+#[inline(always)]
+fn shuffle<S: Simd>(tile: [i8x16<S>; 16]) -> [i8x16<S>; 16] {
+    let mut shuffled = tile;
+    for i in 0..8 {
+        (shuffled[2 * i], shuffled[2 * i + 1]) = tile[i].interleave(tile[i + 8]);
+    }
+    shuffled
+}
+
+/// [`transpose_bytes`] for floats.
+#[inline(always)]
+pub(super) fn transpose_floats<S: Simd>(
+    simd: S,
+    (from, from_stride): (&[f32], usize),
+    (to, to_stride): (&mut [f32], usize),
+    rows: usize,
+    columns: usize,
+) {
+    const TILE: usize = simd::LANES;
+    if rows.min(columns) < TILE {
+        return transpose_plainly((from, from_stride), (to, to_stride), rows, columns);
+    }
+    for column in tile_starts(columns, TILE) {
+        for row in tile_starts(rows, TILE) {
+            let mut tile = [f32x8::splat(simd, 0.0); TILE];
+            for (i, line) in tile.iter_mut().enumerate() {
+                *line = simd::load(simd, from, (row + i) * from_stride + column);
+            }
+            for (i, line) in simd::transpose(tile).into_iter().enumerate() {
+                simd::store(line, to, (column + i) * to_stride + row);
+            }
+        }
+    }
+}
+
+/// Covers `length` with whole tiles, of which the last may overlap the one before.
+#[inline(always)]
+fn tile_starts(length: usize, tile: usize) -> impl Iterator<Item = usize> {
+    (0..length.div_ceil(tile)).map(move |i| (i * tile).min(length - tile))
+}
+
+fn transpose_plainly<T: Copy>(
+    (from, from_stride): (&[T], usize),
+    (to, to_stride): (&mut [T], usize),
+    rows: usize,
+    columns: usize,
+) {
+    for row in 0..rows {
+        for (column, &value) in from[row * from_stride..][..columns].iter().enumerate() {
+            to[column * to_stride + row] = value;
+        }
+    }
+}

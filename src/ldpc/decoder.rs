@@ -1,0 +1,185 @@
+//! The layered decoder, in 8-bit SIMD within one frame.
+//!
+//! Each bit has one belief: its channel value plus the latest message from each of its checks.
+//! Checks are updated a group at a time, and the next group already sees the result, which halves
+//! the iterations that flooding takes (Hocevar, 2004).
+
+use fearless_simd::{Level, dispatch};
+
+use super::check_node::{LANES, Lanes, STEPS_PER_LLR, replace_one_term};
+use super::code::{Code, Schedule};
+use super::convert::{pack_byte, pack_signs, quantise};
+
+/// Where a call to [`Decoder::run`] ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Progress {
+    /// Iterations of this call.
+    pub iterations: u32,
+    /// Checks that fail or have an undecided bit. With none, the bits are a codeword.
+    pub unsatisfied: u32,
+}
+
+/// Scratch for decoding any code. Every call after [`Decoder::start`] must name the same code.
+pub(crate) struct Decoder {
+    level: Level,
+    /// The channel's term of each belief, in codeword order.
+    channel: Vec<i8>,
+    /// The beliefs in codeword order. A cyclic schedule works on `arranged` instead, and these
+    /// are brought up to date when they are read.
+    beliefs: Vec<i8>,
+    arranged: Vec<i8>,
+    check_to_var: Vec<Lanes>,
+    var_to_check: Vec<Lanes>,
+    new_channel: Vec<i8>,
+}
+
+impl Decoder {
+    pub fn new(level: Level) -> Self {
+        Self {
+            level,
+            channel: Vec::new(),
+            beliefs: Vec::new(),
+            arranged: Vec::new(),
+            check_to_var: Vec::new(),
+            var_to_check: Vec::new(),
+            new_channel: Vec::new(),
+        }
+    }
+
+    /// Begins a frame from its n LLRs.
+    pub fn start(&mut self, code: &Code, llrs: &[f32]) {
+        quantise_frame(self.level, code, llrs, &mut self.channel);
+        self.beliefs.clone_from(&self.channel);
+        let (messages, max_degree) = match &code.schedule {
+            Schedule::Cyclic(schedule) => (schedule.message_len(), schedule.max_degree()),
+            Schedule::Scattered(schedule) => (schedule.message_len(), schedule.max_degree()),
+        };
+        self.check_to_var.clear();
+        self.check_to_var.resize(messages, Lanes::ZERO);
+        self.var_to_check.resize(max_degree, Lanes::ZERO);
+        self.arrange(code);
+    }
+
+    /// Replaces the channel's LLRs and keeps what the checks have said, for a turbo iteration.
+    pub fn update(&mut self, code: &Code, llrs: &[f32]) {
+        quantise_frame(self.level, code, llrs, &mut self.new_channel);
+        self.restore(code, self.beliefs.len());
+        let terms = self.beliefs.iter_mut().zip(&mut self.channel).zip(&self.new_channel);
+        for ((belief, channel), &new) in terms {
+            replace_one_term(belief, channel, new);
+        }
+        self.arrange(code);
+    }
+
+    /// Iterates until every check holds, or `max_iterations` times. A later call goes on from there.
+    pub fn run(&mut self, code: &Code, max_iterations: u32) -> Progress {
+        for iterations in 0..max_iterations {
+            if self.unsatisfied(code, 1) == 0 {
+                return Progress { iterations, unsatisfied: 0 };
+            }
+            self.iterate(code);
+        }
+        Progress { iterations: max_iterations, unsatisfied: self.unsatisfied(code, u32::MAX) }
+    }
+
+    /// What the checks alone say of each of the n bits, as LLRs.
+    pub fn extrinsic(&mut self, code: &Code, out: &mut [f32]) {
+        assert_eq!(out.len(), code.n(), "one LLR for each bit sent");
+        self.restore(code, code.n());
+        let terms = out.iter_mut().zip(&self.beliefs).zip(&self.channel);
+        dispatch!(self.level, _ => for ((llr, &belief), &channel) in terms {
+            *llr = (i32::from(belief) - i32::from(channel)) as f32 * STEPS_PER_LLR.recip();
+        });
+    }
+
+    /// The belief in each of the n bits, as LLRs.
+    pub fn posterior(&mut self, code: &Code, out: &mut [f32]) {
+        assert_eq!(out.len(), code.n(), "one LLR for each bit sent");
+        self.restore(code, code.n());
+        dispatch!(self.level, _ => for (llr, &belief) in out.iter_mut().zip(&self.beliefs) {
+            *llr = f32::from(belief) * STEPS_PER_LLR.recip();
+        });
+    }
+
+    /// The n decided bits, one a byte.
+    pub fn codeword(&mut self, code: &Code, out: &mut [u8]) {
+        assert_eq!(out.len(), code.n(), "one byte for each bit sent");
+        self.restore(code, code.n());
+        for (bit, &belief) in out.iter_mut().zip(&self.beliefs) {
+            *bit = u8::from(belief < 0);
+        }
+    }
+
+    /// Replaces `out` with the k decided information bits, packed.
+    pub fn information(&mut self, code: &Code, out: &mut Vec<u8>) {
+        let positions = code.information_positions();
+        let span = positions.last().map_or(0, |&last| last as usize + 1);
+        self.restore(code, span);
+        out.clear();
+        out.reserve(positions.len().div_ceil(8));
+        if span == positions.len() {
+            dispatch!(self.level, simd => pack_signs(simd, &self.beliefs[..span], out));
+        } else {
+            let belief = |&position: &u32| self.beliefs[position as usize];
+            out.extend(positions.chunks(8).map(|byte| pack_byte(byte.iter().map(belief))));
+        }
+    }
+
+    fn iterate(&mut self, code: &Code) {
+        let (messages, inputs) = (&mut self.check_to_var[..], &mut self.var_to_check[..]);
+        match &code.schedule {
+            Schedule::Cyclic(schedule) => {
+                let beliefs = aligned(&mut self.arranged);
+                dispatch!(self.level, simd => schedule.iterate(simd, beliefs, messages, inputs));
+            }
+            Schedule::Scattered(schedule) => {
+                let beliefs = &mut self.beliefs[..];
+                dispatch!(self.level, simd => schedule.iterate(simd, beliefs, messages, inputs));
+            }
+        }
+    }
+
+    fn unsatisfied(&mut self, code: &Code, enough: u32) -> u32 {
+        match &code.schedule {
+            Schedule::Cyclic(schedule) => {
+                let beliefs = aligned(&mut self.arranged);
+                dispatch!(self.level, simd => schedule.unsatisfied(simd, beliefs, enough))
+            }
+            Schedule::Scattered(schedule) => {
+                dispatch!(self.level, simd => schedule.unsatisfied(simd, &self.beliefs, enough))
+            }
+        }
+    }
+
+    fn arrange(&mut self, code: &Code) {
+        if let Schedule::Cyclic(schedule) = &code.schedule {
+            self.arranged.resize(schedule.belief_len() + LANES, 0);
+            let arranged = aligned(&mut self.arranged);
+            dispatch!(self.level, simd => schedule.arrange(simd, &self.beliefs, arranged));
+        }
+    }
+
+    /// Brings at least the first `wanted` of `beliefs` up to date.
+    fn restore(&mut self, code: &Code, wanted: usize) {
+        if let Schedule::Cyclic(schedule) = &code.schedule {
+            let arranged = aligned(&mut self.arranged);
+            dispatch!(self.level, simd => schedule.restore(simd, arranged, &mut self.beliefs, wanted));
+        }
+    }
+}
+
+/// The channel value of every bit, which is 0 for the punctured ones.
+fn quantise_frame(level: Level, code: &Code, llrs: &[f32], channel: &mut Vec<i8>) {
+    assert_eq!(llrs.len(), code.n(), "one LLR for each bit sent");
+    channel.resize(code.n() + code.punctured(), 0);
+    let (sent, punctured) = channel.split_at_mut(code.n());
+    dispatch!(level, simd => quantise(simd, llrs, sent));
+    punctured.fill(0);
+}
+
+/// All but [`LANES`] of `bytes`, starting on a cache line.
+fn aligned(bytes: &mut [i8]) -> &mut [i8] {
+    let skipped = bytes.as_ptr().addr().wrapping_neg() % LANES;
+    let len = bytes.len() - LANES;
+    &mut bytes[skipped..][..len]
+}

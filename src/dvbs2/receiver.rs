@@ -1,0 +1,226 @@
+//! From one PLFRAME's symbols to its BBFRAME.
+
+use num_complex::Complex32;
+
+use super::bbframe::{self, BbHeaderError};
+use super::bch::{self, BchError};
+use super::mode::{HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
+use super::{BbHeader, FrameSize, Mode, PlScrambler, Pls, PlsKind, header};
+use crate::receiver::{FrameError, Options, Outcome, Receiver, Reception};
+
+/// Noise and data explain less than this share of the energy of 90 symbols as a header.
+const LEAST_HEADER_QUALITY: f32 = 0.2;
+/// A reading of the header within this many nats of the best is tried if the best fails.
+const DOUBTFUL_HEADER_NATS: f32 = 8.0;
+/// With more unsatisfied checks, the LDPC decoder has left too many errors for BCH.
+const MOST_CHECKS_FOR_BCH: u32 = 64;
+
+/// What a PLFRAME held.
+#[derive(Debug)]
+pub(crate) enum Content {
+    Data(Box<DataFrame>),
+    Dummy,
+    /// A reserved or DVB-S2X header.
+    Unsupported(Pls),
+}
+
+/// A data frame, decoded or not.
+#[derive(Debug)]
+pub(crate) struct DataFrame {
+    pub mode: Mode,
+    /// Its bits are the descrambled BBFRAME, and its phase stops before the next header. Its
+    /// outcome is [`Outcome::Decoded`] exactly when `verdict` is `Ok`.
+    pub reception: Reception,
+    pub verdict: Result<Decoded, Failure>,
+}
+
+/// What is known of a frame whose BCH checks hold.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Decoded {
+    pub bch_corrections: usize,
+    pub header: Result<BbHeader, BbHeaderError>,
+}
+
+/// The likeliest reason why a data frame did not decode.
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("no signal follows the header")]
+    NoSignal,
+    #[error("too little SNR: Es/N0 is about {esn0_db:.1} dB, and {mode} needs {needed_db:.1} dB")]
+    TooWeak { mode: Mode, esn0_db: f32, needed_db: f32 },
+    #[error("the pilots do not match gold code {0}: the gold code is probably wrong")]
+    WrongGoldCode(u32),
+    #[error(
+        "Es/N0 is about {esn0_db:.1} dB, enough for {mode}: gold code {gold_code} may be wrong, \
+         or the phase too unsteady for a frame without pilots"
+    )]
+    WrongGoldCodeOrPhase { mode: Mode, esn0_db: f32, gold_code: u32 },
+    #[error(
+        "Es/N0 is about {esn0_db:.1} dB, enough for {mode}: the phase noise, carrier offset or \
+         distortion is too great, or a given channel value is wrong"
+    )]
+    Disturbed { mode: Mode, esn0_db: f32 },
+    #[error("the LDPC checks hold, but {0}")]
+    Bch(BchError),
+}
+
+/// Why symbols could not be received as a PLFRAME.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub(crate) enum PlFrameError {
+    #[error("the frame has {0} samples, fewer than a DVB-S2 header's {HEADER_SYMBOLS}")]
+    TooShort(usize),
+    #[error("the frame does not begin with a DVB-S2 header")]
+    NoHeader,
+    #[error(
+        "the frame has {got} samples, but its header announces {expected}, which the next \
+         header's {HEADER_SYMBOLS} may follow"
+    )]
+    WrongLength { expected: usize, got: usize },
+    #[error(transparent)]
+    Frame(#[from] FrameError),
+}
+
+/// One PLFRAME, and how to receive it.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    /// From the header on, and then the next frame's header if there is one.
+    pub symbols: &'a [Complex32],
+    /// The header's signalling, if a synchroniser has already read it.
+    pub pls: Option<Pls>,
+    pub scrambler: &'a PlScrambler,
+    pub options: &'a Options,
+    /// As in [`Receiver::receive_until`].
+    pub stop: &'a dyn Fn() -> bool,
+}
+
+/// Receives PLFRAMEs. It holds only scratch memory.
+#[derive(Default)]
+pub(crate) struct FrameReceiver {
+    descrambled: Vec<Complex32>,
+}
+
+impl FrameReceiver {
+    pub fn receive(&mut self, receiver: &mut Receiver, request: Request) -> Result<Content, PlFrameError> {
+        let (result, got) = (self.receive_finite(receiver, request), request.symbols.len());
+        // A sample that is not a number explains any other failure, and is worth a search only then.
+        if matches!(&result, Ok(Content::Data(_)) | Err(PlFrameError::Frame(_))) {
+            return result;
+        }
+        let own = request.pls.and_then(Pls::frame_symbols).map_or(got, |own| own.min(got));
+        match request.symbols[..own].iter().position(|symbol| !symbol.is_finite()) {
+            Some(index) => Err(FrameError::NotFinite { index }.into()),
+            None => result,
+        }
+    }
+
+    fn receive_finite(&mut self, receiver: &mut Receiver, request: Request) -> Result<Content, PlFrameError> {
+        let got = request.symbols.len();
+        let own_header = request.symbols.first_chunk().ok_or(PlFrameError::TooShort(got))?;
+        let pls = match request.pls {
+            Some(pls) => pls,
+            None => read_header(own_header).ok_or(PlFrameError::NoHeader)?,
+        };
+        let check_length = |expected: usize| match got == expected || got == expected + HEADER_SYMBOLS {
+            true => Ok(()),
+            false => Err(PlFrameError::WrongLength { expected, got }),
+        };
+        let mode = match pls.kind() {
+            PlsKind::Data(mode) => check_length(mode.symbols()).map(|()| mode)?,
+            PlsKind::Dummy => return pls.frame_symbols().map_or(Ok(()), check_length).map(|()| Content::Dummy),
+            PlsKind::Unsupported => return Ok(Content::Unsupported(pls)),
+        };
+        let mut frame = self.receive_as(receiver, request, mode)?;
+        if frame.verdict.is_err()
+            && let Some(rival) = rival_reading(own_header, pls)
+        {
+            let second = self.receive_as(receiver, request, rival)?;
+            if second.verdict.is_ok() {
+                frame = second;
+            }
+        }
+        Ok(Content::Data(Box::new(frame)))
+    }
+
+    fn receive_as(&mut self, receiver: &mut Receiver, request: Request, mode: Mode) -> Result<DataFrame, FrameError> {
+        let (own, after) = request.symbols.split_at(mode.symbols());
+        // A damaged next header is that frame's problem, not this one's.
+        let intact = after.first_chunk().filter(|next| next.iter().all(|symbol| symbol.is_finite()));
+        let format = mode.format(intact.and_then(read_header));
+        self.descrambled.clear();
+        self.descrambled.extend(&request.symbols[..format.symbols()]);
+        request.scrambler.descramble(&mut self.descrambled[HEADER_SYMBOLS..own.len()]);
+
+        let mut reception = receiver.receive_until(&format, request.options, &self.descrambled, request.stop)?;
+        reception.phase.truncate(own.len());
+        reception.precision.truncate(own.len());
+        reception.diagnostics.collapses.retain_mut(|span| {
+            span.end = span.end.min(own.len());
+            span.start < span.end
+        });
+
+        let nearly = reception.outcome != Outcome::NoSignal && reception.diagnostics.unsatisfied_checks <= MOST_CHECKS_FOR_BCH;
+        let corrected = nearly.then(|| bch::correct(mode, &mut reception.bits));
+        reception.bits.truncate(mode.kbch() / 8);
+        bbframe::descramble(&mut reception.bits);
+        let verdict = match (corrected, reception.outcome) {
+            (Some(Ok(bch_corrections)), _) => Ok(Decoded { bch_corrections, header: BbHeader::parse(&reception.bits) }),
+            (Some(Err(error)), Outcome::Decoded) => Err(Failure::Bch(error)),
+            _ => Err(self.diagnose(mode, &reception, request.scrambler.gold_code())),
+        };
+        reception.outcome = match (&verdict, reception.outcome) {
+            (Ok(_), _) => Outcome::Decoded,
+            (Err(_), Outcome::Decoded) => Outcome::NotConverged,
+            (Err(_), outcome) => outcome,
+        };
+        Ok(DataFrame { mode, reception, verdict })
+    }
+
+    fn diagnose(&self, mode: Mode, reception: &Reception, gold_code: u32) -> Failure {
+        /// Below this the radii cannot tell a signal from noise.
+        const NOISE_DB: f32 = -6.0;
+        /// Short frames and phase noise each cost up to about this much.
+        const ALLOWANCE_DB: f32 = 0.5;
+        let esn0_db = reception.diagnostics.channel.esn0_db;
+        let needed_db = mode.modcod.ideal_esn0_db() + if mode.size == FrameSize::Short { ALLOWANCE_DB } else { 0.0 };
+        let signal_share = 1.0 / (1.0 + 10f32.powf(-esn0_db / 10.0));
+        if esn0_db < NOISE_DB {
+            Failure::NoSignal
+        } else if mode.pilots && self.pilot_coherence(mode) < 0.3 * signal_share {
+            Failure::WrongGoldCode(gold_code)
+        } else if esn0_db < needed_db + 2.0 * ALLOWANCE_DB {
+            Failure::TooWeak { mode, esn0_db, needed_db }
+        } else if mode.pilots {
+            Failure::Disturbed { mode, esn0_db }
+        } else {
+            Failure::WrongGoldCodeOrPhase { mode, esn0_db, gold_code }
+        }
+    }
+
+    /// The share of the pilots' energy that adds up within their blocks. It is the signal's share
+    /// of the power if they were descrambled right, and 1/36 if not.
+    fn pilot_coherence(&self, mode: Mode) -> f32 {
+        let period = SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS + PILOT_BLOCK_SYMBOLS;
+        let (mut coherent, mut total) = (0.0, f64::MIN_POSITIVE);
+        for stretch in self.descrambled[HEADER_SYMBOLS..].chunks_exact(period).take(mode.pilot_blocks()) {
+            let block = stretch[period - PILOT_BLOCK_SYMBOLS..].iter();
+            let block = block.map(|pilot| num_complex::Complex64::new(pilot.re.into(), pilot.im.into()));
+            coherent += block.clone().sum::<num_complex::Complex64>().norm_sqr();
+            total += block.map(|pilot| pilot.norm_sqr()).sum::<f64>();
+        }
+        (coherent / total) as f32 / PILOT_BLOCK_SYMBOLS as f32
+    }
+}
+
+fn read_header(symbols: &[Complex32; HEADER_SYMBOLS]) -> Option<Pls> {
+    let reading = header::decode(symbols);
+    (reading.quality >= LEAST_HEADER_QUALITY).then_some(reading.pls)
+}
+
+/// Another mode of the same length that the header could well have been.
+fn rival_reading(symbols: &[Complex32; HEADER_SYMBOLS], taken: Pls) -> Option<Mode> {
+    let reading = header::decode(symbols);
+    let margin = (reading.quality - reading.runner_up_quality) / (1.0 - reading.quality).max(1e-3);
+    let rival = if reading.pls == taken { reading.runner_up } else { reading.pls };
+    let is_doubtful = reading.pls != taken || HEADER_SYMBOLS as f32 * margin < DOUBTFUL_HEADER_NATS;
+    rival.mode().filter(|_| is_doubtful && rival.frame_symbols() == taken.frame_symbols())
+}

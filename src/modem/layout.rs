@@ -17,7 +17,8 @@ const MAX_PILOT_AMPLITUDE: f32 = 8.0;
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Pilots {
-    /// Data only. The phase is then ambiguous by the constellation's symmetry.
+    /// Data only. The first symbol's phase is then taken to be nearer to zero than to any other
+    /// rotation that maps the constellation onto itself: within 45° for QPSK.
     #[default]
     None,
     /// A repeating pattern.

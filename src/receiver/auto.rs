@@ -28,7 +28,8 @@ const NEGLIGIBLE_PHASE_ERROR: f32 = 0.01;
 
 /// Receives a coded frame. If it fails, the workspace's track is left as the likeliest one.
 pub(super) fn receive(work: &mut Workspace, job: &Job) -> Result<Hypothesis, FrameError> {
-    let mut attempt = Attempt { hypothesis: work.survey.quick(&job.signal, job.given()), work, job };
+    let mut attempt =
+        Attempt { hypothesis: work.survey.quick(&job.signal, job.given()), work, job };
     if !attempt.climb()? {
         attempt.track();
         attempt.work.knots.expand(job.format.symbols(), &mut attempt.work.track);
@@ -99,7 +100,8 @@ impl Attempt<'_> {
         demap(*level, &self.job.signal, &self.hypothesis.carrier, knots, &mut decoding.llrs);
         decoding.feed(self.job.format, true);
         let mut stall = if last_resort { Stall::patient(self.job) } else { Stall::eager() };
-        let mut left = self.job.options.tuning.decoder_iterations.unwrap_or(DEFAULT_DECODER_ITERATIONS);
+        let mut left =
+            self.job.options.tuning.decoder_iterations.unwrap_or(DEFAULT_DECODER_ITERATIONS);
         while left > 0 {
             if decoding.run(self.job, left.min(BURST))? {
                 return Ok(true);
@@ -121,7 +123,8 @@ impl Attempt<'_> {
         let (job, work) = (self.job, &mut *self.work);
         job.signal.samples.remove(work.level, &self.hypothesis.carrier, &mut work.re, &mut work.im);
         work.knots.expand(job.format.symbols(), &mut work.grid.guide);
-        let iterations = job.options.tuning.decoder_iterations.map_or(BURST, |most| most.min(BURST));
+        let iterations =
+            job.options.tuning.decoder_iterations.map_or(BURST, |most| most.min(BURST));
         let mut stall = Stall::patient(job);
         for round in 0.. {
             if !self.has_rounds_left() {
@@ -130,7 +133,11 @@ impl Attempt<'_> {
             let Workspace { survey, grid, decoding, re, im, .. } = self.work;
             grid.leash = (round < leashed_rounds).then(|| PI * survey.slip());
             decoding.prepare_priors(job.format);
-            grid.detect(&job.observation(&self.hypothesis, re, im), Some(&decoding.priors), &mut decoding.llrs);
+            grid.detect(
+                &job.observation(&self.hypothesis, re, im),
+                Some(&decoding.priors),
+                &mut decoding.llrs,
+            );
             decoding.feed(job.format, false);
             if decoding.run(job, iterations)? {
                 return Ok(true);
@@ -148,7 +155,9 @@ impl Attempt<'_> {
         }
         self.track();
         let Workspace { level, survey, slips, knots, .. } = self.work;
-        let Some(repaired) = slips.repair(*level, self.job, survey, &self.hypothesis.carrier, knots)? else {
+        let Some(repaired) =
+            slips.repair(*level, self.job, survey, &self.hypothesis.carrier, knots)?
+        else {
             return Ok(false);
         };
         let decoded = self.decode_along_knots()? || self.turbo(LEASHED_ROUNDS)?;

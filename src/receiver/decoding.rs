@@ -83,19 +83,22 @@ impl Decoding {
     }
 
     /// The information bits, packed.
-    pub fn information(&self, format: &FrameFormat) -> Vec<u8> {
+    pub fn information(&mut self, format: &FrameFormat) -> Vec<u8> {
         let mut packed = Vec::new();
         match format.code() {
             Some(code) => self.decoder.information(code, &mut packed),
             None => packed.extend(self.in_codeword_order.chunks(8).map(|byte| {
-                byte.iter().zip((0..8).rev()).map(|(&llr, place)| u8::from(llr < 0.0) << place).sum::<u8>()
+                byte.iter()
+                    .zip((0..8).rev())
+                    .map(|(&llr, place)| u8::from(llr < 0.0) << place)
+                    .sum::<u8>()
             })),
         }
         packed
     }
 
     /// The LLR of each bit of the codeword, after decoding.
-    pub fn posterior(&self, format: &FrameFormat) -> Vec<f32> {
+    pub fn posterior(&mut self, format: &FrameFormat) -> Vec<f32> {
         let mut llrs = self.in_codeword_order.clone();
         if let Some(code) = format.code() {
             self.decoder.posterior(code, &mut llrs);

@@ -53,12 +53,24 @@ impl<'a> Job<'a> {
     }
 
     /// The frame for a detector, given the samples less the hypothesis's carrier.
-    pub fn observation<'b>(&self, hypothesis: &Hypothesis, re: &'b [f32], im: &'b [f32]) -> Observation<'b>
+    pub fn observation<'b>(
+        &self,
+        hypothesis: &Hypothesis,
+        re: &'b [f32],
+        im: &'b [f32],
+    ) -> Observation<'b>
     where
         'a: 'b,
     {
         let Signal { constellation, layout, noise_variance, .. } = self.signal;
-        Observation { constellation, layout, re, im, noise_variance, phase_noise: hypothesis.phase_noise }
+        Observation {
+            constellation,
+            layout,
+            re,
+            im,
+            noise_variance,
+            phase_noise: hypothesis.phase_noise,
+        }
     }
 
     pub fn check_stop(&self) -> Result<(), FrameError> {
@@ -77,7 +89,9 @@ impl<'a> Job<'a> {
         // In noise, the signal's share of the power, squared, is measured to about 2/√symbols.
         let share_squared = |snr: f32| (snr / (1.0 + snr)).powi(2);
         let at_most = share_squared(self.strength.snr) + 6.0 / symbols.sqrt();
-        self.format.code().is_some() && self.options.channel.esn0_db.is_none() && at_most < share_squared(needed)
+        self.format.code().is_some()
+            && self.options.channel.esn0_db.is_none()
+            && at_most < share_squared(needed)
     }
 }
 

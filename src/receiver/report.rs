@@ -3,10 +3,12 @@
 use std::f32::consts::TAU;
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 
 use super::job::{Job, from_db};
-use super::{ChannelEstimate, Contradiction, Diagnostics, Outcome, Parameter, Reception, Workspace};
+use super::{
+    ChannelEstimate, Contradiction, Diagnostics, Outcome, Parameter, Reception, Workspace,
+};
 use crate::phase::estimate::{Given, Hypothesis, Measurement, Strength};
 use crate::phase::{Carrier, Track};
 use crate::simd::math::wrap;
@@ -62,14 +64,20 @@ pub(super) fn reception(work: &mut Workspace, job: &Job, hypothesis: &Hypothesis
 
 /// Measures the channel with every symbol as a pilot, and puts the phase into the workspace's
 /// track. Returns the channel, and the carrier that the track is relative to.
-fn smooth_from_codeword(work: &mut Workspace, job: &Job, hypothesis: &Hypothesis) -> (ChannelEstimate, Carrier) {
+fn smooth_from_codeword(
+    work: &mut Workspace,
+    job: &Job,
+    hypothesis: &Hypothesis,
+) -> (ChannelEstimate, Carrier) {
     let (level, signal, told) = (work.level, &job.signal, &job.options.channel);
     work.aided.learn(level, signal, work.decoding.labels(job.format));
     let measured = work.aided.measure(level, signal, hypothesis);
     let gain = if told.gain.is_some() { 1.0 } else { measured.gain };
     let used = Measurement {
         gain,
-        noise_variance: told.esn0_db.map_or(measured.noise_variance, |db| 0.5 * gain * gain / from_db(db.min(100.0))),
+        noise_variance: told
+            .esn0_db
+            .map_or(measured.noise_variance, |db| 0.5 * gain * gain / from_db(db.min(100.0))),
         phase_noise: told.phase_noise.unwrap_or(measured.phase_noise),
         carrier: job.given().carrier.unwrap_or(measured.carrier),
     };
@@ -81,12 +89,19 @@ fn smooth_from_codeword(work: &mut Workspace, job: &Job, hypothesis: &Hypothesis
 
 /// The channel as estimated without the caller's word, and whether that explains the frame far
 /// better than `hypothesis` does.
-fn second_opinion(work: &mut Workspace, job: &Job, hypothesis: &Hypothesis) -> (ChannelEstimate, bool) {
+fn second_opinion(
+    work: &mut Workspace,
+    job: &Job,
+    hypothesis: &Hypothesis,
+) -> (ChannelEstimate, bool) {
     if job.given().phase_noise.is_none() && job.given().carrier.is_none() {
         return (blind_channel(job, hypothesis), false);
     }
     let blind = work.survey.quick(&job.signal, Given::default());
-    (blind_channel(job, &blind), work.survey.advantage(&job.signal, &blind, hypothesis) > CONVINCING_NATS)
+    (
+        blind_channel(job, &blind),
+        work.survey.advantage(&job.signal, &blind, hypothesis) > CONVINCING_NATS,
+    )
 }
 
 fn blind_channel(job: &Job, hypothesis: &Hypothesis) -> ChannelEstimate {
@@ -103,18 +118,26 @@ fn channel(job: &Job, gain: f32, snr: f32, phase_noise: f32, carrier: &Carrier) 
 }
 
 /// The caller's values that differ from `measured` by far more than a frame this long can err.
-fn contradictions(job: &Job, measured: &ChannelEstimate, phase_is_sure: bool) -> Vec<Contradiction> {
+fn contradictions(
+    job: &Job,
+    measured: &ChannelEstimate,
+    phase_is_sure: bool,
+) -> Vec<Contradiction> {
     let (told, root_symbols) = (&job.options.channel, (job.format.symbols() as f32).sqrt());
     let slack_db = 1.5 + 60.0 / root_symbols;
     let plainly_differs = |parameter, given: f32, seen: f32| match parameter {
         Parameter::Gain => 20.0 * (given / seen).log10().abs() > slack_db,
-        Parameter::Esn0 => (given.min(Strength::CEILING_DB) - seen.min(Strength::CEILING_DB)).abs() > slack_db,
+        Parameter::Esn0 => {
+            (given.min(Strength::CEILING_DB) - seen.min(Strength::CEILING_DB)).abs() > slack_db
+        }
         Parameter::PhaseNoise => {
-            let floor = 0.1f32.to_radians() + 30.0 * job.signal.noise_variance.sqrt() / root_symbols.powi(2);
+            let floor = 0.1f32.to_radians()
+                + 30.0 * job.signal.noise_variance.sqrt() / root_symbols.powi(2);
             phase_is_sure && given.max(seen) > 2.0 * given.min(seen) + floor
         }
         Parameter::CarrierOffset => {
-            let wander = measured.phase_noise / root_symbols + 4.0 * job.signal.noise_variance.sqrt() / root_symbols.powi(3);
+            let wander = measured.phase_noise / root_symbols
+                + 4.0 * job.signal.noise_variance.sqrt() / root_symbols.powi(3);
             phase_is_sure && (given - seen).abs() > 1e-4 + 5.0 * wander / TAU
         }
     };
@@ -124,7 +147,9 @@ fn contradictions(job: &Job, measured: &ChannelEstimate, phase_is_sure: bool) ->
         (Parameter::PhaseNoise, told.phase_noise, measured.phase_noise),
         (Parameter::CarrierOffset, told.carrier_offset, measured.carrier_offset),
     ];
-    let told = pairs.into_iter().filter_map(|(parameter, given, measured)| Some(Contradiction { parameter, given: given?, measured }));
+    let told = pairs.into_iter().filter_map(|(parameter, given, measured)| {
+        Some(Contradiction { parameter, given: given?, measured })
+    });
     told.filter(|c| plainly_differs(c.parameter, c.given, c.measured)).collect()
 }
 
@@ -133,11 +158,13 @@ fn summarise_precision(level: Level, precision: &[f32], diagnostics: &mut Diagno
         let (vectors, rest) = precision.as_chunks::<LANES>();
         let (mut least, mut total) = (splat(simd, f32::MAX), splat(simd, 0.0));
         for vector in vectors {
-            (least, total) = (least.min(*vector), total + *vector);
+            let vector = f32x8::load_array(simd, *vector);
+            (least, total) = (least.min(vector), total + vector);
         }
         (rest.iter().copied().fold(least.reduce_min(), f32::min), total.reduce_sum() + rest.iter().sum::<f32>())
     });
-    (diagnostics.min_precision, diagnostics.mean_precision) = (least, total / precision.len() as f32);
+    (diagnostics.min_precision, diagnostics.mean_precision) =
+        (least, total / precision.len() as f32);
     let collapsed = (diagnostics.mean_precision / 8.0).max(4.0);
     if least < collapsed {
         diagnostics.collapses = spans_below(precision, collapsed).take(MOST_COLLAPSES).collect();

@@ -76,7 +76,9 @@ impl SlipRepair {
             let mut from = 0;
             while let Some(stretch) = next_stretch(&self.drawn, &best.phase, from, slip) {
                 from = stretch.blocks.end;
-                if stretch.blocks.len() < resolution || self.refuted.iter().any(|old| old.is_like(&stretch, resolution)) {
+                if stretch.blocks.len() < resolution
+                    || self.refuted.iter().any(|old| old.is_like(&stretch, resolution))
+                {
                     continue;
                 }
                 job.check_stop()?;
@@ -127,15 +129,22 @@ impl SlipRepair {
             let odds = exp(load(simd, &self.planes, at).min(30.0));
             store((odds - 1.0) / (odds + 1.0), &mut self.planes, at);
         });
-        format.interleaver.to_codeword(&self.planes, format.constellation.bits_per_symbol(), &mut self.beliefs);
-        format.code().map_or(0.0, |code| code.soft_syndrome(level, &self.beliefs, &mut self.scratch))
+        format.interleaver.to_codeword(
+            &self.planes,
+            format.constellation.bits_per_symbol(),
+            &mut self.beliefs,
+        );
+        format
+            .code()
+            .map_or(0.0, |code| code.soft_syndrome(level, &self.beliefs, &mut self.scratch))
     }
 }
 
 impl Stretch {
     fn is_like(&self, other: &Self, resolution: usize) -> bool {
         let (a, b) = (&self.blocks, &other.blocks);
-        self.ahead == other.ahead && a.start.abs_diff(b.start).max(a.end.abs_diff(b.end)) < resolution
+        self.ahead == other.ahead
+            && a.start.abs_diff(b.start).max(a.end.abs_diff(b.end)) < resolution
     }
 
     fn overlaps(&self, other: &Self) -> bool {
@@ -153,6 +162,7 @@ fn gap(phase: f32, other: f32) -> f32 {
 fn next_stretch(path: &[f32], other: &[f32], from: usize, slip: f32) -> Option<Stretch> {
     let apart = |block: usize| gap(path[block], other[block]);
     let start = (from..path.len()).find(|&block| apart(block).abs() > slip / 2.0)?;
-    let end = (start..path.len()).find(|&block| apart(block).abs() < slip / 4.0).unwrap_or(path.len());
+    let end =
+        (start..path.len()).find(|&block| apart(block).abs() < slip / 4.0).unwrap_or(path.len());
     Some(Stretch { blocks: start..end, ahead: apart(start) > 0.0 })
 }

@@ -12,7 +12,8 @@ use crate::sim::channel::{Channel as SimulatedChannel, Impairments};
 
 fn format(modulation: &str, pilots: Pilots, code: &str) -> FrameFormat {
     let payload = Payload::Coded(Code::builtin(code).unwrap());
-    FrameFormat::new(Constellation::named(modulation).unwrap(), &pilots, payload, Interleaver::None).unwrap()
+    FrameFormat::new(Constellation::named(modulation).unwrap(), &pilots, payload, Interleaver::None)
+        .unwrap()
 }
 
 fn small_format() -> FrameFormat {
@@ -34,7 +35,12 @@ fn transmit(format: &FrameFormat, channel: Impairments, seed: u64) -> (Vec<u8>, 
 }
 
 /// How many of `frames` decode, none of them wrongly, and the slips repaired on the way.
-fn count_decoded(format: &FrameFormat, options: &Options, channel: Impairments, frames: u64) -> (usize, u32) {
+fn count_decoded(
+    format: &FrameFormat,
+    options: &Options,
+    channel: Impairments,
+    frames: u64,
+) -> (usize, u32) {
     let mut receiver = Receiver::new();
     let decoded = (0..frames).filter_map(|seed| {
         let (bits, samples) = transmit(format, channel, seed);
@@ -50,22 +56,35 @@ fn every_modulation_decodes_untold_at_any_level_of_signal_and_simd() {
     for (name, level) in crate::simd::levels() {
         let mut receiver = Receiver::at_level(level);
         let esn0_dbs = [1.0, 4.0, 8.0, 10.0, 15.0, 10.0, 13.0];
-        for ((modulation, esn0_db), gain) in Constellation::NAMES.iter().zip(esn0_dbs).zip([1e-25, 1.0, 1e25].into_iter().cycle()) {
+        for ((modulation, esn0_db), gain) in
+            Constellation::NAMES.iter().zip(esn0_dbs).zip([1e-25, 1.0, 1e25].into_iter().cycle())
+        {
             let format = format(modulation, Pilots::periodic(20, 4, 100, 20), "regular-4000");
             let (bits, mut samples) = transmit(&format, channel(esn0_db, 1.0, -1.5e-3), 1);
             samples.iter_mut().for_each(|sample| *sample *= gain);
             let reception = receiver.receive(&format, &Options::default(), &samples).unwrap();
-            assert_eq!((reception.outcome, &reception.bits), (Outcome::Decoded, &bits), "{name}, {modulation}");
+            assert_eq!(
+                (reception.outcome, &reception.bits),
+                (Outcome::Decoded, &bits),
+                "{name}, {modulation}"
+            );
             let measured = reception.diagnostics.channel;
-            assert!((measured.gain / gain - 1.0).abs() < 0.05, "{name}, {modulation}: {measured:?}");
-            assert!((measured.carrier_offset + 1.5e-3).abs() < 4e-4, "{name}, {modulation}: {measured:?}");
+            assert!(
+                (measured.gain / gain - 1.0).abs() < 0.05,
+                "{name}, {modulation}: {measured:?}"
+            );
+            assert!(
+                (measured.carrier_offset + 1.5e-3).abs() < 4e-4,
+                "{name}, {modulation}: {measured:?}"
+            );
         }
     }
 }
 
 #[test]
 fn a_result_does_not_depend_on_earlier_frames() {
-    let formats = [small_format(), format("16apsk", Pilots::periodic(90, 0, 0, 90), "dvbs2-1/2-short")];
+    let formats =
+        [small_format(), format("16apsk", Pilots::periodic(90, 0, 0, 90), "dvbs2-1/2-short")];
     let mut used = Receiver::new();
     for (seed, &detector) in (0..).zip(Detector::ALL.iter().filter(|&&d| d != Detector::DpBcjr)) {
         // One frame of each pair decodes, and the other takes every step in vain.
@@ -80,7 +99,15 @@ fn a_result_does_not_depend_on_earlier_frames() {
 
 #[test]
 fn turbo_rounds_decode_what_one_detection_cannot() {
-    let decoded = |effort| count_decoded(&small_format(), &Options { effort, ..Options::default() }, channel(2.3, 6.0, 0.0), 20).0;
+    let decoded = |effort| {
+        count_decoded(
+            &small_format(),
+            &Options { effort, ..Options::default() },
+            channel(2.3, 6.0, 0.0),
+            20,
+        )
+        .0
+    };
     let (quick, turbo) = (decoded(Effort::Quick), decoded(Effort::Turbo));
     assert!(quick <= 12 && turbo >= 18, "{quick} and {turbo} of 20");
 }
@@ -88,9 +115,19 @@ fn turbo_rounds_decode_what_one_detection_cannot() {
 #[test]
 fn slip_repair_decodes_what_turbo_rounds_cannot() {
     let format = format("qpsk", Pilots::periodic(90, 0, 0, 90), "dvbs2-1/2");
-    let decoded = |effort| count_decoded(&format, &Options { effort, ..Options::default() }, channel(1.3, 1.3, 0.0), 12);
+    let decoded = |effort| {
+        count_decoded(
+            &format,
+            &Options { effort, ..Options::default() },
+            channel(1.3, 1.3, 0.0),
+            12,
+        )
+    };
     let ((turbo, _), (full, slips)) = (decoded(Effort::Turbo), decoded(Effort::Full));
-    assert!(full >= 10 && full >= turbo + 3 && slips >= 3, "{turbo} and {full} of 12, {slips} slips");
+    assert!(
+        full >= 10 && full >= turbo + 3 && slips >= 3,
+        "{turbo} and {full} of 12, {slips} slips"
+    );
 }
 
 #[test]
@@ -99,7 +136,10 @@ fn noise_and_silence_are_given_up_at_once() {
     let silence = vec![Complex32::ZERO; format.symbols()];
     for samples in [transmit(&format, channel(-60.0, 0.0, 0.0), 1).1, silence] {
         let reception = Receiver::new().receive(&format, &Options::default(), &samples).unwrap();
-        assert_eq!((reception.outcome, reception.diagnostics.decoder_iterations), (Outcome::NoSignal, 0));
+        assert_eq!(
+            (reception.outcome, reception.diagnostics.decoder_iterations),
+            (Outcome::NoSignal, 0)
+        );
         assert_eq!(reception.precision, vec![0.0; format.symbols()]);
     }
 }
@@ -108,13 +148,21 @@ fn noise_and_silence_are_given_up_at_once() {
 fn bad_frames_are_refused_with_the_cause() {
     let format = small_format();
     let (_, mut samples) = transmit(&format, channel(1.0, 6.0, 0.0), 1);
-    let refusal = |options: &Options, samples: &[Complex32]| Receiver::new().receive(&format, options, samples).unwrap_err();
+    let refusal = |options: &Options, samples: &[Complex32]| {
+        Receiver::new().receive(&format, options, samples).unwrap_err()
+    };
     let mut options = Options::default();
-    assert_eq!(refusal(&options, &samples[1..]), FrameError::WrongLength { expected: 2106, got: 2105 });
+    assert_eq!(
+        refusal(&options, &samples[1..]),
+        FrameError::WrongLength { expected: 2106, got: 2105 }
+    );
 
     let asked = Cell::new(0);
     let third_time = || asked.replace(asked.get() + 1) == 2;
-    assert_eq!(Receiver::new().receive_until(&format, &options, &samples, &third_time), Err(FrameError::Stopped));
+    assert_eq!(
+        Receiver::new().receive_until(&format, &options, &samples, &third_time),
+        Err(FrameError::Stopped)
+    );
 
     samples[77].re = f32::NAN;
     assert_eq!(refusal(&options, &samples), FrameError::NotFinite { index: 77 });
@@ -126,25 +174,48 @@ fn bad_frames_are_refused_with_the_cause() {
 fn wrong_channel_values_are_used_but_reported() {
     let format = format("qpsk", Pilots::periodic(90, 36, 1440, 90), "dvbs2-1/2-short");
     let (_, samples) = transmit(&format, channel(4.0, 1.0, 1.5e-3), 1);
-    let right = Channel { gain: Some(1.0), esn0_db: Some(4.0), phase_noise: Some(0.0175), carrier_offset: Some(1.5e-3) };
+    let right = Channel {
+        gain: Some(1.0),
+        esn0_db: Some(4.0),
+        phase_noise: Some(0.0175),
+        carrier_offset: Some(1.5e-3),
+    };
     let cases = [
         (right, Outcome::Decoded, None),
         (Channel { gain: Some(0.6), ..right }, Outcome::Decoded, Some(Parameter::Gain)),
         (Channel { esn0_db: Some(8.0), ..right }, Outcome::Decoded, Some(Parameter::Esn0)),
-        (Channel { phase_noise: Some(0.0), ..right }, Outcome::NotConverged, Some(Parameter::PhaseNoise)),
-        (Channel { carrier_offset: Some(-2e-3), ..right }, Outcome::NotConverged, Some(Parameter::CarrierOffset)),
+        (
+            Channel { phase_noise: Some(0.0), ..right },
+            Outcome::NotConverged,
+            Some(Parameter::PhaseNoise),
+        ),
+        (
+            Channel { carrier_offset: Some(-2e-3), ..right },
+            Outcome::NotConverged,
+            Some(Parameter::CarrierOffset),
+        ),
     ];
     for (channel, outcome, wrong) in cases {
-        let reception = Receiver::new().receive(&format, &Options { channel, ..Options::default() }, &samples).unwrap();
-        let reported: Vec<_> = reception.diagnostics.contradictions.iter().map(|c| c.parameter).collect();
+        let reception = Receiver::new()
+            .receive(&format, &Options { channel, ..Options::default() }, &samples)
+            .unwrap();
+        let reported: Vec<_> =
+            reception.diagnostics.contradictions.iter().map(|c| c.parameter).collect();
         assert_eq!((reception.outcome, reported), (outcome, Vec::from_iter(wrong)));
     }
 }
 
 #[test]
 fn uncoded_frames_give_bits_but_never_count_as_decoded() {
-    let (constellation, pilots) = (Constellation::named("8psk").unwrap(), Pilots::periodic(8, 1, 30, 0));
-    let format = FrameFormat::new(constellation, &pilots, Payload::Uncoded { symbols: 333 }, Interleaver::Columns).unwrap();
+    let (constellation, pilots) =
+        (Constellation::named("8psk").unwrap(), Pilots::periodic(8, 1, 30, 0));
+    let format = FrameFormat::new(
+        constellation,
+        &pilots,
+        Payload::Uncoded { symbols: 333 },
+        Interleaver::Columns,
+    )
+    .unwrap();
     let (bits, samples) = transmit(&format, channel(22.0, 2.0, 1e-3), 1);
     let reception = Receiver::new().receive(&format, &Options::default(), &samples).unwrap();
     assert_eq!((reception.outcome, reception.bits), (Outcome::Uncoded, bits));
@@ -155,7 +226,9 @@ fn uncoded_frames_give_bits_but_never_count_as_decoded() {
 fn every_number_in_a_result_is_finite() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(7);
     let mut receiver = Receiver::new();
-    let tiny_code = std::sync::Arc::new(Code::parse(b"4 2\n2 3\n1 2 1 1\n2 3\n1\n1 2\n2\n2\n1 2\n2 3 4\n").unwrap());
+    let tiny_code = std::sync::Arc::new(
+        Code::parse(b"4 2\n2 3\n1 2 1 1\n2 3\n1\n1 2\n2\n2\n1 2\n2 3 4\n").unwrap(),
+    );
     fn pick<T: Clone>(rng: &mut Xoshiro256PlusPlus, options: &[T]) -> T {
         options[rng.random_range(0..options.len())].clone()
     }
@@ -163,7 +236,10 @@ fn every_number_in_a_result_is_finite() {
         let on_off = Constellation::new(&[Complex32::ZERO, Complex32::ONE]).unwrap();
         let named = Constellation::named(pick(&mut rng, Constellation::NAMES)).unwrap();
         let constellation = if case % 9 == 0 { on_off } else { named };
-        let pilots = pick(&mut rng, &[Pilots::None, Pilots::periodic(1, 1, 1, 1), Pilots::periodic(30, 3, 11, 0)]);
+        let pilots = pick(
+            &mut rng,
+            &[Pilots::None, Pilots::periodic(1, 1, 1, 1), Pilots::periodic(30, 3, 11, 0)],
+        );
         let payload = match case % 50 {
             0 => Payload::Coded(Code::builtin("regular-4000").unwrap()),
             1..20 => Payload::Coded(tiny_code.clone()),
@@ -171,10 +247,14 @@ fn every_number_in_a_result_is_finite() {
         };
         let format = FrameFormat::new(constellation, &pilots, payload, Interleaver::None).unwrap();
         let esn0_db = pick(&mut rng, &[-40.0, 5.0, 60.0, f64::INFINITY]);
-        let (_, mut samples) = transmit(&format, channel(esn0_db, pick(&mut rng, &[0.0, 20.0]), 0.0), case);
-        let (level, spoilt) = (pick(&mut rng, &[1e-38, 1e-12, 1.0, 1e30]), rng.random_range(0..samples.len()));
+        let (_, mut samples) =
+            transmit(&format, channel(esn0_db, pick(&mut rng, &[0.0, 20.0]), 0.0), case);
+        let (level, spoilt) =
+            (pick(&mut rng, &[1e-38, 1e-12, 1.0, 1e30]), rng.random_range(0..samples.len()));
         samples.iter_mut().for_each(|sample| *sample *= level);
-        samples[..spoilt].iter_mut().step_by(pick(&mut rng, &[1, 1000])).for_each(|sample| *sample = pick(&mut rng, &[Complex32::ZERO, Complex32::new(3e38, -3e38)]));
+        samples[..spoilt].iter_mut().step_by(pick(&mut rng, &[1, 1000])).for_each(|sample| {
+            *sample = pick(&mut rng, &[Complex32::ZERO, Complex32::new(3e38, -3e38)])
+        });
         let channel = Channel {
             gain: pick(&mut rng, &[None, None, Some(1e-30), Some(1e30)]),
             esn0_db: pick(&mut rng, &[None, None, Some(-30.0), Some(200.0)]),
@@ -182,14 +262,25 @@ fn every_number_in_a_result_is_finite() {
             carrier_offset: pick(&mut rng, &[None, None, Some(0.5)]),
         };
         let detector = if case % 2 == 0 { Detector::Auto } else { pick(&mut rng, Detector::ALL) };
-        let tuning = Tuning { bins: pick(&mut rng, &[None, Some(8), Some(72)]), turbo_iterations: Some(3), ..Tuning::default() };
-        let options = Options { channel, detector, tuning, include_llrs: true, ..Options::default() };
-        let Reception { llrs, phase, precision, diagnostics, .. } = receiver.receive(&format, &options, &samples).unwrap();
+        let tuning = Tuning {
+            bins: pick(&mut rng, &[None, Some(8), Some(72)]),
+            turbo_iterations: Some(3),
+            ..Tuning::default()
+        };
+        let options =
+            Options { channel, detector, tuning, include_llrs: true, ..Options::default() };
+        let Reception { llrs, phase, precision, diagnostics, .. } =
+            receiver.receive(&format, &options, &samples).unwrap();
         let ChannelEstimate { gain, esn0_db, phase_noise, carrier_offset } = diagnostics.channel;
         let summary = vec![gain, esn0_db, phase_noise, carrier_offset, diagnostics.mean_precision];
         assert_eq!((phase.len(), precision.len()), (samples.len(), samples.len()));
-        for (name, values) in [("llrs", llrs), ("phase", phase), ("precision", precision), ("summary", summary)] {
-            assert!(values.iter().all(|value| value.is_finite()), "case {case}: {name} {values:?} with {options:?}");
+        for (name, values) in
+            [("llrs", llrs), ("phase", phase), ("precision", precision), ("summary", summary)]
+        {
+            assert!(
+                values.iter().all(|value| value.is_finite()),
+                "case {case}: {name} {values:?} with {options:?}"
+            );
         }
     }
 }

@@ -113,7 +113,8 @@ impl Survey {
         for least in [usual / 2.0, 0.0] {
             let phase_noise = fit_phase_noise(self).max(least);
             self.rank(signal, block_len, phase_noise);
-            if given.carrier.is_none() {
+            // Without pilots, moving the carrier's phase would move the rotation that is assumed.
+            if given.carrier.is_none() && !signal.layout.pilots().is_empty() {
                 self.polish(signal, block_len);
             }
         }

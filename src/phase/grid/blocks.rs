@@ -3,7 +3,7 @@
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use rand::{Rng, RngExt};
 
-use super::chain::{Chain, know_nothing};
+use super::chain::{Chain, know_nothing, know_sector};
 use super::{BlockSums, Lanes, Table, summarise};
 use crate::phase::{Knots, knots};
 use crate::simd::math::exp;
@@ -17,6 +17,7 @@ const EVIDENCE_LIMIT: f32 = 30.0;
 pub(crate) struct BlockGrid {
     bins: usize,
     block_len: usize,
+    sectors: usize,
     /// For each block, the likelihood of every bin, of which the largest is 1.
     likelihoods: Vec<Lanes>,
     /// The log of what the likelihoods were divided by.
@@ -30,7 +31,7 @@ pub(crate) struct BlockGrid {
 impl BlockGrid {
     /// Takes the blocks' evidence in.
     pub fn observe(&mut self, level: Level, table: &Table, sums: &BlockSums) {
-        (self.bins, self.block_len) = (table.bins(), sums.block_len);
+        (self.bins, self.block_len, self.sectors) = (table.bins(), sums.block_len, sums.sectors);
         self.likelihoods.resize(sums.blocks() * self.bins / LANES, [0.0; LANES]);
         self.log_scale = dispatch!(level, simd => self.exponentiate(simd, table, sums));
     }
@@ -73,7 +74,7 @@ impl BlockGrid {
 
     fn start(&mut self, phase_noise: f32) {
         self.chain.configure(self.bins, phase_noise.powi(2) * self.block_len as f32);
-        know_nothing(&mut self.belief, self.bins);
+        know_sector(&mut self.belief, self.bins, self.sectors);
     }
 
     /// The log-likelihood of the blocks, up to a term that only the samples decide.

@@ -88,6 +88,16 @@ pub(super) fn know_nothing(belief: &mut Vec<Lanes>, bins: usize) {
     belief.resize(bins / LANES, [(bins as f32).recip(); LANES]);
 }
 
+/// The belief before the first symbol. The phase is taken to be in the one of `sectors` equal
+/// sectors that is centred on zero.
+pub(super) fn know_sector(belief: &mut Vec<Lanes>, bins: usize, sectors: usize) {
+    know_nothing(belief, bins);
+    for (bin, share) in belief.as_flattened_mut().iter_mut().enumerate() {
+        let is_inside = 2 * sectors * bin < bins || 2 * sectors * (bins - bin) <= bins;
+        *share = if is_inside { *share * sectors as f32 } else { FLOOR };
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use fearless_simd::dispatch;

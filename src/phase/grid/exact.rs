@@ -7,9 +7,9 @@ use std::f32::consts::TAU;
 
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 
-use super::chain::{Chain, know_nothing};
+use super::chain::{Chain, know_nothing, know_sector};
 use super::orbits::Orbits;
-use super::{Circle, Lanes, bins_needed, summarise};
+use super::{Circle, Lanes, assumed_sectors, bins_needed, summarise};
 use crate::modem::{Constellation, Role, Run, soft_bits};
 use crate::phase::{Detect, Observation, Track};
 use crate::simd::math::{cos_sin, exp};
@@ -102,7 +102,11 @@ impl ExactGrid {
                 || self.go_back(simd, pass, segment, weights),
             );
         }
-        know_nothing(&mut self.belief, bins);
+        know_sector(
+            &mut self.belief,
+            bins,
+            assumed_sectors(pass.frame.constellation, pass.frame.layout),
+        );
         for (number, segment) in groups.chunks(segment_len).enumerate() {
             if number > 0 {
                 // The checkpoint's slot holds the forward message meanwhile.

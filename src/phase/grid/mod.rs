@@ -26,7 +26,7 @@ use std::f32::consts::TAU;
 
 use fearless_simd::{f32x8, prelude::*};
 
-use crate::modem::Constellation;
+use crate::modem::{Constellation, Layout};
 use crate::simd::LANES;
 use crate::simd::math::{angle, ln};
 
@@ -45,6 +45,11 @@ fn resolved_deviation(constellation: &Constellation, noise_variance: f32) -> f32
 fn bins_needed(constellation: &Constellation, noise_variance: f32) -> usize {
     let width = 0.4 * resolved_deviation(constellation, noise_variance) / constellation.peak();
     ((TAU / width).ceil() as usize).clamp(32, MOST_BINS)
+}
+
+/// Without pilots nothing tells the constellation's rotations apart, so one of them is assumed.
+fn assumed_sectors(constellation: &Constellation, layout: &Layout) -> usize {
+    if layout.pilots().is_empty() { constellation.symmetry() } else { 1 }
 }
 
 /// The cosine and sine of every bin's phase.

@@ -3,7 +3,7 @@
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::{Lanes, Table};
+use super::{Lanes, Table, assumed_sectors};
 use crate::modem::Role;
 use crate::phase::{Carrier, Signal};
 use crate::simd::math::cos_sin;
@@ -18,6 +18,8 @@ pub(crate) struct BlockSums {
     pub(super) data: Vec<Lanes>,
     /// For each block, the Tikhonov parameter `Σ r·c*/σ²` of its pilots.
     pub pilots: Vec<Complex32>,
+    /// See [`assumed_sectors`].
+    pub(super) sectors: usize,
     /// Where each symbol's evidence is in the table.
     places: Vec<[i32; LANES]>,
 }
@@ -35,6 +37,7 @@ impl BlockSums {
     ) {
         let blocks = symbols.div_ceil(block_len);
         self.block_len = block_len;
+        self.sectors = assumed_sectors(signal.constellation, signal.layout);
         self.data.resize(blocks * table.period / LANES, [0.0; LANES]);
         self.pilots.clear();
         self.pilots.resize(blocks, Complex32::ZERO);

@@ -1,8 +1,9 @@
 //! The decoder's arithmetic, on 64 checks at a time, a byte each.
 //!
-//! A check answers with the exact sum-product rule applied to its three least reliable inputs,
-//! which all but decide the result: the λ-min algorithm of Guilloud, Boutillon and Danger (2003).
-//! The rule's correction terms are looked up with a byte shuffle.
+//! A check answers with the sum-product rule applied to its three least reliable inputs, which
+//! all but decide the result: the λ-min algorithm of Guilloud, Boutillon and Danger (2003). The
+//! third is weakened a little to stand for the inputs that are left out. On magnitudes the rule is
+//! `a ⊞ b ≈ a - ln(1 + exp(a - b))`, and a byte shuffle looks the logarithm up.
 
 use fearless_simd::{i8x64, mask8x64, prelude::*, u8x16, u8x64};
 
@@ -10,7 +11,7 @@ use fearless_simd::{i8x64, mask8x64, prelude::*, u8x16, u8x64};
 pub(super) const LANES: usize = 64;
 
 /// Fixed-point steps in an LLR of 1.
-pub(super) const STEPS_PER_LLR: f32 = 6.0;
+pub(super) const STEPS_PER_LLR: f32 = 5.0;
 
 /// The strongest message from a check. The difference of two still fits a byte.
 pub(super) const MAX_MESSAGE: i8 = 63;
@@ -22,7 +23,10 @@ pub(super) const MAX_CHANNEL: i8 = MAX_MESSAGE - 1;
 pub(super) const KNOWN_ZERO: i8 = i8::MAX;
 
 /// `ln(1 + exp(-x))`, in steps.
-const CORRECTION: [u8; 16] = [4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0];
+const CORRECTION: [u8; 16] = [3, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0];
+
+/// The same for the third input, which counts as two steps weaker than it is.
+const THIRD_CORRECTION: [u8; 16] = [5, 4, 3, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 0, 0];
 
 /// A byte for each of [`LANES`] checks, on a cache line of its own.
 #[derive(Clone, Copy)]
@@ -74,9 +78,9 @@ impl<S: Simd> Inputs<S> {
     pub fn replies(self, checks: usize) -> Replies<S> {
         let simd = self.parity.simd;
         let [first, second, third] = self.weakest;
-        let to_first = box_plus(second, third);
-        let to_second = box_plus(first, third);
-        let to_others = box_plus(first, to_first);
+        let to_first = box_plus(second, third, THIRD_CORRECTION);
+        let to_second = box_plus(first, third, THIRD_CORRECTION);
+        let to_others = box_plus(first.min(to_first), first.max(to_first), CORRECTION);
         let limit = Lanes::load(&LIMITS[checks], simd).cast_unsigned();
         Replies {
             first,
@@ -171,16 +175,11 @@ impl<S: Simd> Syndrome<S> {
     }
 }
 
-/// `a ⊞ b = a + ln(1 + exp(-(b + a))) - ln(1 + exp(-(b - a)))`, for magnitudes `a <= b`.
+/// `a ⊞ b` for magnitudes `a <= b`.
 #[inline(always)]
-fn box_plus<S: Simd>(a: u8x64<S>, b: u8x64<S>) -> u8x64<S> {
-    (a + correction(b.saturating_add(a))).saturating_sub(correction(b - a))
-}
-
-#[inline(always)]
-fn correction<S: Simd>(x: u8x64<S>) -> u8x64<S> {
-    let table = u8x64::block_splat(u8x16::load_array(x.simd, CORRECTION));
-    table.swizzle_dyn_within_blocks(x.min(CORRECTION.len() as u8 - 1))
+fn box_plus<S: Simd>(a: u8x64<S>, b: u8x64<S>, correction: [u8; 16]) -> u8x64<S> {
+    let table = u8x64::block_splat(u8x16::load_array(a.simd, correction));
+    a.saturating_sub(table.swizzle_dyn_within_blocks((b - a).min(15)))
 }
 
 /// `value`, negated where `sign` is negative.

@@ -180,20 +180,21 @@ mod tests {
             first += usize::from(header.pls != pls);
             both += usize::from(header.pls != pls && header.runner_up != pls);
         }
+        println!("±{max_offset}, {phase_noise_degrees}°: {first} misread, {both} of them twice");
         (first, both)
     }
 
     #[test]
     fn headers_survive_the_lowest_snr() {
-        let (first, both) = misread(1e-3, 1.0);
-        assert!(first <= 4 && both == 0, "{first} misread, {both} of them twice");
+        let (first, both) = misread(2e-3, 1.0);
+        assert!(first <= 4 && both == 0);
     }
 
     /// A fast turn of the carrier can pass for the inversion of half the header.
     #[test]
     fn the_runner_up_covers_a_large_offset_with_strong_phase_noise() {
         let (first, both) = misread(3e-3, 3.0);
-        assert!(first <= 60 && both <= 8, "{first} misread, {both} of them twice");
+        assert!(first <= 60 && both <= 8);
     }
 
     #[test]

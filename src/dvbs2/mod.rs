@@ -2,17 +2,24 @@
 
 pub(crate) mod bbframe;
 pub(crate) mod bch;
+mod format;
 mod galois;
 pub(crate) mod header;
 mod mode;
 mod pls;
 mod scrambler;
+pub(crate) mod signal;
+#[cfg(test)]
+mod tests;
+mod transmitter;
 pub(crate) mod ts;
 
 pub(crate) use bbframe::BbHeader;
-pub(crate) use mode::{FrameSize, Modcod, Mode};
+pub(crate) use format::ApskScaling;
+pub(crate) use mode::{FrameSize, Modcod, Mode, ParseModeError};
 pub(crate) use pls::{Pls, PlsKind};
 pub(crate) use scrambler::PlScrambler;
+pub(crate) use transmitter::Transmitter;
 pub(crate) use ts::TsExtractor;
 
 /// Symbols in a PLHEADER: the start of frame, then the signalling.

@@ -1,0 +1,133 @@
+//! A PLFRAME, described in the terms of the general receiver.
+
+use std::collections::VecDeque;
+use std::f32::consts::FRAC_1_SQRT_2;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use num_complex::Complex32;
+
+use super::mode::{Modulation, Rate};
+use super::{
+    FrameSize, HEADER_SYMBOLS, Modcod, Mode, PILOT_BLOCK_SYMBOLS, Pls, SLOT_SYMBOLS,
+    SLOTS_BETWEEN_PILOTS,
+};
+use crate::ldpc::Code;
+use crate::modem::{Constellation, Interleaver, PilotPattern, Pilots};
+use crate::receiver::{FrameFormat, Payload};
+
+/// A pilot, and every symbol of a dummy frame, before scrambling.
+pub(super) const UNMODULATED: Complex32 = Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2);
+
+/// Formats kept, the least recently used going first. Senders choose the modes, and with the
+/// next header there are tens of thousands of formats.
+const CACHED_FORMATS: usize = 32;
+
+/// How strong APSK data is beside the header and pilots. Clauses 5.4.3 and 5.4.4 allow both,
+/// and nothing in the frame says which is in use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) enum ApskScaling {
+    /// The data's mean energy is the header's.
+    #[default]
+    MeanEnergy,
+    /// The outer ring has the header's amplitude.
+    OuterRing,
+}
+
+impl Modcod {
+    /// The constellation at unit mean energy, with the radii of tables 9 and 10.
+    pub(crate) fn constellation(self) -> Constellation {
+        use Modulation::{Apsk16, Apsk32, Psk8, Qpsk};
+        match (self.modulation(), self.rate()) {
+            (psk @ (Qpsk | Psk8), _) => Constellation::named(psk.name()).expect("a built-in name"),
+            (Apsk16, Rate::R2_3) => Constellation::apsk16(3.15),
+            (Apsk16, Rate::R3_4) => Constellation::apsk16(2.85),
+            (Apsk16, Rate::R4_5) => Constellation::apsk16(2.75),
+            (Apsk16, Rate::R5_6) => Constellation::apsk16(2.70),
+            (Apsk16, Rate::R8_9) => Constellation::apsk16(2.60),
+            (Apsk16, _) => Constellation::apsk16(2.57),
+            (Apsk32, Rate::R3_4) => Constellation::apsk32(2.84, 5.27),
+            (Apsk32, Rate::R4_5) => Constellation::apsk32(2.72, 4.87),
+            (Apsk32, Rate::R5_6) => Constellation::apsk32(2.64, 4.64),
+            (Apsk32, Rate::R8_9) => Constellation::apsk32(2.54, 4.33),
+            (Apsk32, _) => Constellation::apsk32(2.53, 4.30),
+        }
+    }
+
+    /// Whether the choice of [`ApskScaling`] makes a difference.
+    pub(crate) fn is_apsk(self) -> bool {
+        matches!(self.modulation(), Modulation::Apsk16 | Modulation::Apsk32)
+    }
+
+    /// Clause 5.3.3.
+    fn interleaver(self) -> Interleaver {
+        match (self.modulation(), self.rate()) {
+            (Modulation::Qpsk, _) => Interleaver::None,
+            (Modulation::Psk8, Rate::R3_5) => Interleaver::ColumnsReversed,
+            _ => Interleaver::Columns,
+        }
+    }
+}
+
+impl Mode {
+    /// The LDPC code.
+    pub(crate) fn code(self) -> Arc<Code> {
+        let size = if self.size == FrameSize::Short { "-short" } else { "" };
+        let name = format!("dvbs2-{}{size}", self.modcod.rate().name());
+        Code::builtin(&name).expect("every DVB-S2 code is built in")
+    }
+
+    /// The descrambled PLFRAME, with its header and pilots as known symbols, and after it the
+    /// header `postamble` if there is one. APSK has [`ApskScaling::MeanEnergy`].
+    pub(crate) fn format(self, postamble: Option<Pls>) -> Arc<FrameFormat> {
+        self.scaled_format(ApskScaling::MeanEnergy, postamble)
+    }
+
+    /// [`Self::format`] at either scaling. The data always has unit mean energy, so with
+    /// [`ApskScaling::OuterRing`] the known symbols are stronger than one.
+    pub(crate) fn scaled_format(
+        self,
+        scaling: ApskScaling,
+        postamble: Option<Pls>,
+    ) -> Arc<FrameFormat> {
+        type Key = (Mode, ApskScaling, Option<Pls>);
+        static CACHE: Mutex<VecDeque<(Key, Arc<FrameFormat>)>> = Mutex::new(VecDeque::new());
+        let lock = || CACHE.lock().unwrap_or_else(PoisonError::into_inner);
+
+        let key = (self, scaling, postamble);
+        let mut cache = lock();
+        let found = cache.iter().position(|entry| entry.0 == key).and_then(|at| cache.remove(at));
+        let format = if let Some((_, format)) = found {
+            format
+        } else {
+            // A code's first use builds it, which must not hold up the other workers.
+            drop(cache);
+            let format = Arc::new(self.describe(scaling, postamble));
+            cache = lock();
+            format
+        };
+        cache.push_front((key, Arc::clone(&format)));
+        cache.truncate(CACHED_FORMATS);
+        format
+    }
+
+    fn describe(self, scaling: ApskScaling, postamble: Option<Pls>) -> FrameFormat {
+        let constellation = self.modcod.constellation();
+        let amplitude = match scaling {
+            ApskScaling::MeanEnergy => 1.0,
+            ApskScaling::OuterRing => constellation.peak(),
+        };
+        let known = (Pls::from(self).symbols().into_iter())
+            .chain(std::iter::repeat_n(UNMODULATED, self.pilot_blocks() * PILOT_BLOCK_SYMBOLS))
+            .chain(postamble.into_iter().flat_map(Pls::symbols));
+        let pilots = Pilots::Periodic(PilotPattern {
+            preamble: HEADER_SYMBOLS,
+            block: if self.pilots { PILOT_BLOCK_SYMBOLS } else { 0 },
+            spacing: SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS,
+            postamble: if postamble.is_some() { HEADER_SYMBOLS } else { 0 },
+            values: known.map(|symbol| symbol * amplitude).collect(),
+        });
+        let payload = Payload::Coded(self.code());
+        FrameFormat::new(constellation, &pilots, payload, self.modcod.interleaver())
+            .expect("every DVB-S2 mode is a valid format")
+    }
+}

@@ -1,0 +1,4 @@
+//! The transmitter against two that we did not write.
+
+mod gnuradio;
+mod matlab;

@@ -1,5 +1,7 @@
 //! The `phaserx` command line, a file a command.
 
+mod generate;
+
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -13,7 +15,10 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Write a simulated DVB-S2 recording, with its right answers
+    Generate(generate::Args),
+}
 
 /// Why a command did not succeed.
 enum Failure {
@@ -30,7 +35,9 @@ impl<E: std::error::Error> From<E> for Failure {
 }
 
 fn run(command: Command) -> Result<(), Failure> {
-    match command {}
+    match command {
+        Command::Generate(args) => generate::run(&args),
+    }
 }
 
 /// Runs the command that the process's arguments name.

@@ -1,1 +1,3 @@
 //! Entry points for this repository's benchmarks and fuzz targets. Not part of the API.
+
+pub mod dvbs2;

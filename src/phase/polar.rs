@@ -55,11 +55,12 @@ impl Polar {
         taint.reduce_sum() == 0.0
     }
 
-    /// Rescales so that what had radius `gain` has radius 1.
+    /// Rescales so that what had radius `gain` has radius 1. Pilots may dwarf the data that the
+    /// gain is of, so radii are limited to keep later squares finite.
     pub fn normalise(&mut self, gain: f32) {
         let scale = gain.recip();
-        self.radius.iter_mut().for_each(|radius| *radius *= scale);
-        self.unit *= gain;
+        self.radius.iter_mut().for_each(|radius| *radius = (*radius * scale).min(1e4));
+        self.unit = (self.unit * gain).min(f32::MAX);
     }
 
     /// The real and imaginary parts of the samples from `start` on, turned back by `phase` turns.

@@ -77,7 +77,7 @@ fn smooth_from_codeword(
         gain,
         noise_variance: told
             .esn0_db
-            .map_or(measured.noise_variance, |db| 0.5 * gain * gain / from_db(db.min(100.0))),
+            .map_or(measured.noise_variance, |db| 0.5 * gain * gain / from_db(db)),
         phase_noise: told.phase_noise.unwrap_or(measured.phase_noise),
         carrier: job.given().carrier.unwrap_or(measured.carrier),
     };
@@ -110,7 +110,7 @@ fn blind_channel(job: &Job, hypothesis: &Hypothesis) -> ChannelEstimate {
 
 fn channel(job: &Job, gain: f32, snr: f32, phase_noise: f32, carrier: &Carrier) -> ChannelEstimate {
     ChannelEstimate {
-        gain: gain * job.signal.samples.unit,
+        gain: (gain * job.signal.samples.unit).min(f32::MAX),
         esn0_db: 10.0 * snr.max(1e-3).log10(),
         phase_noise,
         carrier_offset: carrier.offset_at(job.format.symbols() as f64 / 2.0) as f32,

@@ -185,8 +185,7 @@ fn wrong_channel_values_are_used_but_reported() {
         (Channel { gain: Some(0.6), ..right }, Outcome::Decoded, Some(Parameter::Gain)),
         (Channel { esn0_db: Some(8.0), ..right }, Outcome::Decoded, Some(Parameter::Esn0)),
         (
-            Channel { phase_noise: Some(0.0), ..right },
-            Outcome::NotConverged,
+            Channel { phase_noise: Some(0.0), ..right }, Outcome::Decoded,
             Some(Parameter::PhaseNoise),
         ),
         (
@@ -279,7 +278,7 @@ fn every_number_in_a_result_is_finite() {
         {
             assert!(
                 values.iter().all(|value| value.is_finite()),
-                "case {case}: {name} {values:?} with {options:?}"
+                "case {case}: {name} with {options:?}, {diagnostics:?}"
             );
         }
     }

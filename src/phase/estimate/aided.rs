@@ -206,7 +206,7 @@ impl Aided {
         fine: bool,
         knots: &mut Knots,
     ) {
-        let weight = channel.gain / channel.noise_variance;
+        let weight = (channel.gain / channel.noise_variance).min(1e8);
         let averaging = (channel.phase_noise * (weight * channel.gain).sqrt()).recip();
         let wanted = averaging * if fine { 0.25 } else { 3.0 };
         let block_len = 1 << (wanted as usize).min(self.re.len() / 16).clamp(1, 256).ilog2();

@@ -7,6 +7,7 @@ mod galois;
 pub(crate) mod header;
 mod mode;
 mod pls;
+pub(crate) mod receiver;
 mod scrambler;
 pub(crate) mod signal;
 #[cfg(test)]

@@ -4,8 +4,8 @@ use num_complex::Complex32;
 
 use super::bbframe::{self, BbHeaderError};
 use super::bch::{self, BchError};
-use super::mode::{HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
 use super::{BbHeader, FrameSize, Mode, PlScrambler, Pls, PlsKind, header};
+use super::{HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
 use crate::receiver::{FrameError, Options, Outcome, Receiver, Reception};
 
 /// Noise and data explain less than this share of the energy of 90 symbols as a header.
@@ -100,7 +100,11 @@ pub(crate) struct FrameReceiver {
 }
 
 impl FrameReceiver {
-    pub fn receive(&mut self, receiver: &mut Receiver, request: Request) -> Result<Content, PlFrameError> {
+    pub fn receive(
+        &mut self,
+        receiver: &mut Receiver,
+        request: Request,
+    ) -> Result<Content, PlFrameError> {
         let (result, got) = (self.receive_finite(receiver, request), request.symbols.len());
         // A sample that is not a number explains any other failure, and is worth a search only then.
         if matches!(&result, Ok(Content::Data(_)) | Err(PlFrameError::Frame(_))) {
@@ -113,20 +117,27 @@ impl FrameReceiver {
         }
     }
 
-    fn receive_finite(&mut self, receiver: &mut Receiver, request: Request) -> Result<Content, PlFrameError> {
+    fn receive_finite(
+        &mut self,
+        receiver: &mut Receiver,
+        request: Request,
+    ) -> Result<Content, PlFrameError> {
         let got = request.symbols.len();
         let own_header = request.symbols.first_chunk().ok_or(PlFrameError::TooShort(got))?;
         let pls = match request.pls {
             Some(pls) => pls,
             None => read_header(own_header).ok_or(PlFrameError::NoHeader)?,
         };
-        let check_length = |expected: usize| match got == expected || got == expected + HEADER_SYMBOLS {
-            true => Ok(()),
-            false => Err(PlFrameError::WrongLength { expected, got }),
-        };
+        let check_length =
+            |expected: usize| match got == expected || got == expected + HEADER_SYMBOLS {
+                true => Ok(()),
+                false => Err(PlFrameError::WrongLength { expected, got }),
+            };
         let mode = match pls.kind() {
             PlsKind::Data(mode) => check_length(mode.symbols()).map(|()| mode)?,
-            PlsKind::Dummy => return pls.frame_symbols().map_or(Ok(()), check_length).map(|()| Content::Dummy),
+            PlsKind::Dummy => {
+                return pls.frame_symbols().map_or(Ok(()), check_length).map(|()| Content::Dummy);
+            }
             PlsKind::Unsupported => return Ok(Content::Unsupported(pls)),
         };
         let mut frame = self.receive_as(receiver, request, mode)?;
@@ -141,16 +152,23 @@ impl FrameReceiver {
         Ok(Content::Data(Box::new(frame)))
     }
 
-    fn receive_as(&mut self, receiver: &mut Receiver, request: Request, mode: Mode) -> Result<DataFrame, FrameError> {
+    fn receive_as(
+        &mut self,
+        receiver: &mut Receiver,
+        request: Request,
+        mode: Mode,
+    ) -> Result<DataFrame, FrameError> {
         let (own, after) = request.symbols.split_at(mode.symbols());
         // A damaged next header is that frame's problem, not this one's.
-        let intact = after.first_chunk().filter(|next| next.iter().all(|symbol| symbol.is_finite()));
+        let intact =
+            after.first_chunk().filter(|next| next.iter().all(|symbol| symbol.is_finite()));
         let format = mode.format(intact.and_then(read_header));
         self.descrambled.clear();
         self.descrambled.extend(&request.symbols[..format.symbols()]);
         request.scrambler.descramble(&mut self.descrambled[HEADER_SYMBOLS..own.len()]);
 
-        let mut reception = receiver.receive_until(&format, request.options, &self.descrambled, request.stop)?;
+        let mut reception =
+            receiver.receive_until(&format, request.options, &self.descrambled, request.stop)?;
         reception.phase.truncate(own.len());
         reception.precision.truncate(own.len());
         reception.diagnostics.collapses.retain_mut(|span| {
@@ -158,12 +176,15 @@ impl FrameReceiver {
             span.start < span.end
         });
 
-        let nearly = reception.outcome != Outcome::NoSignal && reception.diagnostics.unsatisfied_checks <= MOST_CHECKS_FOR_BCH;
+        let nearly = reception.outcome != Outcome::NoSignal
+            && reception.diagnostics.unsatisfied_checks <= MOST_CHECKS_FOR_BCH;
         let corrected = nearly.then(|| bch::correct(mode, &mut reception.bits));
         reception.bits.truncate(mode.kbch() / 8);
         bbframe::descramble(&mut reception.bits);
         let verdict = match (corrected, reception.outcome) {
-            (Some(Ok(bch_corrections)), _) => Ok(Decoded { bch_corrections, header: BbHeader::parse(&reception.bits) }),
+            (Some(Ok(bch_corrections)), _) => {
+                Ok(Decoded { bch_corrections, header: BbHeader::parse(&reception.bits) })
+            }
             (Some(Err(error)), Outcome::Decoded) => Err(Failure::Bch(error)),
             _ => Err(self.diagnose(mode, &reception, request.scrambler.gold_code())),
         };
@@ -181,7 +202,8 @@ impl FrameReceiver {
         /// Short frames and phase noise each cost up to about this much.
         const ALLOWANCE_DB: f32 = 0.5;
         let esn0_db = reception.diagnostics.channel.esn0_db;
-        let needed_db = mode.modcod.ideal_esn0_db() + if mode.size == FrameSize::Short { ALLOWANCE_DB } else { 0.0 };
+        let needed_db = mode.modcod.ideal_esn0_db()
+            + if mode.size == FrameSize::Short { ALLOWANCE_DB } else { 0.0 };
         let signal_share = 1.0 / (1.0 + 10f32.powf(-esn0_db / 10.0));
         if esn0_db < NOISE_DB {
             Failure::NoSignal
@@ -201,9 +223,12 @@ impl FrameReceiver {
     fn pilot_coherence(&self, mode: Mode) -> f32 {
         let period = SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS + PILOT_BLOCK_SYMBOLS;
         let (mut coherent, mut total) = (0.0, f64::MIN_POSITIVE);
-        for stretch in self.descrambled[HEADER_SYMBOLS..].chunks_exact(period).take(mode.pilot_blocks()) {
+        for stretch in
+            self.descrambled[HEADER_SYMBOLS..].chunks_exact(period).take(mode.pilot_blocks())
+        {
             let block = stretch[period - PILOT_BLOCK_SYMBOLS..].iter();
-            let block = block.map(|pilot| num_complex::Complex64::new(pilot.re.into(), pilot.im.into()));
+            let block =
+                block.map(|pilot| num_complex::Complex64::new(pilot.re.into(), pilot.im.into()));
             coherent += block.clone().sum::<num_complex::Complex64>().norm_sqr();
             total += block.map(|pilot| pilot.norm_sqr()).sum::<f64>();
         }

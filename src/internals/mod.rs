@@ -1,3 +1,4 @@
 //! Entry points for this repository's benchmarks and fuzz targets. Not part of the API.
 
 pub mod dvbs2;
+pub mod receiver;

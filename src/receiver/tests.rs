@@ -185,7 +185,8 @@ fn wrong_channel_values_are_used_but_reported() {
         (Channel { gain: Some(0.6), ..right }, Outcome::Decoded, Some(Parameter::Gain)),
         (Channel { esn0_db: Some(8.0), ..right }, Outcome::Decoded, Some(Parameter::Esn0)),
         (
-            Channel { phase_noise: Some(0.0), ..right }, Outcome::Decoded,
+            Channel { phase_noise: Some(0.0), ..right },
+            Outcome::Decoded,
             Some(Parameter::PhaseNoise),
         ),
         (

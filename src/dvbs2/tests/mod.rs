@@ -2,3 +2,4 @@
 
 mod gnuradio;
 mod matlab;
+mod receiver;

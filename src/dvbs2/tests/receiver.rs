@@ -1,0 +1,152 @@
+//! PLFRAMEs through a channel and the frame receiver.
+
+use num_complex::Complex32;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::dvbs2::receiver::{Content, DataFrame, Failure, FrameReceiver, PlFrameError, Request};
+use crate::dvbs2::{ApskScaling, FrameSize, HEADER_SYMBOLS, Mode, PlScrambler, Pls, Transmitter};
+use crate::receiver::{FrameError, Options, Outcome, Receiver};
+use crate::sim::channel::{Channel, Impairments};
+
+struct Link {
+    rng: Xoshiro256PlusPlus,
+    transmitter: Transmitter,
+    receiver: Receiver,
+    frames: FrameReceiver,
+    scrambler: PlScrambler,
+}
+
+impl Link {
+    /// A receiver for gold code 0.
+    fn new(sent_gold_code: u32, scaling: ApskScaling) -> Self {
+        Self {
+            rng: Xoshiro256PlusPlus::seed_from_u64(1),
+            transmitter: Transmitter::new(PlScrambler::new(sent_gold_code).unwrap(), scaling),
+            receiver: Receiver::new(),
+            frames: FrameReceiver::default(),
+            scrambler: PlScrambler::new(0).unwrap(),
+        }
+    }
+
+    /// A random BBFRAME, and its PLFRAME with the next header after a channel with 0.5° of phase
+    /// noise and a random offset. `esn0_db` is that of the data symbols.
+    fn send(&mut self, mode: Mode, esn0_db: f32) -> (Vec<u8>, Vec<Complex32>) {
+        let bbframe: Vec<u8> = (0..mode.kbch() / 8).map(|_| self.rng.random()).collect();
+        let mut symbols = self.transmitter.frame(mode, &bbframe);
+        let data = &symbols[HEADER_SYMBOLS..];
+        let power = data.iter().map(Complex32::norm_sqr).sum::<f32>() / data.len() as f32;
+        symbols.extend_from_within(..HEADER_SYMBOLS);
+        let impairments = Impairments {
+            esn0_db: (esn0_db - 10.0 * power.log10()).into(),
+            phase_noise: 0.5f64.to_radians(),
+            carrier_offset: self.rng.random_range(-2e-3..2e-3),
+            ..Impairments::default()
+        };
+        Channel::new(impairments, self.rng.random()).apply(&mut symbols);
+        (bbframe, symbols)
+    }
+
+    fn try_receive(&mut self, symbols: &[Complex32]) -> Result<Content, PlFrameError> {
+        let (scrambler, options) = (&self.scrambler, &Options::default());
+        let request = Request { symbols, pls: None, scrambler, options, stop: &|| false };
+        self.frames.receive(&mut self.receiver, request)
+    }
+
+    fn receive(&mut self, symbols: &[Complex32]) -> DataFrame {
+        match self.try_receive(symbols) {
+            Ok(Content::Data(frame)) => *frame,
+            other => panic!("not a data frame: {other:?}"),
+        }
+    }
+}
+
+fn mode(name: &str) -> Mode {
+    name.parse().unwrap()
+}
+
+#[test]
+fn every_mode_decodes_untold_and_measures_its_snr() {
+    for scaling in [ApskScaling::MeanEnergy, ApskScaling::OuterRing] {
+        let mut link = Link::new(0, scaling);
+        for mode in
+            Mode::all().filter(|mode| scaling == ApskScaling::MeanEnergy || mode.modcod.is_apsk())
+        {
+            let margin_db = if mode.size == FrameSize::Short { 1.8 } else { 1.3 };
+            let esn0_db = mode.modcod.ideal_esn0_db() + margin_db;
+            let (bbframe, symbols) = link.send(mode, esn0_db);
+            let frame = link.receive(&symbols);
+            assert!(
+                frame.verdict.is_ok() && frame.reception.bits == bbframe,
+                "{mode}: {:?}",
+                frame.verdict
+            );
+            assert_eq!((frame.mode, frame.reception.phase.len()), (mode, mode.symbols()));
+            let measured_db = frame.reception.diagnostics.channel.esn0_db;
+            assert!((measured_db - esn0_db).abs() < 0.3, "{mode}: {measured_db} for {esn0_db} dB");
+        }
+    }
+}
+
+#[test]
+fn a_60_db_signal_decodes() {
+    let mut link = Link::new(0, ApskScaling::MeanEnergy);
+    for name in ["qpsk-1/4-short", "8psk-9/10-nopilots", "16apsk-2/3", "32apsk-8/9-short-nopilots"]
+    {
+        let (bbframe, symbols) = link.send(mode(name), 60.0);
+        let frame = link.receive(&symbols);
+        assert!(frame.verdict.is_ok() && frame.reception.bits == bbframe, "{name}");
+    }
+}
+
+#[test]
+fn ten_thousand_frames_of_noise_under_valid_headers_do_not_decode() {
+    let mut link = Link::new(0, ApskScaling::MeanEnergy);
+    let mut noise = vec![Complex32::ZERO; 1 << 20];
+    Channel::new(Impairments { esn0_db: 0.0, ..Impairments::default() }, 1).apply(&mut noise);
+    for mode in Mode::all().cycle().take(10_000) {
+        let start = link.rng.random_range(0..noise.len() - mode.symbols());
+        let mut symbols = noise[start..][..mode.symbols()].to_vec();
+        symbols[..HEADER_SYMBOLS].copy_from_slice(&Pls::from(mode).symbols());
+        let frame = link.receive(&symbols);
+        assert!(frame.verdict.is_err() && frame.reception.outcome != Outcome::Decoded, "{mode}");
+    }
+}
+
+#[test]
+fn a_failure_names_its_likely_cause() {
+    let failure = |gold_code, name, esn0_db| {
+        let mut link = Link::new(gold_code, ApskScaling::MeanEnergy);
+        let (_, symbols) = link.send(mode(name), esn0_db);
+        link.receive(&symbols).verdict.unwrap_err()
+    };
+    assert_eq!(failure(7, "qpsk-1/2-short", 5.0), Failure::WrongGoldCode(0));
+    assert!(matches!(
+        failure(7, "qpsk-1/2-short-nopilots", 5.0),
+        Failure::WrongGoldCodeOrPhase { .. }
+    ));
+    assert!(matches!(failure(0, "8psk-3/4-short", 6.5), Failure::TooWeak { .. }));
+    assert!(matches!(failure(0, "32apsk-3/4-short", 3.0), Failure::TooWeak { .. }));
+}
+
+#[test]
+fn bad_symbols_spoil_only_their_own_frame() {
+    let mut link = Link::new(0, ApskScaling::MeanEnergy);
+    let mode = mode("qpsk-1/2-short");
+    let (bbframe, mut symbols) = link.send(mode, 4.0);
+    let wrong_length = PlFrameError::WrongLength { expected: mode.symbols(), got: 1000 };
+    assert_eq!(link.try_receive(&symbols[..1000]).unwrap_err(), wrong_length);
+    assert_eq!(link.try_receive(&symbols[..10]).unwrap_err(), PlFrameError::TooShort(10));
+    assert_eq!(link.try_receive(&symbols[500..]).unwrap_err(), PlFrameError::NoHeader);
+
+    symbols[mode.symbols() + 3].im = f32::NAN;
+    assert_eq!(link.receive(&symbols).reception.bits, bbframe);
+    symbols[200].im = f32::INFINITY;
+    assert_eq!(
+        link.try_receive(&symbols).unwrap_err(),
+        FrameError::NotFinite { index: 200 }.into()
+    );
+
+    symbols[HEADER_SYMBOLS..].fill(Complex32::ZERO);
+    assert_eq!(link.receive(&symbols).verdict.unwrap_err(), Failure::NoSignal);
+}

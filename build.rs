@@ -1,1 +1,32 @@
-fn main() {}
+//! Generates the gRPC types from proto/, without `protoc`.
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::{env, fs};
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=proto");
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    let mut compiler = protox::Compiler::new(["proto"])?;
+    compiler.include_source_info(true).include_imports(true);
+    compiler.open_file("phaserx/v1/service.proto")?;
+    fs::write(out.join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
+
+    tonic_prost_build::configure()
+        .build_client(false)
+        .build_server(false)
+        .bytes(".")
+        .boxed(".phaserx.v1.DecodeRequest.kind.config")
+        .boxed(".phaserx.v1.DecodeResponse.kind.result")
+        .type_attribute(".", "#[non_exhaustive]")
+        .compile_fds(compiler.file_descriptor_set())?;
+
+    // The stubs go into a file of their own, so that the messages can be public without them.
+    fs::create_dir_all(out.join("stubs"))?;
+    tonic_prost_build::configure()
+        .build_transport(false)
+        .extern_path(".phaserx.v1", "crate::client::proto")
+        .out_dir(out.join("stubs"))
+        .compile_fds(compiler.file_descriptor_set())?;
+    Ok(())
+}

@@ -1,5 +1,6 @@
 //! The `phaserx` command line, a file a command.
 
+mod connection;
 mod generate;
 
 use std::process::ExitCode;

@@ -2,6 +2,7 @@
 
 mod connection;
 mod generate;
+mod simulate;
 
 use std::process::ExitCode;
 
@@ -19,6 +20,8 @@ struct Cli {
 enum Command {
     /// Write a simulated DVB-S2 recording, with its right answers
     Generate(generate::Args),
+    /// Measure error rates on a simulated channel
+    Simulate(Box<simulate::Args>),
 }
 
 /// Why a command did not succeed.
@@ -38,6 +41,7 @@ impl<E: std::error::Error> From<E> for Failure {
 fn run(command: Command) -> Result<(), Failure> {
     match command {
         Command::Generate(args) => generate::run(&args),
+        Command::Simulate(args) => simulate::run(&args),
     }
 }
 

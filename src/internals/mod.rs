@@ -1,4 +1,6 @@
 //! Entry points for this repository's benchmarks and fuzz targets. Not part of the API.
 
+pub mod detectors;
+
 pub mod dvbs2;
 pub mod receiver;

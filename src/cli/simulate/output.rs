@@ -1,0 +1,99 @@
+//! Results as the rows of a table, or as lines of JSON.
+
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use crate::sim::Point;
+
+/// The answer of `--find-fer` for one detector.
+#[derive(Serialize)]
+pub(super) struct Found<'a> {
+    pub scenario: &'a str,
+    pub detector: &'a str,
+    pub target_fer: f64,
+    /// Both are absent if the rate is never reached.
+    pub ebn0_db: Option<f64>,
+    pub esn0_db: Option<f64>,
+    /// The standard's figure for a MODCOD's normal frames.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ideal_esn0_db: Option<f64>,
+    pub frames: u64,
+    pub frame_errors: u64,
+    /// Frames received in all, some of them at several SNRs.
+    pub trials: u64,
+}
+
+#[derive(Serialize)]
+struct Rates<'a> {
+    #[serde(flatten)]
+    point: &'a Point,
+    fer: f64,
+    fer_interval: [f64; 2],
+    ber: f64,
+}
+
+pub(super) struct Output {
+    json: bool,
+    name_width: usize,
+    has_heading: bool,
+}
+
+impl Output {
+    pub fn new<'a>(json: bool, scenarios: impl Iterator<Item = &'a str>) -> Self {
+        let name_width = scenarios.map(str::len).fold("scenario".len(), usize::max);
+        Self { json, name_width, has_heading: false }
+    }
+
+    pub fn point(&mut self, point: &Point) -> io::Result<()> {
+        let Point { ebn0_db, esn0_db, tally, .. } = point;
+        let (fer, fer_interval, ber) = (tally.fer(), tally.fer_interval(), tally.ber());
+        if self.json {
+            return json_line(&Rates { point, fer, fer_interval, ber });
+        }
+        let [low, high] = fer_interval.map(|end| if end < 1e-12 { 0.0 } else { end });
+        let iterations = tally.decoder_iterations as f64 / tally.frames as f64;
+        self.row(
+            [&point.scenario, &point.detector],
+            " Eb/N0   Es/N0   frames  errors      FER        95% interval      BER  iterations",
+            &format!(
+                "{ebn0_db:6.2}  {esn0_db:6.2} {:8} {:7} {fer:8.2e}  {low:7.1e} to {high:7.1e} {ber:8.2e} {iterations:11.1}",
+                tally.frames, tally.frame_errors
+            ),
+        )
+    }
+
+    pub fn found(&mut self, found: &Found) -> io::Result<()> {
+        if self.json {
+            return json_line(found);
+        }
+        let db = |value: Option<f64>, absent: &str| {
+            value.map_or(absent.to_owned(), |db| format!("{db:.2}"))
+        };
+        let (ebn0, esn0, ideal) =
+            (db(found.ebn0_db, "never"), db(found.esn0_db, "never"), db(found.ideal_esn0_db, "-"));
+        let Found { target_fer, frames, frame_errors, trials, .. } = found;
+        self.row(
+            [found.scenario, found.detector],
+            "   FER   Eb/N0   Es/N0   ideal   frames  errors   trials",
+            &format!("{target_fer:6} {ebn0:>7} {esn0:>7} {ideal:>7} {frames:8} {frame_errors:7} {trials:8}"),
+        )
+    }
+
+    fn row(
+        &mut self,
+        [scenario, detector]: [&str; 2],
+        heading: &str,
+        cells: &str,
+    ) -> io::Result<()> {
+        let (mut out, width) = (io::stdout().lock(), self.name_width);
+        if !std::mem::replace(&mut self.has_heading, true) {
+            writeln!(out, "{:width$}  {:11} {heading}", "scenario", "detector")?;
+        }
+        writeln!(out, "{scenario:width$}  {detector:11} {cells}")
+    }
+}
+
+fn json_line(value: &impl Serialize) -> io::Result<()> {
+    writeln!(io::stdout(), "{}", serde_json::to_string(value)?)
+}

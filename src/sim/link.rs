@@ -1,0 +1,231 @@
+//! One frame from random bits, through the channel and the service's receiver, to its errors.
+
+use std::fmt::{self, Display};
+
+use num_complex::Complex32;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::bounds::Genie;
+use super::channel::{Channel, Impairments};
+use super::{Experiment, Tally};
+use crate::dvbs2::receiver::{Content, FrameReceiver, PlFrameError, Request};
+use crate::dvbs2::{HEADER_SYMBOLS, Mode, PlScrambler, Transmitter};
+use crate::modem::FormatError;
+use crate::receiver::{
+    self, Detector, FrameError, FrameFormat, Options, Outcome, Receiver, Reception,
+};
+
+/// What is sent.
+#[derive(Debug, Clone)]
+pub(crate) enum Frames {
+    Custom(Box<FrameFormat>),
+    /// Whole PLFRAMEs, each followed by the next one's header.
+    Dvbs2(Mode),
+}
+
+/// Frames, and their channel but for its noise.
+#[derive(Debug, Clone)]
+pub(crate) struct Link {
+    pub name: String,
+    pub frames: Frames,
+    pub impairments: Impairments,
+    /// Whether the receiver estimates the channel, rather than being told.
+    pub estimate: bool,
+}
+
+impl Link {
+    /// Es/N0 less Eb/N0 in dB. Pilots and headers are charged to the information bits.
+    pub fn rate_db(&self) -> f64 {
+        let (bits, symbols) = match &self.frames {
+            Frames::Custom(format) => (format.information_bits(), format.symbols()),
+            Frames::Dvbs2(mode) => (mode.kbch(), mode.symbols()),
+        };
+        10.0 * (bits as f64 / symbols as f64).log10()
+    }
+
+    /// An Es/N0 in dB at which most frames fail, but not far under where they stop failing.
+    pub fn too_weak_db(&self) -> f64 {
+        match &self.frames {
+            Frames::Dvbs2(mode) => f64::from(mode.modcod.ideal_esn0_db()) - 0.3,
+            Frames::Custom(_) => 10.0 * (10f64.powf(self.rate_db() / 10.0).exp2() - 1.0).log10(),
+        }
+    }
+
+    fn told(&self, esn0_db: f64) -> receiver::Channel {
+        let Impairments { phase_noise, carrier_offset, drift, .. } = self.impairments;
+        let told = receiver::Channel {
+            gain: Some(1.0),
+            esn0_db: Some(esn0_db as f32),
+            phase_noise: Some(phase_noise as f32),
+            // There is no way to tell the receiver of a drift.
+            carrier_offset: (drift == 0.0).then_some(carrier_offset as f32),
+        };
+        if self.estimate { receiver::Channel::default() } else { told }
+    }
+}
+
+/// A detector, or a bound on all of them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Contender {
+    Real(Detector),
+    /// The phase is estimated with every other symbol known.
+    AllPilots,
+    KnownPhase,
+}
+
+impl Contender {
+    pub fn all() -> impl Iterator<Item = Self> {
+        let real = Detector::ALL.iter().copied().map(Self::Real);
+        [Self::KnownPhase, Self::AllPilots].into_iter().chain(real)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Real(detector) => detector.name(),
+            Self::AllPilots => "all-pilots",
+            Self::KnownPhase => "known-phase",
+        }
+    }
+}
+
+impl Display for Contender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Why a frame could not be simulated.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum SimError {
+    #[error(transparent)]
+    Format(#[from] FormatError),
+    #[error(transparent)]
+    Frame(#[from] FrameError),
+    #[error("{0} needs a scenario or a custom frame, not a DVB-S2 MODCOD")]
+    BoundOnDvbs2(Contender),
+}
+
+/// One thread's transmitter and receiver.
+pub(super) struct Station {
+    receiver: Receiver,
+    genie: Genie,
+    transmitter: Transmitter,
+    frame_receiver: FrameReceiver,
+    scrambler: PlScrambler,
+}
+
+impl Station {
+    pub fn new() -> Self {
+        Self {
+            receiver: Receiver::new(),
+            genie: Genie::new(crate::simd::level()),
+            transmitter: Transmitter::default(),
+            frame_receiver: FrameReceiver::default(),
+            scrambler: PlScrambler::default(),
+        }
+    }
+
+    /// Sends and receives frame `number` of the experiment.
+    pub fn trial(
+        &mut self,
+        experiment: &Experiment,
+        esn0_db: f64,
+        number: u64,
+    ) -> Result<Tally, SimError> {
+        let Experiment { link, contender, .. } = *experiment;
+        let stream = Xoshiro256PlusPlus::seed_from_u64(experiment.seed).next_u64();
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(stream.wrapping_add(number));
+        let mut channel = Channel::new(Impairments { esn0_db, ..link.impairments }, rng.next_u64());
+        let mut options =
+            Options { channel: link.told(esn0_db), omit_phase: true, ..experiment.options.clone() };
+        if let Contender::Real(detector) = contender {
+            options.detector = detector;
+        }
+        let bits = match &link.frames {
+            Frames::Custom(format) => format.information_bits(),
+            Frames::Dvbs2(mode) => mode.kbch(),
+        };
+        let mut packed = vec![0; bits.div_ceil(8)];
+        rng.fill_bytes(&mut packed);
+        packed[bits.div_ceil(8) - 1] &= u8::MAX << (bits.next_multiple_of(8) - bits);
+
+        let reception = match (&link.frames, contender) {
+            (Frames::Custom(format), _) => {
+                self.custom(format, &packed, &mut channel, contender, options)?
+            }
+            (Frames::Dvbs2(mode), Contender::Real(_)) => {
+                self.dvbs2(*mode, &packed, &mut channel, &options)?
+            }
+            (Frames::Dvbs2(_), bound) => return Err(SimError::BoundOnDvbs2(bound)),
+        };
+        Ok(score(&reception, &packed, bits))
+    }
+
+    fn custom(
+        &mut self,
+        format: &FrameFormat,
+        packed: &[u8],
+        channel: &mut Channel,
+        contender: Contender,
+        mut options: Options,
+    ) -> Result<Reception, SimError> {
+        let unpack = |byte: &u8| std::array::from_fn(|bit| byte >> (7 - bit) & 1);
+        let information: Vec<[u8; 8]> = packed.iter().map(unpack).collect();
+        let mut samples =
+            format.modulate(&information.as_flattened()[..format.information_bits()])?;
+        self.genie.sent = (contender == Contender::AllPilots).then(|| samples.clone());
+        channel.apply(&mut samples);
+        if contender == Contender::KnownPhase {
+            for (sample, phase) in samples.iter_mut().zip(channel.phase()) {
+                *sample *= Complex32::cis(-phase);
+            }
+            (options.channel.phase_noise, options.channel.carrier_offset) = (Some(0.0), Some(0.0));
+        }
+        Ok(match contender {
+            Contender::Real(_) => self.receiver.receive(format, &options, &samples)?,
+            _ => self.receiver.receive_with(&mut self.genie, format, &options, &samples)?,
+        })
+    }
+
+    fn dvbs2(
+        &mut self,
+        mode: Mode,
+        bbframe: &[u8],
+        channel: &mut Channel,
+        options: &Options,
+    ) -> Result<Reception, SimError> {
+        let mut symbols = self.transmitter.frame(mode, bbframe);
+        symbols.extend_from_within(..HEADER_SYMBOLS);
+        channel.apply(&mut symbols);
+        let request = Request {
+            symbols: &symbols,
+            pls: None,
+            scrambler: &self.scrambler,
+            options,
+            stop: &|| false,
+        };
+        match self.frame_receiver.receive(&mut self.receiver, request) {
+            Ok(Content::Data(frame)) => Ok(frame.reception),
+            Err(PlFrameError::Frame(error)) => Err(error.into()),
+            // The header was misread, which loses the frame.
+            Ok(_) | Err(_) => Ok(Reception::default()),
+        }
+    }
+}
+
+/// Bits that the receiver did not give count as zeros.
+fn score(reception: &Reception, sent: &[u8], bits: usize) -> Tally {
+    let received = reception.bits.iter().chain(std::iter::repeat(&0));
+    let bit_errors = sent.iter().zip(received).map(|(a, b)| u64::from((a ^ b).count_ones())).sum();
+    let accepted = matches!(reception.outcome, Outcome::Decoded | Outcome::Uncoded);
+    Tally {
+        frames: 1,
+        frame_errors: u64::from(bit_errors > 0 || !accepted),
+        bits: bits as u64,
+        bit_errors,
+        undetected_errors: u64::from(bit_errors > 0 && reception.outcome == Outcome::Decoded),
+        decoder_iterations: reception.diagnostics.decoder_iterations.into(),
+        turbo_iterations: reception.diagnostics.turbo_iterations.into(),
+    }
+}

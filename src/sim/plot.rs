@@ -1,0 +1,135 @@
+//! Bit and frame error rates against SNR, as an SVG picture.
+
+use std::ops::Range;
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+use super::{Point, Tally};
+
+/// The picture could not be drawn.
+pub(crate) type PlotError = DrawingAreaErrorKind<std::io::Error>;
+
+/// After Okabe and Ito, for readers with any colour vision.
+const COLOURS: [(&str, RGBColor); 9] = [
+    ("known-phase", RGBColor(0, 0, 0)),
+    ("all-pilots", RGBColor(140, 140, 140)),
+    ("auto", RGBColor(213, 94, 0)),
+    ("grid", RGBColor(0, 158, 115)),
+    ("dp-bcjr", RGBColor(120, 60, 20)),
+    ("tp", RGBColor(204, 121, 167)),
+    ("ep", RGBColor(230, 159, 0)),
+    ("ep-damped", RGBColor(86, 180, 233)),
+    ("ep-mod", RGBColor(0, 84, 178)),
+];
+const FONT: &str = "sans-serif";
+const PANEL: (u32, u32) = (470, 440);
+const LEGEND_WIDTH: u32 = 150;
+
+/// The SNR along the bottom.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Axis {
+    Ebn0,
+    Esn0,
+}
+
+struct Curve {
+    label: String,
+    colour: RGBAColor,
+    /// By rising SNR. Points without an error have no place on a logarithmic axis.
+    points: Vec<(f64, Tally)>,
+}
+
+/// A curve for each scenario and detector among `points`, with 95% intervals on the frame errors.
+pub(crate) fn draw(points: &[Point], axis: Axis) -> Result<String, PlotError> {
+    let snr = |point: &Point| if axis == Axis::Ebn0 { point.ebn0_db } else { point.esn0_db };
+    let shared = points
+        .first()
+        .map(|first| first.scenario.as_str())
+        .filter(|&name| points.iter().all(|p| p.scenario == name));
+    let mut curves: Vec<Curve> = Vec::new();
+    for point in points {
+        let label = match shared {
+            Some(_) => point.detector.clone(),
+            None => format!("{} {}", point.scenario, point.detector),
+        };
+        let place = curves.iter().position(|curve| curve.label == label).unwrap_or_else(|| {
+            let named = COLOURS.iter().find(|(name, _)| *name == label);
+            let colour =
+                named.map_or(Palette99::pick(curves.len()).to_rgba(), |(_, c)| c.to_rgba());
+            curves.push(Curve { label, colour, points: Vec::new() });
+            curves.len() - 1
+        });
+        if point.tally.frame_errors > 0 {
+            curves[place].points.push((snr(point), point.tally));
+        }
+    }
+    curves.iter_mut().for_each(|curve| curve.points.sort_by(|a, b| a.0.total_cmp(&b.0)));
+    let ends = [f64::min, f64::max].map(|end| points.iter().map(snr).reduce(end).unwrap_or(0.0));
+    let margin = (0.04 * (ends[1] - ends[0])).max(0.05);
+    let span = ends[0] - margin..ends[1] + margin;
+
+    let mut svg = String::new();
+    let legend_width = if shared.is_some() { LEGEND_WIDTH } else { 2 * LEGEND_WIDTH };
+    let root = SVGBackend::with_string(&mut svg, (2 * PANEL.0 + legend_width, PANEL.1))
+        .into_drawing_area();
+    root.fill(&WHITE)?;
+    let (panels, legend) = root.split_horizontally(2 * PANEL.0);
+    let (left, right) = panels.split_horizontally(PANEL.0);
+    let x_name = if axis == Axis::Ebn0 { "Eb/N0 (dB)" } else { "Es/N0 (dB)" };
+    panel(&left, &curves, span.clone(), [x_name, "Bit error rate"], |tally| (tally.ber(), None))?;
+    panel(&right, &curves, span, [x_name, "Frame error rate"], |tally| {
+        (tally.fer(), Some(tally.fer_interval()))
+    })?;
+    legend.draw(&Text::new(
+        shared.unwrap_or_default(),
+        (8, 16),
+        (FONT, 19).into_font().style(FontStyle::Bold),
+    ))?;
+    for (curve, y) in curves.iter().zip((56..).step_by(24)) {
+        legend.draw(&PathElement::new([(8, y), (36, y)], curve.colour.stroke_width(2)))?;
+        legend.draw(&Circle::new((22, y), 3, curve.colour.filled()))?;
+        legend.draw(&Text::new(curve.label.as_str(), (44, y - 6), (FONT, 17)))?;
+    }
+    root.present()?;
+    drop((root, panels, legend, left, right));
+    Ok(svg)
+}
+
+fn panel(
+    area: &DrawingArea<SVGBackend, Shift>,
+    curves: &[Curve],
+    span: Range<f64>,
+    [x_name, y_name]: [&str; 2],
+    rate: fn(&Tally) -> (f64, Option<[f64; 2]>),
+) -> Result<(), PlotError> {
+    let rates = curves.iter().flat_map(|curve| &curve.points).map(|(_, tally)| rate(tally).0);
+    let lowest = rates.filter(|&rate| rate > 0.0).fold(0.1, f64::min);
+    let floor = 10f64.powf(lowest.log10().floor());
+    let mut chart = ChartBuilder::on(area)
+        .margin(14)
+        .x_label_area_size(44)
+        .y_label_area_size(62)
+        .build_cartesian_2d(span, (floor..1.0).log_scale())?;
+    chart
+        .configure_mesh()
+        .x_desc(x_name)
+        .y_desc(y_name)
+        .x_labels(9)
+        .x_max_light_lines(1)
+        .y_label_formatter(&|rate| format!("{rate:.0e}"))
+        .label_style((FONT, 16))
+        .bold_line_style(BLACK.mix(0.15))
+        .light_line_style(BLACK.mix(0.04))
+        .draw()?;
+    for Curve { colour, points, .. } in curves {
+        let marks =
+            points.iter().map(|(snr, tally)| (*snr, rate(tally).0)).filter(|mark| mark.1 > 0.0);
+        let intervals = points
+            .iter()
+            .filter_map(|(snr, tally)| Some(rate(tally).1?.map(|end| (*snr, end.max(floor)))));
+        chart.draw_series(intervals.map(|ends| PathElement::new(ends, colour.mix(0.5))))?;
+        chart.draw_series(LineSeries::new(marks, colour.stroke_width(2).filled()).point_size(3))?;
+    }
+    Ok(())
+}

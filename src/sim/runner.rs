@@ -1,0 +1,84 @@
+//! Runs frames on several threads, and counts them in order.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc;
+
+use super::link::Station;
+use super::{Contender, Link, SimError, Tally};
+use crate::receiver::Options;
+
+/// A receiver on a link.
+pub(crate) struct Experiment<'a> {
+    pub link: &'a Link,
+    pub contender: Contender,
+    /// The link and the contender supply the channel and the detector.
+    pub options: Options,
+    pub seed: u64,
+}
+
+/// Which frames to run.
+#[derive(Debug, Clone)]
+pub(crate) struct Stop {
+    /// The frames' numbers.
+    pub frames: Range<u64>,
+    /// The frame that brings the errors to this many is the last.
+    pub errors: u64,
+}
+
+/// The threads' scratch, which outlives them.
+pub(crate) struct Runner {
+    stations: Vec<Station>,
+}
+
+impl Runner {
+    pub fn new(threads: NonZeroUsize) -> Self {
+        Self { stations: (0..threads.get()).map(|_| Station::new()).collect() }
+    }
+
+    /// Counts errors at one Es/N0, and shows `progress` the count after each frame.
+    pub fn run(
+        &mut self,
+        experiment: &Experiment,
+        esn0_db: f64,
+        stop: &Stop,
+        progress: &mut dyn FnMut(&Tally),
+    ) -> Result<Tally, SimError> {
+        let (next, errors) = (&AtomicU64::new(stop.frames.start), &AtomicU64::new(0));
+        std::thread::scope(|scope| {
+            let (sender, results) = mpsc::channel();
+            for station in &mut self.stations {
+                let sender = sender.clone();
+                scope.spawn(move || {
+                    // Frames are claimed in order, so those up to the last error are all under way.
+                    while errors.load(Relaxed) < stop.errors {
+                        let number = next.fetch_add(1, Relaxed);
+                        if number >= stop.frames.end {
+                            break;
+                        }
+                        let result = station.trial(experiment, esn0_db, number);
+                        errors
+                            .fetch_add(result.as_ref().map_or(0, |one| one.frame_errors), Relaxed);
+                        if sender.send((number, result)).is_err() {
+                            break;
+                        }
+                    }
+                });
+            }
+            drop(sender);
+            let (mut tally, mut early) = (Tally::default(), BTreeMap::new());
+            for (number, result) in results {
+                early.insert(number, result);
+                while tally.frame_errors < stop.errors
+                    && let Some(result) = early.remove(&(stop.frames.start + tally.frames))
+                {
+                    tally.add(&result?);
+                    progress(&tally);
+                }
+            }
+            Ok(tally)
+        })
+    }
+}

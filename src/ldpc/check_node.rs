@@ -82,13 +82,13 @@ impl<S: Simd> Inputs<S> {
         let to_second = box_plus(first, third, THIRD_CORRECTION);
         let to_others = box_plus(first.min(to_first), first.max(to_first), CORRECTION);
         let limit = Lanes::load(&LIMITS[checks], simd).cast_unsigned();
-        Replies {
-            first,
-            second,
-            to_first: with_sign_of(to_first.min(limit).cast_signed(), self.parity),
-            to_second: with_sign_of(to_second.min(limit).cast_signed(), self.parity),
-            to_others: with_sign_of(to_others.min(limit).cast_signed(), self.parity),
-        }
+        // Left to itself, the optimiser limits and signs the chosen answer at every edge instead.
+        let [to_first, to_second, to_others] = std::hint::black_box([
+            with_sign_of(to_first.min(limit).cast_signed(), self.parity),
+            with_sign_of(to_second.min(limit).cast_signed(), self.parity),
+            with_sign_of(to_others.min(limit).cast_signed(), self.parity),
+        ]);
+        Replies { first, second, to_first, to_second, to_others }
     }
 }
 
@@ -185,6 +185,5 @@ fn box_plus<S: Simd>(a: u8x64<S>, b: u8x64<S>, correction: [u8; 16]) -> u8x64<S>
 /// `value`, negated where `sign` is negative.
 #[inline(always)]
 fn with_sign_of<S: Simd>(value: i8x64<S>, sign: i8x64<S>) -> i8x64<S> {
-    let negative = sign.simd_lt(0).to_vector();
-    (value ^ negative) - negative
+    sign.simd_lt(0).select(-value, value)
 }

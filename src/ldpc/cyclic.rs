@@ -6,8 +6,9 @@
 
 use fearless_simd::{f32x16, i8x64, prelude::*};
 
-use super::check_node::{Inputs, KNOWN_ZERO, LANES, Lanes, Syndrome, replace_term};
+use super::check_node::{Inputs, KNOWN_ZERO, LANES, Syndrome, replace_term};
 use super::convert::{transpose_bytes, transpose_floats};
+use super::layered::{Groups, State};
 use super::matrix::{Circulant, QuasiCyclic};
 
 /// Room on each side of a block, for the copy of its start and for what mirrored stores spill.
@@ -157,55 +158,6 @@ impl CyclicSchedule {
         }
     }
 
-    /// Updates every check once.
-    #[inline(always)]
-    pub fn iterate<S: Simd>(
-        &self,
-        simd: S,
-        beliefs: &mut [i8],
-        messages: &mut [Lanes],
-        var_to_check: &mut [Lanes],
-    ) {
-        for &group in &self.groups {
-            let edges = &self.edges[group.edges()];
-            let messages = &mut messages[group.edges()];
-            let var_to_check = &mut var_to_check[..edges.len()];
-            let mut inputs = Inputs::new(simd);
-            for ((edge, message), input) in edges.iter().zip(&*messages).zip(&mut *var_to_check) {
-                let extrinsic = load(simd, beliefs, edge.at).saturating_sub(message.load(simd));
-                inputs.add(extrinsic);
-                input.store(extrinsic);
-            }
-            let replies = inputs.replies(group.checks as usize);
-            for ((edge, message), input) in edges.iter().zip(messages).zip(&*var_to_check) {
-                // Loaded again, because a group may reach the same bits through two circulants.
-                let belief = load(simd, beliefs, edge.at);
-                let reply = replies.to(input.load(simd));
-                let (belief, reply) = replace_term(belief, message.load(simd), reply);
-                message.store(reply);
-                store(belief, beliefs, edge.at);
-                store(belief, beliefs, edge.mirror);
-            }
-        }
-    }
-
-    /// Counts the checks that fail, and stops once there are `enough`.
-    #[inline(always)]
-    pub fn unsatisfied<S: Simd>(&self, simd: S, beliefs: &[i8], enough: u32) -> u32 {
-        let mut count = 0;
-        for &group in &self.groups {
-            let mut syndrome = Syndrome::new(simd);
-            for edge in &self.edges[group.edges()] {
-                syndrome.add(load(simd, beliefs, edge.at));
-            }
-            count += syndrome.unsatisfied(group.checks as usize);
-            if count >= enough {
-                break;
-            }
-        }
-        count
-    }
-
     /// See [`Code::soft_syndrome`](super::Code::soft_syndrome).
     #[inline(always)]
     pub fn soft_syndrome<S: Simd>(
@@ -242,6 +194,48 @@ impl CyclicSchedule {
             }
         }
         sum.reduce_sum()
+    }
+}
+
+impl Groups for CyclicSchedule {
+    fn group_count(&self) -> usize {
+        self.groups.len()
+    }
+
+    #[inline(always)]
+    fn update<S: Simd>(&self, simd: S, group: usize, state: &mut State) {
+        let group = self.groups[group];
+        let edges = &self.edges[group.edges()];
+        let beliefs = &mut *state.beliefs;
+        let messages = &mut state.check_to_var[group.edges()];
+        let var_to_check = &mut state.var_to_check[..edges.len()];
+
+        let mut inputs = Inputs::new(simd);
+        for ((edge, message), input) in edges.iter().zip(&*messages).zip(&mut *var_to_check) {
+            let extrinsic = load(simd, beliefs, edge.at).saturating_sub(message.load(simd));
+            inputs.add(extrinsic);
+            input.store(extrinsic);
+        }
+        let replies = inputs.replies(group.checks as usize);
+        for ((edge, message), input) in edges.iter().zip(messages).zip(&*var_to_check) {
+            // Loaded again, because a group may reach the same bits through two circulants.
+            let belief = load(simd, beliefs, edge.at);
+            let reply = replies.to(input.load(simd));
+            let (belief, reply) = replace_term(belief, message.load(simd), reply);
+            message.store(reply);
+            store(belief, beliefs, edge.at);
+            store(belief, beliefs, edge.mirror);
+        }
+    }
+
+    #[inline(always)]
+    fn unsatisfied<S: Simd>(&self, simd: S, group: usize, beliefs: &[i8]) -> u32 {
+        let group = self.groups[group];
+        let mut syndrome = Syndrome::new(simd);
+        for edge in &self.edges[group.edges()] {
+            syndrome.add(load(simd, beliefs, edge.at));
+        }
+        syndrome.unsatisfied(group.checks as usize)
     }
 }
 

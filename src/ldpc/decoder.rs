@@ -1,23 +1,11 @@
-//! The layered decoder, in 8-bit SIMD within one frame.
-//!
-//! Each bit has one belief: its channel value plus the latest message from each of its checks.
-//! Checks are updated a group at a time, and the next group already sees the result, which halves
-//! the iterations that flooding takes (Hocevar, 2004).
+//! The production decoder: 8-bit SIMD within one frame, from LLRs to bits.
 
 use fearless_simd::{Level, dispatch};
 
 use super::check_node::{LANES, Lanes, STEPS_PER_LLR, replace_one_term};
 use super::code::{Code, Schedule};
 use super::convert::{pack_byte, pack_signs, quantise};
-
-/// Where a call to [`Decoder::run`] ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Progress {
-    /// Iterations of this call.
-    pub iterations: u32,
-    /// Checks that fail or have an undecided bit. With none, the bits are a codeword.
-    pub unsatisfied: u32,
-}
+use super::layered::{self, Progress, State};
 
 /// Scratch for decoding any code. Every call after [`Decoder::start`] must name the same code.
 pub(crate) struct Decoder {
@@ -73,13 +61,18 @@ impl Decoder {
 
     /// Iterates until every check holds, or `max_iterations` times. A later call goes on from there.
     pub fn run(&mut self, code: &Code, max_iterations: u32) -> Progress {
-        for iterations in 0..max_iterations {
-            if self.unsatisfied(code, 1) == 0 {
-                return Progress { iterations, unsatisfied: 0 };
+        let (check_to_var, var_to_check) = (&mut self.check_to_var[..], &mut self.var_to_check[..]);
+        match &code.schedule {
+            Schedule::Cyclic(groups) => {
+                let state =
+                    State { beliefs: aligned(&mut self.arranged), check_to_var, var_to_check };
+                dispatch!(self.level, simd => layered::run(simd, groups, state, max_iterations))
             }
-            self.iterate(code);
+            Schedule::Scattered(groups) => {
+                let state = State { beliefs: &mut self.beliefs, check_to_var, var_to_check };
+                dispatch!(self.level, simd => layered::run(simd, groups, state, max_iterations))
+            }
         }
-        Progress { iterations: max_iterations, unsatisfied: self.unsatisfied(code, u32::MAX) }
     }
 
     /// What the checks alone say of each of the n bits, as LLRs.
@@ -122,32 +115,6 @@ impl Decoder {
         } else {
             let belief = |&position: &u32| self.beliefs[position as usize];
             out.extend(positions.chunks(8).map(|byte| pack_byte(byte.iter().map(belief))));
-        }
-    }
-
-    fn iterate(&mut self, code: &Code) {
-        let (messages, inputs) = (&mut self.check_to_var[..], &mut self.var_to_check[..]);
-        match &code.schedule {
-            Schedule::Cyclic(schedule) => {
-                let beliefs = aligned(&mut self.arranged);
-                dispatch!(self.level, simd => schedule.iterate(simd, beliefs, messages, inputs));
-            }
-            Schedule::Scattered(schedule) => {
-                let beliefs = &mut self.beliefs[..];
-                dispatch!(self.level, simd => schedule.iterate(simd, beliefs, messages, inputs));
-            }
-        }
-    }
-
-    fn unsatisfied(&mut self, code: &Code, enough: u32) -> u32 {
-        match &code.schedule {
-            Schedule::Cyclic(schedule) => {
-                let beliefs = aligned(&mut self.arranged);
-                dispatch!(self.level, simd => schedule.unsatisfied(simd, beliefs, enough))
-            }
-            Schedule::Scattered(schedule) => {
-                dispatch!(self.level, simd => schedule.unsatisfied(simd, &self.beliefs, enough))
-            }
         }
     }
 

@@ -18,11 +18,13 @@ mod decoder;
 mod encoder;
 mod error;
 mod file;
+mod layered;
 mod limits;
 mod matrix;
 mod scattered;
 
 pub use code::Code;
-pub(crate) use decoder::{Decoder, Progress};
+pub(crate) use decoder::Decoder;
 pub use error::{CodeError, EncodeError};
+pub(crate) use layered::Progress;
 pub use limits::CodeLimits;

@@ -5,9 +5,10 @@
 
 use std::cmp::Reverse;
 
-use fearless_simd::{i8x64, prelude::*};
+use fearless_simd::prelude::*;
 
 use super::check_node::{Inputs, KNOWN_ZERO, LANES, Lanes, Syndrome, replace_one_term};
+use super::layered::{Groups, State};
 use super::matrix::SparseMatrix;
 
 pub(super) struct ScatteredSchedule {
@@ -45,58 +46,56 @@ impl ScatteredSchedule {
     pub fn memory_bytes(&self) -> usize {
         size_of_val(&*self.groups) + self.edges.memory_bytes()
     }
+}
 
-    /// Updates every check once.
+impl Groups for ScatteredSchedule {
+    fn group_count(&self) -> usize {
+        self.groups.len()
+    }
+
     #[inline(always)]
-    pub fn iterate<S: Simd>(
-        &self,
-        simd: S,
-        beliefs: &mut [i8],
-        messages: &mut [Lanes],
-        var_to_check: &mut [Lanes],
-    ) {
-        for group in &self.groups {
-            let mut inputs = Inputs::new(simd);
-            for (edge, input) in group.clone().zip(&mut *var_to_check) {
-                let belief = gather(simd, beliefs, self.edges.row(edge));
-                let extrinsic = belief.saturating_sub(messages[edge].load(simd));
-                inputs.add(extrinsic);
-                input.store(extrinsic);
-            }
-            let replies = inputs.replies(LANES);
-            for (edge, input) in group.clone().zip(&*var_to_check) {
-                let replies = replies.to(input.load(simd)).to_array();
-                let lanes = self.edges.row(edge).iter().zip(&mut messages[edge].0).zip(&replies);
-                for ((&bit, message), &reply) in lanes {
-                    replace_one_term(&mut beliefs[bit as usize], message, reply);
-                }
+    fn update<S: Simd>(&self, simd: S, group: usize, state: &mut State) {
+        let edges = self.groups[group].clone();
+        let beliefs = &mut *state.beliefs;
+        let messages = &mut state.check_to_var[edges.clone()];
+        let var_to_check = &mut state.var_to_check[..edges.len()];
+
+        // A vector loaded straight after its bytes were stored would stall, so gather all first.
+        for (edge, input) in edges.clone().zip(&mut *var_to_check) {
+            gather(beliefs, self.edges.row(edge), input);
+        }
+        let mut inputs = Inputs::new(simd);
+        for (message, input) in messages.iter().zip(&mut *var_to_check) {
+            let extrinsic = input.load(simd).saturating_sub(message.load(simd));
+            inputs.add(extrinsic);
+            input.store(extrinsic);
+        }
+        let replies = inputs.replies(LANES);
+        for ((edge, message), input) in edges.zip(messages).zip(var_to_check) {
+            let replies = replies.to(input.load(simd)).to_array();
+            let lanes = self.edges.row(edge).iter().zip(&mut message.0).zip(&replies);
+            for ((&bit, message), &reply) in lanes {
+                replace_one_term(&mut beliefs[bit as usize], message, reply);
             }
         }
     }
 
-    /// Counts the checks that fail, and stops once there are `enough`.
     #[inline(always)]
-    pub fn unsatisfied<S: Simd>(&self, simd: S, beliefs: &[i8], enough: u32) -> u32 {
-        let mut count = 0;
-        for group in &self.groups {
-            let mut syndrome = Syndrome::new(simd);
-            for edge in group.clone() {
-                syndrome.add(gather(simd, beliefs, self.edges.row(edge)));
-            }
-            count += syndrome.unsatisfied(LANES);
-            if count >= enough {
-                break;
-            }
+    fn unsatisfied<S: Simd>(&self, simd: S, group: usize, beliefs: &[i8]) -> u32 {
+        let mut syndrome = Syndrome::new(simd);
+        let mut lanes = Lanes::ZERO;
+        for edge in self.groups[group].clone() {
+            gather(beliefs, self.edges.row(edge), &mut lanes);
+            syndrome.add(lanes.load(simd));
         }
-        count
+        syndrome.unsatisfied(LANES)
     }
 }
 
 #[inline(always)]
-fn gather<S: Simd>(simd: S, beliefs: &[i8], bits: &[u32]) -> i8x64<S> {
-    let mut lanes = Lanes([KNOWN_ZERO; LANES]);
+fn gather(beliefs: &[i8], bits: &[u32], lanes: &mut Lanes) {
+    lanes.0.fill(KNOWN_ZERO);
     for (lane, &bit) in lanes.0.iter_mut().zip(bits) {
         *lane = beliefs[bit as usize];
     }
-    lanes.load(simd)
 }

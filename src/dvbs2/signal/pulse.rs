@@ -5,8 +5,10 @@
 
 use std::f64::consts::PI;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
+
+use crate::simd::{LANES, load, splat};
 
 /// Symbols on each side of a sample that reach it.
 pub(super) const REACH: usize = 16;
@@ -50,7 +52,7 @@ impl PulseShaper {
     /// Takes more symbols, and returns the samples up to [`REACH`] symbols before their end.
     pub(super) fn shape(&mut self, symbols: &[Complex32]) -> Vec<Complex32> {
         self.window.extend_from_slice(symbols);
-        let samples = dispatch!(self.level, _simd => self.ready_samples());
+        let samples = dispatch!(self.level, simd => self.ready_samples(simd));
         let spent = self.window.len().saturating_sub(2 * REACH);
         self.window.drain(..spent);
         self.dropped += spent as u64;
@@ -58,7 +60,7 @@ impl PulseShaper {
     }
 
     #[inline(always)]
-    fn ready_samples(&mut self) -> Vec<Complex32> {
+    fn ready_samples<S: Simd>(&mut self, simd: S) -> Vec<Complex32> {
         let mut samples =
             Vec::with_capacity((self.window.len() as f64 / self.symbols_per_sample) as usize);
         let parts: &[f32] = bytemuck::cast_slice(&self.window);
@@ -70,20 +72,21 @@ impl PulseShaper {
             let Some(around) = parts.get(2 * first..).and_then(<[f32]>::first_chunk) else {
                 return samples;
             };
-            samples.push(dot(&self.table[(fractions % FRACTIONS as u64) as usize], around));
+            samples.push(dot(simd, &self.table[(fractions % FRACTIONS as u64) as usize], around));
             self.samples_made += 1;
         }
     }
 }
 
 #[inline(always)]
-fn dot(taps: &Taps, parts: &Taps) -> Complex32 {
-    let mut sums = [0.0; 8];
-    for (taps, parts) in taps.as_chunks::<8>().0.iter().zip(parts.as_chunks::<8>().0) {
-        sums = std::array::from_fn(|lane| sums[lane] + taps[lane] * parts[lane]);
+fn dot<S: Simd>(simd: S, taps: &Taps, parts: &Taps) -> Complex32 {
+    let mut sums = splat(simd, 0.0);
+    for vector in 0..taps.len() / LANES {
+        sums += load(simd, taps, vector * LANES) * load(simd, parts, vector * LANES);
     }
-    let half: [f32; 4] = std::array::from_fn(|lane| sums[lane] + sums[lane + 4]);
-    Complex32::new(half[0] + half[2], half[1] + half[3])
+    let (low, high) = sums.split();
+    let sums = low + high;
+    Complex32::new(sums[0] + sums[2], sums[1] + sums[3])
 }
 
 /// The pulse of unit energy, `t` symbols from its peak.

@@ -1,0 +1,125 @@
+"""The calls of the service."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain, count
+from typing import TypeVar
+
+import grpc
+import numpy as np
+from google.protobuf.message import Message
+from numpy.typing import ArrayLike
+
+from . import _samples
+from ._config import Config, config_message
+from ._connection import File, authorization, open_channel
+from ._errors import translate
+from ._results import FrameResult
+from ._stream import Stream
+from .v1 import service_pb2 as api
+
+_SERVICE = "/phaserx.v1.ReceiverService"
+_Response = TypeVar("_Response", bound=Message)
+
+
+class Client:
+    """A connection to a server. It connects when it has to, and threads may share it.
+
+    `url` is `http://host:port`, or `https://host:port` for TLS. A bare `host:port` uses TLS if
+    there is any TLS setting. The settings mirror the command line's flags, and fall back on the
+    same environment variables. Those that name certificates and keys are paths of PEM files.
+
+    Samples are complex, or I and Q in turn as int16, int8 or uint8, at any level.
+    """
+
+    def __init__(
+        self,
+        url: str = "127.0.0.1:50051",
+        *,
+        token: str | None = None,
+        token_file: File | None = None,
+        tls_ca: File | None = None,
+        tls_cert: File | None = None,
+        tls_key: File | None = None,
+        tls_server_name: str | None = None,
+    ) -> None:
+        self._url = url
+        self._metadata = authorization(token, token_file)
+        self._channel = open_channel(url, tls_ca, tls_cert, tls_key, tls_server_name)
+
+    def capabilities(self, *, timeout: float | None = 30) -> api.GetCapabilitiesResponse:
+        """The server's version, codes, modulations, detectors and limits."""
+        request = api.GetCapabilitiesRequest()
+        return self._call("GetCapabilities", request, api.GetCapabilitiesResponse, timeout)
+
+    def decode_frame(
+        self, samples: ArrayLike, config: Config | None = None, *, timeout: float | None = None
+    ) -> FrameResult:
+        """Decodes one whole frame, at one sample a symbol. It is safe to retry."""
+        frame = api.Frame(samples=_samples.whole(samples))
+        request = api.DecodeFrameRequest(config=config_message(config), frame=frame)
+        response = self._call("DecodeFrame", request, api.DecodeFrameResponse, timeout)
+        return FrameResult(response.result)
+
+    def decode_frames(
+        self, frames: Iterable[ArrayLike | Config], config: Config | None = None
+    ) -> Stream:
+        """Decodes whole frames in parallel. A `Config` among them applies to those after it."""
+        ids = count()
+
+        def requests(samples: ArrayLike) -> Iterator[api.DecodeRequest]:
+            yield api.DecodeRequest(frame=api.Frame(id=next(ids), samples=_samples.whole(samples)))
+
+        return self._stream(frames, requests, config)
+
+    def decode_chunks(
+        self, chunks: Iterable[ArrayLike | Config], config: Config | None = None
+    ) -> Stream:
+        """Finds and decodes the frames of a DVB-S2 signal: one array, or many cut anywhere."""
+
+        def requests(samples: ArrayLike) -> Iterator[api.DecodeRequest]:
+            for piece in _samples.pieces(samples):
+                yield api.DecodeRequest(chunk=api.Chunk(samples=piece))
+
+        return self._stream(
+            [chunks] if isinstance(chunks, np.ndarray) else chunks, requests, config
+        )
+
+    def close(self) -> None:
+        """Ends the connection, and any call that is still open."""
+        self._channel.close()
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _call(
+        self, method: str, request: Message, response: type[_Response], timeout: float | None
+    ) -> _Response:
+        call = self._channel.unary_unary(
+            f"{_SERVICE}/{method}", type(request).SerializeToString, response.FromString
+        )
+        try:
+            return call(request, timeout=timeout, metadata=self._metadata)
+        except grpc.RpcError as error:
+            raise translate(error, self._url) from None
+
+    def _stream(
+        self,
+        inputs: Iterable[ArrayLike | Config],
+        sample_requests: Callable[[ArrayLike], Iterator[api.DecodeRequest]],
+        config: Config | None,
+    ) -> Stream:
+        def requests(item: ArrayLike | Config) -> Iterable[api.DecodeRequest]:
+            if isinstance(item, Config):
+                return [api.DecodeRequest(config=config_message(item))]
+            return sample_requests(item)
+
+        first = api.DecodeRequest(config=config_message(config))
+        rest = chain.from_iterable(map(requests, inputs))
+        call = self._channel.stream_stream(
+            f"{_SERVICE}/Decode", api.DecodeRequest.SerializeToString, api.DecodeResponse.FromString
+        )
+        return Stream(partial(call, metadata=self._metadata), chain([first], rest), self._url)

@@ -1,0 +1,168 @@
+"""What the frames look like, and how to receive them. The server checks the values."""
+
+import os
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Literal, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .v1 import config_pb2 as api
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dvbs2:
+    """DVB-S2 in any mode. The headers say the rest."""
+
+    gold_code: int = 0
+    samples_per_symbol: float = 1
+    """The rate of chunks: 1, or from 2 to 64, whole or not."""
+    rolloff: float | None = None
+    transport_stream: bool = False
+    """Whether a stream also gives `Packets`."""
+    stream_id: int | None = None
+    """Which of several transport streams to give. The default is the first one seen."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PilotPattern:
+    """A preamble, then a block of pilots after every `spacing` data symbols, then a postamble."""
+
+    preamble: int = 0
+    block: int = 0
+    spacing: int = 0
+    postamble: int = 0
+    values: ArrayLike = ()
+    """Repeated as needed. The default is at 45 degrees, with the data's mean energy."""
+
+
+@dataclass(frozen=True, eq=False)
+class PilotList:
+    """Pilots at rising positions in the frame, on the constellation's scale."""
+
+    positions: ArrayLike
+    values: ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Custom:
+    """Frames of your own design, with either `code` or `uncoded_symbols`."""
+
+    modulation: str | ArrayLike
+    """A name such as "qpsk", or complex points in the order of their labels."""
+    _: KW_ONLY
+    code: str | os.PathLike[str] | bytes | None = None
+    """The name of one of the server's codes, or the `Path` or bytes of a matrix file."""
+    uncoded_symbols: int | None = None
+    pilots: PilotPattern | PilotList | None = None
+    interleaver: Literal["forward", "reversed"] | ArrayLike | None = None
+    """DVB-S2's columns in either order, or for each bit sent its position in the codeword."""
+
+
+@dataclass(frozen=True)
+class Config:
+    """How to receive frames. The default is DVB-S2, with everything estimated."""
+
+    format: Dvbs2 | Custom = Dvbs2()
+    _: KW_ONLY
+    channel: api.Channel | None = None
+    detector: api.Detector | None = None
+    output: api.Output | None = None
+    frame_deadline_ms: float | None = None
+    """For live sources: a frame that takes longer is LATE."""
+
+
+def config_message(config: Config | None) -> api.Config:
+    if config is None:
+        return api.Config()
+    if not isinstance(config, Config):
+        raise TypeError(f"config must be a Config, not {type(config).__name__}")
+    message = api.Config(
+        channel=config.channel,
+        detector=config.detector,
+        output=config.output,
+        frame_deadline_ms=config.frame_deadline_ms,
+    )
+    match config.format:
+        case Dvbs2():
+            message.dvbs2.CopyFrom(_dvbs2(config.format))
+        case Custom():
+            message.custom.CopyFrom(_custom(config.format))
+        case other:
+            raise TypeError(f"format must be Dvbs2 or Custom, not {type(other).__name__}")
+    return message
+
+
+def _dvbs2(dvbs2: Dvbs2) -> api.Dvbs2Format:
+    if dvbs2.stream_id is not None and not dvbs2.transport_stream:
+        raise ValueError("stream_id needs transport_stream=True")
+    stream = api.TransportStream(stream_id=dvbs2.stream_id)
+    return api.Dvbs2Format(
+        gold_code=dvbs2.gold_code,
+        samples_per_symbol=dvbs2.samples_per_symbol,
+        rolloff=dvbs2.rolloff,
+        transport_stream=stream if dvbs2.transport_stream else None,
+    )
+
+
+def _custom(custom: Custom) -> api.CustomFormat:
+    if (custom.code is None) == (custom.uncoded_symbols is None):
+        raise ValueError("a custom format needs either code or uncoded_symbols")
+    message = api.CustomFormat(
+        modulation=_modulation(custom.modulation),
+        code=None if custom.code is None else _code(custom.code),
+        uncoded_symbols=custom.uncoded_symbols,
+        interleaver=None if custom.interleaver is None else _interleaver(custom.interleaver),
+    )
+    match custom.pilots:
+        case PilotPattern() as pilots:
+            pattern = api.PilotPattern(
+                preamble_symbols=pilots.preamble,
+                block_symbols=pilots.block,
+                spacing_symbols=pilots.spacing,
+                postamble_symbols=pilots.postamble,
+                values=_iq(pilots.values),
+            )
+            message.pilot_pattern.CopyFrom(pattern)
+        case PilotList(positions, values):
+            listed = api.PilotList(positions=_indices(positions, "positions"), values=_iq(values))
+            message.pilot_list.CopyFrom(listed)
+        case other if other is not None:
+            raise TypeError(f"pilots must be PilotPattern or PilotList, not {type(other).__name__}")
+    return message
+
+
+def _modulation(modulation: str | ArrayLike) -> api.Modulation:
+    if isinstance(modulation, str):
+        return api.Modulation(name=modulation)
+    return api.Modulation(points=_iq(modulation))
+
+
+def _code(code: str | os.PathLike[str] | bytes) -> api.Code:
+    if isinstance(code, str):
+        return api.Code(name=code)
+    return api.Code(matrix_file=code if isinstance(code, bytes) else Path(code).read_bytes())
+
+
+def _interleaver(order: str | ArrayLike) -> api.Interleaver:
+    if not isinstance(order, str):
+        return api.Interleaver(permutation=_indices(order, "interleaver"))
+    columns = {"forward": api.COLUMN_ORDER_FORWARD, "reversed": api.COLUMN_ORDER_REVERSED}
+    if order not in columns:
+        raise ValueError(f'interleaver must be "forward", "reversed" or positions, not {order!r}')
+    return api.Interleaver(columns=columns[order])
+
+
+def _iq(values: ArrayLike) -> list[float]:
+    array = np.ascontiguousarray(values, np.complex64)
+    if array.ndim != 1:
+        raise ValueError(f"points and pilots are complex numbers in one row, not {array.shape}")
+    return cast(list[float], array.view(np.float32).tolist())
+
+
+def _indices(values: ArrayLike, name: str) -> list[int]:
+    array = np.asarray(values)
+    if array.ndim != 1 or (array.size and (array.dtype.kind not in "iu" or array.min() < 0)):
+        raise ValueError(f"{name} must be one row of integers from 0")
+    return cast(list[int], array.tolist())

@@ -1,0 +1,146 @@
+"""What the server answers, as NumPy arrays."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .v1 import result_pb2 as api
+
+
+class Outcome(Enum):
+    """The fate of a frame. Only the bits of DECODED are vouched for."""
+
+    UNKNOWN = api.OUTCOME_UNSPECIFIED
+    """A failure that is newer than this client."""
+    DECODED = api.OUTCOME_DECODED
+    UNCODED = api.OUTCOME_UNCODED
+    NOT_CONVERGED = api.OUTCOME_NOT_CONVERGED
+    NO_SIGNAL = api.OUTCOME_NO_SIGNAL
+    INVALID = api.OUTCOME_INVALID
+    LATE = api.OUTCOME_LATE
+    DUMMY = api.OUTCOME_DUMMY
+    UNSUPPORTED = api.OUTCOME_UNSUPPORTED
+    INTERNAL_ERROR = api.OUTCOME_INTERNAL_ERROR
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Outcome":
+        return cls.UNKNOWN
+
+
+class Cause(Enum):
+    """Why a signal did not decode."""
+
+    UNSPECIFIED = api.CAUSE_UNSPECIFIED
+    NO_SIGNAL = api.CAUSE_NO_SIGNAL
+    NO_HEADERS = api.CAUSE_NO_HEADERS
+    WRONG_GOLD_CODE = api.CAUSE_WRONG_GOLD_CODE
+    LOW_SNR = api.CAUSE_LOW_SNR
+    DISTURBED = api.CAUSE_DISTURBED
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Cause":
+        return cls.UNSPECIFIED
+
+
+class FrameResult:
+    """What the receiver made of a frame. An array that the server left out is empty."""
+
+    def __init__(self, message: api.FrameResult) -> None:
+        self.message = message
+        """The API's own result, which has every field."""
+
+    def __repr__(self) -> str:
+        reason = f": {self.reason}" if self.reason else ""
+        return f"<FrameResult {self.id} {self.outcome.name}{reason}>"
+
+    @property
+    def id(self) -> int:
+        """The frame's number in its stream, from 0."""
+        return self.message.id
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(self.message.outcome)
+
+    @property
+    def decoded(self) -> bool:
+        """Whether every check holds."""
+        return self.outcome is Outcome.DECODED
+
+    @property
+    def reason(self) -> str:
+        """Why the frame did not decode, in words for a person."""
+        return self.message.reason
+
+    @property
+    def cause(self) -> Cause:
+        return Cause(self.message.cause)
+
+    @property
+    def data(self) -> bytes:
+        """The information bits, the first in the top of a byte. For DVB-S2, the BBFRAME."""
+        return self.message.bits
+
+    @property
+    def bits(self) -> NDArray[np.uint8]:
+        """The information bits, each 0 or 1."""
+        return np.unpackbits(np.frombuffer(self.data, np.uint8), count=self.message.bit_count)
+
+    @property
+    def information_positions(self) -> NDArray[np.intp]:
+        """Where each of `bits` stands in a custom frame's codeword."""
+        positions = self.message.information_positions or range(self.message.bit_count)
+        return np.fromiter(positions, np.intp)
+
+    @property
+    def phase(self) -> NDArray[np.float32]:
+        """The carrier's phase at each symbol in radians, header and pilots included."""
+        return _floats(self.message.phase_rad)
+
+    @property
+    def precision(self) -> NDArray[np.float32]:
+        """About 1/variance of each phase."""
+        return _floats(self.message.precision_per_rad2)
+
+    @property
+    def llrs(self) -> NDArray[np.float32]:
+        """ln P(0)/P(1) of each bit of the codeword, if `Output.include_llrs` asks."""
+        return _floats(self.message.llrs)
+
+    @property
+    def received(self) -> NDArray[np.complex64]:
+        """Data symbols as they arrived, at unit gain, if `Output.scatter_symbols` asks."""
+        return _floats(self.message.scatter.received).view(np.complex64)
+
+    @property
+    def corrected(self) -> NDArray[np.complex64]:
+        """The same symbols, turned back by the carrier's phase."""
+        return _floats(self.message.scatter.corrected).view(np.complex64)
+
+    @property
+    def diagnostics(self) -> api.Diagnostics | None:
+        """Iterations and the measured channel, if the frame was examined to the end."""
+        return self.message.diagnostics if self.message.HasField("diagnostics") else None
+
+    @property
+    def dvbs2(self) -> api.Dvbs2Frame | None:
+        """What the headers of a DVB-S2 frame say."""
+        return self.message.dvbs2 if self.message.HasField("dvbs2") else None
+
+    @property
+    def sync(self) -> api.FrameSync | None:
+        """Where and how the frame was found, if it came from chunks."""
+        return self.message.sync if self.message.HasField("sync") else None
+
+
+@dataclass(frozen=True)
+class Packets:
+    """The next whole 188-byte packets of the transport stream."""
+
+    data: bytes = field(repr=False)
+
+
+def _floats(floats: api.Floats) -> NDArray[np.float32]:
+    return np.array(floats.values or np.frombuffer(floats.data, "<f4"), np.float32)

@@ -1,0 +1,272 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Outcome(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    OUTCOME_UNSPECIFIED: _ClassVar[Outcome]
+    OUTCOME_DECODED: _ClassVar[Outcome]
+    OUTCOME_UNCODED: _ClassVar[Outcome]
+    OUTCOME_NOT_CONVERGED: _ClassVar[Outcome]
+    OUTCOME_NO_SIGNAL: _ClassVar[Outcome]
+    OUTCOME_INVALID: _ClassVar[Outcome]
+    OUTCOME_LATE: _ClassVar[Outcome]
+    OUTCOME_DUMMY: _ClassVar[Outcome]
+    OUTCOME_UNSUPPORTED: _ClassVar[Outcome]
+    OUTCOME_INTERNAL_ERROR: _ClassVar[Outcome]
+
+class Cause(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CAUSE_UNSPECIFIED: _ClassVar[Cause]
+    CAUSE_NO_SIGNAL: _ClassVar[Cause]
+    CAUSE_NO_HEADERS: _ClassVar[Cause]
+    CAUSE_WRONG_GOLD_CODE: _ClassVar[Cause]
+    CAUSE_LOW_SNR: _ClassVar[Cause]
+    CAUSE_DISTURBED: _ClassVar[Cause]
+
+class StreamKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STREAM_KIND_UNSPECIFIED: _ClassVar[StreamKind]
+    STREAM_KIND_TRANSPORT: _ClassVar[StreamKind]
+    STREAM_KIND_GENERIC_PACKETIZED: _ClassVar[StreamKind]
+    STREAM_KIND_GENERIC_CONTINUOUS: _ClassVar[StreamKind]
+    STREAM_KIND_GSE_HIGH_EFFICIENCY: _ClassVar[StreamKind]
+OUTCOME_UNSPECIFIED: Outcome
+OUTCOME_DECODED: Outcome
+OUTCOME_UNCODED: Outcome
+OUTCOME_NOT_CONVERGED: Outcome
+OUTCOME_NO_SIGNAL: Outcome
+OUTCOME_INVALID: Outcome
+OUTCOME_LATE: Outcome
+OUTCOME_DUMMY: Outcome
+OUTCOME_UNSUPPORTED: Outcome
+OUTCOME_INTERNAL_ERROR: Outcome
+CAUSE_UNSPECIFIED: Cause
+CAUSE_NO_SIGNAL: Cause
+CAUSE_NO_HEADERS: Cause
+CAUSE_WRONG_GOLD_CODE: Cause
+CAUSE_LOW_SNR: Cause
+CAUSE_DISTURBED: Cause
+STREAM_KIND_UNSPECIFIED: StreamKind
+STREAM_KIND_TRANSPORT: StreamKind
+STREAM_KIND_GENERIC_PACKETIZED: StreamKind
+STREAM_KIND_GENERIC_CONTINUOUS: StreamKind
+STREAM_KIND_GSE_HIGH_EFFICIENCY: StreamKind
+
+class FrameResult(_message.Message):
+    __slots__ = ("id", "outcome", "reason", "cause", "symbols", "bits", "bit_count", "information_positions", "phase_rad", "precision_per_rad2", "llrs", "scatter", "diagnostics", "dvbs2", "sync", "queue_seconds", "compute_seconds")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    SYMBOLS_FIELD_NUMBER: _ClassVar[int]
+    BITS_FIELD_NUMBER: _ClassVar[int]
+    BIT_COUNT_FIELD_NUMBER: _ClassVar[int]
+    INFORMATION_POSITIONS_FIELD_NUMBER: _ClassVar[int]
+    PHASE_RAD_FIELD_NUMBER: _ClassVar[int]
+    PRECISION_PER_RAD2_FIELD_NUMBER: _ClassVar[int]
+    LLRS_FIELD_NUMBER: _ClassVar[int]
+    SCATTER_FIELD_NUMBER: _ClassVar[int]
+    DIAGNOSTICS_FIELD_NUMBER: _ClassVar[int]
+    DVBS2_FIELD_NUMBER: _ClassVar[int]
+    SYNC_FIELD_NUMBER: _ClassVar[int]
+    QUEUE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    COMPUTE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    id: int
+    outcome: Outcome
+    reason: str
+    cause: Cause
+    symbols: int
+    bits: bytes
+    bit_count: int
+    information_positions: _containers.RepeatedScalarFieldContainer[int]
+    phase_rad: Floats
+    precision_per_rad2: Floats
+    llrs: Floats
+    scatter: Scatter
+    diagnostics: Diagnostics
+    dvbs2: Dvbs2Frame
+    sync: FrameSync
+    queue_seconds: float
+    compute_seconds: float
+    def __init__(self, id: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., reason: _Optional[str] = ..., cause: _Optional[_Union[Cause, str]] = ..., symbols: _Optional[int] = ..., bits: _Optional[bytes] = ..., bit_count: _Optional[int] = ..., information_positions: _Optional[_Iterable[int]] = ..., phase_rad: _Optional[_Union[Floats, _Mapping]] = ..., precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., llrs: _Optional[_Union[Floats, _Mapping]] = ..., scatter: _Optional[_Union[Scatter, _Mapping]] = ..., diagnostics: _Optional[_Union[Diagnostics, _Mapping]] = ..., dvbs2: _Optional[_Union[Dvbs2Frame, _Mapping]] = ..., sync: _Optional[_Union[FrameSync, _Mapping]] = ..., queue_seconds: _Optional[float] = ..., compute_seconds: _Optional[float] = ...) -> None: ...
+
+class Floats(_message.Message):
+    __slots__ = ("data", "values")
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    data: bytes
+    values: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, data: _Optional[bytes] = ..., values: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Scatter(_message.Message):
+    __slots__ = ("received", "corrected")
+    RECEIVED_FIELD_NUMBER: _ClassVar[int]
+    CORRECTED_FIELD_NUMBER: _ClassVar[int]
+    received: Floats
+    corrected: Floats
+    def __init__(self, received: _Optional[_Union[Floats, _Mapping]] = ..., corrected: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
+
+class Diagnostics(_message.Message):
+    __slots__ = ("turbo_iterations", "decoder_iterations", "unsatisfied_checks", "rejected_messages", "slips_repaired", "min_precision_per_rad2", "mean_precision_per_rad2", "collapses", "gain", "esn0_db", "phase_noise_deg", "carrier_offset_cycles_per_symbol", "contradictions")
+    TURBO_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    DECODER_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    UNSATISFIED_CHECKS_FIELD_NUMBER: _ClassVar[int]
+    REJECTED_MESSAGES_FIELD_NUMBER: _ClassVar[int]
+    SLIPS_REPAIRED_FIELD_NUMBER: _ClassVar[int]
+    MIN_PRECISION_PER_RAD2_FIELD_NUMBER: _ClassVar[int]
+    MEAN_PRECISION_PER_RAD2_FIELD_NUMBER: _ClassVar[int]
+    COLLAPSES_FIELD_NUMBER: _ClassVar[int]
+    GAIN_FIELD_NUMBER: _ClassVar[int]
+    ESN0_DB_FIELD_NUMBER: _ClassVar[int]
+    PHASE_NOISE_DEG_FIELD_NUMBER: _ClassVar[int]
+    CARRIER_OFFSET_CYCLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
+    CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
+    turbo_iterations: int
+    decoder_iterations: int
+    unsatisfied_checks: int
+    rejected_messages: int
+    slips_repaired: int
+    min_precision_per_rad2: float
+    mean_precision_per_rad2: float
+    collapses: _containers.RepeatedCompositeFieldContainer[SymbolSpan]
+    gain: float
+    esn0_db: float
+    phase_noise_deg: float
+    carrier_offset_cycles_per_symbol: float
+    contradictions: _containers.RepeatedCompositeFieldContainer[Contradiction]
+    def __init__(self, turbo_iterations: _Optional[int] = ..., decoder_iterations: _Optional[int] = ..., unsatisfied_checks: _Optional[int] = ..., rejected_messages: _Optional[int] = ..., slips_repaired: _Optional[int] = ..., min_precision_per_rad2: _Optional[float] = ..., mean_precision_per_rad2: _Optional[float] = ..., collapses: _Optional[_Iterable[_Union[SymbolSpan, _Mapping]]] = ..., gain: _Optional[float] = ..., esn0_db: _Optional[float] = ..., phase_noise_deg: _Optional[float] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., contradictions: _Optional[_Iterable[_Union[Contradiction, _Mapping]]] = ...) -> None: ...
+
+class SymbolSpan(_message.Message):
+    __slots__ = ("start", "end")
+    START_FIELD_NUMBER: _ClassVar[int]
+    END_FIELD_NUMBER: _ClassVar[int]
+    start: int
+    end: int
+    def __init__(self, start: _Optional[int] = ..., end: _Optional[int] = ...) -> None: ...
+
+class Contradiction(_message.Message):
+    __slots__ = ("field", "given", "measured", "description")
+    FIELD_FIELD_NUMBER: _ClassVar[int]
+    GIVEN_FIELD_NUMBER: _ClassVar[int]
+    MEASURED_FIELD_NUMBER: _ClassVar[int]
+    DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+    field: str
+    given: float
+    measured: float
+    description: str
+    def __init__(self, field: _Optional[str] = ..., given: _Optional[float] = ..., measured: _Optional[float] = ..., description: _Optional[str] = ...) -> None: ...
+
+class Dvbs2Frame(_message.Message):
+    __slots__ = ("pls", "mode", "bch_corrections", "bbheader", "bbheader_error")
+    PLS_FIELD_NUMBER: _ClassVar[int]
+    MODE_FIELD_NUMBER: _ClassVar[int]
+    BCH_CORRECTIONS_FIELD_NUMBER: _ClassVar[int]
+    BBHEADER_FIELD_NUMBER: _ClassVar[int]
+    BBHEADER_ERROR_FIELD_NUMBER: _ClassVar[int]
+    pls: int
+    mode: str
+    bch_corrections: int
+    bbheader: BbHeader
+    bbheader_error: str
+    def __init__(self, pls: _Optional[int] = ..., mode: _Optional[str] = ..., bch_corrections: _Optional[int] = ..., bbheader: _Optional[_Union[BbHeader, _Mapping]] = ..., bbheader_error: _Optional[str] = ...) -> None: ...
+
+class BbHeader(_message.Message):
+    __slots__ = ("stream_kind", "stream_id", "constant_modcod", "issy", "null_packet_deletion", "rolloff", "packet_bits", "data_bits", "sync_byte", "first_packet_bit")
+    STREAM_KIND_FIELD_NUMBER: _ClassVar[int]
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    CONSTANT_MODCOD_FIELD_NUMBER: _ClassVar[int]
+    ISSY_FIELD_NUMBER: _ClassVar[int]
+    NULL_PACKET_DELETION_FIELD_NUMBER: _ClassVar[int]
+    ROLLOFF_FIELD_NUMBER: _ClassVar[int]
+    PACKET_BITS_FIELD_NUMBER: _ClassVar[int]
+    DATA_BITS_FIELD_NUMBER: _ClassVar[int]
+    SYNC_BYTE_FIELD_NUMBER: _ClassVar[int]
+    FIRST_PACKET_BIT_FIELD_NUMBER: _ClassVar[int]
+    stream_kind: StreamKind
+    stream_id: int
+    constant_modcod: bool
+    issy: bool
+    null_packet_deletion: bool
+    rolloff: float
+    packet_bits: int
+    data_bits: int
+    sync_byte: int
+    first_packet_bit: int
+    def __init__(self, stream_kind: _Optional[_Union[StreamKind, str]] = ..., stream_id: _Optional[int] = ..., constant_modcod: bool = ..., issy: bool = ..., null_packet_deletion: bool = ..., rolloff: _Optional[float] = ..., packet_bits: _Optional[int] = ..., data_bits: _Optional[int] = ..., sync_byte: _Optional[int] = ..., first_packet_bit: _Optional[int] = ...) -> None: ...
+
+class FrameSync(_message.Message):
+    __slots__ = ("sample_offset", "carrier_offset_cycles_per_symbol", "mirrored", "clock_error_ppm", "rolloff")
+    SAMPLE_OFFSET_FIELD_NUMBER: _ClassVar[int]
+    CARRIER_OFFSET_CYCLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
+    MIRRORED_FIELD_NUMBER: _ClassVar[int]
+    CLOCK_ERROR_PPM_FIELD_NUMBER: _ClassVar[int]
+    ROLLOFF_FIELD_NUMBER: _ClassVar[int]
+    sample_offset: int
+    carrier_offset_cycles_per_symbol: float
+    mirrored: bool
+    clock_error_ppm: float
+    rolloff: float
+    def __init__(self, sample_offset: _Optional[int] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., mirrored: bool = ..., clock_error_ppm: _Optional[float] = ..., rolloff: _Optional[float] = ...) -> None: ...
+
+class LostSpan(_message.Message):
+    __slots__ = ("sample_offset", "samples", "reason")
+    SAMPLE_OFFSET_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    sample_offset: int
+    samples: int
+    reason: str
+    def __init__(self, sample_offset: _Optional[int] = ..., samples: _Optional[int] = ..., reason: _Optional[str] = ...) -> None: ...
+
+class Summary(_message.Message):
+    __slots__ = ("frames", "decoded_frames", "uncoded_frames", "dummy_frames", "failed_frames", "likely_cause", "diagnosis", "sync", "transport_stream")
+    FRAMES_FIELD_NUMBER: _ClassVar[int]
+    DECODED_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    UNCODED_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    DUMMY_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    FAILED_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    LIKELY_CAUSE_FIELD_NUMBER: _ClassVar[int]
+    DIAGNOSIS_FIELD_NUMBER: _ClassVar[int]
+    SYNC_FIELD_NUMBER: _ClassVar[int]
+    TRANSPORT_STREAM_FIELD_NUMBER: _ClassVar[int]
+    frames: int
+    decoded_frames: int
+    uncoded_frames: int
+    dummy_frames: int
+    failed_frames: int
+    likely_cause: Cause
+    diagnosis: str
+    sync: SyncSummary
+    transport_stream: TransportStreamSummary
+    def __init__(self, frames: _Optional[int] = ..., decoded_frames: _Optional[int] = ..., uncoded_frames: _Optional[int] = ..., dummy_frames: _Optional[int] = ..., failed_frames: _Optional[int] = ..., likely_cause: _Optional[_Union[Cause, str]] = ..., diagnosis: _Optional[str] = ..., sync: _Optional[_Union[SyncSummary, _Mapping]] = ..., transport_stream: _Optional[_Union[TransportStreamSummary, _Mapping]] = ...) -> None: ...
+
+class SyncSummary(_message.Message):
+    __slots__ = ("samples", "lost_samples", "locked", "headers")
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    LOST_SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    LOCKED_FIELD_NUMBER: _ClassVar[int]
+    HEADERS_FIELD_NUMBER: _ClassVar[int]
+    samples: int
+    lost_samples: int
+    locked: bool
+    headers: int
+    def __init__(self, samples: _Optional[int] = ..., lost_samples: _Optional[int] = ..., locked: bool = ..., headers: _Optional[int] = ...) -> None: ...
+
+class TransportStreamSummary(_message.Message):
+    __slots__ = ("packets", "crc_errors", "reinserted_nulls", "broken_packets", "stream_ids")
+    PACKETS_FIELD_NUMBER: _ClassVar[int]
+    CRC_ERRORS_FIELD_NUMBER: _ClassVar[int]
+    REINSERTED_NULLS_FIELD_NUMBER: _ClassVar[int]
+    BROKEN_PACKETS_FIELD_NUMBER: _ClassVar[int]
+    STREAM_IDS_FIELD_NUMBER: _ClassVar[int]
+    packets: int
+    crc_errors: int
+    reinserted_nulls: int
+    broken_packets: int
+    stream_ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, packets: _Optional[int] = ..., crc_errors: _Optional[int] = ..., reinserted_nulls: _Optional[int] = ..., broken_packets: _Optional[int] = ..., stream_ids: _Optional[_Iterable[int]] = ...) -> None: ...

@@ -1,0 +1,86 @@
+//! The front end for one sample a symbol: the input is the symbols.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::buffer::Buffer;
+use super::{FrontEnd, Grid, Tuning};
+
+/// Less than any frame, so that a search never holds a whole frame back.
+const SCAN_SYMBOLS: usize = 2048;
+
+#[derive(Default)]
+pub(super) struct Symbols {
+    buffer: Buffer,
+    current: Range<i64>,
+}
+
+impl Symbols {
+    fn select(&mut self, range: Range<i64>) -> Grid {
+        self.current = self.buffer.clamp(range);
+        Grid { start: self.current.start as f64, period: 1.0, carrier: 0.0, rolloff: None }
+    }
+}
+
+impl FrontEnd for Symbols {
+    fn period(&self) -> f64 {
+        1.0
+    }
+
+    fn slack(&self) -> f64 {
+        0.0
+    }
+
+    fn scan_symbols(&self) -> usize {
+        SCAN_SYMBOLS
+    }
+
+    fn samples(&self) -> u64 {
+        self.buffer.held().end as u64
+    }
+
+    #[cfg(test)]
+    fn samples_held(&self) -> usize {
+        self.buffer.samples.len()
+    }
+
+    fn shortfall(&self, position: f64) -> usize {
+        (position as u64).saturating_sub(self.samples()) as usize
+    }
+
+    fn append(&mut self, samples: &[Complex32], coming: usize) {
+        self.buffer.samples.reserve(coming);
+        self.buffer.samples.extend_from_slice(samples);
+    }
+
+    fn forget(&mut self, position: f64) {
+        self.buffer.forget(position as i64);
+    }
+
+    fn not_finite(&self, range: Range<f64>) -> Option<f64> {
+        self.buffer.not_finite(range.start as i64..range.end as i64).next().map(|at| at as f64)
+    }
+
+    fn scan(&mut self, position: f64, count: usize) -> Option<Grid> {
+        Some(self.select(position as i64..position as i64 + count as i64))
+    }
+
+    fn cut(&mut self, anchor: f64, symbols: Range<isize>, _: Tuning) -> Grid {
+        self.select(anchor as i64 + symbols.start as i64..anchor as i64 + symbols.end as i64)
+    }
+
+    fn symbols(&self) -> &[Complex32] {
+        self.buffer.get(self.current.clone())
+    }
+
+    fn take(&mut self, position: f64) -> Vec<Complex32> {
+        // In lock the buffer is exactly the frame and the next header.
+        if self.current == self.buffer.held() {
+            return self.buffer.hand_over(position as i64);
+        }
+        let symbols = self.symbols().to_vec();
+        self.forget(position);
+        symbols
+    }
+}

@@ -21,9 +21,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         .type_attribute(".", "#[non_exhaustive]")
         .compile_fds(compiler.file_descriptor_set())?;
 
-    // The stubs go into a file of their own, so that the messages can be public without them.
+    // The client's stub goes into a file of its own, so that the messages can be public without it.
     fs::create_dir_all(out.join("stubs"))?;
     tonic_prost_build::configure()
+        .build_server(false)
         .build_transport(false)
         .extern_path(".phaserx.v1", "crate::client::proto")
         .out_dir(out.join("stubs"))

@@ -2,6 +2,7 @@
 
 mod connection;
 mod generate;
+mod serve;
 mod simulate;
 
 use std::process::ExitCode;
@@ -18,6 +19,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the gRPC server
+    Serve(Box<serve::Args>),
     /// Write a simulated DVB-S2 recording, with its right answers
     Generate(generate::Args),
     /// Measure error rates on a simulated channel
@@ -40,6 +43,7 @@ impl<E: std::error::Error> From<E> for Failure {
 
 fn run(command: Command) -> Result<(), Failure> {
     match command {
+        Command::Serve(args) => serve::run(&args),
         Command::Generate(args) => generate::run(&args),
         Command::Simulate(args) => simulate::run(&args),
     }

@@ -13,7 +13,7 @@ use crate::recording;
 
 include!(concat!(env!("OUT_DIR"), "/phaserx.v1.rs"));
 
-/// The generated client and server.
+/// The generated client.
 pub(crate) mod stubs {
     include!(concat!(env!("OUT_DIR"), "/stubs/phaserx.v1.rs"));
 }

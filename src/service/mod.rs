@@ -1,1 +1,41 @@
-//! The gRPC service.
+//! The gRPC server.
+//!
+//! ```text
+//! wire → rpc → stream::intake → pool: setup, signal, frame → stream::outlet → wire
+//! ```
+//!
+//! tokio's threads only move messages. Whatever takes time runs on the [`pool`], and whatever
+//! takes memory first gets room from the [`budget`]. Work is cancelled by dropping the future that
+//! waits for it.
+
+mod budget;
+mod call;
+mod codes;
+mod frame;
+mod fuzz;
+mod metrics;
+mod pool;
+mod refusal;
+mod reply;
+mod rpc;
+mod samples;
+mod server;
+mod settings;
+mod setup;
+mod stream;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub(crate) use fuzz::check_request;
+pub(crate) use reply::frame_sync;
+pub(crate) use server::{Server, StartError};
+pub(crate) use settings::{Limits, Settings, Timeouts, Tls};
+pub(crate) use stream::Tally;
+
+/// Locks `mutex` even after a panic, which must spoil no more than its own frame.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

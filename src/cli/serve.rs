@@ -1,0 +1,184 @@
+//! `phaserx serve`: the gRPC server.
+
+use std::io::{self, IsTerminal, Write};
+use std::net::SocketAddr;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::thread;
+
+use clap::ValueEnum;
+use clap::builder::BoolishValueParser;
+use tokio::runtime::{Builder, Runtime};
+use tracing_subscriber::EnvFilter;
+
+use super::{Failure, connection};
+use crate::service::{Limits, Server, Settings, StartError, Timeouts, Tls};
+
+/// One thread that moves messages keeps about this many workers busy.
+const WORKERS_PER_IO_THREAD: usize = 4;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The address and port to serve on; port 0 takes a free one
+    #[arg(long, value_name = "ADDRESS", env = "PHASERX_LISTEN", default_value = "127.0.0.1:50051")]
+    listen: SocketAddr,
+    /// Frames to decode at once [default: one for each core]
+    #[arg(long, value_name = "N", env = "PHASERX_WORKERS")]
+    workers: Option<NonZeroUsize>,
+    /// A folder of matrix files, read at the start, whose codes requests can name
+    #[arg(long, value_name = "FOLDER", env = "PHASERX_CODES")]
+    codes: Option<PathBuf>,
+    /// Serve Prometheus metrics at http://ADDRESS/metrics
+    #[arg(long, value_name = "ADDRESS", env = "PHASERX_METRICS_LISTEN")]
+    metrics_listen: Option<SocketAddr>,
+    /// What to log, such as warn, or phaserx=debug for every frame
+    #[arg(long, value_name = "FILTER", env = "PHASERX_LOG", default_value = "info")]
+    log: String,
+    /// How to write logs
+    #[arg(long, value_name = "FORMAT", env = "PHASERX_LOG_FORMAT", default_value = "text")]
+    log_format: LogFormat,
+    #[command(flatten)]
+    security: Security,
+    #[command(flatten)]
+    limits: Limits,
+    #[command(flatten)]
+    timeouts: Timeouts,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Security")]
+struct Security {
+    /// Serve TLS with this PEM certificate chain
+    #[arg(long, value_name = "FILE", env = "PHASERX_TLS_CERT", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The PEM private key of --tls-cert
+    #[arg(long, value_name = "FILE", env = "PHASERX_TLS_KEY", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Require a client certificate that one of these PEM certificates signed
+    #[arg(long, value_name = "FILE", env = "PHASERX_TLS_CLIENT_CA", requires = "tls_cert")]
+    tls_client_ca: Option<PathBuf>,
+    /// Require one of the bearer tokens in this file [default: the value of PHASERX_TOKEN]
+    #[arg(long, value_name = "FILE", env = "PHASERX_TOKEN_FILE")]
+    token_file: Option<PathBuf>,
+    /// Listen beyond loopback with neither tokens nor client certificates
+    #[arg(long, env = "PHASERX_ALLOW_UNAUTHENTICATED", value_parser = BoolishValueParser::new())]
+    allow_unauthenticated: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+pub(super) fn run(args: &Args) -> Result<(), Failure> {
+    start_logs(&args.log, args.log_format)?;
+    let settings = Settings {
+        listen: args.listen,
+        metrics_listen: args.metrics_listen,
+        workers: args.workers,
+        codes: args.codes.clone(),
+        tls: args.security.tls()?,
+        tokens: connection::tokens(args.security.token_file.as_deref())?,
+        allow_unauthenticated: args.security.allow_unauthenticated,
+        limits: args.limits,
+        timeouts: args.timeouts,
+    };
+    runtime(args.workers)?.block_on(serve(settings))
+}
+
+async fn serve(settings: Settings) -> Result<(), Failure> {
+    let mut signals = Signals::new()?;
+    let server = Server::start(settings).await.map_err(|error| match error {
+        StartError::Unauthenticated(_) => Failure::Usage(error.to_string()),
+        _ => error.into(),
+    })?;
+    let metrics = server.metrics_url().map(|url| format!("metrics on {url}\n")).unwrap_or_default();
+    // A server has no need of anyone reading its standard output.
+    write!(io::stdout(), "listening on {}\n{metrics}", server.url()).ok();
+    signals.next().await;
+    tokio::select! {
+        () = server.shut_down() => Ok(()),
+        () = signals.interrupt() => Err(Failure::Work("interrupted while draining".into())),
+    }
+}
+
+impl Security {
+    fn tls(&self) -> Result<Option<Tls>, Failure> {
+        let Some(paths) = self.tls_cert.as_deref().zip(self.tls_key.as_deref()) else {
+            return Ok(None);
+        };
+        let (chain, key) = connection::read_identity(paths)?;
+        let client_ca = self.tls_client_ca.as_deref().map(connection::read).transpose()?;
+        Ok(Some(Tls { chain, key, client_ca }))
+    }
+}
+
+fn start_logs(filter: &str, format: LogFormat) -> Result<(), Failure> {
+    let filter =
+        EnvFilter::try_new(filter).map_err(|error| Failure::Usage(format!("--log: {error}")))?;
+    let logs = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
+    match format {
+        LogFormat::Text => logs.with_ansi(io::stderr().is_terminal()).init(),
+        LogFormat::Json => logs.json().flatten_event(true).init(),
+    }
+    std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "panic")));
+    Ok(())
+}
+
+fn runtime(workers: Option<NonZeroUsize>) -> io::Result<Runtime> {
+    let workers = workers.or_else(|| thread::available_parallelism().ok());
+    match workers.map_or(1, NonZeroUsize::get).div_ceil(WORKERS_PER_IO_THREAD) {
+        1 => Builder::new_current_thread().enable_all().build(),
+        threads => Builder::new_multi_thread().worker_threads(threads).enable_all().build(),
+    }
+}
+
+/// SIGTERM and SIGINT, which are caught from the moment that this exists.
+#[cfg(unix)]
+struct Signals {
+    terminate: tokio::signal::unix::Signal,
+    interrupt: tokio::signal::unix::Signal,
+}
+
+#[cfg(unix)]
+impl Signals {
+    fn new() -> io::Result<Self> {
+        use tokio::signal::unix::{SignalKind, signal};
+        let terminate = signal(SignalKind::terminate())?;
+        Ok(Self { terminate, interrupt: signal(SignalKind::interrupt())? })
+    }
+
+    async fn next(&mut self) {
+        tokio::select! {
+            _ = self.terminate.recv() => {}
+            _ = self.interrupt.recv() => {}
+        }
+    }
+
+    async fn interrupt(&mut self) {
+        self.interrupt.recv().await;
+    }
+}
+
+#[cfg(not(unix))]
+struct Signals;
+
+#[cfg(not(unix))]
+impl Signals {
+    fn new() -> io::Result<Self> {
+        Ok(Self)
+    }
+
+    async fn next(&mut self) {
+        self.interrupt().await;
+    }
+
+    async fn interrupt(&mut self) {
+        tokio::signal::ctrl_c().await.ok();
+    }
+}

@@ -1,0 +1,202 @@
+//! Room in memory for requests and results, and the count of open calls.
+//!
+//! Half of `max_bytes_in_flight` is split evenly among `max_streams` calls, so that nothing other
+//! calls do can stop one whose frames fit its share. The other half is common. A call that already
+//! has frames under way leaves half of that alone, so that clients who never read cannot pin it.
+
+use std::ops::Deref;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::sync::Notify;
+use tokio::time::{Instant, timeout_at};
+use tonic::Status;
+
+use super::{Limits, lock, refusal};
+
+/// How long a call waits for room that only other calls can free.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+pub(super) struct Budget {
+    limits: Limits,
+    share: usize,
+    common: usize,
+    totals: Mutex<Totals>,
+    freed: Notify,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Totals {
+    pub calls: usize,
+    pub bytes: usize,
+    common: usize,
+}
+
+/// One call's part of the budget. The call counts as open until all its rooms are gone too.
+pub(super) struct Account {
+    budget: Arc<Budget>,
+    held: Mutex<Held>,
+}
+
+#[derive(Default)]
+struct Held {
+    bytes: usize,
+    frames: usize,
+}
+
+/// Bytes that go back to the budget when this is dropped.
+pub(super) struct Room {
+    account: Arc<Account>,
+    bytes: usize,
+    is_frame: bool,
+}
+
+/// A value with the room that it takes.
+pub(super) struct Housed<T>(pub T, pub Room);
+
+impl<T> Deref for Housed<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl Budget {
+    pub fn new(limits: Limits) -> Arc<Self> {
+        let common = limits.max_bytes_in_flight / 2;
+        let share = common / limits.max_streams;
+        Arc::new(Self { limits, share, common, totals: Mutex::default(), freed: Notify::new() })
+    }
+
+    pub fn open(self: &Arc<Self>) -> Result<Arc<Account>, Status> {
+        let mut totals = lock(&self.totals);
+        if totals.calls == self.limits.max_streams {
+            return Err(refusal::busy("max_streams", self.limits.max_streams));
+        }
+        totals.calls += 1;
+        Ok(Arc::new(Account { budget: Arc::clone(self), held: Mutex::default() }))
+    }
+
+    pub fn totals(&self) -> Totals {
+        *lock(&self.totals)
+    }
+
+    /// Waits until every call has ended, and its answers have been written.
+    pub async fn emptied(&self) {
+        loop {
+            let freed = self.freed.notified();
+            if self.totals().calls == 0 {
+                return;
+            }
+            freed.await;
+        }
+    }
+
+    fn busy(&self) -> Status {
+        refusal::busy("max_bytes_in_flight", self.limits.max_bytes_in_flight)
+    }
+}
+
+impl Account {
+    /// A room of no bytes.
+    pub fn room(self: &Arc<Self>) -> Room {
+        Room { account: Arc::clone(self), bytes: 0, is_frame: false }
+    }
+
+    /// Whether any frame has yet to be answered, or its answer to be written.
+    pub fn has_frames(&self) -> bool {
+        lock(&self.held).frames > 0
+    }
+
+    /// The most that one call can ever hold.
+    pub fn capacity(&self) -> usize {
+        self.budget.share + self.budget.common
+    }
+}
+
+impl Drop for Account {
+    fn drop(&mut self) {
+        lock(&self.budget.totals).calls -= 1;
+        self.budget.freed.notify_waiters();
+    }
+}
+
+impl Room {
+    /// Becomes `bytes` large, waiting for that if it must.
+    pub async fn resize(&mut self, bytes: usize) -> Result<(), Status> {
+        self.check_possible(bytes)?;
+        let account = Arc::clone(&self.account);
+        let budget = &account.budget;
+        let mut give_up = None;
+        loop {
+            let freed = budget.freed.notified();
+            let is_ahead = account.has_frames();
+            if self.try_set(bytes, if is_ahead { budget.common / 2 } else { budget.common }) {
+                return Ok(());
+            }
+            if is_ahead {
+                freed.await;
+            } else {
+                let give_up = *give_up.get_or_insert_with(|| Instant::now() + PATIENCE);
+                if Instant::now() >= give_up || timeout_at(give_up, freed).await.is_err() {
+                    return Err(budget.busy());
+                }
+            }
+        }
+    }
+
+    /// Becomes `bytes` large at once, for memory that is already spent.
+    pub fn resize_now(&mut self, bytes: usize) -> Result<(), Status> {
+        self.check_possible(bytes)?;
+        let fits = self.try_set(bytes, self.account.budget.common);
+        if fits { Ok(()) } else { Err(self.account.budget.busy()) }
+    }
+
+    pub fn shrink_to(&mut self, bytes: usize) {
+        self.try_set(bytes.min(self.bytes), 0);
+    }
+
+    /// Marks this as a frame's room, which the call frees without the help of any other.
+    pub fn hold_frame(&mut self) {
+        lock(&self.account.held).frames += usize::from(!self.is_frame);
+        self.is_frame = true;
+    }
+
+    fn check_possible(&self, bytes: usize) -> Result<(), Status> {
+        let capacity = self.account.capacity();
+        if bytes <= capacity {
+            return Ok(());
+        }
+        let reason =
+            format!("it needs {bytes} bytes, and max_bytes_in_flight leaves a call {capacity}");
+        Err(refusal::too_large("request", reason))
+    }
+
+    /// Changes size, unless that would draw on the common half and fill it past `ceiling`.
+    fn try_set(&mut self, bytes: usize, ceiling: usize) -> bool {
+        let budget = &self.account.budget;
+        let (mut held, mut totals) = (lock(&self.account.held), lock(&budget.totals));
+        let after = held.bytes - self.bytes + bytes;
+        let drawn = |bytes: usize| bytes.saturating_sub(budget.share);
+        let common = totals.common - drawn(held.bytes) + drawn(after);
+        if common > totals.common.max(ceiling) {
+            return false;
+        }
+        held.bytes = after;
+        totals.common = common;
+        totals.bytes = totals.bytes - self.bytes + bytes;
+        drop((held, totals));
+        if bytes < std::mem::replace(&mut self.bytes, bytes) {
+            budget.freed.notify_waiters();
+        }
+        true
+    }
+}
+
+impl Drop for Room {
+    fn drop(&mut self) {
+        lock(&self.account.held).frames -= usize::from(self.is_frame);
+        self.shrink_to(0);
+    }
+}

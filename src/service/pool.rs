@@ -1,0 +1,266 @@
+//! Threads for everything that takes time, shared fairly among calls.
+//!
+//! Each call has a lane, and a free worker serves the lane that has had the least time. A job
+//! cannot be preempted, though, and a few slow ones could hold every worker for a minute. So a few
+//! spare threads stand by. Once all running jobs have taken far longer than a waiting lane's own
+//! do, a spare serves that lane, and the operating system shares out the cores.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use std::{io, thread};
+
+use tokio::sync::oneshot;
+
+use super::lock;
+
+const SPARE_THREADS: usize = 4;
+/// A lane waits for a worker at least this long, and this many times as long as its last job took.
+const LEAST_PATIENCE: Duration = Duration::from_millis(10);
+const PATIENCE_IN_JOBS: u32 = 4;
+
+type Job<S> = Box<dyn FnOnce(&mut S) + Send>;
+
+/// Threads that each keep a scratch `S`. They end when this is dropped.
+pub(super) struct Pool<S>(Arc<Shared<S>>);
+
+/// One call's queue. Dropping it drops the jobs that have not started.
+pub(super) struct Lane<S> {
+    shared: Arc<Shared<S>>,
+    id: u64,
+}
+
+/// Where a job joins its lane.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Turn {
+    Last,
+    /// For a job that makes work for the other threads.
+    First,
+}
+
+struct Shared<S> {
+    state: Mutex<State<S>>,
+    workers: Condvar,
+    spares: Condvar,
+}
+
+struct State<S> {
+    lanes: BTreeMap<u64, Queue<S>>,
+    next_lane: u64,
+    /// The time that a lane would have had if it had always been busy and got its fair share.
+    clock: Duration,
+    /// When each thread started its job, if it has one.
+    started: Vec<Option<Instant>>,
+    idle_workers: usize,
+    /// When a spare will next look at the lanes without being told to.
+    next_look: Option<Instant>,
+    busy: Duration,
+    closed: bool,
+}
+
+struct Queue<S> {
+    jobs: VecDeque<Job<S>>,
+    running: u32,
+    used: Duration,
+    last_job: Duration,
+}
+
+impl<S: Default + 'static> Pool<S> {
+    pub fn start(workers: usize) -> io::Result<Self> {
+        let state = State {
+            lanes: BTreeMap::new(),
+            next_lane: 0,
+            clock: Duration::ZERO,
+            started: vec![None; workers + SPARE_THREADS],
+            idle_workers: 0,
+            next_look: None,
+            busy: Duration::ZERO,
+            closed: false,
+        };
+        let shared =
+            Shared { state: state.into(), workers: Condvar::new(), spares: Condvar::new() };
+        let pool = Self(Arc::new(shared));
+        for number in 0..workers + SPARE_THREADS {
+            let (shared, is_spare) = (Arc::clone(&pool.0), number >= workers);
+            let name = format!("{}-{number}", if is_spare { "spare" } else { "worker" });
+            thread::Builder::new().name(name).spawn(move || shared.work(number, is_spare))?;
+        }
+        Ok(pool)
+    }
+
+    pub fn lane(&self) -> Lane<S> {
+        let mut state = lock(&self.0.state);
+        let id = state.next_lane;
+        state.next_lane += 1;
+        let (used, last_job) = (Duration::ZERO, Duration::ZERO);
+        state.lanes.insert(id, Queue { jobs: VecDeque::new(), running: 0, used, last_job });
+        Lane { shared: Arc::clone(&self.0), id }
+    }
+
+    /// Jobs that wait for a thread.
+    pub fn queue_depth(&self) -> usize {
+        lock(&self.0.state).lanes.values().map(|queue| queue.jobs.len()).sum()
+    }
+
+    /// The time that all finished jobs took.
+    pub fn busy_time(&self) -> Duration {
+        lock(&self.0.state).busy
+    }
+}
+
+impl<S> Drop for Pool<S> {
+    fn drop(&mut self) {
+        lock(&self.0.state).closed = true;
+        self.0.workers.notify_all();
+        self.0.spares.notify_all();
+    }
+}
+
+impl<S> Lane<S> {
+    /// Queues `job`. The answer fails if the job panics. Once the answer is dropped, the job's
+    /// second argument returns true, and a job that has not started never does.
+    pub fn run<T: Send + 'static>(
+        &self,
+        turn: Turn,
+        job: impl FnOnce(&mut S, &dyn Fn() -> bool) -> T + Send + 'static,
+    ) -> oneshot::Receiver<T> {
+        let (sender, answer) = oneshot::channel();
+        let job: Job<S> = Box::new(move |scratch| {
+            if !sender.is_closed() {
+                let value = job(scratch, &|| sender.is_closed());
+                sender.send(value).ok();
+            }
+        });
+        let mut state = lock(&self.shared.state);
+        let clock = state.clock;
+        let queue = state.lanes.get_mut(&self.id).expect("only its drop removes a lane");
+        // Time that a lane left unused is not saved up.
+        queue.used = queue.used.max(clock);
+        match turn {
+            Turn::Last => queue.jobs.push_back(job),
+            Turn::First => queue.jobs.push_front(job),
+        }
+        self.shared.call_help(state);
+        answer
+    }
+}
+
+impl<S> Drop for Lane<S> {
+    fn drop(&mut self) {
+        // Bound to a name, so that the jobs are dropped after the lock is released.
+        let _queue = lock(&self.shared.state).lanes.remove(&self.id);
+    }
+}
+
+impl<S> Shared<S> {
+    /// Wakes a thread only if it has something to do, since every call is a system call.
+    fn call_help(&self, mut state: MutexGuard<State<S>>) {
+        if state.idle_workers > 0 {
+            if state.lanes.values().any(|queue| !queue.jobs.is_empty()) {
+                drop(state);
+                self.workers.notify_one();
+            }
+        } else if let Some(due) = state.first_overdue()
+            && state.next_look.is_none_or(|look| due < look)
+        {
+            state.next_look = Some(due);
+            drop(state);
+            self.spares.notify_one();
+        }
+    }
+}
+
+impl<S: Default> Shared<S> {
+    fn work(&self, number: usize, is_spare: bool) {
+        let mut scratch = None;
+        let mut state = lock(&self.state);
+        while !state.closed {
+            let now = Instant::now();
+            let Some((lane, job)) = state.take(is_spare.then_some(now)) else {
+                state = if is_spare { self.stand_by(state, now) } else { self.rest(state) };
+                continue;
+            };
+            state.started[number] = Some(now);
+            if is_spare {
+                state.next_look = None;
+            }
+            self.call_help(state);
+            if catch_unwind(AssertUnwindSafe(|| job(scratch.get_or_insert_default()))).is_err() {
+                scratch = None;
+            }
+            let took = now.elapsed();
+            state = lock(&self.state);
+            state.started[number] = None;
+            state.charge(lane, took);
+        }
+    }
+
+    fn rest<'a>(&self, mut state: MutexGuard<'a, State<S>>) -> MutexGuard<'a, State<S>> {
+        state.idle_workers += 1;
+        state = self.workers.wait(state).unwrap_or_else(PoisonError::into_inner);
+        state.idle_workers -= 1;
+        state
+    }
+
+    fn stand_by<'a>(
+        &self,
+        mut state: MutexGuard<'a, State<S>>,
+        now: Instant,
+    ) -> MutexGuard<'a, State<S>> {
+        state.next_look = state.first_overdue();
+        match state.next_look {
+            Some(due) => {
+                let woken = self.spares.wait_timeout(state, due.saturating_duration_since(now));
+                woken.unwrap_or_else(PoisonError::into_inner).0
+            }
+            None => self.spares.wait(state).unwrap_or_else(PoisonError::into_inner),
+        }
+    }
+}
+
+impl<S> State<S> {
+    /// The next job of the lane that has had the least time, or of the lanes overdue by `now`.
+    fn take(&mut self, overdue_by: Option<Instant>) -> Option<(u64, Job<S>)> {
+        let latest_start = self.latest_start();
+        let is_eligible = |queue: &Queue<S>| match overdue_by {
+            Some(now) => queue.overdue_at(latest_start).is_some_and(|due| due <= now),
+            None => !queue.jobs.is_empty(),
+        };
+        let eligible = self.lanes.iter_mut().filter(|(_, queue)| is_eligible(queue));
+        let (&id, queue) =
+            eligible.min_by_key(|(_, queue)| queue.used + queue.last_job * queue.running)?;
+        queue.running += 1;
+        self.clock = self.clock.max(queue.used);
+        Some((id, queue.jobs.pop_front()?))
+    }
+
+    fn charge(&mut self, lane: u64, took: Duration) {
+        let busy = self.lanes.values().filter(|queue| queue.running > 0 || !queue.jobs.is_empty());
+        self.clock += took / busy.count().max(1) as u32;
+        self.busy += took;
+        if let Some(queue) = self.lanes.get_mut(&lane) {
+            queue.running -= 1;
+            queue.used += took;
+            queue.last_job = took;
+        }
+    }
+
+    fn latest_start(&self) -> Option<Instant> {
+        self.started.iter().copied().max().flatten().filter(|_| self.idle_workers == 0)
+    }
+
+    fn first_overdue(&self) -> Option<Instant> {
+        let latest_start = self.latest_start();
+        self.lanes.values().filter_map(|queue| queue.overdue_at(latest_start)).min()
+    }
+}
+
+impl<S> Queue<S> {
+    /// When a spare should serve this lane, if no thread has started another job by then.
+    fn overdue_at(&self, latest_start: Option<Instant>) -> Option<Instant> {
+        let is_shut_out = self.running == 0 && !self.jobs.is_empty();
+        let patience = LEAST_PATIENCE.max(self.last_job * PATIENCE_IN_JOBS);
+        latest_start.filter(|_| is_shut_out).map(|start| start + patience)
+    }
+}

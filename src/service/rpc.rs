@@ -1,0 +1,199 @@
+//! `ReceiverService`: who may call, and which method they get.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::task::{self, Poll};
+use std::time::Duration;
+
+use tokio::time::{Instant, timeout_at};
+use tonic::body::Body;
+use tonic::codegen::http::{HeaderMap, Request, Response};
+use tonic::codegen::{BoxFuture, Service};
+use tonic::server::NamedService;
+use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
+use tonic::{Code, Status};
+use tracing::field::display;
+
+use super::budget::Housed;
+use super::call::{Call, Claim, Context, Job};
+use super::frame::Input;
+use super::wire::{self, Requests};
+use super::{refusal, stream};
+use crate::client::Token;
+use crate::client::proto::{DecodeFrameRequest, DecodeFrameResponse, GetCapabilitiesResponse};
+use crate::modem::Constellation;
+use crate::receiver::Detector;
+
+#[derive(Clone)]
+pub(super) struct ReceiverService(pub Arc<Context>);
+
+impl NamedService for ReceiverService {
+    const NAME: &str = "phaserx.v1.ReceiverService";
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Method {
+    Decode,
+    DecodeFrame,
+    GetCapabilities,
+}
+
+impl Service<Request<Body>> for ReceiverService {
+    type Response = Response<Body>;
+    type Error = Infallible;
+    type Future = BoxFuture<Response<Body>, Infallible>;
+
+    fn poll_ready(&mut self, _: &mut task::Context) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: Request<Body>) -> Self::Future {
+        let method = match request.uri().path().rsplit('/').next() {
+            Some("Decode") => Method::Decode,
+            Some("DecodeFrame") => Method::DecodeFrame,
+            Some("GetCapabilities") => Method::GetCapabilities,
+            _ => {
+                return Box::pin(async { Ok(Status::unimplemented("no such method").into_http()) });
+            }
+        };
+        let visit = Visit::new(&self.0, method, &request);
+        Box::pin(async move { Ok(visit.serve(request).await) })
+    }
+}
+
+/// One call from its arrival, which goes into the logs and the metrics however it ends.
+struct Visit {
+    id: u64,
+    context: Arc<Context>,
+    method: Method,
+    peer: Option<std::net::SocketAddr>,
+    arrived: Instant,
+    deadline: Option<Instant>,
+    /// Absent if the client went away first.
+    status: Option<Status>,
+}
+
+impl Visit {
+    fn new(context: &Arc<Context>, method: Method, request: &Request<Body>) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        let tls = request.extensions().get::<TlsConnectInfo<TcpConnectInfo>>();
+        let tcp = request.extensions().get::<TcpConnectInfo>().or(tls.map(|tls| tls.get_ref()));
+        let peer = tcp.and_then(TcpConnectInfo::remote_addr);
+        let arrived = Instant::now();
+        let deadline = wire::timeout(request.headers()).and_then(|time| arrived.checked_add(time));
+        Self { id, context: Arc::clone(context), method, peer, arrived, deadline, status: None }
+    }
+
+    async fn serve(mut self, request: Request<Body>) -> Response<Body> {
+        let (head, body) = request.into_parts();
+        let answer = match self.admit(&head.headers, body) {
+            Ok(Some((call, requests))) if self.method == Method::Decode => {
+                return self.decode(call, requests);
+            }
+            Ok(Some((call, requests))) => self.in_time(decode_frame(call, requests)).await,
+            Ok(None) => Ok(wire::unary(&capabilities(&self.context), None)),
+            Err(status) => Err(status),
+        };
+        self.status = Some(answer.as_ref().err().cloned().unwrap_or_else(|| Status::ok("")));
+        // A status that comes with no headers before it is one that a proxy can retry.
+        answer.unwrap_or_else(Status::into_http)
+    }
+
+    /// Decides from the headers alone. `GetCapabilities` needs no [`Call`], so it works under load.
+    fn admit(&self, headers: &HeaderMap, body: Body) -> Result<Option<(Call, Requests)>, Status> {
+        authenticate(&self.context.tokens, headers.get("authorization").map(AsRef::as_ref))?;
+        if self.method == Method::GetCapabilities {
+            return Ok(None);
+        }
+        let call = Call::open(self.id, &self.context)?;
+        let max_bytes = self.context.limits.max_message_bytes;
+        let requests = Requests::new(body, Arc::clone(&call.account), max_bytes);
+        Ok(Some((call, requests)))
+    }
+
+    /// The call gets a task of its own, whose timers run even while the client reads nothing.
+    fn decode(mut self, call: Call, requests: Requests) -> Response<Body> {
+        let (batches, last_word, response) = wire::streaming();
+        tracing::info!(stream = self.id, peer = self.peer.map(display), "stream opened");
+        tokio::spawn(async move {
+            let ending = self.in_time(stream::serve(call, requests, batches)).await;
+            let status = ending.err().unwrap_or_else(|| Status::ok(""));
+            self.status = Some(status.clone());
+            drop(self);
+            last_word.send(status).ok();
+        });
+        response
+    }
+
+    async fn in_time<T>(&self, work: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
+        let Some(deadline) = self.deadline else { return work.await };
+        let passed = |_| Err(Status::deadline_exceeded("the call's deadline passed"));
+        timeout_at(deadline, work).await.unwrap_or_else(passed)
+    }
+}
+
+impl Drop for Visit {
+    fn drop(&mut self) {
+        let status = self.status.take().unwrap_or_else(wire::gone);
+        let (method, code) = (format!("{:?}", self.method), format!("{:?}", status.code()));
+        let (stream, peer) = (self.id, self.peer.map(display));
+        let seconds = self.arrived.elapsed().as_secs_f64();
+        let reason = Some(status.message()).filter(|reason| !reason.is_empty());
+        if self.method == Method::Decode || status.code() != Code::Ok {
+            tracing::info!(stream, method, peer, code, reason, seconds, "call ended");
+        } else {
+            tracing::debug!(stream, method, peer, code, seconds, "call ended");
+        }
+        self.context.metrics.record_call(method, code);
+    }
+}
+
+/// Admits an `authorization` header that holds one of `tokens`, and anything if there are none.
+pub(super) fn authenticate(tokens: &[Token], header: Option<&[u8]>) -> Result<(), Status> {
+    match header {
+        _ if tokens.is_empty() => Ok(()),
+        Some(header) if tokens.iter().any(|token| token.matches(header)) => Ok(()),
+        Some(_) => Err(Status::unauthenticated("the bearer token is not valid")),
+        None => Err(Status::unauthenticated("the server needs a bearer token")),
+    }
+}
+
+async fn decode_frame(call: Call, mut requests: Requests) -> Result<Response<Body>, Status> {
+    let request = call.first_message(requests.next::<DecodeFrameRequest>()).await?;
+    let Housed(request, mut room) =
+        request.ok_or_else(|| refusal::invalid("request", "the call has no message"))?;
+    let arrived = Instant::now();
+    let frame = request.frame.ok_or_else(|| refusal::invalid("frame", "is required"))?;
+    let config = request.config.unwrap_or_default();
+    // The samples may keep the whole message alive.
+    let config_bytes = prost::Message::encoded_len(&config);
+    let setup = call.configure(config).await?;
+
+    let id = frame.id;
+    let (result, room) = match Input::new(frame, &call.context.limits) {
+        Ok(input) => {
+            room.resize(config_bytes + input.memory_bytes(&setup)).await?;
+            let (label, claim) = (input.label(id), Claim { room, _place: None });
+            let job = Job { label, input, setup, arrived, usual_time: Duration::ZERO, claim };
+            call.result(call.submit(job)).await
+        }
+        Err(invalid) => (*invalid, None),
+    };
+    call.record(&result);
+    let room = room.unwrap_or_else(|| call.account.room());
+    Ok(wire::unary(&DecodeFrameResponse { result: Some(result) }, Some(room)))
+}
+
+fn capabilities(context: &Context) -> GetCapabilitiesResponse {
+    GetCapabilitiesResponse {
+        version: env!("CARGO_PKG_VERSION").into(),
+        codes: context.codes.names().collect(),
+        modulations: Constellation::NAMES.iter().map(|&name| name.into()).collect(),
+        detectors: Detector::ALL.iter().map(|detector| detector.name().into()).collect(),
+        limits: Some(context.limits.into()),
+        simd_level: crate::simd::levels().first().map_or("portable", |level| level.0).into(),
+        workers: context.workers as u32,
+    }
+}

@@ -1,0 +1,251 @@
+//! Starting and stopping: sockets, TLS, health and reflection.
+
+use std::net::SocketAddr;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+use std::{io, thread};
+
+use tokio::net::TcpListener;
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, sleep, timeout_at};
+use tokio_stream::StreamExt;
+use tokio_util::sync::CancellationToken;
+use tonic::Request;
+use tonic::server::NamedService;
+use tonic::service::Routes;
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::server::TcpIncoming;
+use tonic::transport::{self, Certificate, Identity, ServerTlsConfig};
+use tonic_health::ServingStatus;
+use tonic_health::server::{HealthReporter, health_reporter};
+
+use super::budget::Budget;
+use super::call::Context;
+use super::codes::Codes;
+use super::metrics::{self, Metrics};
+use super::pool::Pool;
+use super::rpc::{ReceiverService, authenticate};
+use super::settings::{FOR_EVER, duration};
+use super::{Limits, Settings, Timeouts};
+use crate::client::{self, proto};
+
+/// Health and reflection requests hold only a name.
+const MAX_SIDE_MESSAGE_BYTES: usize = 4096;
+/// HTTP/2 streams beyond `max_streams`, so that a call too many is refused and not left waiting.
+const SIDE_STREAMS: usize = 64;
+/// The end of the drain time is kept for writing the last answers and closing connections.
+const FAREWELL: Duration = Duration::from_secs(1);
+/// The pause after `accept` fails, as it does at once and for ever while file descriptors are out.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
+
+/// Why a server did not start.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum StartError {
+    #[error(
+        "{0} is not a loopback address: give --token-file or --tls-client-ca, or else \
+         --allow-unauthenticated"
+    )]
+    Unauthenticated(SocketAddr),
+    #[error("cannot listen on {0}: {1}")]
+    Listen(SocketAddr, io::Error),
+    #[error("the TLS certificates or key cannot be used: {0}")]
+    Tls(String),
+    #[error("{}: {reason}", path.display())]
+    Codes { path: PathBuf, reason: String },
+    #[error("cannot start the workers: {0}")]
+    Workers(io::Error),
+}
+
+/// A running server, whose tasks are on the runtime that started it. Dropping it stops it.
+pub(crate) struct Server {
+    url: String,
+    metrics_url: Option<String>,
+    context: Arc<Context>,
+    health: HealthReporter,
+    closing: CancellationToken,
+    serving: JoinHandle<Result<(), transport::Error>>,
+}
+
+impl Server {
+    /// A server for this process's own use: on a free loopback port, and with endless patience.
+    pub async fn local(
+        workers: Option<NonZeroUsize>,
+        codes: Option<&Path>,
+    ) -> Result<Self, StartError> {
+        let never = FOR_EVER.as_secs_f64();
+        let timeouts = Timeouts {
+            first_message_seconds: never,
+            idle_seconds: never,
+            keepalive_seconds: never,
+            ..Timeouts::DEFAULT
+        };
+        let limits = Limits { max_frame_seconds: never, ..Limits::DEFAULT };
+        let codes = codes.map(Path::to_path_buf);
+        Self::start(Settings { workers, codes, limits, timeouts, ..Settings::default() }).await
+    }
+
+    pub async fn start(settings: Settings) -> Result<Self, StartError> {
+        check_exposure(&settings)?;
+        keep_freed_memory();
+        let mut transport = transport(&settings)?;
+        let context = Arc::new(context(&settings)?);
+        let (listener, address) = bind(settings.listen).await?;
+        let closing = CancellationToken::new();
+
+        let mut metrics_url = None;
+        if let Some(wanted) = settings.metrics_listen {
+            let (listener, address) = bind(wanted).await?;
+            let scrapes = axum::serve(listener, metrics::router(Arc::clone(&context)));
+            tokio::spawn(closing.clone().run_until_cancelled_owned(scrapes.into_future()));
+            metrics_url = Some(format!("http://{address}/metrics"));
+        }
+
+        let (health, routes) = routes(&context).await;
+        let connections = TcpIncoming::from(listener).with_nodelay(Some(true));
+        let connections = connections.then(async |accepted| {
+            if let Err(error) = &accepted {
+                tracing::warn!(%error, "cannot accept a connection");
+                sleep(ACCEPT_PAUSE).await;
+            }
+            accepted
+        });
+        let closed = closing.clone().cancelled_owned();
+        let serving =
+            transport.add_routes(routes).serve_with_incoming_shutdown(connections, closed);
+        let url = format!("{}://{address}", if settings.tls.is_some() { "https" } else { "http" });
+        tracing::info!(url, workers = context.workers, "serving");
+        Ok(Self { url, metrics_url, context, health, closing, serving: tokio::spawn(serving) })
+    }
+
+    pub fn url(&self) -> String {
+        self.url.clone()
+    }
+
+    pub fn metrics_url(&self) -> Option<&str> {
+        self.metrics_url.as_deref()
+    }
+
+    /// Answers every frame that has been read, and ends every call, within the drain time.
+    pub async fn shut_down(mut self) {
+        let (context, drain) = (&self.context, duration(self.context.timeouts.drain_seconds));
+        let (end, farewell) = (Instant::now() + drain, FAREWELL.min(drain / 4));
+        tracing::info!(open_calls = context.budget.totals().calls, "draining");
+        set_health(&self.health, ServingStatus::NotServing).await;
+        context.draining.cancel();
+        timeout_at(end - 2 * farewell, context.budget.emptied()).await.ok();
+        context.out_of_time.cancel();
+        timeout_at(end - farewell, context.budget.emptied()).await.ok();
+        self.closing.cancel();
+        // A health watch, or a client that ignores GOAWAY, keeps its connection open for ever.
+        timeout_at(Instant::now() + farewell, &mut self.serving).await.ok();
+        tracing::info!(open_calls = context.budget.totals().calls, "stopped");
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.context.draining.cancel();
+        self.context.out_of_time.cancel();
+        self.closing.cancel();
+    }
+}
+
+pub(super) fn check_exposure(settings: &Settings) -> Result<(), StartError> {
+    let has_mutual_tls = settings.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some());
+    let is_guarded = has_mutual_tls || !settings.tokens.is_empty();
+    let is_loopback = settings.listen.ip().to_canonical().is_loopback();
+    if !is_loopback && !is_guarded && !settings.allow_unauthenticated {
+        return Err(StartError::Unauthenticated(settings.listen));
+    }
+    if !is_loopback && settings.tls.is_none() && !settings.tokens.is_empty() {
+        tracing::warn!("without TLS, tokens cross the network in the clear");
+    }
+    Ok(())
+}
+
+/// glibc gives a frame's buffers back to the kernel as they are freed, and the next frame faults
+/// them in again. Freeing one large block raises its thresholds for good (see `mallopt(3)`).
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
+}
+
+fn context(settings: &Settings) -> Result<Context, StartError> {
+    let workers = settings.workers.or_else(|| thread::available_parallelism().ok());
+    let workers = workers.map_or(1, NonZeroUsize::get);
+    let mut codes = Codes::new(&settings.limits);
+    if let Some(folder) = &settings.codes {
+        codes.load(folder)?;
+    }
+    Ok(Context {
+        limits: settings.limits,
+        timeouts: settings.timeouts,
+        tokens: settings.tokens.clone(),
+        workers,
+        codes,
+        pool: Pool::start(workers).map_err(StartError::Workers)?,
+        budget: Budget::new(settings.limits),
+        metrics: Metrics::new(),
+        draining: CancellationToken::new(),
+        out_of_time: CancellationToken::new(),
+    })
+}
+
+fn transport(settings: &Settings) -> Result<transport::Server, StartError> {
+    let streams = settings.limits.max_streams.saturating_add(SIDE_STREAMS);
+    let keepalive = duration(settings.timeouts.keepalive_seconds);
+    let transport = transport::Server::builder()
+        .max_frame_size(client::HTTP2_FRAME_BYTES)
+        .initial_stream_window_size(client::STREAM_WINDOW_BYTES)
+        .initial_connection_window_size(client::CONNECTION_WINDOW_BYTES)
+        .max_concurrent_streams(u32::try_from(streams).ok())
+        .http2_keepalive_interval(Some(keepalive))
+        .http2_keepalive_timeout(Some(keepalive));
+    let Some(tls) = &settings.tls else { return Ok(transport) };
+    let mut config = ServerTlsConfig::new()
+        .identity(Identity::from_pem(&tls.chain, &tls.key))
+        .timeout(duration(settings.timeouts.first_message_seconds));
+    if let Some(authorities) = &tls.client_ca {
+        config = config.client_ca_root(Certificate::from_pem(authorities));
+    }
+    transport.tls_config(config).map_err(|error| StartError::Tls(client::root_cause(&error)))
+}
+
+async fn bind(wanted: SocketAddr) -> Result<(TcpListener, SocketAddr), StartError> {
+    let failed = |error| StartError::Listen(wanted, error);
+    let listener = TcpListener::bind(wanted).await.map_err(failed)?;
+    let address = listener.local_addr().map_err(failed)?;
+    Ok((listener, address))
+}
+
+/// Every service. Only health needs no token, since Kubernetes' probes cannot send one.
+async fn routes(context: &Arc<Context>) -> (HealthReporter, Routes) {
+    let (reporter, health) = health_reporter();
+    set_health(&reporter, ServingStatus::Serving).await;
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let v1 = reflection().build_v1().expect("the descriptors were compiled");
+    let v1alpha = reflection().build_v1alpha().expect("the descriptors were compiled");
+    let tokens = context.tokens.clone();
+    let guard = move |request: Request<()>| {
+        let header = request.metadata().get("authorization");
+        authenticate(&tokens, header.map(|value| value.as_bytes()))?;
+        Ok(request)
+    };
+    let most = MAX_SIDE_MESSAGE_BYTES;
+    let routes = Routes::new(ReceiverService(Arc::clone(context)))
+        .add_service(health.max_decoding_message_size(most))
+        .add_service(InterceptedService::new(v1.max_decoding_message_size(most), guard.clone()))
+        .add_service(InterceptedService::new(v1alpha.max_decoding_message_size(most), guard));
+    (reporter, routes)
+}
+
+async fn set_health(reporter: &HealthReporter, status: ServingStatus) {
+    for service in ["", ReceiverService::NAME] {
+        reporter.set_service_status(service, status).await;
+    }
+}

@@ -1,0 +1,98 @@
+//! What a configuration will cost in memory and time, worked out before either is spent.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex32;
+use tonic::Status;
+
+use super::{Format, Setup};
+use crate::dvbs2::MAX_FRAME_SYMBOLS;
+use crate::ldpc::Code;
+use crate::modem::Interleaver;
+use crate::receiver::{Detector, Options};
+use crate::service::{Limits, refusal};
+
+/// Diagnostics, reasons and the other small fields of a result.
+const RESULT_OVERHEAD_BYTES: usize = 4096;
+/// The symbols and points of the DVB-S2 frame that is the most work: 32APSK.
+const HARDEST_DVBS2_FRAME: (usize, usize) = (13_338, 32);
+
+/// Rough nanoseconds for one symbol and one point: in each bin, or in each iteration of EP.
+const BCJR_NANOSECONDS: f64 = 20.0;
+const GRID_NANOSECONDS: f64 = 0.5;
+const EP_NANOSECONDS: f64 = 3.0;
+/// A tap of the phase's transition costs about this much of a point.
+const POINTS_PER_TAP: f64 = 0.05;
+
+impl Setup {
+    /// About how much memory this holds.
+    pub fn memory_bytes(&self) -> usize {
+        let Format::Custom(custom) = &self.format else { return MAX_FRAME_SYMBOLS };
+        let (layout, code) = (&custom.frame.layout, custom.frame.code());
+        let permutation = match &custom.frame.interleaver {
+            Interleaver::Permutation(order) => order.capacity() * size_of::<u32>(),
+            _ => 0,
+        };
+        size_of_val(layout.runs())
+            + size_of_val(layout.groups())
+            + size_of_val(layout.pilots())
+            + permutation
+            + code.filter(|_| custom.has_inline_code).map_or(0, Code::memory_bytes)
+    }
+
+    /// The most that the result of a frame of `symbols` can take.
+    pub fn result_bytes(&self, symbols: usize) -> usize {
+        let (bits, positions) = match &self.format {
+            Format::Dvbs2(_) => ((5 * symbols).min(64_800), 0),
+            Format::Custom(custom) => {
+                (custom.frame.coded_bits(), size_of_val(custom.information_positions()))
+            }
+        };
+        let output = &self.output;
+        let stride = output.phase_stride_symbols.max(1) as usize;
+        let phases = if output.omit_phase { 0 } else { symbols.div_ceil(stride) };
+        let llrs = if output.include_llrs { bits } else { 0 };
+        let scatter = symbols.min(output.scatter_symbols as usize);
+        RESULT_OVERHEAD_BYTES
+            + bits.div_ceil(8)
+            + positions
+            + (2 * phases + llrs) * size_of::<f32>()
+            + 2 * scatter * size_of::<Complex32>()
+    }
+}
+
+/// Refuses a detector whose one pass would outlast `max_frame_seconds`, since a frame can be
+/// stopped only between passes.
+pub(super) fn check_pass(
+    format: &Format,
+    options: &Options,
+    limits: &Limits,
+) -> Result<(), Status> {
+    let (symbols, points) = match format {
+        Format::Dvbs2(_) => HARDEST_DVBS2_FRAME,
+        Format::Custom(custom) => {
+            (custom.frame.symbols(), custom.frame.constellation.points().len())
+        }
+    };
+    let on_bins = |bins: u32| {
+        // The transition reaches six deviations each way.
+        let taps = 12.0 * f64::from(options.channel.phase_noise.unwrap_or(0.0) * bins as f32) / TAU;
+        f64::from(bins) * (points as f64 + POINTS_PER_TAP * taps)
+    };
+    let tuning = &options.tuning;
+    let nanoseconds = match options.detector {
+        Detector::DpBcjr => BCJR_NANOSECONDS * on_bins(tuning.bins.unwrap_or(512)),
+        Detector::Auto | Detector::Grid => GRID_NANOSECONDS * on_bins(tuning.bins.unwrap_or(32)),
+        _ => EP_NANOSECONDS * points as f64 * f64::from(tuning.detector_iterations.unwrap_or(1)),
+    };
+    let (seconds, limit) = (1e-9 * nanoseconds * symbols as f64, limits.max_frame_seconds);
+    if seconds <= limit {
+        return Ok(());
+    }
+    let reason = format!(
+        "a pass of {} over {symbols} symbols of {points} points would take about {seconds:.1} s, \
+         which is over the limit max_frame_seconds, {limit}",
+        options.detector
+    );
+    Err(refusal::too_large("config.detector", reason))
+}

@@ -1,0 +1,158 @@
+//! `CustomFormat`, as the receiver's frame format.
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use tonic::Status;
+
+use super::known;
+use crate::client::proto::{self, ColumnOrder, code::Source, custom_format};
+use crate::ldpc::{Code, CodeError};
+use crate::modem::{Constellation, FormatError, Interleaver, PilotPattern, Pilots};
+use crate::receiver::{FrameFormat, Payload};
+use crate::service::Limits;
+use crate::service::codes::Codes;
+use crate::service::refusal::{invalid, too_large, within};
+
+pub(in crate::service) struct Custom {
+    pub frame: FrameFormat,
+    /// Whether the code came with the request, so that the call answers for its memory.
+    pub(super) has_inline_code: bool,
+    is_systematic: bool,
+}
+
+impl Custom {
+    pub(super) fn new(
+        format: proto::CustomFormat,
+        limits: &Limits,
+        codes: &Codes,
+    ) -> Result<Self, Status> {
+        let constellation = constellation(format.modulation.unwrap_or_default(), limits)?;
+        let (pilots_field, pilots) = pilots(format.pilots, limits)?;
+        let interleaver = interleaver(format.interleaver.unwrap_or_default())?;
+        let (payload, data_symbols, has_inline_code) = match format.payload {
+            Some(custom_format::Payload::Code(proto::Code { source })) => {
+                let is_inline = !matches!(source, Some(Source::Name(_)));
+                let code = code(source, codes)?;
+                let symbols = code.n().div_ceil(constellation.bits_per_symbol());
+                (Payload::Coded(code), symbols, is_inline)
+            }
+            Some(custom_format::Payload::UncodedSymbols(symbols)) => {
+                (Payload::Uncoded { symbols: symbols as usize }, symbols as usize, false)
+            }
+            None => return Err(invalid("config.custom.code", "give it, or `uncoded_symbols`")),
+        };
+        let symbols = data_symbols.saturating_add(pilots.count(data_symbols));
+        within("config.custom", symbols, "max_frame_symbols", limits.max_frame_symbols)?;
+
+        let frame = FrameFormat::new(constellation, &pilots, payload, interleaver);
+        let frame = frame.map_err(|error| refusal(error, pilots_field))?;
+        // The positions rise, so they are the first k exactly when the last is k - 1.
+        let positions = frame.code().map_or(&[][..], Code::information_positions);
+        let is_systematic = positions.last().is_none_or(|&at| at as usize + 1 == positions.len());
+        Ok(Self { frame, has_inline_code, is_systematic })
+    }
+
+    /// Where the information bits are in a codeword, or nothing if they are its first.
+    pub fn information_positions(&self) -> &[u32] {
+        self.frame.code().filter(|_| !self.is_systematic).map_or(&[], Code::information_positions)
+    }
+}
+
+fn constellation(modulation: proto::Modulation, limits: &Limits) -> Result<Constellation, Status> {
+    const POINTS: &str = "config.custom.modulation.points";
+    match (modulation.name.as_str(), &modulation.points[..]) {
+        (name, []) => Constellation::named(name).ok_or_else(|| {
+            let names = Constellation::NAMES.join(", ");
+            invalid("config.custom.modulation.name", format_args!("must be one of {names}"))
+        }),
+        ("", values) => {
+            let limit = limits.max_constellation_points;
+            within(POINTS, values.len() / 2, "max_constellation_points", limit)?;
+            Constellation::new(&complex(POINTS, values)?).map_err(|error| refusal(error, POINTS))
+        }
+        _ => Err(invalid("config.custom.modulation", "give either `name` or `points`, not both")),
+    }
+}
+
+/// The pilots, and the field that describes them.
+fn pilots(
+    pilots: Option<custom_format::Pilots>,
+    limits: &Limits,
+) -> Result<(&'static str, Pilots), Status> {
+    const PATTERN: &str = "config.custom.pilot_pattern";
+    const LIST: &str = "config.custom.pilot_list";
+    let fit = |field, count| within(field, count, "max_frame_symbols", limits.max_frame_symbols);
+    Ok(match pilots {
+        None => ("config.custom", Pilots::None),
+        Some(custom_format::Pilots::PilotPattern(pattern)) => {
+            fit(PATTERN, pattern.values.len() / 2)?;
+            let pattern = PilotPattern {
+                preamble: pattern.preamble_symbols as usize,
+                block: pattern.block_symbols as usize,
+                spacing: pattern.spacing_symbols as usize,
+                postamble: pattern.postamble_symbols as usize,
+                values: complex("config.custom.pilot_pattern.values", &pattern.values)?,
+            };
+            (PATTERN, Pilots::Periodic(pattern))
+        }
+        Some(custom_format::Pilots::PilotList(list)) => {
+            fit(LIST, list.positions.len().max(list.values.len() / 2))?;
+            let positions = list.positions.iter().map(|&position| position as usize).collect();
+            let values = complex("config.custom.pilot_list.values", &list.values)?;
+            (LIST, Pilots::At { positions, values })
+        }
+    })
+}
+
+fn interleaver(interleaver: proto::Interleaver) -> Result<Interleaver, Status> {
+    let columns = known("config.custom.interleaver.columns", interleaver.columns)?;
+    match (columns, interleaver.permutation.is_empty()) {
+        (ColumnOrder::Unspecified, true) => Ok(Interleaver::None),
+        (ColumnOrder::Unspecified, false) => Ok(Interleaver::Permutation(interleaver.permutation)),
+        (ColumnOrder::Forward, true) => Ok(Interleaver::Columns),
+        (ColumnOrder::Reversed, true) => Ok(Interleaver::ColumnsReversed),
+        (_, false) => Err(invalid(
+            "config.custom.interleaver",
+            "give either `columns` or `permutation`, not both",
+        )),
+    }
+}
+
+fn code(source: Option<Source>, codes: &Codes) -> Result<Arc<Code>, Status> {
+    let (field, file) = match &source {
+        Some(Source::Name(name)) => {
+            let reason = "no code has this name; GetCapabilities lists the names";
+            return codes.named(name).ok_or_else(|| invalid("config.custom.code.name", reason));
+        }
+        Some(Source::MatrixFile(bytes)) => ("config.custom.code.matrix_file", &bytes[..]),
+        Some(Source::MatrixText(text)) => ("config.custom.code.matrix_text", text.as_bytes()),
+        None => return Err(invalid("config.custom.code", "needs a name or a matrix")),
+    };
+    codes.inline(file).map_err(|error| match error {
+        CodeError::TooLarge { what: "bits" | "checks", .. } => {
+            too_large(field, format_args!("{error} (max_code_bits)"))
+        }
+        CodeError::TooLarge { what: "ones in the matrix", .. } => {
+            too_large(field, format_args!("{error} (max_code_edges)"))
+        }
+        CodeError::TooLarge { .. } => too_large(field, error),
+        _ => invalid(field, error),
+    })
+}
+
+fn complex(field: &str, values: &[f32]) -> Result<Vec<Complex32>, Status> {
+    match values.as_chunks() {
+        (pairs, []) => Ok(pairs.iter().map(|&[i, q]| Complex32::new(i, q)).collect()),
+        _ => Err(invalid(field, format_args!("{} numbers are not pairs of I and Q", values.len()))),
+    }
+}
+
+fn refusal(error: FormatError, pilots_field: &str) -> Status {
+    match error {
+        FormatError::Constellation(reason) => invalid("config.custom.modulation.points", reason),
+        FormatError::Pilots(reason) => invalid(pilots_field, reason),
+        FormatError::Interleaver(reason) => invalid("config.custom.interleaver", reason),
+        FormatError::Payload(reason) => invalid("config.custom.uncoded_symbols", reason),
+    }
+}

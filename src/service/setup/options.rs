@@ -1,0 +1,103 @@
+//! `Channel` and `Detector`, as the receiver's options.
+
+use tonic::Status;
+
+use super::known;
+use crate::client::proto::{self, RejectionRule};
+use crate::receiver::{
+    BesselRatio, Channel, Detector, Effort, OptionError, Options, Projection, Rejection,
+    RejectionCondition, Tuning,
+};
+use crate::service::Limits;
+use crate::service::refusal::{invalid, within};
+
+pub(super) fn check(
+    channel: proto::Channel,
+    detector: proto::Detector,
+    output: proto::Output,
+    limits: &Limits,
+) -> Result<Options, Status> {
+    let iterations = ("max_iterations", limits.max_iterations);
+    for (field, asked, (name, limit)) in [
+        ("config.detector.detector_iterations", detector.detector_iterations, iterations),
+        ("config.detector.decoder_iterations", detector.decoder_iterations, iterations),
+        ("config.detector.turbo_iterations", detector.turbo_iterations, iterations),
+        ("config.detector.bins", detector.bins, ("max_bins", limits.max_bins)),
+    ] {
+        within(field, asked.unwrap_or(0) as usize, name, limit)?;
+    }
+    let options = Options {
+        channel: Channel {
+            gain: channel.gain,
+            esn0_db: channel.esn0_db,
+            phase_noise: channel.phase_noise_deg.map(f32::to_radians),
+            carrier_offset: channel.carrier_offset_cycles_per_symbol,
+        },
+        detector: match detector.name.as_str() {
+            "" => Detector::default(),
+            name => name.parse().map_err(refusal)?,
+        },
+        tuning: tuning(&detector)?,
+        effort: match known("config.detector.effort", detector.effort)? {
+            proto::Effort::Unspecified | proto::Effort::Full => Effort::Full,
+            proto::Effort::Quick => Effort::Quick,
+            proto::Effort::Turbo => Effort::Turbo,
+        },
+        omit_phase: output.omit_phase && output.scatter_symbols == 0,
+        include_llrs: output.include_llrs,
+    };
+    options.validate().map_err(refusal)?;
+    Ok(options)
+}
+
+fn tuning(detector: &proto::Detector) -> Result<Tuning, Status> {
+    Ok(Tuning {
+        detector_iterations: detector.detector_iterations,
+        decoder_iterations: detector.decoder_iterations,
+        turbo_iterations: detector.turbo_iterations,
+        damping: detector.damping,
+        bessel_ratio: match known("config.detector.bessel_ratio", detector.bessel_ratio)? {
+            proto::BesselRatio::Unspecified => None,
+            proto::BesselRatio::Exponential => Some(BesselRatio::Exponential),
+            proto::BesselRatio::Piecewise => Some(BesselRatio::Piecewise),
+            proto::BesselRatio::Exact => Some(BesselRatio::Exact),
+            proto::BesselRatio::Linear => Some(BesselRatio::Linear),
+        },
+        rejection: detector.rejection.map(rejection).transpose()?,
+        projection: match known("config.detector.projection", detector.projection)? {
+            proto::Projection::Unspecified => None,
+            proto::Projection::Gaussian => Some(Projection::Gaussian),
+            proto::Projection::MomentMatching => Some(Projection::MomentMatching),
+        },
+        noise_inflation_db: detector.noise_inflation_db,
+        bins: detector.bins,
+    })
+}
+
+fn rejection(rejection: proto::Rejection) -> Result<Rejection, Status> {
+    const RULE: &str = "config.detector.rejection.rule";
+    let [first, second] = [rejection.first, rejection.second].map(|condition| {
+        condition.map(|given| RejectionCondition::new(given.angle_deg.to_radians(), given.modes))
+    });
+    let missing = |name| invalid(&format!("config.detector.rejection.{name}"), "the rule needs it");
+    Ok(match known(RULE, rejection.rule)? {
+        RejectionRule::Unspecified => return Err(invalid(RULE, "is required")),
+        RejectionRule::Off => Rejection::Off,
+        RejectionRule::Fixed => Rejection::Fixed(first.ok_or_else(|| missing("first"))?, second),
+        RejectionRule::FollowDecoder => Rejection::FollowDecoder(
+            first.ok_or_else(|| missing("first"))?.angle,
+            second.ok_or_else(|| missing("second"))?.angle,
+        ),
+    })
+}
+
+fn refusal(error: OptionError) -> Status {
+    let (message, field) = match error.field {
+        "gain" | "esn0_db" => ("channel", error.field),
+        "phase_noise" => ("channel", "phase_noise_deg"),
+        "carrier_offset" => ("channel", "carrier_offset_cycles_per_symbol"),
+        "detector" => ("detector", "name"),
+        knob => ("detector", knob),
+    };
+    invalid(&format!("config.{message}.{field}"), error.reason)
+}

@@ -1,0 +1,205 @@
+//! gRPC's length-prefixed messages, within the [budget](super::budget).
+//!
+//! tonic's codec would allocate on a prefix's word before any limit of ours could be asked, keep
+//! its largest buffer for the life of the call, and copy every frame. Here a request gets its room
+//! between the prefix and the message, and an answer keeps its room until HTTP/2 has written it.
+
+use std::convert::Infallible;
+use std::future::poll_fn;
+use std::mem;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body::{Body as _, Frame};
+use prost::Message;
+use tokio::sync::{mpsc, oneshot};
+use tonic::Status;
+use tonic::body::Body;
+use tonic::codegen::http::header::CONTENT_TYPE;
+use tonic::codegen::http::{HeaderMap, Response};
+use tonic::metadata::GRPC_CONTENT_TYPE;
+
+use super::budget::{Account, Housed, Room};
+use super::refusal;
+
+/// A flag for compression, then the message's length.
+const PREFIX_BYTES: usize = 5;
+/// A smaller message is copied, so that it does not keep a whole HTTP/2 frame alive.
+const LEAST_SHARED_BYTES: usize = 64 << 10;
+
+/// The messages of one call.
+pub(super) struct Requests {
+    body: Body,
+    account: Arc<Account>,
+    max_message_bytes: usize,
+    unread: Bytes,
+    prefix: Vec<u8>,
+    room: Option<Room>,
+    message: Vec<u8>,
+}
+
+impl Requests {
+    pub fn new(body: Body, account: Arc<Account>, max_message_bytes: usize) -> Self {
+        let (unread, prefix, message) = Default::default();
+        Self { body, account, max_message_bytes, unread, prefix, room: None, message }
+    }
+
+    /// The next message, or `None` at the end. Nothing is lost if the future is dropped.
+    pub async fn next<M: Message + Default>(&mut self) -> Result<Option<Housed<M>>, Status> {
+        let Some(length) = self.length().await? else { return Ok(None) };
+        if self.room.is_none() {
+            // With room for a usual result too, calls do not each hold half of what they need.
+            let usual = (length.saturating_mul(9) / 4 + 4096).min(self.account.capacity() / 2);
+            let mut room = self.account.room();
+            room.resize(length.max(usual)).await?;
+            self.room = Some(room);
+        }
+        let bytes = self.bytes(length).await?;
+        self.prefix.clear();
+        let message = M::decode(bytes).map_err(|error| refusal::invalid("request", error))?;
+        Ok(self.room.take().map(|room| Housed(message, room)))
+    }
+
+    async fn length(&mut self) -> Result<Option<usize>, Status> {
+        while self.prefix.len() < PREFIX_BYTES {
+            if !self.fill().await? {
+                return if self.prefix.is_empty() { Ok(None) } else { Err(cut_short()) };
+            }
+            let wanted = (PREFIX_BYTES - self.prefix.len()).min(self.unread.len());
+            self.prefix.extend_from_slice(&self.unread.split_to(wanted));
+        }
+        if self.prefix[0] != 0 {
+            return Err(Status::unimplemented("the server takes no compressed messages"));
+        }
+        let length = self.prefix[1..].iter().fold(0, |sum, &byte| sum << 8 | usize::from(byte));
+        refusal::within("request", length, "max_message_bytes", self.max_message_bytes)?;
+        Ok(Some(length))
+    }
+
+    async fn bytes(&mut self, length: usize) -> Result<Bytes, Status> {
+        while self.message.len() < length {
+            if !self.fill().await? {
+                return Err(cut_short());
+            }
+            let missing = length - self.message.len();
+            let piece = self.unread.split_to(missing.min(self.unread.len()));
+            if piece.len() == length && length >= LEAST_SHARED_BYTES {
+                return Ok(piece);
+            }
+            self.message.reserve_exact(missing);
+            self.message.extend_from_slice(&piece);
+        }
+        Ok(mem::take(&mut self.message).into())
+    }
+
+    /// Waits for unread bytes, and returns false if there will be no more.
+    async fn fill(&mut self) -> Result<bool, Status> {
+        while self.unread.is_empty() {
+            match poll_fn(|context| Pin::new(&mut self.body).poll_frame(context)).await {
+                Some(Ok(frame)) => self.unread = frame.into_data().unwrap_or_default(),
+                Some(Err(_)) => return Err(gone()),
+                None => return Ok(false),
+            }
+        }
+        Ok(true)
+    }
+}
+
+fn cut_short() -> Status {
+    refusal::invalid("request", "the call ends part-way into a message")
+}
+
+pub(super) fn gone() -> Status {
+    Status::cancelled("the client cancelled the call, or went away")
+}
+
+/// Encoded answers that are sent together.
+#[derive(Default)]
+pub(super) struct Batch {
+    bytes: Vec<u8>,
+    rooms: Vec<Room>,
+}
+
+impl Batch {
+    pub fn push(&mut self, message: &impl Message, room: Option<Room>) {
+        let length = message.encoded_len();
+        self.bytes.reserve(PREFIX_BYTES + length);
+        self.bytes.push(0);
+        self.bytes.extend((length as u32).to_be_bytes());
+        message.encode(&mut self.bytes).expect("a vector grows");
+        self.rooms.extend(room);
+    }
+
+    pub fn len(&self) -> usize {
+        self.bytes.len()
+    }
+}
+
+impl AsRef<[u8]> for Batch {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// A response that carries batches until their sender is dropped, and then a status.
+pub(super) fn streaming() -> (mpsc::Sender<Batch>, oneshot::Sender<Status>, Response<Body>) {
+    let ((batch_sender, batches), (status_sender, status)) = (mpsc::channel(1), oneshot::channel());
+    let mut response = Response::new(Body::new(Answers { batches, status: Some(status) }));
+    response.headers_mut().insert(CONTENT_TYPE, GRPC_CONTENT_TYPE);
+    (batch_sender, status_sender, response)
+}
+
+/// A successful response of one message.
+pub(super) fn unary(message: &impl Message, room: Option<Room>) -> Response<Body> {
+    let (batches, status, response) = streaming();
+    let mut batch = Batch::default();
+    batch.push(message, room);
+    batches.try_send(batch).ok();
+    status.send(Status::ok("")).ok();
+    response
+}
+
+struct Answers {
+    batches: mpsc::Receiver<Batch>,
+    status: Option<oneshot::Receiver<Status>>,
+}
+
+impl http_body::Body for Answers {
+    type Data = Bytes;
+    type Error = Infallible;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+    ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
+        if let Some(batch) = ready!(self.batches.poll_recv(context)) {
+            return Poll::Ready(Some(Ok(Frame::data(Bytes::from_owner(batch)))));
+        }
+        let Some(status) = &mut self.status else { return Poll::Ready(None) };
+        let status = ready!(Pin::new(status).poll(context));
+        self.status = None;
+        let mut trailers = HeaderMap::new();
+        let status = status.unwrap_or_else(|_| refusal::fault("serving the call"));
+        status.add_header(&mut trailers).expect("a status's text is escaped");
+        Poll::Ready(Some(Ok(Frame::trailers(trailers))))
+    }
+}
+
+/// The client's `grpc-timeout`, which tonic forgets once a response has begun.
+pub(super) fn timeout(headers: &HeaderMap) -> Option<Duration> {
+    let text = headers.get("grpc-timeout")?.to_str().ok()?;
+    let (digits, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
+    let unit = match unit {
+        "H" => Duration::from_secs(3600),
+        "M" => Duration::from_secs(60),
+        "S" => Duration::from_secs(1),
+        "m" => Duration::from_millis(1),
+        "u" => Duration::from_micros(1),
+        "n" => Duration::from_nanos(1),
+        _ => return None,
+    };
+    unit.checked_mul(digits.parse().ok()?)
+}

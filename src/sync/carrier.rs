@@ -15,13 +15,19 @@ use crate::dvbs2::HEADER_SYMBOLS;
 use crate::simd::math::cos_sin;
 use crate::simd::{LANES, lane_numbers, load, store};
 
+/// The line goes through fewer than the most headers if the carrier wanders.
+pub(super) const FEWEST_HEADERS: usize = 5;
 const MOST_HEADERS: usize = 16;
-/// What 2° a symbol of phase noise adds to the deviation of a header's frequency.
-const PHASE_NOISE_DEVIATION: f64 = 6.4e-4;
+/// Headers whose χ² a degree of freedom is above this do not lie on a line.
+const GREATEST_SCATTER: f64 = 1.5;
+/// What 3° a symbol of phase noise adds to the deviation of a header's frequency.
+const PHASE_NOISE_DEVIATION: f64 = 9.6e-4;
+/// The prior's deviation, in cycles a symbol a symbol. Headers close together say little of drift.
+const LIKELY_DRIFT: f64 = 1e-7;
 /// A slope of this many standard errors counts for half, and a greater one is removed as drift.
-const SIGNIFICANT_SLOPE: f64 = 3.0;
+const SIGNIFICANT_SLOPE: f64 = 2.5;
 /// A header this many deviations off the line is on another carrier.
-const JUMP: f64 = 4.5;
+const JUMP: f64 = 4.0;
 
 /// One header's frequency.
 #[derive(Debug, Clone, Copy)]
@@ -45,58 +51,79 @@ impl Measurement {
 pub(super) struct Estimate {
     /// In cycles a symbol.
     pub carrier: f64,
-    /// The standard error of a steady carrier.
-    pub deviation: f64,
     /// The change from one input sample to the next, or zero unless it is significant.
     pub drift: f64,
+}
+
+/// A weighted least-squares line.
+struct Line {
+    middle: f64,
+    mean: f64,
+    slope: f64,
+    mean_variance: f64,
+    slope_variance: f64,
     /// How much more the headers scatter than their variances say. At least 1.
     scatter: f64,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Track {
+    samples_per_symbol: f64,
     headers: VecDeque<Measurement>,
 }
 
 impl Track {
+    pub fn new(samples_per_symbol: f64) -> Self {
+        Self { samples_per_symbol, headers: VecDeque::new() }
+    }
+
     pub fn headers(&self) -> usize {
         self.headers.len()
     }
 
     pub fn add(&mut self, header: Measurement) {
-        if self.headers.len() == MOST_HEADERS {
+        self.headers.push_back(header);
+        let wanders =
+            |track: &Self| track.fit().is_some_and(|line| line.scatter > GREATEST_SCATTER);
+        while self.headers() > MOST_HEADERS || self.headers() > FEWEST_HEADERS && wanders(self) {
             self.headers.pop_front();
         }
-        self.headers.push_back(header);
     }
 
-    /// Whether `header` continues the line. Any two headers make one.
+    /// Whether `header` continues the line.
     pub fn admits(&self, header: Measurement) -> bool {
-        self.at(header.position).filter(|_| self.headers() > 1).is_none_or(|line| {
-            let variance = header.variance * line.scatter + line.deviation.powi(2);
-            (header.carrier - line.carrier).abs() < JUMP * variance.sqrt()
+        self.fit().is_none_or(|line| {
+            let distance = header.position - line.middle;
+            let variance =
+                header.variance + line.mean_variance + line.slope_variance * distance.powi(2);
+            let miss = header.carrier - line.mean - line.slope * distance;
+            miss.abs() < JUMP * (variance * line.scatter).sqrt()
         })
     }
 
-    /// A weighted least-squares line, whose slope is shrunk to zero unless it stands out.
+    /// The line's value, with its slope shrunk to zero unless it stands out.
     pub fn at(&self, position: f64) -> Option<Estimate> {
+        let Line { middle, mean, slope, slope_variance, scatter, .. } = self.fit()?;
+        let significance = (slope / (slope_variance * scatter).sqrt() / SIGNIFICANT_SLOPE).powi(4);
+        Some(Estimate {
+            carrier: mean + (position - middle) * slope * significance / (1.0 + significance),
+            drift: if significance > 1.0 { slope } else { 0.0 },
+        })
+    }
+
+    fn fit(&self) -> Option<Line> {
         self.headers.front()?;
         let total = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
-            self.headers.iter().map(|h| term(h.position - position, h.carrier) / h.variance).sum()
+            self.headers.iter().map(|h| term(h.position, h.carrier) / h.variance).sum()
         };
-        let weight = total(&|_, _| 1.0);
-        let (middle, mean) = (total(&|x, _| x) / weight, total(&|_, y| y) / weight);
-        let spread = total(&|x, _| (x - middle).powi(2)).max(1.0);
-        let slope = total(&|x, y| (x - middle) * (y - mean)) / spread;
+        let mean_variance = total(&|_, _| 1.0).recip();
+        let (middle, mean) = (total(&|x, _| x) * mean_variance, total(&|_, y| y) * mean_variance);
+        let prior = (self.samples_per_symbol / LIKELY_DRIFT).powi(2);
+        let slope_variance = (total(&|x, _| (x - middle).powi(2)) + prior).recip();
+        let slope = total(&|x, y| (x - middle) * (y - mean)) * slope_variance;
         let misfit = total(&|x, y| (y - mean - slope * (x - middle)).powi(2));
         let scatter = (misfit / (self.headers() as f64 - 2.0).max(1.0)).max(1.0);
-        let significance = (slope * (spread / scatter).sqrt() / SIGNIFICANT_SLOPE).powi(4);
-        Some(Estimate {
-            carrier: mean - middle * slope * significance / (1.0 + significance),
-            deviation: (scatter / weight).sqrt(),
-            drift: if significance > 1.0 { slope } else { 0.0 },
-            scatter,
-        })
+        Some(Line { middle, mean, slope, mean_variance, slope_variance, scatter })
     }
 }
 
@@ -164,7 +191,7 @@ mod tests {
     }
 
     fn track(carrier: impl Fn(u32) -> f64) -> Track {
-        let mut track = Track::default();
+        let mut track = Track::new(1.0);
         (0..40).for_each(|frame| track.add(header(frame, carrier(frame))));
         track
     }
@@ -177,10 +204,19 @@ mod tests {
     }
 
     #[test]
+    fn close_headers_are_not_extrapolated() {
+        let mut track = Track::new(1.0);
+        track.add(Measurement { position: 0.0, ..header(0, -2e-3) });
+        track.add(Measurement { position: 3330.0, ..header(0, 2e-3) });
+        assert!(track.at(36_000.0).unwrap().carrier.abs() < 1e-4);
+        assert!(track.admits(Measurement { position: 36_000.0, ..header(0, 0.0) }));
+    }
+
+    #[test]
     fn drift_is_followed_and_a_jump_is_not() {
         let track = track(|frame| 1e-3 * f64::from(frame));
         let line = track.at(4e5).unwrap();
-        assert!((line.carrier - 0.04).abs() < 1e-5 && (line.drift - 1e-7).abs() < 1e-10);
+        assert!((line.carrier - 0.04).abs() < 3e-5 && (line.drift - 1e-7).abs() < 3e-10);
         assert!(track.admits(header(40, 0.041)));
         assert!(!track.admits(header(40, 0.045)));
     }

@@ -28,7 +28,7 @@ pub(crate) struct PlFrame {
     /// The input sample nearest to the first symbol.
     pub sample_offset: u64,
     /// What was removed, after undoing any mirroring, in cycles a symbol at the middle of
-    /// `symbols`. At one sample a symbol, an offset that the frame receiver can find is left in.
+    /// `symbols`. At one sample a symbol, a small offset is left for the frame receiver to find.
     pub carrier_offset: f64,
     /// The change of the removed offset from one symbol to the next.
     pub carrier_drift: f64,

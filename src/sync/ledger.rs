@@ -3,16 +3,15 @@
 use fearless_simd::Level;
 use num_complex::Complex32;
 
-use super::carrier::{self, Estimate, Measurement, Track};
+use super::carrier::{self, Estimate, FEWEST_HEADERS, Measurement, Track};
 use super::front::Grid;
 use super::{Event, LossCause, PlFrame};
 use crate::dvbs2::{HEADER_SYMBOLS, Pls};
 use crate::simd;
 
-/// Oversampled frames wait until this many headers have measured a new carrier.
-const HEADERS_FOR_CARRIER: usize = 5;
-/// The frame receiver finds offsets up to this, in cycles a symbol.
-const RECEIVER_RANGE: f64 = 2e-3;
+/// At one sample a symbol, an offset up to this is left to the frame receiver. It has room to
+/// spare for the error of the measurement.
+const SMALL_OFFSET: f64 = 1.5e-3;
 
 /// A frame as the front end gave it.
 pub(super) struct CutFrame {
@@ -44,7 +43,7 @@ impl Ledger {
             level: simd::level(),
             nominal_period,
             slack,
-            track: Track::default(),
+            track: Track::new(nominal_period),
             waiting: Vec::new(),
             accounted: 0.0,
             cause: LossCause::BeforeFirstFrame,
@@ -70,10 +69,12 @@ impl Ledger {
         self.waiting.push(frame);
     }
 
-    /// Enters the header that follows the last frame on the same carrier.
+    /// Enters the header that follows the last frame on the same carrier. Frames wait
+    /// until enough headers have measured a carrier that is to be removed.
     pub fn add_header(&mut self, next: Measurement, events: &mut Vec<Event>) {
         self.track.add(next);
-        if self.track.headers() >= HEADERS_FOR_CARRIER || !self.is_oversampled() {
+        let is_ready = |frame| self.carrier_to_remove(frame).is_none();
+        if self.track.headers() >= FEWEST_HEADERS || self.waiting.iter().all(is_ready) {
             self.release(events);
         }
     }
@@ -81,7 +82,7 @@ impl Ledger {
     /// Hands on the waiting frames, since no later header will be on their carrier.
     pub fn end_carrier(&mut self, events: &mut Vec<Event>) {
         self.release(events);
-        self.track = Track::default();
+        self.track = Track::new(self.nominal_period);
     }
 
     /// Gives the cause of the loss that may start where the last frame ended.
@@ -126,25 +127,24 @@ impl Ledger {
         self.accounted = position;
     }
 
-    fn is_oversampled(&self) -> bool {
-        self.nominal_period > 1.0
-    }
-
     fn release(&mut self, events: &mut Vec<Event>) {
         for frame in std::mem::take(&mut self.waiting) {
             events.push(Event::Frame(self.tune(frame)));
         }
     }
 
+    /// Symbols that the frame receiver can take as they are stay exactly as they were sent.
+    fn carrier_to_remove(&self, frame: &CutFrame) -> Option<Estimate> {
+        let half = frame.symbols.len() as f64 / 2.0 * frame.grid.period;
+        self.track.at(frame.grid.start + half).filter(|line| {
+            self.nominal_period > 1.0 || line.carrier.abs() + line.drift.abs() * half > SMALL_OFFSET
+        })
+    }
+
     fn tune(&self, frame: CutFrame) -> PlFrame {
+        let line = self.carrier_to_remove(&frame);
         let CutFrame { mut symbols, grid, pls, mirrored, period } = frame;
         let half = symbols.len() as f64 / 2.0;
-        // Symbols that the frame receiver can take as they are stay exactly as they were sent.
-        let needs_removal = |line: &Estimate| {
-            let furthest = line.carrier.abs() + (line.drift * period * half).abs();
-            self.is_oversampled() || furthest > RECEIVER_RANGE.max(3.0 * line.deviation)
-        };
-        let line = self.track.at(grid.start + half * grid.period).filter(needs_removal);
         let (offset, drift) = line.map_or((0.0, 0.0), |line| (line.carrier, line.drift * period));
         if line.is_some() || mirrored {
             let left = offset - if mirrored { -grid.carrier } else { grid.carrier };

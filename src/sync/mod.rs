@@ -112,7 +112,11 @@ impl Synchronizer {
             samples: self.framer.samples(),
             locked: self.framer.is_locked(),
             headers,
-            signal: if headers > 0 { Signal::Dvbs2 } else { self.monitor.verdict() },
+            signal: if headers > 0 {
+                Signal::Dvbs2
+            } else {
+                self.monitor.verdict(self.config.samples_per_symbol)
+            },
         }
     }
 }

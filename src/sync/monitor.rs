@@ -9,12 +9,15 @@ use num_complex::Complex32;
 
 use super::front::Periodogram;
 use super::reading::normalise;
+use crate::dvbs2::DUMMY_FRAME_SYMBOLS;
 
 const BLOCK: usize = 1024;
 /// Bins that are judged together. A signal at 64 samples a symbol fills four such cells.
 const CELL: usize = 4;
 /// A spur fills up to this many cells.
 const SPUR_CELLS: usize = 2;
+/// A plateau at this many samples a symbol is a tone.
+const NARROWEST: f64 = 80.0;
 /// A plateau stands at least this far above the floor: Es/N0 of −6 dB.
 const LEAST_PLATEAU: f64 = 0.25;
 /// The mean of |x|⁴ at unit power is 2 for noise, and 1.87 for PSK at −2.5 dB.
@@ -92,16 +95,19 @@ impl Monitor {
         }
     }
 
-    pub fn verdict(&self) -> Signal {
+    pub fn verdict(&self, samples_per_symbol: f64) -> Signal {
+        let shortest_frame = DUMMY_FRAME_SYMBOLS as f64 * samples_per_symbol;
         let Some(periodogram) = &self.periodogram else {
             return if self.blocks == 0 { Signal::TooShort } else { Signal::Silence };
         };
         let blocks = periodogram.blocks as f64;
-        let samples_per_symbol = plateau_share(periodogram).map(f64::recip);
+        let suggested = plateau_share(periodogram).map(f64::recip);
         let kurtosis_deviation = 2.0 / (blocks * BLOCK as f64).sqrt();
         let is_steady = self.kurtosis_sum / blocks < GREATEST_KURTOSIS - 4.0 * kurtosis_deviation;
-        if samples_per_symbol.is_some() || is_steady {
-            Signal::Unrecognised { samples_per_symbol }
+        if suggested.is_some() || is_steady {
+            Signal::Unrecognised { samples_per_symbol: suggested.filter(|&rate| rate < NARROWEST) }
+        } else if ((self.blocks * BLOCK as u64) as f64) < shortest_frame {
+            Signal::TooShort
         } else {
             Signal::Noise
         }

@@ -30,6 +30,11 @@ const SUSPICIOUS_FALL: f32 = 0.75;
 const DECODER_BAND: f64 = 6e-3;
 /// An offset of 1/64 can pass for another signalling, so a rough frequency may be that far out.
 const BANDS_EACH_SIDE: i32 = 3;
+/// A header further than this from the filter's centre, in cycles a symbol, is taken as mirrored.
+/// Only at one sample a symbol, with no spectrum to centre on, does a signal come near it.
+const FURTHEST_UPRIGHT: f64 = 0.265;
+/// Evidence counts up to this many times what the header's own axis gives. A header comes to 1.2.
+const MOST_OVER_OWN_AXIS: f32 = 1.4;
 /// Symbols that are added up before their frequency is measured.
 const GROUP: usize = 5;
 
@@ -108,6 +113,14 @@ impl Header {
         Place::new(symbols, grid, index)?.read_blind()
     }
 
+    /// How well `reading` explains the first of `symbols`.
+    pub fn quality_in(&self, symbols: &[Complex32], grid: Grid, reading: Reading) -> f32 {
+        Place::new(symbols, grid, 0).map_or(0.0, |place| {
+            header::qualities(&place.tuned(reading.carrier, self.mirrored))
+                [usize::from(reading.pls.0)]
+        })
+    }
+
     /// Of the readings as long as `reading`, the likeliest given what the next header says.
     pub fn settle(&self, reading: Reading, next: Pls) -> Reading {
         let odds = |r: &Reading| r.evidence + if r.pls == next { REPEAT_BONUS } else { 0.0 };
@@ -139,6 +152,20 @@ fn evidence_of(quality: f32) -> f32 {
     -(HEADER_SYMBOLS as f32) * (1.0 - quality).max(1e-4).ln()
 }
 
+/// The evidence against BPSK. With all its energy on one axis, that passes for a header far more
+/// often than noise does.
+fn evidence_on_own_axis(unmodulated: &Symbols, quality: f32) -> f32 {
+    let squares: Complex32 = unmodulated.iter().map(|symbol| symbol * symbol).sum();
+    let share_on_axis = (1.0 + squares.norm() / HEADER_SYMBOLS as f32) / 2.0;
+    evidence_of(quality / share_on_axis) / 2.0
+}
+
+fn residual_carrier(unmodulated: &Symbols) -> f64 {
+    let groups: [Complex64; HEADER_SYMBOLS / GROUP] =
+        std::array::from_fn(|group| widen(unmodulated[group * GROUP..][..GROUP].iter().sum()));
+    tone::strongest(&groups, 0.0, GROUP as f64 * DECODER_BAND / 2.0).frequency / GROUP as f64
+}
+
 /// Ninety symbols at unit power, and where they came from.
 struct Place {
     symbols: Symbols,
@@ -157,7 +184,7 @@ impl Place {
     fn read_blind(&self) -> Option<Header> {
         // The mirror image of π/2-BPSK is the same signal, half the symbol rate away.
         let frequency = search::rough_frequency(&self.symbols);
-        let mirrored = frequency.abs() > 0.25;
+        let mirrored = frequency.abs() > FURTHEST_UPRIGHT;
         let carrier = match mirrored {
             true => 0.5f64.copysign(frequency) - frequency - self.removed,
             false => frequency + self.removed,
@@ -204,18 +231,22 @@ impl Place {
         readings.truncate(MOST_READINGS);
         let doubtful = readings[0].evidence - DOUBT;
         readings.retain(|reading| reading.evidence >= doubtful);
+        let mut excess = None;
         for reading in &mut readings {
-            reading.carrier += self.residual_carrier(*reading, mirrored);
+            let plain = self.unmodulated(*reading, mirrored);
+            reading.carrier += residual_carrier(&plain);
+            reading.evidence -= *excess.get_or_insert_with(|| {
+                let most = MOST_OVER_OWN_AXIS * evidence_on_own_axis(&plain, reading.quality);
+                (evidence_of(reading.quality) - most).max(0.0)
+            });
         }
         Header { position: self.position, mirrored, readings }
     }
 
-    fn residual_carrier(&self, reading: Reading, mirrored: bool) -> f64 {
+    /// What is left of the symbols once the reading's header and carrier are taken off.
+    fn unmodulated(&self, reading: Reading, mirrored: bool) -> Symbols {
         let (received, sent) = (self.tuned(reading.carrier, mirrored), reading.pls.symbols());
-        let groups: [Complex64; HEADER_SYMBOLS / GROUP] = std::array::from_fn(|group| {
-            widen((group * GROUP..(group + 1) * GROUP).map(|i| received[i] * sent[i].conj()).sum())
-        });
-        tone::strongest(&groups, 0.0, GROUP as f64 * DECODER_BAND / 2.0).frequency / GROUP as f64
+        std::array::from_fn(|i| received[i] * sent[i].conj())
     }
 
     /// The symbols with the mirroring undone and `carrier` removed.

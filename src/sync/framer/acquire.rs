@@ -31,19 +31,20 @@ static LENGTHS: LazyLock<Vec<usize>> = LazyLock::new(|| {
 });
 
 impl Context {
-    /// Symbols often start on a header, which then needs no search and less evidence.
+    /// Symbols often start on a header, which then needs no search.
     pub(super) fn start(&mut self) -> Result<State, Need> {
         let mut search = Search::new(-self.front.slack(), None);
         if self.front.period() == 1.0 {
             self.require(HEADER_SYMBOLS as f64)?;
             let expected = Expectation { carrier: 0.0, mirrored: false, pls: None, quality: 1.0 };
             let first = self.front.scan(0.0, HEADER_SYMBOLS);
-            match first.and_then(|grid| Header::due(self.front.symbols(), grid, 0, expected)) {
-                Some(header) => {
-                    return Ok(State::Locked(Lock { header, period: 1.0, measured: 0 }));
-                }
-                None => search.from = 0.0,
-            }
+            let header =
+                first.and_then(|grid| Header::due(self.front.symbols(), grid, 0, expected));
+            search.candidates.extend(header.map(|header| Lock {
+                header,
+                period: 1.0,
+                measured: 0,
+            }));
         }
         Ok(State::Searching(search))
     }
@@ -127,8 +128,10 @@ impl Context {
             let together = link.reading.evidence + link.next.best().evidence;
             return Ok((together >= ENOUGH_TOGETHER).then_some(lock));
         }
+        // Any header will do whose frame is exactly the input.
+        let at_the_end = if lock.header.position == 0.0 { 0.0 } else { ENOUGH_AT_THE_END };
         let is_sure = own >= ENOUGH_ALONE
-            || self.last_frame(&lock).is_some_and(|last| last.evidence >= ENOUGH_AT_THE_END)
+            || self.last_frame(&lock).is_some_and(|last| last.evidence >= at_the_end)
             || self.input_has_ended
                 && self
                     .predecessor(&lock, floor)

@@ -3,13 +3,15 @@
 use super::{Context, Lock, Need, Search, State};
 use crate::dvbs2::{HEADER_SYMBOLS, PlsKind};
 use crate::sync::carrier::Measurement;
-use crate::sync::front::Grid;
+use crate::sync::front::{FrontEnd, Grid};
 use crate::sync::ledger::CutFrame;
 use crate::sync::reading::{Expectation, Header, Reading};
 use crate::sync::{Event, LossCause};
 
 /// The symbol clock is averaged over about this many symbols.
 const CLOCK_MEMORY: usize = 200_000;
+/// A frame that starts further from where its header was seen, in symbols, may be a symbol out.
+const SURE_SHIFT: f64 = 0.2;
 
 /// A frame whose length led to another header.
 pub(super) struct Link {
@@ -118,7 +120,22 @@ impl Context {
 
     fn cut(&mut self, lock: &Lock, reading: Reading, symbols: usize) -> Grid {
         let carrier = self.carrier_at(lock.position(symbols / 2), reading);
-        self.front.cut(lock.header.position, 0..symbols as isize, lock.tuning(carrier))
+        let (range, tuning) = (0..symbols as isize, lock.tuning(carrier));
+        let grid = self.front.cut(lock.header.position, range.clone(), tuning);
+        let shift = (grid.start - lock.header.position) / lock.period;
+        if shift.abs() < SURE_SHIFT {
+            return grid;
+        }
+        // The header was seen on a clock from before a gap, between two of its own symbols.
+        let quality =
+            |front: &dyn FrontEnd, grid| lock.header.quality_in(front.symbols(), grid, reading);
+        let nearer = quality(&*self.front, grid);
+        let other = self.front.cut(grid.start - lock.period.copysign(shift), range.clone(), tuning);
+        if quality(&*self.front, other) > nearer {
+            other
+        } else {
+            self.front.cut(grid.start, range, tuning)
+        }
     }
 
     fn carrier_at(&self, position: f64, fallback: Reading) -> f64 {

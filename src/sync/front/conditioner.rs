@@ -15,6 +15,8 @@ const IMPULSE: f32 = 16.0;
 const DC_MEMORY: f64 = 250_000.0;
 /// A stretch whose mean is this many deviations from the average has a new DC offset.
 const DC_JUMP: f64 = 3.0;
+/// A DC offset of this many standard errors is not the signal's own mean.
+const EVIDENT_DC: f64 = 3.5;
 
 pub(super) struct Conditioner {
     level: Level,
@@ -22,6 +24,8 @@ pub(super) struct Conditioner {
     /// In the input's units.
     dc: Complex64,
     dc_symbols: f64,
+    /// Around the mean, in the last stretch.
+    power: f64,
 }
 
 /// What was done to a stretch.
@@ -34,7 +38,7 @@ pub(super) struct Conditioned {
 
 impl Conditioner {
     pub fn new(level: Level, samples_per_symbol: f64) -> Self {
-        Self { level, samples_per_symbol, dc: Complex64::ZERO, dc_symbols: 0.0 }
+        Self { level, samples_per_symbol, dc: Complex64::ZERO, dc_symbols: 0.0, power: 0.0 }
     }
 
     /// Writes `input`, conditioned, to an `output` of the same length.
@@ -46,19 +50,25 @@ impl Conditioner {
         if energy > 0.0 {
             let (count, level) = (input.len() as f64, f64::from(level));
             let (mean, power) = (sum / count * level, energy / count * level * level);
-            let dc = narrow(self.update_dc(mean, power, count / self.samples_per_symbol) / level);
+            self.update_dc(mean, power - mean.norm_sqr(), count / self.samples_per_symbol);
+            let dc = narrow(self.dc / level);
             output.iter_mut().for_each(|sample| *sample -= dc);
         }
         Conditioned { level, blanked }
     }
 
-    fn update_dc(&mut self, mean: Complex64, power: f64, symbols: f64) -> Complex64 {
-        let variance = (power - mean.norm_sqr()) / symbols;
-        let steady = (mean - self.dc).norm_sqr() < DC_JUMP.powi(2) * variance;
+    /// The DC offset of the stretches so far, if there plainly is one.
+    pub fn evident_dc(&self) -> Option<Complex32> {
+        let is_evident = self.dc.norm_sqr() * self.dc_symbols > EVIDENT_DC.powi(2) * self.power;
+        is_evident.then(|| narrow(self.dc))
+    }
+
+    fn update_dc(&mut self, mean: Complex64, power: f64, symbols: f64) {
+        let steady = (mean - self.dc).norm_sqr() * symbols < DC_JUMP.powi(2) * power;
         self.dc_symbols = symbols + if steady { self.dc_symbols.min(DC_MEMORY) } else { 0.0 };
         let share = symbols / self.dc_symbols;
         self.dc = self.dc * (1.0 - share) + mean * share;
-        self.dc
+        self.power = power;
     }
 }
 

@@ -58,10 +58,21 @@ impl Decimator {
             let before = output.len();
             let windows = self.history.windows(self.taps.len() / 2).step_by(self.factor);
             dispatch!(self.level, simd => for window in windows {
-                output.push(dot(simd, bytemuck::cast_slice(window), &self.taps));
+                let value = dot(simd, bytemuck::cast_slice(window), &self.taps);
+                output.push(if value.is_finite() { value } else { self.contain(window) });
             });
             self.history.drain(..(output.len() - before) * self.factor);
         }
+    }
+
+    /// Lets a sample that is not finite spoil only the output nearest to it.
+    #[cold]
+    fn contain(&self, window: &[Complex32]) -> Complex32 {
+        let nearest = &window[REACH * self.factor - self.factor / 2..][..self.factor];
+        nearest.iter().copied().find(|sample| !sample.is_finite()).unwrap_or_else(|| {
+            let terms = window.iter().zip(self.taps.iter().step_by(2));
+            terms.filter(|(sample, _)| sample.is_finite()).map(|(sample, tap)| sample * tap).sum()
+        })
     }
 
     /// Writes the outputs that were waiting for later input.

@@ -92,7 +92,7 @@ pub(super) trait FrontEnd: Send {
 
 pub(super) fn for_input(config: SyncConfig) -> Box<dyn FrontEnd> {
     if config.samples_per_symbol == 1.0 {
-        Box::new(symbols::Symbols::default())
+        Box::new(symbols::Symbols::new())
     } else {
         Box::new(shaped::Shaped::new(config))
     }

@@ -1,24 +1,53 @@
-//! The front end for one sample a symbol: the input is the symbols.
+//! The front end for one sample a symbol: the input is the symbols, but for any DC offset.
 
 use std::ops::Range;
 
 use num_complex::Complex32;
 
 use super::buffer::Buffer;
+use super::conditioner::Conditioner;
 use super::{FrontEnd, Grid, Tuning};
+use crate::simd;
 
 /// Less than any frame, so that a search never holds a whole frame back.
 const SCAN_SYMBOLS: usize = 2048;
+/// The DC offset is measured on the first new samples of a stretch: at least and at most so many.
+const DC_SAMPLES: Range<usize> = 1024..4096;
 
-#[derive(Default)]
 pub(super) struct Symbols {
     buffer: Buffer,
     current: Range<i64>,
+    conditioner: Conditioner,
+    conditioned: Vec<Complex32>,
+    /// No sample is counted twice towards the DC offset.
+    measured_until: i64,
+    /// The current symbols, if they had a DC offset to be taken off.
+    centred: Option<Vec<Complex32>>,
 }
 
 impl Symbols {
+    pub fn new() -> Self {
+        Self {
+            buffer: Buffer::default(),
+            current: 0..0,
+            conditioner: Conditioner::new(simd::level(), 1.0),
+            conditioned: vec![Complex32::ZERO; DC_SAMPLES.end],
+            measured_until: 0,
+            centred: None,
+        }
+    }
+
     fn select(&mut self, range: Range<i64>) -> Grid {
         self.current = self.buffer.clamp(range);
+        let new = self.buffer.get(self.current.start.max(self.measured_until)..self.current.end);
+        if new.len() >= DC_SAMPLES.start {
+            let count = new.len().min(DC_SAMPLES.end);
+            self.conditioner.apply(&new[..count], &mut self.conditioned[..count]);
+            self.measured_until = self.current.end - (new.len() - count) as i64;
+        }
+        let symbols = self.buffer.get(self.current.clone());
+        let centre = |dc: Complex32| symbols.iter().map(|symbol| symbol - dc).collect();
+        self.centred = self.conditioner.evident_dc().map(centre);
         Grid { start: self.current.start as f64, period: 1.0, carrier: 0.0, rolloff: None }
     }
 }
@@ -71,15 +100,15 @@ impl FrontEnd for Symbols {
     }
 
     fn symbols(&self) -> &[Complex32] {
-        self.buffer.get(self.current.clone())
+        self.centred.as_deref().unwrap_or_else(|| self.buffer.get(self.current.clone()))
     }
 
     fn take(&mut self, position: f64) -> Vec<Complex32> {
         // In lock the buffer is exactly the frame and the next header.
-        if self.current == self.buffer.held() {
+        if self.centred.is_none() && self.current == self.buffer.held() {
             return self.buffer.hand_over(position as i64);
         }
-        let symbols = self.symbols().to_vec();
+        let symbols = self.centred.take().unwrap_or_else(|| self.symbols().to_vec());
         self.forget(position);
         symbols
     }

@@ -4,3 +4,4 @@ pub mod detectors;
 
 pub mod dvbs2;
 pub mod receiver;
+pub mod sync;

@@ -164,7 +164,7 @@ impl FrameReceiver {
             after.first_chunk().filter(|next| next.iter().all(|symbol| symbol.is_finite()));
         let format = mode.format(intact.and_then(read_header));
         self.descrambled.clear();
-        self.descrambled.extend(&request.symbols[..format.symbols()]);
+        self.descrambled.extend_from_slice(&request.symbols[..format.symbols()]);
         request.scrambler.descramble(&mut self.descrambled[HEADER_SYMBOLS..own.len()]);
 
         let mut reception =

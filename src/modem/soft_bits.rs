@@ -67,18 +67,27 @@ pub(crate) fn write_llrs<S: Simd>(
     let bits = points.len().ilog2() as usize;
     let symbols = planes.len() / bits;
     for bit in 0..bits {
-        // Adding the halves together sums this bit out, which halves the work for the next.
-        let (with_zero, with_one) = points.split_at_mut(points.len() / 2);
-        let (mut zero, mut one) = (splat(simd, 1e-30), splat(simd, 1e-30));
-        for (a, b) in with_zero.iter_mut().zip(with_one) {
-            (zero, one) = (zero + *a, one + *b);
-            *a += *b;
-        }
-        points = with_zero;
-        let mut llr = ln(zero / one);
+        let (zero, one) = sum_out_first_bit(&mut points);
+        let mut llr = ln((zero + 1e-30) / (one + 1e-30));
         if let Some(priors) = priors {
             llr -= prior(simd, priors, symbols, bit, index);
         }
         store(llr, &mut planes[bit * symbols..][..symbols], index);
     }
+}
+
+/// The total weights of the points whose first bit is 0 and 1. Leaves half as many points, for
+/// the remaining bits, which halves the work for the next.
+#[inline(always)]
+pub(crate) fn sum_out_first_bit<S: Simd>(points: &mut &mut [f32x8<S>]) -> (f32x8<S>, f32x8<S>) {
+    let half = points.len() / 2;
+    let (with_zero, with_one) = std::mem::take(points).split_at_mut(half);
+    let (mut zero, mut one) = (with_zero[0], with_one[0]);
+    with_zero[0] += one;
+    for (a, b) in with_zero.iter_mut().zip(with_one).skip(1) {
+        (zero, one) = (zero + *a, one + *b);
+        *a += *b;
+    }
+    *points = with_zero;
+    (zero, one)
 }

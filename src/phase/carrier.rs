@@ -2,7 +2,31 @@
 
 use fearless_simd::{f32x8, prelude::*};
 
-use crate::simd::{lane_numbers, splat};
+use crate::simd::{LANES, lane_numbers, splat};
+
+/// Over this many symbols even a drift of 1e-7 bends the phase by under a tenth of a degree.
+pub(crate) const TANGENT_SYMBOLS: usize = 64;
+
+/// Vectors of phases along a straight line.
+pub(crate) struct Ramp<S: Simd> {
+    next: f32x8<S>,
+    step: f32,
+}
+
+impl<S: Simd> Ramp<S> {
+    /// This ramp plus a line that starts at `first` and rises by `slope` each symbol.
+    #[inline(always)]
+    pub fn plus(self, first: f32, slope: f32) -> Self {
+        let next = lane_numbers(self.next.simd).mul_add(slope, self.next + first);
+        Self { next, step: self.step + LANES as f32 * slope }
+    }
+
+    #[inline(always)]
+    pub fn advance(&mut self) -> f32x8<S> {
+        let following = self.next + self.step;
+        std::mem::replace(&mut self.next, following)
+    }
+}
 
 /// A phase that is quadratic in time, in turns and symbols.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -39,6 +63,16 @@ impl Carrier {
         let phase = self.phase_at(time);
         let fraction = (phase - phase as i64 as f64) as f32;
         lane_numbers(simd).mul_add(self.offset_at(time) as f32, splat(simd, fraction))
+    }
+
+    /// The phases of consecutive vectors of symbols from `start` on. They lie on the tangent, which
+    /// is cheap, and close enough for [`TANGENT_SYMBOLS`].
+    #[inline(always)]
+    pub fn tangent<S: Simd>(&self, simd: S, start: usize) -> Ramp<S> {
+        Ramp {
+            next: self.phases(simd, start),
+            step: LANES as f32 * self.offset_at(start as i64 as f64) as f32,
+        }
     }
 
     /// The least-squares fit to the unwrapped mean `phases` of consecutive blocks of symbols.

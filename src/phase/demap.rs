@@ -5,12 +5,18 @@
 //! `|z + w| = z + Re w + g·(Im w)²`, with `1/g = 2(z + |r|²/σ²)`. The last term forgives errors
 //! along the circle as much as the phase is in doubt.
 
-use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use std::f32::consts::{LN_2, SQRT_2};
+
+use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::{Carrier, Knots, Polar, Signal};
+use super::{Carrier, Cartesian, Knots, Signal};
 use crate::modem::{Constellation, Role, soft_bits};
-use crate::simd::{splat, store};
+use crate::simd::{load, splat, store};
+
+/// A float's bits, read as an integer, are its logarithm in these units to within 0.03 nats. That
+/// is far finer than the decoder's steps, and makes `exp` and `ln` one conversion each.
+const BITS_PER_NAT: f32 = (1 << 23) as f32 / LN_2;
 
 /// Writes the data bits' LLRs as planes, given that the phase is `carrier` plus `knots`.
 pub(crate) fn demap(
@@ -18,41 +24,14 @@ pub(crate) fn demap(
     signal: &Signal,
     carrier: &Carrier,
     knots: &Knots,
+    scratch: &mut Cartesian,
     llrs: &mut [f32],
 ) {
-    dispatch!(level, simd => demap_with(simd, signal, carrier, knots, llrs));
-}
-
-#[inline(always)]
-fn demap_with<S: Simd>(
-    simd: S,
-    signal: &Signal,
-    carrier: &Carrier,
-    knots: &Knots,
-    llrs: &mut [f32],
-) {
-    let points = signal.constellation.points();
-    let weight = signal.noise_variance.recip();
-    let data = signal.layout.groups().iter().filter(|group| group.role == Role::Data);
-    if is_gray_qpsk(points) {
-        let (real, imaginary) = llrs.split_at_mut(signal.layout.data_symbols());
-        for group in data {
-            let (a, b) =
-                Turned::new(simd, signal.samples, carrier, knots, group.start, weight).qpsk();
-            store(a, real, group.index);
-            store(b, imaginary, group.index);
-        }
-        return;
-    }
-    let mut metrics = [splat(simd, 0.0); Constellation::MAX_POINTS];
-    let metrics = &mut metrics[..points.len()];
-    for group in data {
-        let turned = Turned::new(simd, signal.samples, carrier, knots, group.start, weight);
-        for (metric, point) in metrics.iter_mut().zip(points) {
-            *metric = turned.metric(*point, weight);
-        }
-        soft_bits::exponentiate(metrics);
-        soft_bits::write_llrs(simd, metrics, None, group.index, llrs);
+    signal.samples.remove(level, carrier, Some(knots), scratch);
+    if is_gray_qpsk(signal.constellation.points()) {
+        dispatch!(level, simd => demap_qpsk(simd, signal, knots, scratch, llrs));
+    } else {
+        dispatch!(level, simd => demap_any(simd, signal, knots, scratch, llrs));
     }
 }
 
@@ -60,13 +39,13 @@ fn demap_with<S: Simd>(
 fn is_gray_qpsk(points: &[Complex32]) -> bool {
     let corners = [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)];
     let is_at = |(point, (re, im)): (&Complex32, _)| {
-        (point * std::f32::consts::SQRT_2 - Complex32::new(re, im)).l1_norm() < 1e-4
+        (point * SQRT_2 - Complex32::new(re, im)).l1_norm() < 1e-4
     };
     points.len() == corners.len() && points.iter().zip(corners).all(is_at)
 }
 
-/// A vector of samples, turned back by their phase and divided by σ².
-struct Turned<S: Simd> {
+/// A vector of turned samples, divided by σ².
+struct Weighted<S: Simd> {
     re: f32x8<S>,
     im: f32x8<S>,
     /// `g`.
@@ -75,20 +54,12 @@ struct Turned<S: Simd> {
     trust: f32,
 }
 
-impl<S: Simd> Turned<S> {
+impl<S: Simd> Weighted<S> {
     #[inline(always)]
-    fn new(
-        simd: S,
-        samples: &Polar,
-        carrier: &Carrier,
-        knots: &Knots,
-        start: usize,
-        weight: f32,
-    ) -> Self {
-        let (phases, variance) = knots.at(simd, start);
-        let (re, im) = samples.turned(start, phases + carrier.phases(simd, start));
-        let energy = re.mul_add(re, im * im);
-        let forgiveness = splat(simd, 0.5 * variance) / energy.mul_add(weight * variance, 1.0);
+    fn new(simd: S, turned: &Cartesian, start: usize, variance: f32, weight: f32) -> Self {
+        let (re, im) = (load(simd, &turned.re, start), load(simd, &turned.im, start));
+        let doubt = re.mul_add(re, im * im).mul_add(weight * variance, 1.0);
+        let forgiveness = doubt.approximate_recip() * (0.5 * variance);
         Self {
             re: re * weight,
             im: im * weight,
@@ -96,27 +67,72 @@ impl<S: Simd> Turned<S> {
             trust: (1.0 + variance * variance).recip(),
         }
     }
+}
 
-    #[inline(always)]
-    fn metric(&self, point: Complex32, weight: f32) -> f32x8<S> {
-        let energy = splat(self.re.simd, -0.5 * weight * point.norm_sqr());
-        let along = self.re.mul_add(point.re, self.im.mul_add(point.im, energy));
-        let across = self.im.mul_sub(point.re, self.re * point.im);
-        (across * self.forgiveness).mul_add(across, along) * self.trust
+/// The metric in closed form. Phase doubt couples the two bits, and a clamp stands for the `tanh`
+/// that sums the other bit out.
+#[inline(always)]
+fn demap_qpsk<S: Simd>(
+    simd: S,
+    signal: &Signal,
+    knots: &Knots,
+    turned: &Cartesian,
+    llrs: &mut [f32],
+) {
+    let weight = signal.noise_variance.recip();
+    let (first, second) = llrs.split_at_mut(signal.layout.data_symbols());
+    for group in signal.layout.groups().iter().filter(|group| group.role == Role::Data) {
+        let variance = knots.variance_at(group.start);
+        let Weighted { re, im, forgiveness, trust } =
+            Weighted::new(simd, turned, group.start, variance, weight);
+        let coupling = re * im * forgiveness * (0.8 * SQRT_2 * trust);
+        let limit = 2.5 / SQRT_2;
+        store(re.mul_sub(SQRT_2 * trust, coupling * im.max(-limit).min(limit)), first, group.index);
+        store(
+            im.mul_sub(SQRT_2 * trust, coupling * re.max(-limit).min(limit)),
+            second,
+            group.index,
+        );
     }
+}
 
-    /// The same metric in closed form. Phase doubt couples the two bits; a clamp stands for the
-    /// `tanh` that sums the other bit out.
-    #[inline(always)]
-    fn qpsk(&self) -> (f32x8<S>, f32x8<S>) {
-        use std::f32::consts::SQRT_2;
-        let coupling = self.re * self.im * self.forgiveness * 2.0;
-        let sign_re = (self.re * (0.4 * SQRT_2)).max(-1.0).min(1.0);
-        let sign_im = (self.im * (0.4 * SQRT_2)).max(-1.0).min(1.0);
-        (
-            self.re.mul_sub(SQRT_2, coupling * sign_im) * self.trust,
-            self.im.mul_sub(SQRT_2, coupling * sign_re) * self.trust,
-        )
+#[inline(always)]
+fn demap_any<S: Simd>(
+    simd: S,
+    signal: &Signal,
+    knots: &Knots,
+    turned: &Cartesian,
+    llrs: &mut [f32],
+) {
+    let (points, symbols) = (signal.constellation.points(), signal.layout.data_symbols());
+    let weight = signal.noise_variance.recip();
+    let mut energies = [0.0; Constellation::MAX_POINTS];
+    for (energy, point) in energies.iter_mut().zip(points) {
+        *energy = -0.5 * weight * point.norm_sqr();
+    }
+    let mut metrics = [splat(simd, 0.0); Constellation::MAX_POINTS];
+    for group in signal.layout.groups().iter().filter(|group| group.role == Role::Data) {
+        let variance = knots.variance_at(group.start);
+        let Weighted { re, im, forgiveness, trust } =
+            Weighted::new(simd, turned, group.start, variance, weight);
+        let mut metrics = &mut metrics[..points.len()];
+        let mut best = splat(simd, f32::MIN);
+        for ((metric, point), &energy) in metrics.iter_mut().zip(points).zip(&energies) {
+            let along = re.mul_add(point.re, im.mul_add(point.im, energy));
+            let across = im.mul_sub(point.re, re * point.im);
+            *metric = (across * forgiveness).mul_add(across, along);
+            best = best.max(*metric);
+        }
+        let (one, least) = (1f32.to_bits() as f32, 1e-30f32.to_bits() as f32);
+        for metric in &mut *metrics {
+            let bits = (*metric - best).mul_add(BITS_PER_NAT, one).max(least);
+            *metric = i32x8::truncate_from(bits).bitcast();
+        }
+        for plane in llrs.chunks_exact_mut(symbols) {
+            let (zero, one) = soft_bits::sum_out_first_bit(&mut metrics);
+            let ratio = f32x8::float_from(zero.bitcast::<i32x8<S>>() - one.bitcast::<i32x8<S>>());
+            store(ratio * (trust / BITS_PER_NAT), plane, group.index);
+        }
     }
 }
 
@@ -175,7 +191,14 @@ mod tests {
                 knots.phase.fill(frame.phase[0] / TAU as f32);
                 knots.variance.fill(variance as f32);
                 let mut llrs = vec![f32::NAN; data_symbols * frame.constellation.bits_per_symbol()];
-                demap(level, &frame.signal(), &carrier, &knots, &mut llrs);
+                demap(
+                    level,
+                    &frame.signal(),
+                    &carrier,
+                    &knots,
+                    &mut Cartesian::default(),
+                    &mut llrs,
+                );
                 for (index, position) in frame.data_positions().enumerate() {
                     let weights =
                         exact_weights(&frame, position, frame.phase[position].into(), variance);
@@ -183,7 +206,7 @@ mod tests {
                         let expected = bit_llr(&weights, bit).clamp(-10.0, 10.0);
                         let error = (f64::from(got).clamp(-10.0, 10.0) - expected).abs();
                         assert!(
-                            error < 0.05 + 0.06 * expected.abs(),
+                            error < 0.1 + 0.06 * expected.abs(),
                             "{name}, {modulation}: {got} for {expected}"
                         );
                     }

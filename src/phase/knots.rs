@@ -1,11 +1,9 @@
 //! A phase track with one value for each block of symbols, and straight lines between.
 
 use std::f32::consts::TAU;
-
-use fearless_simd::{f32x8, prelude::*};
+use std::ops::Range;
 
 use super::Track;
-use crate::simd::{LANES, lane_numbers, splat};
 
 /// The phase at the centres of consecutive blocks.
 #[derive(Debug, Clone, Default)]
@@ -26,24 +24,38 @@ impl Knots {
         self.variance.resize(self.phase.len(), 0.0);
     }
 
-    /// The phases and the variance of a vector of symbols, if blocks are no shorter than that.
+    /// The track as straight pieces: their symbols, the first one's phase, and the slope.
+    pub fn lines(&self, symbols: usize) -> impl Iterator<Item = (Range<usize>, f32, f32)> {
+        let (len, last) = (self.block_len, self.phase.len() - 1);
+        let (per_symbol, past_centre) = ((len as f32).recip(), past_centre(len));
+        (0..=last + 1).map(move |knot| {
+            let (left, right) = (self.phase[knot.saturating_sub(1)], self.phase[knot.min(last)]);
+            let slope = (right - left) * per_symbol;
+            let end = knot * len + len / 2;
+            let span = end.saturating_sub(len).min(symbols)..if knot > last {
+                symbols
+            } else {
+                end.min(symbols)
+            };
+            (span, left + slope * past_centre, slope)
+        })
+    }
+
+    /// The variance in the block of the symbol at `position`.
     #[inline(always)]
-    pub fn at<S: Simd>(&self, simd: S, start: usize) -> (f32x8<S>, f32) {
-        let (shift, last) = (self.block_len.trailing_zeros(), self.phase.len() - 1);
-        let middle = start + LANES / 2;
-        let left = (middle.saturating_sub(self.block_len / 2) >> shift).min(last);
-        let slope = (self.phase[(left + 1).min(last)] - self.phase[left]) / self.block_len as f32;
-        let past_left = start as i32 - (left << shift) as i32;
-        let first = past_left as f32 - (self.block_len - 1) as f32 / 2.0;
-        let phases =
-            lane_numbers(simd).mul_add(slope, splat(simd, self.phase[left] + slope * first));
-        (phases, self.variance[(middle >> shift).min(last)])
+    pub fn variance_at(&self, position: usize) -> f32 {
+        self.variance[position >> self.block_len.trailing_zeros()]
+    }
+
+    /// Overwrites `precision` with a value for each of the frame's `symbols`.
+    pub fn expand_precision(&self, symbols: usize, precision: &mut Vec<f32>) {
+        self.interpolate(self.variance.iter().map(|v| v.recip()), symbols, precision);
     }
 
     /// Overwrites `track` with a value for each of the frame's `symbols`.
     pub fn expand(&self, symbols: usize, track: &mut Track) {
         self.interpolate(self.phase.iter().map(|turns| TAU * turns), symbols, &mut track.phase);
-        self.interpolate(self.variance.iter().map(|v| v.recip()), symbols, &mut track.precision);
+        self.expand_precision(symbols, &mut track.precision);
     }
 
     fn interpolate(
@@ -52,9 +64,7 @@ impl Knots {
         symbols: usize,
         out: &mut Vec<f32>,
     ) {
-        let len = self.block_len;
-        // An even block's centre lies between two symbols.
-        let first = if len.is_multiple_of(2) { 0.5 } else { 0.0 };
+        let (len, first) = (self.block_len, past_centre(self.block_len));
         let mut left = knots.next().unwrap_or_default();
         out.clear();
         out.resize(len / 2, left);
@@ -65,6 +75,11 @@ impl Knots {
         }
         out.resize(symbols, left);
     }
+}
+
+/// How far symbol `len / 2` of a block is past its centre.
+fn past_centre(len: usize) -> f32 {
+    if len.is_multiple_of(2) { 0.5 } else { 0.0 }
 }
 
 /// Adds whole turns to each phase, to bring it within half a turn of the one before.

@@ -15,10 +15,10 @@ pub(crate) mod grid;
 pub(crate) mod knots;
 mod polar;
 
-pub(crate) use carrier::Carrier;
+pub(crate) use carrier::{Carrier, TANGENT_SYMBOLS};
 pub(crate) use demap::demap;
 pub(crate) use knots::Knots;
-pub(crate) use polar::Polar;
+pub(crate) use polar::{Cartesian, Polar};
 
 use crate::modem::{Constellation, Layout};
 

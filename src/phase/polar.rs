@@ -1,14 +1,23 @@
 //! A frame's samples as radius and angle, in which form turning them is a subtraction.
 
+use std::ops::Range;
+
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::Carrier;
+use super::{Carrier, Knots, TANGENT_SYMBOLS};
 use crate::simd::math::{angle, cos_sin};
 use crate::simd::{LANES, load, splat, store};
 
 /// Samples this many times larger than is typical are impulses, and are erased.
 const IMPULSE: f32 = 16.0;
+
+/// Samples as their real and imaginary parts.
+#[derive(Default)]
+pub(crate) struct Cartesian {
+    pub re: Vec<f32>,
+    pub im: Vec<f32>,
+}
 
 /// Samples in polar form.
 #[derive(Default)]
@@ -71,15 +80,75 @@ impl Polar {
         (radius * cos, radius * sin)
     }
 
-    /// Overwrites `re` and `im` with the samples less `carrier`.
-    pub fn remove(&self, level: Level, carrier: &Carrier, re: &mut Vec<f32>, im: &mut Vec<f32>) {
-        re.resize(self.radius.len(), 0.0);
-        im.resize(self.radius.len(), 0.0);
-        dispatch!(level, simd => for at in (0..self.radius.len()).step_by(LANES) {
-            let parts = self.turned(at, carrier.phases(simd, at));
-            store(parts.0, re, at);
-            store(parts.1, im, at);
+    /// Overwrites `out` with the samples less `carrier`, and less `knots` if there are any.
+    pub fn remove(
+        &self,
+        level: Level,
+        carrier: &Carrier,
+        knots: Option<&Knots>,
+        out: &mut Cartesian,
+    ) {
+        let symbols = self.angle.len();
+        out.re.resize(symbols, 0.0);
+        dispatch!(level, simd => {
+            match knots {
+                Some(knots) => for line in knots.lines(symbols) {
+                    self.subtract(simd, carrier, line, &mut out.re);
+                },
+                None => self.subtract(simd, carrier, (0..symbols, 0.0, 0.0), &mut out.re),
+            }
+            self.finish(simd, out);
         });
+    }
+
+    /// Overwrites `out` with the samples less `carrier` and less one of `angles` each.
+    pub fn remove_angles(
+        &self,
+        level: Level,
+        carrier: &Carrier,
+        angles: &[f32],
+        out: &mut Cartesian,
+    ) {
+        out.re.resize(angles.len(), 0.0);
+        dispatch!(level, simd => {
+            self.subtract(simd, carrier, (0..angles.len(), 0.0, 0.0), &mut out.re);
+            out.re.iter_mut().zip(angles).for_each(|(left, angle)| *left -= angle);
+            self.finish(simd, out);
+        });
+    }
+
+    /// Writes the angles less the carrier and a line: its symbols, first phase and slope.
+    #[inline(always)]
+    fn subtract<S: Simd>(
+        &self,
+        simd: S,
+        carrier: &Carrier,
+        line: (Range<usize>, f32, f32),
+        angles: &mut [f32],
+    ) {
+        let (Range { mut start, end }, mut first, slope) = line;
+        while start < end {
+            let stop = end.min(start + TANGENT_SYMBOLS);
+            let mut ramp = carrier.tangent(simd, start).plus(first, slope);
+            while start < stop {
+                store(load(simd, &self.angle, start) - ramp.advance(), angles, start);
+                start += LANES;
+            }
+            first += slope * TANGENT_SYMBOLS as f32;
+        }
+    }
+
+    /// Turns the angles in `out.re` into samples. In a loop of its own the sine's long chain of
+    /// dependent steps overlaps with its neighbours'.
+    #[inline(always)]
+    fn finish<S: Simd>(&self, simd: S, out: &mut Cartesian) {
+        out.im.resize(out.re.len(), 0.0);
+        let (re, im) = (out.re.as_mut_slice(), out.im.as_mut_slice());
+        for at in (0..re.len()).step_by(LANES) {
+            let ((cos, sin), radius) = (cos_sin(load(simd, re, at)), load(simd, &self.radius, at));
+            store(radius * cos, re, at);
+            store(radius * sin, im, at);
+        }
     }
 }
 
@@ -111,11 +180,11 @@ mod tests {
             for (len, size) in (1..40).rev().zip([1e-30, 1.0, 1e30].into_iter().cycle()) {
                 let samples = spiral(len, size);
                 polar.load(level, &samples).unwrap();
-                let (mut re, mut im) = (vec![f32::NAN; 3], Vec::new());
-                polar.remove(level, &Carrier::steady(0.01), &mut re, &mut im);
+                let mut out = Cartesian { re: vec![f32::NAN; 3], im: Vec::new() };
+                polar.remove(level, &Carrier::steady(0.01), None, &mut out);
                 for (k, sample) in samples.iter().enumerate() {
                     let expected = sample / polar.unit * Complex32::cis(-TAU * 0.01 * k as f32);
-                    let error = (Complex32::new(re[k], im[k]) - expected).norm();
+                    let error = (Complex32::new(out.re[k], out.im[k]) - expected).norm();
                     assert!(error < 1e-4, "{name}: sample {k} of {len} is off by {error}");
                 }
             }

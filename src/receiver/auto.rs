@@ -96,8 +96,15 @@ impl Attempt<'_> {
     /// Decodes from scratch with the phase in the workspace's knots, until the decoder stalls.
     fn decode_along_knots(&mut self) -> Result<bool, FrameError> {
         let last_resort = self.job.options.effort == Effort::Quick || !self.turbo_can_help();
-        let Workspace { level, knots, decoding, .. } = self.work;
-        demap(*level, &self.job.signal, &self.hypothesis.carrier, knots, &mut decoding.llrs);
+        let Workspace { level, knots, turned, decoding, .. } = self.work;
+        demap(
+            *level,
+            &self.job.signal,
+            &self.hypothesis.carrier,
+            knots,
+            turned,
+            &mut decoding.llrs,
+        );
         decoding.feed(self.job.format, true);
         let mut stall = if last_resort { Stall::patient(self.job) } else { Stall::eager() };
         let mut left =
@@ -121,7 +128,7 @@ impl Attempt<'_> {
             return Ok(false);
         }
         let (job, work) = (self.job, &mut *self.work);
-        job.signal.samples.remove(work.level, &self.hypothesis.carrier, &mut work.re, &mut work.im);
+        job.signal.samples.remove(work.level, &self.hypothesis.carrier, None, &mut work.turned);
         work.knots.expand(job.format.symbols(), &mut work.grid.guide);
         let iterations =
             job.options.tuning.decoder_iterations.map_or(BURST, |most| most.min(BURST));
@@ -130,11 +137,11 @@ impl Attempt<'_> {
             if !self.has_rounds_left() {
                 break;
             }
-            let Workspace { survey, grid, decoding, re, im, .. } = self.work;
+            let Workspace { survey, grid, decoding, turned, .. } = self.work;
             grid.leash = (round < leashed_rounds).then(|| PI * survey.slip());
             decoding.prepare_priors(job.format);
             grid.detect(
-                &job.observation(&self.hypothesis, re, im),
+                &job.observation(&self.hypothesis, turned),
                 Some(&decoding.priors),
                 &mut decoding.llrs,
             );

@@ -103,6 +103,16 @@ impl FrameFormat {
     /// Overwrites `labels` with the label of each data symbol of an unpacked codeword.
     pub(crate) fn label(&self, codeword: &[u8], labels: &mut Vec<u8>) {
         let symbols = self.layout.data_symbols();
+        if self.interleaver == Interleaver::None
+            && codeword.len() == 2 * symbols
+            && codeword.len() == self.plane_bits()
+        {
+            // Reading a pair as one word lets the compiler vectorise QPSK.
+            let pairs = codeword.as_chunks::<2>().0.iter().map(|&pair| u16::from_le_bytes(pair));
+            labels.clear();
+            labels.extend(pairs.map(|pair| (pair << 1 & 2 | pair >> 8 & 1) as u8));
+            return;
+        }
         labels.resize(self.plane_bits(), 0);
         self.interleaver.to_planes(codeword, self.constellation.bits_per_symbol(), labels);
         let (first, rest) = labels.split_at_mut(symbols);

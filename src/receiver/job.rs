@@ -4,7 +4,7 @@ use fearless_simd::Level;
 
 use super::{FrameError, FrameFormat, Options};
 use crate::phase::estimate::{Given, Hypothesis, Strength};
-use crate::phase::{Carrier, Observation, Polar, Signal};
+use crate::phase::{Carrier, Cartesian, Observation, Polar, Signal};
 
 /// A frame, and everything about it that stays fixed while the receiver works on it.
 pub(super) struct Job<'a> {
@@ -53,12 +53,7 @@ impl<'a> Job<'a> {
     }
 
     /// The frame for a detector, given the samples less the hypothesis's carrier.
-    pub fn observation<'b>(
-        &self,
-        hypothesis: &Hypothesis,
-        re: &'b [f32],
-        im: &'b [f32],
-    ) -> Observation<'b>
+    pub fn observation<'b>(&self, hypothesis: &Hypothesis, turned: &'b Cartesian) -> Observation<'b>
     where
         'a: 'b,
     {
@@ -66,8 +61,8 @@ impl<'a> Job<'a> {
         Observation {
             constellation,
             layout,
-            re,
-            im,
+            re: &turned.re,
+            im: &turned.im,
             noise_variance,
             phase_noise: hypothesis.phase_noise,
         }

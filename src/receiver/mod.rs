@@ -51,7 +51,7 @@ use self::slips::SlipRepair;
 use crate::phase::estimate::{Aided, Survey};
 use crate::phase::grid::ExactGrid;
 use crate::phase::paper::PaperDetectors;
-use crate::phase::{Detect, Knots, Polar, Track};
+use crate::phase::{Cartesian, Detect, Knots, Polar, Track};
 
 /// Receives frames of any format, one at a time.
 ///
@@ -71,9 +71,8 @@ struct Workspace {
     paper: PaperDetectors,
     slips: SlipRepair,
     decoding: Decoding,
-    /// The samples less the carrier, for the detectors that step symbol by symbol.
-    re: Vec<f32>,
-    im: Vec<f32>,
+    /// The samples less whatever phase the current step has taken off them.
+    turned: Cartesian,
     knots: Knots,
     track: Track,
 }
@@ -93,8 +92,7 @@ impl Receiver {
             paper: PaperDetectors::new(level),
             slips: SlipRepair::default(),
             decoding: Decoding::new(level),
-            re: Vec::new(),
-            im: Vec::new(),
+            turned: Cartesian::default(),
             knots: Knots::default(),
             track: Track::default(),
         };

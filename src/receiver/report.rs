@@ -81,8 +81,13 @@ fn smooth_from_codeword(
         phase_noise: told.phase_noise.unwrap_or(measured.phase_noise),
         carrier: job.given().carrier.unwrap_or(measured.carrier),
     };
-    work.aided.smooth(level, signal, &used, !job.options.omit_phase, &mut work.knots);
-    work.knots.expand(job.format.symbols(), &mut work.track);
+    if job.options.omit_phase {
+        work.aided.predict_variance(level, &used, &mut work.knots);
+        work.knots.expand_precision(job.format.symbols(), &mut work.track.precision);
+    } else {
+        work.aided.smooth(level, signal, &used, &mut work.knots);
+        work.knots.expand(job.format.symbols(), &mut work.track);
+    }
     let snr = 0.5 * measured.gain.powi(2) / measured.noise_variance;
     (channel(job, measured.gain, snr, measured.phase_noise, &measured.carrier), used.carrier)
 }

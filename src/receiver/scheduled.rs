@@ -15,14 +15,14 @@ pub(super) fn receive(
     job: &Job,
     detector: Option<&mut dyn Detect>,
 ) -> Result<Hypothesis, FrameError> {
-    let Workspace { survey, decoding, re, im, .. } = work;
+    let Workspace { survey, decoding, turned, .. } = work;
     let tuning = &job.options.tuning;
     let hypothesis = match job.format.code() {
         Some(_) => survey.quick(&job.signal, job.given()),
         None => survey.careful(&job.signal, job.given())[0],
     };
-    job.signal.samples.remove(work.level, &hypothesis.carrier, re, im);
-    let frame = job.observation(&hypothesis, re, im);
+    job.signal.samples.remove(work.level, &hypothesis.carrier, None, turned);
+    let frame = job.observation(&hypothesis, turned);
     let detector: &mut dyn Detect = match detector {
         Some(detector) => detector,
         None => work.paper.select(job.options.detector, tuning, &frame).unwrap_or(&mut work.grid),

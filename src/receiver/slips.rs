@@ -15,7 +15,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::FrameError;
 use super::job::Job;
 use crate::phase::estimate::Survey;
-use crate::phase::{Carrier, Knots, demap, knots};
+use crate::phase::{Carrier, Cartesian, Knots, demap, knots};
 use crate::simd::math::exp;
 use crate::simd::{LANES, load, store};
 
@@ -33,6 +33,7 @@ pub(super) struct SlipRepair {
     trial: Knots,
     /// The stretches that lost to the current best path.
     refuted: Vec<Stretch>,
+    turned: Cartesian,
     planes: Vec<f32>,
     beliefs: Vec<f32>,
     scratch: Vec<f32>,
@@ -123,7 +124,7 @@ impl SlipRepair {
         let format = job.format;
         self.planes.resize(format.plane_bits(), 0.0);
         self.beliefs.resize(format.coded_bits(), 0.0);
-        demap(level, &job.signal, carrier, &self.trial, &mut self.planes);
+        demap(level, &job.signal, carrier, &self.trial, &mut self.turned, &mut self.planes);
         dispatch!(level, simd => for at in (0..self.planes.len()).step_by(LANES) {
             // tanh(LLR/2)
             let odds = exp(load(simd, &self.planes, at).min(30.0));

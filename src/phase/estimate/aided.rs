@@ -7,7 +7,7 @@ use num_complex::Complex32;
 
 use super::{Hypothesis, vertex};
 use crate::modem::{Constellation, Role};
-use crate::phase::{Carrier, Knots, Signal, knots};
+use crate::phase::{Carrier, Cartesian, Knots, Signal, knots};
 use crate::simd::math::{angle, exp, ln};
 use crate::simd::{LANES, lane_numbers, load, splat, store};
 
@@ -33,8 +33,7 @@ pub(crate) struct Aided {
     /// 1 for data and 0 for pilots, whose amplitude may differ from what the format says.
     is_data: Vec<f32>,
     /// The samples, turned back by the carrier and by what was sent.
-    re: Vec<f32>,
-    im: Vec<f32>,
+    turned: Cartesian,
     /// For each block, `Σ r·c*` and `Σ |c|²`.
     matched: Vec<Complex32>,
     energy: Vec<f32>,
@@ -47,13 +46,7 @@ pub(crate) struct Aided {
 impl Aided {
     /// Takes in the label of each data symbol. The other methods need this first.
     pub fn learn(&mut self, level: Level, signal: &Signal, labels: &[u8]) {
-        for buffer in [
-            &mut self.sent_angle,
-            &mut self.sent_radius,
-            &mut self.is_data,
-            &mut self.re,
-            &mut self.im,
-        ] {
+        for buffer in [&mut self.sent_angle, &mut self.sent_radius, &mut self.is_data] {
             buffer.resize(signal.layout.symbols(), 0.0);
         }
         let mut points = [(0.0, 0.0); Constellation::MAX_POINTS];
@@ -114,33 +107,27 @@ impl Aided {
         measured
     }
 
-    /// Fills `re` and `im`, and `matched` and `energy` for blocks of `block_len`.
+    /// Fills `turned`, and `matched` and `energy` for blocks of `block_len`.
     fn add_up(&mut self, level: Level, signal: &Signal, carrier: &Carrier, block_len: usize) {
-        let symbols = self.re.len();
-        self.matched.clear();
-        self.energy.clear();
-        dispatch!(level, simd => for first in (0..symbols).step_by(block_len.max(LANES)) {
-            let [mut sum_re, mut sum_im, mut energy] = [splat(simd, 0.0); 3];
-            for at in (first..symbols.min(first + block_len)).step_by(LANES) {
-                let phase = carrier.phases(simd, at) + load(simd, &self.sent_angle, at);
-                let (re, im) = signal.samples.turned(at, phase);
-                let radius = load(simd, &self.sent_radius, at);
-                (sum_re, sum_im) = (re.mul_add(radius, sum_re), im.mul_add(radius, sum_im));
-                energy = radius.mul_add(radius, energy);
-                store(re, &mut self.re, at);
-                store(im, &mut self.im, at);
-            }
-            if block_len >= LANES {
-                self.matched.push(Complex32::new(sum_re.reduce_sum(), sum_im.reduce_sum()));
-                self.energy.push(energy.reduce_sum());
-                continue;
-            }
-            for lane in (0..LANES.min(symbols - first)).step_by(block_len) {
-                let sum = |lanes: &[f32]| lanes[lane..lane + block_len].iter().sum();
-                self.matched.push(Complex32::new(sum(sum_re.as_slice()), sum(sum_im.as_slice())));
-                self.energy.push(sum(energy.as_slice()));
-            }
-        });
+        signal.samples.remove_angles(level, carrier, &self.sent_angle, &mut self.turned);
+        let radii = &self.sent_radius;
+        self.matched.resize(radii.len().div_ceil(block_len), Complex32::ZERO);
+        self.energy.resize(self.matched.len(), 0.0);
+        dot_blocks(
+            level,
+            radii,
+            &self.turned.re,
+            block_len,
+            self.matched.iter_mut().map(|z| &mut z.re),
+        );
+        dot_blocks(
+            level,
+            radii,
+            &self.turned.im,
+            block_len,
+            self.matched.iter_mut().map(|z| &mut z.im),
+        );
+        dot_blocks(level, radii, radii, block_len, self.energy.iter_mut());
     }
 
     /// The gain and σ², from the data's components along their block's phase, on which phase noise
@@ -153,8 +140,8 @@ impl Aided {
             let direction = matched / matched.norm_sqr().sqrt().max(1e-20);
             for at in (first..first + block_len).step_by(LANES) {
                 let is_data = load(simd, &self.is_data, at);
-                let along = load(simd, &self.re, at)
-                    .mul_add(direction.re, load(simd, &self.im, at) * direction.im);
+                let along = load(simd, &self.turned.re, at)
+                    .mul_add(direction.re, load(simd, &self.turned.im, at) * direction.im);
                 let radius = load(simd, &self.sent_radius, at) * is_data;
                 let departure = along.mul_sub(is_data, radius);
                 count += is_data;
@@ -197,22 +184,45 @@ impl Aided {
     }
 
     /// Overwrites `knots` with the phase that is left once the channel's carrier is removed.
-    /// If it need not be `fine`, only the precision is meant to be used, and less work is done.
     pub fn smooth(
         &mut self,
         level: Level,
         signal: &Signal,
         channel: &Measurement,
-        fine: bool,
+        knots: &mut Knots,
+    ) {
+        let block_len = self.smoothing_block_len(channel, 0.25);
+        self.add_up(level, signal, &channel.carrier, block_len);
+        self.pass_messages(level, channel, block_len, knots);
+    }
+
+    /// Overwrites `knots` with about the variance that [`smooth`](Self::smooth) would find, for a
+    /// fraction of the work: that of samples without noise, in long blocks.
+    pub fn predict_variance(&mut self, level: Level, channel: &Measurement, knots: &mut Knots) {
+        let (block_len, radii) = (self.smoothing_block_len(channel, 3.0), &self.sent_radius);
+        self.matched.clear();
+        self.matched.resize(radii.len().div_ceil(block_len), Complex32::ZERO);
+        dot_blocks(level, radii, radii, block_len, self.matched.iter_mut().map(|z| &mut z.re));
+        self.matched.iter_mut().for_each(|matched| *matched *= channel.gain);
+        self.pass_messages(level, channel, block_len, knots);
+    }
+
+    /// At most `share` of the time over which the smoother averages.
+    fn smoothing_block_len(&self, channel: &Measurement, share: f32) -> usize {
+        let averaging = channel.noise_variance.sqrt() / (channel.gain * channel.phase_noise);
+        1 << ((share * averaging) as usize).min(self.sent_radius.len() / 16).clamp(1, 256).ilog2()
+    }
+
+    /// The Tikhonov smoother over `matched`.
+    fn pass_messages(
+        &mut self,
+        level: Level,
+        channel: &Measurement,
+        block_len: usize,
         knots: &mut Knots,
     ) {
         let weight = (channel.gain / channel.noise_variance).min(1e8);
-        let averaging = (channel.phase_noise * (weight * channel.gain).sqrt()).recip();
-        let wanted = averaging * if fine { 0.25 } else { 3.0 };
-        let block_len = 1 << (wanted as usize).min(self.re.len() / 16).clamp(1, 256).ilog2();
-        self.add_up(level, signal, &channel.carrier, block_len);
         self.matched.iter_mut().for_each(|matched| *matched *= weight);
-
         let step_variance = channel.phase_noise.powi(2) * block_len as f32;
         let step = |sum: Complex32| sum / (1.0 + step_variance * sum.norm_sqr().sqrt());
         let blocks = self.matched.len();
@@ -226,7 +236,7 @@ impl Aided {
                 (step(forward + self.matched[early]), step(backward + self.matched[late]));
         }
 
-        knots.resize(block_len, self.re.len());
+        knots.resize(block_len, self.sent_radius.len());
         let within_block = channel.phase_noise.powi(2) * (block_len - 1) as f32 / 12.0;
         let messages =
             [&self.forward, &self.matched, &self.backward].map(|z| bytemuck::cast_slice(z));
@@ -242,6 +252,27 @@ impl Aided {
         });
         knots::unwrap(&mut knots.phase);
     }
+}
+
+/// Writes the dot product of `a` and `b` over each block.
+fn dot_blocks<'a>(
+    level: Level,
+    a: &[f32],
+    b: &[f32],
+    block_len: usize,
+    sums: impl Iterator<Item = &'a mut f32>,
+) {
+    dispatch!(level, simd => for ((a, b), sum) in a.chunks(block_len).zip(b.chunks(block_len)).zip(sums) {
+        let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+        *sum = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+        if !a.is_empty() {
+            let mut products = splat(simd, 0.0);
+            for (a, b) in a.iter().zip(b) {
+                products = f32x8::load_array(simd, *a).mul_add(*b, products);
+            }
+            *sum += products.reduce_sum();
+        }
+    });
 }
 
 /// Blocks long enough for their phase to stand clear of the noise. Beyond that they grow, for

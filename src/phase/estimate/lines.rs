@@ -146,12 +146,12 @@ impl Spectrum {
             noise = (sum / count / 0.925).max(1e-20);
         }
         let (positive, negative) = transform.split_at(transform.len() / 2);
-        let mut total = 0.0;
+        let (mut total, weight) = (0.0, noise.recip());
         self.scale = scale;
         self.cumulative.clear();
         self.cumulative.push(total);
         self.cumulative.extend(negative.iter().chain(positive).map(|bin| {
-            total += f64::from(bin.norm_sqr() / noise);
+            total += f64::from(bin.norm_sqr() * weight);
             total
         }));
     }

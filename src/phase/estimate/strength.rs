@@ -4,7 +4,7 @@
 //! power is measured directly, which leaves one unknown, the SNR, to fit to their histogram. The
 //! pilots' amplitude is never used, so it need not match the data's: DVB-S2 allows two ratios.
 
-use fearless_simd::{Level, dispatch, i32x8, prelude::*};
+use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
 use num_complex::Complex32;
 
 use crate::modem::{Constellation, Layout, Role};
@@ -76,11 +76,18 @@ fn data_rms(level: Level, samples: &Polar, layout: &Layout) -> f32 {
 fn histogram<S: Simd>(simd: S, samples: &Polar, layout: &Layout, rms: f32) -> [f32; BINS] {
     // Neighbours count in different tables, so that they do not wait for each other.
     let mut counts = [[0u32; BINS]; 4];
-    for group in layout.groups().iter().filter(|group| group.role == Role::Data) {
-        let scaled = load(simd, &samples.radius, group.start) * (rms * BIN_WIDTH).recip();
-        let bins = i32x8::truncate_from(scaled.min(BINS as f32 - 1.0)).to_array();
-        for (lane, bin) in bins.into_iter().enumerate() {
-            counts[lane % 4][bin as usize % BINS] += u32::from(lane < group.len);
+    let scale = (rms * BIN_WIDTH).recip();
+    for run in layout.runs_of(Role::Data) {
+        let (vectors, rest) = samples.radius[run.positions()].as_chunks::<LANES>();
+        for radii in vectors {
+            let scaled = f32x8::load_array(simd, *radii) * scale;
+            let bins = i32x8::truncate_from(scaled.min(BINS as f32 - 1.0)).to_array();
+            for (lane, bin) in bins.into_iter().enumerate() {
+                counts[lane % 4][bin as usize % BINS] += 1;
+            }
+        }
+        for radius in rest {
+            counts[0][((radius * scale) as usize).min(BINS - 1)] += 1;
         }
     }
     std::array::from_fn(|bin| counts.iter().map(|table| table[bin]).sum::<u32>() as f32)

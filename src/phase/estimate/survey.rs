@@ -15,8 +15,10 @@ const LADDER: [f32; 7] = [0.04, 0.12, 0.35, 1.0, 2.6, 6.0, 14.0];
 const USUAL_RUNG: usize = 3;
 /// A line with this many nats, and three times the next one's, needs no second opinion.
 const SURE_LINE_NATS: f32 = 25.0;
-/// Blocks that tell σΔ well enough for a first try. They span over a hundred coherence times.
-const QUICK_BLOCKS: usize = 320;
+/// Symbols that often show the line, and then place it well enough.
+const QUICK_SYMBOLS: usize = 8192;
+/// Blocks that tell σΔ well enough for a first try. They span about a hundred coherence times.
+const QUICK_BLOCKS: usize = 256;
 /// The most likelihoods that the block grid holds (4 MiB). Longer frames get longer blocks.
 const MOST_CELLS: usize = 1 << 20;
 
@@ -79,15 +81,22 @@ impl Survey {
         Hypothesis { carrier, phase_noise, log_likelihood: 0.0 }
     }
 
+    /// The carrier, if the start of the frame or else all of it shows one clear line.
     fn sure_carrier(&mut self, signal: &Signal) -> Option<Carrier> {
-        self.look_for_lines(signal);
-        let (best, rest) = self.finder.find(&self.table, 0..self.sums.blocks()).split_first()?;
-        let rival = rest.first().map_or(0.0, |line| line.evidence);
-        (best.evidence > SURE_LINE_NATS.max(3.0 * rival)).then(|| Carrier::steady(best.offset))
+        let symbols = signal.layout.symbols();
+        let mut tries =
+            [QUICK_SYMBOLS, symbols].into_iter().skip(usize::from(2 * symbols < 3 * QUICK_SYMBOLS));
+        tries.find_map(|symbols| {
+            self.look_for_lines(signal, symbols);
+            let (best, rest) =
+                self.finder.find(&self.table, 0..self.sums.blocks()).split_first()?;
+            let rival = rest.first().map_or(0.0, |line| line.evidence);
+            (best.evidence > SURE_LINE_NATS.max(3.0 * rival)).then(|| Carrier::steady(best.offset))
+        })
     }
 
-    fn look_for_lines(&mut self, signal: &Signal) {
-        let (block_len, symbols) = (LineFinder::block_len(&self.table), signal.layout.symbols());
+    fn look_for_lines(&mut self, signal: &Signal, symbols: usize) {
+        let block_len = LineFinder::block_len(&self.table);
         self.sums.gather(self.level, signal, &self.table, &Carrier::default(), block_len, symbols);
         self.finder.observe(self.level, &self.table, &self.sums);
     }
@@ -123,7 +132,7 @@ impl Survey {
 
     /// Lists candidate carriers, roughly the likeliest first.
     fn propose(&mut self, signal: &Signal, phase_noise: f32) {
-        self.look_for_lines(signal);
+        self.look_for_lines(signal, signal.layout.symbols());
         let (blocks, half) = (self.sums.blocks(), signal.layout.symbols() as f64 / 2.0);
         let mut add =
             |carrier| self.hypotheses.push(Hypothesis { carrier, ..Hypothesis::default() });

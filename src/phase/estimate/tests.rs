@@ -103,7 +103,7 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
             assert!(error_db.abs() < 0.2, "{name}, {modulation}: off by {error_db} dB");
             assert!((measured.phase_noise / phase_noise - 1.0).abs() < 0.2, "{name}: {measured:?}");
 
-            aided.smooth(level, &signal, &measured, true, &mut knots);
+            aided.smooth(level, &signal, &measured, &mut knots);
             knots.expand(frame.samples.len(), &mut track);
             let weighted_error = |k: usize| {
                 let estimate = f64::from(track.phase[k])
@@ -116,6 +116,17 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
             assert!(
                 (0.8..1.25).contains(&honesty),
                 "{name}, {modulation} at {esn0_db} dB: {honesty}"
+            );
+
+            let mean = |knots: &Knots| {
+                knots.variance.iter().map(|v| v.recip()).sum::<f32>() / knots.variance.len() as f32
+            };
+            let smoothed = mean(&knots);
+            aided.predict_variance(level, &measured, &mut knots);
+            assert!(
+                (mean(&knots) / smoothed - 1.0).abs() < 0.15,
+                "{name}, {modulation}: {} for {smoothed}",
+                mean(&knots)
             );
         }
     }

@@ -17,6 +17,8 @@ use crate::simd::{LANES, load, splat, store, transpose};
 
 /// Backward messages kept at once (8 MiB). A longer frame recomputes them from checkpoints.
 const STORED_VECTORS: usize = 1 << 18;
+/// Relative to the noise's deviation.
+const BIN_WIDTH: f32 = 0.4;
 /// No sample counts against a phase by more than this many nats.
 const EVIDENCE_LIMIT: f32 = 30.0;
 
@@ -344,7 +346,7 @@ impl Group {
 impl Detect for ExactGrid {
     fn detect(&mut self, frame: &Observation, priors: Option<&[f32]>, llrs: &mut [f32]) -> u32 {
         let bins = self.bins.unwrap_or_else(|| {
-            let fewest = bins_needed(frame.constellation, frame.noise_variance);
+            let fewest = bins_needed(frame.constellation, frame.noise_variance, BIN_WIDTH);
             self.group.orbits.cheapest_bins(frame.constellation.points(), fewest)
         });
         self.group.resize(frame.constellation, bins);

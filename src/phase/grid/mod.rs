@@ -41,9 +41,10 @@ fn resolved_deviation(constellation: &Constellation, noise_variance: f32) -> f32
     noise_variance.sqrt().max(constellation.min_distance() / 4.0)
 }
 
-/// The bins at which rounding the phase adds under 1% to the noise on the outermost points.
-fn bins_needed(constellation: &Constellation, noise_variance: f32) -> usize {
-    let width = 0.4 * resolved_deviation(constellation, noise_variance) / constellation.peak();
+/// The bins for a width of `share` of the noise's deviation at the outermost points. Rounding the
+/// phase then adds `share²/24` to the noise there.
+fn bins_needed(constellation: &Constellation, noise_variance: f32, share: f32) -> usize {
+    let width = share * resolved_deviation(constellation, noise_variance) / constellation.peak();
     ((TAU / width).ceil() as usize).clamp(32, MOST_BINS)
 }
 

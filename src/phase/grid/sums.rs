@@ -3,9 +3,10 @@
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
+use super::table::REACH;
 use super::{Lanes, Table, assumed_sectors};
 use crate::modem::Role;
-use crate::phase::{Carrier, Signal};
+use crate::phase::{Carrier, Signal, TANGENT_SYMBOLS};
 use crate::simd::math::cos_sin;
 use crate::simd::{LANES, lane_numbers, load, splat};
 
@@ -62,9 +63,15 @@ impl BlockSums {
         carrier: &Carrier,
         symbols: usize,
     ) {
-        for (places, at) in self.places.iter_mut().zip((0..).step_by(LANES)) {
-            let angle = load(simd, &signal.samples.angle, at) - carrier.phases(simd, at);
-            *places = table.locate(load(simd, &signal.samples.radius, at), angle).to_array();
+        for (chunk, start) in
+            self.places.chunks_mut(TANGENT_SYMBOLS / LANES).zip((0..).step_by(TANGENT_SYMBOLS))
+        {
+            let mut ramp = carrier.tangent(simd, start);
+            for (number, places) in chunk.iter_mut().enumerate() {
+                let at = start + number * LANES;
+                let angle = load(simd, &signal.samples.angle, at) - ramp.advance();
+                *places = table.locate(load(simd, &signal.samples.radius, at), angle).to_array();
+            }
         }
         self.places.as_flattened_mut()[symbols..].fill(table.blank());
     }
@@ -96,12 +103,12 @@ impl BlockSums {
         let blocks = self.places.chunks(self.block_len / LANES);
         for (sums, block) in self.data.chunks_exact_mut(table.period / LANES).zip(blocks) {
             for (sum, bin) in sums.iter_mut().zip((0..).step_by(LANES)) {
-                let rows = &table.rows[bin..];
+                let rows: &[f32; REACH] = table.rows[bin..].first_chunk().expect("a built table");
                 // Four running sums hide the latency of the additions.
                 let mut partial = [splat(simd, 0.0); 4];
                 for places in block {
                     for (lane, &place) in places.iter().enumerate() {
-                        let place = place as u32 as usize;
+                        let place = usize::from(place as u16);
                         partial[lane % 4] += f32x8::from_slice(simd, &rows[place..place + LANES]);
                     }
                 }

@@ -9,11 +9,15 @@ use std::f32::consts::TAU;
 use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::{Circle, bins_needed, resolved_deviation};
+use super::{Circle, MOST_BINS, bins_needed, resolved_deviation};
 use crate::modem::{Constellation, soft_bits};
 use crate::simd::math::{cos_sin, exp, ln, wrap};
 use crate::simd::{LANES, lane_numbers, load, splat, store};
 
+/// Relative to the noise's deviation. It may be coarse, since the exact grid stands behind it.
+const BIN_WIDTH: f32 = 0.5;
+/// With room for a vector at any 16-bit place, reading needs no bounds check.
+pub(super) const REACH: usize = (1 << 16) + LANES;
 const MOST_RADII: usize = 64;
 /// No sample counts against a phase by more than this many nats.
 const EVIDENCE_LIMIT: f32 = 12.0;
@@ -41,7 +45,8 @@ pub(crate) struct Table {
 impl Table {
     pub fn build(&mut self, level: Level, constellation: &Constellation, noise_variance: f32) {
         let symmetry = constellation.symmetry();
-        let bins = bins_needed(constellation, noise_variance).next_multiple_of(symmetry * LANES);
+        let bins = bins_needed(constellation, noise_variance, BIN_WIDTH)
+            .next_multiple_of(symmetry * LANES);
         let deviation = resolved_deviation(constellation, noise_variance);
         let largest = constellation.peak() + 4.0 * deviation;
         self.circle.resize(bins);
@@ -49,8 +54,10 @@ impl Table {
         self.noise_variance = deviation * deviation;
         self.radii = ((2.5 * largest / deviation) as usize).min(MOST_RADII);
         self.radius_step = largest / self.radii as f32;
-        self.rows.clear();
-        self.rows.resize((self.radii + 1) * 2 * self.period, 0.0);
+        if self.rows.is_empty() {
+            self.rows = vec![0.0; REACH + MOST_BINS];
+        }
+        self.rows[self.radii * 2 * self.period..][..self.period].fill(0.0);
         self.density.resize(self.radii * self.period, 0.0);
         dispatch!(level, simd => {
             self.fill(simd, constellation.points());

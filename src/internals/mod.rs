@@ -3,5 +3,6 @@
 pub mod detectors;
 
 pub mod dvbs2;
+pub mod ldpc;
 pub mod receiver;
 pub mod sync;

@@ -1,9 +1,14 @@
 //! The decoder's arithmetic, on 64 checks at a time, a byte each.
 //!
-//! A check answers with the sum-product rule applied to its three least reliable inputs, which
-//! all but decide the result: the λ-min algorithm of Guilloud, Boutillon and Danger (2003). The
-//! third is weakened a little to stand for the inputs that are left out. On magnitudes the rule is
-//! `a ⊞ b ≈ a - ln(1 + exp(a - b))`, and a byte shuffle looks the logarithm up.
+//! A check applies the sum-product rule to its three least reliable inputs, which all but decide
+//! the result: the λ-min algorithm of Guilloud, Boutillon and Danger (2003). On magnitudes,
+//!
+//! ```text
+//! a ⊞ b = min(a, b) - f(|a - b|) + f(a + b),  f(x) = ln(1 + exp(-x))
+//! ```
+//!
+//! and a byte shuffle looks `f` up. The weakest input is answered with `second ⊞ third`, strong
+//! ones with `first ⊞ second ⊞ third`, and those in between from a straight line.
 
 use fearless_simd::{i8x64, mask8x64, prelude::*, u8x16, u8x64};
 
@@ -25,7 +30,8 @@ pub(super) const KNOWN_ZERO: i8 = i8::MAX;
 /// `ln(1 + exp(-x))`, in steps.
 const CORRECTION: [u8; 16] = [3, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0];
 
-/// The same for the third input, which counts as two steps weaker than it is.
+/// The same for the third input. It counts as two steps weaker than it is, to stand for the
+/// inputs that are left out.
 const THIRD_CORRECTION: [u8; 16] = [5, 4, 3, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 0, 0];
 
 /// A byte for each of [`LANES`] checks, on a cache line of its own.
@@ -78,17 +84,14 @@ impl<S: Simd> Inputs<S> {
     pub fn replies(self, checks: usize) -> Replies<S> {
         let simd = self.parity.simd;
         let [first, second, third] = self.weakest;
-        let to_first = box_plus(second, third, THIRD_CORRECTION);
-        let to_second = box_plus(first, third, THIRD_CORRECTION);
-        let to_others = box_plus(first.min(to_first), first.max(to_first), CORRECTION);
+        let to_first = second.saturating_sub(look_up(THIRD_CORRECTION, third - second));
+        let to_others = box_plus(first, to_first);
         let limit = Lanes::load(&LIMITS[checks], simd).cast_unsigned();
-        // Left to itself, the optimiser limits and signs the chosen answer at every edge instead.
-        let [to_first, to_second, to_others] = std::hint::black_box([
-            with_sign_of(to_first.min(limit).cast_signed(), self.parity),
-            with_sign_of(to_second.min(limit).cast_signed(), self.parity),
-            with_sign_of(to_others.min(limit).cast_signed(), self.parity),
-        ]);
-        Replies { first, second, to_first, to_second, to_others }
+        Replies {
+            parity: self.parity,
+            ceiling: first + to_first.min(limit),
+            floor: to_others.min(limit),
+        }
     }
 }
 
@@ -104,23 +107,22 @@ static LIMITS: [Lanes; LANES + 1] = {
     limits
 };
 
-/// The three answers that each check has, signed by the parity of all its inputs.
+/// What each check answers.
 pub(super) struct Replies<S: Simd> {
-    first: u8x64<S>,
-    second: u8x64<S>,
-    to_first: i8x64<S>,
-    to_second: i8x64<S>,
-    to_others: i8x64<S>,
+    parity: i8x64<S>,
+    /// The weakest input plus the answer to it. A stronger input gets that much less...
+    ceiling: u8x64<S>,
+    /// ...but never less than this, the answer to an input that had no say.
+    floor: u8x64<S>,
 }
 
 impl<S: Simd> Replies<S> {
     /// The message for the bits that sent `var_to_check`.
     #[inline(always)]
     pub fn to(&self, var_to_check: i8x64<S>) -> i8x64<S> {
-        let magnitude = var_to_check.unsigned_abs();
-        let reply = magnitude.simd_eq(self.second).select(self.to_second, self.to_others);
-        let reply = magnitude.simd_eq(self.first).select(self.to_first, reply);
-        with_sign_of(reply, var_to_check)
+        let magnitude = self.ceiling.saturating_sub(var_to_check.unsigned_abs()).max(self.floor);
+        let reply = magnitude.cast_signed();
+        (self.parity ^ var_to_check).simd_lt(0).select(-reply, reply)
     }
 }
 
@@ -175,15 +177,16 @@ impl<S: Simd> Syndrome<S> {
     }
 }
 
-/// `a ⊞ b` for magnitudes `a <= b`.
+/// `a ⊞ b` for magnitudes.
 #[inline(always)]
-fn box_plus<S: Simd>(a: u8x64<S>, b: u8x64<S>, correction: [u8; 16]) -> u8x64<S> {
-    let table = u8x64::block_splat(u8x16::load_array(a.simd, correction));
-    a.saturating_sub(table.swizzle_dyn_within_blocks((b - a).min(15)))
+fn box_plus<S: Simd>(a: u8x64<S>, b: u8x64<S>) -> u8x64<S> {
+    let (low, high) = (a.min(b), a.max(b));
+    low.saturating_sub(look_up(CORRECTION, high - low) - look_up(CORRECTION, a.saturating_add(b)))
 }
 
-/// `value`, negated where `sign` is negative.
+/// The last entry serves for every index past it.
 #[inline(always)]
-fn with_sign_of<S: Simd>(value: i8x64<S>, sign: i8x64<S>) -> i8x64<S> {
-    sign.simd_lt(0).select(-value, value)
+fn look_up<S: Simd>(table: [u8; 16], index: u8x64<S>) -> u8x64<S> {
+    let table = u8x64::block_splat(u8x16::load_array(index.simd, table));
+    table.swizzle_dyn_within_blocks(index.min(15))
 }

@@ -18,7 +18,7 @@ pub struct Code {
     /// The punctured columns come last, so a bit's position is also its column.
     pub(super) matrix: SparseMatrix,
     pub(super) schedule: Schedule,
-    encoder: Encoder,
+    pub(super) encoder: Encoder,
     sent: usize,
 }
 
@@ -74,6 +74,10 @@ impl Code {
         limits: &CodeLimits,
     ) -> Result<Self, CodeError> {
         let encoder = Encoder::new(&matrix, punctured, limits)?;
+        // Erased input would pass the checks of such a code.
+        if encoder.information_positions().len() == matrix.empty_column_count() {
+            return Err(CodeError::NoInformation);
+        }
         let schedule = match cyclic {
             Some(schedule) => Schedule::Cyclic(schedule),
             None => Schedule::Scattered(ScatteredSchedule::new(&matrix)),

@@ -5,7 +5,8 @@ use fearless_simd::{f32x8, i8x16, i8x32, i16x16, i32x8, prelude::*};
 use super::check_node::{MAX_CHANNEL, STEPS_PER_LLR};
 use crate::simd;
 
-/// Rounds LLRs to the decoder's steps and clips them. NaN says nothing, so it becomes 0.
+/// Rounds LLRs to the decoder's steps and clips them. Those that are not finite come from a
+/// fault and say nothing, so they become 0.
 #[inline(always)]
 pub(super) fn quantise<S: Simd>(simd: S, llrs: &[f32], steps: &mut [i8]) {
     let (llrs, last_llrs) = llrs.as_chunks::<32>();
@@ -27,9 +28,12 @@ fn quantise_vector<S: Simd>(simd: S, llrs: &[f32; 32]) -> i8x32<S> {
 
 #[inline(always)]
 fn round<S: Simd>(simd: S, llrs: &[f32]) -> i32x8<S> {
-    let steps = f32x8::from_slice(simd, llrs) * STEPS_PER_LLR;
-    let clipped = steps.max(-f32::from(MAX_CHANNEL)).min(f32::from(MAX_CHANNEL));
-    steps.is_nan().select(f32x8::splat(simd, 0.0), clipped).round_ties_even().to_int()
+    // Adding this leaves the rounded sum in the last bits of the mantissa.
+    const ROUNDER: f32 = (3 << 22) as f32;
+    let llrs = f32x8::from_slice(simd, llrs);
+    let steps = (llrs * STEPS_PER_LLR).max(-f32::from(MAX_CHANNEL)).min(f32::from(MAX_CHANNEL));
+    let rounded = (steps + ROUNDER).bitcast::<i32x8<S>>() - ROUNDER.to_bits() as i32;
+    llrs.is_finite().select(rounded, i32x8::splat(simd, 0))
 }
 
 /// Appends a bit for each belief, 1 for a negative one, most significant first.

@@ -17,12 +17,19 @@ const MARGIN: usize = LANES;
 /// Where mirrored stores go when there is no copy to keep. That is cheaper than a branch.
 const NOWHERE: u32 = 0;
 
+/// An accumulator chains the layers, and news travels along the chain only the way they are
+/// visited. So every other iteration goes backwards, through this many stretches in turn: going
+/// back through all at once would update the last layers twice running.
+const STRETCHES: usize = 3;
+
 pub(super) struct CyclicSchedule {
     lift: usize,
     blocks: usize,
     /// The blocks before the accumulator's, which are all of them when there is none.
     cyclic_blocks: usize,
     groups: Vec<Group>,
+    /// The order of the groups in odd iterations.
+    odd_order: Vec<u32>,
     /// The edges of one group after another. The messages are in the same order.
     edges: Vec<Edge>,
 }
@@ -56,12 +63,25 @@ impl CyclicSchedule {
             return None;
         }
         let cyclic_blocks = if accumulator { blocks - layers.len() } else { blocks };
-        let mut schedule = Self { lift, blocks, cyclic_blocks, groups: vec![], edges: vec![] };
+        let mut schedule =
+            Self { lift, blocks, cyclic_blocks, groups: vec![], odd_order: vec![], edges: vec![] };
         for (layer, circulants) in layers.iter().enumerate() {
             for first_check in (0..lift).step_by(LANES) {
                 schedule.push_group(layer, circulants, first_check);
             }
         }
+        schedule.odd_order = (0..schedule.groups.len() as u32).collect();
+        if accumulator {
+            let per_layer = lift.div_ceil(LANES);
+            for stretch in
+                schedule.odd_order.chunks_mut(layers.len().div_ceil(STRETCHES) * per_layer)
+            {
+                stretch.reverse();
+                // Within a layer the order stays, for the prefetcher's sake.
+                stretch.chunks_mut(per_layer).for_each(<[u32]>::reverse);
+            }
+        }
+        schedule.edges.shrink_to_fit();
         Some(schedule)
     }
 
@@ -118,7 +138,7 @@ impl CyclicSchedule {
     }
 
     pub fn memory_bytes(&self) -> usize {
-        size_of_val(&*self.groups) + size_of_val(&*self.edges)
+        size_of_val(&*self.groups) + size_of_val(&*self.odd_order) + size_of_val(&*self.edges)
     }
 
     /// Lays out `values`, which are in codeword order. Blocks that it lacks are left as they are.
@@ -203,7 +223,12 @@ impl Groups for CyclicSchedule {
     }
 
     #[inline(always)]
-    fn update<S: Simd>(&self, simd: S, group: usize, state: &mut State) {
+    fn group_at(&self, iteration: u64, step: usize) -> usize {
+        if iteration % 2 == 1 { self.odd_order[step] as usize } else { step }
+    }
+
+    #[inline(always)]
+    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut State) {
         let group = self.groups[group];
         let edges = &self.edges[group.edges()];
         let beliefs = &mut *state.beliefs;
@@ -212,7 +237,8 @@ impl Groups for CyclicSchedule {
 
         let mut inputs = Inputs::new(simd);
         for ((edge, message), input) in edges.iter().zip(&*messages).zip(&mut *var_to_check) {
-            let extrinsic = load(simd, beliefs, edge.at).saturating_sub(message.load(simd));
+            let old = if FRESH { i8x64::splat(simd, 0) } else { message.load(simd) };
+            let extrinsic = load(simd, beliefs, edge.at).saturating_sub(old);
             inputs.add(extrinsic);
             input.store(extrinsic);
         }
@@ -221,7 +247,8 @@ impl Groups for CyclicSchedule {
             // Loaded again, because a group may reach the same bits through two circulants.
             let belief = load(simd, beliefs, edge.at);
             let reply = replies.to(input.load(simd));
-            let (belief, reply) = replace_term(belief, message.load(simd), reply);
+            let old = if FRESH { i8x64::splat(simd, 0) } else { message.load(simd) };
+            let (belief, reply) = replace_term(belief, old, reply);
             message.store(reply);
             store(belief, beliefs, edge.at);
             store(belief, beliefs, edge.mirror);

@@ -5,6 +5,7 @@ use fearless_simd::{Level, dispatch};
 use super::check_node::{LANES, Lanes, STEPS_PER_LLR, replace_one_term};
 use super::code::{Code, Schedule};
 use super::convert::{pack_byte, pack_signs, quantise};
+use super::cyclic::CyclicSchedule;
 use super::layered::{self, Progress, State};
 
 /// Scratch for decoding any code. Every call after [`Decoder::start`] must name the same code.
@@ -17,6 +18,7 @@ pub(crate) struct Decoder {
     beliefs: Vec<i8>,
     arranged: Vec<i8>,
     check_to_var: Vec<Lanes>,
+    iterations: u64,
     var_to_check: Vec<Lanes>,
     new_channel: Vec<i8>,
 }
@@ -29,6 +31,7 @@ impl Decoder {
             beliefs: Vec::new(),
             arranged: Vec::new(),
             check_to_var: Vec::new(),
+            iterations: 0,
             var_to_check: Vec::new(),
             new_channel: Vec::new(),
         }
@@ -37,15 +40,21 @@ impl Decoder {
     /// Begins a frame from its n LLRs.
     pub fn start(&mut self, code: &Code, llrs: &[f32]) {
         quantise_frame(self.level, code, llrs, &mut self.channel);
-        self.beliefs.clone_from(&self.channel);
         let (messages, max_degree) = match &code.schedule {
             Schedule::Cyclic(schedule) => (schedule.message_len(), schedule.max_degree()),
             Schedule::Scattered(schedule) => (schedule.message_len(), schedule.max_degree()),
         };
-        self.check_to_var.clear();
+        self.iterations = 0;
         self.check_to_var.resize(messages, Lanes::ZERO);
         self.var_to_check.resize(max_degree, Lanes::ZERO);
-        self.arrange(code);
+        self.beliefs.resize(self.channel.len(), 0);
+        match &code.schedule {
+            Schedule::Cyclic(schedule) => {
+                self.arranged.resize(schedule.belief_len() + LANES, 0);
+                arrange(self.level, schedule, &self.channel, &mut self.arranged);
+            }
+            Schedule::Scattered(_) => self.beliefs.copy_from_slice(&self.channel),
+        }
     }
 
     /// Replaces the channel's LLRs and keeps what the checks have said, for a turbo iteration.
@@ -56,20 +65,23 @@ impl Decoder {
         for ((belief, channel), &new) in terms {
             replace_one_term(belief, channel, new);
         }
-        self.arrange(code);
+        if let Schedule::Cyclic(schedule) = &code.schedule {
+            arrange(self.level, schedule, &self.beliefs, &mut self.arranged);
+        }
     }
 
     /// Iterates until every check holds, or `max_iterations` times. A later call goes on from there.
     pub fn run(&mut self, code: &Code, max_iterations: u32) -> Progress {
-        let (check_to_var, var_to_check) = (&mut self.check_to_var[..], &mut self.var_to_check[..]);
+        let Self { check_to_var, iterations, var_to_check, .. } = self;
         match &code.schedule {
             Schedule::Cyclic(groups) => {
-                let state =
-                    State { beliefs: aligned(&mut self.arranged), check_to_var, var_to_check };
+                let beliefs = aligned(&mut self.arranged);
+                let state = State { beliefs, check_to_var, iterations, var_to_check };
                 dispatch!(self.level, simd => layered::run(simd, groups, state, max_iterations))
             }
             Schedule::Scattered(groups) => {
-                let state = State { beliefs: &mut self.beliefs, check_to_var, var_to_check };
+                let state =
+                    State { beliefs: &mut self.beliefs, check_to_var, iterations, var_to_check };
                 dispatch!(self.level, simd => layered::run(simd, groups, state, max_iterations))
             }
         }
@@ -118,14 +130,6 @@ impl Decoder {
         }
     }
 
-    fn arrange(&mut self, code: &Code) {
-        if let Schedule::Cyclic(schedule) = &code.schedule {
-            self.arranged.resize(schedule.belief_len() + LANES, 0);
-            let arranged = aligned(&mut self.arranged);
-            dispatch!(self.level, simd => schedule.arrange(simd, &self.beliefs, arranged));
-        }
-    }
-
     /// Brings at least the first `wanted` of `beliefs` up to date.
     fn restore(&mut self, code: &Code, wanted: usize) {
         if let Schedule::Cyclic(schedule) = &code.schedule {
@@ -142,6 +146,10 @@ fn quantise_frame(level: Level, code: &Code, llrs: &[f32], channel: &mut Vec<i8>
     let (sent, punctured) = channel.split_at_mut(code.n());
     dispatch!(level, simd => quantise(simd, llrs, sent));
     punctured.fill(0);
+}
+
+fn arrange(level: Level, schedule: &CyclicSchedule, ordered: &[i8], arranged: &mut [i8]) {
+    dispatch!(level, simd => schedule.arrange(simd, ordered, aligned(arranged)));
 }
 
 /// All but [`LANES`] of `bytes`, starting on a cache line.

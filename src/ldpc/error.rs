@@ -22,8 +22,8 @@ pub enum CodeError {
         /// How many are allowed.
         limit: u64,
     },
-    /// The checks leave no bit free.
-    #[error("the matrix has full column rank, so the code carries no information")]
+    /// The checks leave none of their bits free.
+    #[error("the code protects no information: every bit is either forced to 0 or in no check")]
     NoInformation,
     /// Two codewords differ only in bits that are not sent.
     #[error("too much is punctured: the bits that are sent do not determine the codeword")]

@@ -28,6 +28,8 @@ pub(crate) struct Progress {
 pub(super) struct State<'a> {
     pub beliefs: &'a mut [i8],
     pub check_to_var: &'a mut [Lanes],
+    /// Iterations since the frame began. Before the first, `check_to_var` holds leftovers.
+    pub iterations: &'a mut u64,
     /// Scratch for the inputs of one group.
     pub var_to_check: &'a mut [Lanes],
 }
@@ -36,8 +38,14 @@ pub(super) struct State<'a> {
 pub(super) trait Groups {
     fn group_count(&self) -> usize;
 
-    /// Renews the messages of a group's checks, and with them the beliefs.
-    fn update<S: Simd>(&self, simd: S, group: usize, state: &mut State);
+    /// The group that an iteration updates at `step`.
+    fn group_at(&self, _iteration: u64, step: usize) -> usize {
+        step
+    }
+
+    /// Renews the messages of a group's checks, and with them the beliefs. With `FRESH`, the old
+    /// messages count as 0.
+    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut State);
 
     /// How many of a group's checks fail.
     fn unsatisfied<S: Simd>(&self, simd: S, group: usize, beliefs: &[i8]) -> u32;
@@ -55,8 +63,10 @@ pub(super) fn run<S: Simd>(
         return Progress { iterations: 0, unsatisfied: 0 };
     }
     for iterations in 1..=max_iterations {
-        for group in 0..groups.group_count() {
-            groups.update(simd, group, &mut state);
+        if *state.iterations == 0 {
+            iterate::<S, true>(simd, groups, &mut state);
+        } else {
+            iterate::<S, false>(simd, groups, &mut state);
         }
         if mop_up(simd, groups, &mut state) {
             return Progress { iterations, unsatisfied: 0 };
@@ -66,26 +76,36 @@ pub(super) fn run<S: Simd>(
     Progress { iterations: max_iterations, unsatisfied }
 }
 
+#[inline(always)]
+fn iterate<S: Simd, const FRESH: bool>(simd: S, groups: &impl Groups, state: &mut State) {
+    for step in 0..groups.group_count() {
+        groups.update::<S, FRESH>(simd, groups.group_at(*state.iterations, step), state);
+    }
+    *state.iterations += 1;
+}
+
 /// The stop test, which also updates the groups that fail it as long as they are few. The last
 /// errors of a frame so cost a fraction of an iteration.
 ///
-/// True only after a whole pass in which nothing failed, and so nothing changed.
+/// True only once every group has held, with no update in between.
 #[inline(always)]
 fn mop_up<S: Simd>(simd: S, groups: &impl Groups, state: &mut State) -> bool {
-    for _ in 0..MOP_UP_PASSES {
-        let mut failed = 0;
-        for group in 0..groups.group_count() {
+    let count = groups.group_count();
+    let (mut failed, mut held_in_a_row) = (0, 0);
+    for pass in 0..MOP_UP_PASSES {
+        for group in 0..count {
             if groups.unsatisfied(simd, group, state.beliefs) == 0 {
+                held_in_a_row += 1;
+                if held_in_a_row == count {
+                    return true;
+                }
                 continue;
             }
-            failed += 1;
-            if failed > MOP_UP_ALLOWANCE + group / MOP_UP_SHARE {
+            (failed, held_in_a_row) = (failed + 1, 0);
+            if failed > MOP_UP_ALLOWANCE + (pass * count + group) / MOP_UP_SHARE {
                 return false;
             }
-            groups.update(simd, group, state);
-        }
-        if failed == 0 {
-            return true;
+            groups.update::<S, false>(simd, group, state);
         }
     }
     false

@@ -31,6 +31,14 @@ impl SparseMatrix {
         self.ones.len()
     }
 
+    pub fn empty_column_count(&self) -> usize {
+        let mut is_empty = vec![true; self.columns];
+        for &column in &self.ones {
+            is_empty[column as usize] = false;
+        }
+        is_empty.into_iter().filter(|&is_empty| is_empty).count()
+    }
+
     pub fn row(&self, row: usize) -> &[u32] {
         &self.ones[self.row_starts[row] as usize..self.row_starts[row + 1] as usize]
     }

@@ -18,10 +18,14 @@ mod decoder;
 mod encoder;
 mod error;
 mod file;
+pub(crate) mod fixture;
 mod layered;
 mod limits;
 mod matrix;
+pub(crate) mod reference;
 mod scattered;
+#[cfg(test)]
+mod tests;
 
 pub use code::Code;
 pub(crate) use decoder::Decoder;

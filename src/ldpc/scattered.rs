@@ -54,11 +54,14 @@ impl Groups for ScatteredSchedule {
     }
 
     #[inline(always)]
-    fn update<S: Simd>(&self, simd: S, group: usize, state: &mut State) {
+    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut State) {
         let edges = self.groups[group].clone();
         let beliefs = &mut *state.beliefs;
         let messages = &mut state.check_to_var[edges.clone()];
         let var_to_check = &mut state.var_to_check[..edges.len()];
+        if FRESH {
+            messages.fill(Lanes::ZERO);
+        }
 
         // A vector loaded straight after its bytes were stored would stall, so gather all first.
         for (edge, input) in edges.clone().zip(&mut *var_to_check) {

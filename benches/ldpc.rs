@@ -1,0 +1,55 @@
+//! The LDPC decoder beside plain sum-product, from LLRs to bits, for QPSK at the Es/N0 shown.
+//!
+//! The items are information bits. The allocator's counts show that a warm decoder allocates
+//! nothing.
+
+use divan::Bencher;
+use divan::counter::ItemsCount;
+use phaserx::internals::ldpc::Frames;
+
+#[global_allocator]
+static ALLOCATOR: divan::AllocProfiler = divan::AllocProfiler::system();
+
+const CASES: [&str; 8] = [
+    "dvbs2-1/2 at 1.2 dB",
+    "dvbs2-1/2 at 2 dB",
+    "dvbs2-1/2 at 3 dB",
+    "dvbs2-3/5 at 4.2 dB",
+    "dvbs2-2/3 at 5.1 dB",
+    "dvbs2-3/4 at 6 dB",
+    "dvbs2-9/10 at 8.4 dB",
+    "regular-4000 at 3 dB",
+];
+
+fn main() {
+    divan::main();
+}
+
+fn frames(case: &str) -> Frames {
+    let (code, level) = case.split_once(" at ").expect("a code and a level");
+    Frames::new(code, level.trim_end_matches(" dB").parse().expect("a number"))
+}
+
+fn time(bencher: Bencher, frames: &Frames, mut decode: impl FnMut() -> bool) {
+    decode();
+    let bits = ItemsCount::new(frames.information_bits());
+    bencher.counter(bits).bench_local(|| assert!(decode(), "the frame did not decode"));
+}
+
+#[divan::bench(args = CASES, sample_count = 320)]
+fn simd(bencher: Bencher, case: &str) {
+    let frames = frames(case);
+    time(bencher, &frames, frames.decoder());
+}
+
+#[divan::bench(args = CASES, sample_count = 32)]
+fn simd_unstructured(bencher: Bencher, case: &str) {
+    let frames = frames(case).unstructured();
+    time(bencher, &frames, frames.decoder());
+}
+
+#[divan::bench(args = CASES, sample_count = 16, max_time = 1)]
+fn reference(bencher: Bencher, case: &str) {
+    let frames = frames(case);
+    time(bencher, &frames, frames.reference());
+}

@@ -1,5 +1,6 @@
 //! The `phaserx` command line, a file a command.
 
+mod code;
 mod connection;
 mod generate;
 mod serve;
@@ -21,6 +22,8 @@ struct Cli {
 enum Command {
     /// Run the gRPC server
     Serve(Box<serve::Args>),
+    /// Load an LDPC code and print its sizes
+    Code(code::Args),
     /// Write a simulated DVB-S2 recording, with its right answers
     Generate(generate::Args),
     /// Measure error rates on a simulated channel
@@ -44,6 +47,7 @@ impl<E: std::error::Error> From<E> for Failure {
 fn run(command: Command) -> Result<(), Failure> {
     match command {
         Command::Serve(args) => serve::run(&args),
+        Command::Code(args) => code::run(&args),
         Command::Generate(args) => generate::run(&args),
         Command::Simulate(args) => simulate::run(&args),
     }

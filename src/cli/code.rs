@@ -1,0 +1,120 @@
+//! `phaserx code`: load a code and say what it is.
+
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::Failure;
+use crate::ldpc::Code;
+
+/// Far above any matrix within the limits, but a recording named by mistake is not read whole.
+const MAX_FILE_BYTES: u64 = 256 << 20;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// An alist or quasi-cyclic matrix file, `-` for standard input, or a built-in code's name
+    file: PathBuf,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Description {
+    n: usize,
+    k: usize,
+    checks: usize,
+    punctured: usize,
+    edges: usize,
+    /// The first and last position of each run of information bits.
+    information_ranges: Vec<[u32; 2]>,
+}
+
+pub(super) fn run(args: &Args) -> Result<(), Failure> {
+    let description = Description::of(&*load(&args.file)?);
+    let text = if args.json { serde_json::to_string(&description)? } else { description.text() };
+    Ok(writeln!(std::io::stdout(), "{text}")?)
+}
+
+/// The built-in code of this name, or else the one in this file.
+pub(super) fn load(path: &Path) -> Result<Arc<Code>, Failure> {
+    if let Some(code) = path.to_str().and_then(Code::builtin) {
+        return Ok(code);
+    }
+    let name = path.display();
+    let bytes = read(path).map_err(|error| {
+        let builtin = Code::builtin_names().collect::<Vec<_>>().join(", ");
+        Failure::Work(format!("cannot read {name}: {error}\nThe built-in codes are {builtin}"))
+    })?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        let most = MAX_FILE_BYTES >> 20;
+        return Err(Failure::Work(format!("{name}: a matrix file has at most {most} MiB")));
+    }
+    Code::parse(&bytes).map(Arc::new).map_err(|error| Failure::Work(format!("{name}: {error}")))
+}
+
+fn read(path: &Path) -> std::io::Result<Vec<u8>> {
+    let source: Box<dyn Read> = match path.to_str() {
+        Some("-") => Box::new(std::io::stdin()),
+        _ => Box::new(std::fs::File::open(path)?),
+    };
+    let mut bytes = Vec::new();
+    source.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+impl Description {
+    fn of(code: &Code) -> Self {
+        let runs = code.information_positions().chunk_by(|&a, &b| a + 1 == b);
+        Self {
+            n: code.n(),
+            k: code.k(),
+            checks: code.checks(),
+            punctured: code.punctured(),
+            edges: code.edges(),
+            information_ranges: runs.map(|run| [run[0], run[run.len() - 1]]).collect(),
+        }
+    }
+
+    fn text(&self) -> String {
+        let Self { n, k, checks, punctured, edges, ref information_ranges } = *self;
+        let ranges = information_ranges.iter().map(|&[first, last]| {
+            if first == last { first.to_string() } else { format!("{first}-{last}") }
+        });
+        [
+            format!("n            {n} bits sent, {punctured} punctured"),
+            format!("k            {k}, rate {:.4}", k as f64 / n as f64),
+            format!("checks       {checks}, of rank {}", n + punctured - k),
+            format!("edges        {edges}"),
+            format!("information  bits {}", ranges.collect::<Vec<_>>().join(", ")),
+        ]
+        .join("\n")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn describes_a_code_whose_information_is_scattered() {
+        // Bits 0 and 1 are equal, said twice; bits 2, 3 and 4 have even parity.
+        let code = Code::parse(b"5 3 1\n0 0 -1 -1 -1\n0 0 -1 -1 -1\n-1 -1 0 0 0\n").unwrap();
+        let description = Description::of(&code);
+        assert_eq!(
+            serde_json::to_string(&description).unwrap(),
+            r#"{"n":5,"k":3,"checks":3,"punctured":0,"edges":7,"information_ranges":[[0,0],[2,3]]}"#
+        );
+        assert!(description.text().contains("3, of rank 2\n"));
+        assert!(description.text().ends_with("bits 0, 2-3"));
+    }
+
+    #[test]
+    fn an_unknown_name_lists_the_built_in_codes() {
+        assert!(load(Path::new("dvbs2-8/9-short")).is_ok_and(|code| code.k() == 14_400));
+        let Err(Failure::Work(message)) = load(Path::new("dvbs2-7/8")) else { panic!("loaded") };
+        assert!(message.contains("cannot read dvbs2-7/8") && message.contains("regular-4000"));
+    }
+}

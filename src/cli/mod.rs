@@ -2,10 +2,18 @@
 
 mod code;
 mod connection;
+mod decode;
+mod demo;
 mod generate;
 mod serve;
+mod known;
+mod load;
 mod simulate;
+mod target;
+mod tuning;
+mod words;
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -24,6 +32,12 @@ enum Command {
     Serve(Box<serve::Args>),
     /// Load an LDPC code and print its sizes
     Code(code::Args),
+    /// Start a server, and decode simulated frames with strong phase noise through it
+    Demo,
+    /// Decode a recording, or live samples from a pipe
+    Decode(Box<decode::Args>),
+    /// Measure a server's throughput and latency, checking every bit
+    Load(Box<load::Args>),
     /// Write a simulated DVB-S2 recording, with its right answers
     Generate(generate::Args),
     /// Measure error rates on a simulated channel
@@ -48,6 +62,9 @@ fn run(command: Command) -> Result<(), Failure> {
     match command {
         Command::Serve(args) => serve::run(&args),
         Command::Code(args) => code::run(&args),
+        Command::Demo => demo::run(),
+        Command::Decode(args) => decode::run(&args),
+        Command::Load(args) => load::run(&args),
         Command::Generate(args) => generate::run(&args),
         Command::Simulate(args) => simulate::run(&args),
     }
@@ -60,6 +77,7 @@ pub fn main() -> ExitCode {
         Err(Failure::Work(message)) => (1, message),
         Err(Failure::Usage(message)) => (2, message),
     };
-    eprintln!("error: {message}");
+    // Unlike `eprintln!`, this does not panic when standard error is closed.
+    writeln!(io::stderr(), "error: {message}").ok();
     ExitCode::from(status)
 }

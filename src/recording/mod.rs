@@ -79,9 +79,8 @@ pub(crate) struct Recording {
     /// Every file that belongs to it.
     pub(crate) files: Vec<PathBuf>,
     reader: Box<dyn Read + Send>,
-    buffer: Vec<u8>,
-    /// The bytes at the start of `buffer` that do not yet make a sample.
-    partial: usize,
+    /// Bytes that do not yet make a sample.
+    partial: Vec<u8>,
 }
 
 impl Recording {
@@ -93,8 +92,7 @@ impl Recording {
             description: None,
             files: Vec::new(),
             reader: Box::new(reader),
-            buffer: Vec::new(),
-            partial: 0,
+            partial: Vec::new(),
         }
     }
 
@@ -103,27 +101,26 @@ impl Recording {
     /// It returns what has arrived and does not wait for more, so a live source is not delayed.
     pub(crate) fn read(&mut self, limit: usize) -> io::Result<Option<Vec<u8>>> {
         let size = self.format.sample_bytes();
-        self.buffer.resize(limit.max(1) * size, 0);
-        let mut filled = self.partial;
+        let mut chunk = vec![0; limit.max(1) * size];
+        let mut filled = self.partial.len();
+        chunk[..filled].copy_from_slice(&self.partial);
         while filled < size {
-            self.partial = filled;
-            match self.reader.read(&mut self.buffer[filled..]) {
+            self.partial = chunk[..filled].to_vec();
+            match self.reader.read(&mut chunk[filled..]) {
                 Ok(0) => return Ok(None),
                 Ok(count) => filled += count,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
             }
         }
-        self.partial = filled % size;
-        let whole = filled - self.partial;
-        let chunk = self.buffer[..whole].to_vec();
-        self.buffer.copy_within(whole..filled, 0);
+        chunk.truncate(filled);
+        self.partial = chunk.split_off(filled - filled % size);
         Ok(Some(chunk))
     }
 
     /// Once `read` has returned `None`: how many bytes of an incomplete last sample it left out.
     pub(crate) fn leftover_bytes(&self) -> usize {
-        self.partial
+        self.partial.len()
     }
 }
 

@@ -1,0 +1,112 @@
+//! The data that `decode` writes.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use super::destination::{self, Destination};
+use super::{Stop, report};
+use crate::cli::Failure;
+use crate::client::proto::{Floats, FrameResult, Outcome, Output};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Outputs (- is standard output)")]
+pub(super) struct OutputArgs {
+    /// The descrambled BBFRAMEs that decoded, back to back
+    #[arg(long, value_name = "OUT")]
+    pub bbframes: Option<PathBuf>,
+    /// The MPEG transport stream
+    #[arg(long, value_name = "OUT")]
+    pub ts: Option<PathBuf>,
+    /// Which of several transport streams (its ISI) [default: the first seen]
+    #[arg(long, value_name = "N", requires = "ts")]
+    pub stream_id: Option<u8>,
+    /// The information bits of each decoded or uncoded frame, packed and filled to a whole byte
+    #[arg(long, value_name = "OUT")]
+    bits: Option<PathBuf>,
+    /// The phase of every symbol of every whole frame, as f32 radians
+    #[arg(long, value_name = "OUT")]
+    phase: Option<PathBuf>,
+    /// The precision of each phase (1/variance), as f32
+    #[arg(long, value_name = "OUT")]
+    precision: Option<PathBuf>,
+    /// A page with the constellation, the phase and each frame's outcome
+    #[arg(long, value_name = "OUT.html")]
+    pub report: Option<PathBuf>,
+    /// Print a line of JSON for each frame, each lost span and the summary
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl OutputArgs {
+    /// What results must carry. Phase and precision are most of a result's size.
+    pub(super) fn wanted(&self) -> Output {
+        Output {
+            omit_phase: self.phase.is_none() && self.precision.is_none() && self.report.is_none(),
+            scatter_symbols: if self.report.is_some() { report::SCATTER_SYMBOLS } else { 0 },
+            progress: io::stderr().is_terminal(),
+            ..Output::default()
+        }
+    }
+
+    pub(super) fn check(&self, inputs: &[&Path]) -> Result<(), Failure> {
+        let outputs = [
+            ("--json", self.json.then_some(Path::new("-"))),
+            ("--bbframes", self.bbframes.as_deref()),
+            ("--ts", self.ts.as_deref()),
+            ("--bits", self.bits.as_deref()),
+            ("--phase", self.phase.as_deref()),
+            ("--precision", self.precision.as_deref()),
+            ("--report", self.report.as_deref()),
+        ];
+        let given: Vec<_> =
+            outputs.iter().filter_map(|&(flag, path)| Some((flag, path?))).collect();
+        destination::check(&given, inputs)
+    }
+}
+
+pub(super) struct Outputs {
+    /// A DVB-S2 frame's bits are its BBFRAME, so `--bbframes` and `--bits` are both here.
+    bits: Vec<Destination>,
+    packets: Option<Destination>,
+    phase: Option<Destination>,
+    precision: Option<Destination>,
+}
+
+impl Outputs {
+    pub(super) fn create(args: &OutputArgs) -> Result<Self, Failure> {
+        let create = |path: &Option<PathBuf>| path.as_deref().map(Destination::create).transpose();
+        Ok(Self {
+            bits: create(&args.bbframes)?.into_iter().chain(create(&args.bits)?).collect(),
+            packets: create(&args.ts)?,
+            phase: create(&args.phase)?,
+            precision: create(&args.precision)?,
+        })
+    }
+
+    pub(super) fn write_packets(&mut self, packets: &[u8]) -> Result<(), Stop> {
+        self.packets.as_mut().map_or(Ok(()), |out| out.write(packets))
+    }
+
+    pub(super) fn write_frame(&mut self, result: &FrameResult) -> Result<(), Stop> {
+        if matches!(result.outcome(), Outcome::Decoded | Outcome::Uncoded) {
+            self.bits.iter_mut().try_for_each(|out| out.write(&result.bits))?;
+        }
+        let symbols = result.symbols as usize;
+        write_floats(self.phase.as_mut(), result.phase_rad.as_ref(), symbols)?;
+        write_floats(self.precision.as_mut(), result.precision_per_rad2.as_ref(), symbols)
+    }
+}
+
+/// Zeros stand in for a frame that has no phase, so that later frames keep their places.
+fn write_floats(
+    out: Option<&mut Destination>,
+    floats: Option<&Floats>,
+    symbols: usize,
+) -> Result<(), Stop> {
+    let Some(out) = out else { return Ok(()) };
+    let bytes = symbols * size_of::<f32>();
+    match floats.filter(|floats| floats.data.len() == bytes) {
+        Some(floats) => out.write(&floats.data),
+        None => out.write(&vec![0; bytes]),
+    }
+}

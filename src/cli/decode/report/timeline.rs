@@ -1,0 +1,127 @@
+//! A recording of any length, summed up in a bounded number of equal slices of time.
+
+use std::ops::Range;
+
+/// About a slice a pixel.
+const MAX_SLICES: usize = 1200;
+
+/// The lowest, mean and highest of some values.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Spread {
+    pub low: f64,
+    pub high: f64,
+    sum: f64,
+    count: u64,
+}
+
+impl Spread {
+    pub fn add(&mut self, value: f64) {
+        if value.is_finite() {
+            self.merge(&Self { low: value, high: value, sum: value, count: 1 });
+        }
+    }
+
+    pub fn mean(&self) -> Option<f64> {
+        (self.count > 0).then(|| self.sum / self.count as f64)
+    }
+
+    fn merge(&mut self, other: &Self) {
+        if self.count == 0 {
+            *self = *other;
+        } else if other.count > 0 {
+            (self.low, self.high) = (self.low.min(other.low), self.high.max(other.high));
+            (self.sum, self.count) = (self.sum + other.sum, self.count + other.count);
+        }
+    }
+}
+
+/// What became of a stretch of the signal. A slice shows the last of these that it holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Fate {
+    Skipped,
+    Uncoded,
+    Decoded,
+    Lost,
+    Failed,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Slice {
+    pub phase_degrees: Spread,
+    pub log_precision: Spread,
+    pub esn0_db: Spread,
+    pub collapsed: bool,
+    pub fate: Option<Fate>,
+}
+
+impl Slice {
+    fn merged(mut self, other: &Self) -> Self {
+        self.phase_degrees.merge(&other.phase_degrees);
+        self.log_precision.merge(&other.log_precision);
+        self.esn0_db.merge(&other.esn0_db);
+        Self {
+            collapsed: self.collapsed || other.collapsed,
+            fate: self.fate.max(other.fate),
+            ..self
+        }
+    }
+}
+
+/// Slices of a power of two of samples, which merge in pairs when there are too many.
+#[derive(Default)]
+pub(super) struct Timeline {
+    slices: Vec<Slice>,
+    shift: u32,
+}
+
+impl Timeline {
+    pub fn slices(&self) -> &[Slice] {
+        &self.slices
+    }
+
+    pub fn samples_per_slice(&self) -> u64 {
+        1 << self.shift
+    }
+
+    /// The slices that `samples` touch.
+    pub fn span(&mut self, samples: Range<u64>) -> &mut [Slice] {
+        let last = samples.end.saturating_sub(1).max(samples.start);
+        while last >> self.shift >= MAX_SLICES as u64 {
+            let pair = |pair: &[Slice]| pair.iter().fold(Slice::default(), Slice::merged);
+            self.slices = self.slices.chunks(2).map(pair).collect();
+            self.shift += 1;
+        }
+        let [first, last] = [samples.start, last].map(|sample| (sample >> self.shift) as usize);
+        if self.slices.len() <= last {
+            self.slices.resize(last + 1, Slice::default());
+        }
+        &mut self.slices[first..=last]
+    }
+
+    pub fn at(&mut self, sample: u64) -> &mut Slice {
+        &mut self.span(sample..sample)[0]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_bad_moment_stays_visible_in_a_long_recording() {
+        let mut timeline = Timeline::default();
+        for sample in (0..100_000_000).step_by(1000) {
+            let bad = sample == 70_000_000;
+            let slice = timeline.at(sample);
+            slice.esn0_db.add(if bad { -9.0 } else { 3.0 });
+            slice.fate = slice.fate.max(Some(if bad { Fate::Failed } else { Fate::Decoded }));
+            slice.collapsed |= bad;
+        }
+        let slices = timeline.slices();
+        assert!((MAX_SLICES / 2..=MAX_SLICES).contains(&slices.len()));
+        let bad = slices[(70_000_000 / timeline.samples_per_slice()) as usize];
+        assert_eq!((bad.fate, bad.collapsed), (Some(Fate::Failed), true));
+        assert_eq!((bad.esn0_db.low, bad.esn0_db.high), (-9.0, 3.0));
+        assert_eq!(slices.iter().filter(|slice| slice.collapsed).count(), 1);
+    }
+}

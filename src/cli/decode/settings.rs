@@ -1,0 +1,157 @@
+//! From the flags and `--config` to the API's configuration. The server validates it.
+
+use std::path::{Path, PathBuf};
+
+use super::Args;
+use crate::cli::Failure;
+use crate::cli::connection::read;
+use crate::cli::words::si;
+use crate::client::proto::config::Format;
+use crate::client::proto::custom_format::Payload;
+use crate::client::proto::{Code, Config, CustomFormat, Dvbs2Format, code};
+use crate::recording::{InputFormat, decode_text, parse_rate};
+use crate::sync::{SyncConfig, Synchronizer};
+
+/// Far more than any configuration. It stops a recording that was named by mistake.
+const MAX_CONFIG_BYTES: u64 = 64 << 20;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Signal")]
+pub(super) struct SignalArgs {
+    /// cf32, ci16, ci8, cu8, wav or a SigMF datatype [default: what the recording says]
+    #[arg(long)]
+    pub format: Option<InputFormat>,
+    /// Such as 2.4M or 2.4e6 [default: what the recording says]
+    #[arg(long, value_name = "HZ", value_parser = parse_rate)]
+    pub sample_rate: Option<f64>,
+    /// Such as 333k [default: one sample a symbol]
+    #[arg(long, value_name = "HZ", value_parser = parse_rate)]
+    symbol_rate: Option<f64>,
+    /// The PL scrambler's gold code [default: 0]
+    #[arg(long, value_name = "N")]
+    gold_code: Option<u32>,
+    /// The pulses' roll-off [default: found from the spectrum]
+    #[arg(long)]
+    rolloff: Option<f32>,
+    /// The API's Config as JSON: custom frames, and every detector knob. Flags override it
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// An alist or quasi-cyclic matrix, as the code of the custom frames in --config
+    #[arg(long, value_name = "FILE", requires = "config")]
+    code: Option<PathBuf>,
+    /// For a live source: give up a frame that is not decoded this long after it arrived
+    #[arg(long, value_name = "MS")]
+    deadline_ms: Option<f64>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Channel (each is estimated unless it is given)")]
+pub(super) struct ChannelArgs {
+    /// The phase's RMS step from one symbol to the next
+    #[arg(long, value_name = "DEGREES", allow_negative_numbers = true)]
+    phase_noise: Option<f32>,
+    /// Es/N0
+    #[arg(long, value_name = "DB", allow_hyphen_values = true)]
+    esn0: Option<f32>,
+    /// The carrier offset, in cycles a symbol
+    #[arg(long, value_name = "CYCLES", allow_hyphen_values = true)]
+    offset: Option<f32>,
+    /// The RMS amplitude of the symbols without noise. An integer's full scale is 1
+    #[arg(long, allow_negative_numbers = true)]
+    gain: Option<f32>,
+}
+
+pub(super) fn config(args: &Args, sample_rate: Option<f64>) -> Result<Config, Failure> {
+    let mut config =
+        args.signal.config.as_deref().map(read_config).transpose()?.unwrap_or_default();
+    match config.format.get_or_insert(Format::Dvbs2(Dvbs2Format::default())) {
+        Format::Dvbs2(format) => fill_dvbs2(format, args, sample_rate)?,
+        Format::Custom(format) => fill_custom(format, args, sample_rate)?,
+    }
+    let channel = config.channel.get_or_insert_default();
+    let flags = &args.channel;
+    channel.phase_noise_deg = flags.phase_noise.or(channel.phase_noise_deg);
+    channel.esn0_db = flags.esn0.or(channel.esn0_db);
+    channel.gain = flags.gain.or(channel.gain);
+    channel.carrier_offset_cycles_per_symbol =
+        flags.offset.or(channel.carrier_offset_cycles_per_symbol);
+    args.detector.apply(&mut config);
+    config.frame_deadline_ms = args.signal.deadline_ms.or(config.frame_deadline_ms);
+    config.output = Some(args.outputs.wanted());
+    Ok(config)
+}
+
+pub(super) fn samples_per_symbol(config: &Config) -> f64 {
+    match &config.format {
+        Some(Format::Dvbs2(format)) => format.samples_per_symbol.unwrap_or(1.0),
+        _ => 1.0,
+    }
+}
+
+fn read_config(path: &Path) -> Result<Config, Failure> {
+    let wrong = |why: String| Failure::Usage(format!("--config {}: {why}", path.display()));
+    if path.metadata().is_ok_and(|status| status.len() > MAX_CONFIG_BYTES) {
+        return Err(wrong(format!("larger than the limit of {} MiB", MAX_CONFIG_BYTES >> 20)));
+    }
+    Config::from_json(&decode_text(&read(path)?)).map_err(|error| wrong(error.to_string()))
+}
+
+fn fill_dvbs2(format: &mut Dvbs2Format, args: &Args, rate: Option<f64>) -> Result<(), Failure> {
+    let (signal, outputs) = (&args.signal, &args.outputs);
+    if signal.code.is_some() {
+        return Err(Failure::Usage("--code needs custom frames, and --config has none".into()));
+    }
+    format.gold_code = signal.gold_code.unwrap_or(format.gold_code);
+    format.rolloff = signal.rolloff.or(format.rolloff);
+    format.samples_per_symbol = signal.samples_per_symbol(rate)?.or(format.samples_per_symbol);
+    let mut stream = format.transport_stream.unwrap_or_default();
+    stream.stream_id = outputs.stream_id.map(u32::from).or(stream.stream_id);
+    format.transport_stream = outputs.ts.is_some().then_some(stream);
+    Ok(())
+}
+
+fn fill_custom(format: &mut CustomFormat, args: &Args, rate: Option<f64>) -> Result<(), Failure> {
+    let (signal, outputs) = (&args.signal, &args.outputs);
+    let dvbs2_only = [
+        (signal.gold_code.is_some(), "--gold-code"),
+        (signal.rolloff.is_some(), "--rolloff"),
+        (
+            signal.samples_per_symbol(rate)?.is_some_and(|n| n != 1.0),
+            "more than one sample a symbol",
+        ),
+        (outputs.ts.is_some(), "--ts"),
+        (outputs.bbframes.is_some(), "--bbframes (use --bits)"),
+    ];
+    if let Some((_, what)) = dvbs2_only.iter().find(|(is_used, _)| *is_used) {
+        return Err(Failure::Usage(format!(
+            "{what} is for DVB-S2, and --config has custom frames"
+        )));
+    }
+    if let Some(path) = &signal.code {
+        let source = Some(code::Source::MatrixFile(read(path)?.into()));
+        format.payload = Some(Payload::Code(Code { source }));
+    }
+    Ok(())
+}
+
+impl SignalArgs {
+    /// The files that these flags read.
+    pub(super) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.config.iter().chain(&self.code)
+    }
+
+    fn samples_per_symbol(&self, sample_rate: Option<f64>) -> Result<Option<f64>, Failure> {
+        let Some(symbol_rate) = self.symbol_rate else { return Ok(None) };
+        let unknown = "--symbol-rate needs --sample-rate, since the recording states no rate";
+        let sample_rate = sample_rate.ok_or(Failure::Usage(unknown.into()))?;
+        let samples_per_symbol = sample_rate / symbol_rate;
+        match Synchronizer::new(SyncConfig { samples_per_symbol, rolloff: None }) {
+            Ok(_) => Ok(Some(samples_per_symbol)),
+            Err(error) => Err(Failure::Usage(format!(
+                "--symbol-rate {} at a sample rate of {}: {error}",
+                si(symbol_rate, "Hz"),
+                si(sample_rate, "Hz")
+            ))),
+        }
+    }
+}

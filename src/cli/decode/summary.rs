@@ -1,0 +1,125 @@
+//! The account that ends a run, on standard error and at the top of the report.
+
+use std::time::Duration;
+
+use super::Source;
+use super::tally::{Tally, Unframed};
+use crate::cli::words::{count, outcome_name, si};
+use crate::client::proto::{Cause, Summary, TransportStreamSummary};
+
+const MOST_MODES_LISTED: usize = 6;
+
+/// A heading and its text.
+pub(super) type Fact = (&'static str, String);
+
+pub(super) fn facts(
+    source: &Source,
+    tally: &Tally,
+    summary: Option<&Summary>,
+    elapsed: Duration,
+) -> Vec<Fact> {
+    let outcomes = tally.outcomes.iter().map(|(&kind, n)| format!("{n} {}", outcome_name(kind)));
+    let packets = summary.and_then(|summary| summary.transport_stream.as_ref());
+    let mut facts = vec![
+        ("frames", if tally.frames == 0 { "none found".into() } else { list(outcomes) }),
+        ("modes", modes(tally)),
+        ("channel", channel(source, tally)),
+        ("unframed", unframed(&tally.unframed, tally.frames)),
+        ("stream", packets.filter(|_| tally.delivered() > 0).map(stream).unwrap_or_default()),
+        ("speed", speed(source, tally, elapsed)),
+    ];
+    facts.extend(tally.contradictions.values().map(|(frames, description)| {
+        ("warning", format!("{description} ({frames} of {})", count(tally.frames, "frame")))
+    }));
+    facts.retain(|(_, text)| !text.is_empty());
+    facts
+}
+
+/// The server's diagnosis, and the flag that may cure it.
+pub(super) fn why_nothing_decoded(source: &Source, summary: Option<&Summary>) -> String {
+    let Some(summary) = summary else { return "nothing decoded".into() };
+    let advice = match summary.likely_cause() {
+        Cause::NoHeaders | Cause::NoSignal if summary.frames > 0 => "",
+        Cause::NoHeaders if source.samples_per_symbol == 1.0 => {
+            "\nWithout --symbol-rate the recording is taken to have one sample a symbol."
+        }
+        Cause::NoHeaders => "\nCheck --symbol-rate, the sample rate and the sample format.",
+        Cause::WrongGoldCode => "\nGive the transmitter's code with --gold-code.",
+        _ => "",
+    };
+    format!("nothing decoded: {}{advice}", summary.diagnosis)
+}
+
+/// In hertz if the rate is known.
+pub(super) fn offset(source: &Source, cycles_per_symbol: f64) -> String {
+    match source.sample_rate {
+        Some(rate) => si(cycles_per_symbol * rate / source.samples_per_symbol, "Hz"),
+        None => format!("{cycles_per_symbol:.1e} cycles a symbol"),
+    }
+}
+
+fn modes(tally: &Tally) -> String {
+    let mut modes: Vec<_> = tally.modes.iter().collect();
+    modes.sort_by_key(|(_, frames)| std::cmp::Reverse(**frames));
+    if let [(only, _)] = modes[..] {
+        return only.clone();
+    }
+    let others = modes.len().saturating_sub(MOST_MODES_LISTED);
+    let listed = modes.iter().take(MOST_MODES_LISTED).map(|(mode, n)| format!("{mode} ({n})"));
+    list(listed.chain((others > 0).then(|| format!("and {others} more"))))
+}
+
+fn channel(source: &Source, tally: &Tally) -> String {
+    let Some(mean) = tally.channel() else { return String::new() };
+    format!(
+        "Es/N0 {:.1} dB, phase noise {:.2}° a symbol, offset {}{}",
+        mean.esn0_db,
+        mean.phase_noise_deg,
+        offset(source, mean.cycles_per_symbol),
+        if tally.mirrored { ", mirrored spectrum" } else { "" }
+    )
+}
+
+fn unframed(unframed: &Unframed, frames: u64) -> String {
+    let after_last = unframed.since_last.as_ref().map_or(0, |span| span.samples);
+    let parts = [
+        (unframed.before_first, " before the first frame".to_owned()),
+        (unframed.in_gaps, format!(" in {}", count(unframed.gaps, "gap"))),
+        (after_last, if frames > 0 { " after the last frame" } else { "" }.to_owned()),
+    ];
+    list(parts.iter().filter(|part| part.0 > 0).map(|(n, place)| count(*n, "sample") + place))
+}
+
+fn stream(stream: &TransportStreamSummary) -> String {
+    let mut parts = vec![count(stream.packets, "packet")];
+    let details = [
+        (stream.reinserted_nulls, "null packets put back"),
+        (stream.crc_errors, "with a CRC error"),
+        (stream.broken_packets, "cut short and left out"),
+    ];
+    parts.extend(details.iter().filter(|(n, _)| *n > 0).map(|(n, what)| format!("{n} {what}")));
+    let mut text = parts.join(", ");
+    if !stream.stream_ids.is_empty() {
+        text +=
+            &format!("; --stream-id can be {}", list(stream.stream_ids.iter().map(u32::to_string)));
+    } else if stream.packets == 0 {
+        text += ": the frames carry no such transport stream; --bbframes gives what they hold";
+    }
+    text
+}
+
+fn speed(source: &Source, tally: &Tally, elapsed: Duration) -> String {
+    if tally.symbols == 0 {
+        return String::new();
+    }
+    let rate = tally.symbols as f64 / elapsed.as_secs_f64();
+    let real_time = source.sample_rate.map(|sample_rate| {
+        format!(", {:.1} × real time", rate * source.samples_per_symbol / sample_rate)
+    });
+    let (rate, seconds) = (si(rate, "sym/s"), elapsed.as_secs_f64());
+    format!("{rate} for {seconds:.2} s{}", real_time.unwrap_or_default())
+}
+
+fn list(parts: impl Iterator<Item = String>) -> String {
+    parts.collect::<Vec<_>>().join(", ")
+}

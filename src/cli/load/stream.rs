@@ -1,0 +1,147 @@
+//! One stream of a load test.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep_until};
+use tokio_stream::wrappers::ReceiverStream;
+
+use super::histogram::Histogram;
+use crate::cli::Failure;
+use crate::cli::known::KnownFrame;
+use crate::cli::target::call_failure;
+use crate::client::Client;
+use crate::client::proto::decode_response::Kind;
+use crate::client::proto::{Config, DecodeRequest, Frame, FrameResult, Outcome};
+
+/// What every stream does.
+pub(super) struct Plan {
+    pub config: Config,
+    pub frames: Vec<KnownFrame>,
+    pub streams: u32,
+    pub in_flight: usize,
+    /// The time from one frame to the next, unless they go flat out.
+    pub frame_seconds: Option<f64>,
+    pub start: Instant,
+    pub duration: Duration,
+}
+
+#[derive(Default)]
+pub(super) struct Counts {
+    pub frames: u64,
+    pub decoded: u64,
+    pub symbols: u64,
+    /// Of decoded frames.
+    pub bits: u64,
+    pub wrong_bits: u64,
+    pub latency: Histogram,
+    pub compute: Histogram,
+    /// Why the first frame to fail did.
+    pub first_reason: Option<String>,
+}
+
+pub(super) async fn run(client: Client, plan: Arc<Plan>, index: u32) -> Result<Counts, Failure> {
+    let (requests, queue) = mpsc::channel(1);
+    // Each unanswered frame holds a place in this channel, with the time that it was due.
+    let (due_times, unanswered) = mpsc::channel(plan.in_flight);
+    let sending = async {
+        send(&plan, index, requests, due_times).await;
+        Ok(())
+    };
+    let ((), counts) = tokio::try_join!(sending, receive(&client, &plan, queue, unanswered))?;
+    Ok(counts)
+}
+
+/// Returns `None` if the call has ended, which the receiving half reports.
+async fn send(
+    plan: &Plan,
+    index: u32,
+    requests: mpsc::Sender<DecodeRequest>,
+    due_times: mpsc::Sender<Instant>,
+) -> Option<()> {
+    let end = plan.start + plan.duration;
+    requests.send(plan.config.clone().into()).await.ok()?;
+    for id in 0.. {
+        let mut due = None;
+        if let Some(frame_seconds) = plan.frame_seconds {
+            // The streams take turns within a frame's time.
+            let seconds = frame_seconds * (id as f64 + f64::from(index) / f64::from(plan.streams));
+            let slot = Duration::from_secs_f64(seconds.min(plan.duration.as_secs_f64()));
+            due = Some(wait_for(plan.start + slot).await);
+        }
+        let place = due_times.reserve().await.ok()?;
+        if Instant::now() >= end {
+            break;
+        }
+        place.send(due.unwrap_or_else(Instant::now));
+        requests.send(Frame::new(id, plan.frame(id).samples.clone()).into()).await.ok()?;
+    }
+    Some(())
+}
+
+/// The time from which a frame's latency counts. A wait that the server caused is part of it, but
+/// the timer's own lateness is not.
+async fn wait_for(slot: Instant) -> Instant {
+    if slot <= Instant::now() {
+        return slot;
+    }
+    sleep_until(slot).await;
+    Instant::now()
+}
+
+async fn receive(
+    client: &Client,
+    plan: &Plan,
+    queue: mpsc::Receiver<DecodeRequest>,
+    mut unanswered: mpsc::Receiver<Instant>,
+) -> Result<Counts, Failure> {
+    let mut responses = client.decode(ReceiverStream::new(queue)).await.map_err(call_failure)?;
+    let mut counts = Counts::default();
+    while let Some(response) = responses.message().await.map_err(call_failure)? {
+        let Some(Kind::Result(result)) = response.kind else { continue };
+        let Some(due) = unanswered.try_recv().ok().filter(|_| result.id == counts.frames) else {
+            return Err(Failure::Work(format!("frame {} was answered out of turn", result.id)));
+        };
+        counts.add(&result, plan.frame(result.id), due.elapsed());
+    }
+    if !unanswered.is_empty() || !unanswered.is_closed() {
+        return Err(Failure::Work("the server ended a call with frames unanswered".into()));
+    }
+    Ok(counts)
+}
+
+impl Plan {
+    fn frame(&self, id: u64) -> &KnownFrame {
+        &self.frames[id as usize % self.frames.len()]
+    }
+}
+
+impl Counts {
+    fn add(&mut self, result: &FrameResult, sent: &KnownFrame, latency: Duration) {
+        self.frames += 1;
+        self.symbols += u64::from(result.symbols);
+        self.latency.add(latency.as_secs_f64());
+        self.compute.add(result.compute_seconds);
+        if result.outcome() == Outcome::Decoded {
+            self.decoded += 1;
+            self.bits += sent.bits();
+            self.wrong_bits += sent.wrong_bits(result);
+        } else {
+            self.first_reason.get_or_insert_with(|| result.reason.clone());
+        }
+    }
+
+    pub(super) fn merged(self, other: Self) -> Self {
+        Self {
+            frames: self.frames + other.frames,
+            decoded: self.decoded + other.decoded,
+            symbols: self.symbols + other.symbols,
+            bits: self.bits + other.bits,
+            wrong_bits: self.wrong_bits + other.wrong_bits,
+            latency: self.latency.merged(other.latency),
+            compute: self.compute.merged(other.compute),
+            first_reason: self.first_reason.or(other.first_reason),
+        }
+    }
+}

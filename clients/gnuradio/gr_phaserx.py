@@ -2,7 +2,9 @@
 
 import queue
 import threading
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -108,6 +110,8 @@ class _Source(gr.sync_block):
     def __init__(self, client: phaserx.Client, config: phaserx.Config) -> None:
         super().__init__("phaserx_source", None, [np.uint8])
         self.message_port_register_out(pmt.intern(_PORT))
+        # By default the scheduler rests a source for 250 ms whenever it gives nothing.
+        self.set_blkd_input_timer_value(1)
         self.call: _Call | None = None
         self._client, self._config = client, config
         self._log = gr.logger("phaserx")
@@ -124,15 +128,16 @@ class _Source(gr.sync_block):
 
     def work(self, _: object, outputs: list[NDArray[np.uint8]]) -> int:
         assert self.call, "the scheduler starts every block before any works"
-        if not self._packets:
+        deadline = time.monotonic() + _WAIT_SECONDS
+        while not self._packets:
             if self.call.over.is_set() and self.call.events.empty():
                 if self.call.error:
                     self._log.error(str(self.call.error))
                 return _WORK_DONE
-            try:
-                self._handle(self.call.events.get(timeout=_WAIT_SECONDS))
-            except queue.Empty:
+            if time.monotonic() > deadline:
                 return 0
+            with suppress(queue.Empty):
+                self._handle(self.call.events.get(timeout=_WAIT_SECONDS))
         count = min(len(outputs[0]), len(self._packets))
         outputs[0][:count] = self._packets[:count]
         self._packets = self._packets[count:]

@@ -4,6 +4,13 @@ admin:
   address:
     socket_address: { address: 127.0.0.1, port_value: 9901 }
 
+overload_manager:
+  resource_monitors:
+    - name: envoy.resource_monitors.global_downstream_max_connections
+      typed_config:
+        "@type": type.googleapis.com/envoy.extensions.resource_monitors.downstream_connections.v3.DownstreamConnectionsConfig
+        max_active_downstream_connections: 1024
+
 static_resources:
   listeners:
     - name: grpc
@@ -47,12 +54,15 @@ static_resources:
                               host_selection_retry_max_attempts: 5
                         # A stream holds its lock in one replica, so it moves only before it starts.
                         - match: { prefix: / }
+                          # Samples pile up while Envoy waits to retry: keep room, and wait little.
+                          request_body_buffer_limit: 17825792
                           route:
                             cluster: phaserx
                             timeout: 0s
                             retry_policy:
                               retry_on: connect-failure,refused-stream,unavailable
                               num_retries: 3
+                              retry_back_off: { base_interval: 0.001s }
                               retry_host_predicate: *another_replica
                               host_selection_retry_max_attempts: 5
                 http_filters:

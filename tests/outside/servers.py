@@ -1,0 +1,45 @@
+"""Running `phaserx serve` for a test."""
+
+import os
+import socket
+import subprocess
+import time
+from contextlib import contextmanager
+
+from dvbs2_recordings import PHASERX
+
+
+class Server:
+    """A server on a free loopback port. Keyword arguments are its environment variables."""
+
+    def __init__(self, *flags, **variables):
+        command = [PHASERX, "serve", "--listen", "127.0.0.1:0", *map(str, flags)]
+        environment = os.environ | variables
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment)
+        line = self.process.stdout.readline()
+        assert line.startswith("listening on "), f"the server did not start: {line!r}"
+        self.url = line.split()[-1]
+        self.address = self.url.partition("://")[2]
+        self.port = int(self.address.partition(":")[2])
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.communicate()
+
+
+@contextmanager
+def dead_address():
+    """A loopback port that is held, so that nothing else can answer on it."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
+
+
+def wait_until(condition, what, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, f"gave up waiting until {what}"
+        time.sleep(0.05)

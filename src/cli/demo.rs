@@ -25,7 +25,7 @@ const SCENES: [Scene; 5] = [
     Scene { mode: "qpsk-1/2", esn0_db: 1.8, phase_noise_deg: 1.0, detector: "ep-mod" },
     Scene { mode: "qpsk-1/2", esn0_db: 1.8, phase_noise_deg: 1.0, detector: "auto" },
     Scene { mode: "qpsk-1/2-nopilots", esn0_db: 2.5, phase_noise_deg: 1.0, detector: "auto" },
-    Scene { mode: "8psk-2/3", esn0_db: 9.0, phase_noise_deg: 2.0, detector: "auto" },
+    Scene { mode: "qpsk-2/3", esn0_db: 5.5, phase_noise_deg: 2.0, detector: "auto" },
     Scene { mode: "16apsk-3/4", esn0_db: 12.0, phase_noise_deg: 1.0, detector: "auto" },
 ];
 

@@ -33,7 +33,7 @@ pub(super) fn outcome_name(outcome: Outcome) -> &'static str {
         Outcome::Decoded => "decoded",
         Outcome::Uncoded => "uncoded",
         Outcome::NotConverged => "not converged",
-        Outcome::NoSignal => "without signal",
+        Outcome::NoSignal => "too weak to try",
         Outcome::Invalid => "invalid",
         Outcome::Late => "late",
         Outcome::Dummy => "dummy",

@@ -5,13 +5,16 @@ use std::ops::Range;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::text::without_non_finite;
 use super::{FormatError, SampleFormat, decode_text, parse_rate};
 
 /// Why SigMF metadata cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum MetadataError {
     #[error("not valid SigMF metadata: {0}")]
-    Json(#[from] serde_json::Error),
+    Json(serde_json::Error),
+    #[error("the metadata is in a legacy code page: save it as UTF-8 ({0})")]
+    Encoding(serde_json::Error),
     #[error("the metadata has no core:datatype; give the sample format with --format")]
     NoDatatype,
     #[error("core:datatype {0}")]
@@ -74,10 +77,24 @@ struct Capture {
     header_bytes: Value,
 }
 
+impl Document {
+    fn parse(bytes: &[u8]) -> Result<Self, MetadataError> {
+        let text = decode_text(bytes);
+        serde_json::from_str(&without_non_finite(&text)).map_err(|error| {
+            // The second byte of a character in Shift JIS or GBK can be a backslash.
+            if error.is_syntax() && text.contains("\u{fffd}\\") {
+                MetadataError::Encoding(error)
+            } else {
+                MetadataError::Json(error)
+            }
+        })
+    }
+}
+
 impl Metadata {
     /// Parses a metadata file. A given `format` takes the place of its datatype.
     pub(crate) fn parse(bytes: &[u8], format: Option<SampleFormat>) -> Result<Self, MetadataError> {
-        let Document { global, captures } = serde_json::from_str(&decode_text(bytes))?;
+        let Document { global, captures } = Document::parse(bytes)?;
         let datatype = || optional("core:datatype", &global.datatype, "a string", Value::as_str);
         let format = match format {
             Some(format) => format,
@@ -195,6 +212,20 @@ mod tests {
                 assert_eq!(Metadata::parse(&bytes, None).unwrap(), expected);
             }
         }
+    }
+
+    #[test]
+    fn pythons_nan_is_an_absent_value_except_in_a_string() {
+        let text = br#"{"annotations": [{"snr": -Infinity, "path": "C:\\", "peak": Infinity}],
+            "global": {"core:datatype": "cu8", "core:description": "\"NaN", "core:sample_rate": NaN}}"#;
+        let metadata = Metadata::parse(text, None).unwrap();
+        assert_eq!((metadata.description.as_deref(), metadata.sample_rate), (Some("\"NaN"), None));
+    }
+
+    #[test]
+    fn a_code_page_that_breaks_the_json_is_named() {
+        let shift_jis = b"{\"global\": {\"core:description\": \"\x95\x5c\x8e\xa6\"}}";
+        assert!(matches!(Metadata::parse(shift_jis, None), Err(MetadataError::Encoding(_))));
     }
 
     #[test]

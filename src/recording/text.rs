@@ -20,3 +20,22 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
         _ => String::from_utf8_lossy(bytes),
     }
 }
+
+/// Replaces the `NaN` and `Infinity` that Python writes into JSON with `null`.
+pub(super) fn without_non_finite(json: &str) -> String {
+    let (mut plain, mut rest) = (String::with_capacity(json.len()), json);
+    let (mut in_string, mut escaped) = (false, false);
+    while let Some(character) = rest.chars().next() {
+        let words = if in_string { &[][..] } else { &["NaN", "Infinity", "-Infinity"] };
+        if let Some(after) = words.iter().find_map(|word| rest.strip_prefix(word)) {
+            plain += "null";
+            rest = after;
+            continue;
+        }
+        in_string ^= character == '"' && !escaped;
+        escaped = character == '\\' && !escaped;
+        plain.push(character);
+        rest = &rest[character.len_utf8()..];
+    }
+    plain
+}

@@ -93,7 +93,8 @@ fn read_config(path: &Path) -> Result<Config, Failure> {
     if path.metadata().is_ok_and(|status| status.len() > MAX_CONFIG_BYTES) {
         return Err(wrong(format!("larger than the limit of {} MiB", MAX_CONFIG_BYTES >> 20)));
     }
-    Config::from_json(&decode_text(&read(path)?)).map_err(|error| wrong(error.to_string()))
+    Config::from_json(&decode_text(&read(path)?))
+        .map_err(|error| wrong(format!("not the JSON of a Config: {error}")))
 }
 
 fn fill_dvbs2(format: &mut Dvbs2Format, args: &Args, rate: Option<f64>) -> Result<(), Failure> {

@@ -65,7 +65,11 @@ impl<'a> Status<'a> {
             self.bar.set_message(kind);
         }
         self.shows_a_frame = true;
-        self.show_totals(result.sync.map_or(tally.symbols, |sync| sync.sample_offset), tally);
+        let samples = (f64::from(result.symbols) * self.source.samples_per_symbol) as u64;
+        self.show_totals(
+            result.sync.map_or(tally.symbols, |sync| sync.sample_offset + samples),
+            tally,
+        );
     }
 
     pub(super) fn show_progress(&mut self, progress: &Summary, tally: &Tally) {

@@ -81,11 +81,10 @@ fn channel(source: &Source, tally: &Tally) -> String {
 }
 
 fn unframed(unframed: &Unframed, frames: u64) -> String {
-    let after_last = unframed.since_last.as_ref().map_or(0, |span| span.samples);
     let parts = [
         (unframed.before_first, " before the first frame".to_owned()),
         (unframed.in_gaps, format!(" in {}", count(unframed.gaps, "gap"))),
-        (after_last, if frames > 0 { " after the last frame" } else { "" }.to_owned()),
+        (unframed.after_last(), if frames > 0 { " after the last frame" } else { "" }.to_owned()),
     ];
     list(parts.iter().filter(|part| part.0 > 0).map(|(n, place)| count(*n, "sample") + place))
 }
@@ -108,15 +107,16 @@ fn stream(stream: &TransportStreamSummary) -> String {
     text
 }
 
+/// A pipe's speed is its writer's, so it is not given.
 fn speed(source: &Source, tally: &Tally, elapsed: Duration) -> String {
-    if tally.symbols == 0 {
+    if tally.symbols == 0 || source.samples.is_none() {
         return String::new();
     }
-    let rate = tally.symbols as f64 / elapsed.as_secs_f64();
-    let real_time = source.sample_rate.map(|sample_rate| {
-        format!(", {:.1} × real time", rate * source.samples_per_symbol / sample_rate)
-    });
-    let (rate, seconds) = (si(rate, "sym/s"), elapsed.as_secs_f64());
+    let seconds = elapsed.as_secs_f64();
+    let samples = tally.symbols as f64 * source.samples_per_symbol + tally.unframed.total() as f64;
+    let real_time =
+        source.sample_rate.map(|rate| format!(", {:.2} × real time", samples / rate / seconds));
+    let rate = si(samples / source.samples_per_symbol / seconds, "sym/s");
     format!("{rate} for {seconds:.2} s{}", real_time.unwrap_or_default())
 }
 

@@ -102,6 +102,14 @@ impl Tally {
 }
 
 impl Unframed {
+    pub(super) fn after_last(&self) -> u64 {
+        self.since_last.as_ref().map_or(0, |span| span.samples)
+    }
+
+    pub(super) fn total(&self) -> u64 {
+        self.before_first + self.in_gaps + self.after_last()
+    }
+
     fn end_span(&mut self, is_first_frame: bool) -> Option<LostSpan> {
         let span = self.since_last.take()?;
         if is_first_frame {

@@ -27,8 +27,8 @@ pub(super) struct Report<'a> {
     source: &'a Source,
     timeline: Timeline,
     table: Table,
-    /// By mode, since constellations would hide each other.
-    clouds: BTreeMap<String, Cloud>,
+    /// By whether the frames decoded and by mode, since these would hide each other.
+    clouds: BTreeMap<(bool, String), Cloud>,
     /// Where the next custom frame begins.
     symbols: u64,
     /// The plotted phase at the end of the last frame.
@@ -60,7 +60,7 @@ impl<'a> Report<'a> {
         }
         if let Some(scatter) = &result.scatter {
             let mode = mode(result).unwrap_or("custom");
-            self.clouds.entry(mode.to_owned()).or_default().add(scatter);
+            self.clouds.entry((fate == Fate::Decoded, mode.to_owned())).or_default().add(scatter);
         }
     }
 
@@ -114,8 +114,9 @@ impl<'a> Report<'a> {
     }
 
     fn constellations(&self) -> String {
-        let commonest = self.clouds.iter().max_by_key(|(_, cloud)| cloud.seen);
-        let Some((mode, cloud)) = commonest else { return String::new() };
+        let commonest =
+            self.clouds.iter().max_by_key(|((decoded, _), cloud)| (decoded, cloud.seen));
+        let Some(((_, mode), cloud)) = commonest else { return String::new() };
         let figure = |index: usize, class: &str, caption: &str| {
             let svg = plot::constellation(cloud.points.iter().map(|point| point[index]), class);
             format!("<figure>{svg}<figcaption>{caption}</figcaption></figure>")

@@ -47,7 +47,7 @@ const PANELS: [Panel; 3] = [
     Panel {
         title: "Precision of the phase, in rad⁻²",
         values: |slice| slice.log_precision,
-        least_range: 1.0,
+        least_range: 0.1,
         logarithmic: true,
         marks_collapses: true,
     },

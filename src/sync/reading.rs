@@ -26,6 +26,8 @@ const DOUBT: f32 = 10.0;
 const MOST_READINGS: usize = 4;
 /// A header whose quality falls to this share of its neighbour's may be on another carrier.
 const SUSPICIOUS_FALL: f32 = 0.75;
+/// So may one below this, even if its neighbour was no better.
+const SUSPICIOUS_QUALITY: f32 = 0.3;
 /// The band, in cycles a symbol, that one call of the header decoder covers.
 const DECODER_BAND: f64 = 6e-3;
 /// An offset of 1/64 can pass for another signalling, so a rough frequency may be that far out.
@@ -86,7 +88,7 @@ impl Header {
         let place = Place::new(symbols, grid, index)?;
         let near = place.read(expected, 0, |_| true);
         let Reading { quality, evidence, .. } = near.best();
-        if quality < SUSPICIOUS_FALL * expected.quality
+        if quality < SUSPICIOUS_QUALITY.max(SUSPICIOUS_FALL * expected.quality)
             && let Some(far) = place.read_blind()
             && far.best().evidence > ENOUGH_ON_ANY_CARRIER.max(evidence + DOUBT)
         {

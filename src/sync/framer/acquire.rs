@@ -2,8 +2,10 @@
 
 use std::sync::LazyLock;
 
+use super::follow::Link;
 use super::{Context, Lock, Need, Search, State};
 use crate::dvbs2::{HEADER_SYMBOLS, MAX_FRAME_SYMBOLS, Pls};
+use crate::sync::carrier::{Measurement, Track};
 use crate::sync::front::Grid;
 use crate::sync::reading::{Expectation, Header, Reading};
 use crate::sync::{Event, search};
@@ -122,7 +124,13 @@ impl Context {
     fn confirm(&mut self, candidate: &Lock, floor: f64) -> Result<Option<Lock>, Need> {
         let mut lock = candidate.clone();
         let own = lock.header.best().evidence;
-        if let Some(link) = self.follow(candidate)? {
+        let is_on_carrier = |link: &Link| {
+            let mut track = Track::new(candidate.period);
+            track.add(Measurement::new(link.grid.start, link.reading));
+            link.next.mirrored == candidate.header.mirrored
+                && track.admits(Measurement::new(link.next.position, link.next.best()))
+        };
+        if let Some(link) = self.follow(candidate)?.filter(is_on_carrier) {
             (lock.period, lock.measured) = (link.grid.period, 1);
             lock.header.readings = vec![link.reading];
             let together = link.reading.evidence + link.next.best().evidence;

@@ -35,7 +35,8 @@ impl Context {
                 carrier: self.carrier_at(grid.position(length), reading),
                 mirrored: lock.header.mirrored,
                 pls: Some(reading.pls),
-                quality: reading.quality,
+                // A header that nothing has borne out may be noise, and its carrier anything.
+                quality: if lock.measured > 0 { reading.quality } else { 1.0 },
             };
             if grid.position(length + HEADER_SYMBOLS) <= self.end() + self.front.slack()
                 && let Some(next) = Header::due(self.front.symbols(), grid, length, expected)

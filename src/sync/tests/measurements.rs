@@ -28,7 +28,7 @@ fn random_signals() {
 #[test]
 #[ignore = "takes minutes"]
 fn weakest_signals() {
-    for esn0_db in [-2.0, -3.0, -4.0] {
+    for esn0_db in [-2.0, -4.0, -6.0] {
         for rate in [1.0, 2.0] {
             let (mut sent, mut cut) = (0, 0);
             for seed in 0..300 {
@@ -71,7 +71,7 @@ fn false_headers_in_noise() {
 /// The mean Es/N0 from which a frame decodes: the area under the curve of frame errors.
 fn threshold_db(mut settings: SignalSettings) -> f64 {
     const STEP_DB: f64 = 0.1;
-    const RECORDINGS: u64 = 12;
+    const RECORDINGS: u64 = 25;
     let mut threshold = settings.channel.esn0_db - STEP_DB / 2.0;
     for step in 0.. {
         let (mut sent, mut decoded) = (0, 0);
@@ -95,7 +95,7 @@ fn threshold_db(mut settings: SignalSettings) -> f64 {
 #[test]
 #[ignore = "takes minutes"]
 fn cost_against_aligned_symbols() {
-    for (mode, hopeless_db) in [("qpsk-1/2", 0.7), ("16apsk-3/4", 9.9)] {
+    for (mode, hopeless_db) in [("qpsk-1/2", 0.5), ("16apsk-3/4", 9.7)] {
         let mut aligned = signal(mode, 8, 1.0, hopeless_db);
         aligned.channel.phase_noise = 0.3f64.to_radians();
         let channel =

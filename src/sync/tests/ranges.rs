@@ -57,7 +57,8 @@ pub(super) fn random_signal(seed: u64) -> SignalSettings {
 
 #[test]
 fn every_frame_of_random_signals_is_cut() {
-    for seed in 0..40 {
+    // In 656, a false header is one frame before a true one, and nearly on its carrier.
+    for seed in (0..40).chain([656]) {
         Recording::new(random_signal(seed)).assert_is_cut();
     }
 }

@@ -56,6 +56,7 @@ pub(super) struct Estimate {
 }
 
 /// A weighted least-squares line.
+#[derive(Debug, Clone, Copy)]
 struct Line {
     middle: f64,
     mean: f64,
@@ -70,11 +71,12 @@ struct Line {
 pub(super) struct Track {
     samples_per_symbol: f64,
     headers: VecDeque<Measurement>,
+    line: Option<Line>,
 }
 
 impl Track {
     pub fn new(samples_per_symbol: f64) -> Self {
-        Self { samples_per_symbol, headers: VecDeque::new() }
+        Self { samples_per_symbol, headers: VecDeque::new(), line: None }
     }
 
     pub fn headers(&self) -> usize {
@@ -82,17 +84,21 @@ impl Track {
     }
 
     pub fn add(&mut self, header: Measurement) {
-        self.headers.push_back(header);
-        let wanders =
-            |track: &Self| track.fit().is_some_and(|line| line.scatter > GREATEST_SCATTER);
-        while self.headers() > MOST_HEADERS || self.headers() > FEWEST_HEADERS && wanders(self) {
+        if self.headers() == MOST_HEADERS {
             self.headers.pop_front();
         }
+        self.headers.push_back(header);
+        let mut line = self.fit();
+        while self.headers() > FEWEST_HEADERS && line.scatter > GREATEST_SCATTER {
+            self.headers.pop_front();
+            line = self.fit();
+        }
+        self.line = Some(line);
     }
 
     /// Whether `header` continues the line.
     pub fn admits(&self, header: Measurement) -> bool {
-        self.fit().is_none_or(|line| {
+        self.line.is_none_or(|line| {
             let distance = header.position - line.middle;
             let variance =
                 header.variance + line.mean_variance + line.slope_variance * distance.powi(2);
@@ -103,7 +109,7 @@ impl Track {
 
     /// The line's value, with its slope shrunk to zero unless it stands out.
     pub fn at(&self, position: f64) -> Option<Estimate> {
-        let Line { middle, mean, slope, slope_variance, scatter, .. } = self.fit()?;
+        let Line { middle, mean, slope, slope_variance, scatter, .. } = self.line?;
         let significance = (slope / (slope_variance * scatter).sqrt() / SIGNIFICANT_SLOPE).powi(4);
         Some(Estimate {
             carrier: mean + (position - middle) * slope * significance / (1.0 + significance),
@@ -111,8 +117,7 @@ impl Track {
         })
     }
 
-    fn fit(&self) -> Option<Line> {
-        self.headers.front()?;
+    fn fit(&self) -> Line {
         let total = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
             self.headers.iter().map(|h| term(h.position, h.carrier) / h.variance).sum()
         };
@@ -123,7 +128,7 @@ impl Track {
         let slope = total(&|x, y| (x - middle) * (y - mean)) * slope_variance;
         let misfit = total(&|x, y| (y - mean - slope * (x - middle)).powi(2));
         let scatter = (misfit / (self.headers() as f64 - 2.0).max(1.0)).max(1.0);
-        Some(Line { middle, mean, slope, mean_variance, slope_variance, scatter })
+        Line { middle, mean, slope, mean_variance, slope_variance, scatter }
     }
 }
 

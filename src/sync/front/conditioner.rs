@@ -17,6 +17,8 @@ const DC_MEMORY: f64 = 250_000.0;
 const DC_JUMP: f64 = 3.0;
 /// A DC offset of this many standard errors is not the signal's own mean.
 const EVIDENT_DC: f64 = 3.5;
+/// One with less than this share of the power costs no MODCOD more than 0.05 dB.
+const HARMLESS_DC: f64 = 3e-4;
 
 pub(super) struct Conditioner {
     level: Level,
@@ -57,10 +59,10 @@ impl Conditioner {
         Conditioned { level, blanked }
     }
 
-    /// The DC offset of the stretches so far, if there plainly is one.
-    pub fn evident_dc(&self) -> Option<Complex32> {
-        let is_evident = self.dc.norm_sqr() * self.dc_symbols > EVIDENT_DC.powi(2) * self.power;
-        is_evident.then(|| narrow(self.dc))
+    /// The DC offset of the stretches so far, if there plainly is one that matters.
+    pub fn harmful_dc(&self) -> Option<Complex32> {
+        let least_share = HARMLESS_DC.max(EVIDENT_DC.powi(2) / self.dc_symbols);
+        (self.dc.norm_sqr() > least_share * self.power).then(|| narrow(self.dc))
     }
 
     fn update_dc(&mut self, mean: Complex64, power: f64, symbols: f64) {

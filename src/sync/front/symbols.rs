@@ -47,7 +47,7 @@ impl Symbols {
         }
         let symbols = self.buffer.get(self.current.clone());
         let centre = |dc: Complex32| symbols.iter().map(|symbol| symbol - dc).collect();
-        self.centred = self.conditioner.evident_dc().map(centre);
+        self.centred = self.conditioner.harmful_dc().map(centre);
         Grid { start: self.current.start as f64, period: 1.0, carrier: 0.0, rolloff: None }
     }
 }

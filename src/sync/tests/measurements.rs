@@ -3,16 +3,11 @@
 use super::ranges::random_signal;
 use super::*;
 
-fn seeds() -> std::ops::Range<u64> {
-    let v = |n: &str, d: u64| std::env::var(n).map_or(d, |s| s.parse().unwrap());
-    v("FROM", 0)..v("TO", 1000)
-}
-
 #[test]
 #[ignore = "takes minutes"]
 fn random_signals() {
     let (mut signals, mut frames, mut faulty) = (0, 0, 0);
-    for seed in seeds() {
+    for seed in 0..3000 {
         let recording = Recording::new(random_signal(seed));
         (signals, frames) = (signals + 1, frames + recording.sent.len());
         if let Some(fault) = recording.fault(&recording.events()) {
@@ -40,11 +35,6 @@ fn weakest_signals() {
                 let recording =
                     Recording::new(SignalSettings { rolloff: 0.2, skip, seed, ..settings });
                 let events = recording.events();
-                if esn0_db == -2.0
-                    && let Some(fault) = recording.fault(&events)
-                {
-                    println!("{seed} {fault}");
-                }
                 sent += recording.sent.len();
                 let is_cut =
                     |sent: &&_| frames(&events).any(|frame| recording.is_right(frame, sent));

@@ -34,10 +34,11 @@ struct Quad {
     ones: [[f32; LANES]; MOST_BITS],
 }
 
-/// Rejects when more than `modes + slope·belief` modes have a cosine to the prior under `cos`.
+/// Rejects when more than `modes + slope·belief` modes are further from the prior than an angle.
 #[derive(Clone, Copy)]
 struct Condition {
     cos: f32,
+    sin: f32,
     modes: f32,
     slope: f32,
 }
@@ -124,6 +125,8 @@ impl Ep {
         let copies = HALF.div_ceil(points) as f32;
         let condition = |angle: f32, modes: f32, slope: f32| Condition {
             cos: angle.cos(),
+            // π rounds up, past the sine's zero.
+            sin: angle.sin().max(0.0),
             modes: modes * copies,
             slope: slope * copies,
         };
@@ -228,13 +231,13 @@ fn inconsistent<S: Simd>(
     beliefs: f32x8<S>,
 ) -> f32x8<S> {
     let (zero, one) = (splat(beliefs.simd, 0.0), splat(beliefs.simd, 1.0));
-    let prior_size = prior.size();
     let mut counts = [zero; 2];
     for modes in modes {
         let along = modes.re.mul_add(prior.re, modes.im * prior.im);
-        let sizes = modes.square().sqrt() * prior_size;
+        let across = modes.im.mul_sub(prior.re, modes.re * prior.im).abs();
         for (count, condition) in counts.iter_mut().zip(conditions) {
-            *count += along.simd_lt(sizes * condition.cos).select(one, zero);
+            // |γ| > Γ exactly when sin(Γ − |γ|) < 0, which needs no square root.
+            *count += (along * condition.sin).simd_lt(across * condition.cos).select(one, zero);
         }
     }
     let mut reject = zero;

@@ -38,15 +38,10 @@ impl<S: Simd> Modes<S> {
         Self { re, im, bias, weight: bias, spread: bias }
     }
 
-    #[inline(always)]
-    pub fn square(&self) -> f32x8<S> {
-        self.re.mul_add(self.re, self.im * self.im)
-    }
-
     /// Replaces each parameter by its moment, and splits the weight into `weight·exp(bias)`.
     #[inline(always)]
     fn measure(&mut self, ratio: BesselRatio) {
-        let square = self.square().max(1e-20);
+        let square = self.re.mul_add(self.re, self.im * self.im).max(1e-20);
         let (one, size) = (splat(square.simd, 1.0), square.sqrt());
         let inverse = size * (one / square);
         let deficit = match ratio {
@@ -120,14 +115,20 @@ pub(super) fn project<S: Simd, const WIDTH: usize>(
         im += modes.weight * modes.im;
     }
     let total = group_sum::<S, WIDTH>(total);
-    let (re, im) = (group_sum::<S, WIDTH>(re) / total, group_sum::<S, WIDTH>(im) / total);
+    let (re, im) = (group_sum::<S, WIDTH>(re), group_sum::<S, WIDTH>(im));
+    // The spread is summed times `total³`, so that it need not wait for a division.
+    let (total_squared, scale) = (total * total, splat(simd, 1.0) / total);
     let mut spread = nothing;
     for modes in modes.iter() {
-        let (across, up) = (modes.re - re, modes.im - im);
-        spread += modes.weight * up.mul_add(up, across.mul_add(across, modes.spread));
+        let (across, up) = (modes.re.mul_sub(total, re), modes.im.mul_sub(total, im));
+        let own = modes.spread * total_squared;
+        spread += modes.weight * up.mul_add(up, across.mul_add(across, own));
     }
     let spread = group_sum::<S, WIDTH>(spread);
-    let gain = moment_gain(spread / total, total / spread, re.mul_add(re, im * im), ratio);
+    let (re, im, square) = (re * scale, im * scale, re.mul_add(re, im * im) * (scale * scale));
+    let (spread, inverse_spread) =
+        (spread * (scale * scale * scale), total_squared * total / spread);
+    let gain = moment_gain(spread, inverse_spread, square, ratio);
     (re * gain, im * gain)
 }
 

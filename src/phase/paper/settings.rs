@@ -2,7 +2,7 @@
 
 use std::f32::consts::PI;
 
-use crate::modem::Role;
+use crate::modem::{Constellation, Role};
 use crate::phase::Observation;
 use crate::receiver::{BesselRatio, Detector, Rejection, RejectionCondition, Tuning};
 
@@ -32,7 +32,10 @@ impl EpSettings {
             Detector::EpDamped => Self { damping, ..Self::NATIVE },
             Detector::EpModified => Self {
                 iterations: if joint { 1 } else { 2 },
-                damping,
+                damping: match Family::of(frame.constellation) {
+                    Family::Bpsk | Family::Qpsk | Family::Qam16 => damping,
+                    Family::Psk8 | Family::Other => 0.5,
+                },
                 ratio: BesselRatio::Piecewise,
                 rejection: default_rejection(frame, joint),
             },
@@ -47,7 +50,29 @@ impl EpSettings {
     }
 }
 
-/// The paper's conditions on frames like its own, and none on others.
+/// The constellations that have defaults of their own.
+#[derive(Clone, Copy, PartialEq)]
+enum Family {
+    Bpsk,
+    Qpsk,
+    Psk8,
+    Qam16,
+    Other,
+}
+
+impl Family {
+    fn of(constellation: &Constellation) -> Self {
+        match (constellation.points().len(), constellation.rings().len()) {
+            (2, _) => Self::Bpsk,
+            (4, 1) => Self::Qpsk,
+            (8, 1) => Self::Psk8,
+            (16, 3) => Self::Qam16,
+            _ => Self::Other,
+        }
+    }
+}
+
+/// The paper's conditions on frames like its own, a measured one for 8PSK, and none on others.
 ///
 /// A mode can turn the prior by as much as one observation's share of its precision. That share is
 /// σΔ/σ once the chain has settled, and 1/n after n pilots. Where it nears the threshold, good
@@ -56,17 +81,20 @@ fn default_rejection(frame: &Observation, joint: bool) -> Rejection {
     let condition = RejectionCondition::new;
     let longest = |role| frame.layout.runs_of(role).map(|run| run.len).max().unwrap_or(0);
     let share = frame.phase_noise / frame.noise_variance.sqrt();
-    let settled = share < 0.06 && longest(Role::Pilot) >= 30;
+    let settles_under = |limit| share < limit && longest(Role::Pilot) >= 30;
     let narrow = |first, second| {
         Rejection::Fixed(condition(PI / 12.0, first), Some(condition(PI / 6.0, second)))
     };
-    match frame.constellation.points().len() {
-        4 if settled && joint => Rejection::FollowDecoder(PI / 6.0, PI / 4.0),
-        4 if settled => narrow(1, 0),
-        16 if settled => narrow(12, 7),
-        4 if share < 0.3 && longest(Role::Data) <= 30 => {
+    match Family::of(frame.constellation) {
+        Family::Qpsk if settles_under(0.06) && joint => {
+            Rejection::FollowDecoder(PI / 6.0, PI / 4.0)
+        }
+        Family::Qpsk if settles_under(0.06) => narrow(1, 0),
+        Family::Qpsk if share < 0.3 && longest(Role::Data) <= 30 => {
             Rejection::Fixed(condition(PI / 2.0, 0), None)
         }
+        Family::Psk8 if settles_under(0.08) => Rejection::Fixed(condition(PI / 6.0, 3), None),
+        Family::Qam16 if settles_under(0.06) => narrow(12, 7),
         _ => Rejection::Off,
     }
 }

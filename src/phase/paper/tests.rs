@@ -10,6 +10,7 @@ use crate::modem::{Constellation, Layout, Pilots, Role};
 use crate::phase::Track;
 use crate::receiver::{Rejection, RejectionCondition};
 use crate::sim::channel::{Channel, Impairments};
+use crate::sim::{Contender, Scenario};
 use crate::simd::{level, levels};
 
 const DETECTORS: [Detector; 5] =
@@ -179,6 +180,48 @@ fn ep_rejects_what_the_reference_rejects() {
     ] {
         let tuning = Tuning { rejection: Some(rejection), ..Tuning::default() };
         assert!(compare_ep(Detector::EpModified, tuning) > 0);
+    }
+}
+
+#[test]
+fn no_mode_is_more_than_half_a_turn_away() {
+    let rejection = Some(Rejection::Fixed(RejectionCondition::new(PI, 0), None));
+    let frame = Frame::new("bpsk", &Pilots::periodic(2, 0, 0, 0), 100, 60.0, 0.0);
+    assert_eq!(
+        frame.run(Detector::EpModified, &Tuning { rejection, ..Tuning::default() }).rejected,
+        0
+    );
+}
+
+#[test]
+fn the_defaults_in_the_papers_scenarios_are_the_papers() {
+    let condition = RejectionCondition::new;
+    let two = |first, second| {
+        Rejection::Fixed(condition(PI / 12.0, first), Some(condition(PI / 6.0, second)))
+    };
+    let papers = [
+        (2, 0.4, Rejection::Fixed(condition(PI / 2.0, 0), None)),
+        (2, 0.4, two(1, 0)),
+        (2, 0.4, two(12, 7)),
+        (1, 0.5, Rejection::FollowDecoder(PI / 6.0, PI / 4.0)),
+    ];
+    for (scenario, (iterations, damping, rejection)) in Scenario::ALL.into_iter().zip(papers) {
+        let tuning = scenario.schedule(Contender::Real(Detector::EpModified), Tuning::default());
+        for esn0_db in [0.0, 6.0] {
+            let frame = Frame::new(
+                scenario.modulation,
+                &scenario.pilots(),
+                2000,
+                esn0_db,
+                scenario.phase_noise,
+            );
+            assert_eq!(
+                EpSettings::choose(Detector::EpModified, &tuning, &frame.observation()),
+                EpSettings { iterations, damping, ratio: BesselRatio::Piecewise, rejection },
+                "{}",
+                scenario.name
+            );
+        }
     }
 }
 

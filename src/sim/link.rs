@@ -181,6 +181,10 @@ impl Station {
                 *sample *= Complex32::cis(-phase);
             }
             (options.channel.phase_noise, options.channel.carrier_offset) = (Some(0.0), Some(0.0));
+        } else if format.layout.pilots().is_empty() {
+            // Nothing tells the constellation's rotations apart, so the receiver starts near zero.
+            let back = Complex32::cis(-channel.phase()[0]);
+            samples.iter_mut().for_each(|sample| *sample *= back);
         }
         Ok(match contender {
             Contender::Real(_) => self.receiver.receive(format, &options, &samples)?,

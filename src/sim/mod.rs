@@ -10,6 +10,8 @@ pub(crate) mod plot;
 mod runner;
 mod scenario;
 mod tally;
+#[cfg(test)]
+mod tests;
 pub(crate) mod threshold;
 
 pub(crate) use link::{Contender, Frames, Link, SimError};

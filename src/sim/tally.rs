@@ -41,8 +41,9 @@ impl Tally {
         const Z: f64 = 1.96;
         let (frames, errors) = (self.frames as f64, self.frame_errors as f64);
         let reach = Z * (errors * (1.0 - self.fer()) + Z * Z / 4.0).sqrt();
-        [-reach, reach]
-            .map(|side| ((errors + Z * Z / 2.0 + side) / (frames + Z * Z)).clamp(0.0, 1.0))
+        let end = |side: f64| (errors + Z * Z / 2.0 + side) / (frames + Z * Z);
+        // Rounding must not leave a rate of 0 or 1 outside its own interval.
+        [end(-reach).clamp(0.0, self.fer()), end(reach).min(1.0).max(self.fer())]
     }
 }
 
@@ -67,6 +68,7 @@ mod tests {
             [(10, 100, [0.0552, 0.1744]), (0, 20, [0.0, 0.1611]), (20, 20, [0.8389, 1.0])]
         {
             let got = Tally { frames, frame_errors, ..Tally::default() }.fer_interval();
+            assert!(frame_errors > 0 || got[0] == 0.0);
             assert!((0..2).all(|end| (got[end] - expected[end]).abs() < 1e-4), "{got:?}");
         }
     }

@@ -2,6 +2,7 @@
 
 use clap::ValueEnum;
 
+use crate::cli::Failure;
 use crate::receiver::{self, Options, Rejection, RejectionCondition, Tuning};
 
 #[derive(clap::Args)]
@@ -61,7 +62,7 @@ enum Effort {
 }
 
 impl Knobs {
-    pub fn options(&self) -> Options {
+    pub fn options(&self) -> Result<Options, Failure> {
         let tuning = Tuning {
             detector_iterations: self.detector_iterations,
             decoder_iterations: self.decoder_iterations,
@@ -86,7 +87,12 @@ impl Knobs {
             Effort::Turbo => receiver::Effort::Turbo,
             Effort::Full => receiver::Effort::Full,
         };
-        Options { tuning, effort, ..Options::default() }
+        let options = Options { tuning, effort, ..Options::default() };
+        options.validate().map_err(|error| {
+            let flag = error.field.trim_end_matches("_db").replace('_', "-");
+            Failure::Usage(format!("--{flag} {}", error.reason))
+        })?;
+        Ok(options)
     }
 }
 

@@ -1,13 +1,10 @@
 //! What is sent and through what, as flags.
 
-use std::sync::Arc;
-
 use clap::ValueEnum;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::cli::Failure;
+use crate::cli::{Failure, code};
 use crate::dvbs2::Mode;
-use crate::ldpc::Code;
 use crate::modem::{self, Constellation, Pilots};
 use crate::receiver::{FrameFormat, Payload};
 use crate::sim::channel::Impairments;
@@ -28,7 +25,7 @@ pub(super) struct LinkArgs {
     /// bpsk, qpsk, 8psk, 16qam, 64qam, 16apsk or 32apsk
     #[arg(long, value_name = "NAME")]
     modulation: Option<String>,
-    /// BLOCK/SPACING such as `1/19`, with a preamble and a postamble `90,36/1440,90`, or `90,90`
+    /// BLOCK/SPACING such as `1/19`, with a preamble and a postamble `90,36/1440,90`, only those `90,90`, or `none`
     #[arg(long, value_name = "PATTERN", value_parser = parse_pilots)]
     pilots: Option<Pilots>,
     /// How the codeword's bits are dealt to the symbols
@@ -78,13 +75,14 @@ fn scenario_parser() -> impl TypedValueParser<Value = Scenario> {
 }
 
 fn parse_pilots(text: &str) -> Result<Pilots, &'static str> {
-    const EXPECTED: &str = "expected a pattern like `1/19`, `90,36/1440,90` or `90,90`";
+    const EXPECTED: &str = "expected a pattern like `1/19`, `90,36/1440,90`, `90,90` or `none`";
     let number = |text: &str| text.trim().parse::<usize>().map_err(|_| EXPECTED);
     let blocks = |text: &str| {
         let (block, spacing) = text.split_once('/').ok_or(EXPECTED)?;
         Ok::<_, &str>((number(block)?, number(spacing)?))
     };
     let (preamble, (block, spacing), postamble) = match text.split(',').collect::<Vec<_>>()[..] {
+        ["none"] => return Ok(Pilots::None),
         [only] => (blocks(only)?.0, blocks(only)?, 0),
         [first, last] => (number(first)?, (0, 0), number(last)?),
         [first, middle, last] => (number(first)?, blocks(middle)?, number(last)?),
@@ -161,7 +159,7 @@ impl LinkArgs {
         })?;
         let payload = match self.code.as_deref().unwrap_or(self.scenario.code) {
             "none" => Payload::Uncoded { symbols: UNCODED_SYMBOLS },
-            name => Payload::Coded(Code::builtin(name).map_or_else(|| read_code(name), Ok)?),
+            name => Payload::Coded(code::load(name.as_ref())?),
         };
         let interleaver = match self.interleaver.unwrap_or(Interleaver::None) {
             Interleaver::None => modem::Interleaver::None,
@@ -174,15 +172,6 @@ impl LinkArgs {
     }
 }
 
-fn read_code(path: &str) -> Result<Arc<Code>, Failure> {
-    let bytes = std::fs::read(path).map_err(|error| {
-        Failure::Usage(format!(
-            "--code {path} is neither a built-in code nor a file that can be read: {error}"
-        ))
-    })?;
-    Code::parse(&bytes).map(Arc::new).map_err(|error| Failure::Work(format!("{path}: {error}")))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -192,6 +181,7 @@ mod tests {
         assert_eq!(parse_pilots("1/19"), Ok(Scenario::DISTRIBUTED.pilots()));
         assert_eq!(parse_pilots("90,36/1440,90"), Ok(Scenario::DVBS2_QPSK.pilots()));
         assert_eq!(parse_pilots("8,4"), Ok(Pilots::periodic(8, 0, 0, 4)));
+        assert_eq!(parse_pilots("none"), Ok(Pilots::None));
         for wrong in ["", "19", "1/19,4", "-1/19", "1,2,3", "1,2/3,4,5"] {
             assert!(parse_pilots(wrong).is_err(), "{wrong}");
         }

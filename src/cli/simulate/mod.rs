@@ -23,7 +23,7 @@ const SNR_RANGE: std::ops::RangeInclusive<f64> = -20.0..=100.0;
 const ERRORS_AT_THRESHOLD: f64 = 4.0;
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("work").required(true))]
+#[command(group = clap::ArgGroup::new("work").required(true), allow_negative_numbers = true)]
 pub(super) struct Args {
     /// Detectors and bounds to compare on the same frames
     #[arg(long, default_value = "auto", value_name = "LIST", value_delimiter = ',', value_parser = contender_parser())]
@@ -104,8 +104,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     if let (Some(results), Some(path)) = (&args.results, &args.plot) {
         return write_file(path, &plot::draw(&read_points(results)?, Axis::Ebn0)?);
     }
-    let (links, options) = (args.link.links()?, args.knobs.options());
-    options.validate().map_err(|error| Failure::Usage(error.to_string()))?;
+    let (links, options) = (args.link.links()?, args.knobs.options()?);
     let bound = args.detector.iter().find(|contender| !matches!(contender, Contender::Real(_)));
     if let Some(&bound) = bound.filter(|_| args.link.is_dvbs2()) {
         return Err(Failure::Usage(SimError::BoundOnDvbs2(bound).to_string()));
@@ -222,7 +221,12 @@ fn read_points(path: &Path) -> Result<Vec<Point>, Failure> {
         |error: &dyn std::error::Error| Failure::Work(format!("{}: {error}", path.display()));
     let text = std::fs::read(path).map_err(|error| failure(&error))?;
     let points = serde_json::Deserializer::from_slice(&text).into_iter();
-    points.collect::<Result<_, _>>().map_err(|error| failure(&error))
+    match points.collect::<Result<Vec<_>, _>>().map_err(|error| failure(&error))? {
+        points if points.is_empty() => {
+            Err(Failure::Work(format!("{}: no results", path.display())))
+        }
+        points => Ok(points),
+    }
 }
 
 fn write_file(path: &Path, text: &str) -> Result<(), Failure> {

@@ -51,7 +51,7 @@ impl Output {
         if self.json {
             return json_line(&Rates { point, fer, fer_interval, ber });
         }
-        let [low, high] = fer_interval.map(|end| if end < 1e-12 { 0.0 } else { end });
+        let [low, high] = fer_interval;
         let iterations = tally.decoder_iterations as f64 / tally.frames as f64;
         self.row(
             [&point.scenario, &point.detector],

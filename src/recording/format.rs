@@ -124,12 +124,14 @@ impl SampleFormat {
         samples: &mut Vec<Complex32>,
         from_le: impl Fn([u8; N]) -> f32,
     ) {
-        let pairs = bytes.as_chunks::<N>().0.as_chunks::<2>().0.iter();
+        let start = samples.len();
+        samples.resize(start + bytes.len() / (2 * N), Complex32::ZERO);
+        let values = bytemuck::cast_slice_mut::<_, f32>(&mut samples[start..]);
+        let values = values.iter_mut().zip(bytes.as_chunks::<N>().0);
         if self.big_endian {
-            let from_be = |bytes| from_le(reversed(bytes));
-            samples.extend(pairs.map(|&[i, q]| Complex32::new(from_be(i), from_be(q))));
+            values.for_each(|(value, &bytes)| *value = from_le(reversed(bytes)));
         } else {
-            samples.extend(pairs.map(|&[i, q]| Complex32::new(from_le(i), from_le(q))));
+            values.for_each(|(value, &bytes)| *value = from_le(bytes));
         }
     }
 

@@ -30,9 +30,9 @@ const SCENES: [Scene; 5] = [
 ];
 
 const HEADING: &str = "\
-sent                                     | came back
-                           phase         |                  phase   phase
-mode                Es/N0  noise detector| frames    Es/N0  noise   error";
+sent                                      | came back
+                           phase          |                  phase   phase
+mode                Es/N0  noise detector | frames    Es/N0  noise   error";
 
 #[derive(Default)]
 struct Totals {
@@ -121,7 +121,7 @@ fn row(scene: &Scene, decoded: &[(&KnownFrame, &FrameResult)]) -> String {
     });
     let Scene { mode, esn0_db, phase_noise_deg, detector } = scene;
     format!(
-        "{mode:17} {esn0_db:4.1} dB {phase_noise_deg:5.1}° {detector:8}| {:3}/{FRAMES}  {:4.1} dB {:5.2}° {:6.1}°",
+        "{mode:17} {esn0_db:4.1} dB {phase_noise_deg:5.1}° {detector:8} | {:3}/{FRAMES}  {:4.1} dB {:5.2}° {:6.1}°",
         decoded.len(),
         estimate(|diagnostics| diagnostics.esn0_db),
         estimate(|diagnostics| diagnostics.phase_noise_deg),

@@ -41,7 +41,7 @@ pub(super) fn why_nothing_decoded(source: &Source, summary: Option<&Summary>) ->
     let advice = match summary.likely_cause() {
         Cause::NoHeaders | Cause::NoSignal if summary.frames > 0 => "",
         Cause::NoHeaders if source.samples_per_symbol == 1.0 => {
-            "\nWithout --symbol-rate the recording is taken to have one sample a symbol."
+            "\nWithout --symbol-rate there is one sample a symbol. Check that, and the format."
         }
         Cause::NoHeaders => "\nCheck --symbol-rate, the sample rate and the sample format.",
         Cause::WrongGoldCode => "\nGive the transmitter's code with --gold-code.",

@@ -6,6 +6,9 @@
 use divan::Bencher;
 use divan::counter::ItemsCount;
 use phaserx::internals::ldpc::Frames;
+use phaserx::ldpc::Code;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 #[global_allocator]
 static ALLOCATOR: divan::AllocProfiler = divan::AllocProfiler::system();
@@ -52,4 +55,15 @@ fn simd_unstructured(bencher: Bencher, case: &str) {
 fn reference(bencher: Bencher, case: &str) {
     let frames = frames(case);
     time(bencher, &frames, frames.reference());
+}
+
+/// Reads a random base matrix that takes elimination to the edge of the default limits, by way of
+/// dependent checks and of punctured bits that make it start over.
+#[divan::bench(sample_count = 1)]
+fn load_costliest_matrix(bencher: Bencher) {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut row = || (0..80).map(|_| format!("{} ", rng.random_range(0..250))).collect::<String>();
+    let rows: String = (0..12).map(|_| row() + "\n").collect();
+    let text = format!("80 24 250\n{rows}{rows}{}{}", "1 ".repeat(67), "0 ".repeat(13));
+    bencher.bench_local(|| Code::parse(text.as_bytes()));
 }

@@ -15,7 +15,8 @@ pub struct CodeLimits {
     /// Ones in one row.
     pub max_check_degree: usize,
     /// Checks that substitution cannot solve, which are left to Gaussian elimination.
-    /// Its time grows with the cube of their number.
+    /// Its time grows with the cube of their number, and the search for dependent checks is
+    /// held to as many steps.
     pub max_dense_checks: usize,
     /// Working memory of that elimination.
     pub max_elimination_bytes: usize,

@@ -53,12 +53,27 @@ fn each_limit_names_itself() {
 }
 
 #[test]
-fn the_largest_matrices_stay_within_the_documented_memory() {
-    // As many bits and ones as the limits allow, from a few hundred bytes each.
-    for (shape, loads) in [((16, 8, 16_384), false), ((512, 3, 512), true)] {
-        let (outcome, bytes) = parse_counting(&random_base_matrix(shape), &CodeLimits::default());
-        assert_eq!(outcome.is_ok(), loads, "{shape:?}: {outcome:?}");
-        assert!(bytes < 128 << 20, "{shape:?}: {bytes} bytes");
+fn the_search_among_dependent_checks_is_limited() {
+    let shifts = random_bits(4 * 400, &mut rng(1));
+    let each_row_twice =
+        |row, column: usize| Some(usize::from(shifts[row % 4 * 400 + column]) * column);
+    let text = base_matrix((400, 8, 31), each_row_twice);
+    assert!(Code::parse(text.as_bytes()).is_ok());
+    let limits = CodeLimits { max_dense_checks: 256, ..CodeLimits::default() };
+    let error = Code::parse_within(text.as_bytes(), &limits).unwrap_err().to_string();
+    assert!(error.contains("search for dependent checks"), "{error}");
+}
+
+#[test]
+fn the_largest_matrices_take_bounded_memory() {
+    // As many bits and ones as the limits allow. Only the first can be encoded by substitution.
+    let triangular = base_matrix((256, 8, 1024), |row, column| {
+        (column < 248 || column == 248 + row).then_some(row * column)
+    });
+    for (text, loads) in [(triangular, true), (random_base_matrix((16, 8, 16_384)), false)] {
+        let (outcome, bytes) = parse_counting(&text, &CodeLimits::default());
+        assert_eq!(outcome.is_ok(), loads, "{outcome:?}");
+        assert!(bytes < 64 << 20, "{bytes} bytes");
     }
 }
 

@@ -19,20 +19,22 @@
 //! ```
 
 pub mod proto;
+mod responses;
 mod token;
 
 use std::error::Error;
 use std::time::Duration;
 
+pub use responses::Responses;
 pub use token::{Token, TokenError};
+pub use tonic::Status;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{IntoStreamingRequest, Request};
-pub use tonic::{Status, Streaming};
 
 use self::proto::stubs::receiver_service_client::ReceiverServiceClient;
 use self::proto::{
-    Config, DecodeFrameRequest, DecodeRequest, DecodeResponse, Frame, FrameResult,
-    GetCapabilitiesRequest, GetCapabilitiesResponse,
+    Config, DecodeFrameRequest, DecodeRequest, Frame, FrameResult, GetCapabilitiesRequest,
+    GetCapabilitiesResponse,
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -102,9 +104,10 @@ impl Client {
     pub async fn decode(
         &self,
         requests: impl IntoStreamingRequest<Message = DecodeRequest>,
-    ) -> Result<Streaming<DecodeResponse>, Status> {
-        let request = self.authorised(requests.into_streaming_request());
-        Ok(self.stub.clone().decode(request).await?.into_inner())
+    ) -> Result<Responses, Status> {
+        let mut request = self.authorised(requests.into_streaming_request());
+        let call = request.cancellation_handle();
+        Ok(Responses::new(self.stub.clone().decode(request).await?.into_inner(), call))
     }
 
     /// Decodes one frame. It is safe to retry.

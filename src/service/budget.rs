@@ -200,3 +200,42 @@ impl Drop for Room {
         self.shrink_to(0);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::service::at_once;
+
+    /// Shares of 100 bytes, and 400 in common.
+    fn budget() -> Arc<Budget> {
+        Budget::new(Limits { max_bytes_in_flight: 800, max_streams: 4, ..Limits::DEFAULT })
+    }
+
+    #[tokio::test]
+    async fn a_call_has_its_share_whatever_the_others_hold() {
+        let budget = budget();
+        let [mut greedy, mut modest] = [(); 2].map(|()| budget.open().unwrap().room());
+        greedy.resize_now(500).unwrap();
+        modest.resize_now(100).unwrap();
+        assert!(modest.resize_now(101).unwrap_err().message().contains("busy"));
+        assert!(!greedy.resize_now(501).unwrap_err().message().contains("busy"));
+
+        let (grown, ()) = tokio::join!(biased; modest.resize(300), async { drop(greedy) });
+        grown.unwrap();
+        assert_eq!((budget.totals().calls, budget.totals().bytes), (1, 300));
+    }
+
+    #[tokio::test]
+    async fn a_call_that_is_ahead_leaves_room_for_the_first_frames_of_others() {
+        let budget = budget();
+        let account = budget.open().unwrap();
+        let (mut first, mut second) = (account.room(), account.room());
+        first.resize_now(200).unwrap();
+        first.hold_frame();
+        assert!(at_once(second.resize(101)).await.is_none());
+        second.resize(100).await.unwrap();
+        budget.open().unwrap().room().resize_now(300).unwrap();
+        drop(first);
+        second.resize(500).await.unwrap();
+    }
+}

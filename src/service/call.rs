@@ -18,7 +18,7 @@ use super::settings::duration;
 use super::setup::Setup;
 use super::{Limits, Timeouts, refusal, reply};
 use crate::client::Token;
-use crate::client::proto::{self, FrameResult, Outcome, config};
+use crate::client::proto::{self, FrameResult, Outcome};
 
 /// What all calls share.
 pub(super) struct Context {
@@ -95,7 +95,7 @@ impl Call {
     }
 
     pub async fn configure(&self, config: proto::Config) -> Result<Arc<Housed<Setup>>, Status> {
-        let is_slow = matches!(config.format, Some(config::Format::Custom(_)));
+        let is_slow = Setup::is_slow(&config);
         let (context, mut room) = (Arc::clone(&self.context), self.account.room());
         let check = move || {
             let setup = Setup::new(config, &context.limits, &context.codes)?;

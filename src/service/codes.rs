@@ -96,3 +96,24 @@ impl Codes {
         Some(code)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_cache_keeps_the_most_recently_used_codes_that_fit() {
+        let file = |shift: usize| format!("2 1 64\n0 {shift}\n").into_bytes();
+        let size = file(1).len() + Code::parse(&file(1)).unwrap().memory_bytes();
+        let codes = Codes::new(&Limits { max_code_cache_bytes: size * 5 / 2, ..Limits::DEFAULT });
+        let [first, _, again, _] = [1, 2, 1, 3].map(|shift| codes.inline(&file(shift)).unwrap());
+        assert!(Arc::ptr_eq(&first, &again));
+        assert_eq!(
+            [1, 2, 3].map(|shift| codes.cached(&file(shift)).is_some()),
+            [true, false, true]
+        );
+
+        codes.inline(b"2 1 6400\n0 1\n").unwrap();
+        assert_eq!(lock(&codes.cache).len(), 2, "a code too large to keep evicts no other");
+    }
+}

@@ -27,6 +27,7 @@ mod stream;
 mod tests;
 mod wire;
 
+use std::future::ready;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use fuzz::check_request;
@@ -38,4 +39,13 @@ pub(crate) use stream::Tally;
 /// Locks `mutex` even after a panic, which must spoil no more than its own frame.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The output of `future`, if it needs no wait.
+async fn at_once<F: Future>(future: F) -> Option<F::Output> {
+    tokio::select! {
+        biased;
+        output = future => Some(output),
+        () = ready(()) => None,
+    }
 }

@@ -19,6 +19,8 @@ const SPARE_THREADS: usize = 4;
 /// A lane waits for a worker at least this long, and this many times as long as its last job took.
 const LEAST_PATIENCE: Duration = Duration::from_millis(10);
 const PATIENCE_IN_JOBS: u32 = 4;
+/// The most time that a busy lane can save up. An idle one saves none.
+const MOST_CREDIT: Duration = Duration::from_millis(250);
 
 type Job<S> = Box<dyn FnOnce(&mut S) + Send>;
 
@@ -59,6 +61,7 @@ struct State<S> {
     closed: bool,
 }
 
+#[derive(Default)]
 struct Queue<S> {
     jobs: VecDeque<Job<S>>,
     running: u32,
@@ -93,8 +96,7 @@ impl<S: Default + 'static> Pool<S> {
         let mut state = lock(&self.0.state);
         let id = state.next_lane;
         state.next_lane += 1;
-        let (used, last_job) = (Duration::ZERO, Duration::ZERO);
-        state.lanes.insert(id, Queue { jobs: VecDeque::new(), running: 0, used, last_job });
+        state.lanes.insert(id, Queue::default());
         Lane { shared: Arc::clone(&self.0), id }
     }
 
@@ -133,14 +135,7 @@ impl<S> Lane<S> {
             }
         });
         let mut state = lock(&self.shared.state);
-        let clock = state.clock;
-        let queue = state.lanes.get_mut(&self.id).expect("only its drop removes a lane");
-        // Time that a lane left unused is not saved up.
-        queue.used = queue.used.max(clock);
-        match turn {
-            Turn::Last => queue.jobs.push_back(job),
-            Turn::First => queue.jobs.push_front(job),
-        }
+        state.push(self.id, turn, job);
         self.shared.call_help(state);
         answer
     }
@@ -220,6 +215,16 @@ impl<S: Default> Shared<S> {
 }
 
 impl<S> State<S> {
+    fn push(&mut self, lane: u64, turn: Turn, job: Job<S>) {
+        let queue = self.lanes.get_mut(&lane).expect("only its drop removes a lane");
+        let credit = if queue.is_busy() { MOST_CREDIT } else { Duration::ZERO };
+        queue.used = queue.used.max(self.clock.saturating_sub(credit));
+        match turn {
+            Turn::Last => queue.jobs.push_back(job),
+            Turn::First => queue.jobs.push_front(job),
+        }
+    }
+
     /// The next job of the lane that has had the least time, or of the lanes overdue by `now`.
     fn take(&mut self, overdue_by: Option<Instant>) -> Option<(u64, Job<S>)> {
         let latest_start = self.latest_start();
@@ -236,7 +241,7 @@ impl<S> State<S> {
     }
 
     fn charge(&mut self, lane: u64, took: Duration) {
-        let busy = self.lanes.values().filter(|queue| queue.running > 0 || !queue.jobs.is_empty());
+        let busy = self.lanes.values().filter(|queue| queue.is_busy());
         self.clock += took / busy.count().max(1) as u32;
         self.busy += took;
         if let Some(queue) = self.lanes.get_mut(&lane) {
@@ -257,10 +262,87 @@ impl<S> State<S> {
 }
 
 impl<S> Queue<S> {
+    fn is_busy(&self) -> bool {
+        self.running > 0 || !self.jobs.is_empty()
+    }
+
     /// When a spare should serve this lane, if no thread has started another job by then.
     fn overdue_at(&self, latest_start: Option<Instant>) -> Option<Instant> {
         let is_shut_out = self.running == 0 && !self.jobs.is_empty();
         let patience = LEAST_PATIENCE.max(self.last_job * PATIENCE_IN_JOBS);
         latest_start.filter(|_| is_shut_out).map(|start| start + patience)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc;
+
+    use super::*;
+
+    /// A job that runs until the sender is dropped.
+    fn block(lane: &Lane<u32>) -> (mpsc::Sender<()>, oneshot::Receiver<()>) {
+        let ((release, released), (start, started)) = (mpsc::channel(), mpsc::channel());
+        let answer = lane.run(Turn::Last, move |_, _| {
+            start.send(()).unwrap();
+            released.recv().unwrap_or_default()
+        });
+        started.recv_timeout(Duration::from_secs(60)).expect("a thread takes the job");
+        (release, answer)
+    }
+
+    /// The shares of a simulated worker's time, for lanes given as an id and a job's length in µs
+    /// that always have a job waiting. Id 0 takes a new lane for every job, as unary calls do.
+    fn shares(lanes: &[(u64, u64)]) -> Vec<f64> {
+        let pool = Pool::<u32>::start(1).unwrap();
+        let mut state = lock(&pool.0.state);
+        let mut kinds = BTreeMap::new();
+        let mut submit = |state: &mut State<u32>, kind: usize| {
+            let id = if lanes[kind].0 == 0 { 100 + kinds.len() as u64 } else { lanes[kind].0 };
+            kinds.insert(id, kind);
+            state.lanes.entry(id).or_default();
+            state.push(id, Turn::Last, Box::new(|_| ()));
+            id
+        };
+        let mut waiting = BTreeMap::from_iter((0..lanes.len()).map(|k| (submit(&mut state, k), k)));
+        let mut had = vec![0.0; lanes.len()];
+        for _ in 0..3000 {
+            let (id, _) = state.take(None).unwrap();
+            let kind = waiting.remove(&id).unwrap();
+            waiting.insert(submit(&mut state, kind), kind);
+            state.charge(id, Duration::from_micros(lanes[kind].1));
+            had[kind] += lanes[kind].1 as f64;
+        }
+        state.lanes.clear();
+        had.iter().map(|time| time / had.iter().sum::<f64>()).collect()
+    }
+
+    #[test]
+    fn lanes_get_equal_time_however_long_their_jobs_are() {
+        let streams = shares(&[(1, 100), (2, 5000), (3, 700)]);
+        assert!(streams.iter().all(|share| (0.31..0.36).contains(share)), "{streams:?}");
+        let against_unary = shares(&[(1, 500), (0, 500)]);
+        assert!((0.3..0.7).contains(&against_unary[0]), "{against_unary:?}");
+    }
+
+    #[test]
+    fn one_lane_uses_every_worker_but_no_spare() {
+        let pool = Pool::start(3).unwrap();
+        let (hog, other) = (pool.lane(), pool.lane());
+        let _running = [(); 3].map(|()| block(&hog));
+        let mut waiting = hog.run(Turn::Last, |_, _| ());
+        other.run(Turn::Last, |_, _| ()).blocking_recv().unwrap();
+        assert!(waiting.try_recv().is_err() && pool.queue_depth() == 1);
+    }
+
+    #[test]
+    fn a_job_whose_answer_is_dropped_never_starts() {
+        let pool = Pool::start(1).unwrap();
+        let lane = pool.lane();
+        let running = block(&lane);
+        drop(lane.run(Turn::Last, |scratch, _| *scratch += 1));
+        let answer = lane.run(Turn::Last, |scratch, _| *scratch);
+        drop(running);
+        assert_eq!(answer.blocking_recv(), Ok(0));
     }
 }

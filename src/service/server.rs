@@ -152,7 +152,7 @@ impl Drop for Server {
     }
 }
 
-pub(super) fn check_exposure(settings: &Settings) -> Result<(), StartError> {
+fn check_exposure(settings: &Settings) -> Result<(), StartError> {
     let has_mutual_tls = settings.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some());
     let is_guarded = has_mutual_tls || !settings.tokens.is_empty();
     let is_loopback = settings.listen.ip().to_canonical().is_loopback();
@@ -247,5 +247,29 @@ async fn routes(context: &Arc<Context>) -> (HealthReporter, Routes) {
 async fn set_health(reporter: &HealthReporter, status: ServingStatus) {
     for service in ["", ReceiverService::NAME] {
         reporter.set_service_status(service, status).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::service::Tls;
+
+    #[test]
+    fn beyond_loopback_needs_authentication_or_the_flag() {
+        let tls = |client_ca| Some(Tls { chain: Vec::new(), key: Vec::new(), client_ca });
+        let at =
+            |address: &str| Settings { listen: address.parse().unwrap(), ..Settings::default() };
+        let allows = |settings| check_exposure(&settings).is_ok();
+        for address in ["127.0.0.1:1", "[::1]:1", "[::ffff:127.0.0.1]:1"] {
+            assert!(allows(at(address)));
+        }
+        for address in ["0.0.0.0:1", "[::]:1", "192.0.2.1:1"] {
+            assert!(!allows(at(address)));
+            assert!(!allows(Settings { tls: tls(None), ..at(address) }));
+            assert!(allows(Settings { tls: tls(Some(Vec::new())), ..at(address) }));
+            assert!(allows(Settings { tokens: vec!["sesame".parse().unwrap()], ..at(address) }));
+            assert!(allows(Settings { allow_unauthenticated: true, ..at(address) }));
+        }
     }
 }

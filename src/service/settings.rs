@@ -193,3 +193,23 @@ fn amount(text: &str) -> Result<usize, &'static str> {
     let amount = digits.parse::<usize>().ok().and_then(|number| number.checked_mul(unit));
     amount.ok_or("expected a whole number, which may end in K, M or G")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn amounts_and_times_are_checked() {
+        assert_eq!(
+            ["0", "7", "2k", "16M", "1G"].map(amount),
+            [0, 7, 2048, 1 << 24, 1 << 30].map(Ok)
+        );
+        for text in ["", "0", "M", "-1", "1.5M", "16MB", "99999999999999999G"] {
+            assert!(count(text).is_err(), "{text}");
+        }
+        for text in ["0", "-1", "nan", "inf", "1s"] {
+            assert!(seconds(text).is_err(), "{text}");
+        }
+        assert_eq!(duration(seconds("1e300").unwrap()), FOR_EVER);
+    }
+}

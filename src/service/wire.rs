@@ -203,3 +203,64 @@ pub(super) fn timeout(headers: &HeaderMap) -> Option<Duration> {
     };
     unit.checked_mul(digits.parse().ok()?)
 }
+
+#[cfg(test)]
+mod tests {
+    use tonic::Code;
+
+    use super::*;
+    use crate::client::proto::{SampleFormat, Samples};
+    use crate::service::budget::Budget;
+    use crate::service::{Limits, at_once};
+
+    /// Reads messages from `bytes`, which arrive `step` at a time. Reads are often given up.
+    async fn read(bytes: &[u8], step: usize) -> Result<Vec<Samples>, Status> {
+        let (batches, status, response) = streaming();
+        let account = Budget::new(Limits::DEFAULT).open().unwrap();
+        let mut requests = Requests::new(response.into_body(), account, 100_000);
+        let mut messages = Vec::new();
+        for piece in bytes.chunks(step) {
+            batches.send(Batch { bytes: piece.into(), rooms: Vec::new() }).await.unwrap();
+            tokio::task::yield_now().await;
+            while let Some(message) = at_once(requests.next()).await {
+                messages.push(message?.unwrap().0);
+            }
+        }
+        drop((batches, status));
+        requests.next::<Samples>().await.map(|_| messages)
+    }
+
+    #[tokio::test]
+    async fn messages_survive_any_cutting() {
+        let message = |length| Samples::new(SampleFormat::Ci8, vec![length as u8; length]);
+        let messages = [message(3), Samples::default(), message(70_000), message(300)];
+        let mut batch = Batch::default();
+        messages.iter().for_each(|message| batch.push(message, None));
+        for step in [1, 4, 5, 13, 16_384, usize::MAX] {
+            assert!(read(&batch.bytes, step).await.unwrap() == messages, "{step}");
+        }
+    }
+
+    #[tokio::test]
+    async fn bad_framing_is_refused() {
+        for (bytes, code) in [
+            (&[0, 0, 0][..], Code::InvalidArgument),
+            (&[0, 0, 0, 0, 2, 8], Code::InvalidArgument),
+            (&[0, 0, 0, 0, 1, 0xFF], Code::InvalidArgument),
+            (&[1, 0, 0, 0, 0], Code::Unimplemented),
+            (&[0, 0xFF, 0xFF, 0xFF, 0xFF], Code::ResourceExhausted),
+        ] {
+            assert_eq!(read(bytes, 2).await.unwrap_err().code(), code, "{bytes:?}");
+        }
+    }
+
+    #[test]
+    fn timeouts_have_units() {
+        let parse = |text: &str| {
+            timeout(&HeaderMap::from_iter([("grpc-timeout".parse().ok()?, text.parse().ok()?)]))
+        };
+        assert_eq!(parse("2M"), Some(Duration::from_secs(120)));
+        assert_eq!(parse("99999999u"), Some(Duration::from_micros(99_999_999)));
+        assert_eq!(["", "S", "5", "5s", "-5S"].map(parse), [None; 5]);
+    }
+}

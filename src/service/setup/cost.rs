@@ -18,9 +18,9 @@ const RESULT_OVERHEAD_BYTES: usize = 4096;
 const HARDEST_DVBS2_FRAME: (usize, usize) = (13_338, 32);
 
 /// Rough nanoseconds for one symbol and one point: in each bin, or in each iteration of EP.
-const BCJR_NANOSECONDS: f64 = 20.0;
-const GRID_NANOSECONDS: f64 = 0.5;
-const EP_NANOSECONDS: f64 = 3.0;
+const BCJR_NANOSECONDS: f64 = 25.0;
+const GRID_NANOSECONDS: f64 = 1.0;
+const EP_NANOSECONDS: f64 = 5.0;
 /// A tap of the phase's transition costs about this much of a point.
 const POINTS_PER_TAP: f64 = 0.05;
 
@@ -82,7 +82,10 @@ pub(super) fn check_pass(
     let tuning = &options.tuning;
     let nanoseconds = match options.detector {
         Detector::DpBcjr => BCJR_NANOSECONDS * on_bins(tuning.bins.unwrap_or(512)),
-        Detector::Auto | Detector::Grid => GRID_NANOSECONDS * on_bins(tuning.bins.unwrap_or(32)),
+        Detector::Auto | Detector::Grid => {
+            // The grid chooses more bins for a denser constellation.
+            GRID_NANOSECONDS * on_bins(tuning.bins.unwrap_or((4 * points as u32).clamp(32, 192)))
+        }
         _ => EP_NANOSECONDS * points as f64 * f64::from(tuning.detector_iterations.unwrap_or(1)),
     };
     let (seconds, limit) = (1e-9 * nanoseconds * symbols as f64, limits.max_frame_seconds);

@@ -14,7 +14,7 @@ use super::{Limits, settings};
 use crate::client::proto::{self, config};
 use crate::dvbs2::PlScrambler;
 use crate::receiver::Options;
-use crate::sync::{SyncConfig, SyncConfigError};
+use crate::sync::{SyncConfig, SyncConfigError, Synchronizer};
 pub(super) use custom::Custom;
 
 /// How to receive frames, and what to say about them.
@@ -37,7 +37,15 @@ pub(super) struct Dvbs2 {
 }
 
 impl Setup {
-    /// Checks `config`. With a custom format that can take seconds, so it is a job for the pool.
+    /// Whether [`Setup::new`] is a job for the pool: parsing a code can take seconds.
+    pub fn is_slow(config: &proto::Config) -> bool {
+        match &config.format {
+            Some(config::Format::Custom(_)) => true,
+            Some(config::Format::Dvbs2(dvbs2)) => dvbs2.samples_per_symbol.is_some_and(|n| n > 1.0),
+            None => false,
+        }
+    }
+
     pub fn new(config: proto::Config, limits: &Limits, codes: &Codes) -> Result<Self, Status> {
         let output = config.output.unwrap_or_default();
         let channel = config.channel.unwrap_or_default();
@@ -74,7 +82,7 @@ impl Dvbs2 {
             .map_err(|error| invalid("config.dvbs2.gold_code", error))?;
         let samples_per_symbol = format.samples_per_symbol.unwrap_or(1.0);
         let sync = SyncConfig { samples_per_symbol, rolloff: format.rolloff };
-        crate::sync::Synchronizer::new(sync).map_err(sync_refusal)?;
+        Synchronizer::new(sync).map_err(sync_refusal)?;
         let transport_stream = format.transport_stream;
         if transport_stream.and_then(|wanted| wanted.stream_id).is_some_and(|id| id > 255) {
             return Err(invalid(
@@ -86,7 +94,7 @@ impl Dvbs2 {
     }
 }
 
-pub(super) fn sync_refusal(error: SyncConfigError) -> Status {
+fn sync_refusal(error: SyncConfigError) -> Status {
     match error {
         SyncConfigError::SamplesPerSymbol(_) => invalid("config.dvbs2.samples_per_symbol", error),
         SyncConfigError::Rolloff(_) => invalid("config.dvbs2.rolloff", error),

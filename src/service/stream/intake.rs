@@ -8,9 +8,10 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::{Instant, timeout, timeout_at};
 use tonic::Status;
 
+use super::Entry;
 use super::signal::Signal;
-use super::{Entry, at_once};
 use crate::client::proto::{self, DecodeRequest, LostSpan, decode_request::Kind};
+use crate::service::at_once;
 use crate::service::budget::{Housed, Room};
 use crate::service::call::{self, Call, Claim, Job};
 use crate::service::frame::Input;
@@ -97,13 +98,12 @@ impl<'a> Intake<'a> {
         let context = &self.call.context;
         let seconds = context.timeouts.idle_seconds;
         while !context.draining.is_cancelled() {
-            // A client that waits for its results is not idle.
-            let is_owed_results = self.call.account.has_frames();
             tokio::select! {
                 biased;
                 request = timeout(duration(seconds), self.requests.next()) => match request {
                     Ok(request) => return request,
-                    Err(_) if is_owed_results => {}
+                    // A client that waits for its results is not idle.
+                    Err(_) if self.call.account.has_frames() => {}
                     Err(_) => {
                         let reason = format!("no request came in idle_seconds, {seconds}");
                         return Err(Status::deadline_exceeded(reason));
@@ -162,10 +162,7 @@ impl<'a> Intake<'a> {
         };
         let samples = Samples::new(chunk.samples).map_err(|why| invalid("chunk.samples", why))?;
         room.shrink_to(samples.bytes.len());
-        let signal = match &mut self.signal {
-            Some(signal) => signal,
-            none => none.insert(Box::new(Signal::new(dvbs2.sync)?)),
-        };
+        let signal = self.signal.get_or_insert_with(|| Box::new(Signal::new(dvbs2.sync)));
         signal.add(Housed(samples, room))
     }
 

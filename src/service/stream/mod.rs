@@ -9,7 +9,6 @@ mod outlet;
 mod signal;
 mod tally;
 
-use std::future::ready;
 use std::sync::atomic::AtomicU64;
 
 use tokio::sync::mpsc;
@@ -54,14 +53,5 @@ pub(super) async fn serve(
         biased;
         () = batches.closed() => Err(wire::gone()),
         endings = both => endings?.0,
-    }
-}
-
-/// The output of `future`, if it needs no wait.
-async fn at_once<F: Future>(future: F) -> Option<F::Output> {
-    tokio::select! {
-        biased;
-        output = future => Some(output),
-        () = ready(()) => None,
     }
 }

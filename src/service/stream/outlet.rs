@@ -9,9 +9,10 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};
 use tonic::Status;
 
+use super::Entry;
 use super::tally::Tally;
-use super::{Entry, at_once};
 use crate::client::proto::{FrameResult, Summary};
+use crate::service::at_once;
 use crate::service::budget::Room;
 use crate::service::call::Call;
 use crate::service::settings::duration;

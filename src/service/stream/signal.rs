@@ -10,7 +10,6 @@ use crate::recording::SampleFormat;
 use crate::service::budget::Housed;
 use crate::service::refusal;
 use crate::service::samples::Samples;
-use crate::service::setup::sync_refusal;
 use crate::sync::{self, Event, SyncConfig, Synchronizer};
 
 /// Samples for one job. That bounds its time and the frames it makes, however large a chunk is.
@@ -22,7 +21,8 @@ const MOST_CHUNKS: usize = 256;
 
 pub(super) struct Signal {
     pub config: SyncConfig,
-    synchronizer: Synchronizer,
+    /// Made by the first job, since planning its filters takes time.
+    synchronizer: Option<Synchronizer>,
     chunks: VecDeque<Housed<Samples>>,
     waiting_samples: usize,
     /// When the latest chunk was read.
@@ -34,16 +34,16 @@ pub(super) struct Signal {
 }
 
 impl Signal {
-    pub fn new(config: SyncConfig) -> Result<Self, Status> {
-        Ok(Self {
+    pub fn new(config: SyncConfig) -> Self {
+        Self {
             config,
-            synchronizer: Synchronizer::new(config).map_err(sync_refusal)?,
+            synchronizer: None,
             chunks: VecDeque::new(),
             waiting_samples: 0,
             arrived: Instant::now(),
             tail: (SampleFormat::CF32, 0),
             split_sample: Vec::new(),
-        })
+        }
     }
 
     pub fn add(&mut self, chunk: Housed<Samples>) -> Result<(), Status> {
@@ -82,16 +82,21 @@ impl Signal {
             && let Some(piece) = self.next_piece()
         {
             taken += piece.count();
-            self.synchronizer.push(piece.view(buffer), events);
+            self.synchronizer().push(piece.view(buffer), events);
         }
         self.waiting_samples = self.chunks.iter().map(|chunk| chunk.count()).sum();
-        self.synchronizer.status()
+        self.synchronizer().status()
     }
 
     /// Ends the signal, which must have no chunks left.
     pub fn finish(&mut self, events: &mut Vec<Event>) -> sync::Status {
-        self.synchronizer.finish(events);
-        self.synchronizer.status()
+        self.synchronizer().finish(events);
+        self.synchronizer().status()
+    }
+
+    fn synchronizer(&mut self) -> &mut Synchronizer {
+        let start = || Synchronizer::new(self.config).expect("the setup checked it");
+        self.synchronizer.get_or_insert_with(start)
     }
 
     /// The next whole samples.

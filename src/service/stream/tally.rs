@@ -39,10 +39,9 @@ impl Tally {
         match result.outcome() {
             Outcome::Decoded => {
                 self.counts.decoded_frames += 1;
-                if let Some((_, extractor)) = &mut self.extractor
-                    && let Err(reason) = extractor.push(&result.bits, &mut self.packets)
-                {
-                    tracing::debug!(frame = result.id, %reason, "no packets");
+                if let Some((_, extractor)) = &mut self.extractor {
+                    // A frame that gives no packets shows why in its BBHEADER.
+                    extractor.push(&result.bits, &mut self.packets).ok();
                 }
             }
             Outcome::Uncoded => self.counts.uncoded_frames += 1,

@@ -25,10 +25,10 @@ pub fn custom_config() -> Config {
     config(&format!("{{{CUSTOM}}}"))
 }
 
-/// A million decoder iterations for a frame that does not decode, and little for one that does.
+/// Tens of seconds for a frame that does not decode, and little for one that does.
 pub fn endless_config() -> Config {
-    let detector = r#"{"name": "tp", "turbo_iterations": 1000, "decoder_iterations": 1000}"#;
-    config(&format!(r#"{{{CUSTOM}, "detector": {detector}}}"#))
+    let knobs = r#""bins": 1024, "turbo_iterations": 1000, "decoder_iterations": 1000"#;
+    config(&format!(r#"{{{CUSTOM}, "detector": {{"name": "grid", {knobs}}}}}"#))
 }
 
 pub fn noise(samples: usize, seed: u64) -> Vec<Complex32> {

@@ -13,12 +13,15 @@ const MATRIX_EXTENSIONS: [&str; 2] = [".alist", ".qc"];
 /// Keeps the search of the cache short, however small the codes are.
 const MOST_CACHED: usize = 256;
 
+/// A matrix file and its code.
+type Parsed = (Box<[u8]>, Arc<Code>);
+
 pub(super) struct Codes {
     limits: CodeLimits,
     folder: BTreeMap<String, Arc<Code>>,
     cache_bytes: usize,
-    /// Inline codes with their files, the most recently used first.
-    cache: Mutex<VecDeque<(Box<[u8]>, Arc<Code>)>>,
+    /// The most recently used first.
+    cache: Mutex<VecDeque<Parsed>>,
 }
 
 impl Codes {

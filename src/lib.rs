@@ -8,7 +8,7 @@ pub mod receiver;
 
 pub mod client;
 
-pub mod dvbs2;
+mod dvbs2;
 
 mod phase;
 

@@ -39,7 +39,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
 }
 
 /// The built-in code of this name, or else the one in this file.
-fn load(path: &Path) -> Result<Arc<Code>, Failure> {
+pub(super) fn load(path: &Path) -> Result<Arc<Code>, Failure> {
     if let Some(code) = path.to_str().and_then(Code::builtin) {
         return Ok(code);
     }

@@ -46,7 +46,10 @@ pub(crate) struct Decoded {
 pub(crate) enum Failure {
     #[error("no signal follows the header")]
     NoSignal,
-    #[error("too little SNR: Es/N0 is about {esn0_db:.1} dB, and {mode} needs {needed_db:.1} dB")]
+    #[error(
+        "too little SNR: Es/N0 is about {esn0_db:.1} dB, and {mode} needs {needed_db:.1} dB even \
+         without phase noise"
+    )]
     TooWeak { mode: Mode, esn0_db: f32, needed_db: f32 },
     #[error("the pilots do not match gold code {0}: the gold code is probably wrong")]
     WrongGoldCode(u32),
@@ -163,9 +166,11 @@ impl FrameReceiver {
         let intact =
             after.first_chunk().filter(|next| next.iter().all(|symbol| symbol.is_finite()));
         let format = mode.format(intact.and_then(read_header));
-        self.descrambled.clear();
-        self.descrambled.extend_from_slice(&request.symbols[..format.symbols()]);
-        request.scrambler.descramble(&mut self.descrambled[HEADER_SYMBOLS..own.len()]);
+        self.descrambled.resize(format.symbols(), Complex32::ZERO);
+        let (out, postamble) = self.descrambled.split_at_mut(own.len());
+        out[..HEADER_SYMBOLS].copy_from_slice(&own[..HEADER_SYMBOLS]);
+        request.scrambler.descramble(&own[HEADER_SYMBOLS..], &mut out[HEADER_SYMBOLS..]);
+        postamble.copy_from_slice(&after[..postamble.len()]);
 
         let mut reception =
             receiver.receive_until(&format, request.options, &self.descrambled, request.stop)?;
@@ -199,17 +204,19 @@ impl FrameReceiver {
     fn diagnose(&self, mode: Mode, reception: &Reception, gold_code: u32) -> Failure {
         /// Below this the radii cannot tell a signal from noise.
         const NOISE_DB: f32 = -6.0;
-        /// Short frames and phase noise each cost up to about this much.
-        const ALLOWANCE_DB: f32 = 0.5;
+        /// Short frames need about this much more than the standard's figure for normal ones.
+        const SHORT_DB: f32 = 0.5;
+        /// Within this of what is needed, even mild phase noise makes the SNR too low.
+        const MARGIN_DB: f32 = 0.6;
         let esn0_db = reception.diagnostics.channel.esn0_db;
         let needed_db = mode.modcod.ideal_esn0_db()
-            + if mode.size == FrameSize::Short { ALLOWANCE_DB } else { 0.0 };
+            + if mode.size == FrameSize::Short { SHORT_DB } else { 0.0 };
         let signal_share = 1.0 / (1.0 + 10f32.powf(-esn0_db / 10.0));
         if esn0_db < NOISE_DB {
             Failure::NoSignal
         } else if mode.pilots && self.pilot_coherence(mode) < 0.3 * signal_share {
             Failure::WrongGoldCode(gold_code)
-        } else if esn0_db < needed_db + 2.0 * ALLOWANCE_DB {
+        } else if esn0_db < needed_db + MARGIN_DB {
             Failure::TooWeak { mode, esn0_db, needed_db }
         } else if mode.pilots {
             Failure::Disturbed { mode, esn0_db }

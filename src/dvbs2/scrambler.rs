@@ -62,12 +62,17 @@ impl PlScrambler {
 
     /// Scrambles the symbols that follow one header. Any beyond the longest frame stay as they are.
     pub(crate) fn scramble(&self, after_header: &mut [Complex32]) {
-        dispatch!(self.level, _simd => turn(after_header, &self.quarter_turns, 1));
+        dispatch!(self.level, _simd => for (symbol, &turns) in after_header.iter_mut().zip(&*self.quarter_turns) {
+            *symbol = turn(*symbol, turns.into());
+        });
     }
 
-    /// Undoes [`Self::scramble`].
-    pub(crate) fn descramble(&self, after_header: &mut [Complex32]) {
-        dispatch!(self.level, _simd => turn(after_header, &self.quarter_turns, 3));
+    /// Undoes [`Self::scramble`], into `out`.
+    pub(crate) fn descramble(&self, after_header: &[Complex32], out: &mut [Complex32]) {
+        let symbols = out.iter_mut().zip(after_header).zip(&*self.quarter_turns);
+        dispatch!(self.level, _simd => for ((out, &symbol), &turns) in symbols {
+            *out = turn(symbol, 3 * u32::from(turns));
+        });
     }
 }
 
@@ -84,17 +89,16 @@ impl fmt::Debug for PlScrambler {
     }
 }
 
-/// Multiplies each symbol by j to the power `times * quarter_turns`, exactly and without branches.
+/// Multiplies `symbol` by j to the power `turns`, exactly and without branches.
 #[inline(always)]
-fn turn(symbols: &mut [Complex32], quarter_turns: &[u8], times: u32) {
+fn turn(symbol: Complex32, turns: u32) -> Complex32 {
     const SIGN: u32 = 1 << 31;
-    for (symbol, &turns) in symbols.iter_mut().zip(quarter_turns) {
-        let turns = u32::from(turns) * times;
-        let (re, im) = (symbol.re.to_bits(), symbol.im.to_bits());
-        let swap = (re ^ im) & (turns & 1).wrapping_neg();
-        symbol.re = f32::from_bits(re ^ swap ^ ((turns + 1) << 30 & SIGN));
-        symbol.im = f32::from_bits(im ^ swap ^ (turns << 30 & SIGN));
-    }
+    let (re, im) = (symbol.re.to_bits(), symbol.im.to_bits());
+    let swap = (re ^ im) & (turns & 1).wrapping_neg();
+    Complex32::new(
+        f32::from_bits(re ^ swap ^ ((turns + 1) << 30 & SIGN)),
+        f32::from_bits(im ^ swap ^ (turns << 30 & SIGN)),
+    )
 }
 
 #[cfg(test)]
@@ -113,7 +117,7 @@ mod tests {
                 let mut symbols = plain.clone();
                 scrambler.scramble(&mut symbols);
                 assert!(symbols == expected, "{name}, {length} symbols");
-                scrambler.descramble(&mut symbols);
+                scrambler.descramble(&expected, &mut symbols);
                 assert!(symbols == plain, "{name}, {length} symbols");
             }
         }

@@ -20,8 +20,9 @@ pub fn header_decoder() -> impl FnMut() -> u8 {
 /// Descrambles the symbols of a frame.
 pub fn descrambler() -> impl FnMut() {
     let ((mode, bbframe), scrambler) = (frame(), PlScrambler::default());
-    let mut symbols = Transmitter::default().frame(mode, &bbframe);
-    move || scrambler.descramble(&mut symbols[90..])
+    let symbols = Transmitter::default().frame(mode, &bbframe);
+    let mut out = symbols.clone();
+    move || scrambler.descramble(&symbols[90..], &mut out)
 }
 
 /// Puts up to 12 bit errors in a BCH codeword, and corrects them.

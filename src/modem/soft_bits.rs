@@ -84,7 +84,7 @@ pub(crate) fn sum_out_first_bit<S: Simd>(points: &mut &mut [f32x8<S>]) -> (f32x8
     let (with_zero, with_one) = std::mem::take(points).split_at_mut(half);
     let (mut zero, mut one) = (with_zero[0], with_one[0]);
     with_zero[0] += one;
-    for (a, b) in with_zero.iter_mut().zip(with_one).skip(1) {
+    for (a, b) in with_zero[1..].iter_mut().zip(&with_one[1..]) {
         (zero, one) = (zero + *a, one + *b);
         *a += *b;
     }

@@ -56,6 +56,12 @@ impl Carrier {
         self.offset + time * self.drift
     }
 
+    /// The carrier without drift that is closest to this one over a frame of `symbols`.
+    pub fn straightened(&self, symbols: f64) -> Self {
+        let phase = self.phase - self.drift * symbols * symbols / 12.0;
+        Self { phase, offset: self.offset_at(symbols / 2.0), drift: 0.0 }
+    }
+
     /// The phases from symbol `start` on, less whole turns so that an `f32` holds them.
     #[inline(always)]
     pub fn phases<S: Simd>(&self, simd: S, start: usize) -> f32x8<S> {

@@ -12,7 +12,7 @@ use num_complex::Complex32;
 
 use super::{Carrier, Cartesian, Knots, Signal};
 use crate::modem::{Constellation, Role, soft_bits};
-use crate::simd::{load, splat, store};
+use crate::simd::{LANES, load, splat, store};
 
 /// A float's bits, read as an integer, are its logarithm in these units to within 0.03 nats. That
 /// is far finer than the decoder's steps, and makes `exp` and `ln` one conversion each.
@@ -51,20 +51,21 @@ struct Weighted<S: Simd> {
     /// `g`.
     forgiveness: f32x8<S>,
     /// Near 1 for a narrow mode. Near 0 where the phase is lost and the expansion does not hold.
-    trust: f32,
+    trust: f32x8<S>,
 }
 
 impl<S: Simd> Weighted<S> {
     #[inline(always)]
     fn new(simd: S, turned: &Cartesian, start: usize, variance: f32, weight: f32) -> Self {
         let (re, im) = (load(simd, &turned.re, start), load(simd, &turned.im, start));
-        let doubt = re.mul_add(re, im * im).mul_add(weight * variance, 1.0);
-        let forgiveness = doubt.approximate_recip() * (0.5 * variance);
+        let variance = splat(simd, variance);
+        let doubt = re.mul_add(re, im * im).mul_add(variance * weight, 1.0);
+        let forgiveness = doubt.approximate_recip() * (variance * 0.5);
         Self {
             re: re * weight,
             im: im * weight,
             forgiveness,
-            trust: (1.0 + variance * variance).recip(),
+            trust: variance.mul_add(variance, 1.0).approximate_recip(),
         }
     }
 }
@@ -81,18 +82,16 @@ fn demap_qpsk<S: Simd>(
 ) {
     let weight = signal.noise_variance.recip();
     let (first, second) = llrs.split_at_mut(signal.layout.data_symbols());
-    for group in signal.layout.groups().iter().filter(|group| group.role == Role::Data) {
-        let variance = knots.variance_at(group.start);
-        let Weighted { re, im, forgiveness, trust } =
-            Weighted::new(simd, turned, group.start, variance, weight);
-        let coupling = re * im * forgiveness * (0.8 * SQRT_2 * trust);
-        let limit = 2.5 / SQRT_2;
-        store(re.mul_sub(SQRT_2 * trust, coupling * im.max(-limit).min(limit)), first, group.index);
-        store(
-            im.mul_sub(SQRT_2 * trust, coupling * re.max(-limit).min(limit)),
-            second,
-            group.index,
-        );
+    for run in signal.layout.runs_of(Role::Data) {
+        for at in (0..run.len).step_by(LANES) {
+            let (start, index) = (run.start + at, run.index + at);
+            let Weighted { re, im, forgiveness, trust } =
+                Weighted::new(simd, turned, start, knots.variance_at(start), weight);
+            let coupling = re * im * forgiveness * (0.8 * SQRT_2);
+            let limit = 2.5 / SQRT_2;
+            store(re.mul_sub(SQRT_2, coupling * im.max(-limit).min(limit)) * trust, first, index);
+            store(im.mul_sub(SQRT_2, coupling * re.max(-limit).min(limit)) * trust, second, index);
+        }
     }
 }
 
@@ -131,7 +130,7 @@ fn demap_any<S: Simd>(
         for plane in llrs.chunks_exact_mut(symbols) {
             let (zero, one) = soft_bits::sum_out_first_bit(&mut metrics);
             let ratio = f32x8::float_from(zero.bitcast::<i32x8<S>>() - one.bitcast::<i32x8<S>>());
-            store(ratio * (trust / BITS_PER_NAT), plane, group.index);
+            store(ratio * (trust * BITS_PER_NAT.recip()), plane, group.index);
         }
     }
 }

@@ -52,7 +52,7 @@ impl Frame {
         channel.apply(&mut samples);
         let mut polar = Polar::default();
         polar.load(level, &samples).unwrap();
-        polar.normalise(polar.unit.recip());
+        polar.normalise(level, polar.unit.recip());
         Self {
             constellation,
             layout,

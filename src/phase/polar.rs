@@ -66,9 +66,12 @@ impl Polar {
 
     /// Rescales so that what had radius `gain` has radius 1. Pilots may dwarf the data that the
     /// gain is of, so radii are limited to keep later squares finite.
-    pub fn normalise(&mut self, gain: f32) {
+    pub fn normalise(&mut self, level: Level, gain: f32) {
         let scale = gain.recip();
-        self.radius.iter_mut().for_each(|radius| *radius = (*radius * scale).min(1e4));
+        let radii = self.radius.as_mut_slice();
+        dispatch!(level, simd => for at in (0..radii.len()).step_by(LANES) {
+            store((load(simd, radii, at) * scale).min(1e4), radii, at);
+        });
         self.unit = (self.unit * gain).min(f32::MAX);
     }
 
@@ -97,22 +100,6 @@ impl Polar {
                 },
                 None => self.subtract(simd, carrier, (0..symbols, 0.0, 0.0), &mut out.re),
             }
-            self.finish(simd, out);
-        });
-    }
-
-    /// Overwrites `out` with the samples less `carrier` and less one of `angles` each.
-    pub fn remove_angles(
-        &self,
-        level: Level,
-        carrier: &Carrier,
-        angles: &[f32],
-        out: &mut Cartesian,
-    ) {
-        out.re.resize(angles.len(), 0.0);
-        dispatch!(level, simd => {
-            self.subtract(simd, carrier, (0..angles.len(), 0.0, 0.0), &mut out.re);
-            out.re.iter_mut().zip(angles).for_each(|(left, angle)| *left -= angle);
             self.finish(simd, out);
         });
     }

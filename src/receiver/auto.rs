@@ -3,8 +3,8 @@
 //! 1. Estimate quickly, track the phase by blocks, and decode. Nearly every frame ends here.
 //! 2. Estimate with care, and decode again if that finds a likelier channel.
 //! 3. Run turbo rounds with the exact grid.
-//! 4. Repair phase slips, which turbo rounds lock in, and run them again.
-//! 5. Try the next carrier offsets.
+//! 4. Do the same for the carriers that are nearly as likely.
+//! 5. Repair phase slips, which turbo rounds lock in, and run them again.
 
 use std::f32::consts::PI;
 
@@ -16,11 +16,14 @@ use crate::phase::{Detect, demap};
 /// Decoder iterations between looks at its progress, and in each turbo round.
 const BURST: u32 = 5;
 const DEFAULT_DECODER_ITERATIONS: u32 = 200;
-const DEFAULT_ROUNDS: u32 = 100;
+const DEFAULT_ROUNDS: u32 = 200;
 /// Turbo rounds for which the grid is held to a repaired path.
 const LEASHED_ROUNDS: u32 = 3;
-/// Carrier offsets that are tried after the likeliest.
-const RUNNERS_UP: usize = 2;
+/// Carriers that are tried after the likeliest, if they are within this many nats of it.
+const RUNNERS_UP: usize = 5;
+const CLOSE_NATS: f64 = 8.0;
+/// Of those, how many get slip repair, which costs several times as much as turbo rounds.
+const REPAIRED_CARRIERS: usize = 3;
 /// A careful estimate must be this many nats likelier to be worth starting over for.
 const WORTH_RESTARTING_NATS: f64 = 2.0;
 /// Turbo rounds have nothing to win where phase error is less than this share of the noise.
@@ -55,27 +58,33 @@ impl Attempt<'_> {
         }
 
         let (survey, signal) = (&mut self.work.survey, &self.job.signal);
-        let hypotheses = survey.careful(signal, self.job.given());
-        let best = hypotheses[0];
-        let runners_up: [_; RUNNERS_UP] = std::array::from_fn(|i| hypotheses.get(i + 1).copied());
-        let advantage = survey.advantage(signal, &best, &self.hypothesis);
-        if advantage > 0.0 {
-            self.hypothesis = best;
-        }
-        if advantage > WORTH_RESTARTING_NATS && self.start_over()? || self.turbo(0)? {
+        let hypotheses = survey.thorough(signal, self.job.given());
+        let likeliest = hypotheses[0];
+        let is_close = |h: &Hypothesis| likeliest.log_likelihood - h.log_likelihood < CLOSE_NATS;
+        let runners_up: [_; RUNNERS_UP] =
+            std::array::from_fn(|i| hypotheses.get(i + 1).copied().filter(is_close));
+        let quick = std::mem::replace(&mut self.hypothesis, likeliest);
+        let symbols = self.job.format.symbols() as f64;
+        let offset = |h: &Hypothesis| h.carrier.offset_at(symbols / 2.0);
+        let has_moved = (offset(&likeliest) - offset(&quick)).abs() * symbols > 0.5
+            || survey.advantage(signal, &likeliest, &quick) > WORTH_RESTARTING_NATS;
+        if has_moved && self.start_over()? || self.turbo(0)? {
             return Ok(true);
         }
         if effort == Effort::Turbo {
             return Ok(false);
         }
 
-        if self.repair_slips()? {
-            return Ok(true);
-        }
-        let likeliest = self.hypothesis;
         for hypothesis in runners_up.into_iter().flatten() {
             self.hypothesis = hypothesis;
             if self.has_rounds_left() && (self.start_over()? || self.turbo(0)?) {
+                return Ok(true);
+            }
+        }
+        let ranked = std::iter::once(likeliest).chain(runners_up.into_iter().flatten());
+        for hypothesis in ranked.take(REPAIRED_CARRIERS) {
+            self.hypothesis = hypothesis;
+            if self.repair_slips()? {
                 return Ok(true);
             }
         }
@@ -204,8 +213,8 @@ impl Stall {
 
     /// For when there is not. Short codes wander longer before they converge, and cost less.
     fn patient(job: &Job) -> Self {
-        let patience = (1300.0 / (job.format.coded_bits() as f32).sqrt()).clamp(5.0, 20.0) as u32;
-        Self { progress: 0.98, patience, ..Self::eager() }
+        let patience = (2000.0 / (job.format.coded_bits() as f32).sqrt()).clamp(8.0, 20.0) as u32;
+        Self { progress: 0.985, patience, ..Self::eager() }
     }
 
     fn after(&mut self, unsatisfied: u32) -> bool {

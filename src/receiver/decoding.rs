@@ -5,6 +5,7 @@ use fearless_simd::Level;
 use super::job::Job;
 use super::{Diagnostics, FrameError, FrameFormat};
 use crate::ldpc::Decoder;
+use crate::modem::Interleaver;
 
 /// One frame's soft bits, and the decoder that works on them.
 pub(super) struct Decoding {
@@ -43,10 +44,16 @@ impl Decoding {
     /// is to start `afresh`.
     pub fn feed(&mut self, format: &FrameFormat, afresh: bool) {
         let bits = format.constellation.bits_per_symbol();
-        format.interleaver.to_codeword(&self.llrs, bits, &mut self.in_codeword_order);
+        let llrs = if format.interleaver == Interleaver::Columns && format.code().is_some() {
+            // The planes are the columns.
+            &self.llrs
+        } else {
+            format.interleaver.to_codeword(&self.llrs, bits, &mut self.in_codeword_order);
+            &self.in_codeword_order
+        };
         match format.code() {
-            Some(code) if afresh => self.decoder.start(code, &self.in_codeword_order),
-            Some(code) => self.decoder.update(code, &self.in_codeword_order),
+            Some(code) if afresh => self.decoder.start(code, llrs),
+            Some(code) => self.decoder.update(code, llrs),
             None => {}
         }
         self.diagnostics.turbo_iterations += 1;

@@ -35,7 +35,7 @@ impl<'a> Job<'a> {
                 Some(gain) => (gain / samples.unit).clamp(1e-3 * strength.rms, 1e3 * strength.rms),
                 None => Strength { snr: given_snr.unwrap_or(strength.snr), ..strength }.gain(),
             };
-            samples.normalise(gain);
+            samples.normalise(level, gain);
             strength.rms /= gain;
             let n0 = given_snr.map_or(strength.rms.powi(2) / (1.0 + strength.snr), f32::recip);
             let inflation = from_db(options.tuning.noise_inflation_db.unwrap_or(0.0));

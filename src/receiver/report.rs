@@ -70,8 +70,7 @@ fn smooth_from_codeword(
     hypothesis: &Hypothesis,
 ) -> (ChannelEstimate, Carrier) {
     let (level, signal, told) = (work.level, &job.signal, &job.options.channel);
-    work.aided.learn(level, signal, work.decoding.labels(job.format));
-    let measured = work.aided.measure(level, signal, hypothesis);
+    let measured = work.aided.measure(level, signal, work.decoding.labels(job.format), hypothesis);
     let gain = if told.gain.is_some() { 1.0 } else { measured.gain };
     let used = Measurement {
         gain,
@@ -82,7 +81,7 @@ fn smooth_from_codeword(
         carrier: job.given().carrier.unwrap_or(measured.carrier),
     };
     if job.options.omit_phase {
-        work.aided.predict_variance(level, &used, &mut work.knots);
+        work.aided.predict_variance(level, signal, &used, &mut work.knots);
         work.knots.expand_precision(job.format.symbols(), &mut work.track.precision);
     } else {
         work.aided.smooth(level, signal, &used, &mut work.knots);

@@ -1,11 +1,14 @@
 //! Channel estimation: blind before a frame decodes, and from the codeword after.
 
 mod aided;
+mod gap;
 mod lines;
+mod matched;
 mod strength;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod wander;
 
 pub(crate) use aided::{Aided, Measurement};
 pub(crate) use strength::Strength;

@@ -1,9 +1,12 @@
 //! Blind estimates of the carrier and σΔ: spectral lines propose, and the grid's likelihood chooses.
 
+use std::cmp::{Ordering, min_by};
+
 use fearless_simd::Level;
 use rand::Rng;
 
-use super::lines::{LineFinder, pilot_offsets};
+use super::gap::Gap;
+use super::lines::{Line, LineFinder, pilot_offsets};
 use super::vertex;
 use crate::phase::grid::{BlockGrid, BlockSums, Table};
 use crate::phase::{Carrier, Knots, Signal};
@@ -19,6 +22,10 @@ const SURE_LINE_NATS: f32 = 25.0;
 const QUICK_SYMBOLS: usize = 8192;
 /// Blocks that tell σΔ well enough for a first try. They span about a hundred coherence times.
 const QUICK_BLOCKS: usize = 256;
+/// What a drift must gain, since its extra freedom also fits noise.
+const DRIFT_NATS: f64 = 3.0;
+/// Hypotheses that are this far behind the best are dropped.
+const HOPELESS_NATS: f64 = 20.0;
 /// The most likelihoods that the block grid holds (4 MiB). Longer frames get longer blocks.
 const MOST_CELLS: usize = 1 << 20;
 
@@ -29,6 +36,12 @@ pub(crate) struct Given {
     pub carrier: Option<Carrier>,
 }
 
+impl Given {
+    fn usual_phase_noise(&self) -> f32 {
+        self.phase_noise.unwrap_or(LADDER[USUAL_RUNG].to_radians())
+    }
+}
+
 /// One account of a frame's phase.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Hypothesis {
@@ -37,6 +50,12 @@ pub(crate) struct Hypothesis {
     pub phase_noise: f32,
     /// Comparable only within one [careful](Survey::careful) survey.
     pub log_likelihood: f64,
+}
+
+impl Hypothesis {
+    fn likelier_first(&self, other: &Self) -> Ordering {
+        other.log_likelihood.total_cmp(&self.log_likelihood)
+    }
 }
 
 /// Estimates and tracks the phase of one frame at a time.
@@ -88,10 +107,7 @@ impl Survey {
             [QUICK_SYMBOLS, symbols].into_iter().skip(usize::from(2 * symbols < 3 * QUICK_SYMBOLS));
         tries.find_map(|symbols| {
             self.look_for_lines(signal, symbols);
-            let (best, rest) =
-                self.finder.find(&self.table, 0..self.sums.blocks()).split_first()?;
-            let rival = rest.first().map_or(0.0, |line| line.evidence);
-            (best.evidence > SURE_LINE_NATS.max(3.0 * rival)).then(|| Carrier::steady(best.offset))
+            sure_line(self.finder.find(&self.table, 0..self.sums.blocks())).map(Carrier::steady)
         })
     }
 
@@ -103,7 +119,7 @@ impl Survey {
 
     /// Every plausible hypothesis, scored on the whole frame, the likeliest first. Never empty.
     pub fn careful(&mut self, signal: &Signal, given: Given) -> &[Hypothesis] {
-        let usual = given.phase_noise.unwrap_or(LADDER[USUAL_RUNG].to_radians());
+        let usual = given.usual_phase_noise();
         self.hypotheses.clear();
         match given.carrier {
             Some(carrier) => self.hypotheses.push(Hypothesis { carrier, ..Hypothesis::default() }),
@@ -130,6 +146,36 @@ impl Survey {
         &self.hypotheses
     }
 
+    /// As [`careful`](Self::careful), but if most of the frame has no pilots, there is a
+    /// hypothesis for each number of whole turns that the phase could make there.
+    ///
+    /// The known symbols at the two ends pin the phase, so all that an offset decides is that
+    /// number. With a wrong one the track makes up the difference in slips, which no repair undoes.
+    pub fn thorough(&mut self, signal: &Signal, given: Given) -> &[Hypothesis] {
+        let best = self.careful(signal, given)[0];
+        if given.carrier.is_some() {
+            return &self.hypotheses;
+        }
+        let block_len = self.block_len(signal, given.usual_phase_noise());
+        self.observe(signal, &best.carrier, block_len, usize::MAX);
+        let Some(Gap { symbols, turns }) = Gap::find(&self.sums) else {
+            return &self.hypotheses;
+        };
+        let reach = if self.sure_carrier(signal).is_some() { 3 } else { 12 };
+        // A carrier that is slightly wrong makes σΔ look larger than it is.
+        let shares: &[f32] = if given.phase_noise.is_some() { &[1.0] } else { &[1.0, 0.6, 0.35] };
+        self.hypotheses.remove(0);
+        for winding in -reach..=reach {
+            let carrier = best.carrier + Carrier::steady((turns + f64::from(winding)) / symbols);
+            self.observe(signal, &carrier, block_len, usize::MAX);
+            let rivals = shares.iter().map(|share| self.judge(carrier, share * best.phase_noise));
+            let likeliest = rivals.min_by(Hypothesis::likelier_first);
+            self.hypotheses.extend(likeliest);
+        }
+        self.prune(signal, 0.5 / symbols);
+        &self.hypotheses
+    }
+
     /// Lists candidate carriers, roughly the likeliest first.
     fn propose(&mut self, signal: &Signal, phase_noise: f32) {
         self.look_for_lines(signal, signal.layout.symbols());
@@ -151,23 +197,28 @@ impl Survey {
         }
     }
 
-    /// Scores and sorts the hypotheses, and drops those that are far behind or add nothing.
+    /// Scores the hypotheses, and keeps the best of each neighbourhood.
     fn rank(&mut self, signal: &Signal, block_len: usize, phase_noise: f32) {
-        const HOPELESS_NATS: f64 = 20.0;
         for i in 0..self.hypotheses.len() {
             self.hypotheses[i] =
                 self.score(signal, self.hypotheses[i].carrier, block_len, phase_noise);
         }
-        self.hypotheses.sort_unstable_by(|a, b| b.log_likelihood.total_cmp(&a.log_likelihood));
-        let middle = signal.layout.symbols() as f64 / 2.0;
-        let best = self.hypotheses[0];
-        let differs = |other: &Hypothesis| {
-            (other.carrier.offset_at(middle) - best.carrier.offset_at(middle)).abs() > 2e-4
-        };
-        self.hypotheses.retain(|other| {
-            differs(other) && best.log_likelihood - other.log_likelihood < HOPELESS_NATS
-        });
-        self.hypotheses.insert(0, best);
+        self.prune(signal, 2e-4);
+    }
+
+    /// Sorts the hypotheses. Drops those that are far behind, or within `resolution` cycles a
+    /// symbol of a likelier one.
+    fn prune(&mut self, signal: &Signal, resolution: f64) {
+        self.hypotheses.sort_unstable_by(Hypothesis::likelier_first);
+        let offset = |h: &Hypothesis| h.carrier.offset_at(signal.layout.symbols() as f64 / 2.0);
+        for i in (1..self.hypotheses.len()).rev() {
+            let (likelier, this) = (&self.hypotheses[..i], &self.hypotheses[i]);
+            if likelier[0].log_likelihood - this.log_likelihood > HOPELESS_NATS
+                || likelier.iter().any(|other| (offset(other) - offset(this)).abs() < resolution)
+            {
+                self.hypotheses.remove(i);
+            }
+        }
     }
 
     /// Moves the best carrier onto the phase that it tracks, if that is likelier. With little phase
@@ -177,13 +228,16 @@ impl Survey {
         self.observe(signal, &best.carrier, block_len, usize::MAX);
         self.grid.smooth(self.level, &self.table, best.phase_noise, &mut self.knots);
         let fitted = best.carrier + Carrier::fit(&self.knots.phase, block_len);
-        for thirds in [0.0, -1.0, 1.0] {
-            let phase = fitted.phase + thirds / (3 * self.table.bins()) as f64;
-            let rival =
-                self.score(signal, Carrier { phase, ..fitted }, block_len, best.phase_noise);
-            if rival.log_likelihood > self.hypotheses[0].log_likelihood {
-                self.hypotheses[0] = rival;
-            }
+        let try_out = |this: &mut Self, carrier| {
+            let rival = this.score(signal, carrier, block_len, best.phase_noise);
+            this.hypotheses[0] = min_by(this.hypotheses[0], rival, Hypothesis::likelier_first);
+        };
+        try_out(self, fitted);
+        try_out(self, fitted.straightened(signal.layout.symbols() as f64));
+        let carrier = self.hypotheses[0].carrier;
+        for thirds in [-1.0, 1.0] {
+            let phase = carrier.phase + thirds / (3 * self.table.bins()) as f64;
+            try_out(self, Carrier { phase, ..carrier });
         }
     }
 
@@ -203,11 +257,14 @@ impl Survey {
         phase_noise: f32,
     ) -> Hypothesis {
         self.observe(signal, &carrier, block_len, usize::MAX);
-        Hypothesis {
-            carrier,
-            phase_noise,
-            log_likelihood: self.grid.log_likelihood(self.level, phase_noise),
-        }
+        self.judge(carrier, phase_noise)
+    }
+
+    /// Scores `phase_noise` on what the grid has observed, which was with `carrier` removed.
+    fn judge(&mut self, carrier: Carrier, phase_noise: f32) -> Hypothesis {
+        let handicap = if carrier.drift == 0.0 { 0.0 } else { DRIFT_NATS };
+        let log_likelihood = self.grid.log_likelihood(self.level, phase_noise) - handicap;
+        Hypothesis { carrier, phase_noise, log_likelihood }
     }
 
     /// The likeliest σΔ for what the grid has observed.
@@ -269,4 +326,11 @@ impl Survey {
         let wanted = ((0.6 * averaging) as usize).min(symbols / 32).clamp(LANES, 64);
         (1 << wanted.ilog2()).max((symbols * self.table.bins() / MOST_CELLS).next_power_of_two())
     }
+}
+
+/// The offset of the first of `lines`, if it is beyond doubt.
+fn sure_line(lines: &[Line]) -> Option<f64> {
+    let (best, rest) = lines.split_first()?;
+    let rival = rest.first().map_or(0.0, |line| line.evidence);
+    (best.evidence > SURE_LINE_NATS.max(3.0 * rival)).then_some(best.offset)
 }

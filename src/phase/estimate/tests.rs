@@ -96,8 +96,7 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
                 phase_noise: 1.3 * phase_noise,
                 log_likelihood: 0.0,
             };
-            aided.learn(level, &signal, &frame.labels);
-            let measured = aided.measure(level, &signal, &rough);
+            let measured = aided.measure(level, &signal, &frame.labels, &rough);
             let error_db = 10.0
                 * (measured.gain.powi(2) * frame.noise_variance / measured.noise_variance).log10();
             assert!(error_db.abs() < 0.2, "{name}, {modulation}: off by {error_db} dB");
@@ -122,7 +121,8 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
                 knots.variance.iter().map(|v| v.recip()).sum::<f32>() / knots.variance.len() as f32
             };
             let smoothed = mean(&knots);
-            aided.predict_variance(level, &measured, &mut knots);
+            aided.measure(level, &signal, &frame.labels, &rough);
+            aided.predict_variance(level, &signal, &measured, &mut knots);
             assert!(
                 (mean(&knots) / smoothed - 1.0).abs() < 0.15,
                 "{name}, {modulation}: {} for {smoothed}",

@@ -1,0 +1,76 @@
+//! σΔ from the phases of consecutive blocks: a bank of Kalman filters, and the likeliest wins.
+
+use fearless_simd::{f32x8, prelude::*};
+
+use super::vertex;
+use crate::simd::math::{exp, ln};
+use crate::simd::{LANES, lane_numbers, splat, store};
+
+/// σΔ is scored at sixteen values from this many degrees up, each `LADDER_RATIO` times the last.
+const LEAST_PHASE_NOISE: f32 = 0.02;
+const LADDER_RATIO: f32 = 1.55;
+
+/// The likeliest σΔ, given each block's phase in radians and the variance of its measurement.
+#[inline(always)]
+pub(super) fn likeliest_phase_noise<S: Simd>(
+    simd: S,
+    phases: &[f32],
+    variances: impl Iterator<Item = f32>,
+    block_len: usize,
+) -> f32 {
+    let rung = |number: f32| (LEAST_PHASE_NOISE * LADDER_RATIO.powf(number)).to_radians();
+    let rungs = exp(lane_numbers(simd) * LADDER_RATIO.ln());
+    let mut filters = [
+        Kalman::new(rungs * rung(0.0), block_len, phases[0]),
+        Kalman::new(rungs * rung(LANES as f32), block_len, phases[0]),
+    ];
+    for (&phase, variance) in phases.iter().zip(variances) {
+        for filter in &mut filters {
+            filter.update(phase, variance);
+        }
+    }
+    let mut scores = [0.0; 2 * LANES];
+    store(filters[0].score, &mut scores, 0);
+    store(filters[1].score, &mut scores, LANES);
+    let best = (0..scores.len()).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0);
+    let step = match scores.get(best.wrapping_sub(1)..best + 2) {
+        Some(&[before, at, after]) => vertex(before.into(), at.into(), after.into()),
+        _ => 0.0,
+    };
+    rung(best as f32 + step as f32)
+}
+
+/// Filters of the blocks' mean phases, with a σΔ in each lane.
+struct Kalman<S: Simd> {
+    step_variance: f32x8<S>,
+    phase: f32x8<S>,
+    variance: f32x8<S>,
+    /// Twice the log-likelihood so far.
+    score: f32x8<S>,
+}
+
+impl<S: Simd> Kalman<S> {
+    #[inline(always)]
+    fn new(phase_noise: f32x8<S>, block_len: usize, first_phase: f32) -> Self {
+        let simd = phase_noise.simd;
+        Self {
+            step_variance: phase_noise * phase_noise * block_len as f32,
+            phase: splat(simd, first_phase),
+            variance: splat(simd, 10.0),
+            score: splat(simd, 0.0),
+        }
+    }
+
+    #[inline(always)]
+    fn update(&mut self, measured: f32, noise: f32) {
+        // Block means of a Wiener process are a random walk seen through *negative* white noise,
+        // of a sixth of its step's variance.
+        let noise = self.step_variance.mul_add(-1.0 / 6.0, noise);
+        let predicted = self.variance + self.step_variance;
+        let spread = predicted + noise;
+        let (miss, weight) = (-self.phase + measured, splat(spread.simd, 1.0) / spread);
+        self.score -= (miss * miss).mul_add(weight, ln(spread));
+        self.phase = (predicted * weight).mul_add(miss, self.phase);
+        self.variance = predicted * weight * noise;
+    }
+}

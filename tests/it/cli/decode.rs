@@ -143,6 +143,6 @@ fn the_report_stands_alone_and_keeps_text_as_text() {
     assert_eq!(page.matches("<tr class=\"decoded\">").count(), 8);
     assert_eq!([page.matches("<svg").count(), page.matches("<polyline").count()], [3, 3]);
 
-    folder.run("decode in --gold-code 1 --report failed.html").exits(1);
+    folder.run("decode in --gold-code 1 --effort quick --report failed.html").exits(1);
     assert!(String::from_utf8(folder.read("failed.html")).unwrap().contains("nothing decoded"));
 }

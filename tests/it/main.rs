@@ -3,5 +3,7 @@
 #![cfg(unix)]
 
 mod cli;
+mod off_air;
 mod service;
+mod simulate;
 mod support;

@@ -12,11 +12,6 @@ fn decode_header(bencher: Bencher) {
     bencher.bench_local(dvbs2::header_decoder());
 }
 
-#[divan::bench]
-fn descramble(bencher: Bencher) {
-    bencher.bench_local(dvbs2::descrambler());
-}
-
 #[divan::bench(args = [0, 1, 12])]
 fn correct_bch_errors(bencher: Bencher, errors: usize) {
     bencher.bench_local(dvbs2::bch_decoder(errors));

@@ -1,6 +1,6 @@
 //! From one PLFRAME's symbols to its BBFRAME.
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use super::bbframe::{self, BbHeaderError};
 use super::bch::{self, BchError};
@@ -96,151 +96,131 @@ pub(crate) struct Request<'a> {
     pub stop: &'a dyn Fn() -> bool,
 }
 
-/// Receives PLFRAMEs. It holds only scratch memory.
-#[derive(Default)]
-pub(crate) struct FrameReceiver {
-    descrambled: Vec<Complex32>,
+/// Receives one PLFRAME.
+pub(crate) fn receive(receiver: &mut Receiver, request: Request) -> Result<Content, PlFrameError> {
+    let (result, got) = (receive_finite(receiver, request), request.symbols.len());
+    // A sample that is not a number explains any other failure, and is worth a search only then.
+    if matches!(&result, Ok(Content::Data(_)) | Err(PlFrameError::Frame(_))) {
+        return result;
+    }
+    let own = request.pls.and_then(Pls::frame_symbols).map_or(got, |own| own.min(got));
+    match request.symbols[..own].iter().position(|symbol| !symbol.is_finite()) {
+        Some(index) => Err(FrameError::NotFinite { index }.into()),
+        None => result,
+    }
 }
 
-impl FrameReceiver {
-    pub fn receive(
-        &mut self,
-        receiver: &mut Receiver,
-        request: Request,
-    ) -> Result<Content, PlFrameError> {
-        let (result, got) = (self.receive_finite(receiver, request), request.symbols.len());
-        // A sample that is not a number explains any other failure, and is worth a search only then.
-        if matches!(&result, Ok(Content::Data(_)) | Err(PlFrameError::Frame(_))) {
-            return result;
+fn receive_finite(receiver: &mut Receiver, request: Request) -> Result<Content, PlFrameError> {
+    let got = request.symbols.len();
+    let own_header = request.symbols.first_chunk().ok_or(PlFrameError::TooShort(got))?;
+    let pls = match request.pls {
+        Some(pls) => pls,
+        None => read_header(own_header).ok_or(PlFrameError::NoHeader)?,
+    };
+    let check_length = |expected: usize| match got == expected || got == expected + HEADER_SYMBOLS {
+        true => Ok(()),
+        false => Err(PlFrameError::WrongLength { expected, got }),
+    };
+    let mode = match pls.kind() {
+        PlsKind::Data(mode) => check_length(mode.symbols()).map(|()| mode)?,
+        PlsKind::Dummy => {
+            return pls.frame_symbols().map_or(Ok(()), check_length).map(|()| Content::Dummy);
         }
-        let own = request.pls.and_then(Pls::frame_symbols).map_or(got, |own| own.min(got));
-        match request.symbols[..own].iter().position(|symbol| !symbol.is_finite()) {
-            Some(index) => Err(FrameError::NotFinite { index }.into()),
-            None => result,
-        }
-    }
-
-    fn receive_finite(
-        &mut self,
-        receiver: &mut Receiver,
-        request: Request,
-    ) -> Result<Content, PlFrameError> {
-        let got = request.symbols.len();
-        let own_header = request.symbols.first_chunk().ok_or(PlFrameError::TooShort(got))?;
-        let pls = match request.pls {
-            Some(pls) => pls,
-            None => read_header(own_header).ok_or(PlFrameError::NoHeader)?,
-        };
-        let check_length =
-            |expected: usize| match got == expected || got == expected + HEADER_SYMBOLS {
-                true => Ok(()),
-                false => Err(PlFrameError::WrongLength { expected, got }),
-            };
-        let mode = match pls.kind() {
-            PlsKind::Data(mode) => check_length(mode.symbols()).map(|()| mode)?,
-            PlsKind::Dummy => {
-                return pls.frame_symbols().map_or(Ok(()), check_length).map(|()| Content::Dummy);
-            }
-            PlsKind::Unsupported => return Ok(Content::Unsupported(pls)),
-        };
-        let mut frame = self.receive_as(receiver, request, mode)?;
-        if frame.verdict.is_err()
-            && let Some(rival) = rival_reading(own_header, pls)
-        {
-            let second = self.receive_as(receiver, request, rival)?;
-            if second.verdict.is_ok() {
-                frame = second;
-            }
-        }
-        Ok(Content::Data(Box::new(frame)))
-    }
-
-    fn receive_as(
-        &mut self,
-        receiver: &mut Receiver,
-        request: Request,
-        mode: Mode,
-    ) -> Result<DataFrame, FrameError> {
-        let (own, after) = request.symbols.split_at(mode.symbols());
-        // A damaged next header is that frame's problem, not this one's.
-        let intact =
-            after.first_chunk().filter(|next| next.iter().all(|symbol| symbol.is_finite()));
-        let format = mode.format(intact.and_then(read_header));
-        self.descrambled.resize(format.symbols(), Complex32::ZERO);
-        let (out, postamble) = self.descrambled.split_at_mut(own.len());
-        out[..HEADER_SYMBOLS].copy_from_slice(&own[..HEADER_SYMBOLS]);
-        request.scrambler.descramble(&own[HEADER_SYMBOLS..], &mut out[HEADER_SYMBOLS..]);
-        postamble.copy_from_slice(&after[..postamble.len()]);
-
-        let mut reception =
-            receiver.receive_until(&format, request.options, &self.descrambled, request.stop)?;
-        reception.phase.truncate(own.len());
-        reception.precision.truncate(own.len());
-        reception.diagnostics.collapses.retain_mut(|span| {
-            span.end = span.end.min(own.len());
-            span.start < span.end
-        });
-
-        let nearly = reception.outcome != Outcome::NoSignal
-            && reception.diagnostics.unsatisfied_checks <= MOST_CHECKS_FOR_BCH;
-        let corrected = nearly.then(|| bch::correct(mode, &mut reception.bits));
-        reception.bits.truncate(mode.kbch() / 8);
-        bbframe::descramble(&mut reception.bits);
-        let verdict = match (corrected, reception.outcome) {
-            (Some(Ok(bch_corrections)), _) => {
-                Ok(Decoded { bch_corrections, header: BbHeader::parse(&reception.bits) })
-            }
-            (Some(Err(error)), Outcome::Decoded) => Err(Failure::Bch(error)),
-            _ => Err(self.diagnose(mode, &reception, request.scrambler.gold_code())),
-        };
-        reception.outcome = match (&verdict, reception.outcome) {
-            (Ok(_), _) => Outcome::Decoded,
-            (Err(_), Outcome::Decoded) => Outcome::NotConverged,
-            (Err(_), outcome) => outcome,
-        };
-        Ok(DataFrame { mode, reception, verdict })
-    }
-
-    fn diagnose(&self, mode: Mode, reception: &Reception, gold_code: u32) -> Failure {
-        /// Below this the radii cannot tell a signal from noise.
-        const NOISE_DB: f32 = -6.0;
-        /// Short frames need about this much more than the standard's figure for normal ones.
-        const SHORT_DB: f32 = 0.5;
-        /// Within this of what is needed, even mild phase noise makes the SNR too low.
-        const MARGIN_DB: f32 = 0.6;
-        let esn0_db = reception.diagnostics.channel.esn0_db;
-        let needed_db = mode.modcod.ideal_esn0_db()
-            + if mode.size == FrameSize::Short { SHORT_DB } else { 0.0 };
-        let signal_share = 1.0 / (1.0 + 10f32.powf(-esn0_db / 10.0));
-        if esn0_db < NOISE_DB {
-            Failure::NoSignal
-        } else if mode.pilots && self.pilot_coherence(mode) < 0.3 * signal_share {
-            Failure::WrongGoldCode(gold_code)
-        } else if esn0_db < needed_db + MARGIN_DB {
-            Failure::TooWeak { mode, esn0_db, needed_db }
-        } else if mode.pilots {
-            Failure::Disturbed { mode, esn0_db }
-        } else {
-            Failure::WrongGoldCodeOrPhase { mode, esn0_db, gold_code }
+        PlsKind::Unsupported => return Ok(Content::Unsupported(pls)),
+    };
+    let mut frame = receive_as(receiver, request, mode)?;
+    if frame.verdict.is_err()
+        && let Some(rival) = rival_reading(own_header, pls)
+    {
+        let second = receive_as(receiver, request, rival)?;
+        if second.verdict.is_ok() {
+            frame = second;
         }
     }
+    Ok(Content::Data(Box::new(frame)))
+}
 
-    /// The share of the pilots' energy that adds up within their blocks. It is the signal's share
-    /// of the power if they were descrambled right, and 1/36 if not.
-    fn pilot_coherence(&self, mode: Mode) -> f32 {
-        let period = SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS + PILOT_BLOCK_SYMBOLS;
-        let (mut coherent, mut total) = (0.0, f64::MIN_POSITIVE);
-        for stretch in
-            self.descrambled[HEADER_SYMBOLS..].chunks_exact(period).take(mode.pilot_blocks())
-        {
-            let block = stretch[period - PILOT_BLOCK_SYMBOLS..].iter();
-            let block =
-                block.map(|pilot| num_complex::Complex64::new(pilot.re.into(), pilot.im.into()));
-            coherent += block.clone().sum::<num_complex::Complex64>().norm_sqr();
-            total += block.map(|pilot| pilot.norm_sqr()).sum::<f64>();
+fn receive_as(
+    receiver: &mut Receiver,
+    request: Request,
+    mode: Mode,
+) -> Result<DataFrame, FrameError> {
+    let (own, after) = request.symbols.split_at(mode.symbols());
+    // A damaged next header is that frame's problem, not this one's.
+    let intact = after.first_chunk().filter(|next| next.iter().all(|symbol| symbol.is_finite()));
+    let format = mode.format(intact.and_then(read_header));
+    let (samples, turns) =
+        (&request.symbols[..format.symbols()], request.scrambler.quarter_turns(own.len()));
+    let mut reception =
+        receiver.receive_scrambled(&format, request.options, samples, turns, request.stop)?;
+    reception.phase.truncate(own.len());
+    reception.precision.truncate(own.len());
+    reception.diagnostics.collapses.retain_mut(|span| {
+        span.end = span.end.min(own.len());
+        span.start < span.end
+    });
+
+    let nearly = reception.outcome != Outcome::NoSignal
+        && reception.diagnostics.unsatisfied_checks <= MOST_CHECKS_FOR_BCH;
+    let corrected = nearly.then(|| bch::correct(mode, &mut reception.bits));
+    reception.bits.truncate(mode.kbch() / 8);
+    bbframe::descramble(&mut reception.bits);
+    let verdict = match (corrected, reception.outcome) {
+        (Some(Ok(bch_corrections)), _) => {
+            Ok(Decoded { bch_corrections, header: BbHeader::parse(&reception.bits) })
         }
-        (coherent / total) as f32 / PILOT_BLOCK_SYMBOLS as f32
+        (Some(Err(error)), Outcome::Decoded) => Err(Failure::Bch(error)),
+        _ => Err(diagnose(mode, &reception, request)),
+    };
+    reception.outcome = match (&verdict, reception.outcome) {
+        (Ok(_), _) => Outcome::Decoded,
+        (Err(_), Outcome::Decoded) => Outcome::NotConverged,
+        (Err(_), outcome) => outcome,
+    };
+    Ok(DataFrame { mode, reception, verdict })
+}
+
+fn diagnose(mode: Mode, reception: &Reception, request: Request) -> Failure {
+    /// Below this the radii cannot tell a signal from noise.
+    const NOISE_DB: f32 = -6.0;
+    /// Short frames need about this much more than the standard's figure for normal ones.
+    const SHORT_DB: f32 = 0.5;
+    /// Within this of what is needed, even mild phase noise makes the SNR too low.
+    const MARGIN_DB: f32 = 0.6;
+    let (esn0_db, gold_code) =
+        (reception.diagnostics.channel.esn0_db, request.scrambler.gold_code());
+    let needed_db =
+        mode.modcod.ideal_esn0_db() + if mode.size == FrameSize::Short { SHORT_DB } else { 0.0 };
+    let signal_share = 1.0 / (1.0 + 10f32.powf(-esn0_db / 10.0));
+    if esn0_db < NOISE_DB {
+        Failure::NoSignal
+    } else if mode.pilots && pilot_coherence(mode, request) < 0.3 * signal_share {
+        Failure::WrongGoldCode(gold_code)
+    } else if esn0_db < needed_db + MARGIN_DB {
+        Failure::TooWeak { mode, esn0_db, needed_db }
+    } else if mode.pilots {
+        Failure::Disturbed { mode, esn0_db }
+    } else {
+        Failure::WrongGoldCodeOrPhase { mode, esn0_db, gold_code }
     }
+}
+
+/// The share of the pilots' energy that adds up within their blocks. It is the signal's share
+/// of the power if they were descrambled right, and 1/36 if not.
+fn pilot_coherence(mode: Mode, request: Request) -> f32 {
+    let period = SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS + PILOT_BLOCK_SYMBOLS;
+    let turns = request.scrambler.quarter_turns(mode.symbols());
+    let descrambled = |at: usize| {
+        let Complex32 { re, im } = request.symbols[at];
+        Complex64::new(re.into(), im.into()) * (-Complex64::I).powu(turns[at].into())
+    };
+    let (mut coherent, mut total) = (0.0, f64::MIN_POSITIVE);
+    for end in (1..=mode.pilot_blocks()).map(|block| HEADER_SYMBOLS + block * period) {
+        let pilots = (end - PILOT_BLOCK_SYMBOLS..end).map(descrambled);
+        coherent += pilots.clone().sum::<Complex64>().norm_sqr();
+        total += pilots.map(|pilot| pilot.norm_sqr()).sum::<f64>();
+    }
+    (coherent / total) as f32 / PILOT_BLOCK_SYMBOLS as f32
 }
 
 fn read_header(symbols: &[Complex32; HEADER_SYMBOLS]) -> Option<Pls> {

@@ -52,7 +52,8 @@ impl PlScrambler {
         if gold_code > MAX_GOLD_CODE {
             return Err(GoldCodeError(gold_code));
         }
-        let quarter_turns = X[gold_code as usize..].iter().zip(&*Y).map(|(x, y)| x ^ y).collect();
+        let payload = X[gold_code as usize..].iter().zip(&*Y).map(|(x, y)| x ^ y);
+        let quarter_turns = std::iter::repeat_n(0, HEADER_SYMBOLS).chain(payload).collect();
         Ok(Self { gold_code, quarter_turns, level: crate::simd::level() })
     }
 
@@ -62,17 +63,14 @@ impl PlScrambler {
 
     /// Scrambles the symbols that follow one header. Any beyond the longest frame stay as they are.
     pub(crate) fn scramble(&self, after_header: &mut [Complex32]) {
-        dispatch!(self.level, _simd => for (symbol, &turns) in after_header.iter_mut().zip(&*self.quarter_turns) {
+        dispatch!(self.level, _simd => for (symbol, &turns) in after_header.iter_mut().zip(&self.quarter_turns[HEADER_SYMBOLS..]) {
             *symbol = turn(*symbol, turns.into());
         });
     }
 
-    /// Undoes [`Self::scramble`], into `out`.
-    pub(crate) fn descramble(&self, after_header: &[Complex32], out: &mut [Complex32]) {
-        let symbols = out.iter_mut().zip(after_header).zip(&*self.quarter_turns);
-        dispatch!(self.level, _simd => for ((out, &symbol), &turns) in symbols {
-            *out = turn(symbol, 3 * u32::from(turns));
-        });
+    /// The quarter turns of each symbol of a frame of `symbols`, header included.
+    pub(crate) fn quarter_turns(&self, symbols: usize) -> &[u8] {
+        &self.quarter_turns[..symbols]
     }
 }
 
@@ -111,14 +109,12 @@ mod tests {
             let scrambler = PlScrambler { level, ..PlScrambler::new(MAX_GOLD_CODE).unwrap() };
             for length in (0..70).chain([LONGEST_PAYLOAD]) {
                 let plain: Vec<_> = (0..length).map(|i| Complex32::cis(i as f32)).collect();
-                let turned = plain.iter().zip(&*scrambler.quarter_turns);
+                let turned = plain.iter().zip(&scrambler.quarter_turns[HEADER_SYMBOLS..]);
                 let expected: Vec<_> =
                     turned.map(|(s, &turns)| s * Complex32::I.powu(turns.into())).collect();
                 let mut symbols = plain.clone();
                 scrambler.scramble(&mut symbols);
                 assert!(symbols == expected, "{name}, {length} symbols");
-                scrambler.descramble(&expected, &mut symbols);
-                assert!(symbols == plain, "{name}, {length} symbols");
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use crate::dvbs2::bbframe::Rolloff;
 use crate::dvbs2::ts::TsPacker;
-use crate::dvbs2::{Mode, PlScrambler, Pls, Transmitter, TsExtractor, bch, header};
+use crate::dvbs2::{Mode, Pls, Transmitter, TsExtractor, bch, header};
 
 fn frame() -> (Mode, Vec<u8>) {
     let mode = "qpsk-1/2".parse().expect("a DVB-S2 mode");
@@ -15,14 +15,6 @@ fn frame() -> (Mode, Vec<u8>) {
 pub fn header_decoder() -> impl FnMut() -> u8 {
     let symbols = Pls::from(frame().0).symbols();
     move || header::decode(std::hint::black_box(&symbols)).pls.0
-}
-
-/// Descrambles the symbols of a frame.
-pub fn descrambler() -> impl FnMut() {
-    let ((mode, bbframe), scrambler) = (frame(), PlScrambler::default());
-    let symbols = Transmitter::default().frame(mode, &bbframe);
-    let mut out = symbols.clone();
-    move || scrambler.descramble(&symbols[90..], &mut out)
 }
 
 /// Puts up to 12 bit errors in a BCH codeword, and corrects them.

@@ -1,7 +1,7 @@
 //! The DVB-S2 frame receiver, with frames to work on.
 
 use crate::Complex32;
-use crate::dvbs2::receiver::{Content, FrameReceiver, Request};
+use crate::dvbs2::receiver::{self as plframe, Content, Request};
 use crate::dvbs2::signal::{SignalSettings, SignalSource};
 use crate::dvbs2::{HEADER_SYMBOLS, Mode, PlScrambler};
 use crate::receiver::{Options, Receiver};
@@ -16,7 +16,6 @@ pub struct Frames {
     symbols: Vec<Complex32>,
     next: usize,
     receiver: Receiver,
-    frames: FrameReceiver,
     scrambler: PlScrambler,
 }
 
@@ -37,7 +36,6 @@ impl Frames {
             symbols: SignalSource::new(&settings).expect("valid settings").record().0,
             next: 0,
             receiver: Receiver::new(),
-            frames: FrameReceiver::default(),
             scrambler: PlScrambler::new(0).expect("the default gold code"),
         }
     }
@@ -58,7 +56,7 @@ impl Frames {
             stop: &|| false,
         };
         self.next = (self.next + 1) % FRAMES;
-        let content = self.frames.receive(&mut self.receiver, request);
+        let content = plframe::receive(&mut self.receiver, request);
         matches!(content, Ok(Content::Data(frame)) if frame.verdict.is_ok())
     }
 }

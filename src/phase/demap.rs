@@ -10,7 +10,7 @@ use std::f32::consts::{LN_2, SQRT_2};
 use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::{Carrier, Cartesian, Knots, Signal};
+use super::{Cartesian, Knots, Signal};
 use crate::modem::{Constellation, Role, soft_bits};
 use crate::simd::{LANES, load, splat, store};
 
@@ -18,25 +18,43 @@ use crate::simd::{LANES, load, splat, store};
 /// is far finer than the decoder's steps, and makes `exp` and `ln` one conversion each.
 const BITS_PER_NAT: f32 = (1 << 23) as f32 / LN_2;
 
-/// Writes the data bits' LLRs as planes, given that the phase is `carrier` plus `knots`.
-pub(crate) fn demap(
+/// Writes the data bits' LLRs as planes, from samples that were `turned` back by `knots`.
+pub(crate) fn planes(
     level: Level,
     signal: &Signal,
-    carrier: &Carrier,
     knots: &Knots,
-    scratch: &mut Cartesian,
+    turned: &Cartesian,
     llrs: &mut [f32],
 ) {
-    signal.samples.remove(level, carrier, Some(knots), scratch);
-    if is_gray_qpsk(signal.constellation.points()) {
-        dispatch!(level, simd => demap_qpsk(simd, signal, knots, scratch, llrs));
-    } else {
-        dispatch!(level, simd => demap_any(simd, signal, knots, scratch, llrs));
+    if !is_gray_qpsk(signal.constellation) {
+        return dispatch!(level, simd => demap_any(simd, signal, knots, turned, llrs));
     }
+    let (first, second) = llrs.split_at_mut(signal.layout.data_symbols());
+    dispatch!(level, simd => demap_qpsk(simd, signal, knots, turned, #[inline(always)] |index, (a, b)| {
+        store(a, first, index);
+        store(b, second, index);
+    }));
+}
+
+/// The same for [Gray QPSK](is_gray_qpsk) with each symbol's two bits side by side, which for most
+/// formats saves sorting them.
+pub(crate) fn qpsk_pairs(
+    level: Level,
+    signal: &Signal,
+    knots: &Knots,
+    turned: &Cartesian,
+    llrs: &mut [f32],
+) {
+    dispatch!(level, simd => demap_qpsk(simd, signal, knots, turned, #[inline(always)] |index, (a, b)| {
+        let (low, high) = a.interleave(b);
+        store(low, llrs, 2 * index);
+        store(high, llrs, 2 * index + LANES);
+    }));
 }
 
 /// Whether the first bit is the sign of the real part, and the second of the imaginary part.
-fn is_gray_qpsk(points: &[Complex32]) -> bool {
+pub(crate) fn is_gray_qpsk(constellation: &Constellation) -> bool {
+    let points = constellation.points();
     let corners = [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)];
     let is_at = |(point, (re, im)): (&Complex32, _)| {
         (point * SQRT_2 - Complex32::new(re, im)).l1_norm() < 1e-4
@@ -78,10 +96,9 @@ fn demap_qpsk<S: Simd>(
     signal: &Signal,
     knots: &Knots,
     turned: &Cartesian,
-    llrs: &mut [f32],
+    mut write: impl FnMut(usize, (f32x8<S>, f32x8<S>)),
 ) {
     let weight = signal.noise_variance.recip();
-    let (first, second) = llrs.split_at_mut(signal.layout.data_symbols());
     for run in signal.layout.runs_of(Role::Data) {
         for at in (0..run.len).step_by(LANES) {
             let (start, index) = (run.start + at, run.index + at);
@@ -89,8 +106,9 @@ fn demap_qpsk<S: Simd>(
                 Weighted::new(simd, turned, start, knots.variance_at(start), weight);
             let coupling = re * im * forgiveness * (0.8 * SQRT_2);
             let limit = 2.5 / SQRT_2;
-            store(re.mul_sub(SQRT_2, coupling * im.max(-limit).min(limit)) * trust, first, index);
-            store(im.mul_sub(SQRT_2, coupling * re.max(-limit).min(limit)) * trust, second, index);
+            let first = re.mul_sub(SQRT_2, coupling * im.max(-limit).min(limit));
+            let second = im.mul_sub(SQRT_2, coupling * re.max(-limit).min(limit));
+            write(index, (first * trust, second * trust));
         }
     }
 }
@@ -143,6 +161,7 @@ mod tests {
 
     use super::*;
     use crate::modem::Pilots;
+    use crate::phase::Carrier;
     use crate::phase::fixture::{Frame, bit_llr, channel};
     use crate::simd::levels;
 
@@ -190,14 +209,15 @@ mod tests {
                 knots.phase.fill(frame.phase[0] / TAU as f32);
                 knots.variance.fill(variance as f32);
                 let mut llrs = vec![f32::NAN; data_symbols * frame.constellation.bits_per_symbol()];
-                demap(
-                    level,
-                    &frame.signal(),
-                    &carrier,
-                    &knots,
-                    &mut Cartesian::default(),
-                    &mut llrs,
-                );
+                let (signal, mut turned) = (frame.signal(), Cartesian::default());
+                signal.samples.remove(level, &carrier, Some(&knots), &mut turned);
+                planes(level, &signal, &knots, &turned, &mut llrs);
+                if modulation == "qpsk" {
+                    let mut pairs = vec![f32::NAN; llrs.len()];
+                    qpsk_pairs(level, &signal, &knots, &turned, &mut pairs);
+                    let in_planes = |at: usize| llrs[at % 2 * data_symbols + at / 2];
+                    assert!(pairs.iter().copied().eq((0..llrs.len()).map(in_planes)), "{name}");
+                }
                 for (index, position) in frame.data_positions().enumerate() {
                     let weights =
                         exact_weights(&frame, position, frame.phase[position].into(), variance);

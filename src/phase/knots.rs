@@ -47,15 +47,10 @@ impl Knots {
         self.variance[position >> self.block_len.trailing_zeros()]
     }
 
-    /// Overwrites `precision` with a value for each of the frame's `symbols`.
-    pub fn expand_precision(&self, symbols: usize, precision: &mut Vec<f32>) {
-        self.interpolate(self.variance.iter().map(|v| v.recip()), symbols, precision);
-    }
-
     /// Overwrites `track` with a value for each of the frame's `symbols`.
     pub fn expand(&self, symbols: usize, track: &mut Track) {
         self.interpolate(self.phase.iter().map(|turns| TAU * turns), symbols, &mut track.phase);
-        self.expand_precision(symbols, &mut track.precision);
+        self.interpolate(self.variance.iter().map(|v| v.recip()), symbols, &mut track.precision);
     }
 
     fn interpolate(

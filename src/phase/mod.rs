@@ -7,7 +7,7 @@ pub(crate) mod bessel;
 pub(crate) mod paper;
 
 mod carrier;
-mod demap;
+pub(crate) mod demap;
 pub(crate) mod estimate;
 #[cfg(test)]
 mod fixture;
@@ -16,7 +16,7 @@ pub(crate) mod knots;
 mod polar;
 
 pub(crate) use carrier::{Carrier, TANGENT_SYMBOLS};
-pub(crate) use demap::demap;
+
 pub(crate) use knots::Knots;
 pub(crate) use polar::{Cartesian, Polar};
 

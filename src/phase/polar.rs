@@ -64,6 +64,14 @@ impl Polar {
         taint.reduce_sum() == 0.0
     }
 
+    /// Turns each of the first samples back by its number of quarter turns.
+    pub fn unscramble(&mut self, level: Level, quarter_turns: &[u8]) {
+        let angles = self.angle.iter_mut().zip(quarter_turns);
+        dispatch!(level, _ => for (angle, &turns) in angles {
+            *angle -= 0.25 * f32::from(turns);
+        });
+    }
+
     /// Rescales so that what had radius `gain` has radius 1. Pilots may dwarf the data that the
     /// gain is of, so radii are limited to keep later squares finite.
     pub fn normalise(&mut self, level: Level, gain: f32) {

@@ -10,8 +10,8 @@ use std::f32::consts::PI;
 
 use super::job::Job;
 use super::{Effort, FrameError, Workspace};
+use crate::phase::Detect;
 use crate::phase::estimate::Hypothesis;
-use crate::phase::{Detect, demap};
 
 /// Decoder iterations between looks at its progress, and in each turbo round.
 const BURST: u32 = 5;
@@ -50,7 +50,7 @@ struct Attempt<'a> {
 impl Attempt<'_> {
     fn climb(&mut self) -> Result<bool, FrameError> {
         let effort = self.job.options.effort;
-        if self.start_over()? {
+        if self.take_shortcut()? || self.start_over()? {
             return Ok(true);
         }
         if effort == Effort::Quick || !self.has_rounds_left() {
@@ -96,26 +96,34 @@ impl Attempt<'_> {
         self.work.survey.track(&self.job.signal, &self.hypothesis, &mut self.work.knots);
     }
 
+    /// Tracks a steady phase from part of the data. A failure does not count as a round.
+    fn take_shortcut(&mut self) -> Result<bool, FrameError> {
+        let Workspace { survey, knots, .. } = self.work;
+        if survey.track_sparsely(&self.job.signal, &self.hypothesis, knots)
+            && self.decode_until(Stall::eager())?
+        {
+            return Ok(true);
+        }
+        self.work.decoding.diagnostics.turbo_iterations = 0;
+        Ok(false)
+    }
+
     /// Tracks the phase by blocks, and decodes from scratch.
     fn start_over(&mut self) -> Result<bool, FrameError> {
         self.track();
         self.decode_along_knots()
     }
 
-    /// Decodes from scratch with the phase in the workspace's knots, until the decoder stalls.
     fn decode_along_knots(&mut self) -> Result<bool, FrameError> {
         let last_resort = self.job.options.effort == Effort::Quick || !self.turbo_can_help();
+        self.decode_until(if last_resort { Stall::patient(self.job) } else { Stall::eager() })
+    }
+
+    /// Decodes from scratch with the phase in the workspace's knots, until the decoder stalls.
+    fn decode_until(&mut self, mut stall: Stall) -> Result<bool, FrameError> {
         let Workspace { level, knots, turned, decoding, .. } = self.work;
-        demap(
-            *level,
-            &self.job.signal,
-            &self.hypothesis.carrier,
-            knots,
-            turned,
-            &mut decoding.llrs,
-        );
-        decoding.feed(self.job.format, true);
-        let mut stall = if last_resort { Stall::patient(self.job) } else { Stall::eager() };
+        self.job.signal.samples.remove(*level, &self.hypothesis.carrier, Some(knots), turned);
+        decoding.start_from(*level, self.job, turned, knots);
         let mut left =
             self.job.options.tuning.decoder_iterations.unwrap_or(DEFAULT_DECODER_ITERATIONS);
         while left > 0 {

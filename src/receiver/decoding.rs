@@ -6,6 +6,7 @@ use super::job::Job;
 use super::{Diagnostics, FrameError, FrameFormat};
 use crate::ldpc::Decoder;
 use crate::modem::Interleaver;
+use crate::phase::{Cartesian, Knots, demap};
 
 /// One frame's soft bits, and the decoder that works on them.
 pub(super) struct Decoding {
@@ -38,6 +39,24 @@ impl Decoding {
         self.llrs.resize(format.plane_bits(), 0.0);
         self.in_codeword_order.resize(format.coded_bits(), 0.0);
         self.diagnostics = Diagnostics::default();
+    }
+
+    /// Starts afresh from samples that were `turned` back by the phase in `knots`.
+    pub fn start_from(&mut self, level: Level, job: &Job, turned: &Cartesian, knots: &Knots) {
+        let Job { format, signal, .. } = job;
+        let is_in_pairs =
+            format.interleaver == Interleaver::None && format.coded_bits() == format.plane_bits();
+        match format.code() {
+            Some(code) if is_in_pairs && demap::is_gray_qpsk(signal.constellation) => {
+                demap::qpsk_pairs(level, signal, knots, turned, &mut self.in_codeword_order);
+                self.decoder.start(code, &self.in_codeword_order);
+                self.diagnostics.turbo_iterations += 1;
+            }
+            _ => {
+                demap::planes(level, signal, knots, turned, &mut self.llrs);
+                self.feed(format, true);
+            }
+        }
     }
 
     /// Starts a round by handing `llrs` to the decoder, which keeps what it had learnt unless it

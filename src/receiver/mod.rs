@@ -106,7 +106,7 @@ impl Receiver {
         options: &Options,
         samples: &[Complex32],
     ) -> Result<Reception, FrameError> {
-        self.run(format, options, samples, &|| false, None)
+        self.run(format, options, (samples, &[]), &|| false, None)
     }
 
     /// The same, but fails with [`FrameError::Stopped`] once `stop` returns true. It is asked
@@ -118,7 +118,20 @@ impl Receiver {
         samples: &[Complex32],
         stop: &dyn Fn() -> bool,
     ) -> Result<Reception, FrameError> {
-        self.run(format, options, samples, stop, None)
+        self.run(format, options, (samples, &[]), stop, None)
+    }
+
+    /// The same for a frame whose sender turned each symbol on by a number of quarter turns.
+    /// Symbols beyond the end of `quarter_turns` were not turned.
+    pub(crate) fn receive_scrambled(
+        &mut self,
+        format: &FrameFormat,
+        options: &Options,
+        samples: &[Complex32],
+        quarter_turns: &[u8],
+        stop: &dyn Fn() -> bool,
+    ) -> Result<Reception, FrameError> {
+        self.run(format, options, (samples, quarter_turns), stop, None)
     }
 
     /// Receives one frame with `detector` in place of the one that `options` names.
@@ -129,14 +142,14 @@ impl Receiver {
         options: &Options,
         samples: &[Complex32],
     ) -> Result<Reception, FrameError> {
-        self.run(format, options, samples, &|| false, Some(detector))
+        self.run(format, options, (samples, &[]), &|| false, Some(detector))
     }
 
     fn run(
         &mut self,
         format: &FrameFormat,
         options: &Options,
-        samples: &[Complex32],
+        (samples, quarter_turns): (&[Complex32], &[u8]),
         stop: &dyn Fn() -> bool,
         detector: Option<&mut dyn Detect>,
     ) -> Result<Reception, FrameError> {
@@ -146,6 +159,7 @@ impl Receiver {
         }
         let work = &mut self.work;
         self.samples.load(work.level, samples).map_err(|index| FrameError::NotFinite { index })?;
+        self.samples.unscramble(work.level, quarter_turns);
         let job = Job::new(work.level, format, options, &mut self.samples, stop);
         let automatic = options.detector == Detector::Auto && detector.is_none();
         if job.is_silent() || automatic && job.is_hopeless() {

@@ -49,6 +49,13 @@ pub(super) fn reception(work: &mut Workspace, job: &Job, hypothesis: &Hypothesis
     }
     diagnostics.contradictions = contradictions(job, &diagnostics.channel, phase_is_sure);
     summarise_precision(work.level, &work.track.precision, &mut diagnostics);
+    if outcome == Outcome::Decoded && job.options.omit_phase {
+        let symbol = |block: usize| job.format.symbols().min(block * work.knots.block_len);
+        diagnostics
+            .collapses
+            .iter_mut()
+            .for_each(|span| *span = symbol(span.start)..symbol(span.end));
+    }
 
     let mut reception = Reception { outcome, diagnostics, ..Reception::default() };
     reception.bits = work.decoding.information(job.format);
@@ -63,7 +70,7 @@ pub(super) fn reception(work: &mut Workspace, job: &Job, hypothesis: &Hypothesis
 }
 
 /// Measures the channel with every symbol as a pilot, and puts the phase into the workspace's
-/// track. Returns the channel, and the carrier that the track is relative to.
+/// track; or if that is not wanted, only the precision of each knot. Returns the channel, and the carrier that the track is relative to.
 fn smooth_from_codeword(
     work: &mut Workspace,
     job: &Job,
@@ -82,7 +89,8 @@ fn smooth_from_codeword(
     };
     if job.options.omit_phase {
         work.aided.predict_variance(level, signal, &used, &mut work.knots);
-        work.knots.expand_precision(job.format.symbols(), &mut work.track.precision);
+        work.track.precision.clear();
+        work.track.precision.extend(work.knots.variance.iter().map(|variance| variance.recip()));
     } else {
         work.aided.smooth(level, signal, &used, &mut work.knots);
         work.knots.expand(job.format.symbols(), &mut work.track);

@@ -124,7 +124,8 @@ impl SlipRepair {
         let format = job.format;
         self.planes.resize(format.plane_bits(), 0.0);
         self.beliefs.resize(format.coded_bits(), 0.0);
-        demap(level, &job.signal, carrier, &self.trial, &mut self.turned, &mut self.planes);
+        job.signal.samples.remove(level, carrier, Some(&self.trial), &mut self.turned);
+        demap::planes(level, &job.signal, &self.trial, &self.turned, &mut self.planes);
         dispatch!(level, simd => for at in (0..self.planes.len()).step_by(LANES) {
             // tanh(LLR/2)
             let odds = exp(load(simd, &self.planes, at).min(30.0));

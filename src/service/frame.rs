@@ -6,7 +6,7 @@ use super::samples::Samples;
 use super::setup::{Format, Setup};
 use super::{Limits, reply};
 use crate::client::proto::{self, FrameResult, Outcome};
-use crate::dvbs2::receiver::{Content, FrameReceiver, Request};
+use crate::dvbs2::receiver::{self as plframe, Content, Request};
 use crate::dvbs2::{HEADER_SYMBOLS, Pls};
 use crate::receiver::Receiver;
 use crate::sync::PlFrame;
@@ -16,7 +16,6 @@ use crate::sync::PlFrame;
 pub(super) struct Scratch {
     pub samples: Vec<Complex32>,
     receiver: Receiver,
-    dvbs2: FrameReceiver,
 }
 
 /// A frame that is worth a worker's time.
@@ -95,7 +94,7 @@ impl Input {
             }
             Format::Dvbs2(dvbs2) => {
                 let request = Request { symbols, pls, scrambler: &dvbs2.scrambler, options, stop };
-                match scratch.dvbs2.receive(&mut scratch.receiver, request) {
+                match plframe::receive(&mut scratch.receiver, request) {
                     Ok(Content::Data(frame)) => reply::dvbs2(*frame, &source),
                     Ok(Content::Dummy) => reply::dummy(pls.unwrap_or(Pls::DUMMY)),
                     Ok(Content::Unsupported(pls)) => reply::unsupported(pls),

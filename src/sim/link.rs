@@ -9,7 +9,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::bounds::Genie;
 use super::channel::{Channel, Impairments};
 use super::{Experiment, Tally};
-use crate::dvbs2::receiver::{Content, FrameReceiver, PlFrameError, Request};
+use crate::dvbs2::receiver::{self as plframe, Content, PlFrameError, Request};
 use crate::dvbs2::{HEADER_SYMBOLS, Mode, PlScrambler, Transmitter};
 use crate::modem::FormatError;
 use crate::receiver::{
@@ -111,7 +111,6 @@ pub(super) struct Station {
     receiver: Receiver,
     genie: Genie,
     transmitter: Transmitter,
-    frame_receiver: FrameReceiver,
     scrambler: PlScrambler,
 }
 
@@ -121,7 +120,6 @@ impl Station {
             receiver: Receiver::new(),
             genie: Genie::new(crate::simd::level()),
             transmitter: Transmitter::default(),
-            frame_receiver: FrameReceiver::default(),
             scrambler: PlScrambler::default(),
         }
     }
@@ -209,7 +207,7 @@ impl Station {
             options,
             stop: &|| false,
         };
-        match self.frame_receiver.receive(&mut self.receiver, request) {
+        match plframe::receive(&mut self.receiver, request) {
             Ok(Content::Data(frame)) => Ok(frame.reception),
             Err(PlFrameError::Frame(error)) => Err(error.into()),
             // The header was misread, which loses the frame.

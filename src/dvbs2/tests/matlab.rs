@@ -64,7 +64,8 @@ fn shared_qpsk_frame_is_taken_apart_and_rebuilt() {
     assert_eq!(header::decode(theirs.first_chunk().unwrap()).pls, Pls::from(mode));
 
     let mut payload = theirs[90..].to_vec();
-    PlScrambler::default().descramble(&payload.clone(), &mut payload);
+    // Four times round undoes it.
+    (0..3).for_each(|_| PlScrambler::default().scramble(&mut payload));
     let bits: Vec<u8> =
         payload.iter().flat_map(|s| [s.re < 0.0, s.im < 0.0]).map(u8::from).collect();
     let mut packed = pack(&bits[..mode.nbch()]);

@@ -4,7 +4,7 @@ use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::dvbs2::receiver::{Content, DataFrame, Failure, FrameReceiver, PlFrameError, Request};
+use crate::dvbs2::receiver::{self as plframe, Content, DataFrame, Failure, PlFrameError, Request};
 use crate::dvbs2::{ApskScaling, FrameSize, HEADER_SYMBOLS, Mode, PlScrambler, Pls, Transmitter};
 use crate::receiver::{FrameError, Options, Outcome, Receiver};
 use crate::sim::channel::{Channel, Impairments};
@@ -13,7 +13,6 @@ struct Link {
     rng: Xoshiro256PlusPlus,
     transmitter: Transmitter,
     receiver: Receiver,
-    frames: FrameReceiver,
     scrambler: PlScrambler,
 }
 
@@ -24,7 +23,6 @@ impl Link {
             rng: Xoshiro256PlusPlus::seed_from_u64(1),
             transmitter: Transmitter::new(PlScrambler::new(sent_gold_code).unwrap(), scaling),
             receiver: Receiver::new(),
-            frames: FrameReceiver::default(),
             scrambler: PlScrambler::new(0).unwrap(),
         }
     }
@@ -50,7 +48,7 @@ impl Link {
     fn try_receive(&mut self, symbols: &[Complex32]) -> Result<Content, PlFrameError> {
         let (scrambler, options) = (&self.scrambler, &Options::default());
         let request = Request { symbols, pls: None, scrambler, options, stop: &|| false };
-        self.frames.receive(&mut self.receiver, request)
+        plframe::receive(&mut self.receiver, request)
     }
 
     fn receive(&mut self, symbols: &[Complex32]) -> DataFrame {
@@ -85,6 +83,16 @@ fn every_mode_decodes_untold_and_measures_its_snr() {
             let measured_db = frame.reception.diagnostics.channel.esn0_db;
             assert!((measured_db - esn0_db).abs() < 0.3, "{mode}: {measured_db} for {esn0_db} dB");
         }
+    }
+}
+
+#[test]
+fn the_code_chooses_among_windings_that_the_samples_cannot() {
+    let mut link = Link::new(0, ApskScaling::MeanEnergy);
+    for number in 0..12 {
+        let (bbframe, symbols) = link.send(mode("8psk-3/5-nopilots"), 6.7);
+        let frame = link.receive(&symbols);
+        assert!(frame.verdict.is_ok() && frame.reception.bits == bbframe, "frame {number}");
     }
 }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
-use crate::modem::{Constellation, Role};
+use crate::modem::{Constellation, Role, Run};
 use crate::phase::{Carrier, Signal, TANGENT_SYMBOLS};
 use crate::simd::math::{angle, cos_sin};
 use crate::simd::{LANES, load, splat, store};
@@ -17,8 +17,7 @@ pub(super) const STRETCH: usize = 256;
 /// Sums over the blocks of a frame whose symbols are known.
 #[derive(Default)]
 pub(super) struct Matched {
-    /// Of each symbol sent, the angle in turns and the radius. A pilot's radius is negated.
-    sent: Vec<[f32; 2]>,
+    sent: Sent,
     /// A power of two.
     pub block_len: usize,
     /// For each block, `Σ r·c*`.
@@ -30,27 +29,20 @@ pub(super) struct Matched {
 impl Matched {
     /// Takes in the label of each data symbol.
     pub fn learn(&mut self, level: Level, signal: &Signal, labels: &[u8]) {
-        self.sent.resize(signal.layout.symbols(), [0.0; 2]);
-        let mut points = [[0.0; 2]; Constellation::MAX_POINTS];
+        let Sent { labels: kept, points, pilots } = &mut self.sent;
+        labels.clone_into(kept);
+        points.resize(Constellation::MAX_POINTS, [0.0; 2]);
         for (polar, point) in points.iter_mut().zip(signal.constellation.points()) {
             *polar = [point.arg() / TAU, point.norm()];
         }
-        for run in signal.layout.runs_of(Role::Data) {
-            for (sent, &label) in self.sent[run.positions()].iter_mut().zip(&labels[run.indices()])
-            {
-                *sent = points[usize::from(label)];
-            }
-        }
-        let pilots = bytemuck::cast_slice(signal.layout.pilots());
-        dispatch!(level, simd => for run in signal.layout.runs_of(Role::Pilot) {
-            let sent = self.sent[run.positions()].as_flattened_mut();
-            for at in (0..sent.len()).step_by(2 * LANES) {
-                let first = 2 * run.index + at;
-                let (re, im) = load(simd, pilots, first).deinterleave(load(simd, pilots, first + LANES));
-                let (low, high) = angle(re, im).interleave(-re.mul_add(re, im * im).sqrt());
-                store(low, sent, at);
-                store(high, sent, at + LANES);
-            }
+        pilots.resize(signal.layout.pilots().len(), [0.0; 2]);
+        let (parts, polar) =
+            (bytemuck::cast_slice(signal.layout.pilots()), pilots.as_flattened_mut());
+        dispatch!(level, simd => for at in (0..polar.len()).step_by(2 * LANES) {
+            let (re, im) = load(simd, parts, at).deinterleave(load(simd, parts, at + LANES));
+            let (low, high) = angle(re, im).interleave(-re.mul_add(re, im * im).sqrt());
+            store(low, polar, at);
+            store(high, polar, at + LANES);
         });
     }
 
@@ -68,9 +60,12 @@ impl Matched {
         self.products.clear();
         self.energies.clear();
         let mut stretch = Stretch { re: [0.0; STRETCH], im: [0.0; STRETCH], sent: [0.0; STRETCH] };
-        dispatch!(level, simd => for (sent, start) in self.sent.chunks(STRETCH).zip((0..).step_by(STRETCH)) {
+        let (mut sent, mut runs, symbols) =
+            ([[0.0; 2]; STRETCH], signal.layout.runs(), signal.layout.symbols());
+        dispatch!(level, simd => for start in (0..symbols).step_by(STRETCH) {
+            self.sent.look_up(&mut runs, start, &mut sent);
             stretch.turn_back(simd, signal, carrier, sent.as_flattened(), start);
-            for first in (0..sent.len()).step_by(block_len) {
+            for first in (0..STRETCH.min(symbols - start)).step_by(block_len) {
                 let (product, energy) = stretch.add_up(simd, first..first + block_len);
                 self.products.push(product);
                 self.energies.push(energy);
@@ -82,11 +77,43 @@ impl Matched {
     }
 }
 
+/// The symbols that were sent, each as an angle in turns and a radius. A pilot's radius is negated.
+#[derive(Default)]
+struct Sent {
+    labels: Vec<u8>,
+    points: Vec<[f32; 2]>,
+    pilots: Vec<[f32; 2]>,
+}
+
+impl Sent {
+    /// Writes the symbols from `start` on, or zeros past the end, and drops the runs that end there.
+    fn look_up(&self, runs: &mut &[Run], start: usize, out: &mut [[f32; 2]; STRETCH]) {
+        let points = &self.points[..Constellation::MAX_POINTS];
+        let mut done = 0;
+        while let Some(run) = runs.first().filter(|_| done < STRETCH) {
+            let skipped = start + done - run.start;
+            let (index, len) = (run.index + skipped, (run.len - skipped).min(STRETCH - done));
+            let out = &mut out[done..done + len];
+            match run.role {
+                Role::Pilot => out.copy_from_slice(&self.pilots[index..index + len]),
+                Role::Data => {
+                    for (sent, &label) in out.iter_mut().zip(&self.labels[index..]) {
+                        *sent = points[usize::from(label)];
+                    }
+                }
+            }
+            done += len;
+            *runs = &runs[usize::from(skipped + len == run.len)..];
+        }
+        out[done..].fill([0.0; 2]);
+    }
+}
+
 /// Samples turned back by the carrier and by what was sent. Past the frame's end they are zero.
 struct Stretch {
     re: [f32; STRETCH],
     im: [f32; STRETCH],
-    /// As in [`Matched::sent`], the radii.
+    /// The radii of [`Sent`].
     sent: [f32; STRETCH],
 }
 

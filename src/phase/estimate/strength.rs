@@ -42,8 +42,9 @@ impl Strength {
         if !rms.is_normal() {
             return Self { rms: 0.0, snr: 0.0 };
         }
-        let counts = dispatch!(level, simd => histogram(simd, samples, layout, rms));
         let from_pilots = PilotNoise::measure(level, samples, layout);
+        let stride = (layout.data_symbols() / from_pilots.symbols_needed(rms)).max(1);
+        let counts = dispatch!(level, simd => histogram(simd, samples, layout, rms, stride));
         let score = |snr_db: f32| {
             let snr = 10f32.powf(snr_db / 10.0);
             let fit =
@@ -72,14 +73,21 @@ fn data_rms(level: Level, samples: &Polar, layout: &Layout) -> f32 {
     (energy / layout.data_symbols() as f64).sqrt() as f32
 }
 
+/// Counts the radii of about one in `stride` data symbols.
 #[inline(always)]
-fn histogram<S: Simd>(simd: S, samples: &Polar, layout: &Layout, rms: f32) -> [f32; BINS] {
+fn histogram<S: Simd>(
+    simd: S,
+    samples: &Polar,
+    layout: &Layout,
+    rms: f32,
+    stride: usize,
+) -> [f32; BINS] {
     // Neighbours count in different tables, so that they do not wait for each other.
     let mut counts = [[0u32; BINS]; 4];
     let scale = (rms * BIN_WIDTH).recip();
     for run in layout.runs_of(Role::Data) {
         let (vectors, rest) = samples.radius[run.positions()].as_chunks::<LANES>();
-        for radii in vectors {
+        for radii in vectors.iter().step_by(stride) {
             let scaled = f32x8::load_array(simd, *radii) * scale;
             let bins = i32x8::truncate_from(scaled.min(BINS as f32 - 1.0)).to_array();
             for (lane, bin) in bins.into_iter().enumerate() {
@@ -160,6 +168,15 @@ impl PilotNoise {
             noise.degrees_of_freedom += (group.len - 1) as f32;
         });
         noise
+    }
+
+    /// How many radii give the SNR to about 0.15 dB, going by the SNR that the pilots suggest.
+    fn symbols_needed(&self, rms: f32) -> usize {
+        if self.degrees_of_freedom < 64.0 {
+            return usize::MAX;
+        }
+        let signal_share = (1.0 - self.scatter / (self.degrees_of_freedom * rms * rms)).max(0.01);
+        (2000.0 / signal_share.powi(4)).max(4096.0) as usize
     }
 
     fn log_likelihood(&self, n0: f32) -> f32 {

@@ -8,8 +8,8 @@ use rand::Rng;
 use super::gap::Gap;
 use super::lines::{Line, LineFinder, pilot_offsets};
 use super::vertex;
-use crate::phase::grid::{BlockGrid, BlockSums, Table};
-use crate::phase::{Carrier, Knots, Signal};
+use crate::phase::grid::{BlockGrid, BlockSums, Blocks, Table};
+use crate::phase::{Carrier, Knots, Signal, TANGENT_SYMBOLS};
 use crate::simd::LANES;
 
 /// The values of σΔ that are scored, in degrees. The estimate is interpolated between them.
@@ -113,7 +113,13 @@ impl Survey {
 
     fn look_for_lines(&mut self, signal: &Signal, symbols: usize) {
         let block_len = LineFinder::block_len(&self.table);
-        self.sums.gather(self.level, signal, &self.table, &Carrier::default(), block_len, symbols);
+        self.sums.gather(
+            self.level,
+            signal,
+            &self.table,
+            &Carrier::default(),
+            Blocks::whole(block_len, symbols),
+        );
         self.finder.observe(self.level, &self.table, &self.sums);
     }
 
@@ -295,6 +301,33 @@ impl Survey {
         self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
     }
 
+    /// As [`track`](Self::track) from a quarter of the data, if the phase is so steady that this
+    /// adds under 1% to the noise. Returns whether it did.
+    pub fn track_sparsely(
+        &mut self,
+        signal: &Signal,
+        hypothesis: &Hypothesis,
+        knots: &mut Knots,
+    ) -> bool {
+        const THINNING: usize = 4;
+        let cut = Blocks {
+            len: THINNING * TANGENT_SYMBOLS,
+            symbols: signal.layout.symbols(),
+            thinned: true,
+        };
+        let root_information = (self.table.information() / THINNING as f32).sqrt();
+        let variance = 0.5 * hypothesis.phase_noise / root_information;
+        let averaging = (hypothesis.phase_noise * root_information).recip();
+        let is_steady = variance < 0.02 * self.table.noise_variance() && averaging > cut.len as f32;
+        if !is_steady || cut.symbols < 32 * cut.len {
+            return false;
+        }
+        self.sums.gather(self.level, signal, &self.table, &hypothesis.carrier, cut);
+        self.grid.observe(self.level, &self.table, &self.sums);
+        self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
+        true
+    }
+
     /// Draws a phase for each of the knots of the last [`track`](Self::track) from its posterior.
     pub fn draw(&self, rng: &mut impl Rng, path: &mut [f32]) {
         self.grid.draw(rng, path);
@@ -313,7 +346,13 @@ impl Survey {
         most_symbols: usize,
     ) {
         let symbols = signal.layout.symbols().min(most_symbols);
-        self.sums.gather(self.level, signal, &self.table, carrier, block_len, symbols);
+        self.sums.gather(
+            self.level,
+            signal,
+            &self.table,
+            carrier,
+            Blocks::whole(block_len, symbols),
+        );
         self.grid.observe(self.level, &self.table, &self.sums);
     }
 

@@ -131,3 +131,37 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
         }
     }
 }
+
+#[test]
+fn only_a_steady_phase_is_tracked_from_part_of_the_data() {
+    let (mut knots, mut track) = (Knots::default(), Track::default());
+    for (name, level) in levels() {
+        for (data_symbols, degrees) in [(9_000, 0.04), (16_111, 0.04), (16_250, 0.1), (9_000, 1.0)]
+        {
+            let frame = Frame::new(
+                level,
+                "qpsk",
+                &DVBS2_PILOTS(),
+                data_symbols,
+                channel(3.0, degrees, 1e-3),
+            );
+            let phase_noise = (degrees as f32).to_radians();
+            let told =
+                Hypothesis { carrier: Carrier::steady(1e-3), phase_noise, log_likelihood: 0.0 };
+            let mut survey = Survey::new(level);
+            survey.begin(&frame.signal());
+            let was_tracked = survey.track_sparsely(&frame.signal(), &told, &mut knots);
+            assert_eq!(was_tracked, degrees < 1.0, "{name}");
+            if was_tracked {
+                knots.expand(frame.samples.len(), &mut track);
+                let error = |k: usize| {
+                    let carrier = std::f64::consts::TAU * told.carrier.phase_at(k as f64);
+                    wrapped(carrier + f64::from(track.phase[k] - frame.phase[k])).powi(2)
+                };
+                let variance =
+                    (0..frame.phase.len()).map(error).sum::<f64>() / frame.phase.len() as f64;
+                assert!(variance < 0.012, "{name}, {data_symbols} symbols: {variance}");
+            }
+        }
+    }
+}

@@ -19,7 +19,7 @@ mod tests;
 
 pub(crate) use blocks::BlockGrid;
 pub(crate) use exact::ExactGrid;
-pub(crate) use sums::BlockSums;
+pub(crate) use sums::{BlockSums, Blocks};
 pub(crate) use table::Table;
 
 use std::f32::consts::TAU;

@@ -10,6 +10,37 @@ use crate::phase::{Carrier, Signal, TANGENT_SYMBOLS};
 use crate::simd::math::cos_sin;
 use crate::simd::{LANES, lane_numbers, load, splat};
 
+/// How to cut a frame.
+#[derive(Clone, Copy)]
+pub(crate) struct Blocks {
+    /// A power of two, and at least a vector.
+    pub len: usize,
+    /// How many of the frame's first symbols to use.
+    pub symbols: usize,
+    /// Count the data of only the first [`TANGENT_SYMBOLS`] of each block. All pilots still count.
+    pub thinned: bool,
+}
+
+impl Blocks {
+    pub fn whole(len: usize, symbols: usize) -> Self {
+        Self { len, symbols, thinned: false }
+    }
+
+    /// One in this many runs of [`TANGENT_SYMBOLS`] has its data counted.
+    fn stride(self) -> usize {
+        if self.thinned { self.len / TANGENT_SYMBOLS } else { 1 }
+    }
+
+    /// The number of the symbol at `position` among those that are counted, if it is one.
+    fn counted(self, position: usize) -> Option<usize> {
+        if !self.thinned {
+            return Some(position);
+        }
+        let (block, within) = (position >> self.len.trailing_zeros(), position & (self.len - 1));
+        (within < TANGENT_SYMBOLS).then_some(block * TANGENT_SYMBOLS + within)
+    }
+}
+
 /// The log-likelihood of each block's phase, taken as constant once a carrier is removed.
 #[derive(Default)]
 pub(crate) struct BlockSums {
@@ -26,27 +57,25 @@ pub(crate) struct BlockSums {
 }
 
 impl BlockSums {
-    /// Adds up the first `symbols` of the frame in blocks of `block_len`.
     pub fn gather(
         &mut self,
         level: Level,
         signal: &Signal,
         table: &Table,
         carrier: &Carrier,
-        block_len: usize,
-        symbols: usize,
+        cut: Blocks,
     ) {
-        let blocks = symbols.div_ceil(block_len);
-        self.block_len = block_len;
+        let blocks = cut.symbols.div_ceil(cut.len);
+        self.block_len = cut.len;
         self.sectors = assumed_sectors(signal.constellation, signal.layout);
         self.data.resize(blocks * table.period / LANES, [0.0; LANES]);
         self.pilots.clear();
         self.pilots.resize(blocks, Complex32::ZERO);
-        self.places.resize(symbols.div_ceil(LANES), [0; LANES]);
+        self.places.resize(blocks * cut.len / cut.stride() / LANES, [0; LANES]);
         dispatch!(level, simd => {
-            self.locate_data(simd, signal, table, carrier, symbols);
-            self.add_pilots(simd, signal, table, carrier, symbols);
-            self.add_data(simd, table);
+            self.locate_data(simd, signal, table, carrier, cut);
+            self.add_pilots(simd, signal, table, carrier, cut);
+            self.add_data(simd, table, cut);
         });
     }
 
@@ -61,10 +90,12 @@ impl BlockSums {
         signal: &Signal,
         table: &Table,
         carrier: &Carrier,
-        symbols: usize,
+        cut: Blocks,
     ) {
-        for (chunk, start) in
-            self.places.chunks_mut(TANGENT_SYMBOLS / LANES).zip((0..).step_by(TANGENT_SYMBOLS))
+        for (chunk, start) in self
+            .places
+            .chunks_mut(TANGENT_SYMBOLS / LANES)
+            .zip((0..).step_by(TANGENT_SYMBOLS * cut.stride()))
         {
             let mut ramp = carrier.tangent(simd, start);
             for (number, places) in chunk.iter_mut().enumerate() {
@@ -73,7 +104,9 @@ impl BlockSums {
                 *places = table.locate(load(simd, &signal.samples.radius, at), angle).to_array();
             }
         }
-        self.places.as_flattened_mut()[symbols..].fill(table.blank());
+        if let Some(end) = cut.counted(cut.symbols) {
+            self.places.as_flattened_mut()[end..].fill(table.blank());
+        }
     }
 
     #[inline(always)]
@@ -83,24 +116,26 @@ impl BlockSums {
         signal: &Signal,
         table: &Table,
         carrier: &Carrier,
-        symbols: usize,
+        cut: Blocks,
     ) {
-        let (weight, shift) = (table.noise_variance.recip(), self.block_len.trailing_zeros());
+        let (weight, shift) = (table.noise_variance().recip(), self.block_len.trailing_zeros());
         let groups = signal.layout.runs_of(Role::Pilot).flat_map(|run| run.pieces(LANES));
-        for group in groups.take_while(|group| group.start < symbols) {
+        for group in groups.take_while(|group| group.start < cut.symbols) {
             let (re, im) = signal.samples.turned(group.start, carrier.phases(simd, group.start));
-            let known = (group.start..symbols).zip(&signal.layout.pilots()[group.indices()]);
+            let known = (group.start..cut.symbols).zip(&signal.layout.pilots()[group.indices()]);
             for (lane, (position, pilot)) in known.enumerate() {
                 self.pilots[position >> shift] +=
                     Complex32::new(re[lane], im[lane]) * pilot.conj() * weight;
-                self.places.as_flattened_mut()[position] = table.blank();
+                if let Some(number) = cut.counted(position) {
+                    self.places.as_flattened_mut()[number] = table.blank();
+                }
             }
         }
     }
 
     #[inline(always)]
-    fn add_data<S: Simd>(&mut self, simd: S, table: &Table) {
-        let blocks = self.places.chunks(self.block_len / LANES);
+    fn add_data<S: Simd>(&mut self, simd: S, table: &Table, cut: Blocks) {
+        let blocks = self.places.chunks(cut.len / cut.stride() / LANES);
         for (sums, block) in self.data.chunks_exact_mut(table.period / LANES).zip(blocks) {
             for (sum, bin) in sums.iter_mut().zip((0..).step_by(LANES)) {
                 let rows: &[f32; REACH] = table.rows[bin..].first_chunk().expect("a built table");

@@ -32,8 +32,7 @@ pub(crate) struct Table {
     pub(super) period: usize,
     /// For each radius, two periods. A last row of zeros stands for pilots.
     pub(super) rows: Vec<f32>,
-    /// The noise variance that the table resolves.
-    pub(super) noise_variance: f32,
+    noise_variance: f32,
     radii: usize,
     radius_step: f32,
     /// How likely each entry of a row's first period is, up to a common factor.
@@ -68,6 +67,11 @@ impl Table {
 
     pub fn bins(&self) -> usize {
         self.circle.cos.len()
+    }
+
+    /// The noise variance that the table resolves.
+    pub fn noise_variance(&self) -> f32 {
+        self.noise_variance
     }
 
     /// The Fisher information on the phase in one data symbol, in rad⁻².

@@ -163,7 +163,13 @@ fn the_block_grid_is_close_to_the_sum_product_algorithm() {
             );
             let (symbols, phase_noise) = (frame.samples.len(), 0.7f32.to_radians());
             table.build(level, &frame.constellation, frame.noise_variance);
-            sums.gather(level, &frame.signal(), &table, &Carrier::default(), 8, symbols);
+            sums.gather(
+                level,
+                &frame.signal(),
+                &table,
+                &Carrier::default(),
+                Blocks::whole(8, symbols),
+            );
             grid.observe(level, &table, &sums);
             let (mut knots, mut track) = (Knots::default(), Track::default());
             grid.smooth(level, &table, phase_noise, &mut knots);

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::*;
-use crate::dvbs2::receiver::{Content, FrameReceiver, Request};
+use crate::dvbs2::receiver::{self as plframe, Content, Request};
 use crate::dvbs2::signal::{SentFrame, SignalSource};
 use crate::dvbs2::{PlScrambler, Transmitter};
 use crate::receiver::{Options, Receiver};
@@ -76,7 +76,7 @@ impl Recording {
 
     /// The indices of the sent frames that come out of the frame receiver.
     pub fn decoded(&self, events: &[Event]) -> Vec<usize> {
-        let (mut receiver, mut frame_receiver) = (Receiver::new(), FrameReceiver::default());
+        let mut receiver = Receiver::new();
         let scrambler = PlScrambler::new(self.settings.gold_code).unwrap();
         let options = Options { omit_phase: true, ..Options::default() };
         let index = |frame: &PlFrame| {
@@ -87,7 +87,7 @@ impl Recording {
                 options: &options,
                 stop: &|| false,
             };
-            let Ok(Content::Data(data)) = frame_receiver.receive(&mut receiver, request) else {
+            let Ok(Content::Data(data)) = plframe::receive(&mut receiver, request) else {
                 return None;
             };
             data.verdict.ok()?;

@@ -54,6 +54,7 @@ impl Modcod {
     }
 
     /// Whether the choice of [`ApskScaling`] makes a difference.
+    #[cfg(test)]
     pub(crate) fn is_apsk(self) -> bool {
         matches!(self.modulation(), Modulation::Apsk16 | Modulation::Apsk32)
     }

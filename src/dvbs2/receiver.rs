@@ -6,7 +6,7 @@ use super::bbframe::{self, BbHeaderError};
 use super::bch::{self, BchError};
 use super::{BbHeader, FrameSize, Mode, PlScrambler, Pls, PlsKind, header};
 use super::{HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
-use crate::receiver::{FrameError, Options, Outcome, Receiver, Reception};
+use crate::receiver::{Effort, FrameError, Options, Outcome, Receiver, Reception};
 
 /// Noise and data explain less than this share of the energy of 90 symbols as a header.
 const LEAST_HEADER_QUALITY: f32 = 0.2;
@@ -151,8 +151,12 @@ fn receive_as(
     let format = mode.format(intact.and_then(read_header));
     let (samples, turns) =
         (&request.symbols[..format.symbols()], request.scrambler.quarter_turns(own.len()));
+    let mut options = request.options.clone();
+    if has_foreign_pilots(mode, request) {
+        options.effort = Effort::Quick;
+    }
     let mut reception =
-        receiver.receive_scrambled(&format, request.options, samples, turns, request.stop)?;
+        receiver.receive_scrambled(&format, &options, samples, turns, request.stop)?;
     reception.phase.truncate(own.len());
     reception.precision.truncate(own.len());
     reception.diagnostics.collapses.retain_mut(|span| {
@@ -194,7 +198,9 @@ fn diagnose(mode: Mode, reception: &Reception, request: Request) -> Failure {
     let signal_share = 1.0 / (1.0 + 10f32.powf(-esn0_db / 10.0));
     if esn0_db < NOISE_DB {
         Failure::NoSignal
-    } else if mode.pilots && pilot_coherence(mode, request) < 0.3 * signal_share {
+    } else if mode.pilots
+        && pilot_coherence(mode, request, mode.pilot_blocks()) < 0.3 * signal_share
+    {
         Failure::WrongGoldCode(gold_code)
     } else if esn0_db < needed_db + MARGIN_DB {
         Failure::TooWeak { mode, esn0_db, needed_db }
@@ -205,9 +211,20 @@ fn diagnose(mode: Mode, reception: &Reception, request: Request) -> Failure {
     }
 }
 
+/// Whether the pilots are so unlike the gold code's that no effort will decode the frame.
+fn has_foreign_pilots(mode: Mode, request: Request) -> bool {
+    /// Twice what chance gives, and a sixth of what a signal at −3 dB does.
+    const HOPELESS: f32 = 0.06;
+    // An offset that the caller gives may be large enough to turn the pilots within a block.
+    mode.pilots
+        && request.options.channel.carrier_offset.is_none()
+        // Two blocks clear nearly every good frame.
+&& [2, mode.pilot_blocks()].into_iter().all(|blocks| pilot_coherence(mode, request, blocks) < HOPELESS)
+}
+
 /// The share of the pilots' energy that adds up within their blocks. It is the signal's share
 /// of the power if they were descrambled right, and 1/36 if not.
-fn pilot_coherence(mode: Mode, request: Request) -> f32 {
+fn pilot_coherence(mode: Mode, request: Request, blocks: usize) -> f32 {
     let period = SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS + PILOT_BLOCK_SYMBOLS;
     let turns = request.scrambler.quarter_turns(mode.symbols());
     let descrambled = |at: usize| {
@@ -215,7 +232,7 @@ fn pilot_coherence(mode: Mode, request: Request) -> f32 {
         Complex64::new(re.into(), im.into()) * (-Complex64::I).powu(turns[at].into())
     };
     let (mut coherent, mut total) = (0.0, f64::MIN_POSITIVE);
-    for end in (1..=mode.pilot_blocks()).map(|block| HEADER_SYMBOLS + block * period) {
+    for end in (1..=blocks.min(mode.pilot_blocks())).map(|block| HEADER_SYMBOLS + block * period) {
         let pilots = (end - PILOT_BLOCK_SYMBOLS..end).map(descrambled);
         coherent += pilots.clone().sum::<Complex64>().norm_sqr();
         total += pilots.map(|pilot| pilot.norm_sqr()).sum::<f64>();

@@ -11,7 +11,7 @@ mod packer;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use extractor::{Skipped, TsExtractor};
+pub(crate) use extractor::TsExtractor;
 pub(crate) use packer::TsPacker;
 
 /// Bytes in a transport stream packet.

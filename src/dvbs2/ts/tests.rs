@@ -1,6 +1,7 @@
 use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::extractor::Skipped;
 use super::*;
 use crate::dvbs2::Mode;
 use crate::dvbs2::bbframe::{BbHeaderError, MAX_BYTES, Rolloff, crc8};

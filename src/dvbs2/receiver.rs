@@ -51,7 +51,10 @@ pub(crate) enum Failure {
          without phase noise"
     )]
     TooWeak { mode: Mode, esn0_db: f32, needed_db: f32 },
-    #[error("the pilots do not match gold code {0}: the gold code is probably wrong")]
+    #[error(
+        "the pilots do not match gold code {0}: the gold code is wrong, or a gap or a wrong symbol \
+         rate has moved them"
+    )]
     WrongGoldCode(u32),
     #[error(
         "Es/N0 is about {esn0_db:.1} dB, enough for {mode}: gold code {gold_code} may be wrong, \

@@ -4,11 +4,11 @@ use num_complex::Complex32;
 
 use super::samples::Samples;
 use super::setup::{Format, Setup};
-use super::{Limits, reply};
+use super::{GivenOffset, Limits, reply};
 use crate::client::proto::{self, FrameResult, Outcome};
 use crate::dvbs2::receiver::{self as plframe, Content, Request};
 use crate::dvbs2::{HEADER_SYMBOLS, Pls};
-use crate::receiver::Receiver;
+use crate::receiver::{Options, Receiver};
 use crate::sync::PlFrame;
 
 /// What a thread of the pool keeps between jobs.
@@ -79,12 +79,29 @@ impl Input {
         scratch: &mut Scratch,
         stop: &dyn Fn() -> bool,
     ) -> FrameResult {
+        let (Self::Found(frame), Some(given)) = (self, setup.options.channel.carrier_offset) else {
+            return self.receive_with(&setup.options, setup, scratch, stop);
+        };
+        let (mut frame, mut options) = (frame.clone(), setup.options.clone());
+        let offset = GivenOffset::remove(given, &mut frame);
+        options.channel.carrier_offset = Some(0.0);
+        let mut result = Self::Found(frame).receive_with(&options, setup, scratch, stop);
+        offset.restate(&mut result);
+        result
+    }
+
+    fn receive_with(
+        &self,
+        options: &Options,
+        setup: &Setup,
+        scratch: &mut Scratch,
+        stop: &dyn Fn() -> bool,
+    ) -> FrameResult {
         let (symbols, pls, found) = match self {
             Self::Sent(samples, pls) => (samples.view(&mut scratch.samples), *pls, None),
             Self::Found(frame) => (&frame.symbols[..], Some(frame.pls), Some(frame)),
         };
         let source = reply::Source { symbols, found, output: &setup.output };
-        let options = &setup.options;
         match &setup.format {
             Format::Custom(custom) => {
                 match scratch.receiver.receive_until(&custom.frame, options, symbols, stop) {

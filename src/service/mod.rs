@@ -13,6 +13,7 @@ mod call;
 mod codes;
 mod frame;
 mod fuzz;
+mod given_offset;
 mod metrics;
 mod pool;
 mod refusal;
@@ -31,6 +32,7 @@ use std::future::ready;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use fuzz::check_request;
+pub(crate) use given_offset::GivenOffset;
 pub(crate) use reply::frame_sync;
 pub(crate) use server::{Server, StartError};
 pub(crate) use settings::{Limits, Settings, Timeouts, Tls};

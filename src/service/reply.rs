@@ -231,7 +231,7 @@ fn diagnostics(found: &Diagnostics, removed_offset: f64) -> proto::Diagnostics {
     }
 }
 
-fn contradiction(found: &Contradiction) -> proto::Contradiction {
+pub(super) fn contradiction(found: &Contradiction) -> proto::Contradiction {
     let (field, unit) = match found.parameter {
         Parameter::Gain => ("gain", 1.0),
         Parameter::Esn0 => ("esn0_db", 1.0),

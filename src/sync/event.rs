@@ -41,6 +41,20 @@ pub(crate) struct PlFrame {
 }
 
 impl PlFrame {
+    /// Puts the removed carrier back, and removes a steady `offset` instead.
+    pub fn retune(&mut self, offset: f64) {
+        let first = self.carrier_offset - self.carrier_drift * self.symbols.len() as f64 / 2.0;
+        let level = crate::simd::level();
+        super::carrier::remove(
+            level,
+            &mut self.symbols,
+            false,
+            offset - first,
+            -self.carrier_drift,
+        );
+        (self.carrier_offset, self.carrier_drift) = (offset, 0.0);
+    }
+
     /// Adds the removed carrier to phases estimated from `symbols`, which makes them the phases of
     /// the input (or of its mirror image), from −π to π.
     pub fn restore_phase(&self, phase: &mut [f32]) {

@@ -20,9 +20,9 @@ use super::sink::Sink;
 use crate::cli::Failure;
 use crate::cli::target::call_failure;
 use crate::client::proto::config::Format;
-use crate::client::proto::{Config, Dvbs2Format, Frame, FrameResult, LostSpan};
+use crate::client::proto::{Config, Dvbs2Format, Frame, FrameResult, FrameSync, LostSpan};
 use crate::client::{Client, Status};
-use crate::service::{Tally, frame_sync};
+use crate::service::{GivenOffset, Tally, frame_sync};
 use crate::sync::{self, Event, PlFrame, SyncConfig, Synchronizer};
 
 /// Long enough for a balancer to notice a dead server, or for a lone server to restart.
@@ -47,14 +47,14 @@ pub(super) struct SpreadArgs {
 /// A frame or a lost span, with the frame before or after it is decoded.
 enum Piece<F> {
     /// With what the synchroniser found of it, unless it is a custom frame.
-    Frame(F, Option<PlFrame>),
+    Frame(F, Option<Found>),
     Lost(LostSpan),
     Seen(sync::Status),
 }
 
 pub(super) async fn decode(
     client: &Client,
-    config: Config,
+    mut config: Config,
     input: Input,
     args: &SpreadArgs,
     sink: &mut Sink<'_>,
@@ -65,7 +65,11 @@ pub(super) async fn decode(
         _ => Dvbs2Format::default(),
     };
     tally.extract(dvbs2.transport_stream);
-    let (mut cutter, frame_symbols) = (Cutter::new(&dvbs2)?, input.frame_symbols);
+    let frame_symbols = input.frame_symbols;
+    // The offset is removed here, along with the synchroniser's.
+    let channel = config.channel.as_mut().filter(|_| frame_symbols.is_none());
+    let offset = channel.and_then(|channel| channel.carrier_offset_cycles_per_symbol.as_mut());
+    let mut cutter = Cutter::new(&dvbs2, offset.map(std::mem::take))?;
     let (batches, reading) = input.spawn(move |reader| match frame_symbols {
         Some(symbols) => Ok(reader.frame(symbols)?.map(|frame| vec![Piece::Frame(frame, None)])),
         None => cutter.next(reader),
@@ -101,10 +105,17 @@ async fn receive(
     })
 }
 
+/// What the synchroniser did to a frame.
+struct Found {
+    frame: PlFrame,
+    sync: FrameSync,
+    given_offset: Option<GivenOffset>,
+}
+
 /// Puts back what the synchroniser took out of a frame.
-fn restore(mut result: FrameResult, found: Option<PlFrame>) -> Box<FrameResult> {
-    if let Some(frame) = found {
-        result.sync = Some(frame_sync(&frame));
+fn restore(mut result: FrameResult, found: Option<Found>) -> Box<FrameResult> {
+    if let Some(Found { frame, sync, given_offset }) = found {
+        result.sync = Some(sync);
         if let Some(diagnostics) = &mut result.diagnostics {
             diagnostics.carrier_offset_cycles_per_symbol += frame.carrier_offset;
         }
@@ -112,6 +123,9 @@ fn restore(mut result: FrameResult, found: Option<PlFrame>) -> Box<FrameResult> 
             let mut phase = floats.to_vec();
             frame.restore_phase(&mut phase);
             floats.data = phase.iter().flat_map(|phase| phase.to_le_bytes()).collect();
+        }
+        if let Some(offset) = given_offset {
+            offset.restate(&mut result);
         }
     }
     Box::new(result)
@@ -148,6 +162,7 @@ fn may_pass(status: &Status) -> bool {
 /// Cuts a DVB-S2 signal into frames, on the reading thread.
 struct Cutter {
     synchronizer: Synchronizer,
+    given_offset: Option<f32>,
     samples: Vec<Complex32>,
     frames: u64,
     next_progress: Instant,
@@ -155,13 +170,14 @@ struct Cutter {
 }
 
 impl Cutter {
-    fn new(format: &Dvbs2Format) -> Result<Self, Failure> {
+    fn new(format: &Dvbs2Format, given_offset: Option<f32>) -> Result<Self, Failure> {
         let samples_per_symbol = format.samples_per_symbol.unwrap_or(1.0);
         Ok(Self {
             synchronizer: Synchronizer::new(SyncConfig {
                 samples_per_symbol,
                 rolloff: format.rolloff,
             })?,
+            given_offset,
             samples: Vec::new(),
             frames: 0,
             next_progress: Instant::now(),
@@ -193,11 +209,14 @@ impl Cutter {
 
     fn piece(&mut self, event: Event) -> Piece<Frame> {
         match event {
-            Event::Frame(found) => {
+            Event::Frame(mut found) => {
+                let sync = frame_sync(&found);
+                let given_offset =
+                    self.given_offset.map(|given| GivenOffset::remove(given, &mut found));
                 let pls = Some(found.pls.0.into());
                 let frame = Frame { pls, ..Frame::new(self.frames, found.symbols.as_slice()) };
                 self.frames += 1;
-                Piece::Frame(frame, Some(found))
+                Piece::Frame(frame, Some(Found { frame: found, sync, given_offset }))
             }
             Event::Lost { sample_offset, samples, cause } => {
                 Piece::Lost(LostSpan { sample_offset, samples, reason: cause.to_string() })

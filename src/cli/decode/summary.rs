@@ -44,6 +44,9 @@ pub(super) fn why_nothing_decoded(source: &Source, summary: Option<&Summary>) ->
             "\nWithout --symbol-rate there is one sample a symbol. Check that, and the format."
         }
         Cause::NoHeaders => "\nCheck --symbol-rate, the sample rate and the sample format.",
+        Cause::WrongGoldCode if source.samples_per_symbol > 1.0 => {
+            "\nGive the transmitter's code with --gold-code, and check that --symbol-rate is exact."
+        }
         Cause::WrongGoldCode => "\nGive the transmitter's code with --gold-code.",
         _ => "",
     };

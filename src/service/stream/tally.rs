@@ -110,7 +110,7 @@ impl Tally {
         let commonest = self.failures.iter().max_by_key(|(_, (count, _))| *count);
         match (commonest, self.seen) {
             (Some((&(_, cause), (count, reason))), _) => {
-                (cause, format!("{reason} (in {count} of {frames} frames)"))
+                (cause, format!("{reason} ({count} of {frames} frames failed in this way)"))
             }
             _ if frames > 0 => {
                 (Cause::Unspecified, "only dummy frames, which carry no data".into())

@@ -112,6 +112,27 @@ fn a_given_value_that_the_signal_contradicts_is_shown() {
 }
 
 #[test]
+fn a_given_offset_is_the_whole_offset() {
+    for (signal, rate, offset) in
+        [("", "", 0.002), ("--sps 2.4 --drift 2e-9 --invert", "--symbol-rate 1M", 0.05)]
+    {
+        let folder = Folder::with_recording(&format!(
+            "--esn0 8 --phase-noise 0.5 --frames 2 --offset {offset} {signal}"
+        ));
+        for way in ["", "--spread"] {
+            let given = |offset: f64| {
+                folder.run(&format!(
+                    "decode in {rate} {way} --effort quick --offset {offset} --bbframes b"
+                ))
+            };
+            assert!(!given(offset).succeeds().stderr().contains("warning"));
+            folder.assert_same("b", "in.bbframes");
+            given(offset + 0.03).exits(1).says("the carrier offset was given as");
+        }
+    }
+}
+
+#[test]
 fn a_transport_stream_that_is_not_there_is_reported() {
     let folder = Folder::with_recording("--frames 2");
     for way in ["", "--spread"] {

@@ -6,3 +6,5 @@ pub mod dvbs2;
 pub mod ldpc;
 pub mod receiver;
 pub mod sync;
+
+pub mod fuzz;

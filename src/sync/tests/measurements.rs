@@ -2,6 +2,7 @@
 
 use super::ranges::random_signal;
 use super::*;
+use crate::receiver::Effort;
 
 #[test]
 #[ignore = "takes minutes"]
@@ -59,6 +60,7 @@ fn false_headers_in_noise() {
 }
 
 /// The mean Es/N0 from which a frame decodes: the area under the curve of frame errors.
+/// At full effort each frame that fails would take up to a second.
 fn threshold_db(mut settings: SignalSettings) -> f64 {
     const STEP_DB: f64 = 0.1;
     const RECORDINGS: u64 = 25;
@@ -69,7 +71,7 @@ fn threshold_db(mut settings: SignalSettings) -> f64 {
             settings.seed += 1;
             let recording = Recording::new(settings.clone());
             sent += recording.sent.len();
-            decoded += recording.decoded(&recording.events()).len();
+            decoded += recording.decoded_with(Effort::Quick, &recording.events()).len();
         }
         println!("  {:.2} dB: {decoded} of {sent}", settings.channel.esn0_db);
         assert!(step > 0 || decoded <= sent / 10, "the curve must start where few frames decode");

@@ -8,7 +8,7 @@ use super::*;
 use crate::dvbs2::receiver::{self as plframe, Content, Request};
 use crate::dvbs2::signal::{SentFrame, SignalSource};
 use crate::dvbs2::{PlScrambler, Transmitter};
-use crate::receiver::{Options, Receiver};
+use crate::receiver::{Effort, Options, Receiver};
 use crate::sync::reading::widen;
 
 /// How far out a carrier may be: the frame receiver searches this far, in cycles a symbol.
@@ -76,9 +76,13 @@ impl Recording {
 
     /// The indices of the sent frames that come out of the frame receiver.
     pub fn decoded(&self, events: &[Event]) -> Vec<usize> {
+        self.decoded_with(Effort::Full, events)
+    }
+
+    pub fn decoded_with(&self, effort: Effort, events: &[Event]) -> Vec<usize> {
         let mut receiver = Receiver::new();
         let scrambler = PlScrambler::new(self.settings.gold_code).unwrap();
-        let options = Options { omit_phase: true, ..Options::default() };
+        let options = Options { effort, omit_phase: true, ..Options::default() };
         let index = |frame: &PlFrame| {
             let request = Request {
                 symbols: &frame.symbols,

@@ -14,6 +14,7 @@ mod codes;
 mod frame;
 mod fuzz;
 mod given_offset;
+mod heap;
 mod metrics;
 mod pool;
 mod refusal;

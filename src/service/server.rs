@@ -28,7 +28,7 @@ use super::metrics::{self, Metrics};
 use super::pool::Pool;
 use super::rpc::{ReceiverService, authenticate};
 use super::settings::{FOR_EVER, duration};
-use super::{Limits, Settings, Timeouts};
+use super::{Limits, Settings, Timeouts, heap};
 use crate::client::{self, proto};
 
 /// Health and reflection requests hold only a name.
@@ -88,11 +88,12 @@ impl Server {
 
     pub async fn start(settings: Settings) -> Result<Self, StartError> {
         check_exposure(&settings)?;
-        keep_freed_memory();
+        heap::keep_freed_memory();
         let mut transport = transport(&settings)?;
         let context = Arc::new(context(&settings)?);
         let (listener, address) = bind(settings.listen).await?;
         let closing = CancellationToken::new();
+        tokio::spawn(closing.clone().run_until_cancelled_owned(heap::trim_for_ever()));
 
         let mut metrics_url = None;
         if let Some(wanted) = settings.metrics_listen {
@@ -163,12 +164,6 @@ fn check_exposure(settings: &Settings) -> Result<(), StartError> {
         tracing::warn!("without TLS, tokens cross the network in the clear");
     }
     Ok(())
-}
-
-/// glibc gives a frame's buffers back to the kernel as they are freed, and the next frame faults
-/// them in again. Freeing one large block raises its thresholds for good (see `mallopt(3)`).
-fn keep_freed_memory() {
-    drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
 }
 
 fn context(settings: &Settings) -> Result<Context, StartError> {

@@ -67,6 +67,8 @@ impl Aided {
         let noise = noise_variance / (gain * gain);
         let variances = self.matched.energies.iter().map(|energy| noise / energy.max(1e-6));
         let phase_noise = dispatch!(level, simd => likeliest_phase_noise(simd, &self.phases, variances, block_len));
+        // The phase's wander within a block has shortened the symbols.
+        let gain = gain * (phase_noise.powi(2) * block_len as f32 / 12.0).exp();
         Measurement { gain, noise_variance, phase_noise, carrier: carrier + trend }
     }
 

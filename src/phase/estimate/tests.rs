@@ -77,6 +77,7 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
     let cases = [
         ("qpsk", -2.0, 0.5),
         ("qpsk", 2.0, 6.0),
+        ("qpsk", 4.0, 3.0),
         ("8psk", 7.0, 1.0),
         ("32apsk", 25.0, 0.5),
         ("16apsk", 25.0, 3.0),
@@ -99,7 +100,7 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
             let measured = aided.measure(level, &signal, &frame.labels, &rough);
             let error_db = 10.0
                 * (measured.gain.powi(2) * frame.noise_variance / measured.noise_variance).log10();
-            assert!(error_db.abs() < 0.2, "{name}, {modulation}: off by {error_db} dB");
+            assert!(error_db.abs() < 0.14, "{name}, {modulation}: off by {error_db} dB");
             assert!((measured.phase_noise / phase_noise - 1.0).abs() < 0.2, "{name}: {measured:?}");
 
             aided.smooth(level, &signal, &measured, &mut knots);

@@ -26,7 +26,7 @@ const CLOSE_NATS: f64 = 8.0;
 const REPAIRED_CARRIERS: usize = 3;
 /// A careful estimate must be this many nats likelier to be worth starting over for.
 const WORTH_RESTARTING_NATS: f64 = 2.0;
-/// Turbo rounds have nothing to win where phase error is less than this share of the noise.
+/// With QPSK, turbo rounds have nothing to win where phase error is under this share of the noise.
 const NEGLIGIBLE_PHASE_ERROR: f32 = 0.01;
 
 /// Receives a coded frame. If it fails, the workspace's track is left as the likeliest one.
@@ -196,10 +196,12 @@ impl Attempt<'_> {
         self.work.decoding.diagnostics.turbo_iterations < most
     }
 
+    /// Beyond QPSK a symbol's bits depend on each other, so the decoder's beliefs help at any phase.
     fn turbo_can_help(&self) -> bool {
         let variances = &self.work.knots.variance;
         let mean = variances.iter().sum::<f32>() / variances.len() as f32;
-        mean > NEGLIGIBLE_PHASE_ERROR * 2.0 * self.job.signal.noise_variance
+        self.job.format.constellation.bits_per_symbol() > 2
+            || mean > NEGLIGIBLE_PHASE_ERROR * 2.0 * self.job.signal.noise_variance
     }
 }
 

@@ -1,11 +1,16 @@
 //! Generates the gRPC types from proto/, without `protoc`.
 
-use std::error::Error;
-use std::path::PathBuf;
-use std::{env, fs};
-
-fn main() -> Result<(), Box<dyn Error>> {
+fn main() {
     println!("cargo::rerun-if-changed=proto");
+    #[cfg(feature = "grpc")]
+    generate().expect("the API compiles");
+}
+
+#[cfg(feature = "grpc")]
+fn generate() -> Result<(), Box<dyn std::error::Error>> {
+    use std::path::PathBuf;
+    use std::{env, fs};
+
     let out = PathBuf::from(env::var("OUT_DIR")?);
     let mut compiler = protox::Compiler::new(["proto"])?;
     compiler.include_source_info(true).include_imports(true);
@@ -26,7 +31,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     tonic_prost_build::configure()
         .build_server(false)
         .build_transport(false)
-        .extern_path(".phaserx.v1", "crate::client::proto")
+        .extern_path(".phaserx.v1", "crate::proto")
         .out_dir(out.join("stubs"))
         .compile_fds(compiler.file_descriptor_set())?;
     Ok(())

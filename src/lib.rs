@@ -1,27 +1,48 @@
 //! A receiver for coded signals with strong phase noise.
 
-pub mod ldpc;
+// What only the command line uses is still checked when that is built.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-pub mod modem;
-
-pub mod receiver;
-
-pub mod client;
-
-mod dvbs2;
-
-mod phase;
-
-mod recording;
-
-mod service;
-
-mod sim;
+// In order: a module uses only those before it. The blank lines keep rustfmt from sorting them.
 
 mod simd;
 
+pub mod samples;
+
+mod text;
+
+mod dsp;
+
+pub mod modem;
+
+pub mod ldpc;
+
+mod phase;
+
+pub mod receiver;
+
+mod frontend;
+
+mod framing;
+
+mod dvbs2;
+
 mod sync;
 
+pub mod recording;
+
+mod sim;
+
+#[cfg(feature = "grpc")]
+pub mod proto;
+
+#[cfg(feature = "grpc")]
+pub mod client;
+
+#[cfg(feature = "grpc")]
+pub mod service;
+
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 

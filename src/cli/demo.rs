@@ -8,8 +8,8 @@ use super::known::KnownFrame;
 use super::target::{self, TargetArgs, call_failure};
 use super::words::{count, say, si};
 use crate::client::Client;
-use crate::client::proto::decode_response::Kind;
-use crate::client::proto::{Config, Detector, Diagnostics, Floats, Frame, FrameResult, Outcome};
+use crate::proto::decode_response::Kind;
+use crate::proto::{Config, Detector, Diagnostics, Floats, Frame, FrameResult, Outcome};
 
 const FRAMES: u64 = 16;
 const PLOT_COLUMNS: usize = 66;

@@ -9,10 +9,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
 use super::Failure;
-use crate::dvbs2::signal::{SignalSettings, SignalSource};
 use crate::dvbs2::{ApskScaling, Mode, ParseModeError};
 use crate::recording::{SampleFormat, SigmfWriter, parse_rate, with_suffix};
 use crate::sim::channel::Impairments;
+use crate::sim::dvbs2::{SignalSettings, SignalSource};
 
 /// The `--level` at which integer samples reach full scale. At the default they seldom clip.
 const INTEGER_FULL_SCALE: f64 = 4.0;

@@ -1,11 +1,11 @@
 //! Simulated DVB-S2 frames with their right answers, for `demo` and `load`.
 
 use super::Failure;
-use crate::client::proto::{FrameResult, SampleFormat, Samples};
-use crate::dvbs2::signal::{SignalSettings, SignalSource};
 use crate::dvbs2::{HEADER_SYMBOLS, Mode};
+use crate::proto::{FrameResult, SampleFormat, Samples};
 use crate::recording;
 use crate::sim::channel::Impairments;
+use crate::sim::dvbs2::{SignalSettings, SignalSource};
 
 /// Of full scale, so that noise seldom clips.
 const LEVEL: f64 = 0.25;

@@ -4,13 +4,13 @@ mod code;
 mod connection;
 mod decode;
 mod demo;
+mod detector;
 mod generate;
 mod known;
 mod load;
 mod serve;
 mod simulate;
 mod target;
-mod tuning;
 mod words;
 
 use std::io::{self, Write};
@@ -59,6 +59,7 @@ impl<E: std::error::Error> From<E> for Failure {
 }
 
 fn run(command: Command) -> Result<(), Failure> {
+    crate::simd::chosen().map_err(|error| Failure::Usage(error.to_string()))?;
     match command {
         Command::Serve(args) => serve::run(&args),
         Command::Code(args) => code::run(&args),
@@ -78,6 +79,6 @@ pub fn main() -> ExitCode {
         Err(Failure::Usage(message)) => (2, message),
     };
     // Unlike `eprintln!`, this does not panic when standard error is closed.
-    writeln!(io::stderr(), "error: {message}").ok();
+    writeln!(io::stderr(), "error: {}", crate::text::printable(&message)).ok();
     ExitCode::from(status)
 }

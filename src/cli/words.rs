@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::Failure;
-use crate::client::proto::Outcome;
+use crate::proto::Outcome;
 
 /// Prints a line on standard output. A reader that has closed the pipe is not an error.
 pub(super) fn say(line: &str) -> Result<(), Failure> {

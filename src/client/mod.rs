@@ -18,24 +18,29 @@
 //! # }
 //! ```
 
-pub mod proto;
 mod responses;
 mod token;
 
 use std::error::Error;
 use std::time::Duration;
 
+pub use crate::proto;
 pub use responses::Responses;
 pub use token::{Token, TokenError};
 pub use tonic::Status;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{IntoStreamingRequest, Request};
 
-use self::proto::stubs::receiver_service_client::ReceiverServiceClient;
 use self::proto::{
     Config, DecodeFrameRequest, DecodeRequest, Frame, FrameResult, GetCapabilitiesRequest,
     GetCapabilitiesResponse,
 };
+use self::stubs::receiver_service_client::ReceiverServiceClient;
+
+/// The generated client.
+mod stubs {
+    include!(concat!(env!("OUT_DIR"), "/stubs/phaserx.v1.rs"));
+}
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// How often a silent server is pinged, and how long it has to answer.

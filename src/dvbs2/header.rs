@@ -12,8 +12,12 @@ use std::sync::LazyLock;
 use num_complex::Complex32;
 
 use super::pls::S2X_ROW;
-use super::{HEADER_SYMBOLS, Pls, SOF_SYMBOLS};
+use super::{HEADER_SYMBOLS, Mode, Pls, SOF_SYMBOLS};
 
+/// Noise and data explain less than this share of the energy of 90 symbols as a header.
+const LEAST_HEADER_QUALITY: f32 = 0.2;
+/// A reading of the header within this many nats of the best is tried if the best fails.
+const DOUBTFUL_HEADER_NATS: f32 = 8.0;
 /// Carrier offsets tried, in cycles a symbol. Midway between two, 0.1 dB is lost.
 const OFFSETS: [f32; 3] = [0.0, -2e-3, 2e-3];
 
@@ -54,6 +58,21 @@ pub(crate) fn decode(symbols: &[Complex32; HEADER_SYMBOLS]) -> DecodedHeader {
         runner_up: Pls(next.0),
         runner_up_quality: next.1,
     }
+}
+
+/// The signalling of symbols that should be a header, unless they plainly are none.
+pub(crate) fn read(symbols: &[Complex32; HEADER_SYMBOLS]) -> Option<Pls> {
+    let reading = decode(symbols);
+    (reading.quality >= LEAST_HEADER_QUALITY).then_some(reading.pls)
+}
+
+/// Another mode of the same length that the header could well have been.
+pub(crate) fn rival(symbols: &[Complex32; HEADER_SYMBOLS], taken: Pls) -> Option<Mode> {
+    let reading = decode(symbols);
+    let margin = (reading.quality - reading.runner_up_quality) / (1.0 - reading.quality).max(1e-3);
+    let rival = if reading.pls == taken { reading.runner_up } else { reading.pls };
+    let is_doubtful = reading.pls != taken || HEADER_SYMBOLS as f32 * margin < DOUBTFUL_HEADER_NATS;
+    rival.mode().filter(|_| is_doubtful && rival.frame_symbols() == taken.frame_symbols())
 }
 
 /// [`DecodedHeader::quality`] for every header, indexed by its signalling bits.

@@ -8,8 +8,7 @@ pub(crate) mod header;
 mod mode;
 mod pls;
 pub(crate) mod receiver;
-mod scrambler;
-pub(crate) mod signal;
+pub(crate) mod scrambler;
 #[cfg(test)]
 mod tests;
 mod transmitter;

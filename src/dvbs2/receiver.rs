@@ -8,10 +8,6 @@ use super::{BbHeader, FrameSize, Mode, PlScrambler, Pls, PlsKind, header};
 use super::{HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
 use crate::receiver::{Effort, FrameError, Options, Outcome, Receiver, Reception};
 
-/// Noise and data explain less than this share of the energy of 90 symbols as a header.
-const LEAST_HEADER_QUALITY: f32 = 0.2;
-/// A reading of the header within this many nats of the best is tried if the best fails.
-const DOUBTFUL_HEADER_NATS: f32 = 8.0;
 /// With more unsatisfied checks, the LDPC decoder has left too many errors for BCH.
 const MOST_CHECKS_FOR_BCH: u32 = 64;
 
@@ -118,7 +114,7 @@ fn receive_finite(receiver: &mut Receiver, request: Request) -> Result<Content, 
     let own_header = request.symbols.first_chunk().ok_or(PlFrameError::TooShort(got))?;
     let pls = match request.pls {
         Some(pls) => pls,
-        None => read_header(own_header).ok_or(PlFrameError::NoHeader)?,
+        None => header::read(own_header).ok_or(PlFrameError::NoHeader)?,
     };
     let check_length = |expected: usize| match got == expected || got == expected + HEADER_SYMBOLS {
         true => Ok(()),
@@ -133,7 +129,7 @@ fn receive_finite(receiver: &mut Receiver, request: Request) -> Result<Content, 
     };
     let mut frame = receive_as(receiver, request, mode)?;
     if frame.verdict.is_err()
-        && let Some(rival) = rival_reading(own_header, pls)
+        && let Some(rival) = header::rival(own_header, pls)
     {
         let second = receive_as(receiver, request, rival)?;
         if second.verdict.is_ok() {
@@ -151,7 +147,7 @@ fn receive_as(
     let (own, after) = request.symbols.split_at(mode.symbols());
     // A damaged next header is that frame's problem, not this one's.
     let intact = after.first_chunk().filter(|next| next.iter().all(|symbol| symbol.is_finite()));
-    let format = mode.format(intact.and_then(read_header));
+    let format = mode.format(intact.and_then(header::read));
     let (samples, turns) =
         (&request.symbols[..format.symbols()], request.scrambler.quarter_turns(own.len()));
     let mut options = request.options.clone();
@@ -241,18 +237,4 @@ fn pilot_coherence(mode: Mode, request: Request, blocks: usize) -> f32 {
         total += pilots.map(|pilot| pilot.norm_sqr()).sum::<f64>();
     }
     (coherent / total) as f32 / PILOT_BLOCK_SYMBOLS as f32
-}
-
-fn read_header(symbols: &[Complex32; HEADER_SYMBOLS]) -> Option<Pls> {
-    let reading = header::decode(symbols);
-    (reading.quality >= LEAST_HEADER_QUALITY).then_some(reading.pls)
-}
-
-/// Another mode of the same length that the header could well have been.
-fn rival_reading(symbols: &[Complex32; HEADER_SYMBOLS], taken: Pls) -> Option<Mode> {
-    let reading = header::decode(symbols);
-    let margin = (reading.quality - reading.runner_up_quality) / (1.0 - reading.quality).max(1e-3);
-    let rival = if reading.pls == taken { reading.runner_up } else { reading.pls };
-    let is_doubtful = reading.pls != taken || HEADER_SYMBOLS as f32 * margin < DOUBTFUL_HEADER_NATS;
-    rival.mode().filter(|_| is_doubtful && rival.frame_symbols() == taken.frame_symbols())
 }

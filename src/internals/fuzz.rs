@@ -72,6 +72,7 @@ pub fn bbframes(mut bytes: &[u8]) -> bool {
 }
 
 /// A `DecodeFrameRequest`: it is validated, and its frame is received.
+#[cfg(feature = "grpc")]
 pub fn requests(bytes: &[u8]) -> bool {
     crate::service::check_request(bytes)
 }

@@ -2,10 +2,10 @@
 
 use crate::Complex32;
 use crate::dvbs2::receiver::{self as plframe, Content, Request};
-use crate::dvbs2::signal::{SignalSettings, SignalSource};
 use crate::dvbs2::{HEADER_SYMBOLS, Mode, PlScrambler};
 use crate::receiver::{Options, Receiver};
 use crate::sim::channel::Impairments;
+use crate::sim::dvbs2::{SignalSettings, SignalSource};
 
 /// Enough frames that neither caches nor branch predictors learn them.
 const FRAMES: usize = 16;

@@ -1,8 +1,8 @@
 //! The synchroniser, with an endless input to work on.
 
 use crate::Complex32;
-use crate::dvbs2::signal::{SignalSettings, SignalSource};
 use crate::sim::channel::Impairments;
+use crate::sim::dvbs2::{SignalSettings, SignalSource};
 use crate::sync::{Event, SyncConfig, Synchronizer};
 
 /// Samples in a push, as in a chunk of a `Decode` stream.

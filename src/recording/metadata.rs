@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::text::without_non_finite;
-use super::{FormatError, SampleFormat, decode_text, parse_rate};
+use super::{FormatError, SampleFormat, parse_rate};
 
 /// Why SigMF metadata cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -79,7 +79,7 @@ struct Capture {
 
 impl Document {
     fn parse(bytes: &[u8]) -> Result<Self, MetadataError> {
-        let text = decode_text(bytes);
+        let text = crate::text::decode(bytes);
         serde_json::from_str(&without_non_finite(&text)).map_err(|error| {
             // The second byte of a character in Shift JIS or GBK can be a backslash.
             if error.is_syntax() && text.contains("\u{fffd}\\") {

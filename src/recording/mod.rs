@@ -4,7 +4,6 @@
 //! with its length and integer samples cross the network as they are.
 
 mod archive;
-mod format;
 mod metadata;
 mod rate;
 mod source;
@@ -17,11 +16,10 @@ mod writer;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-pub(crate) use format::{FormatError, SampleFormat};
+pub(crate) use crate::samples::{FormatError, SampleFormat};
 pub(crate) use metadata::Metadata;
 pub(crate) use rate::parse_rate;
 pub(crate) use source::InputFormat;
-pub(crate) use text::decode_text;
 pub(crate) use writer::SigmfWriter;
 
 /// A problem, and the file that has it.

@@ -6,7 +6,7 @@
 use std::io::{self, Read};
 
 use super::SampleFormat;
-use super::format::Number;
+use crate::samples::Number;
 
 /// Why a WAV file cannot be used.
 #[derive(Debug, thiserror::Error)]

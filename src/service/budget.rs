@@ -1,4 +1,4 @@
-//! Room in memory for requests and results, and the count of open calls.
+//! Reservation in memory for requests and results, and the count of open calls.
 //!
 //! Half of `max_bytes_in_flight` is split evenly among `max_streams` calls, so that nothing other
 //! calls do can stop one whose frames fit its share. The other half is common. A call that already
@@ -45,16 +45,16 @@ struct Held {
 }
 
 /// Bytes that go back to the budget when this is dropped.
-pub(super) struct Room {
+pub(super) struct Reservation {
     account: Arc<Account>,
     bytes: usize,
     is_frame: bool,
 }
 
 /// A value with the room that it takes.
-pub(super) struct Housed<T>(pub T, pub Room);
+pub(super) struct Reserved<T>(pub T, pub Reservation);
 
-impl<T> Deref for Housed<T> {
+impl<T> Deref for Reserved<T> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -100,8 +100,8 @@ impl Budget {
 
 impl Account {
     /// A room of no bytes.
-    pub fn room(self: &Arc<Self>) -> Room {
-        Room { account: Arc::clone(self), bytes: 0, is_frame: false }
+    pub fn reservation(self: &Arc<Self>) -> Reservation {
+        Reservation { account: Arc::clone(self), bytes: 0, is_frame: false }
     }
 
     /// Whether any frame has yet to be answered, or its answer to be written.
@@ -122,7 +122,7 @@ impl Drop for Account {
     }
 }
 
-impl Room {
+impl Reservation {
     /// Becomes `bytes` large, waiting for that if it must.
     pub async fn resize(&mut self, bytes: usize) -> Result<(), Status> {
         self.check_possible(bytes)?;
@@ -194,7 +194,7 @@ impl Room {
     }
 }
 
-impl Drop for Room {
+impl Drop for Reservation {
     fn drop(&mut self) {
         lock(&self.account.held).frames -= usize::from(self.is_frame);
         self.shrink_to(0);
@@ -214,7 +214,7 @@ mod tests {
     #[tokio::test]
     async fn a_call_has_its_share_whatever_the_others_hold() {
         let budget = budget();
-        let [mut greedy, mut modest] = [(); 2].map(|()| budget.open().unwrap().room());
+        let [mut greedy, mut modest] = [(); 2].map(|()| budget.open().unwrap().reservation());
         greedy.resize_now(500).unwrap();
         modest.resize_now(100).unwrap();
         assert!(modest.resize_now(101).unwrap_err().message().contains("busy"));
@@ -229,12 +229,12 @@ mod tests {
     async fn a_call_that_is_ahead_leaves_room_for_the_first_frames_of_others() {
         let budget = budget();
         let account = budget.open().unwrap();
-        let (mut first, mut second) = (account.room(), account.room());
+        let (mut first, mut second) = (account.reservation(), account.reservation());
         first.resize_now(200).unwrap();
         first.hold_frame();
         assert!(at_once(second.resize(101)).await.is_none());
         second.resize(100).await.unwrap();
-        budget.open().unwrap().room().resize_now(300).unwrap();
+        budget.open().unwrap().reservation().resize_now(300).unwrap();
         drop(first);
         second.resize(500).await.unwrap();
     }

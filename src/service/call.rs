@@ -9,7 +9,7 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
-use super::budget::{Account, Budget, Housed, Room};
+use super::budget::{Account, Budget, Reservation, Reserved};
 use super::codes::Codes;
 use super::frame::{Input, Label, Scratch};
 use super::metrics::Metrics;
@@ -18,7 +18,7 @@ use super::settings::duration;
 use super::setup::Setup;
 use super::{Limits, Timeouts, refusal, reply};
 use crate::client::Token;
-use crate::client::proto::{self, FrameResult, Outcome};
+use crate::proto::{self, FrameResult, Outcome};
 
 /// What all calls share.
 pub(super) struct Context {
@@ -49,7 +49,7 @@ pub(super) struct Call {
 pub(super) struct Job {
     pub label: Label,
     pub input: Input,
-    pub setup: Arc<Housed<Setup>>,
+    pub setup: Arc<Reserved<Setup>>,
     pub arrived: Instant,
     /// How long the call's frames have been taking.
     pub usual_time: Duration,
@@ -58,7 +58,7 @@ pub(super) struct Job {
 
 /// What a frame holds until its result is sent.
 pub(super) struct Claim {
-    pub room: Room,
+    pub reservation: Reservation,
     pub _place: Option<OwnedSemaphorePermit>,
 }
 
@@ -94,13 +94,13 @@ impl Call {
         }
     }
 
-    pub async fn configure(&self, config: proto::Config) -> Result<Arc<Housed<Setup>>, Status> {
+    pub async fn configure(&self, config: proto::Config) -> Result<Arc<Reserved<Setup>>, Status> {
         let is_slow = Setup::is_slow(&config);
-        let (context, mut room) = (Arc::clone(&self.context), self.account.room());
+        let (context, mut reservation) = (Arc::clone(&self.context), self.account.reservation());
         let check = move || {
             let setup = Setup::new(config, &context.limits, &context.codes)?;
-            room.resize_now(setup.memory_bytes())?;
-            Ok(Arc::new(Housed(setup, room)))
+            reservation.resize_now(setup.memory_bytes())?;
+            Ok(Arc::new(Reserved(setup, reservation)))
         };
         if !is_slow {
             return check();
@@ -110,7 +110,7 @@ impl Call {
     }
 
     pub fn submit(&self, mut job: Job) -> Pending {
-        job.claim.room.hold_frame();
+        job.claim.reservation.hold_frame();
         let (label, deadline) = (job.label, job.deadline());
         let max_seconds = self.context.limits.max_frame_seconds;
         let run = move |scratch: &mut _, is_abandoned: &dyn Fn() -> bool| {
@@ -120,22 +120,22 @@ impl Call {
     }
 
     /// The frame's result, however things went, and its room if it has one.
-    pub async fn result(&self, pending: Pending) -> (FrameResult, Option<Room>) {
+    pub async fn result(&self, pending: Pending) -> (FrameResult, Option<Reservation>) {
         let Pending { label, deadline, answer } = pending;
         let passed = async {
             sleep_until(deadline?).await;
             Some(())
         };
-        let (result, room) = tokio::select! {
+        let (result, reservation) = tokio::select! {
             biased;
             answer = answer => match answer {
-                Ok((result, claim)) => (result, Some(claim.room)),
+                Ok((result, claim)) => (result, Some(claim.reservation)),
                 Err(_) => (reply::failure(Outcome::InternalError, "a fault in the server"), None),
             },
             Some(()) = passed => (late(PAST_DEADLINE), None),
             () = self.context.out_of_time.cancelled() => (late("the server shut down"), None),
         };
-        (label.attach(result), room)
+        (label.attach(result), reservation)
     }
 
     /// Puts a result into the logs and the metrics.
@@ -197,7 +197,7 @@ impl Job {
         };
         result.queue_seconds = queued.as_secs_f64();
         result.compute_seconds = started.elapsed().as_secs_f64();
-        self.claim.room.shrink_to(result.encoded_len());
+        self.claim.reservation.shrink_to(result.encoded_len());
         (result, self.claim)
     }
 }

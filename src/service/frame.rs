@@ -5,9 +5,9 @@ use num_complex::Complex32;
 use super::samples::Samples;
 use super::setup::{Format, Setup};
 use super::{GivenOffset, Limits, reply};
-use crate::client::proto::{self, FrameResult, Outcome};
 use crate::dvbs2::receiver::{self as plframe, Content, Request};
 use crate::dvbs2::{HEADER_SYMBOLS, Pls};
+use crate::proto::{self, FrameResult, Outcome};
 use crate::receiver::{Options, Receiver};
 use crate::sync::PlFrame;
 

@@ -8,7 +8,7 @@ use super::Limits;
 use super::codes::Codes;
 use super::frame::{Input, Scratch};
 use super::setup::Setup;
-use crate::client::proto::{DecodeFrameRequest, Outcome};
+use crate::proto::{DecodeFrameRequest, Outcome};
 
 /// Small limits keep each run short.
 const LIMITS: Limits = Limits {

@@ -3,7 +3,7 @@
 //! The synchroniser has already removed its own estimate, which it needs to find frames. That is
 //! exchanged for the caller's value, and the frame is then received as having no offset.
 
-use crate::client::proto::{Cause, FrameResult};
+use crate::proto::{Cause, FrameResult};
 use crate::receiver::{Contradiction, Parameter};
 use crate::service::reply;
 use crate::sync::PlFrame;

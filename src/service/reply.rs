@@ -6,11 +6,11 @@ use num_complex::Complex32;
 
 use super::samples::little_endian;
 use super::setup::Custom;
-use crate::client::proto::{self, Cause, Floats, FrameResult, Outcome};
 use crate::dvbs2::bbframe::StreamKind;
 use crate::dvbs2::receiver::{DataFrame, Failure, PlFrameError};
 use crate::dvbs2::{BbHeader, DUMMY_FRAME_SYMBOLS, Pls};
 use crate::modem::{Layout, Role};
+use crate::proto::{self, Cause, Floats, FrameResult, Outcome};
 use crate::receiver::{self, Contradiction, Diagnostics, FrameError, Parameter, Reception};
 use crate::sync::PlFrame;
 

@@ -15,14 +15,14 @@ use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
 use tracing::field::display;
 
-use super::budget::Housed;
+use super::budget::Reserved;
 use super::call::{Call, Claim, Context, Job};
 use super::frame::Input;
 use super::wire::{self, Requests};
 use super::{refusal, stream};
 use crate::client::Token;
-use crate::client::proto::{DecodeFrameRequest, DecodeFrameResponse, GetCapabilitiesResponse};
 use crate::modem::Constellation;
+use crate::proto::{DecodeFrameRequest, DecodeFrameResponse, GetCapabilitiesResponse};
 use crate::receiver::Detector;
 
 #[derive(Clone)]
@@ -57,13 +57,13 @@ impl Service<Request<Body>> for ReceiverService {
                 return Box::pin(async { Ok(Status::unimplemented("no such method").into_http()) });
             }
         };
-        let visit = Visit::new(&self.0, method, &request);
-        Box::pin(async move { Ok(visit.serve(request).await) })
+        let record = CallRecord::new(&self.0, method, &request);
+        Box::pin(async move { Ok(record.serve(request).await) })
     }
 }
 
 /// One call from its arrival, which goes into the logs and the metrics however it ends.
-struct Visit {
+struct CallRecord {
     id: u64,
     context: Arc<Context>,
     method: Method,
@@ -74,7 +74,7 @@ struct Visit {
     status: Option<Status>,
 }
 
-impl Visit {
+impl CallRecord {
     fn new(context: &Arc<Context>, method: Method, request: &Request<Body>) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
@@ -134,7 +134,7 @@ impl Visit {
     }
 }
 
-impl Drop for Visit {
+impl Drop for CallRecord {
     fn drop(&mut self) {
         let status = self.status.take().unwrap_or_else(wire::gone);
         let (method, code) = (format!("{:?}", self.method), format!("{:?}", status.code()));
@@ -162,7 +162,7 @@ pub(super) fn authenticate(tokens: &[Token], header: Option<&[u8]>) -> Result<()
 
 async fn decode_frame(call: Call, mut requests: Requests) -> Result<Response<Body>, Status> {
     let request = call.first_message(requests.next::<DecodeFrameRequest>()).await?;
-    let Housed(request, mut room) =
+    let Reserved(request, mut reservation) =
         request.ok_or_else(|| refusal::invalid("request", "the call has no message"))?;
     let arrived = Instant::now();
     let frame = request.frame.ok_or_else(|| refusal::invalid("frame", "is required"))?;
@@ -172,18 +172,18 @@ async fn decode_frame(call: Call, mut requests: Requests) -> Result<Response<Bod
     let setup = call.configure(config).await?;
 
     let id = frame.id;
-    let (result, room) = match Input::new(frame, &call.context.limits) {
+    let (result, reservation) = match Input::new(frame, &call.context.limits) {
         Ok(input) => {
-            room.resize(config_bytes + input.memory_bytes(&setup)).await?;
-            let (label, claim) = (input.label(id), Claim { room, _place: None });
+            reservation.resize(config_bytes + input.memory_bytes(&setup)).await?;
+            let (label, claim) = (input.label(id), Claim { reservation, _place: None });
             let job = Job { label, input, setup, arrived, usual_time: Duration::ZERO, claim };
             call.result(call.submit(job)).await
         }
         Err(invalid) => (*invalid, None),
     };
     call.record(&result);
-    let room = room.unwrap_or_else(|| call.account.room());
-    Ok(wire::unary(&DecodeFrameResponse { result: Some(result) }, Some(room)))
+    let reservation = reservation.unwrap_or_else(|| call.account.reservation());
+    Ok(wire::unary(&DecodeFrameResponse { result: Some(result) }, Some(reservation)))
 }
 
 fn capabilities(context: &Context) -> GetCapabilitiesResponse {
@@ -193,7 +193,7 @@ fn capabilities(context: &Context) -> GetCapabilitiesResponse {
         modulations: Constellation::NAMES.iter().map(|&name| name.into()).collect(),
         detectors: Detector::ALL.iter().map(|detector| detector.name().into()).collect(),
         limits: Some(context.limits.into()),
-        simd_level: crate::simd::levels().first().map_or("portable", |level| level.0).into(),
+        simd_level: crate::simd::chosen().map_or("", |level| level.0).into(),
         workers: context.workers as u32,
     }
 }

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use num_complex::Complex32;
 
-use crate::client::proto;
+use crate::proto;
 use crate::recording::SampleFormat;
 
 pub(super) struct Samples {

@@ -36,7 +36,7 @@ const MAX_SIDE_MESSAGE_BYTES: usize = 4096;
 /// HTTP/2 streams beyond `max_streams`, so that a call too many is refused and not left waiting.
 const SIDE_STREAMS: usize = 64;
 /// The end of the drain time is kept for writing the last answers and closing connections.
-const FAREWELL: Duration = Duration::from_secs(1);
+const CLOSING_TIME: Duration = Duration::from_secs(1);
 /// The pause after `accept` fails, as it does at once and for ever while file descriptors are out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
@@ -131,16 +131,16 @@ impl Server {
     /// Answers every frame that has been read, and ends every call, within the drain time.
     pub async fn shut_down(mut self) {
         let (context, drain) = (&self.context, duration(self.context.timeouts.drain_seconds));
-        let (end, farewell) = (Instant::now() + drain, FAREWELL.min(drain / 4));
+        let (end, closing_time) = (Instant::now() + drain, CLOSING_TIME.min(drain / 4));
         tracing::info!(open_calls = context.budget.totals().calls, "draining");
         set_health(&self.health, ServingStatus::NotServing).await;
         context.draining.cancel();
-        timeout_at(end - 2 * farewell, context.budget.emptied()).await.ok();
+        timeout_at(end - 2 * closing_time, context.budget.emptied()).await.ok();
         context.out_of_time.cancel();
-        timeout_at(end - farewell, context.budget.emptied()).await.ok();
+        timeout_at(end - closing_time, context.budget.emptied()).await.ok();
         self.closing.cancel();
         // A health watch, or a client that ignores GOAWAY, keeps its connection open for ever.
-        timeout_at(Instant::now() + farewell, &mut self.serving).await.ok();
+        timeout_at(Instant::now() + closing_time, &mut self.serving).await.ok();
         tracing::info!(open_calls = context.budget.totals().calls, "stopped");
     }
 }

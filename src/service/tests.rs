@@ -8,11 +8,11 @@ use proptest::test_runner::RngSeed;
 use prost::Message;
 
 use super::{Server, check_request};
-use crate::client::proto::{
+use crate::client::{Client, ConnectOptions};
+use crate::proto::{
     Config, DecodeFrameRequest, DecodeRequest, Frame, Outcome, SampleFormat, Samples,
     decode_response::Kind,
 };
-use crate::client::{Client, ConnectOptions};
 
 const PANICKING_FRAME: u64 = 0xBAD_F00D;
 

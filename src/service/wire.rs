@@ -22,7 +22,7 @@ use tonic::codegen::http::header::CONTENT_TYPE;
 use tonic::codegen::http::{HeaderMap, Response};
 use tonic::metadata::GRPC_CONTENT_TYPE;
 
-use super::budget::{Account, Housed, Room};
+use super::budget::{Account, Reservation, Reserved};
 use super::refusal;
 
 /// A flag for compression, then the message's length.
@@ -37,30 +37,30 @@ pub(super) struct Requests {
     max_message_bytes: usize,
     unread: Bytes,
     prefix: Vec<u8>,
-    room: Option<Room>,
+    reservation: Option<Reservation>,
     message: Vec<u8>,
 }
 
 impl Requests {
     pub fn new(body: Body, account: Arc<Account>, max_message_bytes: usize) -> Self {
         let (unread, prefix, message) = Default::default();
-        Self { body, account, max_message_bytes, unread, prefix, room: None, message }
+        Self { body, account, max_message_bytes, unread, prefix, reservation: None, message }
     }
 
     /// The next message, or `None` at the end. Nothing is lost if the future is dropped.
-    pub async fn next<M: Message + Default>(&mut self) -> Result<Option<Housed<M>>, Status> {
+    pub async fn next<M: Message + Default>(&mut self) -> Result<Option<Reserved<M>>, Status> {
         let Some(length) = self.length().await? else { return Ok(None) };
-        if self.room.is_none() {
+        if self.reservation.is_none() {
             // With room for a usual result too, calls do not each hold half of what they need.
             let usual = (length.saturating_mul(9) / 4 + 4096).min(self.account.capacity() / 2);
-            let mut room = self.account.room();
-            room.resize(length.max(usual)).await?;
-            self.room = Some(room);
+            let mut reservation = self.account.reservation();
+            reservation.resize(length.max(usual)).await?;
+            self.reservation = Some(reservation);
         }
         let bytes = self.bytes(length).await?;
         self.prefix.clear();
         let message = M::decode(bytes).map_err(|error| refusal::invalid("request", error))?;
-        Ok(self.room.take().map(|room| Housed(message, room)))
+        Ok(self.reservation.take().map(|reservation| Reserved(message, reservation)))
     }
 
     async fn length(&mut self) -> Result<Option<usize>, Status> {
@@ -120,17 +120,17 @@ pub(super) fn gone() -> Status {
 #[derive(Default)]
 pub(super) struct Batch {
     bytes: Vec<u8>,
-    rooms: Vec<Room>,
+    reservations: Vec<Reservation>,
 }
 
 impl Batch {
-    pub fn push(&mut self, message: &impl Message, room: Option<Room>) {
+    pub fn push(&mut self, message: &impl Message, reservation: Option<Reservation>) {
         let length = message.encoded_len();
         self.bytes.reserve(PREFIX_BYTES + length);
         self.bytes.push(0);
         self.bytes.extend((length as u32).to_be_bytes());
         message.encode(&mut self.bytes).expect("a vector grows");
-        self.rooms.extend(room);
+        self.reservations.extend(reservation);
     }
 
     pub fn len(&self) -> usize {
@@ -153,10 +153,10 @@ pub(super) fn streaming() -> (mpsc::Sender<Batch>, oneshot::Sender<Status>, Resp
 }
 
 /// A successful response of one message.
-pub(super) fn unary(message: &impl Message, room: Option<Room>) -> Response<Body> {
+pub(super) fn unary(message: &impl Message, reservation: Option<Reservation>) -> Response<Body> {
     let (batches, status, response) = streaming();
     let mut batch = Batch::default();
-    batch.push(message, room);
+    batch.push(message, reservation);
     batches.try_send(batch).ok();
     status.send(Status::ok("")).ok();
     response
@@ -209,7 +209,7 @@ mod tests {
     use tonic::Code;
 
     use super::*;
-    use crate::client::proto::{SampleFormat, Samples};
+    use crate::proto::{SampleFormat, Samples};
     use crate::service::budget::Budget;
     use crate::service::{Limits, at_once};
 
@@ -220,7 +220,7 @@ mod tests {
         let mut requests = Requests::new(response.into_body(), account, 100_000);
         let mut messages = Vec::new();
         for piece in bytes.chunks(step) {
-            batches.send(Batch { bytes: piece.into(), rooms: Vec::new() }).await.unwrap();
+            batches.send(Batch { bytes: piece.into(), reservations: Vec::new() }).await.unwrap();
             tokio::task::yield_now().await;
             while let Some(message) = at_once(requests.next()).await {
                 messages.push(message?.unwrap().0);

@@ -5,8 +5,8 @@
 
 mod bounds;
 pub(crate) mod channel;
+pub(crate) mod dvbs2;
 mod link;
-pub(crate) mod plot;
 mod runner;
 mod scenario;
 mod tally;

@@ -2,19 +2,47 @@
 
 pub(crate) mod math;
 
+use std::sync::LazyLock;
+
 use fearless_simd::{Level, f32x8, prelude::*};
 
 /// Lanes of the floating-point kernels. Narrower levels run a vector as two halves.
 pub(crate) const LANES: usize = 8;
 
-/// The best level that this CPU has.
+/// Forces a level, by its name in [`levels`].
+const VARIABLE: &str = "PHASERX_SIMD";
+
+/// `PHASERX_SIMD` names no level that this CPU has.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{VARIABLE} is {asked:?}, but this CPU has {available}")]
+pub(crate) struct LevelError {
+    asked: String,
+    available: String,
+}
+
+/// The level of this process with its name: the best that the CPU has, unless one is forced.
+pub(crate) fn chosen() -> Result<(&'static str, Level), LevelError> {
+    static CHOSEN: LazyLock<Result<(&str, Level), LevelError>> =
+        LazyLock::new(|| choose(&std::env::var_os(VARIABLE).unwrap_or_default().to_string_lossy()));
+    CHOSEN.clone()
+}
+
+/// [`chosen`], for the constructors that cannot fail. They pass a bad name over.
 pub(crate) fn level() -> Level {
-    Level::new()
+    chosen().map_or_else(|_| Level::new(), |(_, level)| level)
+}
+
+fn choose(asked: &str) -> Result<(&'static str, Level), LevelError> {
+    let fits = |(name, _): &(&str, Level)| asked.is_empty() || asked.eq_ignore_ascii_case(name);
+    levels().into_iter().find(fits).ok_or_else(|| LevelError {
+        asked: asked.into(),
+        available: levels().iter().map(|level| level.0).collect::<Vec<_>>().join(", "),
+    })
 }
 
 /// Every level that this CPU can run, best first, with its name.
 pub(crate) fn levels() -> Vec<(&'static str, Level)> {
-    let best = level();
+    let best = Level::new();
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     let found = [
         ("avx512", best.as_avx512().map(Level::Avx512)),

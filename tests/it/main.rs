@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod cli;
+mod files;
 mod fuzz_seeds;
 mod off_air;
 mod service;

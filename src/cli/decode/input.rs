@@ -9,7 +9,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Stop;
 use crate::cli::Failure;
-use crate::client::proto::{self, Frame, Samples};
+use crate::proto::{self, Frame, Samples};
 use crate::recording::{Recording, SampleFormat};
 
 /// Large enough that a message's own cost vanishes, and small enough to stay in the cache.

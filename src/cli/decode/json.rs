@@ -6,7 +6,7 @@ use prost::Message;
 use prost_reflect::prost_types::FileDescriptorSet;
 use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor, SerializeOptions};
 
-use crate::client::proto::{DESCRIPTORS, DecodeResponse};
+use crate::proto::{DESCRIPTORS, DecodeResponse};
 
 const BULKY_FIELDS: [(&str, &[&str]); 2] = [
     ("DecodeResponse", &["transport_stream"]),

@@ -25,9 +25,9 @@ use std::path::PathBuf;
 use tokio_util::sync::CancellationToken;
 
 use super::Failure;
+use super::detector::DetectorArgs;
 use super::target::{self, TargetArgs, call_failure};
-use super::tuning::DetectorArgs;
-use crate::client::proto::Config;
+use crate::proto::Config;
 use crate::recording::{Problem, Recording};
 use outputs::OutputArgs;
 use settings::{ChannelArgs, SignalArgs};

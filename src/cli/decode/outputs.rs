@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::destination::{self, Destination};
 use super::{Stop, report};
 use crate::cli::Failure;
-use crate::client::proto::{Floats, FrameResult, Outcome, Output};
+use crate::proto::{Floats, FrameResult, Outcome, Output};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Outputs (- is standard output)")]

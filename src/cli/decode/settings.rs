@@ -6,10 +6,10 @@ use super::Args;
 use crate::cli::Failure;
 use crate::cli::connection::read;
 use crate::cli::words::si;
-use crate::client::proto::config::Format;
-use crate::client::proto::custom_format::Payload;
-use crate::client::proto::{Code, Config, CustomFormat, Dvbs2Format, code};
-use crate::recording::{InputFormat, decode_text, parse_rate};
+use crate::proto::config::Format;
+use crate::proto::custom_format::Payload;
+use crate::proto::{Code, Config, CustomFormat, Dvbs2Format, code};
+use crate::recording::{InputFormat, parse_rate};
 use crate::sync::{SyncConfig, Synchronizer};
 
 /// Far more than any configuration. It stops a recording that was named by mistake.
@@ -93,7 +93,7 @@ fn read_config(path: &Path) -> Result<Config, Failure> {
     if path.metadata().is_ok_and(|status| status.len() > MAX_CONFIG_BYTES) {
         return Err(wrong(format!("larger than the limit of {} MiB", MAX_CONFIG_BYTES >> 20)));
     }
-    Config::from_json(&decode_text(&read(path)?))
+    Config::from_json(&crate::text::decode(&read(path)?))
         .map_err(|error| wrong(format!("not the JSON of a Config: {error}")))
 }
 

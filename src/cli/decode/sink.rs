@@ -12,8 +12,8 @@ use super::tally::{self, Tally};
 use super::{Source, Stop, json, summary};
 use crate::cli::Failure;
 use crate::cli::words::{count, outcome_name};
-use crate::client::proto::decode_response::Kind;
-use crate::client::proto::{DecodeResponse, FrameResult, LostSpan, Summary};
+use crate::proto::decode_response::Kind;
+use crate::proto::{DecodeResponse, FrameResult, LostSpan, Summary};
 
 pub(super) struct Sink<'a> {
     source: &'a Source,

@@ -19,9 +19,9 @@ use super::input::{Input, Reader, Totals};
 use super::sink::Sink;
 use crate::cli::Failure;
 use crate::cli::target::call_failure;
-use crate::client::proto::config::Format;
-use crate::client::proto::{Config, Dvbs2Format, Frame, FrameResult, FrameSync, LostSpan};
 use crate::client::{Client, Status};
+use crate::proto::config::Format;
+use crate::proto::{Config, Dvbs2Format, Frame, FrameResult, FrameSync, LostSpan};
 use crate::service::{GivenOffset, Tally, frame_sync};
 use crate::sync::{self, Event, PlFrame, SyncConfig, Synchronizer};
 

@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::tally::{self, Tally};
 use super::{Source, summary};
 use crate::cli::words::si;
-use crate::client::proto::{FrameResult, Summary};
+use crate::proto::{FrameResult, Summary};
 
 const REFRESH: Duration = Duration::from_millis(100);
 /// The rate is a mean over this long.

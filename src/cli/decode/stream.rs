@@ -7,9 +7,9 @@ use super::input::{Input, Totals};
 use super::sink::Sink;
 use crate::cli::Failure;
 use crate::cli::target::call_failure;
-use crate::client::proto::config::Format;
-use crate::client::proto::{Chunk, Config, DecodeRequest, Frame, Samples};
 use crate::client::{Client, Status};
+use crate::proto::config::Format;
+use crate::proto::{Chunk, Config, DecodeRequest, Frame, Samples};
 
 /// Has the server validate `config`. For custom frames it also gives their length, which only the
 /// server knows if the code is one of its own.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Source;
 use super::tally::{Tally, Unframed};
 use crate::cli::words::{count, outcome_name, si};
-use crate::client::proto::{Cause, Summary, TransportStreamSummary};
+use crate::proto::{Cause, Summary, TransportStreamSummary};
 
 const MOST_MODES_LISTED: usize = 6;
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::client::proto::{Diagnostics, FrameResult, LostSpan, Outcome};
+use crate::proto::{Diagnostics, FrameResult, LostSpan, Outcome};
 
 /// More than DVB-S2 has headers.
 const MOST_MODES: usize = 256;

@@ -13,12 +13,12 @@ use futures_util::future::try_join_all;
 use tokio::time::{Instant, timeout_at};
 
 use super::Failure;
+use super::detector::DetectorArgs;
 use super::known::KnownFrame;
 use super::target::{self, TargetArgs, call_failure};
-use super::tuning::DetectorArgs;
 use super::words::say;
-use crate::client::proto::{Config, Frame, Output};
 use crate::dvbs2::Mode;
+use crate::proto::{Config, Frame, Output};
 use crate::recording::parse_rate;
 use figures::Figures;
 use stream::{Counts, Plan};

@@ -12,8 +12,8 @@ use crate::cli::Failure;
 use crate::cli::known::KnownFrame;
 use crate::cli::target::call_failure;
 use crate::client::Client;
-use crate::client::proto::decode_response::Kind;
-use crate::client::proto::{Config, DecodeRequest, Frame, FrameResult, Outcome};
+use crate::proto::decode_response::Kind;
+use crate::proto::{Config, DecodeRequest, Frame, FrameResult, Outcome};
 
 /// What every stream does.
 pub(super) struct Plan {

@@ -3,6 +3,7 @@
 mod knobs;
 mod links;
 mod output;
+mod plot;
 
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::path::{Path, PathBuf};
@@ -13,8 +14,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use self::knobs::Knobs;
 use self::links::LinkArgs;
 use self::output::{Found, Output};
+use self::plot::Axis;
 use super::Failure;
-use crate::sim::plot::{self, Axis};
 use crate::sim::{Contender, Experiment, Frames, Point, Runner, SimError, Stop, Tally, threshold};
 
 /// The SNRs in dB that may be asked for.

@@ -11,7 +11,7 @@ use super::{Code, CodeError, CodeLimits};
 use text::{Numbers, malformed};
 
 pub(super) fn parse(bytes: &[u8], limits: &CodeLimits) -> Result<Code, CodeError> {
-    let text = text::decode(bytes);
+    let text = crate::text::decode(bytes);
     let numbers = Numbers::new(&text);
     let Some((line, count)) = numbers.next_line() else {
         return Err(malformed(1, "the file holds no matrix"));

@@ -1,22 +1,9 @@
 //! The whole numbers of a text file, with their lines, however the file was saved.
 
-use std::borrow::Cow;
-
 use crate::ldpc::CodeError;
 
 pub(super) fn malformed(line: usize, reason: impl Into<String>) -> CodeError {
     CodeError::Malformed { line, reason: reason.into() }
-}
-
-/// Decodes UTF-8 or UTF-16. Only comments can hold more than ASCII, so losing that does no harm.
-pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    let unit: fn([u8; 2]) -> u16 = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
-        _ => return String::from_utf8_lossy(bytes),
-    };
-    let units = bytes.as_chunks().0.iter().copied().map(unit);
-    char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
 }
 
 fn is_separator(c: char) -> bool {

@@ -6,9 +6,9 @@ use num_complex::Complex32;
 use tonic::Status;
 
 use super::known;
-use crate::client::proto::{self, ColumnOrder, code::Source, custom_format};
 use crate::ldpc::{Code, CodeError};
 use crate::modem::{Constellation, FormatError, Interleaver, PilotPattern, Pilots};
+use crate::proto::{self, ColumnOrder, code::Source, custom_format};
 use crate::receiver::{FrameFormat, Payload};
 use crate::service::Limits;
 use crate::service::codes::Codes;

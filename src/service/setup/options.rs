@@ -3,7 +3,7 @@
 use tonic::Status;
 
 use super::known;
-use crate::client::proto::{self, RejectionRule};
+use crate::proto::{self, RejectionRule};
 use crate::receiver::{
     BesselRatio, Channel, Detector, Effort, OptionError, Options, Projection, Rejection,
     RejectionCondition, Tuning,

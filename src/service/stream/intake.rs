@@ -10,9 +10,9 @@ use tonic::Status;
 
 use super::Entry;
 use super::signal::Signal;
-use crate::client::proto::{self, DecodeRequest, LostSpan, decode_request::Kind};
+use crate::proto::{self, DecodeRequest, LostSpan, decode_request::Kind};
 use crate::service::at_once;
-use crate::service::budget::{Housed, Room};
+use crate::service::budget::{Reservation, Reserved};
 use crate::service::call::{self, Call, Claim, Job};
 use crate::service::frame::Input;
 use crate::service::pool::Turn;
@@ -23,7 +23,7 @@ use crate::service::setup::Setup;
 use crate::service::wire::{self, Requests};
 use crate::sync::{self, Event};
 
-type Request = Housed<DecodeRequest>;
+type Request = Reserved<DecodeRequest>;
 
 pub(super) struct Intake<'a> {
     call: &'a Call,
@@ -58,11 +58,12 @@ impl<'a> Intake<'a> {
 
     pub async fn run(mut self) -> Result<(), Status> {
         let first = self.call.first_message(self.requests.next::<DecodeRequest>()).await?;
-        let Some(Housed(DecodeRequest { kind: Some(Kind::Config(config)) }, room)) = first else {
+        let Some(Reserved(DecodeRequest { kind: Some(Kind::Config(config)) }, reservation)) = first
+        else {
             return Err(invalid("config", "the first message of a call must be a configuration"));
         };
         let mut setup = self.call.configure(*config).await?;
-        drop(room);
+        drop(reservation);
         self.announce(&setup).await?;
         let ending = self.take_requests(&mut setup).await;
         // Whatever ended the call, the samples that were read are answered for.
@@ -70,12 +71,12 @@ impl<'a> Intake<'a> {
         ending.and(flushed)
     }
 
-    async fn take_requests(&mut self, setup: &mut Arc<Housed<Setup>>) -> Result<(), Status> {
-        while let Some(Housed(request, room)) = self.next_request(setup).await? {
+    async fn take_requests(&mut self, setup: &mut Arc<Reserved<Setup>>) -> Result<(), Status> {
+        while let Some(Reserved(request, reservation)) = self.next_request(setup).await? {
             match request.kind {
                 Some(Kind::Config(config)) => *setup = self.reconfigure(*config, setup).await?,
-                Some(Kind::Frame(frame)) => self.take_frame(frame, room, setup).await?,
-                Some(Kind::Chunk(chunk)) => self.take_chunk(chunk, room, setup)?,
+                Some(Kind::Frame(frame)) => self.take_frame(frame, reservation, setup).await?,
+                Some(Kind::Chunk(chunk)) => self.take_chunk(chunk, reservation, setup)?,
                 None => return Err(invalid("request", "needs a `config`, `frame` or `chunk`")),
             }
         }
@@ -85,7 +86,7 @@ impl<'a> Intake<'a> {
     /// Chunks that have already arrived are synchronised together, but none waits for another.
     async fn next_request(
         &mut self,
-        setup: &Arc<Housed<Setup>>,
+        setup: &Arc<Reserved<Setup>>,
     ) -> Result<Option<Request>, Status> {
         if let Some(signal) = &self.signal
             && signal.has_chunks()
@@ -121,8 +122,8 @@ impl<'a> Intake<'a> {
     async fn reconfigure(
         &mut self,
         config: proto::Config,
-        old: &Arc<Housed<Setup>>,
-    ) -> Result<Arc<Housed<Setup>>, Status> {
+        old: &Arc<Reserved<Setup>>,
+    ) -> Result<Arc<Reserved<Setup>>, Status> {
         self.synchronise(old).await?;
         let new = self.call.configure(config).await?;
         if self.signal.as_ref().map(|signal| signal.config) != new.dvbs2().map(|new| new.sync) {
@@ -140,13 +141,13 @@ impl<'a> Intake<'a> {
     async fn take_frame(
         &mut self,
         frame: proto::Frame,
-        room: Room,
-        setup: &Arc<Housed<Setup>>,
+        reservation: Reservation,
+        setup: &Arc<Reserved<Setup>>,
     ) -> Result<(), Status> {
         let (id, arrived) = (frame.id, Instant::now());
         self.end_signal(setup).await?;
         match Input::new(frame, &self.call.context.limits) {
-            Ok(input) => self.start(id, input, arrived, room, setup).await,
+            Ok(input) => self.start(id, input, arrived, reservation, setup).await,
             Err(result) => self.push(Entry::Answered(result)).await,
         }
     }
@@ -154,16 +155,16 @@ impl<'a> Intake<'a> {
     fn take_chunk(
         &mut self,
         chunk: proto::Chunk,
-        mut room: Room,
+        mut reservation: Reservation,
         setup: &Setup,
     ) -> Result<(), Status> {
         let Some(dvbs2) = setup.dvbs2() else {
             return Err(invalid("chunk", "a custom format takes whole frames, not chunks"));
         };
         let samples = Samples::new(chunk.samples).map_err(|why| invalid("chunk.samples", why))?;
-        room.shrink_to(samples.bytes.len());
+        reservation.shrink_to(samples.bytes.len());
         let signal = self.signal.get_or_insert_with(|| Box::new(Signal::new(dvbs2.sync)));
-        signal.add(Housed(samples, room))
+        signal.add(Reserved(samples, reservation))
     }
 
     async fn start(
@@ -171,23 +172,23 @@ impl<'a> Intake<'a> {
         id: u64,
         input: Input,
         arrived: Instant,
-        mut room: Room,
-        setup: &Arc<Housed<Setup>>,
+        mut reservation: Reservation,
+        setup: &Arc<Reserved<Setup>>,
     ) -> Result<(), Status> {
         let label = input.label(id);
         let Some(place) = self.window.enter(setup.frame_deadline).await else {
             let late = call::late("frames are arriving faster than they can be decoded");
             return self.push(Entry::Answered(Box::new(label.attach(late)))).await;
         };
-        room.resize(input.memory_bytes(setup)).await?;
+        reservation.resize(input.memory_bytes(setup)).await?;
         let usual_time = Duration::from_nanos(self.usual_nanoseconds.load(Ordering::Relaxed));
-        let (setup, claim) = (Arc::clone(setup), Claim { room, _place: Some(place) });
+        let (setup, claim) = (Arc::clone(setup), Claim { reservation, _place: Some(place) });
         let pending = self.call.submit(Job { label, input, setup, arrived, usual_time, claim });
         self.push(Entry::Frame(pending)).await
     }
 
     /// Takes every waiting chunk through the synchroniser.
-    async fn synchronise(&mut self, setup: &Arc<Housed<Setup>>) -> Result<(), Status> {
+    async fn synchronise(&mut self, setup: &Arc<Reserved<Setup>>) -> Result<(), Status> {
         while let Some(mut signal) = self.signal.take_if(|signal| signal.has_chunks()) {
             let step = self.call.lane.run(Turn::First, move |scratch, _| {
                 let mut events = Vec::new();
@@ -201,7 +202,7 @@ impl<'a> Intake<'a> {
         Ok(())
     }
 
-    async fn end_signal(&mut self, setup: &Arc<Housed<Setup>>) -> Result<(), Status> {
+    async fn end_signal(&mut self, setup: &Arc<Reserved<Setup>>) -> Result<(), Status> {
         self.synchronise(setup).await?;
         let Some(mut signal) = self.signal.take() else { return Ok(()) };
         let (odd_bytes, ended) = (signal.odd_bytes(), Instant::now());
@@ -225,16 +226,16 @@ impl<'a> Intake<'a> {
         events: Vec<Event>,
         seen: sync::Status,
         arrived: Instant,
-        setup: &Arc<Housed<Setup>>,
+        setup: &Arc<Reserved<Setup>>,
     ) -> Result<(), Status> {
         let (earlier_samples, earlier_headers) = self.earlier;
         for event in events {
             match event {
                 Event::Frame(mut frame) => {
                     frame.sample_offset += earlier_samples;
-                    let (id, room) = (self.found_frames, self.call.account.room());
+                    let (id, reservation) = (self.found_frames, self.call.account.reservation());
                     self.found_frames += 1;
-                    self.start(id, Input::Found(frame), arrived, room, setup).await?;
+                    self.start(id, Input::Found(frame), arrived, reservation, setup).await?;
                 }
                 Event::Lost { sample_offset, samples, cause } => {
                     let sample_offset = earlier_samples + sample_offset;

@@ -16,7 +16,7 @@ use tonic::Status;
 
 use super::call::{Call, Pending};
 use super::wire::{self, Batch, Requests};
-use crate::client::proto::{FrameResult, LostSpan, TransportStream};
+use crate::proto::{FrameResult, LostSpan, TransportStream};
 use intake::Intake;
 use outlet::Outlet;
 pub(crate) use tally::Tally;

@@ -11,9 +11,9 @@ use tonic::Status;
 
 use super::Entry;
 use super::tally::Tally;
-use crate::client::proto::{FrameResult, Summary};
+use crate::proto::{FrameResult, Summary};
 use crate::service::at_once;
-use crate::service::budget::Room;
+use crate::service::budget::Reservation;
 use crate::service::call::Call;
 use crate::service::settings::duration;
 use crate::service::wire::{self, Batch};
@@ -60,7 +60,7 @@ impl<'a> Outlet<'a> {
             let Summary { frames, decoded_frames, failed_frames, .. } = self.tally.summary();
             tracing::info!(stream = self.call.id, frames, decoded_frames, failed_frames, "summary");
             // The room keeps the call open, and so a shutdown waiting, until this is written.
-            self.batch.push(&self.tally.finish(), Some(self.call.account.room()));
+            self.batch.push(&self.tally.finish(), Some(self.call.account.reservation()));
         }
         self.send().await
     }
@@ -72,8 +72,8 @@ impl<'a> Outlet<'a> {
                 self.next_progress = progress.then(Instant::now);
             }
             Entry::Frame(pending) => {
-                let (result, room) = self.wait_for(self.call.result(pending)).await?;
-                self.take_result(Box::new(result), room);
+                let (result, reservation) = self.wait_for(self.call.result(pending)).await?;
+                self.take_result(Box::new(result), reservation);
             }
             Entry::Answered(result) => self.take_result(result, None),
             Entry::Lost(span) => self.batch.push(&self.tally.lost(span), None),
@@ -89,14 +89,14 @@ impl<'a> Outlet<'a> {
         Ok(())
     }
 
-    fn take_result(&mut self, result: Box<FrameResult>, room: Option<Room>) {
+    fn take_result(&mut self, result: Box<FrameResult>, reservation: Option<Reservation>) {
         self.call.record(&result);
         if result.diagnostics.is_some() {
             // With a margin, since one frame takes longer than another.
             let nanoseconds = 1.5e9 * result.compute_seconds;
             self.usual_nanoseconds.store(nanoseconds as u64, Ordering::Relaxed);
         }
-        self.batch.push(&self.tally.result(result), room);
+        self.batch.push(&self.tally.result(result), reservation);
     }
 
     /// Sends the answers so far, unless `future` is ready with more.

@@ -7,7 +7,7 @@ use tokio::time::Instant;
 use tonic::Status;
 
 use crate::recording::SampleFormat;
-use crate::service::budget::Housed;
+use crate::service::budget::Reserved;
 use crate::service::refusal;
 use crate::service::samples::Samples;
 use crate::sync::{self, Event, SyncConfig, Synchronizer};
@@ -23,7 +23,7 @@ pub(super) struct Signal {
     pub config: SyncConfig,
     /// Made by the first job, since planning its filters takes time.
     synchronizer: Option<Synchronizer>,
-    chunks: VecDeque<Housed<Samples>>,
+    chunks: VecDeque<Reserved<Samples>>,
     waiting_samples: usize,
     /// When the latest chunk was read.
     pub arrived: Instant,
@@ -46,7 +46,7 @@ impl Signal {
         }
     }
 
-    pub fn add(&mut self, chunk: Housed<Samples>) -> Result<(), Status> {
+    pub fn add(&mut self, chunk: Reserved<Samples>) -> Result<(), Status> {
         let (format, odd_bytes) = self.tail;
         if chunk.bytes.is_empty() {
             return Ok(());
@@ -102,7 +102,7 @@ impl Signal {
     /// The next whole samples.
     fn next_piece(&mut self) -> Option<Samples> {
         loop {
-            let Housed(chunk, _) = self.chunks.front_mut()?;
+            let Reserved(chunk, _) = self.chunks.front_mut()?;
             let (format, size) = (chunk.format, chunk.format.sample_bytes());
             if chunk.bytes.is_empty() {
                 self.chunks.pop_front();

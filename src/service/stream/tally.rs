@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::mem;
 
-use crate::client::proto::{
+use crate::dvbs2::TsExtractor;
+use crate::proto::{
     Cause, DecodeResponse, FrameResult, LostSpan, Outcome, Summary, SyncSummary, TransportStream,
     TransportStreamSummary, decode_response::Kind,
 };
-use crate::dvbs2::TsExtractor;
 use crate::sync::{self, Signal};
 
 /// Takes results and lost spans in the signal's order, and makes each into an answer.

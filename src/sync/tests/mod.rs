@@ -13,8 +13,8 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Event, LossCause, PlFrame, Status, SyncConfig, Synchronizer};
-use crate::dvbs2::signal::SignalSettings;
 use crate::sim::channel::Impairments;
+use crate::sim::dvbs2::SignalSettings;
 use recording::Recording;
 
 /// At unit power.

@@ -6,9 +6,9 @@ use num_complex::Complex64;
 
 use super::*;
 use crate::dvbs2::receiver::{self as plframe, Content, Request};
-use crate::dvbs2::signal::{SentFrame, SignalSource};
 use crate::dvbs2::{PlScrambler, Transmitter};
 use crate::receiver::{Effort, Options, Receiver};
+use crate::sim::dvbs2::{SentFrame, SignalSource};
 use crate::sync::reading::widen;
 
 /// How far out a carrier may be: the frame receiver searches this far, in cycles a symbol.

@@ -12,7 +12,7 @@ use std::f64::consts::TAU;
 use super::Source;
 use super::summary::Fact;
 use super::tally::mode;
-use crate::client::proto::{Diagnostics, Floats, FrameResult, LostSpan, Outcome};
+use crate::proto::{Diagnostics, Floats, FrameResult, LostSpan, Outcome};
 use scatter::Cloud;
 use table::Table;
 use timeline::{Fate, Timeline};
@@ -160,7 +160,7 @@ fn escape(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::client::proto::Scatter;
+    use crate::proto::Scatter;
 
     #[test]
     fn a_long_recording_gives_a_small_page_that_shows_a_late_failure() {

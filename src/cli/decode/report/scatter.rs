@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::client::proto::{Floats, Scatter};
+use crate::proto::{Floats, Scatter};
 
 const MOST_POINTS: usize = 6000;
 

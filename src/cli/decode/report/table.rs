@@ -5,7 +5,7 @@ use super::plot::fate_class;
 use super::timeline::Fate;
 use crate::cli::decode::tally::mode;
 use crate::cli::words::{count, outcome_name};
-use crate::client::proto::{FrameResult, LostSpan};
+use crate::proto::{FrameResult, LostSpan};
 
 const FIRST_ROWS: u64 = 1000;
 const MOST_ROWS: u64 = 2000;

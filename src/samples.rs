@@ -14,7 +14,7 @@ pub(crate) struct SampleFormat {
 
 /// The type of one I or Q value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Number {
+pub(crate) enum Number {
     F64,
     F32,
     I32,
@@ -57,7 +57,7 @@ impl SampleFormat {
     pub(crate) const CI8: Self = Self::little_endian(Number::I8);
     pub(crate) const CU8: Self = Self::little_endian(Number::U8);
 
-    pub(super) const fn little_endian(number: Number) -> Self {
+    pub(crate) const fn little_endian(number: Number) -> Self {
         Self { number, big_endian: false }
     }
 

@@ -9,14 +9,9 @@ use bytes::Bytes;
 use num_complex::Complex32;
 use prost_reflect::{DescriptorPool, DynamicMessage};
 
-use crate::recording;
+use crate::samples;
 
 include!(concat!(env!("OUT_DIR"), "/phaserx.v1.rs"));
-
-/// The generated client.
-pub(crate) mod stubs {
-    include!(concat!(env!("OUT_DIR"), "/stubs/phaserx.v1.rs"));
-}
 
 /// The API as an encoded `FileDescriptorSet`.
 pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
@@ -56,7 +51,7 @@ impl Samples {
 impl From<&[Complex32]> for Samples {
     fn from(samples: &[Complex32]) -> Self {
         let mut data = Vec::new();
-        recording::SampleFormat::CF32.encode(samples, &mut data);
+        samples::SampleFormat::CF32.encode(samples, &mut data);
         Self::new(SampleFormat::Cf32, data)
     }
 }

@@ -2,7 +2,7 @@
 
 use clap::ValueEnum;
 
-use crate::client::proto::{self, Config};
+use crate::proto::{self, Config};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Detector")]

@@ -5,7 +5,7 @@ use std::ops::Range;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::{Point, Tally};
+use crate::sim::{Point, Tally};
 
 /// The picture could not be drawn.
 pub(crate) type PlotError = DrawingAreaErrorKind<std::io::Error>;

@@ -1,0 +1,1 @@
+//! Filters, resampling, spectra and timing. It knows no standard and no frames.

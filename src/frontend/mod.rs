@@ -1,0 +1,1 @@
+//! From raw samples to symbols. It knows no standard.

@@ -1,0 +1,1 @@
+//! Files as people and their recorders write them.

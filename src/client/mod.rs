@@ -19,14 +19,17 @@
 //! ```
 
 mod responses;
-mod token;
+mod retry;
+mod spread;
 
-use std::error::Error;
 use std::time::Duration;
 
 pub use crate::proto;
+pub use crate::proto::token::{Token, TokenError};
+pub(crate) use crate::proto::transport::root_cause;
+use crate::proto::transport::{CONNECTION_WINDOW_BYTES, HTTP2_FRAME_BYTES, STREAM_WINDOW_BYTES};
 pub use responses::Responses;
-pub use token::{Token, TokenError};
+pub(crate) use retry::may_pass;
 pub use tonic::Status;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{IntoStreamingRequest, Request};
@@ -47,13 +50,6 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const KEEPALIVE: Duration = Duration::from_secs(30);
 /// The largest result within a server's default limits has about 15 MB.
 const MAX_RESPONSE_BYTES: usize = 256 << 20;
-
-/// HTTP/2 frames that hold a whole DVB-S2 frame save system calls.
-pub(crate) const HTTP2_FRAME_BYTES: u32 = 1 << 19;
-/// What the peer may send on one call before it is read.
-pub(crate) const STREAM_WINDOW_BYTES: u32 = 1 << 20;
-/// The most that HTTP/2 allows, so that stalled calls never starve others of their connection.
-pub(crate) const CONNECTION_WINDOW_BYTES: u32 = (1 << 31) - 1;
 
 /// How a [`Client`] proves who it is, and whom it trusts.
 #[derive(Clone, Default)]
@@ -169,9 +165,4 @@ fn endpoint(url: &str, options: &ConnectOptions) -> Result<Endpoint, String> {
         tls = tls.domain_name(name);
     }
     endpoint.tls_config(tls).map_err(|error| root_cause(&error))
-}
-
-/// The innermost error's message, since tonic's outer ones say only "transport error".
-pub(crate) fn root_cause(error: &(dyn Error + 'static)) -> String {
-    std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error).to_string()
 }

@@ -3,6 +3,9 @@
 //! Messages gain fields over time, so build one from its `Default` or a constructor, and then
 //! set its fields.
 
+pub(crate) mod token;
+pub(crate) mod transport;
+
 use std::sync::LazyLock;
 
 use bytes::Bytes;

@@ -6,35 +6,16 @@ use std::time::Duration;
 use prost::Message;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio::time::{Instant, sleep_until, timeout};
-use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
-use super::budget::{Account, Budget, Reservation, Reserved};
-use super::codes::Codes;
+use super::budget::{Account, Reservation, Reserved};
+use super::context::Context;
 use super::frame::{Input, Label, Scratch};
-use super::metrics::Metrics;
-use super::pool::{Lane, Pool, Turn};
+use super::pool::{Lane, Turn};
 use super::settings::duration;
 use super::setup::Setup;
-use super::{Limits, Timeouts, refusal, reply};
-use crate::client::Token;
+use super::{refusal, reply};
 use crate::proto::{self, FrameResult, Outcome};
-
-/// What all calls share.
-pub(super) struct Context {
-    pub limits: Limits,
-    pub timeouts: Timeouts,
-    pub tokens: Vec<Token>,
-    pub workers: usize,
-    pub codes: Codes,
-    pub pool: Pool<Scratch>,
-    pub budget: Arc<Budget>,
-    pub metrics: Metrics,
-    /// Shutdown has begun, so no more requests are read.
-    pub draining: CancellationToken,
-    /// Shutdown can wait no longer, so unfinished frames are late.
-    pub out_of_time: CancellationToken,
-}
 
 /// An admitted call. Dropping it cancels its work.
 pub(super) struct Call {

@@ -1,16 +1,17 @@
-//! The gRPC server.
+//! The gRPC server, which a program can embed: see [`Server`].
 //!
 //! ```text
 //! wire → rpc → stream::intake → pool: setup, signal, frame → stream::outlet → wire
 //! ```
 //!
-//! tokio's threads only move messages. Whatever takes time runs on the [`pool`], and whatever
-//! takes memory first gets room from the [`budget`]. Work is cancelled by dropping the future that
+//! tokio's threads only move messages. Whatever takes time runs on the `pool`, and whatever
+//! takes memory first gets room from the `budget`. Work is cancelled by dropping the future that
 //! waits for it.
 
 mod budget;
 mod call;
 mod codes;
+mod context;
 mod frame;
 mod fuzz;
 mod given_offset;
@@ -24,9 +25,11 @@ mod samples;
 mod server;
 mod settings;
 mod setup;
+mod start_error;
 mod stream;
 #[cfg(test)]
 mod tests;
+mod unary;
 mod wire;
 
 use std::future::ready;
@@ -35,8 +38,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub(crate) use fuzz::check_request;
 pub(crate) use given_offset::GivenOffset;
 pub(crate) use reply::frame_sync;
-pub(crate) use server::{Server, StartError};
-pub(crate) use settings::{Limits, Settings, Timeouts, Tls};
+pub use server::Server;
+pub use settings::{Limits, Settings, Timeouts, Tls};
+pub use start_error::StartError;
 pub(crate) use stream::Tally;
 
 /// Locks `mutex` even after a panic, which must spoil no more than its own frame.

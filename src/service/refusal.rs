@@ -1,12 +1,15 @@
 //! The statuses with which the server turns a request down.
 
 use std::fmt::Display;
+use std::time::Duration;
 
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
 /// A reason may quote the request, and clients refuse trailers of over 8 KiB.
 const MOST_REASON_BYTES: usize = 600;
+/// About the time in which a worker finishes a frame, and so frees its room.
+const RETRY_DELAY: Duration = Duration::from_millis(10);
 
 /// `field`, a path from the request's root, can never be accepted.
 pub(super) fn invalid(field: &str, reason: impl Display) -> Status {
@@ -29,9 +32,12 @@ pub(super) fn within(field: &str, amount: usize, name: &str, limit: usize) -> Re
     Err(too_large(field, format_args!("{amount} is over the limit {name}, which is {limit}")))
 }
 
-/// Other calls have used the limit up. Clients know by the first words that a retry may succeed.
+/// Other calls have used the limit up. `RetryInfo` says that a retry may succeed. So do the first
+/// words, which must stay: clients of version 0.1 go by them.
 pub(super) fn busy(name: &str, limit: usize) -> Status {
-    Status::resource_exhausted(format!("the server is busy: it is at {name}, which is {limit}"))
+    let reason = format!("the server is busy: it is at {name}, which is {limit}");
+    let details = ErrorDetails::with_retry_info(Some(RETRY_DELAY));
+    Status::with_error_details(Code::ResourceExhausted, reason, details)
 }
 
 pub(super) fn shutting_down() -> Status {

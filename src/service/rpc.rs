@@ -4,7 +4,6 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::task::{self, Poll};
-use std::time::Duration;
 
 use tokio::time::{Instant, timeout_at};
 use tonic::body::Body;
@@ -15,14 +14,14 @@ use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
 use tracing::field::display;
 
-use super::budget::Reserved;
-use super::call::{Call, Claim, Context, Job};
-use super::frame::Input;
+use super::call::Call;
+use super::context::Context;
+use super::stream;
+use super::unary::decode_frame;
 use super::wire::{self, Requests};
-use super::{refusal, stream};
-use crate::client::Token;
 use crate::modem::Constellation;
-use crate::proto::{DecodeFrameRequest, DecodeFrameResponse, GetCapabilitiesResponse};
+use crate::proto::GetCapabilitiesResponse;
+use crate::proto::token::Token;
 use crate::receiver::Detector;
 
 #[derive(Clone)]
@@ -158,32 +157,6 @@ pub(super) fn authenticate(tokens: &[Token], header: Option<&[u8]>) -> Result<()
         Some(_) => Err(Status::unauthenticated("the bearer token is not valid")),
         None => Err(Status::unauthenticated("the server needs a bearer token")),
     }
-}
-
-async fn decode_frame(call: Call, mut requests: Requests) -> Result<Response<Body>, Status> {
-    let request = call.first_message(requests.next::<DecodeFrameRequest>()).await?;
-    let Reserved(request, mut reservation) =
-        request.ok_or_else(|| refusal::invalid("request", "the call has no message"))?;
-    let arrived = Instant::now();
-    let frame = request.frame.ok_or_else(|| refusal::invalid("frame", "is required"))?;
-    let config = request.config.unwrap_or_default();
-    // The samples may keep the whole message alive.
-    let config_bytes = prost::Message::encoded_len(&config);
-    let setup = call.configure(config).await?;
-
-    let id = frame.id;
-    let (result, reservation) = match Input::new(frame, &call.context.limits) {
-        Ok(input) => {
-            reservation.resize(config_bytes + input.memory_bytes(&setup)).await?;
-            let (label, claim) = (input.label(id), Claim { reservation, _place: None });
-            let job = Job { label, input, setup, arrived, usual_time: Duration::ZERO, claim };
-            call.result(call.submit(job)).await
-        }
-        Err(invalid) => (*invalid, None),
-    };
-    call.record(&result);
-    let reservation = reservation.unwrap_or_else(|| call.account.reservation());
-    Ok(wire::unary(&DecodeFrameResponse { result: Some(result) }, Some(reservation)))
 }
 
 fn capabilities(context: &Context) -> GetCapabilitiesResponse {

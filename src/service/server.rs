@@ -2,10 +2,9 @@
 
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
-use std::{io, thread};
 
 use tokio::net::TcpListener;
 use tokio::task::JoinHandle;
@@ -21,15 +20,12 @@ use tonic::transport::{self, Certificate, Identity, ServerTlsConfig};
 use tonic_health::ServingStatus;
 use tonic_health::server::{HealthReporter, health_reporter};
 
-use super::budget::Budget;
-use super::call::Context;
-use super::codes::Codes;
-use super::metrics::{self, Metrics};
-use super::pool::Pool;
+use super::context::Context;
+use super::metrics;
 use super::rpc::{ReceiverService, authenticate};
 use super::settings::{FOR_EVER, duration};
-use super::{Limits, Settings, Timeouts, heap};
-use crate::client::{self, proto};
+use super::{Limits, Settings, StartError, Timeouts, heap};
+use crate::proto::{self, transport as http2};
 
 /// Health and reflection requests hold only a name.
 const MAX_SIDE_MESSAGE_BYTES: usize = 4096;
@@ -40,26 +36,8 @@ const CLOSING_TIME: Duration = Duration::from_secs(1);
 /// The pause after `accept` fails, as it does at once and for ever while file descriptors are out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
-/// Why a server did not start.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum StartError {
-    #[error(
-        "{0} is not a loopback address: give --token-file or --tls-client-ca, or else \
-         --allow-unauthenticated"
-    )]
-    Unauthenticated(SocketAddr),
-    #[error("cannot listen on {0}: {1}")]
-    Listen(SocketAddr, io::Error),
-    #[error("the TLS certificates or key cannot be used: {0}")]
-    Tls(String),
-    #[error("{}: {reason}", path.display())]
-    Codes { path: PathBuf, reason: String },
-    #[error("cannot start the workers: {0}")]
-    Workers(io::Error),
-}
-
 /// A running server, whose tasks are on the runtime that started it. Dropping it stops it.
-pub(crate) struct Server {
+pub struct Server {
     url: String,
     metrics_url: Option<String>,
     context: Arc<Context>,
@@ -70,7 +48,7 @@ pub(crate) struct Server {
 
 impl Server {
     /// A server for this process's own use: on a free loopback port, and with endless patience.
-    pub async fn local(
+    pub(crate) async fn local(
         workers: Option<NonZeroUsize>,
         codes: Option<&Path>,
     ) -> Result<Self, StartError> {
@@ -86,11 +64,13 @@ impl Server {
         Self::start(Settings { workers, codes, limits, timeouts, ..Settings::default() }).await
     }
 
+    /// Binds the addresses, starts the workers, and begins to serve.
     pub async fn start(settings: Settings) -> Result<Self, StartError> {
+        settings.check()?;
         check_exposure(&settings)?;
         heap::keep_freed_memory();
         let mut transport = transport(&settings)?;
-        let context = Arc::new(context(&settings)?);
+        let context = Arc::new(Context::new(&settings)?);
         let (listener, address) = bind(settings.listen).await?;
         let closing = CancellationToken::new();
         tokio::spawn(closing.clone().run_until_cancelled_owned(heap::trim_for_ever()));
@@ -120,10 +100,12 @@ impl Server {
         Ok(Self { url, metrics_url, context, health, closing, serving: tokio::spawn(serving) })
     }
 
+    /// What a client connects to, with the port that was bound.
     pub fn url(&self) -> String {
         self.url.clone()
     }
 
+    /// Where the metrics are, if they are served.
     pub fn metrics_url(&self) -> Option<&str> {
         self.metrics_url.as_deref()
     }
@@ -166,34 +148,13 @@ fn check_exposure(settings: &Settings) -> Result<(), StartError> {
     Ok(())
 }
 
-fn context(settings: &Settings) -> Result<Context, StartError> {
-    let workers = settings.workers.or_else(|| thread::available_parallelism().ok());
-    let workers = workers.map_or(1, NonZeroUsize::get);
-    let mut codes = Codes::new(&settings.limits);
-    if let Some(folder) = &settings.codes {
-        codes.load(folder)?;
-    }
-    Ok(Context {
-        limits: settings.limits,
-        timeouts: settings.timeouts,
-        tokens: settings.tokens.clone(),
-        workers,
-        codes,
-        pool: Pool::start(workers).map_err(StartError::Workers)?,
-        budget: Budget::new(settings.limits),
-        metrics: Metrics::new(),
-        draining: CancellationToken::new(),
-        out_of_time: CancellationToken::new(),
-    })
-}
-
 fn transport(settings: &Settings) -> Result<transport::Server, StartError> {
     let streams = settings.limits.max_streams.saturating_add(SIDE_STREAMS);
     let keepalive = duration(settings.timeouts.keepalive_seconds);
     let transport = transport::Server::builder()
-        .max_frame_size(client::HTTP2_FRAME_BYTES)
-        .initial_stream_window_size(client::STREAM_WINDOW_BYTES)
-        .initial_connection_window_size(client::CONNECTION_WINDOW_BYTES)
+        .max_frame_size(http2::HTTP2_FRAME_BYTES)
+        .initial_stream_window_size(http2::STREAM_WINDOW_BYTES)
+        .initial_connection_window_size(http2::CONNECTION_WINDOW_BYTES)
         .max_concurrent_streams(u32::try_from(streams).ok())
         .http2_keepalive_interval(Some(keepalive))
         .http2_keepalive_timeout(Some(keepalive));
@@ -204,7 +165,7 @@ fn transport(settings: &Settings) -> Result<transport::Server, StartError> {
     if let Some(authorities) = &tls.client_ca {
         config = config.client_ca_root(Certificate::from_pem(authorities));
     }
-    transport.tls_config(config).map_err(|error| StartError::Tls(client::root_cause(&error)))
+    transport.tls_config(config).map_err(|error| StartError::Tls(http2::root_cause(&error)))
 }
 
 async fn bind(wanted: SocketAddr) -> Result<(TcpListener, SocketAddr), StartError> {

@@ -63,6 +63,12 @@ impl Requests {
         Ok(self.reservation.take().map(|reservation| Reserved(message, reservation)))
     }
 
+    /// The one message of a unary call.
+    pub async fn only<M: Message + Default>(&mut self) -> Result<Reserved<M>, Status> {
+        let message = self.next().await?.ok_or_else(|| not_one_message("none"))?;
+        if self.fill().await? { Err(not_one_message("more")) } else { Ok(message) }
+    }
+
     async fn length(&mut self) -> Result<Option<usize>, Status> {
         while self.prefix.len() < PREFIX_BYTES {
             if !self.fill().await? {
@@ -106,6 +112,11 @@ impl Requests {
         }
         Ok(true)
     }
+}
+
+/// gRPC's table of status codes calls this a cardinality violation.
+fn not_one_message(count: &str) -> Status {
+    Status::unimplemented(format!("the method takes one request message, and the call has {count}"))
 }
 
 fn cut_short() -> Status {

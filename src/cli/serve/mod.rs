@@ -1,5 +1,7 @@
 //! `phaserx serve`: the gRPC server.
 
+mod limits;
+
 use std::io::{self, IsTerminal, Write};
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
@@ -12,7 +14,8 @@ use tokio::runtime::{Builder, Runtime};
 use tracing_subscriber::EnvFilter;
 
 use super::{Failure, connection};
-use crate::service::{Limits, Server, Settings, StartError, Timeouts, Tls};
+use crate::service::{Server, Settings, StartError, Tls};
+use limits::{LimitArgs, TimeoutArgs};
 
 /// One thread that moves messages keeps about this many workers busy.
 const WORKERS_PER_IO_THREAD: usize = 4;
@@ -40,9 +43,9 @@ pub(super) struct Args {
     #[command(flatten)]
     security: Security,
     #[command(flatten)]
-    limits: Limits,
+    limits: LimitArgs,
     #[command(flatten)]
-    timeouts: Timeouts,
+    timeouts: TimeoutArgs,
 }
 
 #[derive(clap::Args)]
@@ -81,8 +84,8 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
         tls: args.security.tls()?,
         tokens: connection::tokens(args.security.token_file.as_deref())?,
         allow_unauthenticated: args.security.allow_unauthenticated,
-        limits: args.limits,
-        timeouts: args.timeouts,
+        limits: args.limits.into(),
+        timeouts: args.timeouts.into(),
     };
     runtime(args.workers)?.block_on(serve(settings))
 }
@@ -90,7 +93,10 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
 async fn serve(settings: Settings) -> Result<(), Failure> {
     let mut signals = Signals::new()?;
     let server = Server::start(settings).await.map_err(|error| match error {
-        StartError::Unauthenticated(_) => Failure::Usage(error.to_string()),
+        StartError::Unauthenticated(address) => Failure::Usage(format!(
+            "{address} is not a loopback address: give --token-file or --tls-client-ca, or else \
+             --allow-unauthenticated"
+        )),
         _ => error.into(),
     })?;
     let metrics = server.metrics_url().map(|url| format!("metrics on {url}\n")).unwrap_or_default();
@@ -109,8 +115,9 @@ impl Security {
             return Ok(None);
         };
         let (chain, key) = connection::read_identity(paths)?;
-        let client_ca = self.tls_client_ca.as_deref().map(connection::read).transpose()?;
-        Ok(Some(Tls { chain, key, client_ca }))
+        let mut tls = Tls::new(chain, key);
+        tls.client_ca = self.tls_client_ca.as_deref().map(connection::read).transpose()?;
+        Ok(Some(tls))
     }
 }
 

@@ -28,7 +28,7 @@ impl Token {
     }
 
     /// The value of the `authorization` header.
-    pub(super) fn header(&self) -> MetadataValue<Ascii> {
+    pub(crate) fn header(&self) -> MetadataValue<Ascii> {
         self.0.clone()
     }
 

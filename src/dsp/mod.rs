@@ -1,1 +1,12 @@
 //! Filters, resampling, spectra and timing. It knows no standard and no frames.
+
+pub(crate) mod complex;
+pub(crate) mod conditioner;
+pub(crate) mod decimator;
+mod derotation;
+pub(crate) mod filter;
+pub(crate) mod spectrum;
+pub(crate) mod timing;
+pub(crate) mod tone;
+
+pub(crate) use derotation::{derotate, wrap};

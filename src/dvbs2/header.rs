@@ -5,6 +5,9 @@
 //! 32-point Walsh-Hadamard transform gives all its correlations at once. There is one transform
 //! for each value of the pilot bit and of the S2X bit, and the search is repeated at a few carrier
 //! offsets.
+//!
+//! [`hypotheses`] alone decides what a header says, for the synchroniser and for a frame that
+//! arrives already cut.
 
 use std::f32::consts::TAU;
 use std::sync::LazyLock;
@@ -12,12 +15,22 @@ use std::sync::LazyLock;
 use num_complex::Complex32;
 
 use super::pls::S2X_ROW;
-use super::{HEADER_SYMBOLS, Mode, Pls, SOF_SYMBOLS};
+use super::{HEADER_SYMBOLS, Mode, Pls, PlsKind, SOF_SYMBOLS};
 
-/// Noise and data explain less than this share of the energy of 90 symbols as a header.
-const LEAST_HEADER_QUALITY: f32 = 0.2;
-/// A reading of the header within this many nats of the best is tried if the best fails.
-const DOUBTFUL_HEADER_NATS: f32 = 8.0;
+/// The evidence that a header needs where one is due. There are 256 values at 3 offsets, so noise
+/// passes with probability 768·exp(−17), or 3 times in 100,000. A header at −2.5 dB gives 40 ± 8.
+pub(super) const EVIDENCE_WHEN_DUE: f32 = 17.0;
+/// A hypothesis this many nats behind the best is right once in 22,000 times, and is dropped.
+pub(super) const DECISIVE_RATIO: f32 = 10.0;
+/// The prior log-odds of the neighbour's signalling against any one other. With 108 supported
+/// values, it says that about six frames in ten repeat it: a middle way between CCM and ACM.
+pub(super) const REPEAT_LOG_ODDS: f32 = 5.0;
+/// The prior log-odds of an unsupported value: all 148 together are taken as one header in 15.
+const UNSUPPORTED_LOG_ODDS: f32 = -3.0;
+/// Bounds the frames that are cut to see which hypothesis leads to the next header.
+const MOST_HYPOTHESES: usize = 4;
+/// The share of the energy that always counts as unexplained, which keeps evidence finite.
+const LEAST_RESIDUAL: f32 = 1e-4;
 /// Carrier offsets tried, in cycles a symbol. Midway between two, 0.1 dB is lost.
 const OFFSETS: [f32; 3] = [0.0, -2e-3, 2e-3];
 
@@ -29,53 +42,76 @@ static REFERENCES: LazyLock<[[Complex32; HEADER_SYMBOLS]; OFFSETS.len()]> = Lazy
     })
 });
 
-/// The likeliest reading of 90 symbols as a header.
+/// One thing that 90 symbols may say as a header.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct DecodedHeader {
+pub(crate) struct PlsHypothesis {
     pub(crate) pls: Pls,
     /// The share of the symbols' energy that this header explains, from 0 to 1. It is about
     /// SNR / (1 + SNR) on a true header, so 0.36 at -2.5 dB, and about 0.07 on noise or data.
     pub(crate) quality: f32,
-    /// The next likeliest header, worth a try when a weak frame does not decode as `pls`.
-    pub(crate) runner_up: Pls,
-    pub(crate) runner_up_quality: f32,
+    /// [`evidence`], plus the prior log-odds of this signalling.
+    pub(crate) evidence: f32,
+}
+
+/// The log-likelihood ratio of a header against noise, in nats, with the level and the noise unknown.
+pub(super) fn evidence(quality: f32) -> f32 {
+    -(HEADER_SYMBOLS as f32) * (1.0 - quality).max(LEAST_RESIDUAL).ln()
+}
+
+/// The likeliest signalling given these [`qualities`], then those that it does not rule out.
+/// One value at least must be `allowed`.
+pub(super) fn hypotheses(
+    qualities: &[f32; 256],
+    neighbour: Option<Pls>,
+    allowed: impl Fn(Pls) -> bool,
+) -> Vec<PlsHypothesis> {
+    let choices = || (0..=255).map(Pls).zip(*qualities).filter(|&(pls, _)| allowed(pls));
+    let top = choices().map(|(_, quality)| quality).fold(0.0, f32::max);
+    // No prior keeps a quality below this in the running, so it needs no logarithm.
+    let widest_gap = DECISIVE_RATIO + REPEAT_LOG_ODDS - UNSUPPORTED_LOG_ODDS;
+    let least = 1.0 - (1.0 - top).max(LEAST_RESIDUAL) * (widest_gap / HEADER_SYMBOLS as f32).exp();
+    let weigh = |(pls, quality): (Pls, f32)| {
+        let log_odds = match pls.kind() {
+            _ if Some(pls) == neighbour => REPEAT_LOG_ODDS,
+            PlsKind::Unsupported => UNSUPPORTED_LOG_ODDS,
+            _ => 0.0,
+        };
+        PlsHypothesis { pls, quality, evidence: evidence(quality) + log_odds }
+    };
+    let mut ranked: Vec<_> =
+        choices().filter(|&(_, quality)| quality >= least).map(weigh).collect();
+    ranked.sort_by(|a, b| b.evidence.total_cmp(&a.evidence));
+    ranked.truncate(MOST_HYPOTHESES);
+    let ruled_out = ranked[0].evidence - DECISIVE_RATIO;
+    ranked.retain(|hypothesis| hypothesis.evidence >= ruled_out);
+    ranked
+}
+
+fn without_neighbour(symbols: &[Complex32; HEADER_SYMBOLS]) -> Vec<PlsHypothesis> {
+    hypotheses(&qualities(symbols), None, |_| true)
 }
 
 /// Decodes a header at any phase and level, with a carrier offset of up to ±3e-3 cycles a symbol.
 /// A symbol that is not finite counts as erased.
-pub(crate) fn decode(symbols: &[Complex32; HEADER_SYMBOLS]) -> DecodedHeader {
-    let (mut best, mut next) = ((0, -1.0), (0, -1.0));
-    for (bits, quality) in (0..=255).zip(qualities(symbols)) {
-        if quality > best.1 {
-            (best, next) = ((bits, quality), best);
-        } else if quality > next.1 {
-            next = (bits, quality);
-        }
-    }
-    DecodedHeader {
-        pls: Pls(best.0),
-        quality: best.1,
-        runner_up: Pls(next.0),
-        runner_up_quality: next.1,
-    }
+pub(crate) fn decode(symbols: &[Complex32; HEADER_SYMBOLS]) -> PlsHypothesis {
+    without_neighbour(symbols)[0]
 }
 
 /// The signalling of symbols that should be a header, unless they plainly are none.
 pub(crate) fn read(symbols: &[Complex32; HEADER_SYMBOLS]) -> Option<Pls> {
-    let reading = decode(symbols);
-    (reading.quality >= LEAST_HEADER_QUALITY).then_some(reading.pls)
+    let best = decode(symbols);
+    (best.evidence >= EVIDENCE_WHEN_DUE).then_some(best.pls)
 }
 
 /// Another mode of the same length that the header could well have been.
 pub(crate) fn rival(symbols: &[Complex32; HEADER_SYMBOLS], taken: Pls) -> Option<Mode> {
-    let reading = decode(symbols);
-    let margin = (reading.quality - reading.runner_up_quality) / (1.0 - reading.quality).max(1e-3);
-    let rival = if reading.pls == taken { reading.runner_up } else { reading.pls };
-    let is_doubtful = reading.pls != taken || HEADER_SYMBOLS as f32 * margin < DOUBTFUL_HEADER_NATS;
-    rival.mode().filter(|_| is_doubtful && rival.frame_symbols() == taken.frame_symbols())
+    let others = without_neighbour(symbols).into_iter().map(|hypothesis| hypothesis.pls);
+    others
+        .filter(|&pls| pls != taken && pls.frame_symbols() == taken.frame_symbols())
+        .find_map(Pls::mode)
 }
 
-/// [`DecodedHeader::quality`] for every header, indexed by its signalling bits.
+/// [`PlsHypothesis::quality`] for every header, indexed by its signalling bits.
 pub(crate) fn qualities(symbols: &[Complex32; HEADER_SYMBOLS]) -> [f32; 256] {
     let symbols = normalised(symbols);
     let mut best = [[[0.0; 4]; 2]; 32];
@@ -186,18 +222,19 @@ mod tests {
     fn misread(max_offset: f32, phase_noise_degrees: f32) -> (usize, usize) {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
         let sigma = (10f32.powf(0.25) / 2.0).sqrt();
+        let modes: Vec<_> = Mode::all().collect();
         let (mut first, mut both) = (0, 0);
         for _ in 0..40_000 {
-            let pls = Pls(rng.random());
+            let pls = Pls::from(modes[rng.random_range(0..modes.len())]);
             let step = TAU * rng.random_range(-max_offset..max_offset);
             let mut phase = rng.random_range(0.0..TAU);
-            let header = decode(&pls.symbols().map(|symbol| {
+            let ranked = without_neighbour(&pls.symbols().map(|symbol| {
                 let walk: f32 = rng.sample(StandardNormal);
                 phase += step + phase_noise_degrees.to_radians() * walk;
                 symbol * Complex32::cis(phase) + sigma * noise(&mut rng)
             }));
-            first += usize::from(header.pls != pls);
-            both += usize::from(header.pls != pls && header.runner_up != pls);
+            first += usize::from(ranked[0].pls != pls);
+            both += usize::from(ranked.iter().take(2).all(|hypothesis| hypothesis.pls != pls));
         }
         println!("±{max_offset}, {phase_noise_degrees}°: {first} misread, {both} of them twice");
         (first, both)

@@ -5,6 +5,7 @@ pub(crate) mod bch;
 mod format;
 mod galois;
 pub(crate) mod header;
+mod marker;
 mod mode;
 mod pls;
 pub(crate) mod receiver;
@@ -16,6 +17,7 @@ pub(crate) mod ts;
 
 pub(crate) use bbframe::BbHeader;
 pub(crate) use format::ApskScaling;
+pub(crate) use marker::PlMarker;
 pub(crate) use mode::{FrameSize, Modcod, Mode, ParseModeError};
 pub(crate) use pls::{Pls, PlsKind};
 pub(crate) use scrambler::PlScrambler;

@@ -1,1 +1,23 @@
 //! From symbols to frames, for any marker.
+//!
+//! There are no tracking loops. The samples wait in a bounded buffer, and each frame is cut out of
+//! it once it is whole, with the symbol timing fitted to that frame's own samples. So nothing has
+//! to pull in, a gap harms only the frame that it falls in, and the result cannot depend on how the
+//! input was chunked.
+//!
+//! - A [`Marker`] finds likely headers among the front end's symbols, and weighs what each says.
+//! - [`framer`] confirms headers by their neighbours, and goes from one to the next.
+//! - [`carrier`] fits the carrier to the headers, and [`ledger`] accounts for every sample.
+
+mod carrier;
+mod event;
+mod framer;
+mod ledger;
+mod marker;
+mod synchronizer;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use event::{Event, Frame, LossCause};
+pub(crate) use marker::{Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window};
+pub(crate) use synchronizer::{Status, Synchronizer};

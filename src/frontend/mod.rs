@@ -1,1 +1,34 @@
 //! From raw samples to symbols. It knows no standard.
+//!
+//! A [`FrontEnd`] keeps the recent input of one carrier, and gives the symbols of any stretch of
+//! it. Positions are in input samples from the first, and need not be whole.
+//!
+//! Whatever treats the whole band, such as picking carriers out of it, belongs before a front end,
+//! which then gets that carrier's samples. Whatever corrects one carrier's symbols, such as an
+//! equaliser, is a [`FrontEnd`] around another, put on in [`for_input`].
+
+mod aligned;
+mod buffer;
+mod interface;
+mod monitor;
+mod oversampled;
+mod sampling;
+
+use fearless_simd::Level;
+
+pub(crate) use interface::{FrameLengths, FrontEnd, Strobes, SyncHint};
+pub(crate) use monitor::{Appearance, Monitor};
+pub(crate) use sampling::{Sampling, SamplingError};
+
+/// The front end for a `sampling` that is valid.
+pub(crate) fn for_input(
+    level: Level,
+    sampling: Sampling,
+    lengths: FrameLengths,
+) -> Box<dyn FrontEnd> {
+    if sampling.samples_per_symbol == 1.0 {
+        Box::new(aligned::Aligned::new(level))
+    } else {
+        Box::new(oversampled::Oversampled::new(level, sampling, lengths))
+    }
+}

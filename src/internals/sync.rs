@@ -1,9 +1,12 @@
 //! The synchroniser, with an endless input to work on.
 
 use crate::Complex32;
+use crate::dvbs2::{PlMarker, Pls};
+use crate::framing::{Event, Synchronizer};
+use crate::frontend::Sampling;
 use crate::sim::channel::Impairments;
 use crate::sim::dvbs2::{SignalSettings, SignalSource};
-use crate::sync::{Event, SyncConfig, Synchronizer};
+use crate::simd;
 
 /// Samples in a push, as in a chunk of a `Decode` stream.
 const CHUNK: usize = 65_536;
@@ -12,8 +15,8 @@ const FRAMES: usize = 8;
 /// A synchroniser and eight normal QPSK 1/2 frames with pilots, which join up when repeated.
 pub struct Stream {
     samples: Vec<Complex32>,
-    synchronizer: Synchronizer,
-    events: Vec<Event>,
+    synchronizer: Synchronizer<PlMarker>,
+    events: Vec<Event<Pls>>,
 }
 
 impl Stream {
@@ -25,10 +28,11 @@ impl Stream {
         let (samples, frames) = SignalSource::new(&settings).expect("valid settings").record();
         // The join falls inside a frame, where the jump of the phase harms no header.
         let inside = |frame: usize| (frames[frame].sample_offset + 999.0) as usize;
-        let config = SyncConfig { samples_per_symbol, rolloff: None };
+        let sampling = Sampling { samples_per_symbol, rolloff: None };
         let mut stream = Self {
             samples: samples[inside(0)..inside(FRAMES)].to_vec(),
-            synchronizer: Synchronizer::new(config).expect("a valid rate"),
+            synchronizer: Synchronizer::new(simd::level(), PlMarker, sampling)
+                .expect("a valid rate"),
             events: Vec::new(),
         };
         stream.push();

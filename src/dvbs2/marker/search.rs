@@ -1,0 +1,183 @@
+//! Finds where headers may start, whatever their signalling, carrier offset and mirroring.
+//!
+//! The product of a symbol and the conjugate of an earlier one turns a carrier offset into a
+//! constant phase. In the start of frame all such products are known. The signalling is a Walsh
+//! function, so at each lag that is a power of two, 32 of its products are known too, but for one
+//! sign. Six lags give 291 products. The usual detector has the 57 of lag 1, which at −2 dB do not
+//! stand out from noise.
+
+use std::f32::consts::TAU;
+use std::sync::LazyLock;
+
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use num_complex::Complex32;
+
+use crate::dsp::complex::normalise;
+use crate::dsp::wrap;
+use crate::dvbs2::{HEADER_SYMBOLS, Pls, SOF_SYMBOLS};
+use crate::simd::{LANES, splat};
+
+const LAGS: [usize; 6] = [1, 2, 4, 8, 16, 32];
+/// Noise scores about 8, and a header 45 at −2.5 dB and 291 at best. This lies
+/// near their geometric mean. Passing noise costs only time.
+const LEAST_SCORE: f32 = 18.0;
+/// At most one position in this many is passed on, which bounds the cost of any input.
+const POSITIONS_PER_SUSPECT: usize = 64;
+/// Symbols that are brought to unit power together.
+const LEVEL_SPAN: usize = 256;
+/// Positions scored together, in independent sums that keep the multipliers busy.
+const BATCH: usize = 32;
+const FREQUENCIES: usize = 256;
+
+/// The products at one lag, each as its earlier symbol's index and its sign in the zero header.
+struct Taps {
+    lag: usize,
+    sof: Vec<(usize, f32)>,
+    signalling: Vec<(usize, f32)>,
+    /// How far each trial frequency turns a product: cosines, then sines.
+    turns: [[f32; FREQUENCIES]; 2],
+}
+
+static TAPS: LazyLock<[Taps; LAGS.len()]> = LazyLock::new(|| {
+    let header = Pls(0).symbols();
+    LAGS.map(|lag| {
+        // In π/2-BPSK a product is ±j at an odd lag and ±1 at an even one.
+        let product = |i: usize| header[i + lag] * header[i].conj();
+        let tap = |i: usize| (i, (product(i).re + product(i).im).signum());
+        let quarters = if lag % 2 == 1 { 0.25 } else { 0.0 };
+        let angle = |k: usize| TAU * (quarters + (k * lag) as f32 / FREQUENCIES as f32);
+        let pairs = (SOF_SYMBOLS..HEADER_SYMBOLS).filter(|i| (i - SOF_SYMBOLS) & lag == 0);
+        Taps {
+            lag,
+            sof: (0..SOF_SYMBOLS.saturating_sub(lag)).map(tap).collect(),
+            signalling: pairs.map(tap).collect(),
+            turns: [f32::cos, f32::sin].map(|part| std::array::from_fn(|k| part(angle(k)))),
+        }
+    })
+});
+
+impl Taps {
+    /// The sums of the start of frame's products and of the signalling's.
+    fn sums(&self, symbols: &[Complex32]) -> [Complex32; 2] {
+        let product = |&(i, sign): &(usize, f32)| symbols[i + self.lag] * symbols[i].conj() * sign;
+        [&self.sof, &self.signalling].map(|taps| taps.iter().map(product).sum())
+    }
+
+    fn weight(&self) -> f32 {
+        1.0 / (self.sof.len() + self.signalling.len()) as f32
+    }
+}
+
+/// The indices, in order, at which a whole header may well start.
+pub(super) fn suspects(level: Level, symbols: &[Complex32]) -> Vec<usize> {
+    let mut levelled = symbols.to_vec();
+    levelled.chunks_mut(LEVEL_SPAN).for_each(normalise);
+    let scores = scores(level, &levelled);
+    let mut found: Vec<usize> = (0..scores.len()).filter(|&at| scores[at] > LEAST_SCORE).collect();
+    found.sort_by(|&a, &b| scores[b].total_cmp(&scores[a]));
+    found.truncate(scores.len().div_ceil(POSITIONS_PER_SUSPECT));
+    found.sort_unstable();
+    found
+}
+
+/// The carrier offset of a supposed header, in cycles a symbol from −0.5 to 0.5.
+pub(super) fn rough_frequency(header: &[Complex32; HEADER_SYMBOLS]) -> f64 {
+    let mut fits = [0.0; FREQUENCIES];
+    for taps in &*TAPS {
+        let [sof, signalling] = taps.sums(header);
+        let [cos, sin] = &taps.turns;
+        for (fit, (cos, sin)) in fits.iter_mut().zip(cos.iter().zip(sin)) {
+            *fit += sof.re * cos + sof.im * sin + (signalling.re * cos + signalling.im * sin).abs();
+        }
+    }
+    let best = (0..FREQUENCIES).fold(0, |best, k| if fits[k] > fits[best] { k } else { best });
+    wrap(best as f64 / FREQUENCIES as f64)
+}
+
+/// For each position, the sum over the lags of `max |sof ± signalling|² / products`.
+fn scores(level: Level, symbols: &[Complex32]) -> Vec<f32> {
+    let positions = (symbols.len() + 1).saturating_sub(HEADER_SYMBOLS);
+    let mut scores = vec![0.0; positions.next_multiple_of(BATCH)];
+    let [mut re, mut im] = [(); 2].map(|()| vec![0.0; scores.len() + HEADER_SYMBOLS]);
+    for taps in &*TAPS {
+        let pairs = symbols.iter().zip(symbols.iter().skip(taps.lag));
+        for ((re, im), (earlier, later)) in re.iter_mut().zip(&mut im).zip(pairs) {
+            Complex32 { re: *re, im: *im } = later * earlier.conj();
+        }
+        dispatch!(level, simd => add_lag(simd, taps, &re, &im, &mut scores));
+    }
+    scores.truncate(positions);
+    scores
+}
+
+#[inline(always)]
+fn add_lag<S: Simd>(simd: S, taps: &Taps, re: &[f32], im: &[f32], scores: &mut [f32]) {
+    for (batch, scores) in scores.chunks_exact_mut(BATCH).enumerate() {
+        let (re, im) = (&re[batch * BATCH..], &im[batch * BATCH..]);
+        let [sof_re, sof_im] = correlate(simd, &taps.sof, re, im);
+        let [code_re, code_im] = correlate(simd, &taps.signalling, re, im);
+        for (i, scores) in scores.chunks_exact_mut(LANES).enumerate() {
+            let (a, b, c, d) = (sof_re[i], sof_im[i], code_re[i], code_im[i]);
+            let power = a * a + b * b + c * c + d * d + (a * c + b * d).abs() * 2.0;
+            (f32x8::from_slice(simd, scores) + power * taps.weight()).store_slice(scores);
+        }
+    }
+}
+
+#[inline(always)]
+fn correlate<S: Simd>(
+    simd: S,
+    taps: &[(usize, f32)],
+    re: &[f32],
+    im: &[f32],
+) -> [[f32x8<S>; BATCH / LANES]; 2] {
+    let mut sums = [[splat(simd, 0.0); BATCH / LANES]; 2];
+    for &(at, sign) in taps {
+        for (sums, plane) in sums.iter_mut().zip([re, im]) {
+            for (sum, products) in sums.iter_mut().zip(plane[at..at + BATCH].chunks_exact(LANES)) {
+                *sum = f32x8::from_slice(simd, products).mul_add(sign, *sum);
+            }
+        }
+    }
+    sums
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::complex::noise;
+    use crate::simd::{level, levels};
+
+    #[test]
+    fn every_level_scores_as_the_formula_does() {
+        for length in [0, 31, 89, 90, 91, 121, 122, 333] {
+            let symbols = noise(length, 1);
+            let plain = |header: &[Complex32]| {
+                let at_lag = |taps: &Taps| {
+                    let [sof, code] = taps.sums(header);
+                    (sof + code).norm_sqr().max((sof - code).norm_sqr()) * taps.weight()
+                };
+                TAPS.iter().map(at_lag).sum::<f32>()
+            };
+            let expected: Vec<f32> = symbols.windows(HEADER_SYMBOLS).map(plain).collect();
+            for (name, level) in levels() {
+                let got = scores(level, &symbols);
+                assert_eq!(got.len(), expected.len());
+                let close = got.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-3);
+                assert!(close, "{name}, {length} symbols");
+            }
+        }
+    }
+
+    #[test]
+    fn every_header_scores_in_full_and_shows_its_frequency() {
+        for bits in 0..128 {
+            let frequency = (f32::from(bits) - 63.7) / 128.0;
+            let sent = Pls(bits).symbols();
+            let header =
+                std::array::from_fn(|i| sent[i] * Complex32::cis(TAU * frequency * i as f32));
+            assert!((scores(level(), &header)[0] - 291.0).abs() < 0.1, "{bits}");
+            assert!((rough_frequency(&header) - f64::from(frequency)).abs() < 2.1e-3, "{bits}");
+        }
+    }
+}

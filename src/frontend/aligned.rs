@@ -1,0 +1,115 @@
+//! The front end for one sample a symbol: the input is the symbols, but for any DC offset.
+
+use std::ops::Range;
+
+use fearless_simd::Level;
+use num_complex::Complex32;
+
+use super::buffer::SampleBuffer;
+use super::interface::{FrontEnd, Strobes, SyncHint};
+use crate::dsp::conditioner::Conditioner;
+
+/// Few, so that a search holds little back.
+const SCAN_SYMBOLS: usize = 2048;
+/// The DC offset is measured on the first new samples of a stretch: at least and at most so many.
+const DC_SAMPLES: Range<usize> = 1024..4096;
+
+pub(super) struct Aligned {
+    buffer: SampleBuffer,
+    current: Range<i64>,
+    conditioner: Conditioner,
+    conditioned: Vec<Complex32>,
+    /// No sample is counted twice towards the DC offset.
+    measured_until: i64,
+    /// The current symbols, if they had a DC offset to be taken off.
+    centred: Option<Vec<Complex32>>,
+}
+
+impl Aligned {
+    pub fn new(level: Level) -> Self {
+        Self {
+            buffer: SampleBuffer::default(),
+            current: 0..0,
+            conditioner: Conditioner::new(level, 1.0),
+            conditioned: vec![Complex32::ZERO; DC_SAMPLES.end],
+            measured_until: 0,
+            centred: None,
+        }
+    }
+
+    fn select(&mut self, range: Range<i64>) -> Strobes {
+        self.current = self.buffer.clamp(range);
+        let new = self.buffer.get(self.current.start.max(self.measured_until)..self.current.end);
+        if new.len() >= DC_SAMPLES.start {
+            let count = new.len().min(DC_SAMPLES.end);
+            self.conditioner.apply(&new[..count], &mut self.conditioned[..count]);
+            self.measured_until = self.current.end - (new.len() - count) as i64;
+        }
+        let symbols = self.buffer.get(self.current.clone());
+        let centre = |dc: Complex32| symbols.iter().map(|symbol| symbol - dc).collect();
+        self.centred = self.conditioner.harmful_dc().map(centre);
+        Strobes { start: self.current.start as f64, period: 1.0, carrier: 0.0, rolloff: None }
+    }
+}
+
+impl FrontEnd for Aligned {
+    fn period(&self) -> f64 {
+        1.0
+    }
+
+    fn slack(&self) -> f64 {
+        0.0
+    }
+
+    fn scan_symbols(&self) -> usize {
+        SCAN_SYMBOLS
+    }
+
+    fn samples(&self) -> u64 {
+        self.buffer.held().end as u64
+    }
+
+    #[cfg(test)]
+    fn samples_held(&self) -> usize {
+        self.buffer.samples.len()
+    }
+
+    fn shortfall(&self, position: f64) -> usize {
+        (position as u64).saturating_sub(self.samples()) as usize
+    }
+
+    fn append(&mut self, samples: &[Complex32], coming: usize) {
+        self.buffer.samples.reserve(coming);
+        self.buffer.samples.extend_from_slice(samples);
+    }
+
+    fn forget(&mut self, position: f64) {
+        self.buffer.forget(position as i64);
+    }
+
+    fn not_finite(&self, range: Range<f64>) -> Option<f64> {
+        self.buffer.not_finite(range.start as i64..range.end as i64).next().map(|at| at as f64)
+    }
+
+    fn scan(&mut self, position: f64, count: usize) -> Option<Strobes> {
+        Some(self.select(position as i64..position as i64 + count as i64))
+    }
+
+    fn cut(&mut self, anchor: f64, symbols: Range<isize>, _: SyncHint) -> Strobes {
+        self.select(anchor as i64 + symbols.start as i64..anchor as i64 + symbols.end as i64)
+    }
+
+    fn symbols(&self) -> &[Complex32] {
+        self.centred.as_deref().unwrap_or_else(|| self.buffer.get(self.current.clone()))
+    }
+
+    fn take(&mut self, position: f64) -> Vec<Complex32> {
+        // In lock the buffer is exactly the frame and the next header.
+        if self.centred.is_none() && self.current == self.buffer.held() {
+            return self.buffer.hand_over(position as i64);
+        }
+        let symbols = self.centred.take().unwrap_or_else(|| self.symbols().to_vec());
+        self.forget(position);
+        symbols
+    }
+}

@@ -1,18 +1,20 @@
-//! From BBFRAMEs to transport stream packets.
+//! From BBFRAMEs to transport stream packets: choosing the stream, and the layout of its packets.
 
-use std::collections::BTreeSet;
+use std::cmp::Reverse;
 
-use super::{PACKET_BYTES, SYNC_BYTE};
-use crate::dvbs2::bbframe::{BbHeader, BbHeaderError, HEADER_BYTES, StreamKind, crc8};
+use super::gap::Loss;
+use super::layout::Announcement;
+use super::reassembler::{DataField, Reassembler};
+use super::{PACKET_BYTES, TsStats};
+use crate::dvbs2::bbframe::{BbHeader, BbHeaderError, HEADER_BYTES, MAX_BYTES, StreamKind};
+use crate::dvbs2::{Pls, PlsKind};
 
-/// The transport error indicator, in a packet's second byte.
-const ERROR_INDICATOR: u8 = 0x80;
+/// The lead in score that settles the layout. Chance gives a wrong one each point once in 256.
+const DECISIVE_LEAD: i64 = 3;
 
-const NULL_PACKET: [u8; PACKET_BYTES] = {
-    let mut packet = [0xFF; PACKET_BYTES];
-    (packet[0], packet[1], packet[3]) = (SYNC_BYTE, 0x1F, 0x10);
-    packet
-};
+/// The most that is held back while the layout is open. It is over three of the longest frames,
+/// so that SYNCD alone can settle it where the CRCs are all wrong.
+const MAX_HELD_BYTES: usize = 128 * PACKET_BYTES;
 
 /// Why a BBFRAME gave no packets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -29,57 +31,38 @@ pub(crate) enum Skipped {
     Alignment,
 }
 
-/// What an extractor has seen so far.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct TsStats {
-    /// Packets written, reinserted null packets included.
-    pub(crate) packets: u64,
-    /// Packets that failed their CRC, written with the error indicator set.
-    pub(crate) crc_errors: u64,
-    pub(crate) reinserted_nulls: u64,
-    /// Packets dropped because their end never came.
-    pub(crate) broken_packets: u64,
-    /// The identifiers of all transport streams seen in a signal that carries several.
-    pub(crate) stream_ids: BTreeSet<u8>,
-}
-
-/// Which packets a frame holds, and what follows each.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct Layout {
-    stream_id: Option<u8>,
-    issy_bytes: usize,
-    counts_nulls: bool,
-}
-
-impl Layout {
-    fn packet_bytes(self) -> usize {
-        PACKET_BYTES + self.issy_bytes + usize::from(self.counts_nulls)
-    }
-}
-
 /// Rebuilds one transport stream from the BBFRAMEs of a signal, which must come in order.
-///
-/// One frame gives at most 40 packets, each after at most 255 null packets: under 2 MB.
 pub(crate) struct TsExtractor {
     wanted: Option<u8>,
     first_seen: Option<u8>,
-    layout: Layout,
-    /// The latest packet as it was on the air. Even when whole it waits for its CRC, which is the
-    /// first byte of the next. Empty until a packet's start has been found.
-    pending: Vec<u8>,
+    ignore_crc: bool,
+    announcement: Option<Announcement>,
+    /// One for each layout that is still possible. Packets come out once only one is left.
+    candidates: Vec<Reassembler>,
     stats: TsStats,
 }
 
 impl TsExtractor {
+    /// The most that one call appends, just under 2 MB: what was held back, and a frame's packets
+    /// with 255 null packets before each.
+    pub(crate) const MAX_OUTPUT_BYTES: usize =
+        MAX_HELD_BYTES + (MAX_BYTES / PACKET_BYTES + 2) * 256 * PACKET_BYTES;
+
     /// Extracts the stream with this identifier (ISI), or else the first transport stream seen.
     pub(crate) fn new(stream_id: Option<u8>) -> Self {
         Self {
             wanted: stream_id,
             first_seen: None,
-            layout: Layout::default(),
-            pending: Vec::new(),
+            ignore_crc: false,
+            announcement: None,
+            candidates: Vec::new(),
             stats: TsStats::default(),
         }
+    }
+
+    /// Leaves the packets that fail their CRC unmarked. They are still counted.
+    pub(crate) fn ignore_crc(self, ignore: bool) -> Self {
+        Self { ignore_crc: ignore, ..self }
     }
 
     pub(crate) fn stats(&self) -> &TsStats {
@@ -90,22 +73,43 @@ impl TsExtractor {
     /// The stream goes on after an error, and `out` may have grown even then.
     pub(crate) fn push(&mut self, bbframe: &[u8], out: &mut Vec<u8>) -> Result<(), Skipped> {
         let outcome = self.extract(bbframe, out);
-        if !matches!(outcome, Ok(()) | Err(Skipped::Generic | Skipped::OtherStream)) {
-            self.flush(out);
+        match outcome {
+            Ok(()) | Err(Skipped::Generic | Skipped::OtherStream) => {}
+            Err(Skipped::Header(_)) => self.lose(Loss::Frame(bbframe.len()), out),
+            Err(Skipped::PacketLength(_) | Skipped::Alignment) => self.flush(out),
         }
         outcome
     }
 
-    /// Call this wherever a frame was lost or did not decode, and at the end of the input. It
-    /// writes a whole packet that was waiting for its CRC and drops a partial one, so that no
-    /// packet is ever made from both sides of a gap.
-    pub(crate) fn flush(&mut self, out: &mut Vec<u8>) {
-        if self.pending.len() == self.layout.packet_bytes() {
-            self.write_pending(true, out);
-        } else if !self.pending.is_empty() {
-            self.stats.broken_packets += 1;
-            self.pending.clear();
+    /// Call this with the header of each frame that failed or is unsupported, and with `None`
+    /// wherever samples were lost or a header is not known. Another stream's frame costs no
+    /// packet, and none is made from both sides of a frame of this one.
+    pub(crate) fn gap(&mut self, frame: Option<Pls>, out: &mut Vec<u8>) {
+        match frame.map(Pls::kind) {
+            Some(PlsKind::Dummy) => {}
+            Some(PlsKind::Data(mode)) => self.lose(Loss::Frame(mode.kbch() / 8), out),
+            Some(PlsKind::Unsupported) => self.lose(Loss::UnsupportedFrame, out),
+            None => self.lose(Loss::Unknown, out),
         }
+    }
+
+    /// Call this at the end of the input. It writes every whole packet, and drops a partial one.
+    pub(crate) fn flush(&mut self, out: &mut Vec<u8>) {
+        self.candidates.iter_mut().for_each(Reassembler::flush);
+        if self.candidates.len() > 1 {
+            // This choice is forced, so it does not bind what may follow.
+            self.announcement = None;
+            self.keep_best();
+        }
+        self.deliver(out);
+    }
+
+    fn lose(&mut self, loss: Loss, out: &mut Vec<u8>) {
+        let has_others = self.announcement.is_some_and(|stream| stream.stream_id.is_some());
+        for candidate in &mut self.candidates {
+            if has_others { candidate.gap(loss) } else { candidate.flush() }
+        }
+        self.deliver(out);
     }
 
     fn extract(&mut self, bbframe: &[u8], out: &mut Vec<u8>) -> Result<(), Skipped> {
@@ -114,28 +118,19 @@ impl TsExtractor {
         if header.data_bits == 0 {
             return Ok(());
         }
-        if (header.data_bits | header.first_packet_bit.unwrap_or(0)) % 8 != 0 {
+        let (announcement, field) = (Announcement::of(&header), data_field(&header, bbframe)?);
+        let longest = announcement.layouts().map(|layout| layout.bytes()).max();
+        if field.tail.len() > longest.ok_or(Skipped::PacketLength(header.packet_bits))? {
             return Err(Skipped::Alignment);
         }
-        let data = &bbframe[HEADER_BYTES..][..usize::from(header.data_bits / 8)];
-        let first_start = header.first_packet_bit.map_or(data.len(), |bit| usize::from(bit / 8));
-        let first_start = first_start.min(data.len());
-        let layout = self.layout_of(&header, &data[first_start..])?;
-        if first_start > layout.packet_bytes() {
-            return Err(Skipped::Alignment);
-        }
-
-        let missing = layout.packet_bytes().saturating_sub(self.pending.len());
-        let continues = !self.pending.is_empty()
-            && layout == self.layout
-            && first_start == missing.min(data.len());
-        if continues {
-            self.append(data, out);
-        } else {
+        if self.announcement != Some(announcement) || self.layout_changed(announcement, field) {
             self.flush(out);
-            self.layout = layout;
-            self.append(&data[first_start..], out);
+            self.announcement = Some(announcement);
+            let candidate = |layout| Reassembler::new(layout, self.ignore_crc);
+            self.candidates = announcement.layouts().map(candidate).collect();
         }
+        self.candidates.iter_mut().for_each(|candidate| candidate.push(field));
+        self.deliver(out);
         Ok(())
     }
 
@@ -152,57 +147,39 @@ impl TsExtractor {
         if selected { Ok(()) } else { Err(Skipped::OtherStream) }
     }
 
-    /// UPL should count the ISSY field and the count of null packets. Where it is a bare 188
-    /// bytes, the first bits of an ISSY field in `packets` tell its length.
-    fn layout_of(&self, header: &BbHeader, packets: &[u8]) -> Result<Layout, Skipped> {
-        let layout = |issy_bytes| Layout {
-            stream_id: header.stream_id,
-            issy_bytes,
-            counts_nulls: header.null_packet_deletion,
-        };
-        let announced = usize::from(header.packet_bits);
-        let issy_lengths: &[usize] = if header.issy { &[2, 3] } else { &[0] };
-        let mut candidates = issy_lengths.iter().map(|&bytes| layout(bytes));
-        match candidates.find(|layout| layout.packet_bytes() * 8 == announced) {
-            Some(layout) => Ok(layout),
-            None if announced != PACKET_BYTES * 8 => Err(Skipped::PacketLength(header.packet_bits)),
-            None if !header.issy => Ok(layout(0)),
-            // Table D.1: 0 begins a short clock reference, 10 a long one, 11 a buffer report.
-            None => Ok(layout(match packets.get(PACKET_BYTES).map(|byte| byte >> 6) {
-                Some(0b00 | 0b01) => 2,
-                Some(0b10) => 3,
-                _ => self.layout.issy_bytes.max(2),
-            })),
+    /// Whether the frame plainly has a layout other than the settled one, under the same header.
+    fn layout_changed(&self, announcement: Announcement, field: DataField) -> bool {
+        let [settled] = &self.candidates[..] else { return false };
+        let mut others = announcement.layouts().filter(|&layout| layout != settled.layout);
+        others.any(|layout| layout.is_shown_by(field.packets))
+            && !settled.layout.is_shown_by(field.packets)
+    }
+
+    /// Settles the layout if it can or must, and then hands on the packets.
+    fn deliver(&mut self, out: &mut Vec<u8>) {
+        let best = self.candidates.iter().map(Reassembler::score).max().unwrap_or(0);
+        let rivals = self.candidates.iter().filter(|c| c.score() > best - DECISIVE_LEAD);
+        if rivals.count() == 1 || self.candidates.iter().any(|c| c.held_bytes() > MAX_HELD_BYTES) {
+            self.keep_best();
+        }
+        if let [settled] = &mut self.candidates[..] {
+            settled.take(out, &mut self.stats);
         }
     }
 
-    fn append(&mut self, mut data: &[u8], out: &mut Vec<u8>) {
-        let packet_bytes = self.layout.packet_bytes();
-        while let Some(&next) = data.first() {
-            if self.pending.len() == packet_bytes {
-                self.write_pending(crc8(&self.pending[1..]) == next, out);
-            }
-            let (part, rest) = data.split_at(data.len().min(packet_bytes - self.pending.len()));
-            self.pending.extend_from_slice(part);
-            data = rest;
-        }
+    /// Of equals it keeps the first, which is the closest to the header's flags.
+    fn keep_best(&mut self) {
+        self.candidates.sort_by_key(|candidate| Reverse(candidate.score()));
+        self.candidates.truncate(1);
     }
+}
 
-    fn write_pending(&mut self, intact: bool, out: &mut Vec<u8>) {
-        // The count of a damaged packet cannot be trusted.
-        let counted = intact && self.layout.counts_nulls;
-        let nulls = if counted { self.pending[self.pending.len() - 1] } else { 0 };
-        for _ in 0..nulls {
-            out.extend_from_slice(&NULL_PACKET);
-        }
-        self.pending[0] = SYNC_BYTE;
-        if !intact {
-            self.pending[1] |= ERROR_INDICATOR;
-            self.stats.crc_errors += 1;
-        }
-        out.extend_from_slice(&self.pending[..PACKET_BYTES]);
-        self.pending.clear();
-        self.stats.packets += u64::from(nulls) + 1;
-        self.stats.reinserted_nulls += u64::from(nulls);
+fn data_field<'a>(header: &BbHeader, bbframe: &'a [u8]) -> Result<DataField<'a>, Skipped> {
+    if (header.data_bits | header.first_packet_bit.unwrap_or(0)) % 8 != 0 {
+        return Err(Skipped::Alignment);
     }
+    let data = &bbframe[HEADER_BYTES..][..usize::from(header.data_bits / 8)];
+    let first_start = header.first_packet_bit.map_or(data.len(), |bit| usize::from(bit / 8));
+    let (tail, packets) = data.split_at(first_start.min(data.len()));
+    Ok(DataField { frame_bytes: bbframe.len(), tail, packets })
 }

@@ -7,12 +7,17 @@
 //! ```
 
 mod extractor;
+mod gap;
+mod layout;
 mod packer;
+mod reassembler;
+mod stats;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use extractor::TsExtractor;
 pub(crate) use packer::TsPacker;
+pub(crate) use stats::TsStats;
 
 /// Bytes in a transport stream packet.
 pub(crate) const PACKET_BYTES: usize = 188;

@@ -74,7 +74,7 @@ fn extract(extractor: &mut TsExtractor, frames: &[Vec<u8>]) -> Vec<Packet> {
     let mut out = Vec::new();
     for frame in frames {
         if frame.is_empty() {
-            extractor.flush(&mut out);
+            extractor.gap(None, &mut out);
         } else {
             let outcome = extractor.push(frame, &mut out);
             assert!(matches!(outcome, Ok(()) | Err(Skipped::OtherStream | Skipped::Generic)));
@@ -213,7 +213,7 @@ fn hostile_frames_give_whole_packets_and_bounded_output() {
         }
         let mut out = Vec::new();
         let _ = extractor.push(&frame, &mut out);
-        assert!(out.len() % 188 == 0 && out.len() <= 40 * 256 * 188);
+        assert!(out.len() % 188 == 0 && out.len() <= TsExtractor::MAX_OUTPUT_BYTES);
         assert!(out.chunks(188).all(|packet| packet[0] == 0x47));
     }
     assert!(extractor.stats().packets > 10_000, "the frames must reach the packet loop");

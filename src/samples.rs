@@ -1,4 +1,15 @@
 //! How complex samples are laid out as bytes, named as SigMF names its datatypes.
+//!
+//! ```
+//! use phaserx::Complex32;
+//! use phaserx::samples::SampleFormat;
+//!
+//! let format: SampleFormat = "ci16_be".parse()?;
+//! let mut samples = Vec::new();
+//! format.decode(&[0x40, 0x00, 0x80, 0x00], &mut samples);
+//! assert_eq!(samples, [Complex32::new(0.5, -1.0)]);
+//! # Ok::<(), phaserx::samples::ParseFormatError>(())
+//! ```
 
 use std::fmt;
 use std::str::FromStr;
@@ -6,8 +17,10 @@ use std::str::FromStr;
 use num_complex::Complex32;
 
 /// The encoding of interleaved I and Q values. Integers are scaled so that full scale is 1.
+///
+/// Formats without a constant are parsed from their names, such as `cf64` or `cu16_be`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct SampleFormat {
+pub struct SampleFormat {
     number: Number,
     big_endian: bool,
 }
@@ -41,28 +54,51 @@ const NAMES: [(Number, &[&str]); 9] = [
 ];
 
 /// Why a name is not that of a sample format.
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum FormatError {
-    #[error("{0:?} is real-valued, and the receiver needs complex (I/Q) samples")]
-    Real(String),
-    #[error(
-        "{0:?} is not a sample format: use cf32, ci16, ci8, cu8 or another complex SigMF datatype"
-    )]
-    Unknown(String),
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{name:?} is {}", if *is_real { REAL } else { UNKNOWN })]
+pub struct ParseFormatError {
+    /// Its start, which is longer than any format's name.
+    name: String,
+    is_real: bool,
 }
 
+const REAL: &str = "real-valued, and the receiver needs complex (I/Q) samples";
+const UNKNOWN: &str =
+    "not a sample format: use cf32, ci16, ci8, cu8 or another complex SigMF datatype";
+
 impl SampleFormat {
-    pub(crate) const CF32: Self = Self::little_endian(Number::F32);
-    pub(crate) const CI16: Self = Self::little_endian(Number::I16);
-    pub(crate) const CI8: Self = Self::little_endian(Number::I8);
-    pub(crate) const CU8: Self = Self::little_endian(Number::U8);
+    /// Little-endian 32-bit floats, as GNU Radio writes.
+    pub const CF32: Self = Self::little_endian(Number::F32);
+    /// Little-endian signed 16-bit integers.
+    pub const CI16: Self = Self::little_endian(Number::I16);
+    /// Signed bytes, as a HackRF gives.
+    pub const CI8: Self = Self::little_endian(Number::I8);
+    /// Unsigned bytes with zero at 127.5, as an RTL-SDR gives.
+    pub const CU8: Self = Self::little_endian(Number::U8);
+
+    /// The format of two interleaved channels of a real SigMF datatype, taken as I and Q.
+    pub(crate) fn of_real_pair(datatype: &str) -> Option<Self> {
+        let number = datatype.trim().strip_prefix(['r', 'R'])?;
+        Self::named(&format!("c{number}"))
+    }
+
+    fn named(text: &str) -> Option<Self> {
+        let lowercase = text.trim().to_ascii_lowercase();
+        let (name, big_endian) = match lowercase.strip_suffix("_be") {
+            Some(name) => (name, true),
+            None => (lowercase.strip_suffix("_le").unwrap_or(&lowercase), false),
+        };
+        let &(number, _) = NAMES.iter().find(|(_, names)| names.contains(&name))?;
+        let has_order = Self::little_endian(number).sample_bytes() > 2;
+        Some(Self { number, big_endian: big_endian && has_order })
+    }
 
     pub(crate) const fn little_endian(number: Number) -> Self {
         Self { number, big_endian: false }
     }
 
     /// The size of one complex sample.
-    pub(crate) fn sample_bytes(self) -> usize {
+    pub fn sample_bytes(self) -> usize {
         match self.number {
             Number::F64 => 16,
             Number::F32 | Number::I32 | Number::U32 => 8,
@@ -73,7 +109,7 @@ impl SampleFormat {
     }
 
     /// Appends the whole samples in `bytes`, which need no alignment, to `samples`.
-    pub(crate) fn decode(self, bytes: &[u8], samples: &mut Vec<Complex32>) {
+    pub fn decode(self, bytes: &[u8], samples: &mut Vec<Complex32>) {
         const I32: f32 = 1.0 / 2_147_483_648.0;
         const I16: f32 = 1.0 / 32_768.0;
         const I8: f32 = 1.0 / 128.0;
@@ -97,7 +133,7 @@ impl SampleFormat {
     }
 
     /// Appends `samples` to `bytes`. Integers are rounded, and clipped at full scale.
-    pub(crate) fn encode(self, samples: &[Complex32], bytes: &mut Vec<u8>) {
+    pub fn encode(self, samples: &[Complex32], bytes: &mut Vec<u8>) {
         let signed = |x: f32, bits: u32| (f64::from(x) * f64::from(1_u32 << (bits - 1))).round();
         // Zero lies between the two middle codes, as it does in an RTL-SDR's converter.
         let unsigned = |x: f32, bits: u32| (f64::from(x) + 1.0) * f64::from(1_u32 << (bits - 1));
@@ -124,14 +160,12 @@ impl SampleFormat {
         samples: &mut Vec<Complex32>,
         from_le: impl Fn([u8; N]) -> f32,
     ) {
-        let start = samples.len();
-        samples.resize(start + bytes.len() / (2 * N), Complex32::ZERO);
-        let values = bytemuck::cast_slice_mut::<_, f32>(&mut samples[start..]);
-        let values = values.iter_mut().zip(bytes.as_chunks::<N>().0);
+        let pairs = bytes.as_chunks::<N>().0.as_chunks::<2>().0.iter();
+        let sample = |i, q| Complex32::new(from_le(i), from_le(q));
         if self.big_endian {
-            values.for_each(|(value, &bytes)| *value = from_le(reversed(bytes)));
+            samples.extend(pairs.map(|&[i, q]| sample(reversed(i), reversed(q))));
         } else {
-            values.for_each(|(value, &bytes)| *value = from_le(bytes));
+            samples.extend(pairs.map(|&[i, q]| sample(i, q)));
         }
     }
 
@@ -156,24 +190,14 @@ fn reversed<const N: usize>(mut bytes: [u8; N]) -> [u8; N] {
 }
 
 impl FromStr for SampleFormat {
-    type Err = FormatError;
+    type Err = ParseFormatError;
 
     /// A SigMF datatype or a common alias, little-endian unless it ends in `_be`.
-    fn from_str(text: &str) -> Result<Self, FormatError> {
-        let lowercase = text.trim().to_ascii_lowercase();
-        let (name, big_endian) = match lowercase.strip_suffix("_be") {
-            Some(name) => (name, true),
-            None => (lowercase.strip_suffix("_le").unwrap_or(&lowercase), false),
-        };
-        let find = |name: &str| NAMES.iter().find(|(_, names)| names.contains(&name));
-        if let Some(&(number, _)) = find(name) {
-            let has_order = Self::little_endian(number).sample_bytes() > 2;
-            return Ok(Self { number, big_endian: big_endian && has_order });
-        }
-        match name.strip_prefix('r').and_then(|rest| find(&format!("c{rest}"))) {
-            Some(_) => Err(FormatError::Real(text.to_owned())),
-            None => Err(FormatError::Unknown(text.to_owned())),
-        }
+    fn from_str(text: &str) -> Result<Self, ParseFormatError> {
+        Self::named(text).ok_or_else(|| ParseFormatError {
+            name: text.chars().take(32).collect(),
+            is_real: Self::of_real_pair(text).is_some(),
+        })
     }
 }
 
@@ -260,7 +284,8 @@ mod tests {
         }
         assert_eq!(SampleFormat::CU8.to_string(), "cu8");
         assert_eq!(SampleFormat::CI16.to_string(), "ci16_le");
-        assert!(matches!("ri16_le".parse::<SampleFormat>(), Err(FormatError::Real(_))));
-        assert!(matches!("cf16_le".parse::<SampleFormat>(), Err(FormatError::Unknown(_))));
+        let error = |name: &str| name.parse::<SampleFormat>().unwrap_err().to_string();
+        assert!(error("ri16_le").starts_with("\"ri16_le\" is real-valued"));
+        assert!(error("cf16_le").starts_with("\"cf16_le\" is not a sample format"));
     }
 }

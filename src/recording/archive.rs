@@ -5,6 +5,8 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::text::excerpt;
+
 /// Why a SigMF archive cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ArchiveError {
@@ -14,9 +16,9 @@ pub(crate) enum ArchiveError {
     #[error("the archive has no .sigmf-meta file")]
     NoMetadata,
     #[error("the archive holds several recordings, {0:?} and {1:?} among them: unpack it with tar")]
-    Several(PathBuf, PathBuf),
+    Several(String, String),
     #[error("the archive has no plain file {0:?}, which should hold the samples")]
-    NoData(PathBuf),
+    NoData(String),
 }
 
 /// The name and place of each plain file in an archive.
@@ -48,12 +50,16 @@ impl Members {
         match (found.next(), found.next()) {
             (None, _) => Err(ArchiveError::NoMetadata),
             (Some((name, range)), None) => Ok((name, range.clone())),
-            (Some((a, _)), Some((b, _))) => Err(ArchiveError::Several(a.clone(), b.clone())),
+            (Some((a, _)), Some((b, _))) => {
+                Err(ArchiveError::Several(excerpt(a.display()), excerpt(b.display())))
+            }
         }
     }
 
     pub(super) fn data(&self, name: &Path) -> Result<Range<u64>, ArchiveError> {
         let found = self.0.iter().find(|(path, _)| path == name);
-        found.map(|(_, range)| range.clone()).ok_or_else(|| ArchiveError::NoData(name.to_owned()))
+        found
+            .map(|(_, range)| range.clone())
+            .ok_or_else(|| ArchiveError::NoData(excerpt(name.display())))
     }
 }

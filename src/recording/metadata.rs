@@ -5,26 +5,30 @@ use std::ops::Range;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::text::without_non_finite;
-use super::{FormatError, SampleFormat, parse_rate};
+use super::rate::parse_rate;
+use super::text::{excerpt, without_non_finite};
+use crate::samples::{ParseFormatError, SampleFormat};
+
+/// The `core:recorder` of `sigmf_convert`, which labels a WAV file's unsigned bytes as signed.
+const WAV_CONVERTER: &str = "Official SigMF WAV converter";
 
 /// Why SigMF metadata cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum MetadataError {
-    #[error("not valid SigMF metadata: {0}")]
+    #[error("not valid SigMF metadata: {}", excerpt(.0))]
     Json(serde_json::Error),
     #[error("the metadata is in a legacy code page: save it as UTF-8 ({0})")]
     Encoding(serde_json::Error),
     #[error("the metadata has no core:datatype; give the sample format with --format")]
     NoDatatype,
     #[error("core:datatype {0}")]
-    Datatype(#[from] FormatError),
+    Datatype(#[from] ParseFormatError),
     #[error("{key} is {found}, but must be {expected}")]
-    Value { key: &'static str, found: Value, expected: &'static str },
-    #[error("the recording interleaves {0} channels, and the receiver takes one")]
+    Value { key: &'static str, found: String, expected: &'static str },
+    #[error(
+        "the recording interleaves {0} channels, and the receiver takes one complex or two real"
+    )]
     Channels(u64),
-    #[error("the recording has no samples: core:metadata_only is set")]
-    MetadataOnly,
 }
 
 /// What a `.sigmf-meta` file says.
@@ -35,6 +39,10 @@ pub(crate) struct Metadata {
     pub(super) description: Option<String>,
     /// The data file's name, when it is not the usual one.
     pub(super) dataset: Option<String>,
+    /// It was meant to come without its samples, which may be there all the same.
+    pub(super) metadata_only: bool,
+    /// The extensions that a reader is told it needs. None is known here.
+    required_extensions: Vec<String>,
     /// Sample numbers, in rising order, and how many bytes to pass over before each.
     headers: Vec<(u64, u64)>,
     trailing_bytes: u64,
@@ -66,6 +74,44 @@ struct Global {
     trailing_bytes: Value,
     #[serde(rename = "core:metadata_only")]
     metadata_only: Value,
+    #[serde(rename = "core:extensions")]
+    extensions: Value,
+    #[serde(rename = "core:recorder")]
+    recorder: Value,
+}
+
+impl Global {
+    /// A `given` format takes the place of the datatype. Two real channels are I and Q.
+    fn format(&self, given: Option<SampleFormat>) -> Result<SampleFormat, MetadataError> {
+        let real_pair = self.datatype.as_str().and_then(SampleFormat::of_real_pair);
+        match (count("core:num_channels", &self.channels)?, real_pair, given) {
+            (Some(2), Some(SampleFormat::CI8), None) if self.recorder == WAV_CONVERTER => {
+                Ok(SampleFormat::CU8)
+            }
+            (Some(2), Some(pair), _) => Ok(given.unwrap_or(pair)),
+            (Some(channels @ 2..), ..) => Err(MetadataError::Channels(channels)),
+            (.., Some(given)) => Ok(given),
+            (.., None) => {
+                let name = optional("core:datatype", &self.datatype, "a string", Value::as_str)?;
+                Ok(name.ok_or(MetadataError::NoDatatype)?.parse()?)
+            }
+        }
+    }
+
+    fn required_extensions(&self) -> Vec<String> {
+        match &self.extensions {
+            Value::Array(list) => {
+                let required = list.iter().filter(|extension| extension["optional"] == false);
+                required.map(|extension| extension["name"].to_string()).collect()
+            }
+            // Before SigMF 1.0, each name had a version or the word "optional".
+            Value::Object(versions) => {
+                let required = versions.iter().filter(|(_, version)| *version != "optional");
+                required.map(|(name, _)| format!("{name:?}")).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
 }
 
 #[derive(Default, Deserialize)]
@@ -95,17 +141,7 @@ impl Metadata {
     /// Parses a metadata file. A given `format` takes the place of its datatype.
     pub(crate) fn parse(bytes: &[u8], format: Option<SampleFormat>) -> Result<Self, MetadataError> {
         let Document { global, captures } = Document::parse(bytes)?;
-        let datatype = || optional("core:datatype", &global.datatype, "a string", Value::as_str);
-        let format = match format {
-            Some(format) => format,
-            None => datatype()?.ok_or(MetadataError::NoDatatype)?.parse()?,
-        };
-        if let Some(channels @ 2..) = count("core:num_channels", &global.channels)? {
-            return Err(MetadataError::Channels(channels));
-        }
-        if global.metadata_only == true {
-            return Err(MetadataError::MetadataOnly);
-        }
+        let format = global.format(format)?;
         let offset = count("core:offset", &global.offset)?.unwrap_or(0);
         let dataset = optional("core:dataset", &global.dataset, "a name with no folder", file_name);
         Ok(Self {
@@ -113,8 +149,22 @@ impl Metadata {
             sample_rate: sample_rate(&global.sample_rate)?,
             description: global.description.as_str().map(str::to_owned),
             dataset: dataset?,
+            metadata_only: global.metadata_only == true,
+            required_extensions: global.required_extensions(),
             headers: headers(&captures.unwrap_or_default(), offset)?,
             trailing_bytes: count("core:trailing_bytes", &global.trailing_bytes)?.unwrap_or(0),
+        })
+    }
+
+    /// The data file that a metadata file names, whatever else is wrong with it.
+    pub(super) fn dataset_in(bytes: &[u8]) -> Option<String> {
+        file_name(&Document::parse(bytes).ok()?.global.dataset)
+    }
+
+    pub(super) fn warning(&self) -> Option<String> {
+        let names = excerpt(self.required_extensions.join(", "));
+        (!names.is_empty()).then(|| {
+            format!("the samples may be misread: the metadata requires an unknown SigMF extension, {names}")
         })
     }
 
@@ -161,7 +211,7 @@ fn optional<'a, T>(
     }
     read(value).map(Some).ok_or_else(|| MetadataError::Value {
         key,
-        found: value.clone(),
+        found: excerpt(value),
         expected,
     })
 }
@@ -185,7 +235,9 @@ fn sample_rate(value: &Value) -> Result<Option<f64>, MetadataError> {
 
 /// A recording from someone else must not make us read, and send out, a file elsewhere.
 fn file_name(value: &Value) -> Option<String> {
-    value.as_str().filter(|name| !name.contains(['/', '\\', ':'])).map(str::to_owned)
+    // No common file system has longer names.
+    let is_plain = |name: &&str| !name.contains(['/', '\\', ':']) && name.chars().count() <= 255;
+    value.as_str().filter(is_plain).map(str::to_owned)
 }
 
 #[cfg(test)]
@@ -246,13 +298,59 @@ mod tests {
             ("core:num_channels", json!(2), "2 channels"),
             ("core:trailing_bytes", json!(0.5), "core:trailing_bytes is 0.5"),
             ("core:dataset", json!("../other.bin"), "core:dataset"),
-            ("core:metadata_only", json!(true), "no samples"),
         ] {
             let mut document = json!({"global": {"core:datatype": "cu8"}});
             document["global"][key] = value;
             let message = parse(document).unwrap_err().to_string();
             assert!(message.contains(cause), "{message}");
         }
+    }
+
+    #[test]
+    fn a_message_quotes_only_a_little_of_a_long_value() {
+        let long = "é".repeat(5000);
+        let keys =
+            ["datatype", "sample_rate", "num_channels", "dataset", "offset", "trailing_bytes"];
+        let documents = keys.map(|key| {
+            let mut document = json!({"global": {"core:datatype": "cu8"}});
+            document["global"][format!("core:{key}")] = json!(long);
+            document
+        });
+        for document in documents.into_iter().chain([json!({"global": long})]) {
+            let message = parse(document).unwrap_err().to_string();
+            assert!(message.contains("éé") && message.chars().count() < 200, "{message}");
+        }
+    }
+
+    #[test]
+    fn two_real_channels_are_i_and_q() {
+        let format = |datatype: &str, channels: u32, recorder: &str| {
+            let global = json!({"core:datatype": datatype, "core:num_channels": channels,
+                "core:recorder": recorder});
+            parse(json!({"global": global})).ok().map(|metadata| metadata.format.to_string())
+        };
+        assert_eq!(format("ri16_le", 2, WAV_CONVERTER).unwrap(), "ci16_le");
+        assert_eq!(format("rf32_be", 2, "").unwrap(), "cf32_be");
+        assert_eq!(format("ri8", 2, "").unwrap(), "ci8");
+        assert_eq!(format("ri8", 2, WAV_CONVERTER).unwrap(), "cu8");
+        assert_eq!([1, 3, 4].map(|channels| format("ri8", channels, "")), [None, None, None]);
+    }
+
+    #[test]
+    fn only_required_extensions_are_told() {
+        let warning = |extensions: Value| {
+            let global = json!({"core:datatype": "cu8", "core:extensions": extensions});
+            parse(json!({"global": global})).unwrap().warning()
+        };
+        let antenna = json!({"name": "antenna", "version": "1.0.0", "optional": true});
+        let packing = json!({"name": "packing", "version": "1.0.0", "optional": false});
+        assert_eq!(warning(json!([antenna, 7])), None);
+        for extensions in
+            [json!([antenna, packing]), json!({"antenna": "optional", "packing": "1"})]
+        {
+            assert!(warning(extensions).unwrap().ends_with("extension, \"packing\""));
+        }
+        assert!(warning(json!(vec![packing; 999])).unwrap().len() < 250);
     }
 
     /// The example of the specification's `core:header_bytes`, with a trailer.

@@ -1,4 +1,5 @@
 use std::fs::{self, File};
+use std::io::{self, Read};
 
 use num_complex::Complex32;
 use serde_json::json;
@@ -28,7 +29,7 @@ fn assert_holds_the_signal(recording: &mut Recording) {
 }
 
 fn refusal(path: &Path) -> String {
-    Recording::open(path, None).err().expect("the file should be refused").to_string()
+    Recording::open(path).unwrap_err().to_string()
 }
 
 #[test]
@@ -38,7 +39,7 @@ fn sigmf_opens_by_either_name_or_the_stem() {
     let mut writer = SigmfWriter::create(&stem, "cu16_be".parse().unwrap(), 2.4e6, "é").unwrap();
     signal().chunks(300).for_each(|samples| writer.write(samples).unwrap());
     for suffix in [".sigmf-meta", ".sigmf-data", ".sigmf-", ".sigmf", ""] {
-        let mut recording = Recording::open(&with_suffix(&stem, suffix), None).unwrap();
+        let mut recording = Recording::open(with_suffix(&stem, suffix)).unwrap();
         assert_eq!((recording.sample_rate, recording.samples), (Some(2.4e6), Some(1000)));
         assert_eq!((recording.description.as_deref(), recording.files.len()), (Some("é"), 2));
         assert_holds_the_signal(&mut recording);
@@ -57,8 +58,72 @@ fn a_named_dataset_is_read_without_its_headers_and_trailer() {
     fs::write(folder.path().join("a.bin"), parts.concat()).unwrap();
     fs::write(folder.path().join("a.sigmf-meta"), metadata.to_string()).unwrap();
     for name in ["a.sigmf-meta", "a.bin"] {
-        assert_holds_the_signal(&mut Recording::open(&folder.path().join(name), None).unwrap());
+        assert_holds_the_signal(&mut Recording::open(folder.path().join(name)).unwrap());
     }
+}
+
+fn write_metadata(path: &Path, global: serde_json::Value) {
+    fs::write(path, json!({"global": global}).to_string()).unwrap();
+}
+
+#[test]
+fn metadata_that_names_a_file_is_used_whatever_the_extension() {
+    for meta in ["e.sigmf-meta", "e.cs16.sigmf-meta"] {
+        let folder = tempdir().unwrap();
+        let (meta, data) = (folder.path().join(meta), folder.path().join("e.cs16"));
+        let format = "ci16_be".parse().unwrap();
+        fs::write(&data, encoded(format)).unwrap();
+        let global = |dataset: &str, rate: f64| json!({"core:datatype": "ci16_be", "core:dataset": dataset, "core:sample_rate": rate});
+        write_metadata(&meta, global("e.cs16", 2e6));
+        for recording in [Recording::open(&data), Recording::open_as(&data, format)] {
+            let mut recording = recording.unwrap();
+            assert_eq!((recording.sample_rate(), recording.files.len()), (Some(2e6), 2));
+            assert_holds_the_signal(&mut recording);
+        }
+        write_metadata(&meta, global("other.cs16", 2e6));
+        let recording = Recording::open(&data).unwrap();
+        assert_eq!((recording.sample_rate(), recording.warnings().len()), (None, 0));
+        write_metadata(&meta, global("e.cs16", -1.0));
+        assert!(Recording::open(&data).unwrap().warnings()[0].contains("core:sample_rate is -1"));
+    }
+}
+
+#[test]
+fn metadata_only_is_refused_only_when_there_are_no_samples() {
+    let folder = tempdir().unwrap();
+    let [meta, data, archive] =
+        ["a.sigmf-meta", "a.sigmf-data", "b.sigmf"].map(|n| folder.path().join(n));
+    let extensions = json!([{"name": "packing", "optional": false}]);
+    write_metadata(
+        &meta,
+        json!({"core:datatype": "cu8", "core:metadata_only": true, "core:extensions": extensions}),
+    );
+    let (text, samples) = (fs::read(&meta).unwrap(), encoded(SampleFormat::CU8));
+    let members = [("b.sigmf-meta", &text[..]), ("b.sigmf-data", &samples[..])];
+    write_archive(&archive, &members[..1]);
+    assert!([&meta, &archive].iter().all(|path| refusal(path).contains("core:metadata_only")));
+    write_archive(&archive, &members);
+    fs::write(data, &samples).unwrap();
+    for path in [meta, archive] {
+        let mut recording = Recording::open(path).unwrap();
+        assert_holds_the_signal(&mut recording);
+        assert!(recording.warnings()[0].contains("packing"));
+    }
+}
+
+#[test]
+fn the_iterator_gives_every_sample_and_ends_after_an_error() {
+    struct Failing(io::Cursor<Vec<u8>>);
+    impl source::Source for Failing {}
+    impl Read for Failing {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            Some(self.0.read(buffer)?).filter(|&n| n > 0).ok_or(io::ErrorKind::BrokenPipe.into())
+        }
+    }
+    let source = Failing(io::Cursor::new(encoded(SampleFormat::CF32).repeat(40)));
+    let mut chunks: Vec<_> = Recording::new(source, SampleFormat::CF32, None).take(9).collect();
+    assert!(chunks.pop().unwrap().is_err() && chunks.len() == 2);
+    assert!(chunks.into_iter().flat_map(Result::unwrap).eq(signal().repeat(40)));
 }
 
 fn write_archive(path: &Path, members: &[(&str, &[u8])]) {
@@ -80,8 +145,8 @@ fn archives_are_read_in_place_in_either_order() {
     let twin = ("x/._x.sigmf-meta", &b"attributes"[..]);
     for members in [[twin, meta, data], [data, meta, twin]] {
         write_archive(&path, &members);
-        assert_holds_the_signal(&mut Recording::open(&path, None).unwrap());
-        assert_holds_the_signal(&mut Recording::open(&folder.path().join("a"), None).unwrap());
+        assert_holds_the_signal(&mut Recording::open(&path).unwrap());
+        assert_holds_the_signal(&mut Recording::open(folder.path().join("a")).unwrap());
     }
     let other = ("y/y.sigmf-meta", meta.1);
     for (members, cause) in [
@@ -107,7 +172,7 @@ fn raw_files_go_by_their_extension_unless_a_format_is_given() {
         let path = folder.path().join(name);
         fs::write(&path, encoded(format)).unwrap();
         let given = given.map(|name| name.parse().unwrap());
-        assert_holds_the_signal(&mut Recording::open(&path, given).unwrap());
+        assert_holds_the_signal(&mut Recording::open_with(&path, given).unwrap());
     }
 }
 
@@ -132,9 +197,10 @@ fn wav_files_from_another_writer_are_read_at_every_depth() {
         write(2, bits, kind);
         let with_a_chunk_after = [&fs::read(&path).unwrap()[..], b"LIST\x04\0\0\0INFO"].concat();
         fs::write(&path, with_a_chunk_after).unwrap();
-        let mut recording = Recording::open(&path, None).unwrap();
-        assert_eq!(recording.sample_rate, Some(48e3));
+        let mut recording = Recording::open(&path).unwrap();
+        assert_eq!((recording.sample_rate(), recording.samples()), (Some(48e3), Some(1000)));
         assert_holds_the_signal(&mut recording);
+        assert!(recording.warnings().is_empty());
     }
     write(1, 16, Int);
     assert!(refusal(&path).contains("1 channel"));
@@ -143,6 +209,7 @@ fn wav_files_from_another_writer_are_read_at_every_depth() {
 #[test]
 fn a_pipe_may_deliver_any_pieces_and_end_inside_a_sample() {
     struct Trickle(io::Cursor<Vec<u8>>, u64);
+    impl source::Source for Trickle {}
     impl Read for Trickle {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
             self.0.by_ref().take(self.1).read(buffer)
@@ -184,11 +251,11 @@ fn shared_public_recordings_are_read_or_refused_with_their_cause() {
     for (stem, cause) in [
         ("sdrangel_pluto", "sdrangel_pluto.sigmf-data"),
         ("gr-iridium_generated", "gr-iridium_generated.sigmf-data"),
-        ("sigmf_logo", "real-valued"),
+        ("sigmf_logo", "sigmf_logo.sigmf-data"),
         ("futuresdr_test1", "real-valued"),
     ] {
         assert!(refusal(&folder.join(stem)).contains(cause), "{stem}");
     }
-    let recording = Recording::open(&folder.join("sdrmm_nxdn_48k"), None).unwrap();
+    let recording = Recording::open(folder.join("sdrmm_nxdn_48k")).unwrap();
     assert_eq!((recording.sample_rate, recording.samples), (Some(48e3), Some(33_201)));
 }

@@ -78,11 +78,12 @@ impl From<Failure> for Stop {
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
-    let recording =
-        Recording::open(&args.file, args.signal.format).map_err(|error| match error.problem {
+    let recording = Recording::open_with(&args.file, args.signal.format).map_err(|error| {
+        match error.problem {
             Problem::UnknownFormat => Failure::Usage(error.to_string()),
             _ => error.into(),
-        })?;
+        }
+    })?;
     let sample_rate = args.signal.sample_rate.or(recording.sample_rate);
     let config = settings::config(args, sample_rate)?;
     let files = recording.files.iter().chain([&args.file]).chain(args.signal.files());

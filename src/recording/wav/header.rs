@@ -1,12 +1,8 @@
-//! The header of a two-channel WAV file, whose left channel is I and whose right is Q.
-//!
-//! SDR programs write RF64 (EBU Tech 3306) past 4 GiB, and leave the length unset when they
-//! write to a pipe or are interrupted. WAV libraries for audio refuse both.
+//! What comes before a WAV file's samples.
 
 use std::io::{self, Read};
 
-use super::SampleFormat;
-use crate::samples::Number;
+use crate::samples::{Number, SampleFormat};
 
 /// Why a WAV file cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -32,21 +28,21 @@ impl From<io::Error> for WavError {
 }
 
 #[derive(Debug)]
-pub(super) struct WavHeader {
-    pub(super) format: SampleFormat,
-    pub(super) sample_rate: Option<f64>,
-    /// Absent when the samples go on to the end of the input.
+pub(crate) struct Header {
+    pub(crate) format: SampleFormat,
+    pub(crate) sample_rate: Option<f64>,
+    /// The stated length, which may be wrong. Absent when it is stated to be unknown.
     pub(super) data_bytes: Option<u64>,
 }
 
 const PCM: u16 = 1;
 const FLOAT: u16 = 3;
 const EXTENSIBLE: u16 = 0xFFFE;
-/// Lengths that stand for "unknown". The second is what SoX writes to a pipe.
-const UNSET_LENGTHS: [u64; 4] = [0, 0x7FFF_F000, 0x7FFF_FFFF, 0xFFFF_FFFF];
+/// Lengths that stand for "unknown". The first is what SoX writes to a pipe.
+const UNSET_LENGTHS: [u64; 3] = [0x7FFF_F000, 0x7FFF_FFFF, 0xFFFF_FFFF];
 
 /// Reads up to the first sample.
-pub(super) fn read_header(reader: &mut impl Read) -> Result<WavHeader, WavError> {
+pub(crate) fn read_header(reader: &mut impl Read) -> Result<Header, WavError> {
     let start: [u8; 12] = read_array(reader)?;
     if !matches!(&start[..4], b"RIFF" | b"RF64" | b"BW64") || &start[8..] != b"WAVE" {
         return Err(WavError::Signature);
@@ -59,7 +55,7 @@ pub(super) fn read_header(reader: &mut impl Read) -> Result<WavHeader, WavError>
             let (format, rate) = encoding.ok_or(WavError::NoFormat)?;
             let stated = Some(length).filter(|length| !UNSET_LENGTHS.contains(length));
             let sample_rate = (rate > 0).then_some(f64::from(rate));
-            return Ok(WavHeader { format, sample_rate, data_bytes: stated.or(long_length) });
+            return Ok(Header { format, sample_rate, data_bytes: long_length.or(stated) });
         }
         // Chunks are padded to an even length. All that we need is near their start.
         let mut chunk = reader.take(length.next_multiple_of(2));
@@ -130,7 +126,7 @@ mod tests {
 
     #[test]
     fn an_unset_length_means_all_the_rest_and_any_cut_is_refused() {
-        let file = [b"RIFF\0\0\0\0WAVE", FORMAT, b"data\0\0\0\0"].concat();
+        let file = [b"RIFF\0\0\0\0WAVE", FORMAT, b"data\xFF\xFF\xFF\xFF"].concat();
         assert_eq!(read_header(&mut &file[..]).unwrap().data_bytes, None);
         for length in 0..file.len() {
             assert!(read_header(&mut &file[..length]).is_err(), "{length}");

@@ -1,9 +1,15 @@
 """The Python package's URLs, tokens and TLS, against real servers."""
 
+import socketserver
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
 import pytest
 from servers import dead_address
 
 import phaserx
+from phaserx._connection import _is_this_machine
 
 
 def call(url, **settings):
@@ -35,6 +41,55 @@ def test_every_spelling_of_a_url(server):
 def test_an_absent_server_is_named():
     with dead_address() as address, pytest.raises(phaserx.UnavailableError, match=address):
         call(address)
+
+
+def test_only_calls_to_other_machines_go_to_a_proxy(server, monkeypatch):
+    asked = []
+
+    class Proxy(socketserver.StreamRequestHandler):
+        """Notes what it is asked for, and forwards nothing."""
+
+        def handle(self):
+            asked.append(self.rfile.readline().decode())
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        try:
+            for variable in ("http_proxy", "https_proxy", "grpc_proxy"):
+                monkeypatch.setenv(variable, f"http://127.0.0.1:{proxy.server_address[1]}")
+            for host in ("127.0.0.1", "localhost", "LOCALHOST"):
+                call(f"{host}:{server.port}")
+            with pytest.raises(phaserx.UnavailableError):
+                call(f"https://{server.address}")
+            assert asked == []
+            with pytest.raises(phaserx.UnavailableError):
+                call("receiver.invalid:50051")
+            assert asked[0].startswith("CONNECT receiver.invalid:50051 ")
+        finally:
+            proxy.shutdown()
+
+
+@pytest.mark.parametrize("host", ["127.8.9.1", "[::1]", "[::ffff:127.0.0.1]", "a.localhost."])
+def test_other_spellings_of_loopback_are_known(host):
+    assert _is_this_machine(host)
+    assert _is_this_machine(f"{host}:50051")
+    assert not _is_this_machine(f"{host.strip('[].')}.example:50051")
+
+
+def test_a_fault_that_the_server_reports_is_not_taken_for_a_reset():
+    def fail(_, context):
+        context.set_trailing_metadata([("grpc-status-details-bin", b"\x08\x0d")])
+        context.abort(grpc.StatusCode.INTERNAL, "a fault")
+
+    methods = {"GetCapabilities": grpc.unary_unary_rpc_method_handler(fail)}
+    handler = grpc.method_handlers_generic_handler("phaserx.v1.ReceiverService", methods)
+    mock = grpc.server(ThreadPoolExecutor(1), [handler])
+    port = mock.add_insecure_port("127.0.0.1:0")
+    mock.start()
+    with phaserx.Client(f"127.0.0.1:{port}") as client, pytest.raises(phaserx.Error) as failure:
+        client.capabilities()
+    mock.stop(None)
+    assert (type(failure.value), failure.value.code) == (phaserx.Error, "INTERNAL")
 
 
 def test_tokens_from_each_source(serve, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """URLs, TLS and tokens, with the rules and the variables of the command line."""
 
+import ipaddress
 import os
 import re
 from pathlib import Path
@@ -33,13 +34,15 @@ def open_channel(
         raise ValueError(f"a URL is host:port, with or without http:// or https://, not {url!r}")
     if scheme == "http" and has_tls_settings:
         raise ValueError("TLS settings need a URL that begins with https://")
+    # gRPC sends every call to `http_proxy`, where loopback would be the proxy's own machine.
+    options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not _is_this_machine(address)))]
     if scheme != "https" and not has_tls_settings:
         has_port = re.search(r":\d+$", address)
-        return grpc.insecure_channel(address if has_port else f"{address}:80", _OPTIONS)
+        return grpc.insecure_channel(address if has_port else f"{address}:80", options)
 
     named = [("grpc.ssl_target_name_override", server_name)] if server_name else []
     credentials = grpc.ssl_channel_credentials(ca_pem, key_pem, cert_pem)
-    return grpc.secure_channel(address, credentials, [*_OPTIONS, *named])
+    return grpc.secure_channel(address, credentials, [*options, *named])
 
 
 def authorization(token: str | None, file: File | None) -> tuple[tuple[str, str], ...]:
@@ -59,6 +62,17 @@ def authorization(token: str | None, file: File | None) -> tuple[tuple[str, str]
     if not re.fullmatch("[!-~]+", token.strip()):
         raise ValueError(f"{source}: a token is one or more printable ASCII characters, no spaces")
     return (("authorization", f"Bearer {token.strip()}"),)
+
+
+def _is_this_machine(address: str) -> bool:
+    host = re.sub(r":\d+$", "", address).strip("[]").rstrip(".").lower()
+    try:
+        ip = ipaddress.ip_address(host)
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
+    if isinstance(ip, ipaddress.IPv6Address) and ip.ipv4_mapped:
+        ip = ip.ipv4_mapped
+    return ip.is_loopback or ip.is_unspecified
 
 
 def _read(file: File | None, variable: str) -> bytes | None:

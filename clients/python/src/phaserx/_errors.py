@@ -26,7 +26,7 @@ class AuthenticationError(Error):
 
 
 class UnavailableError(Error):
-    """The server is out of reach or shutting down, or the TLS handshake failed."""
+    """The server is out of reach, gone or shutting down, or the TLS handshake failed."""
 
 
 _KINDS: dict[grpc.StatusCode, type[Error]] = {
@@ -40,4 +40,16 @@ _KINDS: dict[grpc.StatusCode, type[Error]] = {
 
 def translate(error: grpc.RpcError, url: str) -> Error:
     call = cast(grpc.Call, error)
-    return _KINDS.get(call.code(), Error)(f"{url}: {call.details()}", call.code().name)
+    code, reason = call.code(), call.details()
+    if _was_reset(call):
+        code, reason = grpc.StatusCode.UNAVAILABLE, f"the call was cut off: {reason}"
+    return _KINDS.get(code, Error)(f"{url}: {reason}", code.name)
+
+
+def _was_reset(call: grpc.Call) -> bool:
+    """A proxy can only reset a call whose server has died, and gRPC reports that as INTERNAL.
+
+    The server's own INTERNAL always comes with details.
+    """
+    has_details = any(key == "grpc-status-details-bin" for key, _ in call.trailing_metadata() or ())
+    return call.code() == grpc.StatusCode.INTERNAL and not has_details

@@ -9,6 +9,8 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry \
 
 FROM debian:bookworm-slim
 COPY --from=build /out/bin/phaserx /usr/local/bin/
+# For `decode --server https://…`, which trusts the system's authorities.
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY LICENSE-APACHE LICENSE-MIT /usr/share/doc/phaserx/
 USER 65532:65532
 # The server refuses this address until it is given a token or mutual TLS.

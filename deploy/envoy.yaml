@@ -32,6 +32,16 @@ static_resources:
                   initial_stream_window_size: 1048576
                   initial_connection_window_size: 67108864
                   connection_keepalive: { interval: 30s, timeout: 10s }
+                # A request that outgrows its buffer while it waits for a retry gets 507, which gRPC
+                # would call UNKNOWN. What it lacked was a server.
+                local_reply_config:
+                  mappers:
+                    - filter:
+                        status_code_filter:
+                          comparison:
+                            op: EQ
+                            value: { default_value: 507, runtime_key: phaserx.retry_buffer_full }
+                      status_code: 503
                 route_config:
                   virtual_hosts:
                     - name: phaserx
@@ -45,7 +55,10 @@ static_resources:
                             cluster: phaserx
                             timeout: 60s
                             retry_policy:
-                              retry_on: connect-failure,refused-stream,reset,unavailable,resource-exhausted
+                              retry_on: connect-failure,refused-stream,reset,unavailable,retriable-headers
+                              # A busy server sends this. A request that is too large is so anywhere.
+                              retriable_headers:
+                                - { name: grpc-retry-pushback-ms, present_match: true }
                               num_retries: 3
                               retry_host_predicate: &another_replica
                                 - name: envoy.retry_host_predicates.previous_hosts

@@ -67,6 +67,7 @@ pub(super) fn call_failure(status: Status) -> Failure {
             format!("the server wants a valid token in --token-file or PHASERX_TOKEN: {message}")
         }
         Code::ResourceExhausted => format!("the server refused: {message}"),
+        Code::Unavailable if std::error::Error::source(&status).is_some() => message.to_owned(),
         _ if std::error::Error::source(&status).is_some() => {
             format!("the connection to the server failed: {}", root_cause(&status))
         }

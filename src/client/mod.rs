@@ -19,8 +19,8 @@
 //! ```
 
 mod responses;
-mod retry;
 mod spread;
+mod status;
 
 use std::time::Duration;
 
@@ -29,7 +29,8 @@ pub use crate::proto::token::{Token, TokenError};
 pub(crate) use crate::proto::transport::root_cause;
 use crate::proto::transport::{CONNECTION_WINDOW_BYTES, HTTP2_FRAME_BYTES, STREAM_WINDOW_BYTES};
 pub use responses::Responses;
-pub(crate) use retry::may_pass;
+pub(crate) use status::may_pass;
+use status::unavailable_if_broken;
 pub use tonic::Status;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{IntoStreamingRequest, Request};
@@ -77,6 +78,8 @@ pub struct ConnectError {
 }
 
 /// A connection to a server. Clones share it, and it reconnects when it has to.
+///
+/// A call whose connection breaks, or that a proxy resets, ends with `UNAVAILABLE`.
 #[derive(Debug, Clone)]
 pub struct Client {
     stub: ReceiverServiceClient<Channel>,
@@ -108,20 +111,23 @@ impl Client {
     ) -> Result<Responses, Status> {
         let mut request = self.authorised(requests.into_streaming_request());
         let call = request.cancellation_handle();
-        Ok(Responses::new(self.stub.clone().decode(request).await?.into_inner(), call))
+        let response = self.stub.clone().decode(request).await.map_err(unavailable_if_broken)?;
+        Ok(Responses::new(response.into_inner(), call))
     }
 
     /// Decodes one frame. It is safe to retry.
     pub async fn decode_frame(&self, config: Config, frame: Frame) -> Result<FrameResult, Status> {
         let request = Request::new(DecodeFrameRequest { config: Some(config), frame: Some(frame) });
-        let response = self.stub.clone().decode_frame(self.authorised(request)).await?;
+        let response = self.stub.clone().decode_frame(self.authorised(request)).await;
+        let response = response.map_err(unavailable_if_broken)?;
         response.into_inner().result.ok_or_else(|| Status::internal("the answer has no result"))
     }
 
     /// What the server offers, and its limits.
     pub async fn capabilities(&self) -> Result<GetCapabilitiesResponse, Status> {
         let request = self.authorised(Request::new(GetCapabilitiesRequest {}));
-        Ok(self.stub.clone().get_capabilities(request).await?.into_inner())
+        let response = self.stub.clone().get_capabilities(request).await;
+        Ok(response.map_err(unavailable_if_broken)?.into_inner())
     }
 
     fn authorised<T>(&self, mut request: Request<T>) -> Request<T> {

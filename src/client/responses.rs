@@ -8,6 +8,7 @@ use tokio_stream::{Stream, StreamExt};
 use tonic::{CancellationHandle, Status, Streaming};
 
 use super::proto::DecodeResponse;
+use super::status::unavailable_if_broken;
 
 /// The answers of a [`Client::decode`](super::Client::decode) call, in order.
 ///
@@ -32,7 +33,7 @@ impl Stream for Responses {
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<Option<Self::Item>> {
         let Some((answers, _)) = &mut self.0 else { return Poll::Ready(None) };
-        Pin::new(answers).poll_next(context)
+        Pin::new(answers).poll_next(context).map_err(unavailable_if_broken)
     }
 }
 

@@ -1,28 +1,33 @@
 //! `ReceiverService`: who may call, and which method they get.
 
 use std::convert::Infallible;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::task::{self, Poll};
 
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 use tonic::body::Body;
-use tonic::codegen::http::{HeaderMap, Request, Response};
+use tonic::codegen::http::{Request, Response};
 use tonic::codegen::{BoxFuture, Service};
 use tonic::server::NamedService;
-use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
 use tracing::field::display;
 
 use super::call::Call;
 use super::context::Context;
-use super::stream;
+use super::settings::duration;
 use super::unary::decode_frame;
 use super::wire::{self, Requests};
+use super::{refusal, stream};
 use crate::modem::Constellation;
-use crate::proto::GetCapabilitiesResponse;
 use crate::proto::token::Token;
+use crate::proto::{GetCapabilitiesRequest, GetCapabilitiesResponse};
 use crate::receiver::Detector;
+
+/// Who sent a request, as one of its extensions.
+#[derive(Clone, Copy)]
+pub(super) struct Peer(pub SocketAddr);
 
 #[derive(Clone)]
 pub(super) struct ReceiverService(pub Arc<Context>);
@@ -48,7 +53,7 @@ impl Service<Request<Body>> for ReceiverService {
     }
 
     fn call(&mut self, request: Request<Body>) -> Self::Future {
-        let method = match request.uri().path().rsplit('/').next() {
+        let method = match request.uri().path().splitn(3, '/').nth(2) {
             Some("Decode") => Method::Decode,
             Some("DecodeFrame") => Method::DecodeFrame,
             Some("GetCapabilities") => Method::GetCapabilities,
@@ -66,7 +71,7 @@ struct CallRecord {
     id: u64,
     context: Arc<Context>,
     method: Method,
-    peer: Option<std::net::SocketAddr>,
+    peer: Option<SocketAddr>,
     arrived: Instant,
     deadline: Option<Instant>,
     /// Absent if the client went away first.
@@ -77,22 +82,24 @@ impl CallRecord {
     fn new(context: &Arc<Context>, method: Method, request: &Request<Body>) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
-        let tls = request.extensions().get::<TlsConnectInfo<TcpConnectInfo>>();
-        let tcp = request.extensions().get::<TcpConnectInfo>().or(tls.map(|tls| tls.get_ref()));
-        let peer = tcp.and_then(TcpConnectInfo::remote_addr);
-        let arrived = Instant::now();
-        let deadline = wire::timeout(request.headers()).and_then(|time| arrived.checked_add(time));
-        Self { id, context: Arc::clone(context), method, peer, arrived, deadline, status: None }
+        let peer = request.extensions().get::<Peer>().map(|peer| peer.0);
+        let (context, arrived) = (Arc::clone(context), Instant::now());
+        Self { id, context, method, peer, arrived, deadline: None, status: None }
     }
 
     async fn serve(mut self, request: Request<Body>) -> Response<Body> {
-        let (head, body) = request.into_parts();
-        let answer = match self.admit(&head.headers, body) {
-            Ok(Some((call, requests))) if self.method == Method::Decode => {
-                return self.decode(call, requests);
+        let answer = match self.admit(&request) {
+            Ok(Some(call)) => {
+                let max_bytes = self.context.limits.max_message_bytes;
+                let (head, body) = request.into_parts();
+                let requests = Requests::new(body, Arc::clone(&call.account), max_bytes)
+                    .with_headers(&head.headers);
+                if self.method == Method::Decode {
+                    return self.decode(call, requests);
+                }
+                self.in_time(decode_frame(call, requests)).await
             }
-            Ok(Some((call, requests))) => self.in_time(decode_frame(call, requests)).await,
-            Ok(None) => Ok(wire::unary(&capabilities(&self.context), None)),
+            Ok(None) => self.in_time(get_capabilities(&self.context, request)).await,
             Err(status) => Err(status),
         };
         self.status = Some(answer.as_ref().err().cloned().unwrap_or_else(|| Status::ok("")));
@@ -101,15 +108,14 @@ impl CallRecord {
     }
 
     /// Decides from the headers alone. `GetCapabilities` needs no [`Call`], so it works under load.
-    fn admit(&self, headers: &HeaderMap, body: Body) -> Result<Option<(Call, Requests)>, Status> {
+    fn admit(&mut self, request: &Request<Body>) -> Result<Option<Call>, Status> {
+        let headers = request.headers();
         authenticate(&self.context.tokens, headers.get("authorization").map(AsRef::as_ref))?;
-        if self.method == Method::GetCapabilities {
-            return Ok(None);
+        self.deadline = wire::timeout(headers)?.and_then(|time| self.arrived.checked_add(time));
+        match self.method {
+            Method::GetCapabilities => Ok(None),
+            Method::Decode | Method::DecodeFrame => Call::open(self.id, &self.context).map(Some),
         }
-        let call = Call::open(self.id, &self.context)?;
-        let max_bytes = self.context.limits.max_message_bytes;
-        let requests = Requests::new(body, Arc::clone(&call.account), max_bytes);
-        Ok(Some((call, requests)))
     }
 
     /// The call gets a task of its own, whose timers run even while the client reads nothing.
@@ -157,6 +163,16 @@ pub(super) fn authenticate(tokens: &[Token], header: Option<&[u8]>) -> Result<()
         Some(_) => Err(Status::unauthenticated("the bearer token is not valid")),
         None => Err(Status::unauthenticated("the server needs a bearer token")),
     }
+}
+
+async fn get_capabilities(
+    context: &Context,
+    request: Request<Body>,
+) -> Result<Response<Body>, Status> {
+    let seconds = context.timeouts.first_message_seconds;
+    let read = timeout(duration(seconds), wire::side_message::<GetCapabilitiesRequest>(request));
+    read.await.map_err(|_| refusal::no_request(seconds))??;
+    Ok(wire::unary(&capabilities(context), None))
 }
 
 fn capabilities(context: &Context) -> GetCapabilitiesResponse {

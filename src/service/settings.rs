@@ -4,6 +4,8 @@ use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use super::start_error::StartError;
@@ -35,6 +37,8 @@ pub struct Settings {
     pub limits: Limits,
     /// How long it waits.
     pub timeouts: Timeouts,
+    /// A count that whoever writes the logs keeps, for the metrics.
+    pub(crate) dropped_log_lines: Option<Arc<AtomicU64>>,
 }
 
 impl Settings {
@@ -77,6 +81,7 @@ impl Default for Settings {
             allow_unauthenticated: false,
             limits: Limits::DEFAULT,
             timeouts: Timeouts::DEFAULT,
+            dropped_log_lines: None,
         }
     }
 }

@@ -19,12 +19,14 @@ use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 use tonic::body::Body;
 use tonic::codegen::http::header::CONTENT_TYPE;
-use tonic::codegen::http::{HeaderMap, Response};
+use tonic::codegen::http::{HeaderMap, Request, Response};
 use tonic::metadata::GRPC_CONTENT_TYPE;
 
 use super::budget::{Account, Reservation, Reserved};
 use super::refusal;
 
+/// Requests for health, reflection and capabilities hold a name at most.
+pub(super) const MAX_SIDE_MESSAGE_BYTES: usize = 4096;
 /// A flag for compression, then the message's length.
 const PREFIX_BYTES: usize = 5;
 /// A smaller message is copied, so that it does not keep a whole HTTP/2 frame alive.
@@ -32,24 +34,25 @@ const LEAST_SHARED_BYTES: usize = 64 << 10;
 
 /// The messages of one call.
 pub(super) struct Requests {
-    body: Body,
+    reader: Reader,
     account: Arc<Account>,
-    max_message_bytes: usize,
-    unread: Bytes,
-    prefix: Vec<u8>,
     reservation: Option<Reservation>,
-    message: Vec<u8>,
 }
 
 impl Requests {
     pub fn new(body: Body, account: Arc<Account>, max_message_bytes: usize) -> Self {
-        let (unread, prefix, message) = Default::default();
-        Self { body, account, max_message_bytes, unread, prefix, reservation: None, message }
+        Self { reader: Reader::new(body, max_message_bytes), account, reservation: None }
+    }
+
+    /// Takes note of the compression that the call's headers name.
+    pub fn with_headers(mut self, headers: &HeaderMap) -> Self {
+        self.reader.has_encoding = has_encoding(headers);
+        self
     }
 
     /// The next message, or `None` at the end. Nothing is lost if the future is dropped.
     pub async fn next<M: Message + Default>(&mut self) -> Result<Option<Reserved<M>>, Status> {
-        let Some(length) = self.length().await? else { return Ok(None) };
+        let Some(length) = self.reader.length().await? else { return Ok(None) };
         if self.reservation.is_none() {
             // With room for a usual result too, calls do not each hold half of what they need.
             let usual = (length.saturating_mul(9) / 4 + 4096).min(self.account.capacity() / 2);
@@ -57,18 +60,47 @@ impl Requests {
             reservation.resize(length.max(usual)).await?;
             self.reservation = Some(reservation);
         }
-        let bytes = self.bytes(length).await?;
-        self.prefix.clear();
-        let message = M::decode(bytes).map_err(|error| refusal::invalid("request", error))?;
+        let message = self.reader.message(length).await?;
         Ok(self.reservation.take().map(|reservation| Reserved(message, reservation)))
     }
 
     /// The one message of a unary call.
     pub async fn only<M: Message + Default>(&mut self) -> Result<Reserved<M>, Status> {
         let message = self.next().await?.ok_or_else(|| not_one_message("none"))?;
-        if self.fill().await? { Err(not_one_message("more")) } else { Ok(message) }
+        self.reader.end().await.map(|()| message)
+    }
+}
+
+/// The one message of a unary call that is outside the budget.
+pub(super) async fn side_message<M: Message + Default>(
+    request: Request<Body>,
+) -> Result<M, Status> {
+    let has_encoding = has_encoding(request.headers());
+    let mut reader =
+        Reader { has_encoding, ..Reader::new(request.into_body(), MAX_SIDE_MESSAGE_BYTES) };
+    let length = reader.length().await?.ok_or_else(|| not_one_message("none"))?;
+    let message = reader.message(length).await?;
+    reader.end().await.map(|()| message)
+}
+
+/// Cuts a request's body into messages.
+struct Reader {
+    body: Body,
+    /// Whether the headers name a compression. Each message still says if it uses that.
+    has_encoding: bool,
+    max_message_bytes: usize,
+    unread: Bytes,
+    prefix: Vec<u8>,
+    message: Vec<u8>,
+}
+
+impl Reader {
+    fn new(body: Body, max_message_bytes: usize) -> Self {
+        let (unread, prefix, message) = Default::default();
+        Self { body, has_encoding: false, max_message_bytes, unread, prefix, message }
     }
 
+    /// The next message's length, or `None` at the end. It stays the same until that is read.
     async fn length(&mut self) -> Result<Option<usize>, Status> {
         while self.prefix.len() < PREFIX_BYTES {
             if !self.fill().await? {
@@ -77,12 +109,37 @@ impl Requests {
             let wanted = (PREFIX_BYTES - self.prefix.len()).min(self.unread.len());
             self.prefix.extend_from_slice(&self.unread.split_to(wanted));
         }
-        if self.prefix[0] != 0 {
-            return Err(Status::unimplemented("the server takes no compressed messages"));
-        }
+        self.check_compressed_flag(self.prefix[0])?;
         let length = self.prefix[1..].iter().fold(0, |sum, &byte| sum << 8 | usize::from(byte));
         refusal::within("request", length, "max_message_bytes", self.max_message_bytes)?;
         Ok(Some(length))
+    }
+
+    /// The statuses are those of gRPC's `compression.md`.
+    fn check_compressed_flag(&self, flag: u8) -> Result<(), Status> {
+        match flag {
+            0 => Ok(()),
+            1 if self.has_encoding => Err(Status::unimplemented(
+                "the server takes no compressed messages: its only encoding is identity",
+            )),
+            1 => Err(refusal::protocol_error(
+                "a message's compressed flag is set, but grpc-encoding names no compression",
+            )),
+            _ => Err(refusal::protocol_error(format_args!(
+                "a message's compressed flag is {flag}, and must be 0 or 1"
+            ))),
+        }
+    }
+
+    async fn message<M: Message + Default>(&mut self, length: usize) -> Result<M, Status> {
+        let bytes = self.bytes(length).await?;
+        self.prefix.clear();
+        M::decode(bytes).map_err(|error| refusal::invalid("request", error))
+    }
+
+    /// Waits for the end of a unary call's body.
+    async fn end(&mut self) -> Result<(), Status> {
+        if self.fill().await? { Err(not_one_message("more")) } else { Ok(()) }
     }
 
     async fn bytes(&mut self, length: usize) -> Result<Bytes, Status> {
@@ -112,6 +169,10 @@ impl Requests {
         }
         Ok(true)
     }
+}
+
+fn has_encoding(headers: &HeaderMap) -> bool {
+    headers.get("grpc-encoding").is_some_and(|name| name != "identity")
 }
 
 /// gRPC's table of status codes calls this a cardinality violation.
@@ -199,9 +260,14 @@ impl http_body::Body for Answers {
     }
 }
 
-/// The client's `grpc-timeout`, which tonic forgets once a response has begun.
-pub(super) fn timeout(headers: &HeaderMap) -> Option<Duration> {
-    let text = headers.get("grpc-timeout")?.to_str().ok()?;
+/// The client's `grpc-timeout`, if it set one.
+pub(super) fn timeout(headers: &HeaderMap) -> Result<Option<Duration>, Status> {
+    let Some(header) = headers.get("grpc-timeout") else { return Ok(None) };
+    let malformed = || refusal::protocol_error("grpc-timeout must be digits and a unit, as in 5S");
+    header.to_str().ok().and_then(parse_timeout).map(Some).ok_or_else(malformed)
+}
+
+fn parse_timeout(text: &str) -> Option<Duration> {
     let (digits, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
     let unit = match unit {
         "H" => Duration::from_secs(3600),
@@ -258,7 +324,7 @@ mod tests {
             (&[0, 0, 0][..], Code::InvalidArgument),
             (&[0, 0, 0, 0, 2, 8], Code::InvalidArgument),
             (&[0, 0, 0, 0, 1, 0xFF], Code::InvalidArgument),
-            (&[1, 0, 0, 0, 0], Code::Unimplemented),
+            (&[1, 0, 0, 0, 0], Code::Internal),
             (&[0, 0xFF, 0xFF, 0xFF, 0xFF], Code::ResourceExhausted),
         ] {
             assert_eq!(read(bytes, 2).await.unwrap_err().code(), code, "{bytes:?}");
@@ -267,11 +333,8 @@ mod tests {
 
     #[test]
     fn timeouts_have_units() {
-        let parse = |text: &str| {
-            timeout(&HeaderMap::from_iter([("grpc-timeout".parse().ok()?, text.parse().ok()?)]))
-        };
-        assert_eq!(parse("2M"), Some(Duration::from_secs(120)));
-        assert_eq!(parse("99999999u"), Some(Duration::from_micros(99_999_999)));
-        assert_eq!(["", "S", "5", "5s", "-5S"].map(parse), [None; 5]);
+        assert_eq!(parse_timeout("2M"), Some(Duration::from_secs(120)));
+        assert_eq!(parse_timeout("99999999u"), Some(Duration::from_micros(99_999_999)));
+        assert_eq!(["", "S", "5", "5s", "-5S"].map(parse_timeout), [None; 5]);
     }
 }

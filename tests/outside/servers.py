@@ -3,10 +3,17 @@
 import os
 import socket
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
 
+import numpy as np
 from dvbs2_recordings import PHASERX
+
+import phaserx
+
+# A frame that is answered at once.
+SILENCE = np.zeros(8, np.complex64)
 
 
 class Server:
@@ -36,6 +43,23 @@ def dead_address():
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{held.getsockname()[1]}"
+
+
+@contextmanager
+def open_stream(url):
+    """A `Decode` call that has had one answer, and sends nothing more."""
+    ended = threading.Event()
+
+    def frames():
+        yield SILENCE
+        ended.wait(120)
+
+    with phaserx.Client(url) as client, client.decode_frames(frames()) as stream:
+        try:
+            next(stream)
+            yield stream
+        finally:
+            ended.set()
 
 
 def wait_until(condition, what, seconds=60):

@@ -35,6 +35,11 @@ def test_the_image_is_built_from_the_crates_files_with_its_toolchain():
     assert KUSTOMIZATION["images"][0]["newTag"] == PACKAGE["version"]
 
 
+def test_the_image_has_authorities_where_the_client_looks_for_them():
+    last_stage = (DEPLOY / "Dockerfile").read_text().rpartition("\nFROM ")[2]
+    assert "/etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/\n" in last_stage
+
+
 def test_compose_fits_its_schema():
     done = run("check-jsonschema", "--builtin-schema", "compose-spec", DEPLOY / "compose.yaml")
     assert done.stdout.startswith(b"ok")

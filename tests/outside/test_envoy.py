@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from dvbs2_recordings import PHASERX, ROOT, assert_same, generate
-from servers import wait_until
+from servers import SILENCE, open_stream, wait_until
 
 import phaserx
 
@@ -55,9 +55,10 @@ class Envoy:
 
 
 @pytest.fixture
-def envoy(serve, tmp_path, monkeypatch):
+def envoy(serve, tmp_path, monkeypatch, request):
     monkeypatch.setenv("PHASERX_TOKEN", "sesame")
-    proxy = Envoy(tmp_path, [serve("--workers", 1), serve("--workers", 1)])
+    flags = "--workers", 1, *getattr(request, "param", [])
+    proxy = Envoy(tmp_path, [serve(*flags), serve(*flags)])
     try:
         proxy.wait_until_ready()
         yield proxy
@@ -110,3 +111,43 @@ def test_new_streams_go_to_the_server_that_is_left(envoy, raw_recording, ending)
             packets = b"".join(client.decode_chunks(samples, config).packets())
             assert_same(packets, raw_recording.with_suffix(".ts").read_bytes())
     wait_until(lambda: envoy.stat("cluster.phaserx.membership_healthy") == 1, "Envoy notices")
+
+
+def test_a_stream_whose_server_is_killed_is_unavailable(envoy, raw_recording):
+    samples = raw_recording.with_suffix(".sigmf-data").read_bytes()
+    source = "-", "--format", "cf32", "--sample-rate", "2.5M", "--symbol-rate", "1M"
+    command = [PHASERX, "decode", *source, "--server", envoy.url]
+    with (
+        subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as decode,
+        open_stream(envoy.url) as stream,
+    ):
+        # The pipe is small, so this returns only once the call has begun.
+        decode.stdin.write(samples)
+        answered = "http.phaserx.downstream_rq_2xx"
+        wait_until(lambda: envoy.stat(answered) >= 2, "both streams are open")
+        for server in envoy.servers:
+            server.process.kill()
+        with pytest.raises(phaserx.UnavailableError) as failure:
+            next(stream)
+        assert failure.value.code == "UNAVAILABLE"
+        assert b"the connection to the server failed" in decode.communicate(timeout=30)[1]
+
+
+@pytest.mark.parametrize("mebibytes", [17, 40])
+def test_an_oversized_request_is_refused_by_name_and_not_retried(envoy, mebibytes):
+    samples = np.zeros(mebibytes << 17, np.complex64)
+    with phaserx.Client(envoy.url) as client:
+        for _ in range(3):
+            with pytest.raises(phaserx.LimitError, match="max_message_bytes"):
+                client.decode_frame(samples)
+            with pytest.raises(phaserx.LimitError, match="max_message_bytes"):
+                list(client.decode_frames([samples]))
+    assert envoy.stat("cluster.phaserx.upstream_rq_retry") == 0
+
+
+@pytest.mark.parametrize("envoy", [["--max-streams", 1]], indirect=True, ids=["one call each"])
+def test_a_busy_servers_frames_go_to_the_other(envoy):
+    with open_stream(envoy.servers[0].url), phaserx.Client(envoy.url) as client:
+        for _ in range(30):
+            assert client.decode_frame(SILENCE).reason
+    assert envoy.stat("cluster.phaserx.upstream_rq_retry_success") > 0

@@ -52,3 +52,13 @@ def test_tls_and_a_token(serve, pki):
     [offered] = answers(grpcurl("-H", "authorization: Bearer sesame", *call))
     assert "qpsk" in offered["modulations"]
     assert "Unauthenticated" in grpcurl(*call).stderr
+
+
+def test_it_can_read_the_details_of_a_status(server):
+    request = "-d", '{"config": {"channel": {"gain": -1}}, "frame": {}}'
+    done = grpcurl("-plaintext", *request, server.address, f"{SERVICE}/DecodeFrame")
+    assert '"field":"config.channel.gain"' in done.stderr
+    for name in ("BadRequest", "RetryInfo", "ErrorInfo"):
+        assert (
+            grpcurl("-plaintext", server.address, "describe", f"google.rpc.{name}").returncode == 0
+        )

@@ -1,21 +1,23 @@
 //! `phaserx serve`: the gRPC server.
 
 mod limits;
+mod logs;
+mod signals;
 
-use std::io::{self, IsTerminal, Write};
-use std::net::SocketAddr;
+use std::io::{self, Write};
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::thread;
+use std::{process, thread};
 
-use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
 use tokio::runtime::{Builder, Runtime};
-use tracing_subscriber::EnvFilter;
 
 use super::{Failure, connection};
 use crate::service::{Server, Settings, StartError, Tls};
 use limits::{LimitArgs, TimeoutArgs};
+use logs::{LogFormat, Logs};
+use signals::Signals;
 
 /// One thread that moves messages keeps about this many workers busy.
 const WORKERS_PER_IO_THREAD: usize = 4;
@@ -24,6 +26,7 @@ const WORKERS_PER_IO_THREAD: usize = 4;
 pub(super) struct Args {
     /// The address and port to serve on; port 0 takes a free one
     #[arg(long, value_name = "ADDRESS", env = "PHASERX_LISTEN", default_value = "127.0.0.1:50051")]
+    #[arg(value_parser = address)]
     listen: SocketAddr,
     /// Frames to decode at once [default: one for each core]
     #[arg(long, value_name = "N", env = "PHASERX_WORKERS")]
@@ -32,7 +35,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "FOLDER", env = "PHASERX_CODES")]
     codes: Option<PathBuf>,
     /// Serve Prometheus metrics at http://ADDRESS/metrics
-    #[arg(long, value_name = "ADDRESS", env = "PHASERX_METRICS_LISTEN")]
+    #[arg(long, value_name = "ADDRESS", env = "PHASERX_METRICS_LISTEN", value_parser = address)]
     metrics_listen: Option<SocketAddr>,
     /// What to log, such as warn, or phaserx=debug for every frame
     #[arg(long, value_name = "FILTER", env = "PHASERX_LOG", default_value = "info")]
@@ -68,14 +71,8 @@ struct Security {
     allow_unauthenticated: bool,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum LogFormat {
-    Text,
-    Json,
-}
-
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
-    start_logs(&args.log, args.log_format)?;
+    let logs = Logs::start(&args.log, args.log_format)?;
     let settings = Settings {
         listen: args.listen,
         metrics_listen: args.metrics_listen,
@@ -86,11 +83,12 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
         allow_unauthenticated: args.security.allow_unauthenticated,
         limits: args.limits.into(),
         timeouts: args.timeouts.into(),
+        dropped_log_lines: Some(logs.dropped_lines()),
     };
-    runtime(args.workers)?.block_on(serve(settings))
+    runtime(args.workers)?.block_on(serve(settings, logs))
 }
 
-async fn serve(settings: Settings) -> Result<(), Failure> {
+async fn serve(settings: Settings, logs: Logs) -> Result<(), Failure> {
     let mut signals = Signals::new()?;
     let server = Server::start(settings).await.map_err(|error| match error {
         StartError::Unauthenticated(address) => Failure::Usage(format!(
@@ -100,13 +98,25 @@ async fn serve(settings: Settings) -> Result<(), Failure> {
         _ => error.into(),
     })?;
     let metrics = server.metrics_url().map(|url| format!("metrics on {url}\n")).unwrap_or_default();
-    // A server has no need of anyone reading its standard output.
-    write!(io::stdout(), "listening on {}\n{metrics}", server.url()).ok();
+    let urls = format!("listening on {}\n{metrics}", server.url());
+    // A server has no need of anyone reading its standard output, which may even be full.
+    thread::Builder::new().spawn(move || io::stdout().write_all(urls.as_bytes()))?;
     signals.next().await;
     tokio::select! {
         () = server.shut_down() => Ok(()),
-        () = signals.interrupt() => Err(Failure::Work("interrupted while draining".into())),
+        () = signals.interrupt() => {
+            // A `Failure` would be written straight to standard error, which may never take it.
+            tracing::error!("interrupted while draining");
+            drop(logs);
+            process::exit(1)
+        }
     }
+}
+
+/// An address or a host's name, with a port. Of a name's addresses, clients most surely try IPv4.
+fn address(text: &str) -> Result<SocketAddr, String> {
+    let found = text.to_socket_addrs().map_err(|error| format!("expected HOST:PORT: {error}"))?;
+    found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| "the host has no address".into())
 }
 
 impl Security {
@@ -121,71 +131,10 @@ impl Security {
     }
 }
 
-fn start_logs(filter: &str, format: LogFormat) -> Result<(), Failure> {
-    let filter =
-        EnvFilter::try_new(filter).map_err(|error| Failure::Usage(format!("--log: {error}")))?;
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(io::stderr)
-        .with_target(false)
-        .log_internal_errors(false);
-    match format {
-        LogFormat::Text => logs.with_ansi(io::stderr().is_terminal()).init(),
-        LogFormat::Json => logs.json().flatten_event(true).init(),
-    }
-    std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "panic")));
-    Ok(())
-}
-
 fn runtime(workers: Option<NonZeroUsize>) -> io::Result<Runtime> {
     let workers = workers.or_else(|| thread::available_parallelism().ok());
     match workers.map_or(1, NonZeroUsize::get).div_ceil(WORKERS_PER_IO_THREAD) {
         1 => Builder::new_current_thread().enable_all().build(),
         threads => Builder::new_multi_thread().worker_threads(threads).enable_all().build(),
-    }
-}
-
-/// SIGTERM and SIGINT, which are caught from the moment that this exists.
-#[cfg(unix)]
-struct Signals {
-    terminate: tokio::signal::unix::Signal,
-    interrupt: tokio::signal::unix::Signal,
-}
-
-#[cfg(unix)]
-impl Signals {
-    fn new() -> io::Result<Self> {
-        use tokio::signal::unix::{SignalKind, signal};
-        let terminate = signal(SignalKind::terminate())?;
-        Ok(Self { terminate, interrupt: signal(SignalKind::interrupt())? })
-    }
-
-    async fn next(&mut self) {
-        tokio::select! {
-            _ = self.terminate.recv() => {}
-            _ = self.interrupt.recv() => {}
-        }
-    }
-
-    async fn interrupt(&mut self) {
-        self.interrupt.recv().await;
-    }
-}
-
-#[cfg(not(unix))]
-struct Signals;
-
-#[cfg(not(unix))]
-impl Signals {
-    fn new() -> io::Result<Self> {
-        Ok(Self)
-    }
-
-    async fn next(&mut self) {
-        self.interrupt().await;
-    }
-
-    async fn interrupt(&mut self) {
-        tokio::signal::ctrl_c().await.ok();
     }
 }

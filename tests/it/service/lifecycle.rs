@@ -170,11 +170,31 @@ async fn the_drain_time_ends_slow_frames_and_clients_that_never_read() {
     until(async || server.metric("queue_depth") >= 5.0).await;
 
     server.terminate();
-    until(async || server.log().contains("draining")).await;
+    // The port closes while the drain has yet to end.
+    until(async || TcpStream::connect(server.address()).is_err()).await;
+    assert!(server.metric("open_calls") > 0.0);
     assert_eq!(Call::open_silent(&client).await.err().unwrap().code(), Code::Unavailable);
     let answers = slow.wait_for_end().await;
     assert!(!answers.results.is_empty());
     assert_eq!(answers.outcomes(), vec![Outcome::Late; answers.results.len()]);
     assert_eq!(answers.summary.unwrap().frames as usize, 1 + answers.results.len());
     assert!(server.exit_status().await.success());
+}
+
+#[tokio::test]
+async fn a_server_that_dies_in_mid_call_is_unavailable() {
+    let server = Server::start(&ONE_PATIENT_WORKER);
+    let client = server.client().await;
+    let call = busy_call(&server, &client).await;
+    let held = server.metric("open_calls");
+    let kill = async {
+        until(async || server.metric("open_calls") > held).await;
+        server.signal("KILL");
+    };
+    let (unary, ()) =
+        tokio::join!(client.decode_frame(endless_config(), custom_frame(0, -2.0).frame()), kill);
+    let later = client.capabilities().await.unwrap_err();
+    for status in [unary.unwrap_err(), call.wait_for_end().await.error.unwrap(), later] {
+        assert_eq!(status.code(), Code::Unavailable, "{status:?}");
+    }
 }

@@ -5,6 +5,7 @@ use phaserx::client::proto::{Config, Frame, Outcome, SampleFormat, Samples};
 use serde_json::json;
 use tokio::task::JoinSet;
 use tonic::Code;
+use tonic_types::StatusExt;
 
 use super::frames::TINY_ALIST;
 use super::refusals::custom;
@@ -84,6 +85,7 @@ async fn a_call_too_many_is_refused_until_another_ends() {
     assert_names(&Call::open_silent(&client).await.err().unwrap(), "max_streams");
     let refused = client.decode_frame(custom_config(), sent.frame()).await.unwrap_err();
     assert!(refused.message().starts_with("the server is busy"), "{refused}");
+    assert!(refused.get_details_retry_info().is_some());
     client.capabilities().await.unwrap();
     first.finish().await;
     for _ in 0..50 {
@@ -96,7 +98,8 @@ async fn a_request_that_could_never_fit_is_not_called_busy() {
     let server = Server::start(&["--max-bytes-in-flight", "2M"]);
     let refused = server.client().await.decode_frame(Config::default(), zeros(2 << 20)).await;
     assert_names(refused.as_ref().unwrap_err(), "max_bytes_in_flight");
-    assert!(!refused.unwrap_err().message().contains("busy"));
+    let refused = refused.unwrap_err();
+    assert!(!refused.message().contains("busy") && refused.get_details_retry_info().is_none());
 }
 
 #[tokio::test]

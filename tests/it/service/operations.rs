@@ -97,6 +97,7 @@ async fn logs_and_metrics_account_for_every_frame() {
     let frames = [custom_frame(41, 7.0).frame(), custom_frame(42, 7.0).frame(), Frame::default()];
     decode_all(&server.client().await, custom_config(), frames).await;
 
+    server.until_logged("call ended").await;
     let log: Vec<Value> = server.log().lines().map(|line| line.parse().unwrap()).collect();
     let about_frames = log.iter().filter(|line| line["message"] == "frame answered");
     let fields = about_frames.map(|line| json!([line["stream"], line["frame"], line["outcome"]]));

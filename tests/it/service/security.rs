@@ -1,6 +1,8 @@
 //! Tokens, TLS and mutual TLS.
 
 use std::fs;
+use std::io::Write;
+use std::net::TcpStream;
 
 use phaserx::client::{Client, ConnectOptions};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
@@ -9,7 +11,7 @@ use tonic::Code;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
 use super::operations::list_services;
-use crate::support::{Server, custom_config, custom_frame, decode_all, phaserx, soon};
+use crate::support::{Server, custom_config, custom_frame, decode_all, phaserx, soon, until};
 
 struct Authority(CertifiedIssuer<'static, KeyPair>);
 
@@ -77,7 +79,8 @@ async fn everything_but_health_needs_a_token() {
         assert_eq!(refused.code(), Code::Unauthenticated);
     }
     HealthClient::new(server.channel().await).check(HealthCheckRequest::default()).await.unwrap();
-    assert!(server.log().contains("Unauthenticated") && !server.log().contains("sesame"));
+    until(async || server.log().matches("Unauthenticated").count() == 6).await;
+    assert!(!server.log().contains("sesame"));
 }
 
 #[tokio::test]
@@ -120,6 +123,41 @@ async fn tls_proves_the_server_and_mutual_tls_the_client() {
     let no_authority = file_flag(&folder, "tls-client-ca", b"");
     let flags = ["serve", "--listen=127.0.0.1:0", &chain, &key, &no_authority];
     assert_eq!(phaserx().args(flags).output().unwrap().status.code(), Some(1));
+}
+
+/// Why no call can be made.
+async fn failure(url: &str, options: &ConnectOptions) -> String {
+    match Client::connect(url, options).await {
+        Ok(client) => soon(client.capabilities()).await.unwrap_err().message().into(),
+        Err(error) => error.reason,
+    }
+}
+
+#[tokio::test]
+async fn failed_handshakes_are_explained_at_both_ends_and_logged_at_a_bounded_rate() {
+    let (folder, authority) = (tempfile::tempdir().unwrap(), Authority::new("ours"));
+    let key = authority.0.key().serialize_pem();
+    let chain = file_flag(&folder, "tls-cert", &authority.pem());
+    let server = Server::start(&[&chain, &file_flag(&folder, "tls-key", key.as_bytes())]);
+    let mut trusting = ConnectOptions::default();
+    trusting.ca_pem = Some(authority.pem());
+
+    // A balancer's probe is no failure.
+    drop(TcpStream::connect(server.address()).unwrap());
+    assert!(failure(&server.url, &trusting).await.contains("CA:FALSE"));
+    server.until_logged("refused this end's certificate").await;
+    assert!(failure(server.address(), &ConnectOptions::default()).await.contains("use https://"));
+    server.until_logged("this port needs https://").await;
+    let plain = Server::start(&[]);
+    assert!(failure(plain.address(), &trusting).await.contains("does not speak TLS"));
+
+    for _ in 0..40 {
+        TcpStream::connect(server.address()).unwrap().write_all(b"hello, world").unwrap();
+    }
+    until(async || server.metric("failed_handshakes_total") == 42.0).await;
+    server.terminate();
+    server.until_logged("stopped").await;
+    assert_eq!(server.log().matches("WARN").count(), 10, "{}", server.log());
 }
 
 #[test]

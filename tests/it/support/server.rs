@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, ChildStderr, Command, ExitStatus, Stdio};
 
 use phaserx::client::{Client, ConnectOptions};
 use tempfile::NamedTempFile;
@@ -32,10 +32,21 @@ impl Server {
         Self::start_from(shell, flags)
     }
 
-    pub fn start_from(mut command: Command, flags: &[&str]) -> Self {
+    /// A server whose standard error is a pipe, which nobody reads but the caller.
+    pub fn start_piped(flags: &[&str]) -> (Self, ChildStderr) {
+        let mut server = Self::spawn(phaserx(), flags, |_| Stdio::piped());
+        let stderr = server.child.stderr.take().unwrap();
+        (server, stderr)
+    }
+
+    pub fn start_from(command: Command, flags: &[&str]) -> Self {
+        Self::spawn(command, flags, |log| log.reopen().unwrap().into())
+    }
+
+    fn spawn(mut command: Command, flags: &[&str], stderr: fn(&NamedTempFile) -> Stdio) -> Self {
         let log = NamedTempFile::new().unwrap();
-        command.args(["serve", "--listen", "127.0.0.1:0", "--metrics-listen", "127.0.0.1:0"]);
-        command.args(flags).stdout(Stdio::piped()).stderr(log.reopen().unwrap());
+        command.args(["serve", "--listen", "localhost:0", "--metrics-listen", "localhost:0"]);
+        command.args(flags).stdout(Stdio::piped()).stderr(stderr(&log));
         let mut child = command.spawn().unwrap();
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
         let mut server = Self { url: String::new(), metrics_address: String::new(), child, log };
@@ -94,8 +105,17 @@ impl Server {
     }
 
     pub fn terminate(&self) {
-        let kill = format!("kill -TERM {}", self.child.id());
+        self.signal("TERM");
+    }
+
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.child.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
+    /// Waits for the log, which is written a moment after the event, to hold `words`.
+    pub async fn until_logged(&self, words: &str) {
+        until(async || self.log().contains(words)).await;
     }
 
     pub async fn exit_status(&mut self) -> ExitStatus {

@@ -1,15 +1,16 @@
 //! From one PLFRAME's symbols to its BBFRAME.
 
+use std::cell::Cell;
+
 use num_complex::{Complex32, Complex64};
 
 use super::bbframe::{self, BbHeaderError};
 use super::bch::{self, BchError};
 use super::{BbHeader, FrameSize, Mode, PlScrambler, Pls, PlsKind, header};
 use super::{HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
-use crate::receiver::{Effort, FrameError, Options, Outcome, Receiver, Reception};
-
-/// With more unsatisfied checks, the LDPC decoder has left too many errors for BCH.
-const MOST_CHECKS_FOR_BCH: u32 = 64;
+use crate::receiver::{
+    Effort, FrameError, FrameInput, Options, Outcome, OuterCode, Receiver, Reception,
+};
 
 /// What a PLFRAME held.
 #[derive(Debug)]
@@ -154,8 +155,13 @@ fn receive_as(
     if has_foreign_pilots(mode, request) {
         options.effort = Effort::Quick;
     }
-    let mut reception =
-        receiver.receive_scrambled(&format, &options, samples, turns, request.stop)?;
+    let bch = OuterBch { mode, last: Cell::new(None) };
+    let mut reception = receiver.receive_input(FrameInput {
+        quarter_turns: turns,
+        outer_code: Some(&bch),
+        stop: request.stop,
+        ..FrameInput::new(&format, &options, samples)
+    })?;
     reception.phase.truncate(own.len());
     reception.precision.truncate(own.len());
     reception.diagnostics.collapses.retain_mut(|span| {
@@ -163,24 +169,39 @@ fn receive_as(
         span.start < span.end
     });
 
-    let nearly = reception.outcome != Outcome::NoSignal
-        && reception.diagnostics.unsatisfied_checks <= MOST_CHECKS_FOR_BCH;
-    let corrected = nearly.then(|| bch::correct(mode, &mut reception.bits));
     reception.bits.truncate(mode.kbch() / 8);
     bbframe::descramble(&mut reception.bits);
-    let verdict = match (corrected, reception.outcome) {
-        (Some(Ok(bch_corrections)), _) => {
+    let verdict = match (reception.outcome, bch.last.get()) {
+        (Outcome::Decoded, Some(Ok(bch_corrections))) => {
             Ok(Decoded { bch_corrections, header: BbHeader::parse(&reception.bits) })
         }
-        (Some(Err(error)), Outcome::Decoded) => Err(Failure::Bch(error)),
+        (_, Some(Err(error))) if reception.diagnostics.unsatisfied_checks == 0 => {
+            Err(Failure::Bch(error))
+        }
         _ => Err(diagnose(mode, &reception, request)),
     };
-    reception.outcome = match (&verdict, reception.outcome) {
-        (Ok(_), _) => Outcome::Decoded,
-        (Err(_), Outcome::Decoded) => Outcome::NotConverged,
-        (Err(_), outcome) => outcome,
-    };
     Ok(DataFrame { mode, reception, verdict })
+}
+
+/// A mode's BCH code, as the receiver's outer code.
+struct OuterBch {
+    mode: Mode,
+    /// What it made of the last bits that it was shown.
+    last: Cell<Option<Result<usize, BchError>>>,
+}
+
+impl OuterCode for OuterBch {
+    /// BCH corrects at most 12 bits, and most information bits are in three checks. That makes 36,
+    /// and the rest allows for wrong parity bits, which BCH does not see.
+    fn most_unsatisfied(&self) -> u32 {
+        64
+    }
+
+    fn correct(&self, information: &mut [u8]) -> bool {
+        let result = bch::correct(self.mode, information);
+        self.last.set(Some(result));
+        result.is_ok()
+    }
 }
 
 fn diagnose(mode: Mode, reception: &Reception, request: Request) -> Failure {

@@ -1,5 +1,6 @@
 //! One pass of a detector over a frame of the paper's DVB-S2 scenarios.
 
+use fearless_simd::Level;
 use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -17,6 +18,7 @@ use crate::simd;
 
 /// Random symbols with DVB-S2's pilots and 1° of phase noise.
 pub struct Bench {
+    level: Level,
     constellation: Constellation,
     layout: Layout,
     re: Vec<f32>,
@@ -41,9 +43,10 @@ impl Bench {
         let phase_noise = Scenario::DVBS2_QPSK.phase_noise.to_radians();
         let impairments =
             Impairments { esn0_db: esn0_db.into(), phase_noise, ..Impairments::default() };
-        Channel::new(impairments, 1).apply(&mut samples);
+        let level = simd::level();
+        Channel::at_level(level, impairments, 1).apply(&mut samples);
         let (re, im) = samples.iter().map(|sample| (sample.re, sample.im)).unzip();
-        Self { constellation, layout, re, im, esn0_db }
+        Self { level, constellation, layout, re, im, esn0_db }
     }
 
     /// The frame's length, pilots included.
@@ -53,8 +56,7 @@ impl Bench {
 
     /// Runs `detector` from samples to LLRs each time it is called.
     pub fn detector(&self, detector: Detector) -> impl FnMut() -> u32 {
-        let (mut paper, mut grid) =
-            (PaperDetectors::new(simd::level()), ExactGrid::new(simd::level()));
+        let (mut paper, mut grid) = (PaperDetectors::new(self.level), ExactGrid::new(self.level));
         let (frame, mut llrs) = (self.observation(), self.llrs());
         move || {
             let detector = paper.select(detector, &Tuning::default(), &frame).unwrap_or(&mut grid);
@@ -73,7 +75,7 @@ impl Bench {
     }
 
     fn observation(&self) -> Observation<'_> {
-        let Self { constellation, layout, re, im, esn0_db } = self;
+        let Self { constellation, layout, re, im, esn0_db, .. } = self;
         let noise_variance = 0.5 * 10f32.powf(-esn0_db / 10.0);
         let phase_noise = Scenario::DVBS2_QPSK.phase_noise.to_radians() as f32;
         Observation { constellation, layout, re, im, noise_variance, phase_noise }

@@ -3,14 +3,14 @@
 //! Turn the sample back by the mode's phase, and let `z` be the mode's precision and
 //! `w = r·c*/σ²`. The exact metric of point `c` is `|z + w| − |c|²/2σ²`, and to second order
 //! `|z + w| = z + Re w + g·(Im w)²`, with `1/g = 2(z + |r|²/σ²)`. The last term forgives errors
-//! along the circle as much as the phase is in doubt.
+//! along the circle as much as the phase is in total_precision.
 
 use std::f32::consts::{LN_2, SQRT_2};
 
 use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::{Cartesian, Knots, Signal};
+use super::{Cartesian, Knots, PolarFrame};
 use crate::modem::{Constellation, Role, soft_bits};
 use crate::simd::{LANES, load, splat, store};
 
@@ -18,19 +18,19 @@ use crate::simd::{LANES, load, splat, store};
 /// is far finer than the decoder's steps, and makes `exp` and `ln` one conversion each.
 const BITS_PER_NAT: f32 = (1 << 23) as f32 / LN_2;
 
-/// Writes the data bits' LLRs as planes, from samples that were `turned` back by `knots`.
+/// Writes the data bits' LLRs as planes, from samples that were `derotated` by `knots`.
 pub(crate) fn planes(
     level: Level,
-    signal: &Signal,
+    signal: &PolarFrame,
     knots: &Knots,
-    turned: &Cartesian,
+    derotated: &Cartesian,
     llrs: &mut [f32],
 ) {
     if !is_gray_qpsk(signal.constellation) {
-        return dispatch!(level, simd => demap_any(simd, signal, knots, turned, llrs));
+        return dispatch!(level, simd => demap_any(simd, signal, knots, derotated, llrs));
     }
     let (first, second) = llrs.split_at_mut(signal.layout.data_symbols());
-    dispatch!(level, simd => demap_qpsk(simd, signal, knots, turned, #[inline(always)] |index, (a, b)| {
+    dispatch!(level, simd => demap_qpsk(simd, signal, knots, derotated, #[inline(always)] |index, (a, b)| {
         store(a, first, index);
         store(b, second, index);
     }));
@@ -40,12 +40,12 @@ pub(crate) fn planes(
 /// formats saves sorting them.
 pub(crate) fn qpsk_pairs(
     level: Level,
-    signal: &Signal,
+    signal: &PolarFrame,
     knots: &Knots,
-    turned: &Cartesian,
+    derotated: &Cartesian,
     llrs: &mut [f32],
 ) {
-    dispatch!(level, simd => demap_qpsk(simd, signal, knots, turned, #[inline(always)] |index, (a, b)| {
+    dispatch!(level, simd => demap_qpsk(simd, signal, knots, derotated, #[inline(always)] |index, (a, b)| {
         let (low, high) = a.interleave(b);
         store(low, llrs, 2 * index);
         store(high, llrs, 2 * index + LANES);
@@ -62,28 +62,28 @@ pub(crate) fn is_gray_qpsk(constellation: &Constellation) -> bool {
     points.len() == corners.len() && points.iter().zip(corners).all(is_at)
 }
 
-/// A vector of turned samples, divided by σ².
+/// A vector of derotated samples, divided by σ².
 struct Weighted<S: Simd> {
     re: f32x8<S>,
     im: f32x8<S>,
     /// `g`.
-    forgiveness: f32x8<S>,
+    tangential_gain: f32x8<S>,
     /// Near 1 for a narrow mode. Near 0 where the phase is lost and the expansion does not hold.
-    trust: f32x8<S>,
+    shrinkage: f32x8<S>,
 }
 
 impl<S: Simd> Weighted<S> {
     #[inline(always)]
-    fn new(simd: S, turned: &Cartesian, start: usize, variance: f32, weight: f32) -> Self {
-        let (re, im) = (load(simd, &turned.re, start), load(simd, &turned.im, start));
+    fn new(simd: S, derotated: &Cartesian, start: usize, variance: f32, weight: f32) -> Self {
+        let (re, im) = (load(simd, &derotated.re, start), load(simd, &derotated.im, start));
         let variance = splat(simd, variance);
-        let doubt = re.mul_add(re, im * im).mul_add(variance * weight, 1.0);
-        let forgiveness = doubt.approximate_recip() * (variance * 0.5);
+        let total_precision = re.mul_add(re, im * im).mul_add(variance * weight, 1.0);
+        let tangential_gain = total_precision.approximate_recip() * (variance * 0.5);
         Self {
             re: re * weight,
             im: im * weight,
-            forgiveness,
-            trust: variance.mul_add(variance, 1.0).approximate_recip(),
+            tangential_gain,
+            shrinkage: variance.mul_add(variance, 1.0).approximate_recip(),
         }
     }
 }
@@ -93,22 +93,22 @@ impl<S: Simd> Weighted<S> {
 #[inline(always)]
 fn demap_qpsk<S: Simd>(
     simd: S,
-    signal: &Signal,
+    signal: &PolarFrame,
     knots: &Knots,
-    turned: &Cartesian,
+    derotated: &Cartesian,
     mut write: impl FnMut(usize, (f32x8<S>, f32x8<S>)),
 ) {
     let weight = signal.noise_variance.recip();
     for run in signal.layout.runs_of(Role::Data) {
         for at in (0..run.len).step_by(LANES) {
             let (start, index) = (run.start + at, run.index + at);
-            let Weighted { re, im, forgiveness, trust } =
-                Weighted::new(simd, turned, start, knots.variance_at(start), weight);
-            let coupling = re * im * forgiveness * (0.8 * SQRT_2);
+            let Weighted { re, im, tangential_gain, shrinkage } =
+                Weighted::new(simd, derotated, start, knots.variance_at(start), weight);
+            let coupling = re * im * tangential_gain * (0.8 * SQRT_2);
             let limit = 2.5 / SQRT_2;
             let first = re.mul_sub(SQRT_2, coupling * im.max(-limit).min(limit));
             let second = im.mul_sub(SQRT_2, coupling * re.max(-limit).min(limit));
-            write(index, (first * trust, second * trust));
+            write(index, (first * shrinkage, second * shrinkage));
         }
     }
 }
@@ -116,9 +116,9 @@ fn demap_qpsk<S: Simd>(
 #[inline(always)]
 fn demap_any<S: Simd>(
     simd: S,
-    signal: &Signal,
+    signal: &PolarFrame,
     knots: &Knots,
-    turned: &Cartesian,
+    derotated: &Cartesian,
     llrs: &mut [f32],
 ) {
     let (points, symbols) = (signal.constellation.points(), signal.layout.data_symbols());
@@ -130,14 +130,14 @@ fn demap_any<S: Simd>(
     let mut metrics = [splat(simd, 0.0); Constellation::MAX_POINTS];
     for group in signal.layout.groups().iter().filter(|group| group.role == Role::Data) {
         let variance = knots.variance_at(group.start);
-        let Weighted { re, im, forgiveness, trust } =
-            Weighted::new(simd, turned, group.start, variance, weight);
+        let Weighted { re, im, tangential_gain, shrinkage } =
+            Weighted::new(simd, derotated, group.start, variance, weight);
         let mut metrics = &mut metrics[..points.len()];
         let mut best = splat(simd, f32::MIN);
         for ((metric, point), &energy) in metrics.iter_mut().zip(points).zip(&energies) {
             let along = re.mul_add(point.re, im.mul_add(point.im, energy));
             let across = im.mul_sub(point.re, re * point.im);
-            *metric = (across * forgiveness).mul_add(across, along);
+            *metric = (across * tangential_gain).mul_add(across, along);
             best = best.max(*metric);
         }
         let (one, least) = (1f32.to_bits() as f32, 1e-30f32.to_bits() as f32);
@@ -148,7 +148,7 @@ fn demap_any<S: Simd>(
         for plane in llrs.chunks_exact_mut(symbols) {
             let (zero, one) = soft_bits::sum_out_first_bit(&mut metrics);
             let ratio = f32x8::float_from(zero.bitcast::<i32x8<S>>() - one.bitcast::<i32x8<S>>());
-            store(ratio * (trust * BITS_PER_NAT.recip()), plane, group.index);
+            store(ratio * (shrinkage * BITS_PER_NAT.recip()), plane, group.index);
         }
     }
 }
@@ -209,12 +209,12 @@ mod tests {
                 knots.phase.fill(frame.phase[0] / TAU as f32);
                 knots.variance.fill(variance as f32);
                 let mut llrs = vec![f32::NAN; data_symbols * frame.constellation.bits_per_symbol()];
-                let (signal, mut turned) = (frame.signal(), Cartesian::default());
-                signal.samples.remove(level, &carrier, Some(&knots), &mut turned);
-                planes(level, &signal, &knots, &turned, &mut llrs);
+                let (signal, mut derotated) = (frame.signal(), Cartesian::default());
+                signal.samples.derotate(level, &carrier, Some(&knots), &mut derotated);
+                planes(level, &signal, &knots, &derotated, &mut llrs);
                 if modulation == "qpsk" {
                     let mut pairs = vec![f32::NAN; llrs.len()];
-                    qpsk_pairs(level, &signal, &knots, &turned, &mut pairs);
+                    qpsk_pairs(level, &signal, &knots, &derotated, &mut pairs);
                     let in_planes = |at: usize| llrs[at % 2 * data_symbols + at / 2];
                     assert!(pairs.iter().copied().eq((0..llrs.len()).map(in_planes)), "{name}");
                 }

@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Polar, Signal};
+use super::{Polar, PolarFrame};
 use crate::modem::{Constellation, Layout, Pilots, Role};
 use crate::sim::channel::{Channel, Impairments};
 
@@ -64,9 +64,9 @@ impl Frame {
         }
     }
 
-    pub fn signal(&self) -> Signal<'_> {
+    pub fn signal(&self) -> PolarFrame<'_> {
         let Self { constellation, layout, polar, noise_variance, .. } = self;
-        Signal { constellation, layout, samples: polar, noise_variance: *noise_variance }
+        PolarFrame { constellation, layout, samples: polar, noise_variance: *noise_variance }
     }
 
     /// Each data symbol's position in the frame.

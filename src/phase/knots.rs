@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 use std::ops::Range;
 
-use super::Track;
+use super::PhaseTrack;
 
 /// The phase at the centres of consecutive blocks.
 #[derive(Debug, Clone, Default)]
@@ -48,7 +48,7 @@ impl Knots {
     }
 
     /// Overwrites `track` with a value for each of the frame's `symbols`.
-    pub fn expand(&self, symbols: usize, track: &mut Track) {
+    pub fn expand(&self, symbols: usize, track: &mut PhaseTrack) {
         self.interpolate(self.phase.iter().map(|turns| TAU * turns), symbols, &mut track.phase);
         self.interpolate(self.variance.iter().map(|v| v.recip()), symbols, &mut track.precision);
     }

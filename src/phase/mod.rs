@@ -4,65 +4,22 @@
 //! `n` has variance σ² in each component, so that N0 = 2σ².
 
 pub(crate) mod bessel;
-pub(crate) mod paper;
-
 mod carrier;
 pub(crate) mod demap;
+mod detect;
 pub(crate) mod estimate;
 #[cfg(test)]
 mod fixture;
 pub(crate) mod grid;
 pub(crate) mod knots;
+mod options;
+pub(crate) mod paper;
 mod polar;
 
 pub(crate) use carrier::{Carrier, TANGENT_SYMBOLS};
-
+pub(crate) use detect::{Detect, Observation, PhaseTrack};
 pub(crate) use knots::Knots;
-pub(crate) use polar::{Cartesian, Polar};
-
-use crate::modem::{Constellation, Layout};
-
-/// A frame as the estimators see it: at unit gain, with its carrier still on.
-#[derive(Clone, Copy)]
-pub(crate) struct Signal<'a> {
-    pub constellation: &'a Constellation,
-    pub layout: &'a Layout,
-    pub samples: &'a Polar,
-    /// σ².
-    pub noise_variance: f32,
-}
-
-/// A frame as a detector sees it: at unit gain, with the carrier offset removed.
-#[derive(Clone, Copy)]
-pub(crate) struct Observation<'a> {
-    pub constellation: &'a Constellation,
-    pub layout: &'a Layout,
-    /// The samples' real parts, one for each symbol of the layout.
-    pub re: &'a [f32],
-    pub im: &'a [f32],
-    /// σ², from 5e-7 (60 dB) up.
-    pub noise_variance: f32,
-    /// σΔ in radians. It may be zero.
-    pub phase_noise: f32,
-}
-
-/// A phase estimate for every symbol of a frame.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Track {
-    /// Radians, not necessarily wrapped.
-    pub phase: Vec<f32>,
-    /// The Tikhonov |z|: about 1/variance, in rad⁻².
-    pub precision: Vec<f32>,
-}
-
-/// Turns samples into soft bits in spite of phase noise. Detectors own their scratch.
-pub(crate) trait Detect {
-    /// Writes the extrinsic LLRs of the data bits into `llrs`, given the decoder's as `priors`.
-    ///
-    /// Both are [planes](crate::modem). A call without priors starts a new frame: nothing from
-    /// earlier calls may affect it. Returns how many messages were rejected.
-    fn detect(&mut self, frame: &Observation, priors: Option<&[f32]>, llrs: &mut [f32]) -> u32;
-
-    /// Overwrites `track` with the phase that the last call of `detect` believed in.
-    fn track(&self, frame: &Observation, track: &mut Track);
-}
+pub use options::{
+    BesselRatio, Detector, OptionError, Projection, Rejection, RejectionCondition, Tuning,
+};
+pub(crate) use polar::{Cartesian, Polar, PolarFrame};

@@ -1,4 +1,4 @@
-//! A frame's samples as radius and angle, in which form turning them is a subtraction.
+//! A frame's samples as radius and angle, in which form derotating them is a subtraction.
 
 use std::ops::Range;
 
@@ -6,11 +6,22 @@ use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
 use super::{Carrier, Knots, TANGENT_SYMBOLS};
+use crate::modem::{Constellation, Layout};
 use crate::simd::math::{angle, cos_sin};
 use crate::simd::{LANES, load, splat, store};
 
 /// Samples this many times larger than is typical are impulses, and are erased.
 const IMPULSE: f32 = 16.0;
+
+/// A frame as the estimators see it: at unit gain, with its carrier still on.
+#[derive(Clone, Copy)]
+pub(crate) struct PolarFrame<'a> {
+    pub constellation: &'a Constellation,
+    pub layout: &'a Layout,
+    pub samples: &'a Polar,
+    /// σ².
+    pub noise_variance: f32,
+}
 
 /// Samples as their real and imaginary parts.
 #[derive(Default)]
@@ -65,7 +76,7 @@ impl Polar {
     }
 
     /// Turns each of the first samples back by its number of quarter turns.
-    pub fn unscramble(&mut self, level: Level, quarter_turns: &[u8]) {
+    pub fn descramble(&mut self, level: Level, quarter_turns: &[u8]) {
         let angles = self.angle.iter_mut().zip(quarter_turns);
         dispatch!(level, _ => for (angle, &turns) in angles {
             *angle -= 0.25 * f32::from(turns);
@@ -83,16 +94,16 @@ impl Polar {
         self.unit = (self.unit * gain).min(f32::MAX);
     }
 
-    /// The real and imaginary parts of the samples from `start` on, turned back by `phase` turns.
+    /// The real and imaginary parts of the samples from `start` on, derotated by `phase` turns.
     #[inline(always)]
-    pub fn turned<S: Simd>(&self, start: usize, phase: f32x8<S>) -> (f32x8<S>, f32x8<S>) {
+    pub fn derotated<S: Simd>(&self, start: usize, phase: f32x8<S>) -> (f32x8<S>, f32x8<S>) {
         let (cos, sin) = cos_sin(load(phase.simd, &self.angle, start) - phase);
         let radius = load(phase.simd, &self.radius, start);
         (radius * cos, radius * sin)
     }
 
     /// Overwrites `out` with the samples less `carrier`, and less `knots` if there are any.
-    pub fn remove(
+    pub fn derotate(
         &self,
         level: Level,
         carrier: &Carrier,
@@ -176,7 +187,7 @@ mod tests {
                 let samples = spiral(len, size);
                 polar.load(level, &samples).unwrap();
                 let mut out = Cartesian { re: vec![f32::NAN; 3], im: Vec::new() };
-                polar.remove(level, &Carrier::steady(0.01), None, &mut out);
+                polar.derotate(level, &Carrier::steady(0.01), None, &mut out);
                 for (k, sample) in samples.iter().enumerate() {
                     let expected = sample / polar.unit * Complex32::cis(-TAU * 0.01 * k as f32);
                     let error = (Complex32::new(out.re[k], out.im[k]) - expected).norm();

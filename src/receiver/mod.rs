@@ -22,59 +22,54 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod auto;
-mod decoding;
+mod attempt;
+mod climb;
+mod contradiction;
+mod decoder;
+mod detection;
 mod format;
-mod job;
+mod input;
+mod ladder;
 mod options;
+mod prepare;
 mod reception;
 mod report;
 mod scheduled;
 mod slips;
+mod stages;
+mod stall;
 #[cfg(test)]
 mod tests;
 
 use fearless_simd::Level;
 pub use format::{FrameFormat, Payload};
+pub(crate) use input::{FrameInput, OuterCode};
 use num_complex::Complex32;
-pub use options::{
-    BesselRatio, Channel, Detector, Effort, OptionError, Options, Projection, Rejection,
-    RejectionCondition, Tuning,
-};
+pub use options::{Channel, Effort, Options};
 pub use reception::{
     ChannelEstimate, Contradiction, Diagnostics, FrameError, Outcome, Parameter, Reception,
 };
 
-use self::decoding::Decoding;
-use self::job::Job;
-use self::slips::SlipRepair;
-use crate::phase::estimate::{Aided, Survey};
-use crate::phase::grid::ExactGrid;
-use crate::phase::paper::PaperDetectors;
-use crate::phase::{Cartesian, Detect, Knots, Polar, Track};
+use self::attempt::Attempt;
+use self::ladder::Ladder;
+use self::prepare::Preparer;
+use self::report::Reporter;
+use self::stages::Stages;
+use crate::phase::Detect;
+pub use crate::phase::{
+    BesselRatio, Detector, OptionError, Projection, Rejection, RejectionCondition, Tuning,
+};
 
 /// Receives frames of any format, one at a time.
 ///
 /// It holds only scratch memory, so keep one for each thread. A result never depends on the
 /// frames that came before.
 pub struct Receiver {
-    samples: Polar,
-    work: Workspace,
-}
-
-/// The parts of the receiver, with their scratch.
-struct Workspace {
-    level: Level,
-    survey: Survey,
-    aided: Aided,
-    grid: ExactGrid,
-    paper: PaperDetectors,
-    slips: SlipRepair,
-    decoding: Decoding,
-    /// The samples less whatever phase the current step has taken off them.
-    turned: Cartesian,
-    knots: Knots,
-    track: Track,
+    preparer: Preparer,
+    stages: Stages,
+    ladder: Ladder,
+    best: Attempt,
+    reporter: Reporter,
 }
 
 impl Receiver {
@@ -84,19 +79,13 @@ impl Receiver {
     }
 
     pub(crate) fn at_level(level: Level) -> Self {
-        let work = Workspace {
-            level,
-            survey: Survey::new(level),
-            aided: Aided::default(),
-            grid: ExactGrid::new(level),
-            paper: PaperDetectors::new(level),
-            slips: SlipRepair::default(),
-            decoding: Decoding::new(level),
-            turned: Cartesian::default(),
-            knots: Knots::default(),
-            track: Track::default(),
-        };
-        Self { samples: Polar::default(), work }
+        Self {
+            preparer: Preparer::new(level),
+            stages: Stages::new(level),
+            ladder: Ladder::default(),
+            best: Attempt::default(),
+            reporter: Reporter::new(level),
+        }
     }
 
     /// Receives one frame, which has one sample for each symbol of `format`.
@@ -106,7 +95,7 @@ impl Receiver {
         options: &Options,
         samples: &[Complex32],
     ) -> Result<Reception, FrameError> {
-        self.run(format, options, (samples, &[]), &|| false, None)
+        self.receive_input(FrameInput::new(format, options, samples))
     }
 
     /// The same, but fails with [`FrameError::Stopped`] once `stop` returns true. It is asked
@@ -118,20 +107,12 @@ impl Receiver {
         samples: &[Complex32],
         stop: &dyn Fn() -> bool,
     ) -> Result<Reception, FrameError> {
-        self.run(format, options, (samples, &[]), stop, None)
+        self.receive_input(FrameInput { stop, ..FrameInput::new(format, options, samples) })
     }
 
-    /// The same for a frame whose sender turned each symbol on by a number of quarter turns.
-    /// Symbols beyond the end of `quarter_turns` were not turned.
-    pub(crate) fn receive_scrambled(
-        &mut self,
-        format: &FrameFormat,
-        options: &Options,
-        samples: &[Complex32],
-        quarter_turns: &[u8],
-        stop: &dyn Fn() -> bool,
-    ) -> Result<Reception, FrameError> {
-        self.run(format, options, (samples, quarter_turns), stop, None)
+    /// Receives one frame, which may be scrambled and have an outer code.
+    pub(crate) fn receive_input(&mut self, input: FrameInput) -> Result<Reception, FrameError> {
+        self.run(input, None)
     }
 
     /// Receives one frame with `detector` in place of the one that `options` names.
@@ -142,40 +123,29 @@ impl Receiver {
         options: &Options,
         samples: &[Complex32],
     ) -> Result<Reception, FrameError> {
-        self.run(format, options, (samples, &[]), &|| false, Some(detector))
+        self.run(FrameInput::new(format, options, samples), Some(detector))
     }
 
     fn run(
         &mut self,
-        format: &FrameFormat,
-        options: &Options,
-        (samples, quarter_turns): (&[Complex32], &[u8]),
-        stop: &dyn Fn() -> bool,
+        input: FrameInput,
         detector: Option<&mut dyn Detect>,
     ) -> Result<Reception, FrameError> {
-        options.validate()?;
-        if samples.len() != format.symbols() {
-            return Err(FrameError::WrongLength { expected: format.symbols(), got: samples.len() });
+        let Self { preparer, stages, ladder, best, reporter } = self;
+        let mut frame = preparer.prepare(input)?;
+        let automatic = frame.options.detector == Detector::Auto && detector.is_none();
+        if frame.is_silent() || automatic && frame.is_hopeless() {
+            return Ok(report::no_signal(&frame));
         }
-        let work = &mut self.work;
-        self.samples.load(work.level, samples).map_err(|index| FrameError::NotFinite { index })?;
-        self.samples.unscramble(work.level, quarter_turns);
-        let job = Job::new(work.level, format, options, &mut self.samples, stop);
-        let automatic = options.detector == Detector::Auto && detector.is_none();
-        if job.is_silent() || automatic && job.is_hopeless() {
-            return Ok(report::no_signal(&job));
-        }
-        work.survey.begin(&job.signal);
-        work.decoding.begin(format);
-        work.grid.bins = options.tuning.bins.map(|bins| bins as usize);
-        work.grid.leash = None;
+        stages.begin(&frame);
+        best.forget();
         // Without a code nothing tells when the cheap path was not good enough.
-        let hypothesis = if automatic && format.code().is_some() {
-            auto::receive(work, &job)?
+        if automatic && frame.format.code().is_some() {
+            ladder.climb(&mut frame, stages, best)?;
         } else {
-            scheduled::receive(work, &job, detector)?
-        };
-        Ok(report::reception(work, &job, &hypothesis))
+            scheduled::run(&frame, stages, detector, best)?;
+        }
+        Ok(reporter.report(&frame, stages, best))
     }
 }
 

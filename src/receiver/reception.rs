@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
-use super::OptionError;
+use crate::phase::OptionError;
 
 /// A frame's bits, phase and diagnostics.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -12,7 +12,8 @@ pub struct Reception {
     /// Whether the bits can be trusted.
     pub outcome: Outcome,
     /// The information bits, packed with the first in the top of a byte. Unless the frame
-    /// [decoded](Outcome::Decoded) they are a best guess, and with no signal there are none.
+    /// [decoded](Outcome::Decoded) they are those of the attempt that left the fewest checks
+    /// unsatisfied, as are the LLRs and the phase. With no signal there are none.
     pub bits: Vec<u8>,
     /// If asked for, `ln P(0)/P(1)` after decoding, for each bit of the codeword.
     pub llrs: Vec<f32>,
@@ -28,7 +29,7 @@ pub struct Reception {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// Every parity check holds.
+    /// The frame's checks hold: every parity check, or those of its outer code if it has one.
     Decoded,
     /// The frame has no code, so nothing vouches for its bits.
     Uncoded,
@@ -47,7 +48,7 @@ pub struct Diagnostics {
     pub turbo_iterations: u32,
     /// Decoder iterations, over all rounds.
     pub decoder_iterations: u32,
-    /// Parity checks that did not hold at the end.
+    /// Parity checks that did not hold, in the attempt that is reported.
     pub unsatisfied_checks: u32,
     /// Observations that an EP detector discarded, over all rounds.
     pub rejected_messages: u32,
@@ -107,19 +108,36 @@ pub enum Parameter {
 
 impl Display for Contradiction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = match self.parameter {
-            Parameter::Gain => "the gain",
-            Parameter::Esn0 => "Es/N0",
-            Parameter::PhaseNoise => "the phase noise",
-            Parameter::CarrierOffset => "the carrier offset",
+        let (name, scale, unit, usual_digits) = match self.parameter {
+            Parameter::Gain => ("the gain", 1.0, "", 2),
+            Parameter::Esn0 => ("Es/N0", 1.0, " dB", 1),
+            Parameter::PhaseNoise => ("the phase noise", 1f64.to_degrees(), "°", 2),
+            Parameter::CarrierOffset => ("the carrier offset", 1.0, " cycles a symbol", 1),
         };
-        let [given, measured] = [self.given, self.measured].map(|value| match self.parameter {
-            Parameter::Gain => format!("{value:.2e}"),
-            Parameter::Esn0 => format!("{value:.1} dB"),
-            Parameter::PhaseNoise => format!("{:.2}°", value.to_degrees()),
-            Parameter::CarrierOffset => format!("{value:.1e} cycles a symbol"),
-        });
-        write!(f, "{name} was given as {given}, but the signal shows {measured}")
+        let values = [self.given, self.measured].map(|value| scale * f64::from(value));
+        let print = |digits: usize| {
+            values.map(|value| match self.parameter {
+                Parameter::Gain | Parameter::CarrierOffset => format!("{value:.digits$e}"),
+                Parameter::Esn0 | Parameter::PhaseNoise => format!("{value:.digits$}"),
+            })
+        };
+        // With enough digits, the printed numbers are as far apart as the true ones, within a fifth.
+        let shows_the_difference = |printed: &[String; 2]| {
+            let [given, measured] = printed.each_ref().map(|text| text.parse().unwrap_or(f64::NAN));
+            ((given - measured) / (values[0] - values[1]) - 1.0).abs() < 0.2
+        };
+        match (usual_digits..12).map(print).find(shows_the_difference) {
+            Some([given, measured]) => {
+                write!(
+                    f,
+                    "{name} was given as {given}{unit}, but the signal shows {measured}{unit}"
+                )
+            }
+            None => {
+                let [given, _] = print(usual_digits);
+                write!(f, "{name} was given as {given}{unit}, which the signal does not bear out")
+            }
+        }
     }
 }
 

@@ -13,8 +13,8 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::FrameError;
-use super::job::Job;
-use crate::phase::estimate::Survey;
+use super::prepare::PreparedFrame;
+use crate::phase::estimate::CarrierEstimator;
 use crate::phase::{Carrier, Cartesian, Knots, demap, knots};
 use crate::simd::math::exp;
 use crate::simd::{LANES, load, store};
@@ -26,14 +26,15 @@ const MOST_IDLE_DRAWS: usize = 64;
 /// The decoder shrugs off a slip of fewer symbols, so stretches this alike are the same.
 const RESOLUTION_SYMBOLS: usize = 96;
 
-#[derive(Default)]
+/// The stage that repairs slips.
 pub(super) struct SlipRepair {
+    level: Level,
     drawn: Vec<f32>,
     unrepaired: Vec<f32>,
     trial: Knots,
     /// The stretches that lost to the current best path.
-    refuted: Vec<Stretch>,
-    turned: Cartesian,
+    refuted: Vec<Dispute>,
+    derotated: Cartesian,
     planes: Vec<f32>,
     beliefs: Vec<f32>,
     scratch: Vec<f32>,
@@ -41,39 +42,52 @@ pub(super) struct SlipRepair {
 
 /// Blocks in which one path is more than half a slip from another.
 #[derive(Clone)]
-struct Stretch {
+struct Dispute {
     blocks: Range<usize>,
     ahead: bool,
 }
 
 impl SlipRepair {
-    /// Replaces `best`, the survey's last track, with the path that satisfies the code best.
+    pub fn new(level: Level) -> Self {
+        Self {
+            level,
+            drawn: Vec::new(),
+            unrepaired: Vec::new(),
+            trial: Knots::default(),
+            refuted: Vec::new(),
+            derotated: Cartesian::default(),
+            planes: Vec::new(),
+            beliefs: Vec::new(),
+            scratch: Vec::new(),
+        }
+    }
+
+    /// Replaces `best`, the estimator's last track, with the path that satisfies the code best.
     /// Returns how many stretches that moved, or `None` if no stretch was in doubt.
     pub fn repair(
         &mut self,
-        level: Level,
-        job: &Job,
-        survey: &Survey,
+        frame: &PreparedFrame,
+        estimator: &CarrierEstimator,
         carrier: &Carrier,
         best: &mut Knots,
     ) -> Result<Option<u32>, FrameError> {
-        let (slip, resolution) = (survey.slip(), RESOLUTION_SYMBOLS.div_ceil(best.block_len));
+        let (slip, resolution) = (estimator.slip(), RESOLUTION_SYMBOLS.div_ceil(best.block_len));
         // A fixed seed keeps the result a function of the frame.
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
         self.unrepaired.clone_from(&best.phase);
         self.drawn.clone_from(&best.phase);
         self.commit_to_one_mode(best);
-        survey.draw(&mut rng, &mut best.phase);
+        estimator.draw(&mut rng, &mut best.phase);
         self.trial.clone_from(best);
         self.refuted.clear();
-        let mut best_score = self.score(level, job, carrier);
+        let mut best_score = self.score(frame, carrier);
 
         let (mut trials, mut last_dispute) = (0, 0);
         for draw in 0..MOST_DRAWS {
             if trials >= MOST_TRIALS || draw > last_dispute + MOST_IDLE_DRAWS {
                 break;
             }
-            survey.draw(&mut rng, &mut self.drawn);
+            estimator.draw(&mut rng, &mut self.drawn);
             let mut from = 0;
             while let Some(stretch) = next_stretch(&self.drawn, &best.phase, from, slip) {
                 from = stretch.blocks.end;
@@ -82,10 +96,10 @@ impl SlipRepair {
                 {
                     continue;
                 }
-                job.check_stop()?;
+                frame.check_stop()?;
                 (trials, last_dispute) = (trials + 1, draw);
                 self.splice(&best.phase, stretch.blocks.clone(), slip);
-                let score = self.score(level, job, carrier);
+                let score = self.score(frame, carrier);
                 if score > best_score {
                     best_score = score;
                     best.phase.clone_from(&self.trial.phase);
@@ -120,17 +134,13 @@ impl SlipRepair {
     }
 
     /// The soft syndrome along the trial path: about the log-likelihood that the checks hold.
-    fn score(&mut self, level: Level, job: &Job, carrier: &Carrier) -> f32 {
-        let format = job.format;
+    fn score(&mut self, frame: &PreparedFrame, carrier: &Carrier) -> f32 {
+        let (level, format, signal) = (self.level, frame.format, frame.signal());
         self.planes.resize(format.plane_bits(), 0.0);
         self.beliefs.resize(format.coded_bits(), 0.0);
-        job.signal.samples.remove(level, carrier, Some(&self.trial), &mut self.turned);
-        demap::planes(level, &job.signal, &self.trial, &self.turned, &mut self.planes);
-        dispatch!(level, simd => for at in (0..self.planes.len()).step_by(LANES) {
-            // tanh(LLR/2)
-            let odds = exp(load(simd, &self.planes, at).min(30.0));
-            store((odds - 1.0) / (odds + 1.0), &mut self.planes, at);
-        });
+        signal.samples.derotate(level, carrier, Some(&self.trial), &mut self.derotated);
+        demap::planes(level, &signal, &self.trial, &self.derotated, &mut self.planes);
+        dispatch!(level, simd => to_soft_signs(simd, &mut self.planes));
         format.interleaver.to_codeword(
             &self.planes,
             format.constellation.bits_per_symbol(),
@@ -142,7 +152,7 @@ impl SlipRepair {
     }
 }
 
-impl Stretch {
+impl Dispute {
     fn is_like(&self, other: &Self, resolution: usize) -> bool {
         let (a, b) = (&self.blocks, &other.blocks);
         self.ahead == other.ahead
@@ -154,6 +164,15 @@ impl Stretch {
     }
 }
 
+/// Replaces each LLR with `tanh(LLR/2)`.
+#[inline(always)]
+fn to_soft_signs<S: Simd>(simd: S, llrs: &mut [f32]) {
+    for at in (0..llrs.len()).step_by(LANES) {
+        let odds = exp(load(simd, llrs, at).min(30.0));
+        store((odds - 1.0) / (odds + 1.0), llrs, at);
+    }
+}
+
 /// How far `phase` is ahead of `other`, within half a turn.
 fn gap(phase: f32, other: f32) -> f32 {
     let gap = phase - other;
@@ -161,10 +180,10 @@ fn gap(phase: f32, other: f32) -> f32 {
 }
 
 /// The first stretch from block `from` on where `path` has slipped relative to `other`.
-fn next_stretch(path: &[f32], other: &[f32], from: usize, slip: f32) -> Option<Stretch> {
+fn next_stretch(path: &[f32], other: &[f32], from: usize, slip: f32) -> Option<Dispute> {
     let apart = |block: usize| gap(path[block], other[block]);
     let start = (from..path.len()).find(|&block| apart(block).abs() > slip / 2.0)?;
     let end =
         (start..path.len()).find(|&block| apart(block).abs() < slip / 4.0).unwrap_or(path.len());
-    Some(Stretch { blocks: start..end, ahead: apart(start) > 0.0 })
+    Some(Dispute { blocks: start..end, ahead: apart(start) > 0.0 })
 }

@@ -4,7 +4,7 @@ use fearless_simd::Level;
 use num_complex::Complex32;
 
 use crate::phase::paper::Chain;
-use crate::phase::{Detect, Observation, Track};
+use crate::phase::{Detect, Observation, PhaseTrack};
 
 /// A detector with a genie.
 pub(super) struct Genie {
@@ -30,7 +30,7 @@ impl Detect for Genie {
         0
     }
 
-    fn track(&self, _: &Observation, track: &mut Track) {
+    fn track(&self, _: &Observation, track: &mut PhaseTrack) {
         self.chain.track(track);
     }
 }

@@ -52,11 +52,16 @@ pub(crate) struct Channel {
 }
 
 impl Channel {
+    /// At the SIMD level of this process.
     pub fn new(impairments: Impairments, seed: u64) -> Self {
+        Self::at_level(simd::level(), impairments, seed)
+    }
+
+    pub fn at_level(level: Level, impairments: Impairments, seed: u64) -> Self {
         let Impairments { esn0_db, samples_per_symbol, .. } = impairments;
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         Self {
-            level: simd::level(),
+            level,
             noise_deviation: (samples_per_symbol / 2.0 / 10f64.powf(esn0_db / 10.0)).sqrt() as f32,
             step_deviation: impairments.phase_noise / TAU / samples_per_symbol.sqrt(),
             drift: impairments.drift / samples_per_symbol.powi(2),

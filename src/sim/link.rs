@@ -2,13 +2,14 @@
 
 use std::fmt::{self, Display};
 
+use fearless_simd::Level;
 use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::ErrorCounts;
 use super::bounds::Genie;
 use super::channel::{Channel, Impairments};
-use super::{Experiment, Tally};
 use crate::dvbs2::receiver::{self as plframe, Content, PlFrameError, Request};
 use crate::dvbs2::{HEADER_SYMBOLS, Mode, PlScrambler, Transmitter};
 use crate::modem::FormatError;
@@ -95,6 +96,15 @@ impl Display for Contender {
     }
 }
 
+/// A receiver on a link.
+pub(crate) struct Experiment<'a> {
+    pub link: &'a Link,
+    pub contender: Contender,
+    /// The link and the contender supply the channel and the detector.
+    pub options: Options,
+    pub seed: u64,
+}
+
 /// Why a frame could not be simulated.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum SimError {
@@ -108,6 +118,7 @@ pub(crate) enum SimError {
 
 /// One thread's transmitter and receiver.
 pub(super) struct Station {
+    level: Level,
     receiver: Receiver,
     genie: Genie,
     transmitter: Transmitter,
@@ -115,10 +126,11 @@ pub(super) struct Station {
 }
 
 impl Station {
-    pub fn new() -> Self {
+    pub fn new(level: Level) -> Self {
         Self {
-            receiver: Receiver::new(),
-            genie: Genie::new(crate::simd::level()),
+            level,
+            receiver: Receiver::at_level(level),
+            genie: Genie::new(level),
             transmitter: Transmitter::default(),
             scrambler: PlScrambler::default(),
         }
@@ -130,11 +142,12 @@ impl Station {
         experiment: &Experiment,
         esn0_db: f64,
         number: u64,
-    ) -> Result<Tally, SimError> {
+    ) -> Result<ErrorCounts, SimError> {
         let Experiment { link, contender, .. } = *experiment;
         let stream = Xoshiro256PlusPlus::seed_from_u64(experiment.seed).next_u64();
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(stream.wrapping_add(number));
-        let mut channel = Channel::new(Impairments { esn0_db, ..link.impairments }, rng.next_u64());
+        let impairments = Impairments { esn0_db, ..link.impairments };
+        let mut channel = Channel::at_level(self.level, impairments, rng.next_u64());
         let mut options =
             Options { channel: link.told(esn0_db), omit_phase: true, ..experiment.options.clone() };
         if let Contender::Real(detector) = contender {
@@ -217,11 +230,11 @@ impl Station {
 }
 
 /// Bits that the receiver did not give count as zeros.
-fn score(reception: &Reception, sent: &[u8], bits: usize) -> Tally {
+fn score(reception: &Reception, sent: &[u8], bits: usize) -> ErrorCounts {
     let received = reception.bits.iter().chain(std::iter::repeat(&0));
     let bit_errors = sent.iter().zip(received).map(|(a, b)| u64::from((a ^ b).count_ones())).sum();
     let accepted = matches!(reception.outcome, Outcome::Decoded | Outcome::Uncoded);
-    Tally {
+    ErrorCounts {
         frames: 1,
         frame_errors: u64::from(bit_errors > 0 || !accepted),
         bits: bits as u64,

@@ -5,16 +5,16 @@
 
 mod bounds;
 pub(crate) mod channel;
+mod counts;
 pub(crate) mod dvbs2;
 mod link;
 mod runner;
 mod scenario;
-mod tally;
 #[cfg(test)]
 mod tests;
 pub(crate) mod threshold;
 
-pub(crate) use link::{Contender, Frames, Link, SimError};
-pub(crate) use runner::{Experiment, Runner, Stop};
+pub(crate) use counts::{ErrorCounts, Point};
+pub(crate) use link::{Contender, Experiment, Frames, Link, SimError};
+pub(crate) use runner::{Runner, Stop};
 pub(crate) use scenario::Scenario;
-pub(crate) use tally::{Point, Tally};

@@ -6,18 +6,10 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc;
 
-use super::link::Station;
-use super::{Contender, Link, SimError, Tally};
-use crate::receiver::Options;
+use fearless_simd::Level;
 
-/// A receiver on a link.
-pub(crate) struct Experiment<'a> {
-    pub link: &'a Link,
-    pub contender: Contender,
-    /// The link and the contender supply the channel and the detector.
-    pub options: Options,
-    pub seed: u64,
-}
+use super::link::Station;
+use super::{ErrorCounts, Experiment, SimError};
 
 /// Which frames to run.
 #[derive(Debug, Clone)]
@@ -34,8 +26,8 @@ pub(crate) struct Runner {
 }
 
 impl Runner {
-    pub fn new(threads: NonZeroUsize) -> Self {
-        Self { stations: (0..threads.get()).map(|_| Station::new()).collect() }
+    pub fn new(level: Level, threads: NonZeroUsize) -> Self {
+        Self { stations: (0..threads.get()).map(|_| Station::new(level)).collect() }
     }
 
     /// Counts errors at one Es/N0, and shows `progress` the count after each frame.
@@ -44,8 +36,8 @@ impl Runner {
         experiment: &Experiment,
         esn0_db: f64,
         stop: &Stop,
-        progress: &mut dyn FnMut(&Tally),
-    ) -> Result<Tally, SimError> {
+        progress: &mut dyn FnMut(&ErrorCounts),
+    ) -> Result<ErrorCounts, SimError> {
         let (next, errors) = (&AtomicU64::new(stop.frames.start), &AtomicU64::new(0));
         std::thread::scope(|scope| {
             let (sender, results) = mpsc::channel();
@@ -68,17 +60,17 @@ impl Runner {
                 });
             }
             drop(sender);
-            let (mut tally, mut early) = (Tally::default(), BTreeMap::new());
+            let (mut counts, mut early) = (ErrorCounts::default(), BTreeMap::new());
             for (number, result) in results {
                 early.insert(number, result);
-                while tally.frame_errors < stop.errors
-                    && let Some(result) = early.remove(&(stop.frames.start + tally.frames))
+                while counts.frame_errors < stop.errors
+                    && let Some(result) = early.remove(&(stop.frames.start + counts.frames))
                 {
-                    tally.add(&result?);
-                    progress(&tally);
+                    counts.add(&result?);
+                    progress(&counts);
                 }
             }
-            Ok(tally)
+            Ok(counts)
         })
     }
 }

@@ -25,9 +25,9 @@ fn distributed() -> Link {
     link("qpsk", &Scenario::DISTRIBUTED.pilots(), Scenario::DISTRIBUTED.phase_noise)
 }
 
-fn run(experiment: &Experiment, ebn0_db: f64, stop: &Stop, threads: usize) -> Tally {
+fn run(experiment: &Experiment, ebn0_db: f64, stop: &Stop, threads: usize) -> ErrorCounts {
     let esn0_db = ebn0_db + experiment.link.rate_db();
-    let mut runner = Runner::new(NonZeroUsize::new(threads).unwrap());
+    let mut runner = Runner::new(crate::simd::level(), NonZeroUsize::new(threads).unwrap());
     runner.run(experiment, esn0_db, stop, &mut |_| {}).unwrap()
 }
 
@@ -40,10 +40,10 @@ fn frame_errors(
 ) -> u64 {
     let options = Options { tuning, ..Options::default() };
     let experiment = Experiment { link, contender, options, seed: 1 };
-    let tally = run(&experiment, ebn0_db, &Stop { frames: 0..frames, errors: u64::MAX }, 2);
-    assert_eq!((tally.frames, tally.bits), (frames, 2000 * frames));
-    assert_eq!(tally.undetected_errors, 0);
-    tally.frame_errors
+    let counts = run(&experiment, ebn0_db, &Stop { frames: 0..frames, errors: u64::MAX }, 2);
+    assert_eq!((counts.frames, counts.bits), (frames, 2000 * frames));
+    assert_eq!(counts.undetected_errors, 0);
+    counts.frame_errors
 }
 
 #[test]

@@ -16,7 +16,9 @@ use self::links::LinkArgs;
 use self::output::{Found, Output};
 use self::plot::Axis;
 use super::Failure;
-use crate::sim::{Contender, Experiment, Frames, Point, Runner, SimError, Stop, Tally, threshold};
+use crate::sim::{
+    Contender, ErrorCounts, Experiment, Frames, Point, Runner, SimError, Stop, threshold,
+};
 
 /// The SNRs in dB that may be asked for.
 const SNR_RANGE: std::ops::RangeInclusive<f64> = -20.0..=100.0;
@@ -118,7 +120,10 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let style = ProgressStyle::with_template("{prefix} {wide_bar} {msg} ({eta} left)")?;
     let mut simulation = Simulation {
         args,
-        runner: Runner::new(threads.map_or_else(std::thread::available_parallelism, Ok)?),
+        runner: Runner::new(
+            crate::simd::level(),
+            threads.map_or_else(std::thread::available_parallelism, Ok)?,
+        ),
         output: Output::new(args.json, links.iter().map(|link| link.name.as_str())),
         style,
         points: Vec::new(),
@@ -161,19 +166,20 @@ impl Simulation<'_> {
             args.esn0.iter().flat_map(|snrs| &snrs.0).map(|&db| (rounded(db - rate_db), db));
         for (ebn0_db, esn0_db) in by_bit.chain(by_symbol) {
             let bar = self.bar(experiment, stop.frames.end);
-            let tally = self.runner.run(experiment, esn0_db, &stop, &mut |tally: &Tally| {
-                let by_errors =
-                    stop.frames.end as f64 * tally.frame_errors as f64 / stop.errors as f64;
-                bar.set_position(tally.frames.max(by_errors as u64));
-                bar.set_message(format!(
-                    "Eb/N0 {ebn0_db:.2} dB: {} of {} frames failed",
-                    tally.frame_errors, tally.frames
-                ));
-            })?;
+            let counts =
+                self.runner.run(experiment, esn0_db, &stop, &mut |counts: &ErrorCounts| {
+                    let by_errors =
+                        stop.frames.end as f64 * counts.frame_errors as f64 / stop.errors as f64;
+                    bar.set_position(counts.frames.max(by_errors as u64));
+                    bar.set_message(format!(
+                        "Eb/N0 {ebn0_db:.2} dB: {} of {} frames failed",
+                        counts.frame_errors, counts.frames
+                    ));
+                })?;
             bar.finish_and_clear();
             let (scenario, detector) =
                 (experiment.link.name.clone(), experiment.contender.to_string());
-            let point = Point { scenario, detector, ebn0_db, esn0_db, tally };
+            let point = Point { scenario, detector, ebn0_db, esn0_db, counts };
             self.output.point(&point)?;
             self.points.push(point);
         }
@@ -188,11 +194,11 @@ impl Simulation<'_> {
         let found = threshold::search(fer, frames, link.too_weak_db(), |esn0_db, frames| {
             let (first, esn0_db) = (frames.start, esn0_db.max(*SNR_RANGE.start()));
             bar.set_message(format!("Es/N0 {esn0_db:.2} dB"));
-            let progress = &mut |tally: &Tally| bar.set_position(first + tally.frames);
-            let tally =
+            let progress = &mut |counts: &ErrorCounts| bar.set_position(first + counts.frames);
+            let counts =
                 self.runner.run(experiment, esn0_db, &Stop { frames, errors: 1 }, progress)?;
-            trials += tally.frames;
-            Ok::<_, SimError>((tally.frame_errors > 0).then(|| first + tally.frames - 1))
+            trials += counts.frames;
+            Ok::<_, SimError>((counts.frame_errors > 0).then(|| first + counts.frames - 1))
         })?;
         bar.finish_and_clear();
         Ok(self.output.found(&Found {

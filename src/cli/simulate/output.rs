@@ -46,19 +46,19 @@ impl Output {
     }
 
     pub fn point(&mut self, point: &Point) -> io::Result<()> {
-        let Point { ebn0_db, esn0_db, tally, .. } = point;
-        let (fer, fer_interval, ber) = (tally.fer(), tally.fer_interval(), tally.ber());
+        let Point { ebn0_db, esn0_db, counts, .. } = point;
+        let (fer, fer_interval, ber) = (counts.fer(), counts.fer_interval(), counts.ber());
         if self.json {
             return json_line(&Rates { point, fer, fer_interval, ber });
         }
         let [low, high] = fer_interval;
-        let iterations = tally.decoder_iterations as f64 / tally.frames as f64;
+        let iterations = counts.decoder_iterations as f64 / counts.frames as f64;
         self.row(
             [&point.scenario, &point.detector],
             " Eb/N0   Es/N0   frames  errors      FER        95% interval      BER  iterations",
             &format!(
                 "{ebn0_db:6.2}  {esn0_db:6.2} {:8} {:7} {fer:8.2e}  {low:7.1e} to {high:7.1e} {ber:8.2e} {iterations:11.1}",
-                tally.frames, tally.frame_errors
+                counts.frames, counts.frame_errors
             ),
         )
     }

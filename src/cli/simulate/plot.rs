@@ -5,7 +5,7 @@ use std::ops::Range;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use crate::sim::{Point, Tally};
+use crate::sim::{ErrorCounts, Point};
 
 /// The picture could not be drawn.
 pub(crate) type PlotError = DrawingAreaErrorKind<std::io::Error>;
@@ -37,7 +37,7 @@ struct Curve {
     label: String,
     colour: RGBAColor,
     /// By rising SNR. Points without an error have no place on a logarithmic axis.
-    points: Vec<(f64, Tally)>,
+    points: Vec<(f64, ErrorCounts)>,
 }
 
 /// A curve for each scenario and detector among `points`, with 95% intervals on the frame errors.
@@ -60,8 +60,8 @@ pub(crate) fn draw(points: &[Point], axis: Axis) -> Result<String, PlotError> {
             curves.push(Curve { label, colour, points: Vec::new() });
             curves.len() - 1
         });
-        if point.tally.frame_errors > 0 {
-            curves[place].points.push((snr(point), point.tally));
+        if point.counts.frame_errors > 0 {
+            curves[place].points.push((snr(point), point.counts));
         }
     }
     curves.iter_mut().for_each(|curve| curve.points.sort_by(|a, b| a.0.total_cmp(&b.0)));
@@ -77,9 +77,9 @@ pub(crate) fn draw(points: &[Point], axis: Axis) -> Result<String, PlotError> {
     let (panels, legend) = root.split_horizontally(2 * PANEL.0);
     let (left, right) = panels.split_horizontally(PANEL.0);
     let x_name = if axis == Axis::Ebn0 { "Eb/N0 (dB)" } else { "Es/N0 (dB)" };
-    panel(&left, &curves, span.clone(), [x_name, "Bit error rate"], |tally| (tally.ber(), None))?;
-    panel(&right, &curves, span, [x_name, "Frame error rate"], |tally| {
-        (tally.fer(), Some(tally.fer_interval()))
+    panel(&left, &curves, span.clone(), [x_name, "Bit error rate"], |counts| (counts.ber(), None))?;
+    panel(&right, &curves, span, [x_name, "Frame error rate"], |counts| {
+        (counts.fer(), Some(counts.fer_interval()))
     })?;
     legend.draw(&Text::new(
         shared.unwrap_or_default(),
@@ -101,9 +101,9 @@ fn panel(
     curves: &[Curve],
     span: Range<f64>,
     [x_name, y_name]: [&str; 2],
-    rate: fn(&Tally) -> (f64, Option<[f64; 2]>),
+    rate: fn(&ErrorCounts) -> (f64, Option<[f64; 2]>),
 ) -> Result<(), PlotError> {
-    let rates = curves.iter().flat_map(|curve| &curve.points).map(|(_, tally)| rate(tally).0);
+    let rates = curves.iter().flat_map(|curve| &curve.points).map(|(_, counts)| rate(counts).0);
     let lowest = rates.filter(|&rate| rate > 0.0).fold(0.1, f64::min);
     let floor = 10f64.powf(lowest.log10().floor());
     let mut chart = ChartBuilder::on(area)
@@ -124,10 +124,10 @@ fn panel(
         .draw()?;
     for Curve { colour, points, .. } in curves {
         let marks =
-            points.iter().map(|(snr, tally)| (*snr, rate(tally).0)).filter(|mark| mark.1 > 0.0);
+            points.iter().map(|(snr, counts)| (*snr, rate(counts).0)).filter(|mark| mark.1 > 0.0);
         let intervals = points
             .iter()
-            .filter_map(|(snr, tally)| Some(rate(tally).1?.map(|end| (*snr, end.max(floor)))));
+            .filter_map(|(snr, counts)| Some(rate(counts).1?.map(|end| (*snr, end.max(floor)))));
         chart.draw_series(intervals.map(|ends| PathElement::new(ends, colour.mix(0.5))))?;
         chart.draw_series(LineSeries::new(marks, colour.stroke_width(2).filled()).point_size(3))?;
     }

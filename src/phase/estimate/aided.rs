@@ -6,15 +6,15 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
 use super::Hypothesis;
-use super::matched::{Matched, RadialFit, STRETCH};
+use super::matched::{LONGEST_BLOCK, Matched, RadialFit};
 use super::wander::likeliest_phase_noise;
-use crate::phase::{Carrier, Knots, Signal, knots};
+use crate::phase::{Carrier, Knots, PolarFrame, knots};
 use crate::simd::math::angle;
 use crate::simd::{LANES, load, splat, store};
 
 /// A channel as its codeword shows it, relative to the signal's gain.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Measurement {
+pub(crate) struct AidedEstimate {
     pub gain: f32,
     pub noise_variance: f32,
     pub phase_noise: f32,
@@ -23,7 +23,7 @@ pub(crate) struct Measurement {
 
 /// Measures and smooths frames whose symbols are known.
 #[derive(Default)]
-pub(crate) struct Aided {
+pub(crate) struct DataAidedEstimator {
     matched: Matched,
     phases: Vec<f32>,
     /// Tikhonov messages into each block from the blocks before and after it.
@@ -31,16 +31,16 @@ pub(crate) struct Aided {
     backward: Vec<Complex32>,
 }
 
-impl Aided {
+impl DataAidedEstimator {
     /// Measures the channel, given the label of each data symbol and the hypothesis under which
     /// the frame decoded. Either other method may follow this one.
     pub fn measure(
         &mut self,
         level: Level,
-        signal: &Signal,
+        signal: &PolarFrame,
         labels: &[u8],
         prior: &Hypothesis,
-    ) -> Measurement {
+    ) -> AidedEstimate {
         let (block_len, mut radial) =
             (measuring_block_len(signal, prior.phase_noise), RadialFit::default());
         self.matched.learn(level, signal, labels);
@@ -50,7 +50,7 @@ impl Aided {
         // A last, short block has its centre elsewhere.
         let whole_blocks = signal.layout.symbols() / block_len;
         if whole_blocks < 8 {
-            return Measurement { gain, noise_variance, phase_noise, carrier };
+            return AidedEstimate { gain, noise_variance, phase_noise, carrier };
         }
         self.phases.resize(whole_blocks, 0.0);
         let parts = bytemuck::cast_slice(&self.matched.products);
@@ -69,15 +69,15 @@ impl Aided {
         let phase_noise = dispatch!(level, simd => likeliest_phase_noise(simd, &self.phases, variances, block_len));
         // The phase's wander within a block has shortened the symbols.
         let gain = gain * (phase_noise.powi(2) * block_len as f32 / 12.0).exp();
-        Measurement { gain, noise_variance, phase_noise, carrier: carrier + trend }
+        AidedEstimate { gain, noise_variance, phase_noise, carrier: carrier + trend }
     }
 
     /// Overwrites `knots` with the phase that is left once the channel's carrier is removed.
     pub fn smooth(
         &mut self,
         level: Level,
-        signal: &Signal,
-        channel: &Measurement,
+        signal: &PolarFrame,
+        channel: &AidedEstimate,
         knots: &mut Knots,
     ) {
         let block_len = smoothing_block_len(signal, channel, 0.25);
@@ -90,8 +90,8 @@ impl Aided {
     pub fn predict_variance(
         &mut self,
         level: Level,
-        signal: &Signal,
-        channel: &Measurement,
+        signal: &PolarFrame,
+        channel: &AidedEstimate,
         knots: &mut Knots,
     ) {
         let Matched { block_len, products, energies, .. } = &mut self.matched;
@@ -108,8 +108,8 @@ impl Aided {
     fn pass_messages(
         &mut self,
         level: Level,
-        signal: &Signal,
-        channel: &Measurement,
+        signal: &PolarFrame,
+        channel: &AidedEstimate,
         knots: &mut Knots,
     ) {
         let (block_len, seen) = (self.matched.block_len, &mut self.matched.products);
@@ -145,16 +145,19 @@ impl Aided {
 }
 
 /// At most `share` of the time over which the smoother averages.
-fn smoothing_block_len(signal: &Signal, channel: &Measurement, share: f32) -> usize {
+fn smoothing_block_len(signal: &PolarFrame, channel: &AidedEstimate, share: f32) -> usize {
     let averaging = channel.noise_variance.sqrt() / (channel.gain * channel.phase_noise);
-    1 << ((share * averaging) as usize).min(signal.layout.symbols() / 16).clamp(1, STRETCH).ilog2()
+    1 << ((share * averaging) as usize)
+        .min(signal.layout.symbols() / 16)
+        .clamp(1, LONGEST_BLOCK)
+        .ilog2()
 }
 
 /// Blocks long enough for their phase to stand clear of the noise. Beyond that they grow, for
 /// speed, while the phase's wander within one stays well under the noise and many blocks remain.
-fn measuring_block_len(signal: &Signal, phase_noise: f32) -> usize {
+fn measuring_block_len(signal: &PolarFrame, phase_noise: f32) -> usize {
     let needed = (24.0 * signal.noise_variance) as usize;
     let harmless = (0.5 * signal.noise_variance.sqrt() / phase_noise.powi(2)) as usize;
     let affordable = harmless.min(signal.layout.symbols() / 400).clamp(LANES, 64);
-    (1 << affordable.ilog2()).max(needed.min(STRETCH).next_power_of_two())
+    (1 << affordable.ilog2()).max(needed.min(LONGEST_BLOCK).next_power_of_two())
 }

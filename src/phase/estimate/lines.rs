@@ -11,13 +11,13 @@ use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 use rustfft::FftPlanner;
 
-use super::vertex;
+use super::peak::vertex;
 use crate::phase::grid::{BlockSums, Table};
 use crate::simd::math::cos_sin;
 use crate::simd::{LANES, lane_numbers, splat};
 
 /// The search covers this many cycles a symbol on either side of zero.
-const REACH: f64 = 2.6e-3;
+const SEARCH_RANGE: f64 = 2.6e-3;
 /// Noise alone often gives a window this many nats.
 const NOISE_NATS: f32 = 4.0;
 const MOST_LINES: usize = 4;
@@ -120,8 +120,8 @@ impl LineFinder {
         let spectra = &self.spectra[..self.harmonics];
         self.windows.clear();
         let mut half_width = spectra[0].scale.recip();
-        while half_width < REACH / 2.0 {
-            let steps = (REACH / half_width) as i32;
+        while half_width < SEARCH_RANGE / 2.0 {
+            let steps = (SEARCH_RANGE / half_width) as i32;
             for offset in (-steps..=steps).map(|step| f64::from(step) * half_width) {
                 let mut window = Line { offset, half_width, evidence: 0.0 };
                 window.evidence =
@@ -200,8 +200,8 @@ pub(super) fn pilot_offsets(
     phase_noise: f32,
 ) -> impl Iterator<Item = f64> + use<> {
     const POINTS: usize = 128;
-    const STEP: f64 = 2.0 * REACH / POINTS as f64;
-    let offset_of = |point: f64| STEP * point - REACH;
+    const STEP: f64 = 2.0 * SEARCH_RANGE / POINTS as f64;
+    let offset_of = |point: f64| STEP * point - SEARCH_RANGE;
     let mut scores = [0.0f32; POINTS];
     dispatch!(level, simd => for (out, first) in scores.as_chunks_mut::<LANES>().0.iter_mut().zip((0..).step_by(LANES)) {
         let offsets = lane_numbers(simd).mul_add(STEP as f32, offset_of(f64::from(first)) as f32);

@@ -7,12 +7,12 @@ use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
 use crate::modem::{Constellation, Role, Run};
-use crate::phase::{Carrier, Signal, TANGENT_SYMBOLS};
+use crate::phase::{Carrier, PolarFrame, TANGENT_SYMBOLS};
 use crate::simd::math::{angle, cos_sin};
 use crate::simd::{LANES, load, splat, store};
 
 /// The longest block. This many symbols are worked on at a time, and stay in the first cache.
-pub(super) const STRETCH: usize = 256;
+pub(super) const LONGEST_BLOCK: usize = 256;
 
 /// Sums over the blocks of a frame whose symbols are known.
 #[derive(Default)]
@@ -28,7 +28,7 @@ pub(super) struct Matched {
 
 impl Matched {
     /// Takes in the label of each data symbol.
-    pub fn learn(&mut self, level: Level, signal: &Signal, labels: &[u8]) {
+    pub fn learn(&mut self, level: Level, signal: &PolarFrame, labels: &[u8]) {
         let Sent { labels: kept, points, pilots } = &mut self.sent;
         labels.clone_into(kept);
         points.resize(Constellation::MAX_POINTS, [0.0; 2]);
@@ -51,7 +51,7 @@ impl Matched {
     pub fn add_up(
         &mut self,
         level: Level,
-        signal: &Signal,
+        signal: &PolarFrame,
         carrier: &Carrier,
         block_len: usize,
         mut radial: Option<&mut RadialFit>,
@@ -59,18 +59,22 @@ impl Matched {
         self.block_len = block_len;
         self.products.clear();
         self.energies.clear();
-        let mut stretch = Stretch { re: [0.0; STRETCH], im: [0.0; STRETCH], sent: [0.0; STRETCH] };
+        let mut strip = Strip {
+            re: [0.0; LONGEST_BLOCK],
+            im: [0.0; LONGEST_BLOCK],
+            sent: [0.0; LONGEST_BLOCK],
+        };
         let (mut sent, mut runs, symbols) =
-            ([[0.0; 2]; STRETCH], signal.layout.runs(), signal.layout.symbols());
-        dispatch!(level, simd => for start in (0..symbols).step_by(STRETCH) {
+            ([[0.0; 2]; LONGEST_BLOCK], signal.layout.runs(), signal.layout.symbols());
+        dispatch!(level, simd => for start in (0..symbols).step_by(LONGEST_BLOCK) {
             self.sent.look_up(&mut runs, start, &mut sent);
-            stretch.turn_back(simd, signal, carrier, sent.as_flattened(), start);
-            for first in (0..STRETCH.min(symbols - start)).step_by(block_len) {
-                let (product, energy) = stretch.add_up(simd, first..first + block_len);
+            strip.derotate(simd, signal, carrier, sent.as_flattened(), start);
+            for first in (0..LONGEST_BLOCK.min(symbols - start)).step_by(block_len) {
+                let (product, energy) = strip.add_up(simd, first..first + block_len);
                 self.products.push(product);
                 self.energies.push(energy);
                 if let Some(radial) = &mut radial {
-                    radial.add(simd, &stretch, first..first + block_len, product);
+                    radial.add(simd, &strip, first..first + block_len, product);
                 }
             }
         });
@@ -87,12 +91,12 @@ struct Sent {
 
 impl Sent {
     /// Writes the symbols from `start` on, or zeros past the end, and drops the runs that end there.
-    fn look_up(&self, runs: &mut &[Run], start: usize, out: &mut [[f32; 2]; STRETCH]) {
+    fn look_up(&self, runs: &mut &[Run], start: usize, out: &mut [[f32; 2]; LONGEST_BLOCK]) {
         let points = &self.points[..Constellation::MAX_POINTS];
         let mut done = 0;
-        while let Some(run) = runs.first().filter(|_| done < STRETCH) {
+        while let Some(run) = runs.first().filter(|_| done < LONGEST_BLOCK) {
             let skipped = start + done - run.start;
-            let (index, len) = (run.index + skipped, (run.len - skipped).min(STRETCH - done));
+            let (index, len) = (run.index + skipped, (run.len - skipped).min(LONGEST_BLOCK - done));
             let out = &mut out[done..done + len];
             match run.role {
                 Role::Pilot => out.copy_from_slice(&self.pilots[index..index + len]),
@@ -109,25 +113,25 @@ impl Sent {
     }
 }
 
-/// Samples turned back by the carrier and by what was sent. Past the frame's end they are zero.
-struct Stretch {
-    re: [f32; STRETCH],
-    im: [f32; STRETCH],
+/// Samples derotated by the carrier and by what was sent. Past the frame's end they are zero.
+struct Strip {
+    re: [f32; LONGEST_BLOCK],
+    im: [f32; LONGEST_BLOCK],
     /// The radii of [`Sent`].
-    sent: [f32; STRETCH],
+    sent: [f32; LONGEST_BLOCK],
 }
 
-impl Stretch {
+impl Strip {
     #[inline(always)]
-    fn turn_back<S: Simd>(
+    fn derotate<S: Simd>(
         &mut self,
         simd: S,
-        signal: &Signal,
+        signal: &PolarFrame,
         carrier: &Carrier,
         sent: &[f32],
         start: usize,
     ) {
-        for first in (0..STRETCH).step_by(TANGENT_SYMBOLS) {
+        for first in (0..LONGEST_BLOCK).step_by(TANGENT_SYMBOLS) {
             let mut ramp = carrier.tangent(simd, start + first);
             for at in (first..first + TANGENT_SYMBOLS).step_by(LANES) {
                 let (angle, radius) =
@@ -137,7 +141,7 @@ impl Stretch {
                 store(radius, &mut self.sent, at);
             }
         }
-        for at in (0..STRETCH).step_by(LANES) {
+        for at in (0..LONGEST_BLOCK).step_by(LANES) {
             let (cos, sin) = cos_sin(load(simd, &self.re, at));
             let radius = load(simd, &signal.samples.radius, start + at);
             store(radius * cos, &mut self.re, at);
@@ -179,21 +183,15 @@ pub(super) struct RadialFit {
 
 impl RadialFit {
     #[inline(always)]
-    fn add<S: Simd>(
-        &mut self,
-        simd: S,
-        stretch: &Stretch,
-        block: Range<usize>,
-        product: Complex32,
-    ) {
+    fn add<S: Simd>(&mut self, simd: S, strip: &Strip, block: Range<usize>, product: Complex32) {
         let direction = product * product.norm_sqr().sqrt().max(1e-20).recip();
         let zero = splat(simd, 0.0);
         let mut sums = [zero; 4];
         for at in block.step_by(LANES) {
-            let radius = load(simd, &stretch.sent, at).max(zero);
+            let radius = load(simd, &strip.sent, at).max(zero);
             let is_data = radius.simd_gt(zero).select(splat(simd, 1.0), zero);
-            let along = load(simd, &stretch.re, at)
-                .mul_add(direction.re, load(simd, &stretch.im, at) * direction.im);
+            let along = load(simd, &strip.re, at)
+                .mul_add(direction.re, load(simd, &strip.im, at) * direction.im);
             let departure = along.mul_sub(is_data, radius);
             sums[0] += is_data;
             sums[1] = radius.mul_add(radius, sums[1]);

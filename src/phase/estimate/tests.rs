@@ -3,7 +3,7 @@
 use super::*;
 use crate::modem::Pilots;
 use crate::phase::fixture::{Frame, channel, wrapped};
-use crate::phase::{Carrier, Knots, Track};
+use crate::phase::{Carrier, Knots, PhaseTrack};
 use crate::sim::channel::Impairments;
 use crate::simd::levels;
 
@@ -23,17 +23,17 @@ fn radii_give_gain_and_snr_whatever_the_phase_does() {
                 30_001,
                 channel(esn0_db, 5.0, 2e-3),
             );
-            let strength =
-                Strength::measure(level, &frame.polar, &frame.constellation, &frame.layout);
-            let error_db = 10.0 * f64::from(strength.snr).log10() - esn0_db;
+            let estimate =
+                SnrEstimate::measure(level, &frame.polar, &frame.constellation, &frame.layout);
+            let error_db = 10.0 * f64::from(estimate.snr).log10() - esn0_db;
             assert!(error_db.abs() < tolerance_db, "{name}, {modulation}: off by {error_db} dB");
-            assert!((strength.gain() - 1.0).abs() < 0.04, "{name}, {modulation}: {strength:?}");
+            assert!((estimate.gain() - 1.0).abs() < 0.04, "{name}, {modulation}: {estimate:?}");
         }
     }
 }
 
 #[test]
-fn a_survey_finds_the_offset_and_the_phase_noise() {
+fn the_line_search_finds_the_offset_and_the_phase_noise() {
     let cases = [
         ("qpsk", DVBS2_PILOTS(), channel(-2.0, 0.5, 1.9e-3)),
         ("qpsk", NO_PILOT_BLOCKS(), channel(2.0, 1.0, -1.3e-3)),
@@ -43,11 +43,11 @@ fn a_survey_finds_the_offset_and_the_phase_noise() {
         ("32apsk", DVBS2_PILOTS(), channel(16.0, 2.0, 2e-3)),
     ];
     for (name, level) in levels() {
-        let mut survey = Survey::new(level);
+        let mut estimator = CarrierEstimator::new(level);
         for (modulation, pilots, channel) in &cases {
             let frame = Frame::new(level, modulation, pilots, 20_003, *channel);
-            survey.begin(&frame.signal());
-            let found = survey.quick(&frame.signal(), Given::default());
+            estimator.begin(&frame.signal());
+            let found = estimator.search_line(&frame.signal(), Given::default());
             let offset_error = found.carrier.offset_at(10_000.0) - channel.carrier_offset;
             let ratio = f64::from(found.phase_noise) / channel.phase_noise;
             let tolerance = 5e-5 + 4e-3 * channel.phase_noise;
@@ -60,20 +60,21 @@ fn a_survey_finds_the_offset_and_the_phase_noise() {
 }
 
 #[test]
-fn a_careful_survey_follows_a_drifting_carrier() {
+fn the_candidate_search_follows_a_drifting_carrier() {
     let drifting = Impairments { drift: 8e-8, ..channel(2.0, 0.3, -1e-3) };
     let level = crate::simd::level();
     let frame = Frame::new(level, "qpsk", &NO_PILOT_BLOCKS(), 32_400, drifting);
-    let mut survey = Survey::new(level);
-    survey.begin(&frame.signal());
-    let found = survey.careful(&frame.signal(), Given::default())[0];
+    let mut estimator = CarrierEstimator::new(level);
+    estimator.begin(&frame.signal());
+    let found = estimator.search_candidates(&frame.signal(), Given::default())[0];
     assert!((found.carrier.drift / 8e-8 - 1.0).abs() < 0.05, "{found:?}");
     assert!((found.carrier.offset + 1e-3).abs() < 1e-4, "{found:?}");
 }
 
 #[test]
 fn known_symbols_give_the_channel_and_an_honest_precision() {
-    let (mut aided, mut knots, mut track) = (Aided::default(), Knots::default(), Track::default());
+    let (mut aided, mut knots, mut track) =
+        (DataAidedEstimator::default(), Knots::default(), PhaseTrack::default());
     let cases = [
         ("qpsk", -2.0, 0.5),
         ("qpsk", 2.0, 6.0),
@@ -135,7 +136,7 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
 
 #[test]
 fn only_a_steady_phase_is_tracked_from_part_of_the_data() {
-    let (mut knots, mut track) = (Knots::default(), Track::default());
+    let (mut knots, mut track) = (Knots::default(), PhaseTrack::default());
     for (name, level) in levels() {
         for (data_symbols, degrees) in [(9_000, 0.04), (16_111, 0.04), (16_250, 0.1), (9_000, 1.0)]
         {
@@ -149,9 +150,9 @@ fn only_a_steady_phase_is_tracked_from_part_of_the_data() {
             let phase_noise = (degrees as f32).to_radians();
             let told =
                 Hypothesis { carrier: Carrier::steady(1e-3), phase_noise, log_likelihood: 0.0 };
-            let mut survey = Survey::new(level);
-            survey.begin(&frame.signal());
-            let was_tracked = survey.track_sparsely(&frame.signal(), &told, &mut knots);
+            let mut estimator = CarrierEstimator::new(level);
+            estimator.begin(&frame.signal());
+            let was_tracked = estimator.track_sparsely(&frame.signal(), &told, &mut knots);
             assert_eq!(was_tracked, degrees < 1.0, "{name}");
             if was_tracked {
                 knots.expand(frame.samples.len(), &mut track);

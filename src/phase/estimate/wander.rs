@@ -2,13 +2,13 @@
 
 use fearless_simd::{f32x8, prelude::*};
 
-use super::vertex;
+use super::peak::vertex;
 use crate::simd::math::{exp, ln};
 use crate::simd::{LANES, lane_numbers, splat, store};
 
-/// σΔ is scored at sixteen values from this many degrees up, each `LADDER_RATIO` times the last.
+/// σΔ is scored at sixteen values from this many degrees up, each `RATIO` times the last.
 const LEAST_PHASE_NOISE: f32 = 0.02;
-const LADDER_RATIO: f32 = 1.55;
+const RATIO: f32 = 1.55;
 
 /// The likeliest σΔ, given each block's phase in radians and the variance of its measurement.
 #[inline(always)]
@@ -18,11 +18,11 @@ pub(super) fn likeliest_phase_noise<S: Simd>(
     variances: impl Iterator<Item = f32>,
     block_len: usize,
 ) -> f32 {
-    let rung = |number: f32| (LEAST_PHASE_NOISE * LADDER_RATIO.powf(number)).to_radians();
-    let rungs = exp(lane_numbers(simd) * LADDER_RATIO.ln());
+    let candidate = |number: f32| (LEAST_PHASE_NOISE * RATIO.powf(number)).to_radians();
+    let ratios = exp(lane_numbers(simd) * RATIO.ln());
     let mut filters = [
-        Kalman::new(rungs * rung(0.0), block_len, phases[0]),
-        Kalman::new(rungs * rung(LANES as f32), block_len, phases[0]),
+        Kalman::new(ratios * candidate(0.0), block_len, phases[0]),
+        Kalman::new(ratios * candidate(LANES as f32), block_len, phases[0]),
     ];
     for (&phase, variance) in phases.iter().zip(variances) {
         for filter in &mut filters {
@@ -37,7 +37,7 @@ pub(super) fn likeliest_phase_noise<S: Simd>(
         Some(&[before, at, after]) => vertex(before.into(), at.into(), after.into()),
         _ => 0.0,
     };
-    rung(best as f32 + step as f32)
+    candidate(best as f32 + step as f32)
 }
 
 /// Filters of the blocks' mean phases, with a σΔ in each lane.

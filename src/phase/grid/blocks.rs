@@ -3,8 +3,9 @@
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use rand::{Rng, RngExt};
 
-use super::chain::{Chain, know_nothing, know_sector};
-use super::{BlockSums, Lanes, Table, summarise};
+use super::bins::{Lanes, summarise};
+use super::walk::{RandomWalk, know_nothing, know_sector};
+use super::{BlockSums, Table};
 use crate::phase::{Knots, knots};
 use crate::simd::math::exp;
 use crate::simd::{LANES, load, splat, store};
@@ -22,7 +23,7 @@ pub(crate) struct BlockGrid {
     likelihoods: Vec<Lanes>,
     /// The log of what the likelihoods were divided by.
     log_scale: f64,
-    chain: Chain,
+    walk: RandomWalk,
     belief: Vec<Lanes>,
     /// For each block, the belief given it and the blocks before it.
     forward: Vec<Lanes>,
@@ -73,7 +74,7 @@ impl BlockGrid {
     }
 
     fn start(&mut self, phase_noise: f32) {
-        self.chain.configure(self.bins, phase_noise.powi(2) * self.block_len as f32);
+        self.walk.configure(self.bins, phase_noise.powi(2) * self.block_len as f32);
         know_sector(&mut self.belief, self.bins, self.sectors);
     }
 
@@ -85,7 +86,7 @@ impl BlockGrid {
         dispatch!(level, simd => for batch in self.likelihoods.chunks(16 * self.bins / LANES) {
             let mut product = 1.0;
             for likelihood in batch.chunks_exact(self.bins / LANES) {
-                product *= f64::from(self.chain.advance(simd, &mut self.belief, likelihood));
+                product *= f64::from(self.walk.advance(simd, &mut self.belief, likelihood));
             }
             log_likelihood += product.ln();
         });
@@ -122,7 +123,7 @@ impl BlockGrid {
                 *out =
                     (f32x8::load_array(simd, *prior) * f32x8::load_array(simd, *seen)).to_array();
             }
-            self.chain.advance(simd, &mut self.belief, likelihood);
+            self.walk.advance(simd, &mut self.belief, likelihood);
         }
     }
 
@@ -146,7 +147,7 @@ impl BlockGrid {
             }
             let scale = total.reduce_sum().recip();
             (re[block], im[block]) = (cos_sum.reduce_sum() * scale, sin_sum.reduce_sum() * scale);
-            self.chain.advance(simd, &mut self.belief, likelihood);
+            self.walk.advance(simd, &mut self.belief, likelihood);
         }
     }
 
@@ -167,7 +168,7 @@ impl BlockGrid {
                     let weigh = |(step, tap): (isize, f32)| {
                         (later + step, tap * forward[wrapped(from + step) as usize])
                     };
-                    choose(rng, self.chain.moves().map(weigh))
+                    choose(rng, self.walk.moves().map(weigh))
                 }
             };
             *phase = bin as f32 / bins as f32;

@@ -7,11 +7,11 @@ use std::f32::consts::TAU;
 
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 
-use super::chain::{Chain, know_nothing, know_sector};
+use super::bins::{Circle, Lanes, assumed_sectors, bins_needed, summarise};
 use super::orbits::Orbits;
-use super::{Circle, Lanes, assumed_sectors, bins_needed, summarise};
+use super::walk::{RandomWalk, know_nothing, know_sector};
 use crate::modem::{Constellation, Role, Run, soft_bits};
-use crate::phase::{Detect, Observation, Track};
+use crate::phase::{Detect, Observation, PhaseTrack};
 use crate::simd::math::{cos_sin, exp};
 use crate::simd::{LANES, load, splat, store, transpose};
 
@@ -27,16 +27,13 @@ pub(crate) struct ExactGrid {
     level: Level,
     /// Overrides the grid's own choice.
     pub bins: Option<usize>,
-    /// If set, the phase is held within this many radians of `guide`.
-    pub leash: Option<f32>,
-    pub guide: Track,
     stored_vectors: usize,
-    chain: Chain,
+    walk: RandomWalk,
     group: Group,
     belief: Vec<Lanes>,
     backward: Vec<Lanes>,
     checkpoints: Vec<Lanes>,
-    track: Track,
+    track: PhaseTrack,
 }
 
 /// What is known about one group of symbols.
@@ -55,10 +52,19 @@ struct Group {
     others_rows: Vec<Lanes>,
 }
 
+/// The phases that a detection may consider.
+#[derive(Clone, Copy)]
+pub(crate) struct PhaseWindow<'a> {
+    /// For each symbol, in radians.
+    pub centre: &'a [f32],
+    pub half_width: f32,
+}
+
 /// The inputs of one call.
 struct Pass<'a> {
     frame: &'a Observation<'a>,
     priors: Option<&'a [f32]>,
+    window: Option<PhaseWindow<'a>>,
     /// 1/σ².
     weight: f32,
 }
@@ -68,15 +74,13 @@ impl ExactGrid {
         Self {
             level,
             bins: None,
-            leash: None,
-            guide: Track::default(),
             stored_vectors: STORED_VECTORS,
-            chain: Chain::default(),
+            walk: RandomWalk::default(),
             group: Group::default(),
             belief: Vec::new(),
             backward: Vec::new(),
             checkpoints: Vec::new(),
-            track: Track::default(),
+            track: PhaseTrack::default(),
         }
     }
 
@@ -84,6 +88,29 @@ impl ExactGrid {
     #[cfg(test)]
     pub(super) fn storing(self, vectors: usize) -> Self {
         Self { stored_vectors: vectors, ..self }
+    }
+
+    /// As [`Detect::detect`], with the phases outside `window` ruled out.
+    pub fn detect_within(
+        &mut self,
+        frame: &Observation,
+        window: Option<PhaseWindow>,
+        priors: Option<&[f32]>,
+        llrs: &mut [f32],
+    ) {
+        let bins = self.bins.unwrap_or_else(|| {
+            let fewest = bins_needed(frame.constellation, frame.noise_variance, BIN_WIDTH);
+            self.group.orbits.cheapest_bins(frame.constellation.points(), fewest)
+        });
+        self.group.resize(frame.constellation, bins);
+        self.walk.configure(bins, frame.phase_noise.powi(2));
+        self.track.phase.resize(frame.layout.symbols(), 0.0);
+        self.track.precision.resize(frame.layout.symbols(), 0.0);
+        // Rounding the phase to a bin is noise too. Half of it falls on each component.
+        let rounding = (TAU / bins as f32).powi(2) / 24.0;
+        let pass =
+            Pass { frame, priors, window, weight: (frame.noise_variance + rounding).recip() };
+        dispatch!(self.level, simd => self.run(simd, &pass, llrs));
     }
 
     #[inline(always)]
@@ -138,11 +165,7 @@ impl ExactGrid {
             for symbol in (0..run.len).rev() {
                 let stored = &mut self.backward[(number * LANES + symbol) * row..][..row];
                 stored.copy_from_slice(&self.belief);
-                self.chain.advance(
-                    simd,
-                    &mut self.belief,
-                    &self.group.mixture_rows[symbol * row..],
-                );
+                self.walk.advance(simd, &mut self.belief, &self.group.mixture_rows[symbol * row..]);
             }
         }
     }
@@ -166,11 +189,7 @@ impl ExactGrid {
                 for (out, (a, b)) in self.group.others_rows[symbol * row..].iter_mut().zip(both) {
                     *out = (f32x8::load_array(simd, *a) * f32x8::load_array(simd, *b)).to_array();
                 }
-                self.chain.advance(
-                    simd,
-                    &mut self.belief,
-                    &self.group.mixture_rows[symbol * row..],
-                );
+                self.walk.advance(simd, &mut self.belief, &self.group.mixture_rows[symbol * row..]);
             }
             let (phase, variance) = self.group.posterior(simd);
             store(phase * TAU, &mut self.track.phase, run.start);
@@ -203,8 +222,8 @@ impl ExactGrid {
             }
             self.group.mix(re, im, pass.weight, weights);
         }
-        if let Some(leash) = self.leash {
-            self.group.confine(load(simd, &self.guide.phase, run.start), leash);
+        if let Some(PhaseWindow { centre, half_width }) = pass.window {
+            self.group.confine(load(simd, centre, run.start), half_width);
         }
         self.group.lay_out_rows(simd);
     }
@@ -271,15 +290,15 @@ impl Group {
         }
     }
 
-    /// Rules out the bins further than `leash` from `guide`, both in radians.
+    /// Rules out the bins further than `half_width` from `centre`, both in radians.
     #[inline(always)]
-    fn confine<S: Simd>(&mut self, guide: f32x8<S>, leash: f32) {
-        let (simd, (guide_cos, guide_sin)) = (guide.simd, cos_sin(guide * TAU.recip()));
-        let least = leash.cos();
+    fn confine<S: Simd>(&mut self, centre: f32x8<S>, half_width: f32) {
+        let (simd, (centre_cos, centre_sin)) = (centre.simd, cos_sin(centre * TAU.recip()));
+        let least = half_width.cos();
         for ((out, &cos), &sin) in
             self.mixture.iter_mut().zip(&self.circle.cos).zip(&self.circle.sin)
         {
-            let near = guide_cos.mul_add(cos, guide_sin * sin).simd_gt(least);
+            let near = centre_cos.mul_add(cos, centre_sin * sin).simd_gt(least);
             *out = near.select(f32x8::load_array(simd, *out), splat(simd, 1e-20)).to_array();
         }
     }
@@ -345,22 +364,11 @@ impl Group {
 
 impl Detect for ExactGrid {
     fn detect(&mut self, frame: &Observation, priors: Option<&[f32]>, llrs: &mut [f32]) -> u32 {
-        let bins = self.bins.unwrap_or_else(|| {
-            let fewest = bins_needed(frame.constellation, frame.noise_variance, BIN_WIDTH);
-            self.group.orbits.cheapest_bins(frame.constellation.points(), fewest)
-        });
-        self.group.resize(frame.constellation, bins);
-        self.chain.configure(bins, frame.phase_noise.powi(2));
-        self.track.phase.resize(frame.layout.symbols(), 0.0);
-        self.track.precision.resize(frame.layout.symbols(), 0.0);
-        // Rounding the phase to a bin is noise too. Half of it falls on each component.
-        let rounding = (TAU / bins as f32).powi(2) / 24.0;
-        let pass = Pass { frame, priors, weight: (frame.noise_variance + rounding).recip() };
-        dispatch!(self.level, simd => self.run(simd, &pass, llrs));
+        self.detect_within(frame, None, priors, llrs);
         0
     }
 
-    fn track(&self, _: &Observation, track: &mut Track) {
+    fn track(&self, _: &Observation, track: &mut PhaseTrack) {
         track.phase.clone_from(&self.track.phase);
         track.precision.clone_from(&self.track.precision);
     }

@@ -3,10 +3,11 @@
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::table::REACH;
-use super::{Lanes, Table, assumed_sectors};
+use super::Table;
+use super::bins::{Lanes, MOST_BINS, assumed_sectors};
+use super::table::ADDRESSABLE;
 use crate::modem::Role;
-use crate::phase::{Carrier, Signal, TANGENT_SYMBOLS};
+use crate::phase::{Carrier, PolarFrame, TANGENT_SYMBOLS};
 use crate::simd::math::cos_sin;
 use crate::simd::{LANES, lane_numbers, load, splat};
 
@@ -60,7 +61,7 @@ impl BlockSums {
     pub fn gather(
         &mut self,
         level: Level,
-        signal: &Signal,
+        signal: &PolarFrame,
         table: &Table,
         carrier: &Carrier,
         cut: Blocks,
@@ -87,7 +88,7 @@ impl BlockSums {
     fn locate_data<S: Simd>(
         &mut self,
         simd: S,
-        signal: &Signal,
+        signal: &PolarFrame,
         table: &Table,
         carrier: &Carrier,
         cut: Blocks,
@@ -113,7 +114,7 @@ impl BlockSums {
     fn add_pilots<S: Simd>(
         &mut self,
         simd: S,
-        signal: &Signal,
+        signal: &PolarFrame,
         table: &Table,
         carrier: &Carrier,
         cut: Blocks,
@@ -121,7 +122,7 @@ impl BlockSums {
         let (weight, shift) = (table.noise_variance().recip(), self.block_len.trailing_zeros());
         let groups = signal.layout.runs_of(Role::Pilot).flat_map(|run| run.pieces(LANES));
         for group in groups.take_while(|group| group.start < cut.symbols) {
-            let (re, im) = signal.samples.turned(group.start, carrier.phases(simd, group.start));
+            let (re, im) = signal.samples.derotated(group.start, carrier.phases(simd, group.start));
             let known = (group.start..cut.symbols).zip(&signal.layout.pilots()[group.indices()]);
             for (lane, (position, pilot)) in known.enumerate() {
                 self.pilots[position >> shift] +=
@@ -138,7 +139,8 @@ impl BlockSums {
         let blocks = self.places.chunks(cut.len / cut.stride() / LANES);
         for (sums, block) in self.data.chunks_exact_mut(table.period / LANES).zip(blocks) {
             for (sum, bin) in sums.iter_mut().zip((0..).step_by(LANES)) {
-                let rows: &[f32; REACH] = table.rows[bin..].first_chunk().expect("a built table");
+                let rows: &[f32; ADDRESSABLE] =
+                    table.rows[bin..].first_chunk().expect("a built table");
                 // Four running sums hide the latency of the additions.
                 let mut partial = [splat(simd, 0.0); 4];
                 for places in block {
@@ -158,7 +160,7 @@ impl BlockSums {
         series.clear();
         series.resize(self.blocks(), Complex32::ZERO);
         dispatch!(level, simd => {
-            let mut waves = [(splat(simd, 0.0), splat(simd, 0.0)); super::MOST_BINS / LANES];
+            let mut waves = [(splat(simd, 0.0), splat(simd, 0.0)); MOST_BINS / LANES];
             for (wave, bin) in waves[..vectors].iter_mut().zip((0..).step_by(LANES)) {
                 *wave = cos_sin((lane_numbers(simd) + bin as f32) * (order as f32 / table.bins() as f32));
             }

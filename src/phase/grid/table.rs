@@ -9,7 +9,7 @@ use std::f32::consts::TAU;
 use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::{Circle, MOST_BINS, bins_needed, resolved_deviation};
+use super::bins::{Circle, MOST_BINS, bins_needed, resolved_deviation};
 use crate::modem::{Constellation, soft_bits};
 use crate::simd::math::{cos_sin, exp, ln, wrap};
 use crate::simd::{LANES, lane_numbers, load, splat, store};
@@ -17,7 +17,7 @@ use crate::simd::{LANES, lane_numbers, load, splat, store};
 /// Relative to the noise's deviation. It may be coarse, since the exact grid stands behind it.
 const BIN_WIDTH: f32 = 0.5;
 /// With room for a vector at any 16-bit place, reading needs no bounds check.
-pub(super) const REACH: usize = (1 << 16) + LANES;
+pub(super) const ADDRESSABLE: usize = (1 << 16) + LANES;
 const MOST_RADII: usize = 64;
 /// No sample counts against a phase by more than this many nats.
 const EVIDENCE_LIMIT: f32 = 12.0;
@@ -54,7 +54,7 @@ impl Table {
         self.radii = ((2.5 * largest / deviation) as usize).min(MOST_RADII);
         self.radius_step = largest / self.radii as f32;
         if self.rows.is_empty() {
-            self.rows = vec![0.0; REACH + MOST_BINS];
+            self.rows = vec![0.0; ADDRESSABLE + MOST_BINS];
         }
         self.rows[self.radii * 2 * self.period..][..self.period].fill(0.0);
         self.density.resize(self.radii * self.period, 0.0);

@@ -9,7 +9,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::*;
 use crate::modem::Pilots;
 use crate::phase::fixture::{Frame, bit_llr, channel, wrapped};
-use crate::phase::{Carrier, Detect, Knots, Observation, Track};
+use crate::phase::{Carrier, Detect, Knots, Observation, PhaseTrack};
 use crate::simd::levels;
 
 /// What the exact detector finds on a grid.
@@ -125,7 +125,7 @@ fn the_exact_grid_is_the_sum_product_algorithm() {
                 noise_variance: frame.noise_variance,
                 phase_noise: 2f32.to_radians(),
             };
-            let (mut llrs, mut track) = (vec![f32::NAN; bits], Track::default());
+            let (mut llrs, mut track) = (vec![f32::NAN; bits], PhaseTrack::default());
             grid.bins = Some(bins);
             grid.detect(&observation, (spread > 0.0).then_some(&priors), &mut llrs);
             grid.track(&observation, &mut track);
@@ -171,7 +171,7 @@ fn the_block_grid_is_close_to_the_sum_product_algorithm() {
                 Blocks::whole(8, symbols),
             );
             grid.observe(level, &table, &sums);
-            let (mut knots, mut track) = (Knots::default(), Track::default());
+            let (mut knots, mut track) = (Knots::default(), PhaseTrack::default());
             grid.smooth(level, &table, phase_noise, &mut knots);
             knots.expand(symbols, &mut track);
 

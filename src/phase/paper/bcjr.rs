@@ -11,7 +11,7 @@ use num_complex::Complex64;
 use super::reference::{is_one, prior_llr, widen, write_symbol_llrs};
 use crate::modem::Role;
 use crate::phase::bessel::inverse_ratio;
-use crate::phase::{Detect, Observation, Track};
+use crate::phase::{Detect, Observation, PhaseTrack};
 
 pub(super) const DEFAULT_BINS: usize = 512;
 /// No bin is ruled out, so that a sample that contradicts all before it cannot zero a message.
@@ -28,7 +28,7 @@ pub(super) struct DpBcjr {
     forward: Vec<f64>,
     backward: Vec<f64>,
     posterior: Vec<f64>,
-    track: Track,
+    track: PhaseTrack,
 }
 
 /// The model on the grid, and the likelihoods of one symbol.
@@ -198,7 +198,7 @@ impl Detect for DpBcjr {
         0
     }
 
-    fn track(&self, _: &Observation, track: &mut Track) {
+    fn track(&self, _: &Observation, track: &mut PhaseTrack) {
         track.phase.clone_from(&self.track.phase);
         track.precision.clone_from(&self.track.precision);
     }

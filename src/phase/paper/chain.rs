@@ -9,7 +9,7 @@ use crate::modem::Constellation;
 use crate::modem::Role;
 use crate::modem::soft_bits::{exponentiate, point_probabilities, write_llrs};
 use crate::phase::bessel::{KNEE, large_scaled_i0, scaled_i0};
-use crate::phase::{Observation, Track};
+use crate::phase::{Observation, PhaseTrack};
 use crate::simd::math::angle;
 use crate::simd::{LANES, load, splat, store};
 
@@ -170,7 +170,7 @@ impl Chain {
     }
 
     /// The phase's marginal, `z_f + z_b + z_d`.
-    pub fn track(&self, track: &mut Track) {
+    pub fn track(&self, track: &mut PhaseTrack) {
         track.phase.resize(self.own.len(), 0.0);
         track.precision.resize(self.own.len(), 0.0);
         dispatch!(self.level, simd => for at in (0..self.own.len()).step_by(LANES) {

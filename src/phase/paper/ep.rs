@@ -12,8 +12,8 @@ use super::mixture::{Modes, group_sum, project};
 use super::settings::EpSettings;
 use crate::modem::soft_bits::PRIOR_LIMIT;
 use crate::modem::{Constellation, Role};
-use crate::phase::{Detect, Observation, Track};
-use crate::receiver::Rejection;
+use crate::phase::Rejection;
+use crate::phase::{Detect, Observation, PhaseTrack};
 use crate::simd::{LANES, splat};
 
 /// The lanes of one pass.
@@ -305,7 +305,7 @@ impl Detect for Ep {
         rejected
     }
 
-    fn track(&self, _: &Observation, track: &mut Track) {
+    fn track(&self, _: &Observation, track: &mut PhaseTrack) {
         self.chain.track(track);
     }
 }

@@ -9,8 +9,8 @@
 
 use fearless_simd::{f32x8, prelude::*};
 
+use crate::phase::BesselRatio;
 use crate::phase::bessel::{KNEE, large_deficit, large_scaled_i0, small_i0, small_ratio_over_x};
-use crate::receiver::BesselRatio;
 use crate::simd::math::{exp, ln, polynomial};
 use crate::simd::splat;
 

@@ -25,7 +25,7 @@ use self::ep::Ep;
 use self::settings::EpSettings;
 use self::tp::Tp;
 use super::{Detect, Observation};
-use crate::receiver::{BesselRatio, Detector, Projection, Tuning};
+use crate::phase::{BesselRatio, Detector, Projection, Tuning};
 
 /// One of each detector, with its scratch.
 pub(crate) struct PaperDetectors {

@@ -9,8 +9,8 @@ use super::settings::EpSettings;
 use crate::modem::Role;
 use crate::modem::soft_bits::PRIOR_LIMIT;
 use crate::phase::bessel::{Bessel, inverse_ratio};
-use crate::phase::{Detect, Observation, Track};
-use crate::receiver::{BesselRatio, Projection, Rejection};
+use crate::phase::{BesselRatio, Projection, Rejection};
+use crate::phase::{Detect, Observation, PhaseTrack};
 
 /// How a data symbol's mixture becomes a message.
 #[derive(Debug, Clone, Copy)]
@@ -257,7 +257,7 @@ impl Detect for Reference {
         rejected
     }
 
-    fn track(&self, _: &Observation, track: &mut Track) {
+    fn track(&self, _: &Observation, track: &mut PhaseTrack) {
         track.phase = self.marginals.iter().map(|z| z.arg() as f32).collect();
         track.precision = self.marginals.iter().map(|z| z.norm() as f32).collect();
     }

@@ -4,7 +4,7 @@ use std::f32::consts::PI;
 
 use crate::modem::{Constellation, Role};
 use crate::phase::Observation;
-use crate::receiver::{BesselRatio, Detector, Rejection, RejectionCondition, Tuning};
+use crate::phase::{BesselRatio, Detector, Rejection, RejectionCondition, Tuning};
 
 /// Everything that tells one EP detector from another.
 #[derive(Debug, Clone, Copy, PartialEq)]

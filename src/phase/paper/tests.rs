@@ -7,8 +7,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::reference::{Reference, Rule};
 use super::*;
 use crate::modem::{Constellation, Layout, Pilots, Role};
-use crate::phase::Track;
-use crate::receiver::{Rejection, RejectionCondition};
+use crate::phase::PhaseTrack;
+use crate::phase::{Rejection, RejectionCondition};
 use crate::sim::channel::{Channel, Impairments};
 use crate::sim::{Contender, Scenario};
 use crate::simd::{level, levels};
@@ -84,7 +84,7 @@ impl Frame {
     }
 
     fn detect(&self, detector: &mut dyn Detect, priors: Option<&[f32]>) -> Output {
-        let (mut llrs, mut track) = (vec![f32::NAN; self.signs.len()], Track::default());
+        let (mut llrs, mut track) = (vec![f32::NAN; self.signs.len()], PhaseTrack::default());
         let rejected = detector.detect(&self.observation(), priors, &mut llrs);
         detector.track(&self.observation(), &mut track);
         Output { llrs, track, rejected }
@@ -102,7 +102,7 @@ impl Frame {
 
 struct Output {
     llrs: Vec<f32>,
-    track: Track,
+    track: PhaseTrack,
     rejected: u32,
 }
 
@@ -111,7 +111,7 @@ fn assert_close(got: &Output, expected: &Output, case: &str) {
         let error = got.clamp(-25.0, 25.0) - expected.clamp(-25.0, 25.0);
         assert!(error.abs() < 0.01, "{case}: LLR {got}, not {expected}");
     }
-    let marginal = |t: &Track, k: usize| Complex32::from_polar(t.precision[k], t.phase[k]);
+    let marginal = |t: &PhaseTrack, k: usize| Complex32::from_polar(t.precision[k], t.phase[k]);
     for k in 0..expected.track.phase.len() {
         let (got, expected) = (marginal(&got.track, k), marginal(&expected.track, k));
         let tolerance = 0.01 + 2e-3 * expected.norm();

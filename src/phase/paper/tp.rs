@@ -10,8 +10,8 @@ use super::chain::{Chain, parts};
 use super::mixture::{Modes, project};
 use crate::modem::soft_bits::point_probabilities;
 use crate::modem::{Constellation, Role};
-use crate::phase::{Detect, Observation, Track};
-use crate::receiver::{BesselRatio, Projection};
+use crate::phase::{BesselRatio, Projection};
+use crate::phase::{Detect, Observation, PhaseTrack};
 use crate::simd::math::ln;
 use crate::simd::{LANES, splat, store};
 
@@ -107,7 +107,7 @@ impl Detect for Tp {
         0
     }
 
-    fn track(&self, _: &Observation, track: &mut Track) {
+    fn track(&self, _: &Observation, track: &mut PhaseTrack) {
         self.chain.track(track);
     }
 }

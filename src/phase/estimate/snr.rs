@@ -21,14 +21,14 @@ const SNR_DB: std::ops::RangeInclusive<f32> = -15.0..=30.0;
 
 /// How strong a signal is.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Strength {
+pub(crate) struct SnrEstimate {
     /// The RMS radius of the data symbols, noise included.
     pub rms: f32,
     /// Es/N0, as a ratio.
     pub snr: f32,
 }
 
-impl Strength {
+impl SnrEstimate {
     /// The highest Es/N0 that [`measure`](Self::measure) can tell from still higher ones, in dB.
     pub const CEILING_DB: f32 = *SNR_DB.end() - 5.0;
 
@@ -156,7 +156,7 @@ impl PilotNoise {
         let mut noise = Self { scatter: 0.0, degrees_of_freedom: 0.0 };
         let groups = layout.runs_of(Role::Pilot).flat_map(|run| run.pieces(LANES));
         dispatch!(level, simd => for group in groups.filter(|group| group.len > 1) {
-            let (re, im) = samples.turned(group.start, splat(simd, 0.0));
+            let (re, im) = samples.derotated(group.start, splat(simd, 0.0));
             let (mut matched, mut sent, mut received) = (Complex32::ZERO, f32::MIN_POSITIVE, 0.0);
             for (lane, pilot) in layout.pilots()[group.indices()].iter().enumerate() {
                 let sample = Complex32::new(re[lane], im[lane]);

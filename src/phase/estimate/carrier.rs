@@ -7,21 +7,21 @@ use rand::Rng;
 
 use super::gap::Gap;
 use super::lines::{Line, LineFinder, pilot_offsets};
-use super::vertex;
+use super::peak::vertex;
 use crate::phase::grid::{BlockGrid, BlockSums, Blocks, Table};
-use crate::phase::{Carrier, Knots, Signal, TANGENT_SYMBOLS};
+use crate::phase::{Carrier, Knots, PolarFrame, TANGENT_SYMBOLS};
 use crate::simd::LANES;
 
 /// The values of σΔ that are scored, in degrees. The estimate is interpolated between them.
-const LADDER: [f32; 7] = [0.04, 0.12, 0.35, 1.0, 2.6, 6.0, 14.0];
-/// The rung that a search starts from.
-const USUAL_RUNG: usize = 3;
+const PHASE_NOISES: [f32; 7] = [0.04, 0.12, 0.35, 1.0, 2.6, 6.0, 14.0];
+/// The one that a search starts from.
+const USUAL_INDEX: usize = 3;
 /// A line with this many nats, and three times the next one's, needs no second opinion.
 const SURE_LINE_NATS: f32 = 25.0;
 /// Symbols that often show the line, and then place it well enough.
-const QUICK_SYMBOLS: usize = 8192;
+const LINE_SYMBOLS: usize = 8192;
 /// Blocks that tell σΔ well enough for a first try. They span about a hundred coherence times.
-const QUICK_BLOCKS: usize = 256;
+const PHASE_NOISE_BLOCKS: usize = 256;
 /// What a drift must gain, since its extra freedom also fits noise.
 const DRIFT_NATS: f64 = 3.0;
 /// Hypotheses that are this far behind the best are dropped.
@@ -38,7 +38,7 @@ pub(crate) struct Given {
 
 impl Given {
     fn usual_phase_noise(&self) -> f32 {
-        self.phase_noise.unwrap_or(LADDER[USUAL_RUNG].to_radians())
+        self.phase_noise.unwrap_or(PHASE_NOISES[USUAL_INDEX].to_radians())
     }
 }
 
@@ -48,7 +48,7 @@ pub(crate) struct Hypothesis {
     pub carrier: Carrier,
     /// σΔ in radians.
     pub phase_noise: f32,
-    /// Comparable only within one [careful](Survey::careful) survey.
+    /// Comparable only within one [search](CarrierEstimator::search_candidates).
     pub log_likelihood: f64,
 }
 
@@ -59,7 +59,7 @@ impl Hypothesis {
 }
 
 /// Estimates and tracks the phase of one frame at a time.
-pub(crate) struct Survey {
+pub(crate) struct CarrierEstimator {
     level: Level,
     table: Table,
     sums: BlockSums,
@@ -69,7 +69,7 @@ pub(crate) struct Survey {
     knots: Knots,
 }
 
-impl Survey {
+impl CarrierEstimator {
     pub fn new(level: Level) -> Self {
         Self {
             level,
@@ -83,35 +83,35 @@ impl Survey {
     }
 
     /// Starts on a frame. Every other method needs this first.
-    pub fn begin(&mut self, signal: &Signal) {
+    pub fn begin(&mut self, signal: &PolarFrame) {
         self.table.build(self.level, signal.constellation, signal.noise_variance);
     }
 
-    /// A cheap estimate if the data shows one clear line, and the best careful one if not.
-    pub fn quick(&mut self, signal: &Signal, given: Given) -> Hypothesis {
+    /// A cheap estimate if the data shows one clear line, and the best of all candidates if not.
+    pub fn search_line(&mut self, signal: &PolarFrame, given: Given) -> Hypothesis {
         let Some(carrier) = given.carrier.or_else(|| self.sure_carrier(signal)) else {
-            return self.careful(signal, given)[0];
+            return self.search_candidates(signal, given)[0];
         };
         let phase_noise = given.phase_noise.unwrap_or_else(|| {
-            let block_len = self.block_len(signal, LADDER[USUAL_RUNG].to_radians());
-            self.observe(signal, &carrier, block_len, QUICK_BLOCKS * block_len);
-            self.climb_ladder()
+            let block_len = self.block_len(signal, PHASE_NOISES[USUAL_INDEX].to_radians());
+            self.observe(signal, &carrier, block_len, PHASE_NOISE_BLOCKS * block_len);
+            self.likeliest_phase_noise()
         });
         Hypothesis { carrier, phase_noise, log_likelihood: 0.0 }
     }
 
     /// The carrier, if the start of the frame or else all of it shows one clear line.
-    fn sure_carrier(&mut self, signal: &Signal) -> Option<Carrier> {
+    fn sure_carrier(&mut self, signal: &PolarFrame) -> Option<Carrier> {
         let symbols = signal.layout.symbols();
         let mut tries =
-            [QUICK_SYMBOLS, symbols].into_iter().skip(usize::from(2 * symbols < 3 * QUICK_SYMBOLS));
+            [LINE_SYMBOLS, symbols].into_iter().skip(usize::from(2 * symbols < 3 * LINE_SYMBOLS));
         tries.find_map(|symbols| {
             self.look_for_lines(signal, symbols);
             sure_line(self.finder.find(&self.table, 0..self.sums.blocks())).map(Carrier::steady)
         })
     }
 
-    fn look_for_lines(&mut self, signal: &Signal, symbols: usize) {
+    fn look_for_lines(&mut self, signal: &PolarFrame, symbols: usize) {
         let block_len = LineFinder::block_len(&self.table);
         self.sums.gather(
             self.level,
@@ -124,7 +124,7 @@ impl Survey {
     }
 
     /// Every plausible hypothesis, scored on the whole frame, the likeliest first. Never empty.
-    pub fn careful(&mut self, signal: &Signal, given: Given) -> &[Hypothesis] {
+    pub fn search_candidates(&mut self, signal: &PolarFrame, given: Given) -> &[Hypothesis] {
         let usual = given.usual_phase_noise();
         self.hypotheses.clear();
         match given.carrier {
@@ -136,7 +136,7 @@ impl Survey {
             given.phase_noise.unwrap_or_else(|| {
                 let carrier = this.hypotheses[0].carrier;
                 this.observe(signal, &carrier, block_len, usize::MAX);
-                this.climb_ladder()
+                this.likeliest_phase_noise()
             })
         };
         // A wrong carrier looks like more phase noise, and too little would favour none. So the
@@ -146,19 +146,19 @@ impl Survey {
             self.rank(signal, block_len, phase_noise);
             // Without pilots, moving the carrier's phase would move the rotation that is assumed.
             if given.carrier.is_none() && !signal.layout.pilots().is_empty() {
-                self.polish(signal, block_len);
+                self.refine_best(signal, block_len);
             }
         }
         &self.hypotheses
     }
 
-    /// As [`careful`](Self::careful), but if most of the frame has no pilots, there is a
+    /// As [`search_candidates`](Self::search_candidates), but if most of the frame has no pilots, there is a
     /// hypothesis for each number of whole turns that the phase could make there.
     ///
     /// The known symbols at the two ends pin the phase, so all that an offset decides is that
     /// number. With a wrong one the track makes up the difference in slips, which no repair undoes.
-    pub fn thorough(&mut self, signal: &Signal, given: Given) -> &[Hypothesis] {
-        let best = self.careful(signal, given)[0];
+    pub fn search_windings(&mut self, signal: &PolarFrame, given: Given) -> &[Hypothesis] {
+        let best = self.search_candidates(signal, given)[0];
         if given.carrier.is_some() {
             return &self.hypotheses;
         }
@@ -167,14 +167,15 @@ impl Survey {
         let Some(Gap { symbols, turns }) = Gap::find(&self.sums) else {
             return &self.hypotheses;
         };
-        let reach = if self.sure_carrier(signal).is_some() { 3 } else { 12 };
+        let search_range = if self.sure_carrier(signal).is_some() { 3 } else { 12 };
         // A carrier that is slightly wrong makes σΔ look larger than it is.
         let shares: &[f32] = if given.phase_noise.is_some() { &[1.0] } else { &[1.0, 0.6, 0.35] };
         self.hypotheses.remove(0);
-        for winding in -reach..=reach {
+        for winding in -search_range..=search_range {
             let carrier = best.carrier + Carrier::steady((turns + f64::from(winding)) / symbols);
             self.observe(signal, &carrier, block_len, usize::MAX);
-            let rivals = shares.iter().map(|share| self.judge(carrier, share * best.phase_noise));
+            let rivals =
+                shares.iter().map(|share| self.score_observed(carrier, share * best.phase_noise));
             let likeliest = rivals.min_by(Hypothesis::likelier_first);
             self.hypotheses.extend(likeliest);
         }
@@ -183,7 +184,7 @@ impl Survey {
     }
 
     /// Lists candidate carriers, roughly the likeliest first.
-    fn propose(&mut self, signal: &Signal, phase_noise: f32) {
+    fn propose(&mut self, signal: &PolarFrame, phase_noise: f32) {
         self.look_for_lines(signal, signal.layout.symbols());
         let (blocks, half) = (self.sums.blocks(), signal.layout.symbols() as f64 / 2.0);
         let mut add =
@@ -204,7 +205,7 @@ impl Survey {
     }
 
     /// Scores the hypotheses, and keeps the best of each neighbourhood.
-    fn rank(&mut self, signal: &Signal, block_len: usize, phase_noise: f32) {
+    fn rank(&mut self, signal: &PolarFrame, block_len: usize, phase_noise: f32) {
         for i in 0..self.hypotheses.len() {
             self.hypotheses[i] =
                 self.score(signal, self.hypotheses[i].carrier, block_len, phase_noise);
@@ -214,7 +215,7 @@ impl Survey {
 
     /// Sorts the hypotheses. Drops those that are far behind, or within `resolution` cycles a
     /// symbol of a likelier one.
-    fn prune(&mut self, signal: &Signal, resolution: f64) {
+    fn prune(&mut self, signal: &PolarFrame, resolution: f64) {
         self.hypotheses.sort_unstable_by(Hypothesis::likelier_first);
         let offset = |h: &Hypothesis| h.carrier.offset_at(signal.layout.symbols() as f64 / 2.0);
         for i in (1..self.hypotheses.len()).rev() {
@@ -229,7 +230,7 @@ impl Survey {
 
     /// Moves the best carrier onto the phase that it tracks, if that is likelier. With little phase
     /// noise it also matters where between two bins the phase lies.
-    fn polish(&mut self, signal: &Signal, block_len: usize) {
+    fn refine_best(&mut self, signal: &PolarFrame, block_len: usize) {
         let best = self.hypotheses[0];
         self.observe(signal, &best.carrier, block_len, usize::MAX);
         self.grid.smooth(self.level, &self.table, best.phase_noise, &mut self.knots);
@@ -248,7 +249,12 @@ impl Survey {
     }
 
     /// By how many nats the frame is likelier under `this` than under `that`.
-    pub fn advantage(&mut self, signal: &Signal, this: &Hypothesis, that: &Hypothesis) -> f64 {
+    pub fn log_likelihood_ratio(
+        &mut self,
+        signal: &PolarFrame,
+        this: &Hypothesis,
+        that: &Hypothesis,
+    ) -> f64 {
         let block_len = self.block_len(signal, this.phase_noise.max(that.phase_noise));
         let [this, that] =
             [this, that].map(|h| self.score(signal, h.carrier, block_len, h.phase_noise));
@@ -257,45 +263,46 @@ impl Survey {
 
     fn score(
         &mut self,
-        signal: &Signal,
+        signal: &PolarFrame,
         carrier: Carrier,
         block_len: usize,
         phase_noise: f32,
     ) -> Hypothesis {
         self.observe(signal, &carrier, block_len, usize::MAX);
-        self.judge(carrier, phase_noise)
+        self.score_observed(carrier, phase_noise)
     }
 
     /// Scores `phase_noise` on what the grid has observed, which was with `carrier` removed.
-    fn judge(&mut self, carrier: Carrier, phase_noise: f32) -> Hypothesis {
+    fn score_observed(&mut self, carrier: Carrier, phase_noise: f32) -> Hypothesis {
         let handicap = if carrier.drift == 0.0 { 0.0 } else { DRIFT_NATS };
         let log_likelihood = self.grid.log_likelihood(self.level, phase_noise) - handicap;
         Hypothesis { carrier, phase_noise, log_likelihood }
     }
 
     /// The likeliest σΔ for what the grid has observed.
-    fn climb_ladder(&mut self) -> f32 {
-        let mut scores = [None; LADDER.len()];
-        let mut score = |rung: usize| {
-            let phase_noise = LADDER[rung].to_radians();
-            *scores[rung].get_or_insert_with(|| self.grid.log_likelihood(self.level, phase_noise))
+    fn likeliest_phase_noise(&mut self) -> f32 {
+        let mut scores = [None; PHASE_NOISES.len()];
+        let mut score = |index: usize| {
+            let phase_noise = PHASE_NOISES[index].to_radians();
+            *scores[index].get_or_insert_with(|| self.grid.log_likelihood(self.level, phase_noise))
         };
-        let mut rung = USUAL_RUNG;
-        while rung > 0 && score(rung - 1) > score(rung) {
-            rung -= 1;
+        let mut index = USUAL_INDEX;
+        while index > 0 && score(index - 1) > score(index) {
+            index -= 1;
         }
-        while rung + 1 < LADDER.len() && score(rung + 1) > score(rung) {
-            rung += 1;
+        while index + 1 < PHASE_NOISES.len() && score(index + 1) > score(index) {
+            index += 1;
         }
-        if rung == 0 || rung + 1 == LADDER.len() {
-            return LADDER[rung].to_radians();
+        if index == 0 || index + 1 == PHASE_NOISES.len() {
+            return PHASE_NOISES[index].to_radians();
         }
-        let step = vertex(score(rung - 1), score(rung), score(rung + 1)) as f32;
-        (LADDER[rung] * (LADDER[rung + 1] / LADDER[rung - 1]).powf(step / 2.0)).to_radians()
+        let step = vertex(score(index - 1), score(index), score(index + 1)) as f32;
+        (PHASE_NOISES[index] * (PHASE_NOISES[index + 1] / PHASE_NOISES[index - 1]).powf(step / 2.0))
+            .to_radians()
     }
 
     /// Overwrites `knots` with the phase that is left once the hypothesis's carrier is removed.
-    pub fn track(&mut self, signal: &Signal, hypothesis: &Hypothesis, knots: &mut Knots) {
+    pub fn track(&mut self, signal: &PolarFrame, hypothesis: &Hypothesis, knots: &mut Knots) {
         let block_len = self.block_len(signal, hypothesis.phase_noise);
         self.observe(signal, &hypothesis.carrier, block_len, usize::MAX);
         self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
@@ -305,7 +312,7 @@ impl Survey {
     /// adds under 1% to the noise. Returns whether it did.
     pub fn track_sparsely(
         &mut self,
-        signal: &Signal,
+        signal: &PolarFrame,
         hypothesis: &Hypothesis,
         knots: &mut Knots,
     ) -> bool {
@@ -340,7 +347,7 @@ impl Survey {
 
     fn observe(
         &mut self,
-        signal: &Signal,
+        signal: &PolarFrame,
         carrier: &Carrier,
         block_len: usize,
         most_symbols: usize,
@@ -357,7 +364,7 @@ impl Survey {
     }
 
     /// Blocks of about half the time over which a smoother averages anyway.
-    fn block_len(&self, signal: &Signal, phase_noise: f32) -> usize {
+    fn block_len(&self, signal: &PolarFrame, phase_noise: f32) -> usize {
         let symbols = signal.layout.symbols();
         let pilot_share = signal.layout.pilots().len() as f32 / symbols as f32;
         let information = self.table.information() + pilot_share / signal.noise_variance.max(0.01);

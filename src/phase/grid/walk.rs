@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use fearless_simd::{f32x8, prelude::*};
 
-use super::Lanes;
+use super::bins::Lanes;
 use crate::simd::{LANES, splat};
 
 /// Every bin keeps this much belief. It allows for a phase jump, and keeps subnormals away.
@@ -12,14 +12,14 @@ const FLOOR: f32 = 1e-12;
 
 /// A circular random walk over bins.
 #[derive(Default)]
-pub(super) struct Chain {
+pub(super) struct RandomWalk {
     /// The probability of moving by 0, ±1, ±2, ... bins.
     taps: Vec<f32>,
     /// The bins with enough of each end repeated at the other to convolve without wrapping.
     ring: Vec<Lanes>,
 }
 
-impl Chain {
+impl RandomWalk {
     /// Prepares for steps of `variance` rad².
     pub fn configure(&mut self, bins: usize, variance: f32) {
         let variance = variance * (bins as f32 / TAU).powi(2);
@@ -29,8 +29,8 @@ impl Chain {
             let side = (variance / 2.0).max(FLOOR);
             self.taps.extend([1.0 - 2.0 * side, side]);
         } else {
-            let reach = ((4.0 * variance.sqrt()).ceil() as usize).min(bins / 2);
-            self.taps.extend((0..=reach).map(|i| (-0.5 * (i * i) as f32 / variance).exp()));
+            let distance = ((4.0 * variance.sqrt()).ceil() as usize).min(bins / 2);
+            self.taps.extend((0..=distance).map(|i| (-0.5 * (i * i) as f32 / variance).exp()));
             let total = 2.0 * self.taps.iter().sum::<f32>() - 1.0;
             self.taps.iter_mut().for_each(|tap| *tap /= total);
         }
@@ -39,8 +39,8 @@ impl Chain {
 
     /// Each move in bins, with its probability.
     pub fn moves(&self) -> impl Iterator<Item = (isize, f32)> + Clone {
-        let reach = self.taps.len() as isize - 1;
-        (-reach..=reach).map(|step| (step, self.taps[step.unsigned_abs()]))
+        let distance = self.taps.len() as isize - 1;
+        (-distance..=distance).map(|step| (step, self.taps[step.unsigned_abs()]))
     }
 
     /// Multiplies `belief` by `likelihood`, normalises it, and takes a step.
@@ -71,8 +71,8 @@ impl Chain {
             let stayed = f32x8::load_array(simd, *here).mul_add(stay, FLOOR);
             *out = moved.mul_add(step, stayed).to_array();
         }
-        for (reach, tap) in self.taps.iter().enumerate().skip(2) {
-            let sides = shifted(centre - reach).iter().zip(shifted(centre + reach));
+        for (distance, tap) in self.taps.iter().enumerate().skip(2) {
+            let sides = shifted(centre - distance).iter().zip(shifted(centre + distance));
             for (out, (below, above)) in belief.iter_mut().zip(sides) {
                 let moved = f32x8::load_array(simd, *below) + f32x8::load_array(simd, *above);
                 *out = moved.mul_add(tap * scale, f32x8::load_array(simd, *out)).to_array();
@@ -107,7 +107,7 @@ mod tests {
 
     #[test]
     fn a_step_adds_its_variance_however_narrow_or_wide() {
-        let mut chain = Chain::default();
+        let mut walk = RandomWalk::default();
         for (name, level) in levels() {
             for (bins, in_bins) in [(8, 0.01), (32, 0.59), (32, 0.61), (64, 3.0), (128, 30.0)] {
                 let mut belief = Vec::new();
@@ -115,8 +115,8 @@ mod tests {
                 // All belief on the first bin, so that half of the step wraps round.
                 let mut likelihood = vec![[0.0; LANES]; bins / LANES];
                 likelihood[0][0] = 2.0;
-                chain.configure(bins, in_bins * (TAU / bins as f32).powi(2));
-                let total = dispatch!(level, simd => chain.advance(simd, &mut belief, &likelihood));
+                walk.configure(bins, in_bins * (TAU / bins as f32).powi(2));
+                let total = dispatch!(level, simd => walk.advance(simd, &mut belief, &likelihood));
                 assert!((total * bins as f32 - 2.0).abs() < 1e-5);
                 let moment = |power: i32| -> f32 {
                     let signed = |bin: usize| ((bin + bins / 2) % bins) as f32 - (bins / 2) as f32;

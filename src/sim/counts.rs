@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// What happened to some frames.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Tally {
+pub(crate) struct ErrorCounts {
     pub frames: u64,
     /// Frames with a wrong bit, or that the receiver did not vouch for.
     pub frame_errors: u64,
@@ -17,7 +17,7 @@ pub(crate) struct Tally {
     pub turbo_iterations: u64,
 }
 
-impl Tally {
+impl ErrorCounts {
     pub fn add(&mut self, other: &Self) {
         self.frames += other.frames;
         self.frame_errors += other.frame_errors;
@@ -55,7 +55,7 @@ pub(crate) struct Point {
     pub ebn0_db: f64,
     pub esn0_db: f64,
     #[serde(flatten)]
-    pub tally: Tally,
+    pub counts: ErrorCounts,
 }
 
 #[cfg(test)]
@@ -67,7 +67,7 @@ mod tests {
         for (frame_errors, frames, expected) in
             [(10, 100, [0.0552, 0.1744]), (0, 20, [0.0, 0.1611]), (20, 20, [0.8389, 1.0])]
         {
-            let got = Tally { frames, frame_errors, ..Tally::default() }.fer_interval();
+            let got = ErrorCounts { frames, frame_errors, ..ErrorCounts::default() }.fer_interval();
             assert!(frame_errors > 0 || got[0] == 0.0);
             assert!((0..2).all(|end| (got[end] - expected[end]).abs() < 1e-4), "{got:?}");
         }

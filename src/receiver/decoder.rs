@@ -1,0 +1,205 @@
+//! The stage from soft bits to bits: deinterleave, decode, and ask the outer code.
+
+use fearless_simd::Level;
+
+use super::prepare::PreparedFrame;
+use super::{FrameError, FrameFormat, Outcome};
+use crate::ldpc::{Code, Decoder};
+use crate::modem::Interleaver;
+
+/// The most iterations from one start, unless the caller says otherwise. It is the paper's count.
+pub(super) const DEFAULT_ITERATIONS: u32 = 200;
+
+/// The LLRs of a frame's bits.
+#[derive(Clone, Copy)]
+pub(super) enum SoftBits<'a> {
+    /// See [`crate::modem`].
+    Planes(&'a [f32]),
+    /// Only for a frame with a code.
+    InCodewordOrder(&'a [f32]),
+}
+
+/// Decodes one frame at a time, in rounds, and counts its work.
+pub(super) struct FrameDecoder {
+    decoder: Decoder,
+    rounds: u32,
+    iterations: u32,
+    unsatisfied: u32,
+    /// Whether the outer code has accepted `information`, whose codeword is `codeword`.
+    is_accepted_early: bool,
+    information: Vec<u8>,
+    codeword: Vec<u8>,
+    in_codeword_order: Vec<f32>,
+    priors: Vec<f32>,
+    labels: Vec<u8>,
+}
+
+impl FrameDecoder {
+    pub fn new(level: Level) -> Self {
+        Self {
+            decoder: Decoder::new(level),
+            rounds: 0,
+            iterations: 0,
+            unsatisfied: 0,
+            is_accepted_early: false,
+            information: Vec::new(),
+            codeword: Vec::new(),
+            in_codeword_order: Vec::new(),
+            priors: Vec::new(),
+            labels: Vec::new(),
+        }
+    }
+
+    pub fn begin(&mut self, format: &FrameFormat) {
+        self.in_codeword_order.resize(format.coded_bits(), 0.0);
+        self.codeword.resize(format.coded_bits(), 0);
+        (self.rounds, self.iterations, self.unsatisfied) = (0, 0, 0);
+        self.is_accepted_early = false;
+    }
+
+    /// Begins a round from scratch.
+    pub fn start(&mut self, format: &FrameFormat, soft_bits: SoftBits) {
+        self.feed(format, soft_bits, Decoder::start);
+    }
+
+    /// Begins a round in which the decoder keeps what its checks have said.
+    pub fn update(&mut self, format: &FrameFormat, soft_bits: SoftBits) {
+        self.feed(format, soft_bits, Decoder::update);
+    }
+
+    fn feed(
+        &mut self,
+        format: &FrameFormat,
+        soft_bits: SoftBits,
+        take: fn(&mut Decoder, &Code, &[f32]),
+    ) {
+        let planes_are_columns = format.interleaver == Interleaver::Columns;
+        let llrs = match soft_bits {
+            SoftBits::InCodewordOrder(llrs) => llrs,
+            SoftBits::Planes(llrs) if planes_are_columns && format.code().is_some() => llrs,
+            SoftBits::Planes(planes) => {
+                let bits = format.constellation.bits_per_symbol();
+                format.interleaver.to_codeword(planes, bits, &mut self.in_codeword_order);
+                &self.in_codeword_order
+            }
+        };
+        if let Some(code) = format.code() {
+            take(&mut self.decoder, code, llrs);
+        }
+        self.rounds += 1;
+    }
+
+    /// Runs at most `iterations`, and returns whether every check holds.
+    pub fn run(&mut self, frame: &PreparedFrame, iterations: u32) -> Result<bool, FrameError> {
+        frame.check_stop()?;
+        if let Some(code) = frame.format.code() {
+            let progress = self.decoder.run(code, iterations);
+            self.iterations += progress.iterations;
+            self.unsatisfied = progress.unsatisfied;
+        }
+        Ok(self.unsatisfied == 0)
+    }
+
+    /// Whether the decoder has reached a codeword, or is so near one that the outer code finds it.
+    /// Asking the outer code can cost as much as a whole easy frame.
+    pub fn find_codeword(&mut self, frame: &PreparedFrame) -> bool {
+        let Some(code) = frame.format.code() else { return false };
+        if self.unsatisfied == 0 || self.is_accepted_early {
+            return true;
+        }
+        if let Some(outer) = frame.outer_code
+            && self.unsatisfied <= outer.most_unsatisfied()
+        {
+            self.decoder.information(code, &mut self.information);
+            self.is_accepted_early =
+                outer.correct(&mut self.information) && self.encode_again(code);
+        }
+        self.is_accepted_early
+    }
+
+    /// Makes `codeword` that of `information`, and returns whether it is near the decoder's bits.
+    ///
+    /// An outer code that is asked often will at last miscorrect: BCH with t = 8 takes about one
+    /// bad word in 10⁵ for a good one. But wrong information changes about half of the parity bits,
+    /// while right information leaves only the decoder's last few errors. An eighth parts the two.
+    fn encode_again(&mut self, code: &Code) -> bool {
+        let bit = |at: usize| self.information[at / 8] >> (7 - at % 8) & 1;
+        let Ok(encoded) = code.encode(&(0..code.k()).map(bit).collect::<Vec<_>>()) else {
+            return false;
+        };
+        self.decoder.codeword(code, &mut self.codeword);
+        let differences = encoded.iter().zip(&self.codeword).filter(|(a, b)| a != b).count();
+        self.codeword = encoded;
+        differences <= code.n().saturating_sub(code.k()) / 8
+    }
+
+    /// What the checks alone say of each bit, as planes.
+    pub fn priors(&mut self, format: &FrameFormat) -> &[f32] {
+        self.priors.resize(format.plane_bits(), 0.0);
+        if let Some(code) = format.code() {
+            let bits = format.constellation.bits_per_symbol();
+            self.decoder.extrinsic(code, &mut self.in_codeword_order);
+            format.interleaver.to_planes(&self.in_codeword_order, bits, &mut self.priors);
+        }
+        &self.priors
+    }
+
+    /// The label of each data symbol, as decoded.
+    pub fn labels(&mut self, format: &FrameFormat) -> &[u8] {
+        if let Some(code) = format.code().filter(|_| !self.is_accepted_early) {
+            self.decoder.codeword(code, &mut self.codeword);
+        }
+        format.label(&self.codeword, &mut self.labels);
+        &self.labels
+    }
+
+    /// Overwrites `packed` with the information bits, and returns what vouches for them.
+    pub fn information(&mut self, frame: &PreparedFrame, packed: &mut Vec<u8>) -> Outcome {
+        let Some(code) = frame.format.code() else {
+            packed.clear();
+            packed.extend(self.in_codeword_order.chunks(8).map(pack_signs));
+            return Outcome::Uncoded;
+        };
+        if self.is_accepted_early {
+            packed.clone_from(&self.information);
+            return Outcome::Decoded;
+        }
+        self.decoder.information(code, packed);
+        if self.unsatisfied == 0 && frame.outer_code.is_none_or(|outer| outer.correct(packed)) {
+            return Outcome::Decoded;
+        }
+        Outcome::NotConverged
+    }
+
+    /// Overwrites `llrs` with the belief in each bit of the codeword.
+    pub fn posterior(&mut self, format: &FrameFormat, llrs: &mut Vec<f32>) {
+        llrs.clone_from(&self.in_codeword_order);
+        if let Some(code) = format.code() {
+            self.decoder.posterior(code, llrs);
+        }
+    }
+
+    pub fn rounds(&self) -> u32 {
+        self.rounds
+    }
+
+    /// Leaves the rounds so far out of the count.
+    pub fn discount_rounds(&mut self) {
+        self.rounds = 0;
+    }
+
+    /// Over all rounds.
+    pub fn iterations(&self) -> u32 {
+        self.iterations
+    }
+
+    /// The checks that did not hold after the last run.
+    pub fn unsatisfied(&self) -> u32 {
+        self.unsatisfied
+    }
+}
+
+/// Up to eight decisions, the first in the top bit.
+fn pack_signs(llrs: &[f32]) -> u8 {
+    llrs.iter().zip((0..8).rev()).map(|(&llr, place)| u8::from(llr < 0.0) << place).sum()
+}

@@ -1,0 +1,143 @@
+//! The stage from samples to soft bits: derotate, then demap or detect.
+
+use fearless_simd::Level;
+
+use super::decoder::SoftBits;
+use super::prepare::PreparedFrame;
+use crate::modem::Interleaver;
+use crate::phase::estimate::Hypothesis;
+use crate::phase::grid::{ExactGrid, PhaseWindow};
+use crate::phase::paper::PaperDetectors;
+use crate::phase::{Carrier, Cartesian, Detect, Knots, Observation, PhaseTrack, PolarFrame, demap};
+
+/// The demapper and the detectors.
+pub(super) struct Detection {
+    level: Level,
+    derotated: Cartesian,
+    grid: ExactGrid,
+    paper: PaperDetectors,
+    llrs: Vec<f32>,
+    rejected_messages: u32,
+}
+
+impl Detection {
+    pub fn new(level: Level) -> Self {
+        Self {
+            level,
+            derotated: Cartesian::default(),
+            grid: ExactGrid::new(level),
+            paper: PaperDetectors::new(level),
+            llrs: Vec::new(),
+            rejected_messages: 0,
+        }
+    }
+
+    pub fn begin(&mut self, frame: &PreparedFrame) {
+        self.llrs.resize(frame.format.plane_bits(), 0.0);
+        self.grid.bins = frame.options.tuning.bins.map(|bins| bins as usize);
+        self.rejected_messages = 0;
+    }
+
+    /// Soft bits from the one mode of the phase that `carrier` and `knots` describe.
+    pub fn demap(
+        &mut self,
+        frame: &PreparedFrame,
+        carrier: &Carrier,
+        knots: &Knots,
+    ) -> SoftBits<'_> {
+        let (level, format, signal) = (self.level, frame.format, &frame.signal());
+        signal.samples.derotate(level, carrier, Some(knots), &mut self.derotated);
+        let is_in_pairs =
+            format.interleaver == Interleaver::None && format.coded_bits() == format.plane_bits();
+        if is_in_pairs && demap::is_gray_qpsk(signal.constellation) {
+            demap::qpsk_pairs(level, signal, knots, &self.derotated, &mut self.llrs);
+            return SoftBits::InCodewordOrder(&self.llrs);
+        }
+        demap::planes(level, signal, knots, &self.derotated, &mut self.llrs);
+        SoftBits::Planes(&self.llrs)
+    }
+
+    /// The exact grid, on the samples less the hypothesis's carrier.
+    pub fn exact_grid<'a>(
+        &'a mut self,
+        frame: &'a PreparedFrame,
+        hypothesis: &Hypothesis,
+    ) -> GridRounds<'a> {
+        let observation = observe(self.level, frame, hypothesis, &mut self.derotated);
+        GridRounds { grid: &mut self.grid, observation, llrs: &mut self.llrs }
+    }
+
+    /// The same for `detector`, or else the one that the frame's options name.
+    pub fn chosen<'a>(
+        &'a mut self,
+        frame: &'a PreparedFrame,
+        hypothesis: &Hypothesis,
+        detector: Option<&'a mut (dyn Detect + '_)>,
+    ) -> DetectorRounds<'a> {
+        let Self { level, derotated, grid, paper, llrs, rejected_messages } = self;
+        let (observation, options) = (observe(*level, frame, hypothesis, derotated), frame.options);
+        let detector: &mut dyn Detect = match detector {
+            Some(detector) => detector,
+            None => paper.select(options.detector, &options.tuning, &observation).unwrap_or(grid),
+        };
+        DetectorRounds { detector, observation, llrs, rejected_messages }
+    }
+
+    /// Observations that an EP detector has discarded in this frame.
+    pub fn rejected_messages(&self) -> u32 {
+        self.rejected_messages
+    }
+}
+
+fn observe<'a>(
+    level: Level,
+    frame: &'a PreparedFrame,
+    hypothesis: &Hypothesis,
+    derotated: &'a mut Cartesian,
+) -> Observation<'a> {
+    let PolarFrame { constellation, layout, samples, noise_variance } = frame.signal();
+    samples.derotate(level, &hypothesis.carrier, None, derotated);
+    let (re, im, phase_noise) = (&derotated.re, &derotated.im, hypothesis.phase_noise);
+    Observation { constellation, layout, re, im, noise_variance, phase_noise }
+}
+
+/// The exact grid, ready for turbo rounds under one hypothesis.
+pub(super) struct GridRounds<'a> {
+    grid: &'a mut ExactGrid,
+    observation: Observation<'a>,
+    llrs: &'a mut [f32],
+}
+
+impl GridRounds<'_> {
+    pub fn detect(&mut self, priors: &[f32], window: Option<PhaseWindow>) -> SoftBits<'_> {
+        self.grid.detect_within(&self.observation, window, Some(priors), self.llrs);
+        SoftBits::Planes(self.llrs)
+    }
+
+    /// Overwrites `track` with the phase of the last round.
+    pub fn track(&self, track: &mut PhaseTrack) {
+        self.grid.track(&self.observation, track);
+    }
+}
+
+/// Any detector, ready for rounds under one hypothesis.
+pub(super) struct DetectorRounds<'a> {
+    detector: &'a mut dyn Detect,
+    observation: Observation<'a>,
+    llrs: &'a mut [f32],
+    rejected_messages: &'a mut u32,
+}
+
+impl DetectorRounds<'_> {
+    /// The first round has no `priors`.
+    pub fn detect(&mut self, priors: Option<&[f32]>) -> SoftBits<'_> {
+        let rejected = self.detector.detect(&self.observation, priors, self.llrs);
+        *self.rejected_messages = self.rejected_messages.saturating_add(rejected);
+        SoftBits::Planes(self.llrs)
+    }
+
+    /// Overwrites `track` with the phase of the last round.
+    pub fn track(&self, track: &mut PhaseTrack) {
+        self.detector.track(&self.observation, track);
+    }
+}

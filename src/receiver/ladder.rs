@@ -1,0 +1,139 @@
+//! The default receiver: the cheapest step first, and a costlier one each time the decoder stalls.
+
+use super::attempt::Attempt;
+use super::climb::{Climb, Found};
+use super::prepare::PreparedFrame;
+use super::stages::Stages;
+use super::stall::Stall;
+use super::{Effort, FrameError};
+use crate::phase::Knots;
+use crate::phase::estimate::Hypothesis;
+
+type Step = fn(&mut Climb) -> Found;
+
+/// The steps in order, each with the least effort that takes it. Nearly every frame ends in the
+/// first two.
+const LADDER: [(Effort, Step); 6] = [
+    (Effort::Quick, track_sparsely),
+    (Effort::Quick, track_by_blocks),
+    (Effort::Turbo, search_carriers),
+    (Effort::Turbo, turbo_rounds),
+    (Effort::Full, try_other_carriers),
+    (Effort::Full, repair_slips),
+];
+
+/// A carrier is tried if it is within this many nats of the likeliest. Beyond that the odds are
+/// 3,000 to 1 against it.
+const CLOSE_NATS: f64 = 8.0;
+/// How many carriers are tried at most, and how many of them get slip repair, which costs several
+/// times as much as turbo rounds. Both only bound the time that a failing frame takes.
+const MOST_CARRIERS: usize = 6;
+const REPAIRED_CARRIERS: usize = 3;
+/// The search's best must be this many nats likelier than the first estimate to be worth starting
+/// over for. Fitting three more values to noise alone gains 1.5 on average.
+const WORTH_RESTARTING_NATS: f64 = 2.0;
+/// Turbo rounds for which the grid is held to a repaired path: enough for the decoder's beliefs to
+/// take the path up, and few enough that a wrong repair can be left before the rounds stall.
+const WINDOWED_ROUNDS: u32 = 3;
+
+/// Takes frames up the [`LADDER`]. It holds what the steps hand on to each other.
+#[derive(Default)]
+pub(super) struct Ladder {
+    hypotheses: Vec<Hypothesis>,
+    knots: Knots,
+}
+
+impl Ladder {
+    /// Takes steps until a coded frame has a codeword, or its effort or its rounds are spent.
+    pub fn climb(
+        &mut self,
+        frame: &mut PreparedFrame,
+        stages: &mut Stages,
+        best: &mut Attempt,
+    ) -> Result<(), FrameError> {
+        let (Self { hypotheses, knots }, effort) = (self, frame.options.effort);
+        hypotheses.clear();
+        hypotheses.push(stages.estimator.search_line(&frame.signal(), frame.given()));
+        let mut climb = Climb { frame, stages, best, hypotheses, knots };
+        for (least_effort, step) in LADDER {
+            if effort < least_effort || climb.rounds_left() == 0 || step(&mut climb)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Tracks a steady phase from part of the data. A failure does not count as a round.
+fn track_sparsely(climb: &mut Climb) -> Found {
+    let first = climb.hypotheses[0];
+    if !climb.stages.estimator.track_sparsely(&climb.frame.signal(), &first, climb.knots) {
+        return Ok(false);
+    }
+    let found = climb.decode_until(&first, Stall::eager())?;
+    if !found {
+        climb.stages.decoder.discount_rounds();
+    }
+    Ok(found)
+}
+
+/// Tracks the phase from all of the data.
+fn track_by_blocks(climb: &mut Climb) -> Found {
+    let first = climb.hypotheses[0];
+    climb.start_over(&first)
+}
+
+/// Scores every plausible carrier on the whole frame, and starts over if the best is a new one.
+fn search_carriers(climb: &mut Climb) -> Found {
+    let (estimator, signal) = (&mut climb.stages.estimator, &climb.frame.signal());
+    let ranked = estimator.search_windings(signal, climb.frame.given());
+    let (first, likeliest) = (climb.hypotheses[0], ranked[0]);
+    let is_close = |h: &&Hypothesis| likeliest.log_likelihood - h.log_likelihood < CLOSE_NATS;
+    climb.hypotheses[0] = likeliest;
+    climb.hypotheses.extend(ranked[1..].iter().filter(is_close).take(MOST_CARRIERS - 1));
+
+    let symbols = signal.layout.symbols() as f64;
+    let turns = |h: &Hypothesis| h.carrier.offset_at(symbols / 2.0) * symbols;
+    let is_new = (turns(&likeliest) - turns(&first)).abs() > 0.5
+        || estimator.log_likelihood_ratio(signal, &likeliest, &first) > WORTH_RESTARTING_NATS;
+    if is_new { climb.start_over(&likeliest) } else { Ok(false) }
+}
+
+/// Lets the decoder's beliefs sharpen the phase.
+fn turbo_rounds(climb: &mut Climb) -> Found {
+    let likeliest = climb.hypotheses[0];
+    climb.turbo(&likeliest, 0)
+}
+
+/// Starts over, turbo rounds and all, with each carrier that is nearly as likely.
+fn try_other_carriers(climb: &mut Climb) -> Found {
+    for rank in 1..climb.hypotheses.len() {
+        let hypothesis = climb.hypotheses[rank];
+        if climb.rounds_left() == 0 {
+            break;
+        }
+        if climb.start_over(&hypothesis)? || climb.turbo(&hypothesis, 0)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// Repairs phase slips, which turbo rounds lock in, and runs the rounds again.
+fn repair_slips(climb: &mut Climb) -> Found {
+    for rank in 0..climb.hypotheses.len().min(REPAIRED_CARRIERS) {
+        let hypothesis = climb.hypotheses[rank];
+        if climb.rounds_left() == 0 {
+            break;
+        }
+        climb.track(&hypothesis);
+        let Stages { estimator, slips, .. } = climb.stages;
+        let repaired = slips.repair(climb.frame, estimator, &hypothesis.carrier, climb.knots)?;
+        let Some(repaired) = repaired else { continue };
+        if climb.decode_along_knots(&hypothesis)? || climb.turbo(&hypothesis, WINDOWED_ROUNDS)? {
+            climb.best.slips_repaired = repaired;
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,115 @@
+//! The first stage: samples become a frame at unit gain, with its noise settled.
+
+use fearless_simd::Level;
+
+use super::{FrameError, FrameFormat, FrameInput, Options, OuterCode};
+use crate::phase::estimate::{Given, SnrEstimate};
+use crate::phase::{Carrier, Polar, PolarFrame};
+
+/// σ² at 60 dB. No soft bit is in doubt there, and the detectors' exponents still fit an `f32`.
+const LEAST_NOISE_VARIANCE: f32 = 5e-7;
+
+/// Checks, descrambles, measures and scales frames.
+pub(super) struct Preparer {
+    level: Level,
+    samples: Polar,
+}
+
+impl Preparer {
+    pub fn new(level: Level) -> Self {
+        Self { level, samples: Polar::default() }
+    }
+
+    pub fn prepare<'a>(
+        &'a mut self,
+        input: FrameInput<'a>,
+    ) -> Result<PreparedFrame<'a>, FrameError> {
+        let FrameInput { format, options, outer_code, stop, .. } = input;
+        options.validate()?;
+        let (expected, got) = (format.symbols(), input.samples.len());
+        if got != expected {
+            return Err(FrameError::WrongLength { expected, got });
+        }
+        let (level, samples) = (self.level, &mut self.samples);
+        samples.load(level, input.samples).map_err(|index| FrameError::NotFinite { index })?;
+        samples.descramble(level, input.quarter_turns);
+        let mut blind = SnrEstimate::measure(level, samples, &format.constellation, &format.layout);
+        let noise_variance = normalise(level, options, samples, &mut blind);
+        Ok(PreparedFrame { format, options, outer_code, blind, samples, noise_variance, stop })
+    }
+}
+
+/// Brings `samples`, and `blind` with them, to unit gain. Returns σ² on that scale.
+fn normalise(level: Level, options: &Options, samples: &mut Polar, blind: &mut SnrEstimate) -> f32 {
+    if blind.rms == 0.0 {
+        return 1.0;
+    }
+    let given_snr = options.channel.esn0_db.map(from_db);
+    let gain = match options.channel.gain {
+        // A gain this far out is no more use than the limit, and would overflow.
+        Some(gain) => (gain / samples.unit).clamp(1e-3 * blind.rms, 1e3 * blind.rms),
+        None => SnrEstimate { snr: given_snr.unwrap_or(blind.snr), ..*blind }.gain(),
+    };
+    samples.normalise(level, gain);
+    blind.rms /= gain;
+    let n0 = given_snr.map_or(blind.rms.powi(2) / (1.0 + blind.snr), f32::recip);
+    let inflation = from_db(options.tuning.noise_inflation_db.unwrap_or(0.0));
+    (0.5 * n0 * inflation).max(LEAST_NOISE_VARIANCE)
+}
+
+/// A frame as every later stage sees it.
+pub(super) struct PreparedFrame<'a> {
+    pub format: &'a FrameFormat,
+    pub options: &'a Options,
+    pub outer_code: Option<&'a dyn OuterCode>,
+    /// As measured before decoding, on the scale of [`signal`](Self::signal).
+    pub blind: SnrEstimate,
+    samples: &'a mut Polar,
+    noise_variance: f32,
+    stop: &'a dyn Fn() -> bool,
+}
+
+impl PreparedFrame<'_> {
+    pub fn signal(&self) -> PolarFrame<'_> {
+        let FrameFormat { constellation, layout, .. } = self.format;
+        PolarFrame {
+            constellation,
+            layout,
+            samples: self.samples,
+            noise_variance: self.noise_variance,
+        }
+    }
+
+    /// What the caller knows of the phase.
+    pub fn given(&self) -> Given {
+        let channel = &self.options.channel;
+        let carrier = channel.carrier_offset.map(|offset| Carrier::steady(offset.into()));
+        Given { phase_noise: channel.phase_noise, carrier }
+    }
+
+    pub fn check_stop(&self) -> Result<(), FrameError> {
+        if (self.stop)() { Err(FrameError::Stopped) } else { Ok(()) }
+    }
+
+    pub fn is_silent(&self) -> bool {
+        self.blind.rms == 0.0
+    }
+
+    /// Whether the frame is weaker than Shannon's limit for its rate, by more than the measurement
+    /// can err. An Es/N0 that the caller gave is believed instead.
+    pub fn is_hopeless(&self) -> bool {
+        let symbols = self.format.layout.data_symbols() as f32;
+        let needed = (self.format.information_bits() as f32 / symbols).exp2() - 1.0;
+        // In noise, the signal's share of the power, squared, is measured to about 2/√symbols.
+        // Three times that is allowed.
+        let share_squared = |snr: f32| (snr / (1.0 + snr)).powi(2);
+        let at_most = share_squared(self.blind.snr) + 6.0 / symbols.sqrt();
+        self.format.code().is_some()
+            && self.options.channel.esn0_db.is_none()
+            && at_most < share_squared(needed)
+    }
+}
+
+pub(super) fn from_db(db: f32) -> f32 {
+    10f32.powf(db / 10.0)
+}

@@ -1,0 +1,39 @@
+//! The stages that an attempt at a frame goes through.
+
+use fearless_simd::Level;
+
+use super::decoder::FrameDecoder;
+use super::detection::Detection;
+use super::prepare::PreparedFrame;
+use super::slips::SlipRepair;
+use crate::phase::estimate::CarrierEstimator;
+
+/// In the order of the data. Each keeps its scratch to itself, and is handed what another made.
+pub(super) struct Stages {
+    /// Samples in; hypotheses on the carrier, and the phase of each block, out.
+    pub estimator: CarrierEstimator,
+    /// The phase of each block in; one that suits the code better out.
+    pub slips: SlipRepair,
+    /// Samples and their phase in; soft bits out.
+    pub detection: Detection,
+    /// Soft bits in; beliefs and bits out.
+    pub decoder: FrameDecoder,
+}
+
+impl Stages {
+    pub fn new(level: Level) -> Self {
+        Self {
+            estimator: CarrierEstimator::new(level),
+            slips: SlipRepair::new(level),
+            detection: Detection::new(level),
+            decoder: FrameDecoder::new(level),
+        }
+    }
+
+    /// Leaves nothing of the frame before.
+    pub fn begin(&mut self, frame: &PreparedFrame) {
+        self.estimator.begin(&frame.signal());
+        self.detection.begin(frame);
+        self.decoder.begin(frame.format);
+    }
+}

@@ -1,9 +1,9 @@
 //! Soft bits from samples whose phase has one narrow mode.
 //!
-//! Turn the sample back by the mode's phase, and let `z` be the mode's precision and
+//! Derotate the sample by the mode's phase, and let `z` be the mode's precision and
 //! `w = r·c*/σ²`. The exact metric of point `c` is `|z + w| − |c|²/2σ²`, and to second order
-//! `|z + w| = z + Re w + g·(Im w)²`, with `1/g = 2(z + |r|²/σ²)`. The last term forgives errors
-//! along the circle as much as the phase is in total_precision.
+//! `|z + w| = z + Re w + g·(Im w)²`, with `1/g = 2(z + |r|²/σ²)`. The last term discounts an error
+//! along the circle, the more so the wider the mode is.
 
 use std::f32::consts::{LN_2, SQRT_2};
 
@@ -29,11 +29,7 @@ pub(crate) fn planes(
     if !is_gray_qpsk(signal.constellation) {
         return dispatch!(level, simd => demap_any(simd, signal, knots, derotated, llrs));
     }
-    let (first, second) = llrs.split_at_mut(signal.layout.data_symbols());
-    dispatch!(level, simd => demap_qpsk(simd, signal, knots, derotated, #[inline(always)] |index, (a, b)| {
-        store(a, first, index);
-        store(b, second, index);
-    }));
+    dispatch!(level, simd => qpsk_to_planes(simd, signal, knots, derotated, llrs));
 }
 
 /// The same for [Gray QPSK](is_gray_qpsk) with each symbol's two bits side by side, which for most
@@ -45,11 +41,7 @@ pub(crate) fn qpsk_pairs(
     derotated: &Cartesian,
     llrs: &mut [f32],
 ) {
-    dispatch!(level, simd => demap_qpsk(simd, signal, knots, derotated, #[inline(always)] |index, (a, b)| {
-        let (low, high) = a.interleave(b);
-        store(low, llrs, 2 * index);
-        store(high, llrs, 2 * index + LANES);
-    }));
+    dispatch!(level, simd => qpsk_to_pairs(simd, signal, knots, derotated, llrs));
 }
 
 /// Whether the first bit is the sign of the real part, and the second of the imaginary part.
@@ -66,9 +58,11 @@ pub(crate) fn is_gray_qpsk(constellation: &Constellation) -> bool {
 struct Weighted<S: Simd> {
     re: f32x8<S>,
     im: f32x8<S>,
-    /// `g`.
+    /// `g`, the weight of the squared component along the circle.
     tangential_gain: f32x8<S>,
-    /// Near 1 for a narrow mode. Near 0 where the phase is lost and the expansion does not hold.
+    /// `1/(1 + v²)` for a phase variance `v`, which scales the LLRs. The expansion drops terms of
+    /// order `v²`, so this leaves a narrow mode alone and erases bits where the phase is lost. Only
+    /// those two limits are derived; the curve between them is the simplest that joins them.
     shrinkage: f32x8<S>,
 }
 
@@ -77,8 +71,9 @@ impl<S: Simd> Weighted<S> {
     fn new(simd: S, derotated: &Cartesian, start: usize, variance: f32, weight: f32) -> Self {
         let (re, im) = (load(simd, &derotated.re, start), load(simd, &derotated.im, start));
         let variance = splat(simd, variance);
-        let total_precision = re.mul_add(re, im * im).mul_add(variance * weight, 1.0);
-        let tangential_gain = total_precision.approximate_recip() * (variance * 0.5);
+        // `(z + |r|²/σ²)/z`, since `z` is 1/variance.
+        let precision_ratio = re.mul_add(re, im * im).mul_add(variance * weight, 1.0);
+        let tangential_gain = precision_ratio.approximate_recip() * (variance * 0.5);
         Self {
             re: re * weight,
             im: im * weight,
@@ -88,8 +83,53 @@ impl<S: Simd> Weighted<S> {
     }
 }
 
-/// The metric in closed form. Phase doubt couples the two bits, and a clamp stands for the `tanh`
-/// that sums the other bit out.
+#[inline(always)]
+fn qpsk_to_planes<S: Simd>(
+    simd: S,
+    signal: &PolarFrame,
+    knots: &Knots,
+    derotated: &Cartesian,
+    llrs: &mut [f32],
+) {
+    let (first, second) = llrs.split_at_mut(signal.layout.data_symbols());
+    demap_qpsk(
+        simd,
+        signal,
+        knots,
+        derotated,
+        #[inline(always)]
+        |index, (a, b)| {
+            store(a, first, index);
+            store(b, second, index);
+        },
+    );
+}
+
+#[inline(always)]
+fn qpsk_to_pairs<S: Simd>(
+    simd: S,
+    signal: &PolarFrame,
+    knots: &Knots,
+    derotated: &Cartesian,
+    llrs: &mut [f32],
+) {
+    demap_qpsk(
+        simd,
+        signal,
+        knots,
+        derotated,
+        #[inline(always)]
+        |index, (a, b)| {
+            let (low, high) = a.interleave(b);
+            store(low, llrs, 2 * index);
+            store(high, llrs, 2 * index + LANES);
+        },
+    );
+}
+
+/// The metric in closed form. The phase's variance couples the two bits: the first's LLR is
+/// `√2·re − 2g·re·im·tanh(im/√2)` to first order in `g`, and the second's likewise. In place of
+/// `tanh(x)` stands `0.8·x` clamped to ±1, which is never more than 0.16 from it.
 #[inline(always)]
 fn demap_qpsk<S: Simd>(
     simd: S,

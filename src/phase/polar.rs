@@ -77,20 +77,13 @@ impl Polar {
 
     /// Turns each of the first samples back by its number of quarter turns.
     pub fn descramble(&mut self, level: Level, quarter_turns: &[u8]) {
-        let angles = self.angle.iter_mut().zip(quarter_turns);
-        dispatch!(level, _ => for (angle, &turns) in angles {
-            *angle -= 0.25 * f32::from(turns);
-        });
+        dispatch!(level, _ => subtract_quarter_turns(&mut self.angle, quarter_turns));
     }
 
     /// Rescales so that what had radius `gain` has radius 1. Pilots may dwarf the data that the
     /// gain is of, so radii are limited to keep later squares finite.
     pub fn normalise(&mut self, level: Level, gain: f32) {
-        let scale = gain.recip();
-        let radii = self.radius.as_mut_slice();
-        dispatch!(level, simd => for at in (0..radii.len()).step_by(LANES) {
-            store((load(simd, radii, at) * scale).min(1e4), radii, at);
-        });
+        dispatch!(level, simd => scale_radii(simd, &mut self.radius, gain.recip()));
         self.unit = (self.unit * gain).min(f32::MAX);
     }
 
@@ -110,17 +103,28 @@ impl Polar {
         knots: Option<&Knots>,
         out: &mut Cartesian,
     ) {
+        dispatch!(level, simd => self.derotate_all(simd, carrier, knots, out));
+    }
+
+    #[inline(always)]
+    fn derotate_all<S: Simd>(
+        &self,
+        simd: S,
+        carrier: &Carrier,
+        knots: Option<&Knots>,
+        out: &mut Cartesian,
+    ) {
         let symbols = self.angle.len();
         out.re.resize(symbols, 0.0);
-        dispatch!(level, simd => {
-            match knots {
-                Some(knots) => for line in knots.lines(symbols) {
+        match knots {
+            Some(knots) => {
+                for line in knots.lines(symbols) {
                     self.subtract(simd, carrier, line, &mut out.re);
-                },
-                None => self.subtract(simd, carrier, (0..symbols, 0.0, 0.0), &mut out.re),
+                }
             }
-            self.finish(simd, out);
-        });
+            None => self.subtract(simd, carrier, (0..symbols, 0.0, 0.0), &mut out.re),
+        }
+        self.finish(simd, out);
     }
 
     /// Writes the angles less the carrier and a line: its symbols, first phase and slope.
@@ -155,6 +159,20 @@ impl Polar {
             store(radius * cos, re, at);
             store(radius * sin, im, at);
         }
+    }
+}
+
+#[inline(always)]
+fn subtract_quarter_turns(angles: &mut [f32], quarter_turns: &[u8]) {
+    for (angle, &turns) in angles.iter_mut().zip(quarter_turns) {
+        *angle -= 0.25 * f32::from(turns);
+    }
+}
+
+#[inline(always)]
+fn scale_radii<S: Simd>(simd: S, radii: &mut [f32], scale: f32) {
+    for at in (0..radii.len()).step_by(LANES) {
+        store((load(simd, radii, at) * scale).min(1e4), radii, at);
     }
 }
 

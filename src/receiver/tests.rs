@@ -206,6 +206,92 @@ fn wrong_channel_values_are_used_but_reported() {
 }
 
 #[test]
+fn a_contradiction_prints_numbers_that_show_its_difference() {
+    let text =
+        |parameter, given, measured| Contradiction { parameter, given, measured }.to_string();
+    assert_eq!(
+        text(Parameter::CarrierOffset, 0.42, 0.4203),
+        "the carrier offset was given as 4.200e-1 cycles a symbol, but the signal shows 4.203e-1 cycles a symbol"
+    );
+    assert_eq!(
+        text(Parameter::Esn0, 8.0, 4.03),
+        "Es/N0 was given as 8.0 dB, but the signal shows 4.0 dB"
+    );
+    let number_after = |text: &str, words: &str| -> f64 {
+        text.split_once(words).unwrap().1.split([' ', ',', '°']).next().unwrap().parse().unwrap()
+    };
+    for parameter in
+        [Parameter::Gain, Parameter::Esn0, Parameter::PhaseNoise, Parameter::CarrierOffset]
+    {
+        for given in [1e-3f32, 0.42, 0.4249, 19.0] {
+            for measured in [given.next_up(), 1.001 * given, 3.0 * given] {
+                let text = text(parameter, given, measured);
+                assert!(number_after(&text, "as ") < number_after(&text, "shows "), "{text}");
+            }
+            assert!(text(parameter, given, given).ends_with("does not bear out"));
+        }
+    }
+}
+
+/// An outer code that puts `bits` in place of whatever it is shown, or refuses if it has none.
+struct Oracle {
+    bits: Option<Vec<u8>>,
+    asked: Cell<u32>,
+}
+
+impl OuterCode for Oracle {
+    fn most_unsatisfied(&self) -> u32 {
+        u32::MAX
+    }
+
+    fn correct(&self, information: &mut [u8]) -> bool {
+        self.asked.set(self.asked.get() + 1);
+        self.bits.as_ref().map(|bits| information.copy_from_slice(bits)).is_some()
+    }
+}
+
+/// The reception with such an outer code, and how often that was asked.
+fn receive_with_oracle(samples: &[Complex32], bits: Option<Vec<u8>>) -> (Reception, u32) {
+    let (format, options) = (small_format(), Options::default());
+    let oracle = Oracle { bits, asked: Cell::new(0) };
+    let input =
+        FrameInput { outer_code: Some(&oracle), ..FrameInput::new(&format, &options, samples) };
+    (Receiver::new().receive_input(input).unwrap(), oracle.asked.get())
+}
+
+#[test]
+fn an_outer_code_is_asked_once_about_an_easy_frame_and_has_the_last_word() {
+    let (bits, samples) = transmit(&small_format(), channel(2.2, 0.5, 0.0), 1);
+    let (accepted, asked) = receive_with_oracle(&samples, Some(bits));
+    assert!(accepted.diagnostics.decoder_iterations > 5, "it must take more than one burst");
+    assert_eq!((accepted.outcome, asked), (Outcome::Decoded, 1));
+    let (refused, asked) = receive_with_oracle(&samples, None);
+    assert_eq!((refused.outcome, asked), (Outcome::NotConverged, 1));
+}
+
+#[test]
+fn an_outer_code_ends_a_stalled_frame_early_unless_it_miscorrects() {
+    let format = small_format();
+    let mut early = 0;
+    for seed in 0..20 {
+        let (mut bits, samples) = transmit(&format, channel(2.3, 6.0, 0.0), seed);
+        let alone = Receiver::new().receive(&format, &Options::default(), &samples).unwrap();
+        let (helped, _) = receive_with_oracle(&samples, Some(bits.clone()));
+        if helped.outcome == Outcome::Decoded && helped.diagnostics.unsatisfied_checks > 0 {
+            early += 1;
+            assert_eq!(helped.bits, bits);
+            assert!(helped.diagnostics.decoder_iterations < alone.diagnostics.decoder_iterations);
+            assert!((helped.diagnostics.channel.esn0_db - 2.3).abs() < 0.5);
+
+            bits[100] ^= 0xFF;
+            let (misled, _) = receive_with_oracle(&samples, Some(bits));
+            assert_eq!(misled.diagnostics, alone.diagnostics, "seed {seed}");
+        }
+    }
+    assert!(early >= 2, "{early} of 20");
+}
+
+#[test]
 fn uncoded_frames_give_bits_but_never_count_as_decoded() {
     let (constellation, pilots) =
         (Constellation::named("8psk").unwrap(), Pilots::periodic(8, 1, 30, 0));

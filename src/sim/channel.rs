@@ -76,15 +76,19 @@ impl Channel {
     /// Sends the next `samples` through the channel.
     pub fn apply(&mut self, samples: &mut [Complex32]) {
         self.draw(samples.len());
-        let parts: &mut [f32] = bytemuck::cast_slice_mut(samples);
-        dispatch!(self.level, simd => for at in (0..self.phase.len()).step_by(LANES) {
+        dispatch!(self.level, simd => self.impair(simd, bytemuck::cast_slice_mut(samples)));
+    }
+
+    #[inline(always)]
+    fn impair<S: Simd>(&self, simd: S, parts: &mut [f32]) {
+        for at in (0..self.phase.len()).step_by(LANES) {
             let (first, second) = (2 * at, 2 * at + LANES);
             let (cos, sin) = cos_sin(load(simd, &self.phase, at) * (1.0 / TAU) as f32);
             let (re, im) = load(simd, parts, first).deinterleave(load(simd, parts, second));
-            let turned = (re * cos - im * sin).interleave(re * sin + im * cos);
-            store(turned.0 + load(simd, &self.noise, first), parts, first);
-            store(turned.1 + load(simd, &self.noise, second), parts, second);
-        });
+            let rotated = (re * cos - im * sin).interleave(re * sin + im * cos);
+            store(rotated.0 + load(simd, &self.noise, first), parts, first);
+            store(rotated.1 + load(simd, &self.noise, second), parts, second);
+        }
     }
 
     /// The true phase of each sample of the last [`apply`](Self::apply), from −π to π.

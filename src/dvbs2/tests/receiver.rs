@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::dvbs2::receiver::{self as plframe, Content, DataFrame, Failure, PlFrameError, Request};
 use crate::dvbs2::{ApskScaling, FrameSize, HEADER_SYMBOLS, Mode, PlScrambler, Pls, Transmitter};
-use crate::receiver::{FrameError, Options, Outcome, Receiver};
+use crate::receiver::{Effort, FrameError, Options, Outcome, Receiver};
 use crate::sim::channel::{Channel, Impairments};
 
 struct Link {
@@ -14,6 +14,9 @@ struct Link {
     transmitter: Transmitter,
     receiver: Receiver,
     scrambler: PlScrambler,
+    options: Options,
+    /// σΔ in degrees.
+    phase_noise: f64,
 }
 
 impl Link {
@@ -24,10 +27,12 @@ impl Link {
             transmitter: Transmitter::new(PlScrambler::new(sent_gold_code).unwrap(), scaling),
             receiver: Receiver::new(),
             scrambler: PlScrambler::new(0).unwrap(),
+            options: Options::default(),
+            phase_noise: 0.5,
         }
     }
 
-    /// A random BBFRAME, and its PLFRAME with the next header after a channel with 0.5° of phase
+    /// A random BBFRAME, and its PLFRAME with the next header after a channel with phase
     /// noise and a random offset. `esn0_db` is that of the data symbols.
     fn send(&mut self, mode: Mode, esn0_db: f32) -> (Vec<u8>, Vec<Complex32>) {
         let bbframe: Vec<u8> = (0..mode.kbch() / 8).map(|_| self.rng.random()).collect();
@@ -37,7 +42,7 @@ impl Link {
         symbols.extend_from_within(..HEADER_SYMBOLS);
         let impairments = Impairments {
             esn0_db: (esn0_db - 10.0 * power.log10()).into(),
-            phase_noise: 0.5f64.to_radians(),
+            phase_noise: self.phase_noise.to_radians(),
             carrier_offset: self.rng.random_range(-2e-3..2e-3),
             ..Impairments::default()
         };
@@ -46,7 +51,7 @@ impl Link {
     }
 
     fn try_receive(&mut self, symbols: &[Complex32]) -> Result<Content, PlFrameError> {
-        let (scrambler, options) = (&self.scrambler, &Options::default());
+        let (scrambler, options) = (&self.scrambler, &self.options);
         let request = Request { symbols, pls: None, scrambler, options, stop: &|| false };
         plframe::receive(&mut self.receiver, request)
     }
@@ -94,6 +99,47 @@ fn the_code_chooses_among_windings_that_the_samples_cannot() {
         let frame = link.receive(&symbols);
         assert!(frame.verdict.is_ok() && frame.reception.bits == bbframe, "frame {number}");
     }
+}
+
+#[test]
+fn a_failed_frame_reports_its_best_attempt() {
+    let mut link = Link { phase_noise: 0.3, ..Link::new(0, ApskScaling::MeanEnergy) };
+    let mut later_attempts_were_worse = 0;
+    for _ in 0..6 {
+        let (_, symbols) = link.send(mode("8psk-3/5-short-nopilots"), 5.4);
+        let [turbo, full] = [Effort::Turbo, Effort::Full].map(|effort| {
+            link.options = Options { effort, include_llrs: true, ..Options::default() };
+            link.receive(&symbols).reception
+        });
+        let (fewer, more) = (&turbo.diagnostics, &full.diagnostics);
+        assert!(more.unsatisfied_checks <= fewer.unsatisfied_checks, "{more:?} after {fewer:?}");
+        if more.unsatisfied_checks == fewer.unsatisfied_checks
+            && more.turbo_iterations > fewer.turbo_iterations
+        {
+            later_attempts_were_worse += 1;
+            assert!(full.bits == turbo.bits && full.llrs == turbo.llrs);
+            assert!(full.phase == turbo.phase && full.precision == turbo.precision);
+            assert_eq!(more.channel, fewer.channel);
+        }
+    }
+    assert!(later_attempts_were_worse > 0);
+}
+
+#[test]
+fn bch_ends_a_frame_whose_last_errors_the_ldpc_decoder_cannot_clear() {
+    let mut link = Link::new(0, ApskScaling::MeanEnergy);
+    // Too few iterations leave a few errors, as an error floor does.
+    link.options.tuning.decoder_iterations = Some(3);
+    link.options.effort = Effort::Quick;
+    let mut rescued = 0;
+    for step in 0..40 {
+        let (bbframe, symbols) = link.send(mode("qpsk-1/2-short"), 2.0 + 0.05 * step as f32);
+        let DataFrame { reception, verdict, .. } = link.receive(&symbols);
+        assert_eq!(verdict.is_ok(), reception.outcome == Outcome::Decoded);
+        assert!(verdict.is_err() || reception.bits == bbframe);
+        rescued += u32::from(verdict.is_ok() && reception.diagnostics.unsatisfied_checks > 0);
+    }
+    assert!(rescued > 0);
 }
 
 #[test]

@@ -8,9 +8,22 @@ use num_complex::Complex32;
 use super::Hypothesis;
 use super::matched::{LONGEST_BLOCK, Matched, RadialFit};
 use super::wander::likeliest_phase_noise;
+use crate::phase::grid::{SHORTEST_BLOCK, USUAL_LONGEST_BLOCK};
 use crate::phase::{Carrier, Knots, PolarFrame, knots};
 use crate::simd::math::angle;
 use crate::simd::{LANES, load, splat, store};
+
+// Nothing here decides whether a frame decodes: these set the accuracy of what is reported, which
+// `known_symbols_give_the_channel_and_an_honest_precision` holds from −2 to 25 dB.
+
+/// The carrier's fit takes up to three values from the blocks' phases. With fewer blocks than this,
+/// too few are left to tell σΔ, and the blind estimate stands.
+const FEWEST_BLOCKS: usize = 8;
+/// The smoother's blocks, as a share of its averaging time σ/σΔ. The wander within a block then
+/// adds `σΔ²·len/12` to a variance of `σ·σΔ/2`: a sixth of this share, or 4%.
+const SMOOTHING_SHARE: f32 = 0.25;
+/// Up to this share, the blocks that were measured give the mean precision to about 15%.
+const PREDICTING_SHARE: f32 = 3.0;
 
 /// A channel as its codeword shows it, relative to the signal's gain.
 #[derive(Debug, Clone, Copy)]
@@ -49,15 +62,11 @@ impl DataAidedEstimator {
         let &Hypothesis { carrier, phase_noise, .. } = prior;
         // A last, short block has its centre elsewhere.
         let whole_blocks = signal.layout.symbols() / block_len;
-        if whole_blocks < 8 {
+        if whole_blocks < FEWEST_BLOCKS {
             return AidedEstimate { gain, noise_variance, phase_noise, carrier };
         }
         self.phases.resize(whole_blocks, 0.0);
-        let parts = bytemuck::cast_slice(&self.matched.products);
-        dispatch!(level, simd => for at in (0..whole_blocks).step_by(LANES) {
-            let (re, im) = load(simd, parts, 2 * at).deinterleave(load(simd, parts, 2 * at + LANES));
-            store(angle(re, im), &mut self.phases, at);
-        });
+        dispatch!(level, simd => write_angles(simd, &self.matched.products, &mut self.phases));
         knots::unwrap(&mut self.phases);
         let trend = Carrier::fit(&self.phases, block_len);
         for (block, phase) in self.phases.iter_mut().enumerate() {
@@ -66,7 +75,9 @@ impl DataAidedEstimator {
         }
         let noise = noise_variance / (gain * gain);
         let variances = self.matched.energies.iter().map(|energy| noise / energy.max(1e-6));
-        let phase_noise = dispatch!(level, simd => likeliest_phase_noise(simd, &self.phases, variances, block_len));
+        let phases = &self.phases;
+        let phase_noise =
+            dispatch!(level, simd => likeliest_phase_noise(simd, phases, variances, block_len));
         // The phase's wander within a block has shortened the symbols.
         let gain = gain * (phase_noise.powi(2) * block_len as f32 / 12.0).exp();
         AidedEstimate { gain, noise_variance, phase_noise, carrier: carrier + trend }
@@ -80,7 +91,7 @@ impl DataAidedEstimator {
         channel: &AidedEstimate,
         knots: &mut Knots,
     ) {
-        let block_len = smoothing_block_len(signal, channel, 0.25);
+        let block_len = smoothing_block_len(signal, channel, SMOOTHING_SHARE);
         self.matched.add_up(level, signal, &channel.carrier, block_len, None);
         self.pass_messages(level, signal, channel, knots);
     }
@@ -95,7 +106,7 @@ impl DataAidedEstimator {
         knots: &mut Knots,
     ) {
         let Matched { block_len, products, energies, .. } = &mut self.matched;
-        if *block_len > smoothing_block_len(signal, channel, 3.0) {
+        if *block_len > smoothing_block_len(signal, channel, PREDICTING_SHARE) {
             return self.smooth(level, signal, channel, knots);
         }
         for (product, energy) in products.iter_mut().zip(energies) {
@@ -130,17 +141,33 @@ impl DataAidedEstimator {
         knots.resize(block_len, signal.layout.symbols());
         let within_block = channel.phase_noise.powi(2) * (block_len - 1) as f32 / 12.0;
         let messages = [&self.forward, &*seen, &self.backward].map(|z| bytemuck::cast_slice(z));
-        dispatch!(level, simd => for at in (0..blocks).step_by(LANES) {
-            let [mut low, mut high] = [splat(simd, 0.0); 2];
-            for parts in messages {
-                (low, high) = (low + load(simd, parts, 2 * at), high + load(simd, parts, 2 * at + LANES));
-            }
-            let (re, im) = low.deinterleave(high);
-            let precision = re.mul_add(re, im * im).sqrt().max(1e-6);
-            store(angle(re, im), &mut knots.phase, at);
-            store(splat(simd, 1.0) / precision + within_block, &mut knots.variance, at);
-        });
+        dispatch!(level, simd => combine(simd, messages, within_block, knots));
         knots::unwrap(&mut knots.phase);
+    }
+}
+
+#[inline(always)]
+fn write_angles<S: Simd>(simd: S, values: &[Complex32], phases: &mut [f32]) {
+    let parts = bytemuck::cast_slice(values);
+    for at in (0..phases.len()).step_by(LANES) {
+        let (re, im) = load(simd, parts, 2 * at).deinterleave(load(simd, parts, 2 * at + LANES));
+        store(angle(re, im), phases, at);
+    }
+}
+
+/// Writes the phase and variance of the product of three Tikhonov messages at each knot.
+#[inline(always)]
+fn combine<S: Simd>(simd: S, messages: [&[f32]; 3], within_block: f32, knots: &mut Knots) {
+    for at in (0..knots.phase.len()).step_by(LANES) {
+        let [mut low, mut high] = [splat(simd, 0.0); 2];
+        for parts in messages {
+            (low, high) =
+                (low + load(simd, parts, 2 * at), high + load(simd, parts, 2 * at + LANES));
+        }
+        let (re, im) = low.deinterleave(high);
+        let precision = re.mul_add(re, im * im).sqrt().max(1e-6);
+        store(angle(re, im), &mut knots.phase, at);
+        store(splat(simd, 1.0) / precision + within_block, &mut knots.variance, at);
     }
 }
 
@@ -156,8 +183,12 @@ fn smoothing_block_len(signal: &PolarFrame, channel: &AidedEstimate, share: f32)
 /// Blocks long enough for their phase to stand clear of the noise. Beyond that they grow, for
 /// speed, while the phase's wander within one stays well under the noise and many blocks remain.
 fn measuring_block_len(signal: &PolarFrame, phase_noise: f32) -> usize {
+    // A deviation of 0.2 rad, so that neighbours are never half a turn apart by noise alone.
     let needed = (24.0 * signal.noise_variance) as usize;
+    // A wander of variance `w = σΔ²·len/6` adds about `w²/2` to the radial noise: here σ²/288.
     let harmless = (0.5 * signal.noise_variance.sqrt() / phase_noise.powi(2)) as usize;
-    let affordable = harmless.min(signal.layout.symbols() / 400).clamp(LANES, 64);
+    // With 400 blocks, a deviation is known to about 1/√800, or 4%, at best.
+    let affordable =
+        harmless.min(signal.layout.symbols() / 400).clamp(SHORTEST_BLOCK, USUAL_LONGEST_BLOCK);
     (1 << affordable.ilog2()).max(needed.min(LONGEST_BLOCK).next_power_of_two())
 }

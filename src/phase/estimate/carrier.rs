@@ -8,24 +8,38 @@ use rand::Rng;
 use super::gap::Gap;
 use super::lines::{Line, LineFinder, pilot_offsets};
 use super::peak::vertex;
-use crate::phase::grid::{BlockGrid, BlockSums, Blocks, Table};
+use crate::phase::grid::{
+    BlockGrid, BlockSums, Blocks, SHORTEST_BLOCK, Table, USUAL_LONGEST_BLOCK,
+};
 use crate::phase::{Carrier, Knots, PolarFrame, TANGENT_SYMBOLS};
-use crate::simd::LANES;
 
 /// The values of σΔ that are scored, in degrees. The estimate is interpolated between them.
+/// Steps of about 3 will do: a smoother tuned √3 times off has only 15% more phase variance.
 const PHASE_NOISES: [f32; 7] = [0.04, 0.12, 0.35, 1.0, 2.6, 6.0, 14.0];
 /// The one that a search starts from.
 const USUAL_INDEX: usize = 3;
-/// A line with this many nats, and three times the next one's, needs no second opinion.
+/// A line with this many nats, and three times the next one's, needs no second opinion. Noise
+/// gives the best of a few thousand windows about 8. A wrong choice costs only time if the ladder
+/// goes on, since its search scores every line.
 const SURE_LINE_NATS: f32 = 25.0;
 /// Symbols that often show the line, and then place it well enough.
 const LINE_SYMBOLS: usize = 8192;
 /// Blocks that tell σΔ well enough for a first try. They span about a hundred coherence times.
 const PHASE_NOISE_BLOCKS: usize = 256;
-/// What a drift must gain, since its extra freedom also fits noise.
+/// What a drift must gain, since its extra freedom also fits noise: half a nat on average, and
+/// this much in one steady frame of 70 (χ² with one degree of freedom, over 6).
 const DRIFT_NATS: f64 = 3.0;
-/// Hypotheses that are this far behind the best are dropped.
+/// Hypotheses that are this far behind the best are dropped. It is over twice the margin within
+/// which the ladder tries a carrier, since scores move when σΔ is fitted again.
 const HOPELESS_NATS: f64 = 20.0;
+/// Candidates closer than this, in cycles a symbol, are one: the difference turns the phase by under
+/// 5° across the longest usual block, which the track follows and the refinement removes.
+const SAME_OFFSET: f64 = 2e-4;
+/// The whole turns that are tried either way across a gap, with a sure line and without. Over a
+/// normal 8PSK frame without pilots, twelve span 5.6e-4 cycles a symbol. Both are rough bounds on
+/// the candidate's error; more would cost only time.
+const WINDINGS_WITH_LINE: i32 = 3;
+const WINDINGS_WITHOUT_LINE: i32 = 12;
 /// The most likelihoods that the block grid holds (4 MiB). Longer frames get longer blocks.
 const MOST_CELLS: usize = 1 << 20;
 
@@ -167,7 +181,11 @@ impl CarrierEstimator {
         let Some(Gap { symbols, turns }) = Gap::find(&self.sums) else {
             return &self.hypotheses;
         };
-        let search_range = if self.sure_carrier(signal).is_some() { 3 } else { 12 };
+        let search_range = if self.sure_carrier(signal).is_some() {
+            WINDINGS_WITH_LINE
+        } else {
+            WINDINGS_WITHOUT_LINE
+        };
         // A carrier that is slightly wrong makes σΔ look larger than it is.
         let shares: &[f32] = if given.phase_noise.is_some() { &[1.0] } else { &[1.0, 0.6, 0.35] };
         self.hypotheses.remove(0);
@@ -210,7 +228,7 @@ impl CarrierEstimator {
             self.hypotheses[i] =
                 self.score(signal, self.hypotheses[i].carrier, block_len, phase_noise);
         }
-        self.prune(signal, 2e-4);
+        self.prune(signal, SAME_OFFSET);
     }
 
     /// Sorts the hypotheses. Drops those that are far behind, or within `resolution` cycles a
@@ -325,6 +343,7 @@ impl CarrierEstimator {
         let root_information = (self.table.information() / THINNING as f32).sqrt();
         let variance = 0.5 * hypothesis.phase_noise / root_information;
         let averaging = (hypothesis.phase_noise * root_information).recip();
+        // A phase variance `v` adds `v` to N0 = 2σ², so this is 1% of it, or 0.04 dB.
         let is_steady = variance < 0.02 * self.table.noise_variance() && averaging > cut.len as f32;
         if !is_steady || cut.symbols < 32 * cut.len {
             return false;
@@ -363,13 +382,16 @@ impl CarrierEstimator {
         self.grid.observe(self.level, &self.table, &self.sums);
     }
 
-    /// Blocks of about half the time over which a smoother averages anyway.
+    /// Blocks of about half the time over which a smoother averages anyway, `1/(σΔ·√information)`.
+    /// The wander within a block then adds at most a tenth to the phase's variance.
     fn block_len(&self, signal: &PolarFrame, phase_noise: f32) -> usize {
         let symbols = signal.layout.symbols();
         let pilot_share = signal.layout.pilots().len() as f32 / symbols as f32;
         let information = self.table.information() + pilot_share / signal.noise_variance.max(0.01);
         let averaging = (phase_noise * information.sqrt()).recip();
-        let wanted = ((0.6 * averaging) as usize).min(symbols / 32).clamp(LANES, 64);
+        let wanted = ((0.6 * averaging) as usize)
+            .min(symbols / 32)
+            .clamp(SHORTEST_BLOCK, USUAL_LONGEST_BLOCK);
         (1 << wanted.ilog2()).max((symbols * self.table.bins() / MOST_CELLS).next_power_of_two())
     }
 }

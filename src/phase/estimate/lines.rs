@@ -12,15 +12,18 @@ use num_complex::Complex32;
 use rustfft::FftPlanner;
 
 use super::peak::vertex;
-use crate::phase::grid::{BlockSums, Table};
+use crate::phase::grid::{BlockSums, SHORTEST_BLOCK, Table};
 use crate::simd::math::cos_sin;
-use crate::simd::{LANES, lane_numbers, splat};
+use crate::simd::{LANES, lane_numbers, splat, store};
 
 /// The search covers this many cycles a symbol on either side of zero.
 const SEARCH_RANGE: f64 = 2.6e-3;
-/// Noise alone often gives a window this many nats.
+/// Noise alone often gives a window this many nats: about one in e⁴, of hundreds.
 const NOISE_NATS: f32 = 4.0;
 const MOST_LINES: usize = 4;
+/// The offsets at which the pilots are scored, and the step between them.
+const PILOT_POINTS: usize = 128;
+const PILOT_STEP: f64 = 2.0 * SEARCH_RANGE / PILOT_POINTS as f64;
 
 /// A line in the spectrum of the data.
 #[derive(Debug, Clone, Copy)]
@@ -71,7 +74,11 @@ impl Default for LineFinder {
 impl LineFinder {
     /// The longest block in which the table's harmonics turn by well under half a turn.
     pub fn block_len(table: &Table) -> usize {
-        if table.harmonics().iter().all(|&order| order <= 4) { 2 * LANES } else { LANES }
+        if table.harmonics().iter().all(|&order| order <= 4) {
+            2 * SHORTEST_BLOCK
+        } else {
+            SHORTEST_BLOCK
+        }
     }
 
     /// Takes in sums that were gathered with no carrier removed.
@@ -199,21 +206,28 @@ pub(super) fn pilot_offsets(
     sums: &BlockSums,
     phase_noise: f32,
 ) -> impl Iterator<Item = f64> + use<> {
-    const POINTS: usize = 128;
-    const STEP: f64 = 2.0 * SEARCH_RANGE / POINTS as f64;
-    let offset_of = |point: f64| STEP * point - SEARCH_RANGE;
-    let mut scores = [0.0f32; POINTS];
-    dispatch!(level, simd => for (out, first) in scores.as_chunks_mut::<LANES>().0.iter_mut().zip((0..).step_by(LANES)) {
-        let offsets = lane_numbers(simd).mul_add(STEP as f32, offset_of(f64::from(first)) as f32);
-        *out = coherence(offsets, sums, phase_noise).to_array();
-    });
+    let scores = dispatch!(level, simd => scan_pilots(simd, sums, phase_noise));
     let good_enough = 0.8 * scores.iter().copied().fold(0.0, f32::max);
-    let peaks = (1..POINTS - 1).filter_map(move |point| {
+    let peaks = (1..PILOT_POINTS - 1).filter_map(move |point| {
         let [before, at, after] = [point - 1, point, point + 1].map(|i| f64::from(scores[i]));
         let is_peak = at > before && at >= after && scores[point] > good_enough;
-        is_peak.then(|| offset_of(point as f64 + vertex(before, at, after)))
+        is_peak.then(|| offset_at(point as f64 + vertex(before, at, after)))
     });
     peaks.take(12)
+}
+
+fn offset_at(point: f64) -> f64 {
+    PILOT_STEP * point - SEARCH_RANGE
+}
+
+#[inline(always)]
+fn scan_pilots<S: Simd>(simd: S, sums: &BlockSums, phase_noise: f32) -> [f32; PILOT_POINTS] {
+    let mut scores = [0.0; PILOT_POINTS];
+    for first in (0..PILOT_POINTS).step_by(LANES) {
+        let offsets = lane_numbers(simd).mul_add(PILOT_STEP as f32, offset_at(first as f64) as f32);
+        store(coherence(offsets, sums, phase_noise), &mut scores, first);
+    }
+    scores
 }
 
 /// How well each block's pilots agree with what those before it predict, at each of `offsets`.

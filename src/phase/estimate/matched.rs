@@ -38,15 +38,10 @@ impl Matched {
         pilots.resize(signal.layout.pilots().len(), [0.0; 2]);
         let (parts, polar) =
             (bytemuck::cast_slice(signal.layout.pilots()), pilots.as_flattened_mut());
-        dispatch!(level, simd => for at in (0..polar.len()).step_by(2 * LANES) {
-            let (re, im) = load(simd, parts, at).deinterleave(load(simd, parts, at + LANES));
-            let (low, high) = angle(re, im).interleave(-re.mul_add(re, im * im).sqrt());
-            store(low, polar, at);
-            store(high, polar, at + LANES);
-        });
+        dispatch!(level, simd => pilots_to_polar(simd, parts, polar));
     }
 
-    /// Adds up blocks of `block_len`, with `carrier` removed. If they are at least a vector long,
+    /// Adds up blocks of `block_len`, with `carrier` removed. If they are whole vectors,
     /// `radial` can be given to measure the gain and the noise.
     pub fn add_up(
         &mut self,
@@ -54,11 +49,23 @@ impl Matched {
         signal: &PolarFrame,
         carrier: &Carrier,
         block_len: usize,
-        mut radial: Option<&mut RadialFit>,
+        radial: Option<&mut RadialFit>,
     ) {
         self.block_len = block_len;
         self.products.clear();
         self.energies.clear();
+        dispatch!(level, simd => self.add_up_strips(simd, signal, carrier, radial));
+    }
+
+    #[inline(always)]
+    fn add_up_strips<S: Simd>(
+        &mut self,
+        simd: S,
+        signal: &PolarFrame,
+        carrier: &Carrier,
+        mut radial: Option<&mut RadialFit>,
+    ) {
+        let block_len = self.block_len;
         let mut strip = Strip {
             re: [0.0; LONGEST_BLOCK],
             im: [0.0; LONGEST_BLOCK],
@@ -66,7 +73,7 @@ impl Matched {
         };
         let (mut sent, mut runs, symbols) =
             ([[0.0; 2]; LONGEST_BLOCK], signal.layout.runs(), signal.layout.symbols());
-        dispatch!(level, simd => for start in (0..symbols).step_by(LONGEST_BLOCK) {
+        for start in (0..symbols).step_by(LONGEST_BLOCK) {
             self.sent.look_up(&mut runs, start, &mut sent);
             strip.derotate(simd, signal, carrier, sent.as_flattened(), start);
             for first in (0..LONGEST_BLOCK.min(symbols - start)).step_by(block_len) {
@@ -77,7 +84,18 @@ impl Matched {
                     radial.add(simd, &strip, first..first + block_len, product);
                 }
             }
-        });
+        }
+    }
+}
+
+/// From real and imaginary `parts` to the form of [`Sent`].
+#[inline(always)]
+fn pilots_to_polar<S: Simd>(simd: S, parts: &[f32], polar: &mut [f32]) {
+    for at in (0..polar.len()).step_by(2 * LANES) {
+        let (re, im) = load(simd, parts, at).deinterleave(load(simd, parts, at + LANES));
+        let (low, high) = angle(re, im).interleave(-re.mul_add(re, im * im).sqrt());
+        store(low, polar, at);
+        store(high, polar, at + LANES);
     }
 }
 

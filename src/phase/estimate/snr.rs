@@ -19,7 +19,14 @@ const BIN_WIDTH: f32 = 3.2 / BINS as f32;
 /// Above this range no soft bit is in doubt, and below it no code works.
 const SNR_DB: std::ops::RangeInclusive<f32> = -15.0..=30.0;
 
-/// How strong a signal is.
+/// A thinned histogram takes or skips this many neighbours together.
+const HISTOGRAM_SPAN: usize = 8;
+/// The pilots whose phase is taken as constant. At the edge of the carrier search it turns by 7°
+/// across them, which scatters them as noise at 28 dB would.
+const PILOT_SPAN: usize = 8;
+const _: () = assert!(PILOT_SPAN <= LANES, "a span is read as one vector");
+
+/// The gain and Es/N0 of a frame whose symbols are not known.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct SnrEstimate {
     /// The RMS radius of the data symbols, noise included.
@@ -38,11 +45,11 @@ impl SnrEstimate {
         constellation: &Constellation,
         layout: &Layout,
     ) -> Self {
-        let rms = data_rms(level, samples, layout);
+        let rms = dispatch!(level, simd => data_rms(simd, samples, layout));
         if !rms.is_normal() {
             return Self { rms: 0.0, snr: 0.0 };
         }
-        let from_pilots = PilotNoise::measure(level, samples, layout);
+        let from_pilots = dispatch!(level, simd => PilotNoise::measure(simd, samples, layout));
         let stride = (layout.data_symbols() / from_pilots.symbols_needed(rms)).max(1);
         let counts = dispatch!(level, simd => histogram(simd, samples, layout, rms, stride));
         let score = |snr_db: f32| {
@@ -60,16 +67,17 @@ impl SnrEstimate {
     }
 }
 
-fn data_rms(level: Level, samples: &Polar, layout: &Layout) -> f32 {
+#[inline(always)]
+fn data_rms<S: Simd>(simd: S, samples: &Polar, layout: &Layout) -> f32 {
     let mut energy = 0.0;
-    dispatch!(level, simd => for run in layout.runs_of(Role::Data).flat_map(|run| run.pieces(4096)) {
+    for run in layout.runs_of(Role::Data).flat_map(|run| run.pieces(4096)) {
         let mut sum = splat(simd, 0.0);
         for piece in run.pieces(LANES) {
             let radius = first_lanes(load(simd, &samples.radius, piece.start), piece.len);
             sum = radius.mul_add(radius, sum);
         }
         energy += f64::from(sum.reduce_sum());
-    });
+    }
     (energy / layout.data_symbols() as f64).sqrt() as f32
 }
 
@@ -86,7 +94,7 @@ fn histogram<S: Simd>(
     let mut counts = [[0u32; BINS]; 4];
     let scale = (rms * BIN_WIDTH).recip();
     for run in layout.runs_of(Role::Data) {
-        let (vectors, rest) = samples.radius[run.positions()].as_chunks::<LANES>();
+        let (vectors, rest) = samples.radius[run.positions()].as_chunks::<HISTOGRAM_SPAN>();
         for radii in vectors.iter().step_by(stride) {
             let scaled = f32x8::load_array(simd, *radii) * scale;
             let bins = i32x8::truncate_from(scaled.min(BINS as f32 - 1.0)).to_array();
@@ -152,10 +160,11 @@ struct PilotNoise {
 }
 
 impl PilotNoise {
-    fn measure(level: Level, samples: &Polar, layout: &Layout) -> Self {
+    #[inline(always)]
+    fn measure<S: Simd>(simd: S, samples: &Polar, layout: &Layout) -> Self {
         let mut noise = Self { scatter: 0.0, degrees_of_freedom: 0.0 };
-        let groups = layout.runs_of(Role::Pilot).flat_map(|run| run.pieces(LANES));
-        dispatch!(level, simd => for group in groups.filter(|group| group.len > 1) {
+        let groups = layout.runs_of(Role::Pilot).flat_map(|run| run.pieces(PILOT_SPAN));
+        for group in groups.filter(|group| group.len > 1) {
             let (re, im) = samples.derotated(group.start, splat(simd, 0.0));
             let (mut matched, mut sent, mut received) = (Complex32::ZERO, f32::MIN_POSITIVE, 0.0);
             for (lane, pilot) in layout.pilots()[group.indices()].iter().enumerate() {
@@ -166,7 +175,7 @@ impl PilotNoise {
             }
             noise.scatter += received - matched.norm_sqr() / sent;
             noise.degrees_of_freedom += (group.len - 1) as f32;
-        });
+        }
         noise
     }
 

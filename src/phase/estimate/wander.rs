@@ -6,9 +6,10 @@ use super::peak::vertex;
 use crate::simd::math::{exp, ln};
 use crate::simd::{LANES, lane_numbers, splat, store};
 
-/// σΔ is scored at sixteen values from this many degrees up, each `RATIO` times the last.
+/// σΔ is scored at `CANDIDATES` values from this many degrees up, each `RATIO` times the last.
 const LEAST_PHASE_NOISE: f32 = 0.02;
 const RATIO: f32 = 1.55;
+const CANDIDATES: usize = 16;
 
 /// The likeliest σΔ, given each block's phase in radians and the variance of its measurement.
 #[inline(always)]
@@ -20,18 +21,19 @@ pub(super) fn likeliest_phase_noise<S: Simd>(
 ) -> f32 {
     let candidate = |number: f32| (LEAST_PHASE_NOISE * RATIO.powf(number)).to_radians();
     let ratios = exp(lane_numbers(simd) * RATIO.ln());
-    let mut filters = [
-        Kalman::new(ratios * candidate(0.0), block_len, phases[0]),
-        Kalman::new(ratios * candidate(LANES as f32), block_len, phases[0]),
-    ];
+    let mut filters: [_; CANDIDATES / LANES] = std::array::from_fn(
+        #[inline(always)]
+        |i| Kalman::new(ratios * candidate((i * LANES) as f32), block_len, phases[0]),
+    );
     for (&phase, variance) in phases.iter().zip(variances) {
         for filter in &mut filters {
             filter.update(phase, variance);
         }
     }
-    let mut scores = [0.0; 2 * LANES];
-    store(filters[0].score, &mut scores, 0);
-    store(filters[1].score, &mut scores, LANES);
+    let mut scores = [0.0; CANDIDATES];
+    for (i, filter) in filters.iter().enumerate() {
+        store(filter.score, &mut scores, i * LANES);
+    }
     let best = (0..scores.len()).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0);
     let step = match scores.get(best.wrapping_sub(1)..best + 2) {
         Some(&[before, at, after]) => vertex(before.into(), at.into(), after.into()),

@@ -11,6 +11,10 @@ use crate::simd::math::{angle, ln};
 /// One vector's worth of memory.
 pub(super) type Lanes = [f32; LANES];
 
+/// Every count of bins, and every period of a table, is a multiple of this.
+pub(super) const BIN_MULTIPLE: usize = 8;
+const _: () = assert!(BIN_MULTIPLE.is_multiple_of(LANES), "bins are read as whole vectors");
+
 /// The most bins that a grid chooses for itself.
 pub(super) const MOST_BINS: usize = 256;
 

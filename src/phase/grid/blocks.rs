@@ -81,15 +81,20 @@ impl BlockGrid {
     /// The log-likelihood of the blocks, up to a term that only the samples decide.
     pub fn log_likelihood(&mut self, level: Level, phase_noise: f32) -> f64 {
         self.start(phase_noise);
+        dispatch!(level, simd => self.add_up_normalisers(simd))
+    }
+
+    #[inline(always)]
+    fn add_up_normalisers<S: Simd>(&mut self, simd: S) -> f64 {
         let mut log_likelihood = self.log_scale;
         // Normalisers are at least 1e-13, so sixteen of them can share a logarithm.
-        dispatch!(level, simd => for batch in self.likelihoods.chunks(16 * self.bins / LANES) {
+        for batch in self.likelihoods.chunks(16 * self.bins / LANES) {
             let mut product = 1.0;
             for likelihood in batch.chunks_exact(self.bins / LANES) {
                 product *= f64::from(self.walk.advance(simd, &mut self.belief, likelihood));
             }
             log_likelihood += product.ln();
-        });
+        }
         log_likelihood
     }
 
@@ -100,17 +105,26 @@ impl BlockGrid {
         knots.resize(self.block_len, self.likelihoods.len() * LANES / self.bins * self.block_len);
         // A symbol's own phase strays from the line through its block's mean.
         let within_block = phase_noise.powi(2) * self.block_len as f32 / 12.0;
-        dispatch!(level, simd => {
-            self.filter(simd);
-            self.mean_phasors(simd, table, &mut knots.phase, &mut knots.variance);
-            for at in (0..knots.phase.len()).step_by(LANES) {
-                let (cos, sin) = (load(simd, &knots.phase, at), load(simd, &knots.variance, at));
-                let (phase, variance) = summarise(cos, sin, self.bins);
-                store(phase, &mut knots.phase, at);
-                store(variance + within_block, &mut knots.variance, at);
-            }
-        });
+        dispatch!(level, simd => self.write_knots(simd, table, within_block, knots));
         knots::unwrap(&mut knots.phase);
+    }
+
+    #[inline(always)]
+    fn write_knots<S: Simd>(
+        &mut self,
+        simd: S,
+        table: &Table,
+        within_block: f32,
+        knots: &mut Knots,
+    ) {
+        self.filter(simd);
+        self.mean_phasors(simd, table, &mut knots.phase, &mut knots.variance);
+        for at in (0..knots.phase.len()).step_by(LANES) {
+            let (cos, sin) = (load(simd, &knots.phase, at), load(simd, &knots.variance, at));
+            let (phase, variance) = summarise(cos, sin, self.bins);
+            store(phase, &mut knots.phase, at);
+            store(variance + within_block, &mut knots.variance, at);
+        }
     }
 
     #[inline(always)]

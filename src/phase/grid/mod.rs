@@ -20,5 +20,5 @@ mod walk;
 
 pub(crate) use blocks::BlockGrid;
 pub(crate) use exact::{ExactGrid, PhaseWindow};
-pub(crate) use sums::{BlockSums, Blocks};
+pub(crate) use sums::{BlockSums, Blocks, SHORTEST_BLOCK, USUAL_LONGEST_BLOCK};
 pub(crate) use table::Table;

@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
-use crate::simd::LANES;
+use super::bins::BIN_MULTIPLE;
 
 /// A constellation's points, grouped by the rotations of a grid.
 #[derive(Default)]
@@ -40,11 +40,11 @@ impl Orbits {
     pub fn cheapest_bins(&mut self, points: &[Complex32], fewest: usize) -> usize {
         /// An exponential costs about as much as this many multiply-adds.
         const EXP_COST: usize = 8;
-        let fewest = fewest.next_multiple_of(LANES);
+        let fewest = fewest.next_multiple_of(BIN_MULTIPLE);
         let cost = |&bins: &usize| {
             self.find(points, bins);
             bins * (EXP_COST * self.leaders.len() + points.len())
         };
-        (fewest..fewest + 48).step_by(LANES).min_by_key(cost).unwrap_or(fewest)
+        (fewest..fewest + 48).step_by(BIN_MULTIPLE).min_by_key(cost).unwrap_or(fewest)
     }
 }

@@ -11,10 +11,16 @@ use crate::phase::{Carrier, PolarFrame, TANGENT_SYMBOLS};
 use crate::simd::math::cos_sin;
 use crate::simd::{LANES, lane_numbers, load, splat};
 
+/// The fewest symbols in a block. With fewer, the block grid would cost about what the exact one does.
+pub(crate) const SHORTEST_BLOCK: usize = 8;
+/// Longer blocks save little more time, so only a want of memory or of SNR calls for them.
+pub(crate) const USUAL_LONGEST_BLOCK: usize = 64;
+const _: () = assert!(SHORTEST_BLOCK.is_multiple_of(LANES), "a block is read as whole vectors");
+
 /// How to cut a frame.
 #[derive(Clone, Copy)]
 pub(crate) struct Blocks {
-    /// A power of two, and at least a vector.
+    /// A power of two, and at least [`SHORTEST_BLOCK`].
     pub len: usize,
     /// How many of the frame's first symbols to use.
     pub symbols: usize,
@@ -45,7 +51,7 @@ impl Blocks {
 /// The log-likelihood of each block's phase, taken as constant once a carrier is removed.
 #[derive(Default)]
 pub(crate) struct BlockSums {
-    /// A power of two, and at least a vector.
+    /// A power of two, and at least [`SHORTEST_BLOCK`].
     pub block_len: usize,
     /// For each block, one period of its data symbols' evidence.
     pub(super) data: Vec<Lanes>,
@@ -73,15 +79,25 @@ impl BlockSums {
         self.pilots.clear();
         self.pilots.resize(blocks, Complex32::ZERO);
         self.places.resize(blocks * cut.len / cut.stride() / LANES, [0; LANES]);
-        dispatch!(level, simd => {
-            self.locate_data(simd, signal, table, carrier, cut);
-            self.add_pilots(simd, signal, table, carrier, cut);
-            self.add_data(simd, table, cut);
-        });
+        dispatch!(level, simd => self.add_all(simd, signal, table, carrier, cut));
     }
 
     pub fn blocks(&self) -> usize {
         self.pilots.len()
+    }
+
+    #[inline(always)]
+    fn add_all<S: Simd>(
+        &mut self,
+        simd: S,
+        signal: &PolarFrame,
+        table: &Table,
+        carrier: &Carrier,
+        cut: Blocks,
+    ) {
+        self.locate_data(simd, signal, table, carrier, cut);
+        self.add_pilots(simd, signal, table, carrier, cut);
+        self.add_data(simd, table, cut);
     }
 
     #[inline(always)]
@@ -156,22 +172,26 @@ impl BlockSums {
 
     /// Writes each block's view of `exp(j·order·θ)`: one Fourier coefficient of its evidence.
     pub fn harmonic(&self, level: Level, table: &Table, order: usize, series: &mut Vec<Complex32>) {
-        let vectors = table.period / LANES;
         series.clear();
         series.resize(self.blocks(), Complex32::ZERO);
-        dispatch!(level, simd => {
-            let mut waves = [(splat(simd, 0.0), splat(simd, 0.0)); MOST_BINS / LANES];
-            for (wave, bin) in waves[..vectors].iter_mut().zip((0..).step_by(LANES)) {
-                *wave = cos_sin((lane_numbers(simd) + bin as f32) * (order as f32 / table.bins() as f32));
+        dispatch!(level, simd => self.transform(simd, table, order, series));
+    }
+
+    #[inline(always)]
+    fn transform<S: Simd>(&self, simd: S, table: &Table, order: usize, series: &mut [Complex32]) {
+        let vectors = table.period / LANES;
+        let mut waves = [(splat(simd, 0.0), splat(simd, 0.0)); MOST_BINS / LANES];
+        for (wave, bin) in waves[..vectors].iter_mut().zip((0..).step_by(LANES)) {
+            *wave =
+                cos_sin((lane_numbers(simd) + bin as f32) * (order as f32 / table.bins() as f32));
+        }
+        for (out, sums) in series.iter_mut().zip(self.data.chunks_exact(vectors)) {
+            let [mut re, mut im] = [splat(simd, 0.0); 2];
+            for (sum, &(cos, sin)) in sums.iter().zip(&waves) {
+                let sum = f32x8::load_array(simd, *sum);
+                (re, im) = (sum.mul_add(cos, re), sum.mul_add(sin, im));
             }
-            for (out, sums) in series.iter_mut().zip(self.data.chunks_exact(vectors)) {
-                let [mut re, mut im] = [splat(simd, 0.0); 2];
-                for (sum, &(cos, sin)) in sums.iter().zip(&waves) {
-                    let sum = f32x8::load_array(simd, *sum);
-                    (re, im) = (sum.mul_add(cos, re), sum.mul_add(sin, im));
-                }
-                *out = Complex32::new(re.reduce_sum(), im.reduce_sum());
-            }
-        });
+            *out = Complex32::new(re.reduce_sum(), im.reduce_sum());
+        }
     }
 }

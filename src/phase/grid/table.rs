@@ -9,7 +9,7 @@ use std::f32::consts::TAU;
 use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::bins::{Circle, MOST_BINS, bins_needed, resolved_deviation};
+use super::bins::{BIN_MULTIPLE, Circle, MOST_BINS, bins_needed, resolved_deviation};
 use crate::modem::{Constellation, soft_bits};
 use crate::simd::math::{cos_sin, exp, ln, wrap};
 use crate::simd::{LANES, lane_numbers, load, splat, store};
@@ -45,7 +45,7 @@ impl Table {
     pub fn build(&mut self, level: Level, constellation: &Constellation, noise_variance: f32) {
         let symmetry = constellation.symmetry();
         let bins = bins_needed(constellation, noise_variance, BIN_WIDTH)
-            .next_multiple_of(symmetry * LANES);
+            .next_multiple_of(symmetry * BIN_MULTIPLE);
         let deviation = resolved_deviation(constellation, noise_variance);
         let largest = constellation.peak() + 4.0 * deviation;
         self.circle.resize(bins);
@@ -58,11 +58,7 @@ impl Table {
         }
         self.rows[self.radii * 2 * self.period..][..self.period].fill(0.0);
         self.density.resize(self.radii * self.period, 0.0);
-        dispatch!(level, simd => {
-            self.fill(simd, constellation.points());
-            self.information = self.mean_squared_slope(simd);
-            self.choose_harmonics(simd);
-        });
+        dispatch!(level, simd => self.tabulate(simd, constellation.points()));
     }
 
     pub fn bins(&self) -> usize {
@@ -98,6 +94,13 @@ impl Table {
     /// Where in `rows` there is no evidence.
     pub(super) fn blank(&self) -> i32 {
         (self.radii * 2 * self.period) as i32
+    }
+
+    #[inline(always)]
+    fn tabulate<S: Simd>(&mut self, simd: S, points: &[Complex32]) {
+        self.fill(simd, points);
+        self.information = self.mean_squared_slope(simd);
+        self.choose_harmonics(simd);
     }
 
     #[inline(always)]

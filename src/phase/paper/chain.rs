@@ -173,12 +173,17 @@ impl Chain {
     pub fn track(&self, track: &mut PhaseTrack) {
         track.phase.resize(self.own.len(), 0.0);
         track.precision.resize(self.own.len(), 0.0);
-        dispatch!(self.level, simd => for at in (0..self.own.len()).step_by(LANES) {
+        dispatch!(self.level, simd => self.write_marginals(simd, track));
+    }
+
+    #[inline(always)]
+    fn write_marginals<S: Simd>(&self, simd: S, track: &mut PhaseTrack) {
+        for at in (0..self.own.len()).step_by(LANES) {
             let (neighbours, own) = (self.neighbours(simd, at), parts(simd, &self.own, at));
             let (re, im) = (neighbours.0 + own.0, neighbours.1 + own.1);
             store(angle(re, im) * TAU, &mut track.phase, at);
             store(re.mul_add(re, im * im).sqrt(), &mut track.precision, at);
-        });
+        }
     }
 }
 

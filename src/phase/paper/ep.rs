@@ -220,6 +220,25 @@ impl Ep {
         }
         rejected[0] as u32 + rejected[HALF] as u32
     }
+
+    /// One iteration. Returns how many messages it rejected.
+    #[inline(always)]
+    fn pass_both_ways<S: Simd>(
+        &mut self,
+        simd: S,
+        frame: &Observation,
+        priors: Option<&[f32]>,
+    ) -> u32 {
+        let blank = Modes::new(splat(simd, 0.0), splat(simd, 0.0), splat(simd, 0.0));
+        match self.quads.len() {
+            // A copy of the loop in which QPSK's modes stay in registers.
+            1 => self.iterate(simd, frame, priors, &mut [blank]),
+            quads => {
+                let modes = &mut [blank; Constellation::MAX_POINTS / HALF][..quads];
+                self.iterate(simd, frame, priors, modes)
+            }
+        }
+    }
 }
 
 /// 1 in the lanes of a pass whose observation meets either condition, and otherwise 0.
@@ -286,17 +305,8 @@ impl Detect for Ep {
         self.update_beliefs(frame, priors);
         let mut rejected = 0u32;
         for _ in 0..self.settings.iterations {
-            rejected = rejected.saturating_add(dispatch!(self.chain.level, simd => {
-                let blank = Modes::new(splat(simd, 0.0), splat(simd, 0.0), splat(simd, 0.0));
-                match self.quads.len() {
-                    // A copy of the loop in which QPSK's modes stay in registers.
-                    1 => self.iterate(simd, frame, priors, &mut [blank]),
-                    quads => {
-                        let modes = &mut [blank; Constellation::MAX_POINTS / HALF][..quads];
-                        self.iterate(simd, frame, priors, modes)
-                    }
-                }
-            }));
+            let now = dispatch!(self.chain.level, simd => self.pass_both_ways(simd, frame, priors));
+            rejected = rejected.saturating_add(now);
         }
         for (own, backward) in self.chain.own.iter_mut().zip(&self.own_backward) {
             *own = 0.5 * (*own + backward);

@@ -147,19 +147,22 @@ mod tests {
         }
     }
 
+    #[inline(always)]
+    fn i0_and_deficit<S: Simd>(simd: S, x: f64) -> (f64, f64) {
+        let at = splat(simd, x as f32);
+        let deficit = if at[0] < KNEE {
+            1.0 - small_ratio_over_x(at * at)[0] * at[0]
+        } else {
+            large_deficit(splat(simd, 1.0) / at)[0]
+        };
+        (f64::from(scaled_i0(at)[0]), f64::from(deficit))
+    }
+
     #[test]
     fn vectors_match_the_series() {
         for (name, level) in levels() {
             for x in arguments() {
-                let (i0, deficit) = dispatch!(level, simd => {
-                    let at = splat(simd, x as f32);
-                    let deficit = if at[0] < KNEE {
-                        1.0 - small_ratio_over_x(at * at)[0] * at[0]
-                    } else {
-                        large_deficit(splat(simd, 1.0) / at)[0]
-                    };
-                    (f64::from(scaled_i0(at)[0]), f64::from(deficit))
-                });
+                let (i0, deficit) = dispatch!(level, simd => i0_and_deficit(simd, x));
                 let exact = Bessel::at(x);
                 assert!((i0.ln() + x - exact.log_i0).abs() < 2e-5, "{name}: I0({x})");
                 assert!((deficit / exact.deficit - 1.0).abs() < 4e-4, "{name}: ratio at {x}");

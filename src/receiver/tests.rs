@@ -226,7 +226,7 @@ fn a_contradiction_prints_numbers_that_show_its_difference() {
         for given in [1e-3f32, 0.42, 0.4249, 19.0] {
             for measured in [given.next_up(), 1.001 * given, 3.0 * given] {
                 let text = text(parameter, given, measured);
-                assert!(number_after(&text, "as ") < number_after(&text, "shows "), "{text}");
+                assert!(number_after(&text, "given as ") < number_after(&text, "shows "), "{text}");
             }
             assert!(text(parameter, given, given).ends_with("does not bear out"));
         }
@@ -260,13 +260,17 @@ fn receive_with_oracle(samples: &[Complex32], bits: Option<Vec<u8>>) -> (Recepti
 }
 
 #[test]
-fn an_outer_code_is_asked_once_about_an_easy_frame_and_has_the_last_word() {
-    let (bits, samples) = transmit(&small_format(), channel(2.2, 0.5, 0.0), 1);
-    let (accepted, asked) = receive_with_oracle(&samples, Some(bits));
-    assert!(accepted.diagnostics.decoder_iterations > 5, "it must take more than one burst");
-    assert_eq!((accepted.outcome, asked), (Outcome::Decoded, 1));
-    let (refused, asked) = receive_with_oracle(&samples, None);
-    assert_eq!((refused.outcome, asked), (Outcome::NotConverged, 1));
+fn an_outer_code_is_asked_once_about_a_converging_frame_and_has_the_last_word() {
+    let mut most_iterations = 0;
+    for seed in 0..6 {
+        let (bits, samples) = transmit(&small_format(), channel(1.8, 0.3, 0.0), seed);
+        let (accepted, asked) = receive_with_oracle(&samples, Some(bits));
+        assert_eq!((accepted.outcome, asked), (Outcome::Decoded, 1), "seed {seed}");
+        let (refused, asked) = receive_with_oracle(&samples, None);
+        assert_eq!((refused.outcome, asked), (Outcome::NotConverged, 1), "seed {seed}");
+        most_iterations = accepted.diagnostics.decoder_iterations.max(most_iterations);
+    }
+    assert!(most_iterations > 5, "some frame must take more than one burst");
 }
 
 #[test]

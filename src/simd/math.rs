@@ -119,13 +119,16 @@ mod tests {
         check!(0.0..0.0, 1e-9, |x| angle(x, x), |_, got: f64| got);
     }
 
+    #[inline(always)]
+    fn transpose_numbers<S: Simd>(simd: S) -> [[f32; 8]; 8] {
+        let rows = std::array::from_fn(|i| lane_numbers(simd) + 10.0 * i as f32);
+        transpose(rows).map(|column| column.to_array())
+    }
+
     #[test]
     fn transpose_swaps_rows_and_lanes() {
         for (name, level) in levels() {
-            let columns = dispatch!(level, simd => {
-                let rows = std::array::from_fn(|i| lane_numbers(simd) + 10.0 * i as f32);
-                transpose(rows).map(|column| column.to_array())
-            });
+            let columns = dispatch!(level, simd => transpose_numbers(simd));
             let expected = std::array::from_fn(|j| std::array::from_fn(|i| (10 * i + j) as f32));
             assert_eq!(columns, expected, "{name}");
         }

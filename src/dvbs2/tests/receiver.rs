@@ -8,6 +8,7 @@ use crate::dvbs2::receiver::{self as plframe, Content, DataFrame, Failure, PlFra
 use crate::dvbs2::{ApskScaling, FrameSize, HEADER_SYMBOLS, Mode, PlScrambler, Pls, Transmitter};
 use crate::receiver::{Effort, FrameError, Options, Outcome, Receiver};
 use crate::sim::channel::{Channel, Impairments};
+use crate::sim::dvbs2::{SignalSettings, SignalSource};
 
 struct Link {
     rng: Xoshiro256PlusPlus,
@@ -15,8 +16,6 @@ struct Link {
     receiver: Receiver,
     scrambler: PlScrambler,
     options: Options,
-    /// σΔ in degrees.
-    phase_noise: f64,
 }
 
 impl Link {
@@ -28,11 +27,10 @@ impl Link {
             receiver: Receiver::new(),
             scrambler: PlScrambler::new(0).unwrap(),
             options: Options::default(),
-            phase_noise: 0.5,
         }
     }
 
-    /// A random BBFRAME, and its PLFRAME with the next header after a channel with phase
+    /// A random BBFRAME, and its PLFRAME with the next header after a channel with 0.5° of phase
     /// noise and a random offset. `esn0_db` is that of the data symbols.
     fn send(&mut self, mode: Mode, esn0_db: f32) -> (Vec<u8>, Vec<Complex32>) {
         let bbframe: Vec<u8> = (0..mode.kbch() / 8).map(|_| self.rng.random()).collect();
@@ -42,7 +40,7 @@ impl Link {
         symbols.extend_from_within(..HEADER_SYMBOLS);
         let impairments = Impairments {
             esn0_db: (esn0_db - 10.0 * power.log10()).into(),
-            phase_noise: self.phase_noise.to_radians(),
+            phase_noise: 0.5f64.to_radians(),
             carrier_offset: self.rng.random_range(-2e-3..2e-3),
             ..Impairments::default()
         };
@@ -103,30 +101,35 @@ fn the_code_chooses_among_windings_that_the_samples_cannot() {
 
 #[test]
 fn a_failed_frame_reports_its_best_attempt() {
-    let mut link = Link { phase_noise: 0.3, ..Link::new(0, ApskScaling::MeanEnergy) };
-    let mut later_attempts_were_worse = 0;
-    for _ in 0..6 {
-        let (_, symbols) = link.send(mode("8psk-3/5-short-nopilots"), 5.4);
-        let [turbo, full] = [Effort::Turbo, Effort::Full].map(|effort| {
-            link.options = Options { effort, include_llrs: true, ..Options::default() };
-            link.receive(&symbols).reception
-        });
-        let (fewer, more) = (&turbo.diagnostics, &full.diagnostics);
-        assert!(more.unsatisfied_checks <= fewer.unsatisfied_checks, "{more:?} after {fewer:?}");
-        if more.unsatisfied_checks == fewer.unsatisfied_checks
-            && more.turbo_iterations > fewer.turbo_iterations
-        {
-            later_attempts_were_worse += 1;
-            assert!(full.bits == turbo.bits && full.llrs == turbo.llrs);
-            assert!(full.phase == turbo.phase && full.precision == turbo.precision);
-            assert_eq!(more.channel, fewer.channel);
-        }
-    }
-    assert!(later_attempts_were_worse > 0);
+    let mode = mode("8psk-3/5-short-nopilots");
+    let channel =
+        Impairments { esn0_db: 5.4, phase_noise: 0.3f64.to_radians(), ..Default::default() };
+    let settings =
+        SignalSettings { cycle: vec![Some(mode)], rounds: 10, channel, ..Default::default() };
+    let signal = SignalSource::new(&settings).unwrap().record().0;
+    // Turbo rounds leave this frame about 1,400 unsatisfied checks, and the last attempt 3,400.
+    let symbols = &signal[8 * mode.symbols()..][..mode.symbols() + HEADER_SYMBOLS];
+    let mut link = Link::new(0, ApskScaling::MeanEnergy);
+    let [turbo, full] = [Effort::Turbo, Effort::Full].map(|effort| {
+        link.options = Options { effort, include_llrs: true, ..Options::default() };
+        link.receive(symbols).reception
+    });
+    let (early, late) = (&turbo.diagnostics, &full.diagnostics);
+    assert!(late.turbo_iterations > early.turbo_iterations, "{late:?} after {early:?}");
+    assert!(late.unsatisfied_checks <= early.unsatisfied_checks, "{late:?} after {early:?}");
+    // On another SIMD level a later attempt may be the better one.
+    let is_the_same_attempt = late.unsatisfied_checks == early.unsatisfied_checks;
+    let same = [
+        full.bits == turbo.bits,
+        full.llrs == turbo.llrs,
+        full.phase == turbo.phase,
+        full.precision == turbo.precision,
+    ];
+    assert_eq!(same, [is_the_same_attempt; 4]);
 }
 
 #[test]
-fn bch_ends_a_frame_whose_last_errors_the_ldpc_decoder_cannot_clear() {
+fn bch_clears_the_last_errors_that_the_ldpc_decoder_leaves() {
     let mut link = Link::new(0, ApskScaling::MeanEnergy);
     // Too few iterations leave a few errors, as an error floor does.
     link.options.tuning.decoder_iterations = Some(3);

@@ -186,6 +186,19 @@ mod tests {
     use crate::phase::paper::reference::{self, Mode, widen};
     use crate::simd::levels;
 
+    #[inline(always)]
+    fn project_lanes<S: Simd>(
+        simd: S,
+        z: [Complex32; 8],
+        bias: [f32; 8],
+        ratio: BesselRatio,
+    ) -> ([f32; 8], [f32; 8]) {
+        let [re, im, bias] =
+            [z.map(|z| z.re), z.map(|z| z.im), bias].map(|lanes| f32x8::load_array(simd, lanes));
+        let (re, im) = project::<_, 4>(&mut [Modes::new(re, im, bias)], ratio);
+        (re.to_array(), im.to_array())
+    }
+
     #[test]
     fn projections_match_the_reference() {
         use BesselRatio::*;
@@ -204,11 +217,7 @@ mod tests {
                 .into_iter()
                 .flat_map(|l| [Exponential, Piecewise, Exact, Linear].map(|r| (l, r)))
             {
-                let (re, im) = dispatch!(level, simd => {
-                    let [re, im, bias] = [z.map(|z| z.re), z.map(|z| z.im), bias].map(|lanes| f32x8::load_array(simd, lanes));
-                    let (re, im) = project::<_, 4>(&mut [Modes::new(re, im, bias)], ratio);
-                    (re.to_array(), im.to_array())
-                });
+                let (re, im) = dispatch!(level, simd => project_lanes(simd, z, bias, ratio));
                 for lane in 0..8 {
                     let expected = reference::project(&plain[lane / 4], ratio);
                     let error = (widen(Complex32::new(re[lane], im[lane])) - expected).norm();

@@ -27,7 +27,7 @@ mod framing;
 
 mod dvbs2;
 
-mod sync;
+pub mod pipeline;
 
 pub mod recording;
 
@@ -37,10 +37,13 @@ mod sim;
 pub mod proto;
 
 #[cfg(feature = "grpc")]
-pub mod client;
+pub mod service;
 
 #[cfg(feature = "grpc")]
-pub mod service;
+pub mod client;
+
+#[cfg(feature = "cli")]
+mod report;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -18,6 +18,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::text::printable;
+
 /// A receiver for DVB-S2 and custom LDPC-coded signals with strong phase noise.
 #[derive(Parser)]
 #[command(name = "phaserx", version)]
@@ -71,14 +73,22 @@ fn run(command: Command) -> Result<(), Failure> {
     }
 }
 
+/// clap quotes a wrong argument as it is, so that one is escaped before clap complains of it.
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|error| {
+        let shown = std::env::args_os().map(|text| printable(&text.to_string_lossy()).into_owned());
+        Cli::try_parse_from(shown).err().unwrap_or(error).exit()
+    })
+}
+
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let (status, message) = match run(Cli::parse().command) {
+    let (status, message) = match run(parse().command) {
         Ok(()) => return ExitCode::SUCCESS,
         Err(Failure::Work(message)) => (1, message),
         Err(Failure::Usage(message)) => (2, message),
     };
     // Unlike `eprintln!`, this does not panic when standard error is closed.
-    writeln!(io::stderr(), "error: {}", crate::text::printable(&message)).ok();
+    writeln!(io::stderr(), "error: {}", printable(&message)).ok();
     ExitCode::from(status)
 }

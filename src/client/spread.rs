@@ -1,1 +1,161 @@
 //! One signal over many servers.
+//!
+//! The pipeline's first and last stages run here. Each frame is a call of its own, so a balancer
+//! can send it anywhere, and it can be sent again.
+
+use std::num::NonZeroUsize;
+use std::time::Duration;
+use std::{io, thread};
+
+use futures_util::{Stream, StreamExt, stream};
+use num_complex::Complex32;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep};
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Status;
+
+use super::Client;
+use super::status::may_pass;
+use crate::pipeline::{Acquirer, Assembler, Event, Framing};
+use crate::proto::decode_response::Kind;
+use crate::proto::{Config, DecodeResponse, Frame, FrameResult, Samples, config::Format};
+
+/// Long enough for a balancer to notice a dead server, or for a lone server to restart.
+const PATIENCE: Duration = Duration::from_secs(15);
+const FIRST_PAUSE: Duration = Duration::from_millis(10);
+const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+/// Frames that are acquired ahead of the calls.
+const QUEUE: usize = 2;
+
+impl Client {
+    /// Receives `input` with each frame as a call of its own, `in_flight` at a time, and gives the
+    /// answers that one [`decode`](Self::decode) call would. A call that may yet succeed is tried
+    /// again for 15 s.
+    ///
+    /// If reading `input` fails, the error has the code `DataLoss`.
+    pub async fn spread(
+        &self,
+        config: Config,
+        input: impl IntoIterator<Item = io::Result<Vec<Complex32>>, IntoIter: Send + 'static>,
+        in_flight: NonZeroUsize,
+    ) -> Result<impl Stream<Item = Result<DecodeResponse, Status>> + Send + 'static, Status> {
+        let frame_symbols = self.check(&config, true).await?;
+        // Only the servers need a custom frame's code, and only they may have it.
+        let format = config.format.clone().filter(|_| frame_symbols.is_none());
+        let pipeline = Config { format, ..config.clone() }.pipeline();
+        let pipeline = pipeline.map_err(|error| Status::invalid_argument(error.to_string()))?;
+        let framing = frame_symbols.map_or(pipeline.framing(), Framing::Blocks);
+
+        let frames = acquire(pipeline.acquirer_for(framing), input.into_iter())?;
+        let client = self.clone();
+        let calls = frames.map(move |event| client.clone().decode_event(config.clone(), event));
+        Ok(assemble(pipeline.assembler(), calls.buffered(in_flight.get())))
+    }
+
+    /// Has the server validate `config`. For custom frames it also gives their length, which only
+    /// the server knows if the code is one of its own.
+    pub(crate) async fn check(
+        &self,
+        config: &Config,
+        retry: bool,
+    ) -> Result<Option<usize>, Status> {
+        let call = || self.probe(config);
+        if retry { with_retries(call).await } else { call().await }
+    }
+
+    async fn probe(&self, config: &Config) -> Result<Option<usize>, Status> {
+        if !matches!(config.format, Some(Format::Custom(_))) {
+            let mut responses = self.decode(stream::iter([config.clone().into()])).await?;
+            while responses.message().await?.is_some() {}
+            return Ok(None);
+        }
+        let result = self.decode_frame(config.clone(), Frame::new(0, Samples::default())).await?;
+        match result.symbols {
+            0 => Err(Status::unimplemented("the server does not say how long a frame is")),
+            symbols => Ok(Some(symbols as usize)),
+        }
+    }
+
+    async fn decode_event(
+        self,
+        config: Config,
+        event: io::Result<Event<Frame>>,
+    ) -> Result<Event<FrameResult>, Status> {
+        let event = event.map_err(|error| Status::data_loss(error.to_string()))?;
+        let frame = match event.into_frame() {
+            Ok(frame) => frame,
+            Err(other) => return Ok(other),
+        };
+        let result = with_retries(|| self.decode_frame(config.clone(), frame.clone())).await?;
+        if frame.sync.is_some() && result.sync.is_none() {
+            let reason = "the server is too old to take this client's frames: upgrade it first";
+            return Err(Status::failed_precondition(reason));
+        }
+        Ok(Event::Frame(result))
+    }
+}
+
+/// Runs the first stage on a thread of its own, since reading may block.
+fn acquire(
+    acquirer: Acquirer,
+    input: impl Iterator<Item = io::Result<Vec<Complex32>>> + Send + 'static,
+) -> io::Result<ReceiverStream<io::Result<Event<Frame>>>> {
+    let (sender, events) = mpsc::channel(QUEUE);
+    let work = move || {
+        let mut events = acquirer.events(input).map(|event| Ok(event?.map(Frame::from)));
+        let all = std::panic::AssertUnwindSafe(|| events.all(|e| sender.blocking_send(e).is_ok()));
+        if std::panic::catch_unwind(all).is_err() {
+            sender.blocking_send(Err(io::Error::other("a fault in the synchroniser"))).ok();
+        }
+    };
+    thread::Builder::new().name("acquirer".into()).spawn(work)?;
+    Ok(ReceiverStream::new(events))
+}
+
+/// Runs the last stage. The answers end with the summary, or at the first error.
+fn assemble(
+    assembler: Assembler,
+    events: impl Stream<Item = Result<Event<FrameResult>, Status>> + Unpin,
+) -> impl Stream<Item = Result<DecodeResponse, Status>> {
+    stream::unfold(Some((assembler, events)), async |state| {
+        let (mut assembler, mut events) = state?;
+        while let Some(event) = events.next().await {
+            match event.map(|event| answer(&mut assembler, event)) {
+                Ok(Some(answer)) => return Some((Ok(answer), Some((assembler, events)))),
+                Ok(None) => {}
+                Err(status) => return Some((Err(status), None)),
+            }
+        }
+        Some((Ok(DecodeResponse::new(assembler.finish(), false)), None))
+    })
+}
+
+/// A frame's answer carries the server's result as it came.
+fn answer(assembler: &mut Assembler, event: Event<FrameResult>) -> Option<DecodeResponse> {
+    match event.into_frame() {
+        Ok(result) => {
+            let output = assembler.push(Event::Frame(result.outline()))?;
+            let kind = Some(Kind::Result(Box::new(result)));
+            Some(DecodeResponse { kind, ..DecodeResponse::new(output, false) })
+        }
+        Err(other) => Some(DecodeResponse::new(assembler.push(other)?, false)),
+    }
+}
+
+async fn with_retries<T, F>(call: impl Fn() -> F) -> Result<T, Status>
+where
+    F: Future<Output = Result<T, Status>>,
+{
+    let (mut pause, mut first_failure) = (FIRST_PAUSE, None);
+    loop {
+        let status = match call().await {
+            Err(status) if may_pass(&status) => status,
+            outcome => return outcome,
+        };
+        if first_failure.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
+            return Err(status);
+        }
+        sleep(pause).await;
+        pause = LONGEST_PAUSE.min(2 * pause);
+    }
+}

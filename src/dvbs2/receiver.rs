@@ -6,7 +6,7 @@ use num_complex::{Complex32, Complex64};
 
 use super::bbframe::{self, BbHeaderError};
 use super::bch::{self, BchError};
-use super::{BbHeader, FrameSize, Mode, PlScrambler, Pls, PlsKind, header};
+use super::{BbHeader, Mode, PlScrambler, Pls, PlsKind, header};
 use super::{HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
 use crate::receiver::{
     Effort, FrameError, FrameInput, Options, Outcome, OuterCode, Receiver, Reception,
@@ -38,32 +38,14 @@ pub(crate) struct Decoded {
     pub header: Result<BbHeader, BbHeaderError>,
 }
 
-/// The likeliest reason why a data frame did not decode.
-#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+/// Which code a data frame failed.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Failure {
-    #[error("no signal follows the header")]
-    NoSignal,
-    #[error(
-        "too little SNR: Es/N0 is about {esn0_db:.1} dB, and {mode} needs {needed_db:.1} dB even \
-         without phase noise"
-    )]
-    TooWeak { mode: Mode, esn0_db: f32, needed_db: f32 },
-    #[error(
-        "the pilots do not match gold code {0}: the gold code is wrong, or a gap or a wrong symbol \
-         rate has moved them"
-    )]
-    WrongGoldCode(u32),
-    #[error(
-        "Es/N0 is about {esn0_db:.1} dB, enough for {mode}: gold code {gold_code} may be wrong, \
-         or the phase too unsteady for a frame without pilots"
-    )]
-    WrongGoldCodeOrPhase { mode: Mode, esn0_db: f32, gold_code: u32 },
-    #[error(
-        "Es/N0 is about {esn0_db:.1} dB, enough for {mode}: the phase noise, carrier offset or \
-         distortion is too great, or a given channel value is wrong"
-    )]
-    Disturbed { mode: Mode, esn0_db: f32 },
-    #[error("the LDPC checks hold, but {0}")]
+    Ldpc {
+        /// Whether the pilots fit the gold code, if there are any.
+        pilots_match: Option<bool>,
+    },
+    /// The LDPC checks hold, and these do not.
     Bch(BchError),
 }
 
@@ -178,7 +160,9 @@ fn receive_as(
         (_, Some(Err(error))) if reception.diagnostics.unsatisfied_checks == 0 => {
             Err(Failure::Bch(error))
         }
-        _ => Err(diagnose(mode, &reception, request)),
+        _ => Err(Failure::Ldpc {
+            pilots_match: mode.pilots.then(|| pilots_match(mode, &reception, request)),
+        }),
     };
     Ok(DataFrame { mode, reception, verdict })
 }
@@ -204,31 +188,12 @@ impl OuterCode for OuterBch {
     }
 }
 
-fn diagnose(mode: Mode, reception: &Reception, request: Request) -> Failure {
-    /// Below this the radii cannot tell a signal from noise.
-    const NOISE_DB: f32 = -6.0;
-    /// Short frames need about this much more than the standard's figure for normal ones.
-    const SHORT_DB: f32 = 0.5;
-    /// Within this of what is needed, even mild phase noise makes the SNR too low.
-    const MARGIN_DB: f32 = 0.6;
-    let (esn0_db, gold_code) =
-        (reception.diagnostics.channel.esn0_db, request.scrambler.gold_code());
-    let needed_db =
-        mode.modcod.ideal_esn0_db() + if mode.size == FrameSize::Short { SHORT_DB } else { 0.0 };
-    let signal_share = 1.0 / (1.0 + 10f32.powf(-esn0_db / 10.0));
-    if esn0_db < NOISE_DB {
-        Failure::NoSignal
-    } else if mode.pilots
-        && pilot_coherence(mode, request, mode.pilot_blocks()) < 0.3 * signal_share
-    {
-        Failure::WrongGoldCode(gold_code)
-    } else if esn0_db < needed_db + MARGIN_DB {
-        Failure::TooWeak { mode, esn0_db, needed_db }
-    } else if mode.pilots {
-        Failure::Disturbed { mode, esn0_db }
-    } else {
-        Failure::WrongGoldCodeOrPhase { mode, esn0_db, gold_code }
-    }
+/// Whether the pilots add up as they should at the frame's Es/N0.
+fn pilots_match(mode: Mode, reception: &Reception, request: Request) -> bool {
+    /// Phase noise and an offset cost well under this; a wrong code leaves 1/36 of the power.
+    const LEAST_SHARE: f32 = 0.3;
+    let signal_share = 1.0 / (1.0 + 10f32.powf(-reception.diagnostics.channel.esn0_db / 10.0));
+    pilot_coherence(mode, request, mode.pilot_blocks()) >= LEAST_SHARE * signal_share
 }
 
 /// Whether the pilots are so unlike the gold code's that no effort will decode the frame.

@@ -18,6 +18,8 @@ mod synchronizer;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use event::{Event, Frame, LossCause};
+pub(crate) use event::{Event, LossCause};
 pub(crate) use marker::{Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window};
-pub(crate) use synchronizer::{Status, Synchronizer};
+pub(crate) use synchronizer::Synchronizer;
+#[cfg(test)]
+pub(crate) use {event::Frame, synchronizer::Status};

@@ -3,6 +3,9 @@
 //! Messages gain fields over time, so build one from its `Default` or a constructor, and then
 //! set its fields.
 
+mod answers;
+mod frames;
+mod settings;
 pub(crate) mod token;
 pub(crate) mod transport;
 
@@ -13,6 +16,9 @@ use num_complex::Complex32;
 use prost_reflect::{DescriptorPool, DynamicMessage};
 
 use crate::samples;
+pub(crate) use frames::RawSamples;
+pub use settings::ConfigError;
+pub(crate) use settings::{Codes, ConfigLimits};
 
 include!(concat!(env!("OUT_DIR"), "/phaserx.v1.rs"));
 
@@ -62,7 +68,7 @@ impl From<&[Complex32]> for Samples {
 impl Frame {
     /// A frame whose result will carry `id`.
     pub fn new(id: u64, samples: impl Into<Samples>) -> Self {
-        Self { id, samples: Some(samples.into()), pls: None }
+        Self { id, samples: Some(samples.into()), ..Self::default() }
     }
 }
 

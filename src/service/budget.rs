@@ -1,4 +1,4 @@
-//! Reservation in memory for requests and results, and the count of open calls.
+//! Memory for requests and answers, and the count of open calls.
 //!
 //! Half of `max_bytes_in_flight` is split evenly among `max_streams` calls, so that nothing other
 //! calls do can stop one whose frames fit its share. The other half is common. A call that already
@@ -12,7 +12,9 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 use tonic::Status;
 
-use super::{Limits, lock, refusal};
+use super::refusal;
+use super::settings::Limits;
+use crate::pipeline::pool::lock;
 
 /// How long a call waits for room that only other calls can free.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -32,7 +34,7 @@ pub(super) struct Totals {
     common: usize,
 }
 
-/// One call's part of the budget. The call counts as open until all its rooms are gone too.
+/// One call's part of the budget. The call counts as open until all its reservations are gone too.
 pub(super) struct Account {
     budget: Arc<Budget>,
     held: Mutex<Held>,
@@ -42,6 +44,8 @@ pub(super) struct Account {
 struct Held {
     bytes: usize,
     frames: usize,
+    /// Answers that wait only for the client to read them.
+    answers: usize,
 }
 
 /// Bytes that go back to the budget when this is dropped.
@@ -49,9 +53,10 @@ pub(super) struct Reservation {
     account: Arc<Account>,
     bytes: usize,
     is_frame: bool,
+    is_answer: bool,
 }
 
-/// A value with the room that it takes.
+/// A value with the memory that is reserved for it.
 pub(super) struct Reserved<T>(pub T, pub Reservation);
 
 impl<T> Deref for Reserved<T> {
@@ -99,9 +104,9 @@ impl Budget {
 }
 
 impl Account {
-    /// A room of no bytes.
+    /// A reservation of no bytes.
     pub fn reservation(self: &Arc<Self>) -> Reservation {
-        Reservation { account: Arc::clone(self), bytes: 0, is_frame: false }
+        Reservation { account: Arc::clone(self), bytes: 0, is_frame: false, is_answer: false }
     }
 
     /// Whether any frame has yet to be answered, or its answer to be written.
@@ -125,13 +130,32 @@ impl Drop for Account {
 impl Reservation {
     /// Becomes `bytes` large, waiting for that if it must.
     pub async fn resize(&mut self, bytes: usize) -> Result<(), Status> {
+        self.resize_behind(bytes, |held| held.frames).await
+    }
+
+    /// Grows by `bytes` for the call's next answer. Its later frames free nothing until that is
+    /// sent, so only its earlier answers are worth waiting for.
+    pub async fn add_to_answer(&mut self, bytes: usize) -> Result<(), Status> {
+        self.resize_behind(self.bytes + bytes, |held| held.answers).await?;
+        if self.bytes > 0 && !std::mem::replace(&mut self.is_answer, true) {
+            lock(&self.account.held).answers += 1;
+        }
+        Ok(())
+    }
+
+    /// `earlier` counts what the call will free without the help of any other.
+    async fn resize_behind(
+        &mut self,
+        bytes: usize,
+        earlier: fn(&Held) -> usize,
+    ) -> Result<(), Status> {
         self.check_possible(bytes)?;
         let account = Arc::clone(&self.account);
         let budget = &account.budget;
         let mut give_up = None;
         loop {
             let freed = budget.freed.notified();
-            let is_ahead = account.has_frames();
+            let is_ahead = earlier(&lock(&account.held)) > 0;
             if self.try_set(bytes, if is_ahead { budget.common / 2 } else { budget.common }) {
                 return Ok(());
             }
@@ -157,7 +181,7 @@ impl Reservation {
         self.try_set(bytes.min(self.bytes), 0);
     }
 
-    /// Marks this as a frame's room, which the call frees without the help of any other.
+    /// Marks this as a frame's reservation, which the call frees without the help of any other.
     pub fn hold_frame(&mut self) {
         lock(&self.account.held).frames += usize::from(!self.is_frame);
         self.is_frame = true;
@@ -196,7 +220,10 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        lock(&self.account.held).frames -= usize::from(self.is_frame);
+        let mut held = lock(&self.account.held);
+        held.frames -= usize::from(self.is_frame);
+        held.answers -= usize::from(self.is_answer);
+        drop(held);
         self.shrink_to(0);
     }
 }
@@ -237,5 +264,17 @@ mod tests {
         budget.open().unwrap().reservation().resize_now(300).unwrap();
         drop(first);
         second.resize(500).await.unwrap();
+    }
+
+    #[tokio::test]
+    async fn an_answer_waits_for_earlier_answers_but_never_for_later_frames() {
+        let account = budget().open().unwrap();
+        let [mut first, mut second, mut later] = [(); 3].map(|()| account.reservation());
+        later.resize_now(250).unwrap();
+        later.hold_frame();
+        at_once(first.add_to_answer(100)).await.unwrap().unwrap();
+        assert!(at_once(second.add_to_answer(100)).await.is_none());
+        drop(first);
+        at_once(second.add_to_answer(100)).await.unwrap().unwrap();
     }
 }

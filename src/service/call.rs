@@ -1,20 +1,21 @@
 //! What `Decode` and `DecodeFrame` have in common: a configuration, and frames for the pool.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::Instant;
 
-use prost::Message;
-use tokio::sync::{OwnedSemaphorePermit, oneshot};
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::{sleep_until, timeout};
 use tonic::Status;
 
 use super::budget::{Account, Reservation, Reserved};
 use super::context::Context;
-use super::frame::{Input, Label, Scratch};
-use super::pool::{Lane, Turn};
+use super::frame::{Admitted, Scratch};
+use super::refusal;
 use super::settings::duration;
 use super::setup::Setup;
-use super::{refusal, reply};
+use crate::pipeline::pool::{Lane, Turn};
+use crate::pipeline::schedule::{self, Allowance};
+use crate::pipeline::{self, FrameReport, Label};
 use crate::proto::{self, FrameResult, Outcome};
 
 /// An admitted call. Dropping it cancels its work.
@@ -26,17 +27,6 @@ pub(super) struct Call {
     pub lane: Lane<Scratch>,
 }
 
-/// A frame with everything that it needs but a worker.
-pub(super) struct Job {
-    pub label: Label,
-    pub input: Input,
-    pub setup: Arc<Reserved<Setup>>,
-    pub arrived: Instant,
-    /// How long the call's frames have been taking.
-    pub usual_time: Duration,
-    pub claim: Claim,
-}
-
 /// What a frame holds until its result is sent.
 pub(super) struct Claim {
     pub reservation: Reservation,
@@ -46,8 +36,8 @@ pub(super) struct Claim {
 /// A frame in the pool. Dropping this stops the work on it.
 pub(super) struct Pending {
     label: Label,
-    deadline: Option<Instant>,
-    answer: oneshot::Receiver<(FrameResult, Claim)>,
+    due: Option<Instant>,
+    answer: oneshot::Receiver<(FrameReport, Claim)>,
 }
 
 impl Call {
@@ -80,7 +70,7 @@ impl Call {
         let (context, mut reservation) = (Arc::clone(&self.context), self.account.reservation());
         let check = move || {
             let setup = Setup::new(config, &context.limits, &context.codes)?;
-            reservation.resize_now(setup.memory_bytes())?;
+            reservation.resize_now(setup.memory_bytes)?;
             Ok(Arc::new(Reserved(setup, reservation)))
         };
         if !is_slow {
@@ -90,33 +80,45 @@ impl Call {
         answer.unwrap_or_else(|_| Err(refusal::fault("reading the configuration")))
     }
 
-    pub fn submit(&self, mut job: Job) -> Pending {
-        job.claim.reservation.hold_frame();
-        let (label, deadline) = (job.label, job.deadline());
+    pub fn submit(
+        &self,
+        frame: Admitted,
+        setup: Arc<Reserved<Setup>>,
+        allowance: Allowance,
+        mut claim: Claim,
+    ) -> Pending {
+        claim.reservation.hold_frame();
+        let (label, due) = (frame.label, allowance.due());
         let max_seconds = self.context.limits.max_frame_seconds;
-        let run = move |scratch: &mut _, is_abandoned: &dyn Fn() -> bool| {
-            job.run(scratch, max_seconds, is_abandoned)
-        };
-        Pending { label, deadline, answer: self.lane.run(Turn::Last, run) }
+        let answer = self.lane.run(Turn::Last, move |scratch, is_abandoned| {
+            #[cfg(test)]
+            super::tests::before_frame(label.id);
+            let decode = |stop: &dyn Fn() -> bool| frame.decode(&setup.pipeline, scratch, stop);
+            let report = allowance.spend(max_seconds, is_abandoned, decode);
+            claim.reservation.shrink_to(setup.answer_bytes(label.samples));
+            (report, claim)
+        });
+        Pending { label, due, answer }
     }
 
-    /// The frame's result, however things went, and its room if it has one.
-    pub async fn result(&self, pending: Pending) -> (FrameResult, Option<Reservation>) {
-        let Pending { label, deadline, answer } = pending;
+    /// The frame's report, however things went, and its reservation if it still has one.
+    pub async fn report(&self, pending: Pending) -> (FrameReport, Option<Reservation>) {
+        let Pending { label, due, answer } = pending;
         let passed = async {
-            sleep_until(deadline?).await;
+            sleep_until(due?.into()).await;
             Some(())
         };
-        let (result, reservation) = tokio::select! {
+        tokio::select! {
             biased;
             answer = answer => match answer {
-                Ok((result, claim)) => (result, Some(claim.reservation)),
-                Err(_) => (reply::failure(Outcome::InternalError, "a fault in the server"), None),
+                Ok((report, claim)) => (report, Some(claim.reservation)),
+                Err(_) => (schedule::faulted(label), None),
             },
-            Some(()) = passed => (late(PAST_DEADLINE), None),
-            () = self.context.out_of_time.cancelled() => (late("the server shut down"), None),
-        };
-        (label.attach(result), reservation)
+            Some(()) = passed => (schedule::past_deadline(label), None),
+            () = self.context.out_of_time.cancelled() => {
+                (label.report(pipeline::Outcome::Late, "the server shut down"), None)
+            }
+        }
     }
 
     /// Puts a result into the logs and the metrics.
@@ -136,49 +138,5 @@ impl Call {
             compute_seconds = result.compute_seconds,
             "frame answered"
         );
-    }
-}
-
-const PAST_DEADLINE: &str = "the frame could not be done within frame_deadline_ms";
-
-pub(super) fn late(reason: &str) -> FrameResult {
-    reply::failure(Outcome::Late, reason)
-}
-
-impl Job {
-    fn deadline(&self) -> Option<Instant> {
-        self.setup.frame_deadline.map(|allowed| self.arrived + allowed)
-    }
-
-    fn run(
-        mut self,
-        scratch: &mut Scratch,
-        max_seconds: f64,
-        is_abandoned: &dyn Fn() -> bool,
-    ) -> (FrameResult, Claim) {
-        #[cfg(test)]
-        super::tests::before_frame(self.label.id);
-        let started = Instant::now();
-        let queued = started - self.arrived;
-        let is_past_deadline = || self.deadline().is_some_and(|due| Instant::now() >= due);
-        // Under overload every frame would start just in time to be stopped, and none would decode.
-        let is_doomed = |allowed: Duration| queued + self.usual_time.min(allowed / 2) >= allowed;
-        let mut result = if self.setup.frame_deadline.is_some_and(is_doomed) {
-            late(PAST_DEADLINE)
-        } else {
-            let is_too_long = || started.elapsed().as_secs_f64() > max_seconds;
-            let stop = || is_abandoned() || is_past_deadline() || is_too_long();
-            match self.input.receive(&self.setup, scratch, &stop) {
-                _ if is_past_deadline() => late(PAST_DEADLINE),
-                stopped if stopped.outcome() == Outcome::Late => {
-                    late(&format!("the frame reached the limit max_frame_seconds, {max_seconds}"))
-                }
-                result => result,
-            }
-        };
-        result.queue_seconds = queued.as_secs_f64();
-        result.compute_seconds = started.elapsed().as_secs_f64();
-        self.claim.reservation.shrink_to(result.encoded_len());
-        (result, self.claim)
     }
 }

@@ -5,8 +5,11 @@ use std::fs;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use super::{Limits, StartError, lock};
+use super::settings::Limits;
+use super::start_error::StartError;
 use crate::ldpc::{Code, CodeError, CodeLimits};
+use crate::pipeline::pool::lock;
+use crate::proto::Codes;
 
 /// A file with one of these must hold a code. Any other may be a README.
 const MATRIX_EXTENSIONS: [&str; 2] = [".alist", ".qc"];
@@ -16,7 +19,7 @@ const MOST_CACHED: usize = 256;
 /// A matrix file and its code.
 type Parsed = (Box<[u8]>, Arc<Code>);
 
-pub(super) struct Codes {
+pub(super) struct CodeStore {
     limits: CodeLimits,
     folder: BTreeMap<String, Arc<Code>>,
     cache_bytes: usize,
@@ -24,10 +27,10 @@ pub(super) struct Codes {
     cache: Mutex<VecDeque<Parsed>>,
 }
 
-impl Codes {
+impl CodeStore {
     pub fn new(limits: &Limits) -> Self {
         Self {
-            limits: limits.for_codes(),
+            limits: limits.for_config().for_codes(),
             folder: BTreeMap::new(),
             cache_bytes: limits.max_code_cache_bytes,
             cache: Mutex::default(),
@@ -63,12 +66,22 @@ impl Codes {
         Code::builtin_names().map(String::from).chain(self.folder.keys().cloned())
     }
 
-    pub fn named(&self, name: &str) -> Option<Arc<Code>> {
+    fn cached(&self, file: &[u8]) -> Option<Arc<Code>> {
+        let mut cache = lock(&self.cache);
+        let place = cache.iter().position(|(other, _)| **other == *file)?;
+        let entry = cache.remove(place)?;
+        let code = Arc::clone(&entry.1);
+        cache.push_front(entry);
+        Some(code)
+    }
+}
+
+impl Codes for CodeStore {
+    fn named(&self, name: &str) -> Option<Arc<Code>> {
         Code::builtin(name).or_else(|| self.folder.get(name).cloned())
     }
 
-    /// The code of a matrix file, which can take seconds unless it is in the cache.
-    pub fn inline(&self, file: &[u8]) -> Result<Arc<Code>, CodeError> {
+    fn inline(&self, file: &[u8]) -> Result<Arc<Code>, CodeError> {
         if let Some(code) = self.cached(file) {
             return Ok(code);
         }
@@ -89,15 +102,6 @@ impl Codes {
         }
         Ok(code)
     }
-
-    fn cached(&self, file: &[u8]) -> Option<Arc<Code>> {
-        let mut cache = lock(&self.cache);
-        let place = cache.iter().position(|(other, _)| **other == *file)?;
-        let entry = cache.remove(place)?;
-        let code = Arc::clone(&entry.1);
-        cache.push_front(entry);
-        Some(code)
-    }
 }
 
 #[cfg(test)]
@@ -108,7 +112,8 @@ mod tests {
     fn the_cache_keeps_the_most_recently_used_codes_that_fit() {
         let file = |shift: usize| format!("2 1 64\n0 {shift}\n").into_bytes();
         let size = file(1).len() + Code::parse(&file(1)).unwrap().memory_bytes();
-        let codes = Codes::new(&Limits { max_code_cache_bytes: size * 5 / 2, ..Limits::DEFAULT });
+        let codes =
+            CodeStore::new(&Limits { max_code_cache_bytes: size * 5 / 2, ..Limits::DEFAULT });
         let [first, _, again, _] = [1, 2, 1, 3].map(|shift| codes.inline(&file(shift)).unwrap());
         assert!(Arc::ptr_eq(&first, &again));
         assert_eq!(

@@ -1,18 +1,16 @@
 //! What all calls share.
 
-use std::num::NonZeroUsize;
 use std::sync::Arc;
-use std::thread;
 
 use tokio_util::sync::CancellationToken;
 
 use super::budget::Budget;
-use super::codes::Codes;
+use super::codes::CodeStore;
 use super::frame::Scratch;
 use super::metrics::Metrics;
-use super::pool::Pool;
 use super::settings::{Limits, Settings, Timeouts};
 use super::start_error::StartError;
+use crate::pipeline::pool::{self, Pool};
 use crate::proto::token::Token;
 
 pub(super) struct Context {
@@ -20,7 +18,7 @@ pub(super) struct Context {
     pub timeouts: Timeouts,
     pub tokens: Vec<Token>,
     pub workers: usize,
-    pub codes: Codes,
+    pub codes: CodeStore,
     pub pool: Pool<Scratch>,
     pub budget: Arc<Budget>,
     pub metrics: Metrics,
@@ -32,9 +30,8 @@ pub(super) struct Context {
 
 impl Context {
     pub fn new(settings: &Settings) -> Result<Self, StartError> {
-        let workers = settings.workers.or_else(|| thread::available_parallelism().ok());
-        let workers = workers.map_or(1, NonZeroUsize::get);
-        let mut codes = Codes::new(&settings.limits);
+        let workers = pool::workers(settings.workers);
+        let mut codes = CodeStore::new(&settings.limits);
         if let Some(folder) = &settings.codes {
             codes.load(folder)?;
         }

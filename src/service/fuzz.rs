@@ -4,11 +4,11 @@ use std::cell::Cell;
 
 use prost::Message;
 
-use super::Limits;
-use super::codes::Codes;
-use super::frame::{Input, Scratch};
+use super::codes::CodeStore;
+use super::frame::{Admitted, Scratch};
+use super::settings::Limits;
 use super::setup::Setup;
-use crate::proto::{DecodeFrameRequest, Outcome};
+use crate::proto::{DecodeFrameRequest, FrameResult, Outcome};
 
 /// Small limits keep each run short.
 const LIMITS: Limits = Limits {
@@ -27,13 +27,14 @@ const MOST_PASSES: u32 = 20;
 pub(crate) fn check_request(bytes: &[u8]) -> bool {
     let Ok(request) = DecodeFrameRequest::decode(bytes) else { return false };
     let config = request.config.unwrap_or_default();
-    let Ok(setup) = Setup::new(config, &LIMITS, &Codes::new(&LIMITS)) else { return false };
-    if let Some(Ok(input)) = request.frame.map(|frame| Input::new(frame, &LIMITS)) {
+    let Ok(setup) = Setup::new(config, &LIMITS, &CodeStore::new(&LIMITS)) else { return false };
+    if let Some(Ok(frame)) = request.frame.map(|f| Admitted::new(f, LIMITS.max_frame_symbols)) {
         let passes = Cell::new(0);
         let stop = || passes.replace(passes.get() + 1) >= MOST_PASSES;
-        let result = input.label(0).attach(input.receive(&setup, &mut Scratch::default(), &stop));
+        let report = frame.decode(&setup.pipeline, &mut Scratch::default(), &stop);
+        let result = FrameResult::new(report, setup.float_lists);
         assert_ne!(result.outcome(), Outcome::Unspecified);
-        assert!(result.encoded_len() <= setup.result_bytes(result.symbols as usize));
+        assert!(result.encoded_len() <= setup.answer_bytes(result.symbols as usize));
     }
     true
 }

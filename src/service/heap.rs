@@ -1,4 +1,4 @@
-//! Keeps glibc's allocator quick for frames, and its footprint from creeping up.
+//! Keeps glibc's footprint from creeping up.
 
 use std::time::Duration;
 
@@ -6,12 +6,6 @@ use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
 const TRIM_INTERVAL: Duration = Duration::from_secs(2);
-
-/// glibc gives a frame's buffers back to the kernel as they are freed, and the next frame faults
-/// them in again. Freeing one large block raises its thresholds for good (see `mallopt(3)`).
-pub(super) fn keep_freed_memory() {
-    drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
-}
 
 /// Small blocks that live long get between the large ones of frames, and glibc shrinks a heap only
 /// from its end. Without this, resident memory grew by a fifth in a ten-minute soak while the bytes

@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use super::start_error::StartError;
-use crate::ldpc::CodeLimits;
+use crate::proto::ConfigLimits;
 use crate::proto::{self, token::Token};
 
 /// As good as no timeout, and still safe to add to an `Instant`.
@@ -146,21 +146,27 @@ impl Default for Limits {
 impl Limits {
     pub(crate) const DEFAULT: Self = Self {
         max_message_bytes: 16 << 20,
-        max_frame_symbols: 1 << 18,
-        max_code_bits: 1 << 18,
-        max_code_edges: 1 << 21,
-        max_constellation_points: 256,
-        max_bins: 1024,
-        max_iterations: 1000,
+        max_frame_symbols: ConfigLimits::DEFAULT.max_frame_symbols,
+        max_code_bits: ConfigLimits::DEFAULT.max_code_bits,
+        max_code_edges: ConfigLimits::DEFAULT.max_code_edges,
+        max_constellation_points: ConfigLimits::DEFAULT.max_constellation_points,
+        max_bins: ConfigLimits::DEFAULT.max_bins,
+        max_iterations: ConfigLimits::DEFAULT.max_iterations,
         max_streams: 256,
         max_bytes_in_flight: 512 << 20,
         max_code_cache_bytes: 64 << 20,
         max_frame_seconds: 60.0,
     };
 
-    pub(super) fn for_codes(&self) -> CodeLimits {
-        let (max_bits, max_edges) = (self.max_code_bits, self.max_code_edges);
-        CodeLimits { max_bits, max_edges, ..CodeLimits::default() }
+    pub(super) fn for_config(&self) -> ConfigLimits {
+        ConfigLimits {
+            max_frame_symbols: self.max_frame_symbols,
+            max_code_bits: self.max_code_bits,
+            max_code_edges: self.max_code_edges,
+            max_constellation_points: self.max_constellation_points,
+            max_bins: self.max_bins,
+            max_iterations: self.max_iterations,
+        }
     }
 }
 

@@ -7,8 +7,13 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use prost::Message;
 
-use super::{Server, check_request};
+use tokio_stream::StreamExt;
+use tonic::Code;
+
+use super::{Limits, Server, Settings, check_request};
 use crate::client::{Client, ConnectOptions};
+use crate::dvbs2::bbframe::HEADER_BYTES;
+use crate::dvbs2::{Mode, PlScrambler, Transmitter};
 use crate::proto::{
     Config, DecodeFrameRequest, DecodeRequest, Frame, Outcome, SampleFormat, Samples,
     decode_response::Kind,
@@ -41,6 +46,38 @@ async fn a_panic_in_a_worker_fails_that_frame_alone() {
     }
     let result = client.decode_frame(config, frame(PANICKING_FRAME)).await.unwrap();
     assert_eq!(result.outcome(), Outcome::InternalError);
+}
+
+/// A frame whose packets each stand for 255 deleted null packets, and how many bytes they give.
+fn frame_of_deleted_nulls() -> (Frame, usize) {
+    let mode: Mode = "qpsk-9/10".parse().unwrap();
+    let packets = (mode.kbch() / 8 - HEADER_BYTES) / 189;
+    let crc = crc::Crc::<u8>::new(&crc::CRC_8_DVB_S2);
+    let [high, low] = (8 * 189 * packets as u16).to_be_bytes();
+    let mut bbframe = vec![0xF4, 0, 0x05, 0xE8, high, low, 0x47, 0, 0];
+    bbframe.push(crc.checksum(&bbframe));
+    bbframe.extend([&[crc.checksum(&[255; 188])][..], &[255; 188]].concat().repeat(packets));
+    bbframe.resize(mode.kbch() / 8, 0);
+    let transmitter = Transmitter::new(PlScrambler::new(0).unwrap(), Default::default());
+    (Frame::new(0, &transmitter.frame(mode, &bbframe)[..]), packets * 256 * 188)
+}
+
+#[tokio::test]
+async fn reinserted_null_packets_count_towards_the_budget() {
+    let (frame, bytes) = frame_of_deleted_nulls();
+    let json = r#"{"dvbs2": {"transport_stream": {}}, "output": {"omit_phase": true}}"#;
+    // A call may hold just over half of the budget, and the frame itself fits in either.
+    for (budget, expected) in [(8 << 20, Ok(3 * bytes)), (3 << 20, Err(Code::ResourceExhausted))] {
+        let limits = Limits { max_bytes_in_flight: budget, ..Limits::DEFAULT };
+        let server = Server::start(Settings { limits, ..Settings::default() }).await.unwrap();
+        let client = Client::connect(&server.url(), &ConnectOptions::default()).await.unwrap();
+        let mut requests = vec![DecodeRequest::from(frame.clone()); 3];
+        requests.insert(0, Config::from_json(json).unwrap().into());
+        let responses = client.decode(tokio_stream::iter(requests)).await.unwrap();
+        let lengths = responses.map(|response| response.map(|r| r.transport_stream.len()));
+        let lengths: Result<Vec<_>, _> = lengths.collect().await;
+        assert_eq!(lengths.map(|all| all.iter().sum()).map_err(|s| s.code()), expected);
+    }
 }
 
 /// A valid request that sets most fields.

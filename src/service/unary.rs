@@ -1,18 +1,19 @@
 //! A `DecodeFrame` call.
 
-use std::time::Duration;
+use std::time::Instant;
 
-use tokio::time::Instant;
+use prost::Message;
 use tonic::Status;
 use tonic::body::Body;
 use tonic::codegen::http::Response;
 
 use super::budget::Reserved;
-use super::call::{Call, Claim, Job};
-use super::frame::Input;
+use super::call::{Call, Claim};
+use super::frame::Admitted;
 use super::refusal;
 use super::wire::{self, Requests};
-use crate::proto::{DecodeFrameRequest, DecodeFrameResponse};
+use crate::pipeline::schedule::Schedule;
+use crate::proto::{DecodeFrameRequest, DecodeFrameResponse, FrameResult};
 
 pub(super) async fn decode_frame(
     call: Call,
@@ -24,20 +25,23 @@ pub(super) async fn decode_frame(
     let frame = request.frame.ok_or_else(|| refusal::invalid("frame", "is required"))?;
     let config = request.config.unwrap_or_default();
     // The samples may keep the whole message alive.
-    let config_bytes = prost::Message::encoded_len(&config);
+    let config_bytes = config.encoded_len();
     let setup = call.configure(config).await?;
+    let (float_lists, deadline) = (setup.float_lists, setup.pipeline.settings().deadline);
 
-    let id = frame.id;
-    let (result, reservation) = match Input::new(frame, &call.context.limits) {
-        Ok(input) => {
-            reservation.resize(config_bytes + input.memory_bytes(&setup)).await?;
-            let (label, claim) = (input.label(id), Claim { reservation, _place: None });
-            let job = Job { label, input, setup, arrived, usual_time: Duration::ZERO, claim };
-            call.result(call.submit(job)).await
+    let (report, reservation) = match Admitted::new(frame, call.context.limits.max_frame_symbols) {
+        Ok(frame) => {
+            let frame_bytes = frame.memory_bytes() + setup.answer_bytes(frame.label.samples);
+            reservation.resize(config_bytes + frame_bytes).await?;
+            let allowance = Schedule::new(1).allow(frame.label, arrived, deadline);
+            let claim = Claim { reservation, _place: None };
+            call.report(call.submit(frame, setup, allowance, claim)).await
         }
         Err(invalid) => (*invalid, None),
     };
+    let result = FrameResult::new(report, float_lists);
     call.record(&result);
-    let reservation = reservation.unwrap_or_else(|| call.account.reservation());
+    let mut reservation = reservation.unwrap_or_else(|| call.account.reservation());
+    reservation.shrink_to(result.encoded_len());
     Ok(wire::unary(&DecodeFrameResponse { result: Some(result) }, Some(reservation)))
 }

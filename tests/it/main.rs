@@ -5,6 +5,7 @@
 mod cli;
 mod files;
 mod fuzz_seeds;
+mod layout;
 mod off_air;
 mod service;
 mod simulate;

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use same_file::Handle;
 
-use super::Stop;
+use super::stop::Stop;
 use crate::cli::Failure;
 
 /// An open output. Nothing is buffered, so a player downstream gets each frame at once.

@@ -1,28 +1,33 @@
-//! Reads the recording on a thread of its own, since a pipe can block for ever.
+//! Reads the recording, until it ends or there is an interrupt.
 
-use std::io;
+use std::{io, iter};
 
 use futures_util::{Stream, StreamExt};
-use tokio::sync::{mpsc, oneshot};
+use num_complex::Complex32;
+use tokio::runtime::Handle;
+use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 
-use super::Stop;
+use super::stop::Stop;
 use crate::cli::Failure;
-use crate::proto::{self, Frame, Samples};
-use crate::recording::{Recording, SampleFormat};
+use crate::proto::{self, Samples};
+use crate::recording::Recording;
+use crate::samples::SampleFormat;
 
 /// Large enough that a message's own cost vanishes, and small enough to stay in the cache.
 const FILE_CHUNK_BYTES: usize = 256 << 10;
 /// What a pipe holds.
 const PIPE_CHUNK_BYTES: usize = 64 << 10;
-/// Messages that are read ahead.
+/// Pieces that are read ahead.
 const QUEUE: usize = 2;
+
+type SampleSource = Box<dyn Iterator<Item = io::Result<Vec<Complex32>>> + Send>;
 
 pub(super) struct Input {
     pub recording: Recording,
     pub name: String,
-    /// The length of a custom frame. A DVB-S2 signal is cut into frames by the synchroniser.
+    /// The length of a custom frame. Such an input is read a frame at a time.
     pub frame_symbols: Option<usize>,
     /// Ends the input early.
     pub interrupt: CancellationToken,
@@ -37,11 +42,13 @@ pub(super) struct Totals {
     pub spare_samples: u64,
     /// Bytes at the end that are too few for a sample.
     pub spare_bytes: usize,
+    pub warnings: Vec<String>,
 }
 
 /// The reading thread's view of the input.
 pub(super) struct Reader {
     recording: Recording,
+    frame_symbols: Option<usize>,
     totals: Totals,
 }
 
@@ -53,35 +60,57 @@ pub(super) struct Reading {
 }
 
 impl Input {
-    /// Gives what `next` makes of the recording, until that is `None` or there is an interrupt.
-    pub(super) fn spawn<T: Send + 'static>(
+    /// The samples, for a pipeline in this process.
+    pub fn samples(self, runtime: &Handle) -> (SampleSource, Reading) {
+        if self.recording.samples().is_some() {
+            let (pieces, reading) = self.pieces(Reader::samples);
+            return (Box::new(pieces.map(Ok)), reading);
+        }
+        // A pipe can block for ever, and the interrupt must end the input all the same.
+        let (pieces, reading) = self.spawn(Reader::samples);
+        let (mut pieces, runtime) = (Box::pin(pieces), runtime.clone());
+        (Box::new(iter::from_fn(move || runtime.block_on(pieces.next()).map(Ok))), reading)
+    }
+
+    /// What `next` makes of the recording, read on a thread of its own.
+    pub fn spawn<T: Send + 'static>(
         self,
-        mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
+        next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
     ) -> (impl Stream<Item = T> + Send + 'static, Reading) {
-        let Self { recording, name, interrupt, .. } = self;
-        let (items, queue) = mpsc::channel(QUEUE);
+        let interrupted = self.interrupt.clone().cancelled_owned();
+        let (mut pieces, reading) = self.pieces(next);
+        let (sender, queue) = mpsc::channel(QUEUE);
+        std::thread::spawn(move || pieces.all(|piece| sender.blocking_send(piece).is_ok()));
+        (ReceiverStream::new(queue).take_until(interrupted), reading)
+    }
+
+    /// The [`Reading`] is complete by the time that the pieces have ended.
+    fn pieces<T>(
+        self,
+        mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>>,
+    ) -> (impl Iterator<Item = T>, Reading) {
+        let Self { recording, name, frame_symbols, interrupt } = self;
         let (report, ending) = oneshot::channel();
-        std::thread::spawn(move || {
-            let mut reader = Reader { recording, totals: Totals::default() };
-            let ending = loop {
-                match next(&mut reader).map(|item| item.map(|item| items.blocking_send(item))) {
-                    Ok(Some(Ok(()))) => {}
-                    Ok(Some(Err(_))) => return,
-                    Ok(None) => break Ok(reader.totals),
-                    Err(error) => break Err(error),
-                }
+        let reading = Reading { name, interrupt: interrupt.clone(), ending };
+        let reader = Reader { recording, frame_symbols, totals: Totals::default() };
+        let mut open = Some((reader, report));
+        let pieces = iter::from_fn(move || {
+            let (reader, _) = open.as_mut().filter(|_| !interrupt.is_cancelled())?;
+            let ending = match next(reader) {
+                Ok(Some(piece)) => return Some(piece),
+                ending => ending,
             };
-            // This goes before `items` does, so it is there once the stream has ended.
-            report.send(ending).ok();
+            let (reader, report) = open.take()?;
+            report.send(ending.map(|_| reader.finish())).ok();
+            None
         });
-        let stream = ReceiverStream::new(queue).take_until(interrupt.clone().cancelled_owned());
-        (stream, Reading { name, interrupt, ending })
+        (pieces, reading)
     }
 }
 
 impl Reading {
     /// Once every answer is in: the totals, or `None` if the input has not ended.
-    pub(super) fn finish(mut self) -> Result<Option<Totals>, Stop> {
+    pub fn finish(self) -> Result<Option<Totals>, Stop> {
         if self.interrupt.is_cancelled() {
             return Err(Stop::Interrupted);
         }
@@ -91,56 +120,51 @@ impl Reading {
 }
 
 impl Reader {
-    pub(super) fn format(&self) -> SampleFormat {
-        self.recording.format
-    }
-
-    /// Whatever samples have arrived, in the recording's format.
-    pub(super) fn chunk(&mut self) -> io::Result<Option<Vec<u8>>> {
-        let is_file = self.recording.samples.is_some();
-        let bytes = if is_file { FILE_CHUNK_BYTES } else { PIPE_CHUNK_BYTES };
-        self.read(bytes / self.format().sample_bytes())
-    }
-
-    /// The next whole custom frame.
-    pub(super) fn frame(&mut self, symbols: usize) -> io::Result<Option<Frame>> {
-        let (id, size) = (self.totals.samples / symbols as u64, self.format().sample_bytes());
-        let Some(mut bytes) = self.read(symbols)? else { return Ok(None) };
-        while bytes.len() < symbols * size {
-            let Some(more) = self.read(symbols - bytes.len() / size)? else {
-                self.totals.spare_samples = (bytes.len() / size) as u64;
-                self.totals.samples -= self.totals.spare_samples;
-                return Ok(None);
-            };
-            bytes.extend(more);
-        }
-        Ok(Some(Frame::new(id, self.for_the_wire(bytes))))
-    }
-
-    /// The API's own formats go as they are.
-    pub(super) fn for_the_wire(&self, bytes: Vec<u8>) -> Samples {
-        let format = match self.format() {
+    /// The next piece. The API's own formats go as they are.
+    pub fn for_the_wire(&mut self) -> io::Result<Option<Samples>> {
+        let format = match self.recording.format {
             SampleFormat::CF32 => proto::SampleFormat::Cf32,
             SampleFormat::CI16 => proto::SampleFormat::Ci16,
             SampleFormat::CI8 => proto::SampleFormat::Ci8,
             SampleFormat::CU8 => proto::SampleFormat::Cu8,
-            other => {
-                let mut samples = Vec::new();
-                other.decode(&bytes, &mut samples);
-                return samples.as_slice().into();
-            }
+            _ => return Ok(self.samples()?.map(|samples| samples.as_slice().into())),
         };
-        Samples::new(format, bytes)
+        Ok(self.bytes()?.map(|bytes| Samples::new(format, bytes)))
     }
 
-    fn read(&mut self, limit: usize) -> io::Result<Option<Vec<u8>>> {
-        let bytes = self.recording.read(limit)?;
-        match &bytes {
-            Some(bytes) => {
-                self.totals.samples += (bytes.len() / self.format().sample_bytes()) as u64
-            }
-            None => self.totals.spare_bytes = self.recording.leftover_bytes(),
+    fn samples(&mut self) -> io::Result<Option<Vec<Complex32>>> {
+        if self.frame_symbols.is_none() {
+            let samples = self.recording.next().transpose()?;
+            self.totals.samples += samples.as_ref().map_or(0, Vec::len) as u64;
+            return Ok(samples);
         }
-        Ok(bytes)
+        let Some(bytes) = self.bytes()? else { return Ok(None) };
+        let mut samples = Vec::new();
+        self.recording.format.decode(&bytes, &mut samples);
+        Ok(Some(samples))
+    }
+
+    /// The next whole custom frame, or else whatever samples have arrived.
+    fn bytes(&mut self) -> io::Result<Option<Vec<u8>>> {
+        let size = self.recording.format.sample_bytes();
+        let is_file = self.recording.samples().is_some();
+        let chunk = if is_file { FILE_CHUNK_BYTES } else { PIPE_CHUNK_BYTES } / size;
+        let Some(mut bytes) = self.recording.read(self.frame_symbols.unwrap_or(chunk))? else {
+            return Ok(None);
+        };
+        while let Some(missing @ 1..) = self.frame_symbols.map(|all| all - bytes.len() / size) {
+            let Some(more) = self.recording.read(missing)? else {
+                self.totals.spare_samples = (bytes.len() / size) as u64;
+                return Ok(None);
+            };
+            bytes.extend(more);
+        }
+        self.totals.samples += (bytes.len() / size) as u64;
+        Ok(Some(bytes))
+    }
+
+    fn finish(self) -> Totals {
+        let (spare_bytes, warnings) = (self.recording.leftover_bytes(), self.recording.warnings());
+        Totals { spare_bytes, warnings, ..self.totals }
     }
 }

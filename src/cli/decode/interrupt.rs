@@ -3,12 +3,14 @@
 use std::io;
 
 use futures_util::{Stream, StreamExt, stream};
+use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 /// What a shell reports for a process that SIGINT killed.
 const KILLED: i32 = 130;
 
-pub(super) fn watch(interrupt: CancellationToken) -> io::Result<()> {
+pub(super) fn watch(runtime: &Handle, interrupt: CancellationToken) -> io::Result<()> {
+    let _within = runtime.enter();
     let mut signals = signals()?;
     tokio::spawn(async move {
         signals.next().await;

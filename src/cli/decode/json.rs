@@ -7,6 +7,7 @@ use prost_reflect::prost_types::FileDescriptorSet;
 use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor, SerializeOptions};
 
 use crate::proto::{DESCRIPTORS, DecodeResponse};
+use crate::text::printable_json;
 
 const BULKY_FIELDS: [(&str, &[&str]); 2] = [
     ("DecodeResponse", &["transport_stream"]),
@@ -37,7 +38,6 @@ pub(super) fn line(response: &DecodeResponse) -> Vec<u8> {
         .stringify_64_bit_integers(false);
     let mut writer = serde_json::Serializer::new(Vec::new());
     message.serialize_with_options(&mut writer, &options).expect("memory takes any JSON");
-    let mut line = writer.into_inner();
-    line.push(b'\n');
-    line
+    let json = String::from_utf8(writer.into_inner()).expect("JSON is UTF-8");
+    (printable_json(&json).into_owned() + "\n").into_bytes()
 }

@@ -4,9 +4,10 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use super::destination::{self, Destination};
-use super::{Stop, report};
+use super::stop::Stop;
 use crate::cli::Failure;
-use crate::proto::{Floats, FrameResult, Outcome, Output};
+use crate::proto::{Floats, FrameResult, Output};
+use crate::report::page;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Outputs (- is standard output)")]
@@ -20,6 +21,9 @@ pub(super) struct OutputArgs {
     /// Which of several transport streams (its ISI) [default: the first seen]
     #[arg(long, value_name = "N", requires = "ts")]
     pub stream_id: Option<u8>,
+    /// Do not mark packets that fail their CRC-8, for transmitters that get it wrong
+    #[arg(long, requires = "ts")]
+    pub ignore_ts_crc: bool,
     /// The information bits of each decoded or uncoded frame, packed and filled to a whole byte
     #[arg(long, value_name = "OUT")]
     bits: Option<PathBuf>,
@@ -42,7 +46,7 @@ impl OutputArgs {
     pub(super) fn wanted(&self) -> Output {
         Output {
             omit_phase: self.phase.is_none() && self.precision.is_none() && self.report.is_none(),
-            scatter_symbols: if self.report.is_some() { report::SCATTER_SYMBOLS } else { 0 },
+            scatter_symbols: if self.report.is_some() { page::SCATTER_SYMBOLS } else { 0 },
             progress: io::stderr().is_terminal(),
             ..Output::default()
         }
@@ -88,7 +92,7 @@ impl Outputs {
     }
 
     pub(super) fn write_frame(&mut self, result: &FrameResult) -> Result<(), Stop> {
-        if matches!(result.outcome(), Outcome::Decoded | Outcome::Uncoded) {
+        if result.fate().delivered() {
             self.bits.iter_mut().try_for_each(|out| out.write(&result.bits))?;
         }
         let symbols = result.symbols as usize;

@@ -1,19 +1,33 @@
-//! From the flags and `--config` to the API's configuration. The server validates it.
+//! From the flags and `--config` to the API's configuration.
 
 use std::path::{Path, PathBuf};
 
-use super::Args;
+use super::outputs::OutputArgs;
 use crate::cli::Failure;
 use crate::cli::connection::read;
+use crate::cli::detector::DetectorArgs;
 use crate::cli::words::si;
+use crate::pipeline::{Pipeline, Settings};
 use crate::proto::config::Format;
 use crate::proto::custom_format::Payload;
 use crate::proto::{Code, Config, CustomFormat, Dvbs2Format, code};
 use crate::recording::{InputFormat, parse_rate};
-use crate::sync::{SyncConfig, Synchronizer};
 
 /// Far more than any configuration. It stops a recording that was named by mistake.
 const MAX_CONFIG_BYTES: u64 = 64 << 20;
+
+/// The flags that make up the configuration.
+#[derive(clap::Args)]
+pub(super) struct ConfigArgs {
+    #[command(flatten)]
+    pub signal: SignalArgs,
+    #[command(flatten)]
+    pub outputs: OutputArgs,
+    #[command(flatten)]
+    detector: DetectorArgs,
+    #[command(flatten)]
+    channel: ChannelArgs,
+}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Signal")]
@@ -61,7 +75,7 @@ pub(super) struct ChannelArgs {
     gain: Option<f32>,
 }
 
-pub(super) fn config(args: &Args, sample_rate: Option<f64>) -> Result<Config, Failure> {
+pub(super) fn config(args: &ConfigArgs, sample_rate: Option<f64>) -> Result<Config, Failure> {
     let mut config =
         args.signal.config.as_deref().map(read_config).transpose()?.unwrap_or_default();
     match config.format.get_or_insert(Format::Dvbs2(Dvbs2Format::default())) {
@@ -97,7 +111,11 @@ fn read_config(path: &Path) -> Result<Config, Failure> {
         .map_err(|error| wrong(format!("not the JSON of a Config: {error}")))
 }
 
-fn fill_dvbs2(format: &mut Dvbs2Format, args: &Args, rate: Option<f64>) -> Result<(), Failure> {
+fn fill_dvbs2(
+    format: &mut Dvbs2Format,
+    args: &ConfigArgs,
+    rate: Option<f64>,
+) -> Result<(), Failure> {
     let (signal, outputs) = (&args.signal, &args.outputs);
     if signal.code.is_some() {
         return Err(Failure::Usage("--code needs custom frames, and --config has none".into()));
@@ -107,11 +125,16 @@ fn fill_dvbs2(format: &mut Dvbs2Format, args: &Args, rate: Option<f64>) -> Resul
     format.samples_per_symbol = signal.samples_per_symbol(rate)?.or(format.samples_per_symbol);
     let mut stream = format.transport_stream.unwrap_or_default();
     stream.stream_id = outputs.stream_id.map(u32::from).or(stream.stream_id);
+    stream.ignore_crc |= outputs.ignore_ts_crc;
     format.transport_stream = outputs.ts.is_some().then_some(stream);
     Ok(())
 }
 
-fn fill_custom(format: &mut CustomFormat, args: &Args, rate: Option<f64>) -> Result<(), Failure> {
+fn fill_custom(
+    format: &mut CustomFormat,
+    args: &ConfigArgs,
+    rate: Option<f64>,
+) -> Result<(), Failure> {
     let (signal, outputs) = (&args.signal, &args.outputs);
     let dvbs2_only = [
         (signal.gold_code.is_some(), "--gold-code"),
@@ -146,12 +169,16 @@ impl SignalArgs {
         let unknown = "--symbol-rate needs --sample-rate, since the recording states no rate";
         let sample_rate = sample_rate.ok_or(Failure::Usage(unknown.into()))?;
         let samples_per_symbol = sample_rate / symbol_rate;
-        match Synchronizer::new(SyncConfig { samples_per_symbol, rolloff: None }) {
+        match Pipeline::new(Settings {
+            samples_per_symbol: Some(samples_per_symbol),
+            ..Settings::default()
+        }) {
             Ok(_) => Ok(Some(samples_per_symbol)),
             Err(error) => Err(Failure::Usage(format!(
-                "--symbol-rate {} at a sample rate of {}: {error}",
+                "--symbol-rate {} at a sample rate of {}: {}",
                 si(symbol_rate, "Hz"),
-                si(sample_rate, "Hz")
+                si(sample_rate, "Hz"),
+                error.reason
             ))),
         }
     }

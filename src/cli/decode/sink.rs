@@ -5,15 +5,17 @@ use std::time::Instant;
 
 use super::destination::Destination;
 use super::input::Totals;
+use super::json;
 use super::outputs::{OutputArgs, Outputs};
-use super::report::Report;
 use super::status::Status;
-use super::tally::{self, Tally};
-use super::{Source, Stop, json, summary};
+use super::stop::Stop;
 use crate::cli::Failure;
-use crate::cli::words::{count, outcome_name};
 use crate::proto::decode_response::Kind;
 use crate::proto::{DecodeResponse, FrameResult, LostSpan, Summary};
+use crate::report::page::Report;
+use crate::report::tally::Tally;
+use crate::report::words::{count, outcome_name};
+use crate::report::{Source, facts};
 
 pub(super) struct Sink<'a> {
     source: &'a Source,
@@ -41,7 +43,7 @@ impl<'a> Sink<'a> {
         })
     }
 
-    /// The server's last word, once it has come.
+    /// The receiver's last word, once it has come.
     pub(super) fn summary(&self) -> Option<&Summary> {
         self.summary.as_ref()
     }
@@ -66,8 +68,8 @@ impl<'a> Sink<'a> {
             let samples = count(samples, "sample");
             self.status.warn(|| format!("{samples} lost at sample {sample_offset}: {reason}"));
         }
-        if tally::has_failed(result) {
-            let outcome = outcome_name(result.outcome());
+        if result.fate().failed() {
+            let outcome = outcome_name(result.fate());
             self.status.warn(|| format!("frame {} {outcome}: {}", result.id, result.reason));
         }
         self.status.show_frame(result, &self.tally);
@@ -88,8 +90,8 @@ impl<'a> Sink<'a> {
     pub(super) fn finish(mut self, ending: Result<Totals, Stop>) -> Result<(), Failure> {
         self.status.clear();
         let mut facts =
-            summary::facts(self.source, &self.tally, self.summary(), self.start.elapsed());
-        facts.extend(ending.iter().flat_map(leftovers).map(|text| ("warning", text)));
+            facts::facts(self.source, &self.tally, self.summary(), self.start.elapsed());
+        facts.extend(ending.iter().flat_map(warnings).map(|text| ("warning", text)));
         if let Err(Stop::PipeClosed) = ending {
             facts.push(("stopped", "the reader of an output closed its pipe".into()));
         }
@@ -116,17 +118,17 @@ impl<'a> Sink<'a> {
                 failure("interrupted before the end of the recording")
             }
             Err(Stop::PipeClosed) => Ok(()),
-            _ if self.tally.delivered() > 0 => Ok(()),
+            _ if self.tally.counts.delivered() > 0 => Ok(()),
             Ok(Totals { samples: 0, spare_samples, .. }) => failure(match spare_samples {
                 0 => "nothing decoded: the input has no samples",
                 _ => "nothing decoded: the input is shorter than one frame",
             }),
-            _ => failure(&summary::why_nothing_decoded(self.source, self.summary())),
+            _ => failure(&facts::why_nothing_decoded(self.source, self.summary())),
         }
     }
 }
 
-fn leftovers(totals: &Totals) -> Vec<String> {
+fn warnings(totals: &Totals) -> Vec<String> {
     let spare =
         [(totals.spare_samples, "sample", "frame"), (totals.spare_bytes as u64, "byte", "sample")];
     let spare = spare.into_iter().filter(|(number, ..)| *number > 0);
@@ -134,5 +136,6 @@ fn leftovers(totals: &Totals) -> Vec<String> {
         .map(|(n, unit, whole)| {
             format!("left out {} at the end: too few for a {whole}", count(n, unit))
         })
+        .chain(totals.warnings.iter().cloned())
         .collect()
 }

@@ -5,10 +5,11 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::tally::{self, Tally};
-use super::{Source, summary};
 use crate::cli::words::si;
 use crate::proto::{FrameResult, Summary};
+use crate::report::tally::{self, Tally};
+use crate::report::{Source, facts};
+use crate::text::printable;
 
 const REFRESH: Duration = Duration::from_millis(100);
 /// The rate is a mean over this long.
@@ -55,14 +56,14 @@ impl<'a> Status<'a> {
         }
         let kind = tally::mode(result).map_or("custom frames".into(), |m| format!("locked  {m}"));
         if let Some(diagnostics) = &result.diagnostics {
-            self.bar.set_message(format!(
+            self.show_message(&format!(
                 "{kind}  Es/N0 {:.1} dB  phase noise {:.1}°  offset {}",
                 diagnostics.esn0_db,
                 diagnostics.phase_noise_deg,
-                summary::offset(self.source, diagnostics.carrier_offset_cycles_per_symbol),
+                facts::offset(self.source, diagnostics.carrier_offset_cycles_per_symbol),
             ));
         } else if !self.shows_a_frame {
-            self.bar.set_message(kind);
+            self.show_message(&kind);
         }
         self.shows_a_frame = true;
         let samples = (f64::from(result.symbols) * self.source.samples_per_symbol) as u64;
@@ -76,9 +77,13 @@ impl<'a> Status<'a> {
         let Some(sync) = progress.sync else { return };
         if !sync.locked {
             self.shows_a_frame = false;
-            self.bar.set_message(format!("searching  {}", progress.diagnosis));
+            self.show_message(&format!("searching  {}", progress.diagnosis));
         }
         self.show_totals(sync.samples, tally);
+    }
+
+    fn show_message(&self, text: &str) {
+        self.bar.set_message(printable(text).into_owned());
     }
 
     fn show_totals(&mut self, samples: u64, tally: &Tally) {
@@ -88,7 +93,7 @@ impl<'a> Status<'a> {
             (self.window, self.symbol_rate) = ((Instant::now(), tally.symbols), Some(rate));
         }
         rate = self.symbol_rate.unwrap_or(rate);
-        let (decoded, failed) = (tally.delivered(), tally.failed());
+        let (decoded, failed) = (tally.counts.delivered(), tally.counts.failed());
         self.bar.set_prefix(format!("{decoded} decoded, {failed} failed  {}", si(rate, "sym/s")));
         self.bar.set_position(samples.max(self.bar.position()));
     }
@@ -104,7 +109,7 @@ impl<'a> Status<'a> {
 
     /// Unlike `eprintln!`, it does not panic when standard error is closed.
     pub(super) fn print(&self, line: &str) {
-        self.suspend(|| writeln!(io::stderr(), "{line}").ok());
+        self.suspend(|| writeln!(io::stderr(), "{}", printable(line)).ok());
     }
 
     /// Takes the live lines away while `write` uses the terminal.

@@ -4,7 +4,7 @@ use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::dvbs2::receiver::{self as plframe, Content, DataFrame, Failure, PlFrameError, Request};
+use crate::dvbs2::receiver::{self as plframe, Content, DataFrame, PlFrameError, Request};
 use crate::dvbs2::{ApskScaling, FrameSize, HEADER_SYMBOLS, Mode, PlScrambler, Pls, Transmitter};
 use crate::receiver::{Effort, FrameError, Options, Outcome, Receiver};
 use crate::sim::channel::{Channel, Impairments};
@@ -171,22 +171,6 @@ fn ten_thousand_frames_of_noise_under_valid_headers_do_not_decode() {
 }
 
 #[test]
-fn a_failure_names_its_likely_cause() {
-    let failure = |gold_code, name, esn0_db| {
-        let mut link = Link::new(gold_code, ApskScaling::MeanEnergy);
-        let (_, symbols) = link.send(mode(name), esn0_db);
-        link.receive(&symbols).verdict.unwrap_err()
-    };
-    assert_eq!(failure(7, "qpsk-1/2-short", 5.0), Failure::WrongGoldCode(0));
-    assert!(matches!(
-        failure(7, "qpsk-1/2-short-nopilots", 5.0),
-        Failure::WrongGoldCodeOrPhase { .. }
-    ));
-    assert!(matches!(failure(0, "8psk-3/4-short", 6.5), Failure::TooWeak { .. }));
-    assert!(matches!(failure(0, "32apsk-3/4-short", 3.0), Failure::TooWeak { .. }));
-}
-
-#[test]
 fn bad_symbols_spoil_only_their_own_frame() {
     let mut link = Link::new(0, ApskScaling::MeanEnergy);
     let mode = mode("qpsk-1/2-short");
@@ -205,5 +189,5 @@ fn bad_symbols_spoil_only_their_own_frame() {
     );
 
     symbols[HEADER_SYMBOLS..].fill(Complex32::ZERO);
-    assert_eq!(link.receive(&symbols).verdict.unwrap_err(), Failure::NoSignal);
+    assert_eq!(link.receive(&symbols).reception.outcome, Outcome::NoSignal);
 }

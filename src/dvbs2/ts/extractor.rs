@@ -69,6 +69,16 @@ impl TsExtractor {
         &self.stats
     }
 
+    /// The most that the next call can append, given its BBFRAME if it has one.
+    pub(crate) fn most_output_bytes(&self, bbframe: &[u8]) -> usize {
+        let is_announced = BbHeader::parse(bbframe).is_ok_and(|new| new.null_packet_deletion);
+        if is_announced || self.candidates.iter().any(|candidate| candidate.layout.counts_nulls) {
+            return Self::MAX_OUTPUT_BYTES;
+        }
+        let held = self.candidates.iter().map(Reassembler::held_bytes).max();
+        held.unwrap_or(0) + bbframe.len() + 2 * PACKET_BYTES
+    }
+
     /// Takes a descrambled BBFRAME, and appends to `out` the packets that it completes.
     /// The stream goes on after an error, and `out` may have grown even then.
     pub(crate) fn push(&mut self, bbframe: &[u8], out: &mut Vec<u8>) -> Result<(), Skipped> {

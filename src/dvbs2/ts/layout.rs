@@ -7,7 +7,7 @@ use crate::dvbs2::bbframe::{BbHeader, crc8};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Layout {
     issy_bytes: usize,
-    counts_nulls: bool,
+    pub(super) counts_nulls: bool,
 }
 
 impl Layout {

@@ -24,9 +24,9 @@ use tonic::service::Routes;
 
 use super::routes;
 use super::tls::{self, FailureLog, Handshake};
+use crate::pipeline::pool::lock;
 use crate::proto::transport::{CONNECTION_WINDOW_BYTES, HTTP2_FRAME_BYTES, STREAM_WINDOW_BYTES};
 use crate::service::context::Context;
-use crate::service::lock;
 use crate::service::rpc::Peer;
 use crate::service::settings::duration;
 

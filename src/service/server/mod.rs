@@ -92,7 +92,6 @@ impl Server {
 
         // Nothing fails from here on, so no task outlives a start that did.
         let closing = CancellationToken::new();
-        heap::keep_freed_memory();
         tokio::spawn(closing.clone().run_until_cancelled_owned(heap::trim_for_ever()));
         let metrics_url = metrics_listener.map(|(listener, address)| {
             let router = scrape::router(Arc::clone(&context), settings.dropped_log_lines);

@@ -1,17 +1,16 @@
-//! The half of a `Decode` call that sends its answers, in order.
+//! The half of a `Decode` call that assembles its answers and sends them, in order.
 
 use std::mem;
 use std::pin::pin;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
+use prost::Message;
 use tokio::sync::mpsc;
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 use tonic::Status;
 
-use super::Entry;
-use super::tally::Tally;
-use crate::proto::{FrameResult, Summary};
+use super::entry::Entry;
+use crate::pipeline::{Assembler, Event, FrameReport};
+use crate::proto::{DecodeResponse, decode_response::Kind};
 use crate::service::at_once;
 use crate::service::budget::Reservation;
 use crate::service::call::Call;
@@ -20,31 +19,19 @@ use crate::service::wire::{self, Batch};
 
 /// Answers that are ready together share a write, up to about this size.
 const BATCH_BYTES: usize = 64 << 10;
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
 pub(super) struct Outlet<'a> {
     call: &'a Call,
     batches: &'a mpsc::Sender<Batch>,
-    usual_nanoseconds: &'a AtomicU64,
     batch: Batch,
-    tally: Tally,
-    next_progress: Option<Instant>,
+    assembler: Assembler,
+    float_lists: bool,
 }
 
 impl<'a> Outlet<'a> {
-    pub fn new(
-        call: &'a Call,
-        batches: &'a mpsc::Sender<Batch>,
-        usual_nanoseconds: &'a AtomicU64,
-    ) -> Self {
-        Self {
-            call,
-            batches,
-            usual_nanoseconds,
-            batch: Batch::default(),
-            tally: Tally::default(),
-            next_progress: None,
-        }
+    pub fn new(call: &'a Call, batches: &'a mpsc::Sender<Batch>) -> Self {
+        let (batch, assembler) = Default::default();
+        Self { call, batches, batch, assembler, float_lists: false }
     }
 
     pub async fn run(mut self, mut entries: mpsc::Receiver<Entry>) -> Result<(), Status> {
@@ -57,46 +44,48 @@ impl<'a> Outlet<'a> {
             }
         }
         if has_begun {
-            let Summary { frames, decoded_frames, failed_frames, .. } = self.tally.summary();
+            let counts = self.assembler.summary().counts;
+            let (frames, failed_frames) = (counts.frames(), counts.failed());
+            let decoded_frames = counts.of(crate::pipeline::Outcome::Decoded);
             tracing::info!(stream = self.call.id, frames, decoded_frames, failed_frames, "summary");
-            // The room keeps the call open, and so a shutdown waiting, until this is written.
-            self.batch.push(&self.tally.finish(), Some(self.call.account.reservation()));
+            let last = DecodeResponse::new(mem::take(&mut self.assembler).finish(), false);
+            // The reservation keeps the call open, and so a shutdown waiting, until this is written.
+            self.batch.push(&last, Some(self.call.account.reservation()));
         }
         self.send().await
     }
 
     async fn take(&mut self, entry: Entry) -> Result<(), Status> {
         match entry {
-            Entry::Config { transport_stream, progress } => {
-                self.tally.extract(transport_stream);
-                self.next_progress = progress.then(Instant::now);
+            Entry::Config(setup) => {
+                self.assembler.reconfigure(&setup.pipeline);
+                self.float_lists = setup.float_lists;
             }
-            Entry::Frame(pending) => {
-                let (result, reservation) = self.wait_for(self.call.result(pending)).await?;
-                self.take_result(Box::new(result), reservation);
+            Entry::Pending(pending) => {
+                let (report, reservation) = self.wait_for(self.call.report(pending)).await?;
+                self.answer(Event::Frame(report), reservation).await?;
             }
-            Entry::Answered(result) => self.take_result(result, None),
-            Entry::Lost(span) => self.batch.push(&self.tally.lost(span), None),
-            Entry::Seen(status) => {
-                self.tally.seen = Some(status);
-                let now = Instant::now();
-                if self.next_progress.is_some_and(|due| due <= now) {
-                    self.next_progress = Some(now + PROGRESS_INTERVAL);
-                    self.batch.push(&self.tally.progress(), None);
-                }
-            }
+            Entry::Ready(event) => self.answer(*event, None).await?,
         }
         Ok(())
     }
 
-    fn take_result(&mut self, result: Box<FrameResult>, reservation: Option<Reservation>) {
-        self.call.record(&result);
-        if result.diagnostics.is_some() {
-            // With a margin, since one frame takes longer than another.
-            let nanoseconds = 1.5e9 * result.compute_seconds;
-            self.usual_nanoseconds.store(nanoseconds as u64, Ordering::Relaxed);
+    async fn answer(
+        &mut self,
+        event: Event<FrameReport>,
+        reservation: Option<Reservation>,
+    ) -> Result<(), Status> {
+        let mut reservation = reservation.unwrap_or_else(|| self.call.account.reservation());
+        let packet_bytes = self.assembler.most_packet_bytes(&event);
+        self.wait_in_time(reservation.add_to_answer(packet_bytes)).await??;
+        let Some(output) = self.assembler.push(event) else { return Ok(()) };
+        let response = DecodeResponse::new(output, self.float_lists);
+        if let Some(Kind::Result(result)) = &response.kind {
+            self.call.record(result);
         }
-        self.batch.push(&self.tally.result(result), reservation);
+        reservation.shrink_to(response.encoded_len());
+        self.batch.push(&response, Some(reservation));
+        Ok(())
     }
 
     /// Sends the answers so far, unless `future` is ready with more.
@@ -109,14 +98,22 @@ impl<'a> Outlet<'a> {
         Ok(future.await)
     }
 
+    /// The same for a `future` that waits until the client has read earlier answers.
+    async fn wait_in_time<F: Future>(&mut self, future: F) -> Result<F::Output, Status> {
+        let seconds = self.call.context.timeouts.idle_seconds;
+        timeout(duration(seconds), self.wait_for(future)).await.map_err(|_| unread(seconds))?
+    }
+
     async fn send(&mut self) -> Result<(), Status> {
         if self.batch.len() == 0 {
             return Ok(());
         }
         let seconds = self.call.context.timeouts.idle_seconds;
         let sent = timeout(duration(seconds), self.batches.send(mem::take(&mut self.batch))).await;
-        let stalled =
-            |_| Status::deadline_exceeded(format!("no answer was read in idle_seconds, {seconds}"));
-        sent.map_err(stalled)?.map_err(|_| wire::gone())
+        sent.map_err(|_| unread(seconds))?.map_err(|_| wire::gone())
     }
+}
+
+fn unread(seconds: f64) -> Status {
+    Status::deadline_exceeded(format!("no answer was read in idle_seconds, {seconds}"))
 }

@@ -5,7 +5,8 @@ mod decode;
 mod load;
 mod pipes;
 mod refusals;
-mod spread;
+mod text;
+mod venues;
 
 use std::fs;
 use std::path::PathBuf;

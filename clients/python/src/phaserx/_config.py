@@ -23,6 +23,8 @@ class Dvbs2:
     """Whether a stream also gives `Packets`."""
     stream_id: int | None = None
     """Which of several transport streams to give. The default is the first one seen."""
+    ignore_ts_crc: bool = False
+    """Leaves packets that fail their CRC-8 unmarked, for transmitters that get it wrong."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -97,7 +99,7 @@ def config_message(config: Config | None) -> api.Config:
 def _dvbs2(dvbs2: Dvbs2) -> api.Dvbs2Format:
     if dvbs2.stream_id is not None and not dvbs2.transport_stream:
         raise ValueError("stream_id needs transport_stream=True")
-    stream = api.TransportStream(stream_id=dvbs2.stream_id)
+    stream = api.TransportStream(stream_id=dvbs2.stream_id, ignore_crc=dvbs2.ignore_ts_crc)
     return api.Dvbs2Format(
         gold_code=dvbs2.gold_code,
         samples_per_symbol=dvbs2.samples_per_symbol,

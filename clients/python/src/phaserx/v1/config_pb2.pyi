@@ -88,10 +88,12 @@ class Dvbs2Format(_message.Message):
     def __init__(self, gold_code: _Optional[int] = ..., samples_per_symbol: _Optional[float] = ..., rolloff: _Optional[float] = ..., transport_stream: _Optional[_Union[TransportStream, _Mapping]] = ...) -> None: ...
 
 class TransportStream(_message.Message):
-    __slots__ = ("stream_id",)
+    __slots__ = ("stream_id", "ignore_crc")
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    IGNORE_CRC_FIELD_NUMBER: _ClassVar[int]
     stream_id: int
-    def __init__(self, stream_id: _Optional[int] = ...) -> None: ...
+    ignore_crc: bool
+    def __init__(self, stream_id: _Optional[int] = ..., ignore_crc: bool = ...) -> None: ...
 
 class CustomFormat(_message.Message):
     __slots__ = ("modulation", "pilot_pattern", "pilot_list", "code", "uncoded_symbols", "interleaver")

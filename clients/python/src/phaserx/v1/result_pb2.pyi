@@ -200,18 +200,20 @@ class BbHeader(_message.Message):
     def __init__(self, stream_kind: _Optional[_Union[StreamKind, str]] = ..., stream_id: _Optional[int] = ..., constant_modcod: bool = ..., issy: bool = ..., null_packet_deletion: bool = ..., rolloff: _Optional[float] = ..., packet_bits: _Optional[int] = ..., data_bits: _Optional[int] = ..., sync_byte: _Optional[int] = ..., first_packet_bit: _Optional[int] = ...) -> None: ...
 
 class FrameSync(_message.Message):
-    __slots__ = ("sample_offset", "carrier_offset_cycles_per_symbol", "mirrored", "clock_error_ppm", "rolloff")
+    __slots__ = ("sample_offset", "carrier_offset_cycles_per_symbol", "mirrored", "clock_error_ppm", "rolloff", "carrier_drift_cycles_per_symbol2")
     SAMPLE_OFFSET_FIELD_NUMBER: _ClassVar[int]
     CARRIER_OFFSET_CYCLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
     MIRRORED_FIELD_NUMBER: _ClassVar[int]
     CLOCK_ERROR_PPM_FIELD_NUMBER: _ClassVar[int]
     ROLLOFF_FIELD_NUMBER: _ClassVar[int]
+    CARRIER_DRIFT_CYCLES_PER_SYMBOL2_FIELD_NUMBER: _ClassVar[int]
     sample_offset: int
     carrier_offset_cycles_per_symbol: float
     mirrored: bool
     clock_error_ppm: float
     rolloff: float
-    def __init__(self, sample_offset: _Optional[int] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., mirrored: bool = ..., clock_error_ppm: _Optional[float] = ..., rolloff: _Optional[float] = ...) -> None: ...
+    carrier_drift_cycles_per_symbol2: float
+    def __init__(self, sample_offset: _Optional[int] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., mirrored: bool = ..., clock_error_ppm: _Optional[float] = ..., rolloff: _Optional[float] = ..., carrier_drift_cycles_per_symbol2: _Optional[float] = ...) -> None: ...
 
 class LostSpan(_message.Message):
     __slots__ = ("sample_offset", "samples", "reason")
@@ -258,15 +260,17 @@ class SyncSummary(_message.Message):
     def __init__(self, samples: _Optional[int] = ..., lost_samples: _Optional[int] = ..., locked: bool = ..., headers: _Optional[int] = ...) -> None: ...
 
 class TransportStreamSummary(_message.Message):
-    __slots__ = ("packets", "crc_errors", "reinserted_nulls", "broken_packets", "stream_ids")
+    __slots__ = ("packets", "crc_errors", "reinserted_nulls", "broken_packets", "stream_ids", "crcs_all_wrong")
     PACKETS_FIELD_NUMBER: _ClassVar[int]
     CRC_ERRORS_FIELD_NUMBER: _ClassVar[int]
     REINSERTED_NULLS_FIELD_NUMBER: _ClassVar[int]
     BROKEN_PACKETS_FIELD_NUMBER: _ClassVar[int]
     STREAM_IDS_FIELD_NUMBER: _ClassVar[int]
+    CRCS_ALL_WRONG_FIELD_NUMBER: _ClassVar[int]
     packets: int
     crc_errors: int
     reinserted_nulls: int
     broken_packets: int
     stream_ids: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, packets: _Optional[int] = ..., crc_errors: _Optional[int] = ..., reinserted_nulls: _Optional[int] = ..., broken_packets: _Optional[int] = ..., stream_ids: _Optional[_Iterable[int]] = ...) -> None: ...
+    crcs_all_wrong: bool
+    def __init__(self, packets: _Optional[int] = ..., crc_errors: _Optional[int] = ..., reinserted_nulls: _Optional[int] = ..., broken_packets: _Optional[int] = ..., stream_ids: _Optional[_Iterable[int]] = ..., crcs_all_wrong: bool = ...) -> None: ...

@@ -60,14 +60,16 @@ class DecodeFrameResponse(_message.Message):
     def __init__(self, result: _Optional[_Union[_result_pb2.FrameResult, _Mapping]] = ...) -> None: ...
 
 class Frame(_message.Message):
-    __slots__ = ("id", "samples", "pls")
+    __slots__ = ("id", "samples", "pls", "sync")
     ID_FIELD_NUMBER: _ClassVar[int]
     SAMPLES_FIELD_NUMBER: _ClassVar[int]
     PLS_FIELD_NUMBER: _ClassVar[int]
+    SYNC_FIELD_NUMBER: _ClassVar[int]
     id: int
     samples: Samples
     pls: int
-    def __init__(self, id: _Optional[int] = ..., samples: _Optional[_Union[Samples, _Mapping]] = ..., pls: _Optional[int] = ...) -> None: ...
+    sync: _result_pb2.FrameSync
+    def __init__(self, id: _Optional[int] = ..., samples: _Optional[_Union[Samples, _Mapping]] = ..., pls: _Optional[int] = ..., sync: _Optional[_Union[_result_pb2.FrameSync, _Mapping]] = ...) -> None: ...
 
 class Chunk(_message.Message):
     __slots__ = ("samples",)

@@ -3,9 +3,9 @@
 use super::escape;
 use super::plot::fate_class;
 use super::timeline::Fate;
-use crate::cli::decode::tally::mode;
-use crate::cli::words::{count, outcome_name};
 use crate::proto::{FrameResult, LostSpan};
+use crate::report::tally::mode;
+use crate::report::words::{count, outcome_name};
 
 const FIRST_ROWS: u64 = 1000;
 const MOST_ROWS: u64 = 2000;
@@ -25,7 +25,7 @@ impl Table {
                     let iterations = d.decoder_iterations.to_string();
                     [format!("{:.1}", d.esn0_db), format!("{:.2}", d.phase_noise_deg), iterations]
                 });
-            let (id, outcome) = (result.id.to_string(), outcome_name(result.outcome()).into());
+            let (id, outcome) = (result.id.to_string(), outcome_name(result.fate()).into());
             let mode = mode(result).unwrap_or_default().into();
             [outcome, mode, id, sample.to_string(), esn0, phase_noise, iterations, notes(result)]
         });

@@ -10,20 +10,21 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
 use super::Source;
-use super::summary::Fact;
+use super::facts::Fact;
 use super::tally::mode;
 use crate::proto::{Diagnostics, Floats, FrameResult, LostSpan, Outcome};
+use crate::text::printable;
 use scatter::Cloud;
 use table::Table;
 use timeline::{Fate, Timeline};
 
 /// Symbols that each result brings for the constellation.
-pub(super) const SCATTER_SYMBOLS: u32 = 750;
+pub(crate) const SCATTER_SYMBOLS: u32 = 750;
 /// About how many of a frame's phases are plotted.
 const PHASES_A_FRAME: usize = 2048;
 const MOST_TEXT_CHARS: usize = 1000;
 
-pub(super) struct Report<'a> {
+pub(crate) struct Report<'a> {
     source: &'a Source,
     timeline: Timeline,
     table: Table,
@@ -36,12 +37,12 @@ pub(super) struct Report<'a> {
 }
 
 impl<'a> Report<'a> {
-    pub(super) fn new(source: &'a Source) -> Self {
+    pub(crate) fn new(source: &'a Source) -> Self {
         let (timeline, table, clouds) = Default::default();
         Self { source, timeline, table, clouds, symbols: 0, turns: 0.0 }
     }
 
-    pub(super) fn add_frame(&mut self, result: &FrameResult) {
+    pub(crate) fn add_frame(&mut self, result: &FrameResult) {
         let start = result.sync.map_or(self.symbols, |sync| sync.sample_offset);
         self.symbols += u64::from(result.symbols);
         let fate = match result.outcome() {
@@ -64,7 +65,7 @@ impl<'a> Report<'a> {
         }
     }
 
-    pub(super) fn add_lost(&mut self, span: &LostSpan) {
+    pub(crate) fn add_lost(&mut self, span: &LostSpan) {
         self.table.add_lost(span);
         for slice in self.timeline.span(span.sample_offset..span.sample_offset + span.samples) {
             slice.fate = slice.fate.max(Some(Fate::Lost));
@@ -97,7 +98,7 @@ impl<'a> Report<'a> {
         (symbols as f64 * self.source.samples_per_symbol) as u64
     }
 
-    pub(super) fn page(&self, facts: &[Fact]) -> String {
+    pub(crate) fn page(&self, facts: &[Fact]) -> String {
         let fact = |(heading, text): &Fact| {
             format!("<dt class=\"{heading}\">{heading}<dd>{}\n", escape(text))
         };
@@ -144,13 +145,12 @@ impl<'a> Report<'a> {
 /// Text as the content of an element, cut to a bounded length.
 fn escape(text: &str) -> String {
     let mut html = String::new();
-    for (index, character) in text.chars().enumerate() {
+    for (index, character) in printable(text).chars().enumerate() {
         match character {
             _ if index == MOST_TEXT_CHARS => return html + "…",
             '&' => html += "&amp;",
             '<' => html += "&lt;",
             '>' => html += "&gt;",
-            _ if character.is_control() => html.push(' '),
             _ => html.push(character),
         }
     }

@@ -4,39 +4,50 @@ use std::time::Duration;
 
 use super::Source;
 use super::tally::{Tally, Unframed};
-use crate::cli::words::{count, outcome_name, si};
 use crate::proto::{Cause, Summary, TransportStreamSummary};
+use crate::report::words::{count, outcome_name, si};
 
 const MOST_MODES_LISTED: usize = 6;
 
 /// A heading and its text.
-pub(super) type Fact = (&'static str, String);
+pub(crate) type Fact = (&'static str, String);
 
-pub(super) fn facts(
+pub(crate) fn facts(
     source: &Source,
     tally: &Tally,
     summary: Option<&Summary>,
     elapsed: Duration,
 ) -> Vec<Fact> {
-    let outcomes = tally.outcomes.iter().map(|(&kind, n)| format!("{n} {}", outcome_name(kind)));
+    let outcomes = tally.counts.iter().map(|(kind, n)| format!("{n} {}", outcome_name(kind)));
     let packets = summary.and_then(|summary| summary.transport_stream.as_ref());
     let mut facts = vec![
-        ("frames", if tally.frames == 0 { "none found".into() } else { list(outcomes) }),
+        ("frames", if tally.counts.frames() == 0 { "none found".into() } else { list(outcomes) }),
         ("modes", modes(tally)),
         ("channel", channel(source, tally)),
-        ("unframed", unframed(&tally.unframed, tally.frames)),
-        ("stream", packets.filter(|_| tally.delivered() > 0).map(stream).unwrap_or_default()),
+        ("unframed", unframed(&tally.unframed, tally.counts.frames())),
+        (
+            "stream",
+            packets.filter(|_| tally.counts.delivered() > 0).map(stream).unwrap_or_default(),
+        ),
         ("speed", speed(source, tally, elapsed)),
     ];
     facts.extend(tally.contradictions.values().map(|(frames, description)| {
-        ("warning", format!("{description} ({frames} of {})", count(tally.frames, "frame")))
+        (
+            "warning",
+            format!("{description} ({frames} of {})", count(tally.counts.frames(), "frame")),
+        )
     }));
+    if packets.is_some_and(|stream| stream.crcs_all_wrong) {
+        let text = "the frames pass BCH but their packets fail the CRC-8, so the transmitter must \
+                    compute it wrongly; --ignore-ts-crc leaves them unmarked";
+        facts.push(("warning", text.into()));
+    }
     facts.retain(|(_, text)| !text.is_empty());
     facts
 }
 
 /// The server's diagnosis, and the flag that may cure it.
-pub(super) fn why_nothing_decoded(source: &Source, summary: Option<&Summary>) -> String {
+pub(crate) fn why_nothing_decoded(source: &Source, summary: Option<&Summary>) -> String {
     let Some(summary) = summary else { return "nothing decoded".into() };
     let advice = match summary.likely_cause() {
         Cause::NoHeaders | Cause::NoSignal if summary.frames > 0 => "",
@@ -54,7 +65,7 @@ pub(super) fn why_nothing_decoded(source: &Source, summary: Option<&Summary>) ->
 }
 
 /// In hertz if the rate is known.
-pub(super) fn offset(source: &Source, cycles_per_symbol: f64) -> String {
+pub(crate) fn offset(source: &Source, cycles_per_symbol: f64) -> String {
     match source.sample_rate {
         Some(rate) => si(cycles_per_symbol * rate / source.samples_per_symbol, "Hz"),
         None => format!("{cycles_per_symbol:.1e} cycles a symbol"),

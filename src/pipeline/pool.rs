@@ -1,19 +1,16 @@
-//! Threads for everything that takes time, shared fairly among calls.
+//! Threads for everything that takes time, shared fairly among signals.
 //!
-//! Each call has a lane, and a free worker serves the lane that has had the least time. A job
+//! Each signal has a lane, and a free worker serves the lane that has had the least time. A job
 //! cannot be preempted, though, and a few slow ones could hold every worker for a minute. So a few
 //! spare threads stand by. Once all running jobs have taken far longer than a waiting lane's own
 //! do, a spare serves that lane, and the operating system shares out the cores.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 use std::{io, thread};
-
-use tokio::sync::oneshot;
-
-use super::lock;
 
 const SPARE_THREADS: usize = 4;
 /// A lane waits for a worker at least this long, and this many times as long as its last job took.
@@ -25,17 +22,17 @@ const MOST_CREDIT: Duration = Duration::from_millis(250);
 type Job<S> = Box<dyn FnOnce(&mut S) + Send>;
 
 /// Threads that each keep a scratch `S`. They end when this is dropped.
-pub(super) struct Pool<S>(Arc<Shared<S>>);
+pub(crate) struct Pool<S>(Arc<Shared<S>>);
 
-/// One call's queue. Dropping it drops the jobs that have not started.
-pub(super) struct Lane<S> {
+/// One signal's queue. Dropping it drops the jobs that have not started.
+pub(crate) struct Lane<S> {
     shared: Arc<Shared<S>>,
     id: u64,
 }
 
 /// Where a job joins its lane.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Turn {
+pub(crate) enum Turn {
     Last,
     /// For a job that makes work for the other threads.
     First,
@@ -69,8 +66,25 @@ struct Queue<S> {
     last_job: Duration,
 }
 
+/// The workers that were asked for, or else one for each core.
+pub(crate) fn workers(asked: Option<NonZeroUsize>) -> usize {
+    asked.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
+}
+
+/// Locks `mutex` even after a panic, which must spoil no more than its own frame.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// glibc gives a frame's buffers back to the kernel as they are freed, and the next frame faults
+/// them in again. Freeing one large block raises its thresholds for good (see `mallopt(3)`).
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
+}
+
 impl<S: Default + 'static> Pool<S> {
     pub fn start(workers: usize) -> io::Result<Self> {
+        keep_freed_memory();
         let state = State {
             lanes: BTreeMap::new(),
             next_lane: 0,
@@ -330,8 +344,8 @@ mod tests {
         let pool = Pool::start(3).unwrap();
         let (hog, other) = (pool.lane(), pool.lane());
         let _running = [(); 3].map(|()| block(&hog));
-        let mut waiting = hog.run(Turn::Last, |_, _| ());
-        other.run(Turn::Last, |_, _| ()).blocking_recv().unwrap();
+        let waiting = hog.run(Turn::Last, |_, _| ());
+        other.run(Turn::Last, |_, _| ()).recv().unwrap();
         assert!(waiting.try_recv().is_err() && pool.queue_depth() == 1);
     }
 
@@ -343,6 +357,6 @@ mod tests {
         drop(lane.run(Turn::Last, |scratch, _| *scratch += 1));
         let answer = lane.run(Turn::Last, |scratch, _| *scratch);
         drop(running);
-        assert_eq!(answer.blocking_recv(), Ok(0));
+        assert_eq!(answer.recv(), Ok(0));
     }
 }

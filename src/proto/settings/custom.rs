@@ -3,63 +3,43 @@
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use tonic::Status;
 
-use super::known;
+use super::error::{ConfigError, invalid, known, too_large, within};
+use super::limits::{Codes, ConfigLimits};
 use crate::ldpc::{Code, CodeError};
 use crate::modem::{Constellation, FormatError, Interleaver, PilotPattern, Pilots};
 use crate::proto::{self, ColumnOrder, code::Source, custom_format};
 use crate::receiver::{FrameFormat, Payload};
-use crate::service::Limits;
-use crate::service::codes::Codes;
-use crate::service::refusal::{invalid, too_large, within};
 
-pub(in crate::service) struct Custom {
-    pub frame: FrameFormat,
-    /// Whether the code came with the request, so that the call answers for its memory.
-    pub(super) has_inline_code: bool,
-    is_systematic: bool,
+pub(super) fn convert(
+    format: proto::CustomFormat,
+    limits: &ConfigLimits,
+    codes: &dyn Codes,
+) -> Result<FrameFormat, ConfigError> {
+    let constellation = constellation(format.modulation.unwrap_or_default(), limits)?;
+    let (pilots_field, pilots) = pilots(format.pilots, limits)?;
+    let interleaver = interleaver(format.interleaver.unwrap_or_default())?;
+    let (payload, data_symbols) = match format.payload {
+        Some(custom_format::Payload::Code(proto::Code { source })) => {
+            let code = code(source, codes)?;
+            let symbols = code.n().div_ceil(constellation.bits_per_symbol());
+            (Payload::Coded(code), symbols)
+        }
+        Some(custom_format::Payload::UncodedSymbols(symbols)) => {
+            (Payload::Uncoded { symbols: symbols as usize }, symbols as usize)
+        }
+        None => return Err(invalid("config.custom.code", "give it, or `uncoded_symbols`")),
+    };
+    let symbols = data_symbols.saturating_add(pilots.count(data_symbols));
+    within("config.custom", symbols, "max_frame_symbols", limits.max_frame_symbols)?;
+    FrameFormat::new(constellation, &pilots, payload, interleaver)
+        .map_err(|error| refusal(error, pilots_field))
 }
 
-impl Custom {
-    pub(super) fn new(
-        format: proto::CustomFormat,
-        limits: &Limits,
-        codes: &Codes,
-    ) -> Result<Self, Status> {
-        let constellation = constellation(format.modulation.unwrap_or_default(), limits)?;
-        let (pilots_field, pilots) = pilots(format.pilots, limits)?;
-        let interleaver = interleaver(format.interleaver.unwrap_or_default())?;
-        let (payload, data_symbols, has_inline_code) = match format.payload {
-            Some(custom_format::Payload::Code(proto::Code { source })) => {
-                let is_inline = !matches!(source, Some(Source::Name(_)));
-                let code = code(source, codes)?;
-                let symbols = code.n().div_ceil(constellation.bits_per_symbol());
-                (Payload::Coded(code), symbols, is_inline)
-            }
-            Some(custom_format::Payload::UncodedSymbols(symbols)) => {
-                (Payload::Uncoded { symbols: symbols as usize }, symbols as usize, false)
-            }
-            None => return Err(invalid("config.custom.code", "give it, or `uncoded_symbols`")),
-        };
-        let symbols = data_symbols.saturating_add(pilots.count(data_symbols));
-        within("config.custom", symbols, "max_frame_symbols", limits.max_frame_symbols)?;
-
-        let frame = FrameFormat::new(constellation, &pilots, payload, interleaver);
-        let frame = frame.map_err(|error| refusal(error, pilots_field))?;
-        // The positions rise, so they are the first k exactly when the last is k - 1.
-        let positions = frame.code().map_or(&[][..], Code::information_positions);
-        let is_systematic = positions.last().is_none_or(|&at| at as usize + 1 == positions.len());
-        Ok(Self { frame, has_inline_code, is_systematic })
-    }
-
-    /// Where the information bits are in a codeword, or nothing if they are its first.
-    pub fn information_positions(&self) -> &[u32] {
-        self.frame.code().filter(|_| !self.is_systematic).map_or(&[], Code::information_positions)
-    }
-}
-
-fn constellation(modulation: proto::Modulation, limits: &Limits) -> Result<Constellation, Status> {
+fn constellation(
+    modulation: proto::Modulation,
+    limits: &ConfigLimits,
+) -> Result<Constellation, ConfigError> {
     const POINTS: &str = "config.custom.modulation.points";
     match (modulation.name.as_str(), &modulation.points[..]) {
         (name, []) => Constellation::named(name).ok_or_else(|| {
@@ -78,8 +58,8 @@ fn constellation(modulation: proto::Modulation, limits: &Limits) -> Result<Const
 /// The pilots, and the field that describes them.
 fn pilots(
     pilots: Option<custom_format::Pilots>,
-    limits: &Limits,
-) -> Result<(&'static str, Pilots), Status> {
+    limits: &ConfigLimits,
+) -> Result<(&'static str, Pilots), ConfigError> {
     const PATTERN: &str = "config.custom.pilot_pattern";
     const LIST: &str = "config.custom.pilot_list";
     let fit = |field, count| within(field, count, "max_frame_symbols", limits.max_frame_symbols);
@@ -105,7 +85,7 @@ fn pilots(
     })
 }
 
-fn interleaver(interleaver: proto::Interleaver) -> Result<Interleaver, Status> {
+fn interleaver(interleaver: proto::Interleaver) -> Result<Interleaver, ConfigError> {
     let columns = known("config.custom.interleaver.columns", interleaver.columns)?;
     match (columns, interleaver.permutation.is_empty()) {
         (ColumnOrder::Unspecified, true) => Ok(Interleaver::None),
@@ -119,7 +99,7 @@ fn interleaver(interleaver: proto::Interleaver) -> Result<Interleaver, Status> {
     }
 }
 
-fn code(source: Option<Source>, codes: &Codes) -> Result<Arc<Code>, Status> {
+fn code(source: Option<Source>, codes: &dyn Codes) -> Result<Arc<Code>, ConfigError> {
     let (field, file) = match &source {
         Some(Source::Name(name)) => {
             let reason = "no code has this name; GetCapabilities lists the names";
@@ -141,14 +121,14 @@ fn code(source: Option<Source>, codes: &Codes) -> Result<Arc<Code>, Status> {
     })
 }
 
-fn complex(field: &str, values: &[f32]) -> Result<Vec<Complex32>, Status> {
+fn complex(field: &str, values: &[f32]) -> Result<Vec<Complex32>, ConfigError> {
     match values.as_chunks() {
         (pairs, []) => Ok(pairs.iter().map(|&[i, q]| Complex32::new(i, q)).collect()),
         _ => Err(invalid(field, format_args!("{} numbers are not pairs of I and Q", values.len()))),
     }
 }
 
-fn refusal(error: FormatError, pilots_field: &str) -> Status {
+fn refusal(error: FormatError, pilots_field: &str) -> ConfigError {
     match error {
         FormatError::Constellation(reason) => invalid("config.custom.modulation.points", reason),
         FormatError::Pilots(reason) => invalid(pilots_field, reason),

@@ -1,22 +1,20 @@
 //! `Channel` and `Detector`, as the receiver's options.
 
-use tonic::Status;
-
-use super::known;
+use super::error::{ConfigError, invalid, known, within};
+use super::limits::ConfigLimits;
+use crate::pipeline::SettingsError;
 use crate::proto::{self, RejectionRule};
 use crate::receiver::{
-    BesselRatio, Channel, Detector, Effort, OptionError, Options, Projection, Rejection,
-    RejectionCondition, Tuning,
+    BesselRatio, Channel, Detector, Effort, Options, Projection, Rejection, RejectionCondition,
+    Tuning,
 };
-use crate::service::Limits;
-use crate::service::refusal::{invalid, within};
 
-pub(super) fn check(
+pub(super) fn convert(
     channel: proto::Channel,
     detector: proto::Detector,
     output: proto::Output,
-    limits: &Limits,
-) -> Result<Options, Status> {
+    limits: &ConfigLimits,
+) -> Result<Options, ConfigError> {
     let iterations = ("max_iterations", limits.max_iterations);
     for (field, asked, (name, limit)) in [
         ("config.detector.detector_iterations", detector.detector_iterations, iterations),
@@ -26,7 +24,7 @@ pub(super) fn check(
     ] {
         within(field, asked.unwrap_or(0) as usize, name, limit)?;
     }
-    let options = Options {
+    Ok(Options {
         channel: Channel {
             gain: channel.gain,
             esn0_db: channel.esn0_db,
@@ -35,7 +33,7 @@ pub(super) fn check(
         },
         detector: match detector.name.as_str() {
             "" => Detector::default(),
-            name => name.parse().map_err(refusal)?,
+            name => name.parse().map_err(SettingsError::from)?,
         },
         tuning: tuning(&detector)?,
         effort: match known("config.detector.effort", detector.effort)? {
@@ -43,14 +41,12 @@ pub(super) fn check(
             proto::Effort::Quick => Effort::Quick,
             proto::Effort::Turbo => Effort::Turbo,
         },
-        omit_phase: output.omit_phase && output.scatter_symbols == 0,
+        omit_phase: output.omit_phase,
         include_llrs: output.include_llrs,
-    };
-    options.validate().map_err(refusal)?;
-    Ok(options)
+    })
 }
 
-fn tuning(detector: &proto::Detector) -> Result<Tuning, Status> {
+fn tuning(detector: &proto::Detector) -> Result<Tuning, ConfigError> {
     Ok(Tuning {
         detector_iterations: detector.detector_iterations,
         decoder_iterations: detector.decoder_iterations,
@@ -74,7 +70,7 @@ fn tuning(detector: &proto::Detector) -> Result<Tuning, Status> {
     })
 }
 
-fn rejection(rejection: proto::Rejection) -> Result<Rejection, Status> {
+fn rejection(rejection: proto::Rejection) -> Result<Rejection, ConfigError> {
     const RULE: &str = "config.detector.rejection.rule";
     let [first, second] = [rejection.first, rejection.second].map(|condition| {
         condition.map(|given| RejectionCondition::new(given.angle_deg.to_radians(), given.modes))
@@ -89,15 +85,4 @@ fn rejection(rejection: proto::Rejection) -> Result<Rejection, Status> {
             second.ok_or_else(|| missing("second"))?.angle,
         ),
     })
-}
-
-fn refusal(error: OptionError) -> Status {
-    let (message, field) = match error.field {
-        "gain" | "esn0_db" => ("channel", error.field),
-        "phase_noise" => ("channel", "phase_noise_deg"),
-        "carrier_offset" => ("channel", "carrier_offset_cycles_per_symbol"),
-        "detector" => ("detector", "name"),
-        knob => ("detector", knob),
-    };
-    invalid(&format!("config.{message}.{field}"), error.reason)
 }

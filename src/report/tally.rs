@@ -2,16 +2,16 @@
 
 use std::collections::BTreeMap;
 
+use crate::pipeline::Counts;
 use crate::proto::{Diagnostics, FrameResult, LostSpan, Outcome};
 
 /// More than DVB-S2 has headers.
 const MOST_MODES: usize = 256;
 
 #[derive(Default)]
-pub(super) struct Tally {
-    pub frames: u64,
+pub(crate) struct Tally {
     pub symbols: u64,
-    pub outcomes: BTreeMap<Outcome, u64>,
+    pub counts: Counts,
     /// The DVB-S2 modes of all but dummy frames.
     pub modes: BTreeMap<String, u64>,
     /// Estimates from decoded frames, and the rougher ones from all others.
@@ -25,7 +25,7 @@ pub(super) struct Tally {
 
 /// Samples that are part of no whole frame.
 #[derive(Default)]
-pub(super) struct Unframed {
+pub(crate) struct Unframed {
     pub before_first: u64,
     pub gaps: u64,
     pub in_gaps: u64,
@@ -40,7 +40,7 @@ struct ChannelSums {
 }
 
 /// The mean of the frames' estimates.
-pub(super) struct MeanChannel {
+pub(crate) struct MeanChannel {
     pub esn0_db: f64,
     pub phase_noise_deg: f64,
     pub cycles_per_symbol: f64,
@@ -48,11 +48,10 @@ pub(super) struct MeanChannel {
 
 impl Tally {
     /// Returns the gap that this frame ends, if there was one.
-    pub(super) fn add_frame(&mut self, result: &FrameResult) -> Option<LostSpan> {
-        let gap = self.unframed.end_span(self.frames == 0);
-        self.frames += 1;
+    pub(crate) fn add_frame(&mut self, result: &FrameResult) -> Option<LostSpan> {
+        let gap = self.unframed.end_span(self.counts.frames() == 0);
         self.symbols += u64::from(result.symbols);
-        *self.outcomes.entry(result.outcome()).or_default() += 1;
+        self.counts.add(result.fate());
         self.mirrored |= result.sync.is_some_and(|sync| sync.mirrored);
         let mode = mode(result).filter(|_| result.outcome() != Outcome::Dummy);
         if let Some(mode) = mode.filter(|_| self.modes.len() <= MOST_MODES) {
@@ -72,41 +71,28 @@ impl Tally {
         gap
     }
 
-    pub(super) fn add_lost(&mut self, span: &LostSpan) {
+    pub(crate) fn add_lost(&mut self, span: &LostSpan) {
         match &mut self.unframed.since_last {
             Some(earlier) => earlier.samples += span.samples,
             none => *none = Some(span.clone()),
         }
     }
 
-    /// Frames that gave bits.
-    pub(super) fn delivered(&self) -> u64 {
-        self.count(Outcome::Decoded) + self.count(Outcome::Uncoded)
-    }
-
-    pub(super) fn failed(&self) -> u64 {
-        self.frames - self.delivered() - self.count(Outcome::Dummy)
-    }
-
-    pub(super) fn channel(&self) -> Option<MeanChannel> {
+    pub(crate) fn channel(&self) -> Option<MeanChannel> {
         let sums =
             [&self.decoded_channel, &self.rough_channel].into_iter().find(|s| s.frames > 0)?;
         let [esn0_db, phase_noise_deg, cycles_per_symbol] =
             sums.sums.map(|s| s / sums.frames as f64);
         Some(MeanChannel { esn0_db, phase_noise_deg, cycles_per_symbol })
     }
-
-    fn count(&self, outcome: Outcome) -> u64 {
-        self.outcomes.get(&outcome).copied().unwrap_or(0)
-    }
 }
 
 impl Unframed {
-    pub(super) fn after_last(&self) -> u64 {
+    pub(crate) fn after_last(&self) -> u64 {
         self.since_last.as_ref().map_or(0, |span| span.samples)
     }
 
-    pub(super) fn total(&self) -> u64 {
+    pub(crate) fn total(&self) -> u64 {
         self.before_first + self.in_gaps + self.after_last()
     }
 
@@ -132,10 +118,6 @@ impl ChannelSums {
 }
 
 /// A DVB-S2 frame's mode.
-pub(super) fn mode(result: &FrameResult) -> Option<&str> {
+pub(crate) fn mode(result: &FrameResult) -> Option<&str> {
     result.dvbs2.as_ref().map(|frame| frame.mode.as_str()).filter(|mode| !mode.is_empty())
-}
-
-pub(super) fn has_failed(result: &FrameResult) -> bool {
-    !matches!(result.outcome(), Outcome::Decoded | Outcome::Uncoded | Outcome::Dummy)
 }

@@ -1,0 +1,16 @@
+//! Why decoding ended before the input did.
+
+use crate::cli::Failure;
+
+pub(super) enum Stop {
+    Interrupted,
+    /// Whoever read an output has had enough.
+    PipeClosed,
+    Failed(Failure),
+}
+
+impl From<Failure> for Stop {
+    fn from(failure: Failure) -> Self {
+        Self::Failed(failure)
+    }
+}

@@ -1,0 +1,138 @@
+//! Where the frames are decoded: here, in one call to a server, or spread over many calls.
+
+use std::num::NonZero;
+use std::pin::pin;
+
+use futures_util::{StreamExt, stream};
+use tokio::runtime::Runtime;
+
+use super::input::{Input, Reader, Totals};
+use super::sink::Sink;
+use super::stop::Stop;
+use crate::cli::Failure;
+use crate::cli::connection::ConnectionArgs;
+use crate::cli::target::call_failure;
+use crate::client::{Client, ConnectOptions};
+use crate::pipeline::{Pipeline, Waveform};
+use crate::proto::{Chunk, Config, DecodeRequest, DecodeResponse, Frame};
+use crate::service::Server;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Connection")]
+pub(super) struct VenueArgs {
+    /// Call this server, such as http://host:50051 [default: decode here]
+    #[arg(long, value_name = "URL")]
+    server: Option<String>,
+    /// Threads that decode here [default: one a core]
+    #[arg(long, value_name = "N", conflicts_with = "server")]
+    workers: Option<NonZero<u16>>,
+    /// Synchronise here, and send each frame as a call that a balancer can give to any server
+    #[arg(long)]
+    spread: bool,
+    /// Calls that --spread keeps open
+    #[arg(long, value_name = "N", default_value_t = 32, requires = "spread")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=4096))]
+    in_flight: u16,
+    #[command(flatten)]
+    connection: ConnectionArgs,
+}
+
+/// A place that has accepted the configuration.
+pub(super) struct Venue {
+    way: Way,
+    /// The length of a custom frame. A DVB-S2 signal is cut into frames by the synchroniser.
+    pub frame_symbols: Option<usize>,
+    /// `--spread` without `--server` calls a server of its own.
+    _own_server: Option<Server>,
+}
+
+enum Way {
+    Here(Pipeline, Option<NonZero<usize>>),
+    Stream(Client, Config),
+    Spread(Client, Config, NonZero<usize>),
+}
+
+impl Venue {
+    pub async fn open(args: &VenueArgs, config: Config) -> Result<Self, Failure> {
+        let workers = args.workers.map(NonZero::into);
+        let (client, _own_server) = match &args.server {
+            Some(url) => (args.connection.connect(url).await?, None),
+            None if args.spread => {
+                let server = Server::local(workers, None).await?;
+                (Client::connect(&server.url(), &ConnectOptions::default()).await?, Some(server))
+            }
+            None => return Self::here(config, workers),
+        };
+        let frame_symbols = client.check(&config, args.spread).await.map_err(call_failure)?;
+        let way = match NonZero::new(args.in_flight.into()).filter(|_| args.spread) {
+            Some(in_flight) => Way::Spread(client, config, in_flight),
+            None => Way::Stream(client, config),
+        };
+        Ok(Self { way, frame_symbols, _own_server })
+    }
+
+    fn here(config: Config, workers: Option<NonZero<usize>>) -> Result<Self, Failure> {
+        let pipeline = config.pipeline().map_err(|error| match error.too_large {
+            true => Failure::Work(error.to_string()),
+            false => Failure::Usage(error.to_string()),
+        })?;
+        let frame_symbols = match &pipeline.settings().waveform {
+            Waveform::Custom(format) => Some(format.symbols()),
+            _ => None,
+        };
+        Ok(Self { way: Way::Here(pipeline, workers), frame_symbols, _own_server: None })
+    }
+
+    /// `sink` runs on this thread and not on the runtime's, so a write that blocks stalls no
+    /// connection.
+    pub fn decode(self, runtime: &Runtime, input: Input, sink: &mut Sink) -> Result<Totals, Stop> {
+        let totals = match self.way {
+            Way::Here(pipeline, workers) => {
+                let (samples, reading) = input.samples(runtime.handle());
+                for output in pipeline.run(samples, workers).map_err(Failure::from)? {
+                    sink.take(DecodeResponse::new(output.map_err(Failure::from)?, false))?;
+                }
+                reading.finish()?
+            }
+            Way::Spread(client, config, in_flight) => runtime.block_on(async {
+                let (samples, reading) = input.samples(runtime.handle());
+                let responses = client.spread(config, samples, in_flight).await;
+                let mut responses = pin!(responses.map_err(call_failure)?);
+                while let Some(response) = responses.next().await {
+                    sink.take(response.map_err(call_failure)?)?;
+                }
+                reading.finish()
+            })?,
+            Way::Stream(client, config) => runtime.block_on(stream(client, config, input, sink))?,
+        };
+        Ok(totals
+            .ok_or(Failure::Work("the server ended the call before the input ended".into()))?)
+    }
+}
+
+/// The whole input through one `Decode` call. Gives its totals, if the server took all of it.
+async fn stream(
+    client: Client,
+    config: Config,
+    input: Input,
+    sink: &mut Sink<'_>,
+) -> Result<Option<Totals>, Stop> {
+    let (frame_symbols, mut ids) = (input.frame_symbols, 0..);
+    let (requests, reading) = input.spawn(move |reader: &mut Reader| {
+        let samples = reader.for_the_wire()?;
+        Ok(samples.zip(ids.next()).map(|(samples, id)| match frame_symbols {
+            Some(_) => DecodeRequest::from(Frame::new(id, samples)),
+            None => Chunk::new(samples).into(),
+        }))
+    });
+    let requests = stream::iter([config.into()]).chain(requests);
+    let mut responses = client.decode(requests).await.map_err(call_failure)?;
+    while let Some(response) = responses.message().await.map_err(call_failure)? {
+        sink.take(response)?;
+    }
+    let accepted = sink.summary().map(|summary| match frame_symbols {
+        Some(symbols) => summary.frames * symbols as u64,
+        None => summary.sync.map_or(0, |sync| sync.samples),
+    });
+    Ok(reading.finish()?.filter(|totals| accepted == Some(totals.samples)))
+}

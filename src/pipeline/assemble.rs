@@ -1,0 +1,173 @@
+//! The last stage: reports in order; packets and the summary out.
+
+use std::collections::BTreeMap;
+use std::mem;
+
+use super::diagnosis::{self, Diagnosis};
+use super::frame::{Event, Loss, SyncStatus};
+use super::report::{Cause, FrameReport, Outcome};
+use super::settings::{Pipeline, TransportStream};
+use super::summary::{Counts, Summary, TransportStreamSummary};
+use crate::dvbs2::{Pls, TsExtractor};
+
+/// The next thing that the receiver has to say, and the data that came with it.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Output {
+    /// What happened.
+    pub message: Message,
+    /// Whole 188-byte packets. An output with any message may carry some: join them all, in order.
+    pub transport_stream: Vec<u8>,
+}
+
+/// What an [`Output`] reports.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Message {
+    /// The next frame.
+    Frame(Box<FrameReport>),
+    /// Samples that are part of no whole frame.
+    Lost(Loss),
+    /// The signal so far, if the settings ask for progress.
+    Progress(Summary),
+    /// The whole signal. This comes last.
+    Summary(Summary),
+}
+
+/// Joins the frames of one signal into packets, and keeps its account.
+#[derive(Default)]
+pub struct Assembler {
+    progress: bool,
+    extractor: Option<(TransportStream, TsExtractor)>,
+    /// Packets for the next output to carry.
+    packets: Vec<u8>,
+    counts: Counts,
+    /// How many frames failed in each way, and the reason of the latest.
+    failures: BTreeMap<(Outcome, Option<Cause>), (u64, String)>,
+    sync: Option<SyncStatus>,
+    lost_samples: u64,
+}
+
+impl Pipeline {
+    /// The last stage, for one signal.
+    pub fn assembler(&self) -> Assembler {
+        let mut assembler = Assembler::default();
+        assembler.reconfigure(self);
+        assembler
+    }
+}
+
+impl Assembler {
+    /// Takes the next event, in the acquirer's order. Only a status may give no output.
+    pub fn push(&mut self, event: Event<FrameReport>) -> Option<Output> {
+        let message = match event {
+            Event::Frame(report) => {
+                self.add_frame(&report);
+                Message::Frame(Box::new(report))
+            }
+            Event::Lost(loss) => {
+                self.lost_samples += loss.samples;
+                self.extract(|extractor, packets| extractor.gap(None, packets));
+                Message::Lost(loss)
+            }
+            Event::Status(status) => {
+                self.sync = Some(status);
+                Message::Progress(self.progress.then(|| self.summary())?)
+            }
+        };
+        Some(self.output(message))
+    }
+
+    /// Ends the signal. The output has the summary, and any packet that was waiting.
+    pub fn finish(mut self) -> Output {
+        self.extract(TsExtractor::flush);
+        self.output(Message::Summary(self.summary()))
+    }
+
+    /// The signal so far.
+    pub fn summary(&self) -> Summary {
+        let Diagnosis { cause, reason } = self.diagnose();
+        let stats = self.extractor.as_ref().map(|(_, extractor)| extractor.stats());
+        Summary {
+            counts: self.counts.clone(),
+            likely_cause: cause,
+            diagnosis: reason,
+            sync: self.sync,
+            lost_samples: self.lost_samples,
+            transport_stream: stats.map(|stats| TransportStreamSummary {
+                packets: stats.packets,
+                crc_errors: stats.crc_errors,
+                crcs_all_wrong: stats.crcs_all_wrong(),
+                reinserted_nulls: stats.reinserted_nulls,
+                broken_packets: stats.broken_packets,
+                stream_ids: stats.stream_ids.iter().copied().collect(),
+            }),
+        }
+    }
+
+    /// Takes on other settings. A transport stream goes on undisturbed if it is chosen as before.
+    pub(crate) fn reconfigure(&mut self, pipeline: &Pipeline) {
+        let wanted = pipeline.settings().transport_stream;
+        self.progress = pipeline.settings().progress;
+        if wanted != self.extractor.as_ref().map(|(wanted, _)| *wanted) {
+            self.extract(TsExtractor::flush);
+            let start =
+                |ts: TransportStream| TsExtractor::new(ts.stream_id).ignore_crc(ts.ignore_crc);
+            self.extractor = wanted.map(|wanted| (wanted, start(wanted)));
+        }
+    }
+
+    /// The most transport stream that the output of `event` can carry.
+    pub(crate) fn most_packet_bytes(&self, event: &Event<FrameReport>) -> usize {
+        let bbframe = match event {
+            Event::Frame(report) if report.outcome == Outcome::Decoded => &report.bits[..],
+            _ => &[],
+        };
+        self.extractor.as_ref().map_or(0, |(_, extractor)| extractor.most_output_bytes(bbframe))
+    }
+
+    fn add_frame(&mut self, report: &FrameReport) {
+        self.counts.add(report.outcome);
+        if report.outcome == Outcome::Decoded {
+            // A frame that gives no packets shows why in its BBHEADER.
+            self.extract(|extractor, packets| _ = extractor.push(&report.bits, packets));
+        } else if report.outcome.failed() {
+            let (count, reason) = self.failures.entry((report.outcome, report.cause)).or_default();
+            *count += 1;
+            reason.clone_from(&report.reason);
+            let header = report.dvbs2.map(|frame| Pls(frame.pls));
+            self.extract(|extractor, packets| extractor.gap(header, packets));
+        }
+    }
+
+    fn extract(&mut self, step: impl FnOnce(&mut TsExtractor, &mut Vec<u8>)) {
+        if let Some((_, extractor)) = &mut self.extractor {
+            step(extractor, &mut self.packets);
+        }
+    }
+
+    fn output(&mut self, message: Message) -> Output {
+        Output { message, transport_stream: mem::take(&mut self.packets) }
+    }
+
+    fn diagnose(&self) -> Diagnosis {
+        let frames = self.counts.frames();
+        match self.failures.iter().max_by_key(|(_, (count, _))| *count) {
+            _ if self.counts.delivered() > 0 => Diagnosis::default(),
+            Some((&(_, cause), (count, reason))) => Diagnosis {
+                cause,
+                reason: format!("{reason} ({count} of {frames} frames failed in this way)"),
+            },
+            None if frames > 0 => {
+                Diagnosis { cause: None, reason: "only dummy frames, which carry no data".into() }
+            }
+            None => diagnosis::of_input(self.sync),
+        }
+    }
+}
+
+impl std::fmt::Debug for Assembler {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Assembler").field(&self.summary()).finish()
+    }
+}

@@ -1,0 +1,74 @@
+//! The carrier that the synchroniser took out of a frame, and that its report must have back.
+
+use std::f64::consts::TAU;
+
+use fearless_simd::Level;
+use num_complex::Complex32;
+
+use super::frame::FrameSync;
+use super::report::{Cause, FrameReport};
+use crate::dsp::{derotate, wrap};
+use crate::receiver::{Contradiction, Parameter};
+
+/// The frame receiver searches ±2e-3 cycles a symbol, so it cannot see an offset this far from a
+/// given one, however the two estimates err.
+const OUT_OF_RANGE: f64 = 3e-3;
+
+/// A carrier whose frequency changes steadily along a frame.
+#[derive(Clone, Copy)]
+pub(super) struct RemovedCarrier {
+    /// In cycles a symbol, at the frame's first symbol and at its middle.
+    first: f64,
+    middle: f64,
+    drift: f64,
+}
+
+impl RemovedCarrier {
+    pub fn new(sync: &FrameSync, symbols: usize) -> Self {
+        let (middle, drift) = (sync.carrier_offset, sync.carrier_drift);
+        Self { first: middle - drift * symbols as f64 / 2.0, middle, drift }
+    }
+
+    /// Puts this carrier back into `symbols`, and removes a steady `offset` instead.
+    pub fn exchange(self, level: Level, symbols: &mut [Complex32], offset: f64) -> Self {
+        derotate(level, symbols, false, offset - self.first, -self.drift);
+        Self { first: offset, middle: offset, drift: 0.0 }
+    }
+
+    /// Makes the report's phase and offset those of the input.
+    pub fn restore(self, report: &mut FrameReport) {
+        if self.middle == 0.0 && self.drift == 0.0 {
+            return;
+        }
+        for (n, phase) in (0..).map(f64::from).zip(report.phase.iter_mut().flatten()) {
+            let turns = f64::from(*phase) / TAU + n * (self.first + n * self.drift / 2.0);
+            *phase = (TAU * wrap(turns)) as f32;
+        }
+        if let Some(diagnostics) = &mut report.diagnostics {
+            let residual = f64::from(diagnostics.channel.carrier_offset);
+            diagnostics.channel.carrier_offset = (residual + self.middle) as f32;
+        }
+    }
+
+    /// Sets this carrier, the synchroniser's, against the offset that the caller gave. The frame
+    /// was received with that offset removed, and was told that it has none.
+    pub fn check_given(self, given: f32, report: &mut FrameReport) {
+        let Some(diagnostics) = &mut report.diagnostics else { return };
+        let parameter = Parameter::CarrierOffset;
+        let is_other = |found: &Contradiction| found.parameter != parameter;
+        let was_noticed = !diagnostics.contradictions.iter().all(is_other);
+        let is_out_of_range = (self.middle - f64::from(given)).abs() > OUT_OF_RANGE;
+        if is_out_of_range {
+            diagnostics.channel.carrier_offset = self.middle as f32;
+        } else if !was_noticed {
+            return;
+        }
+        let measured = diagnostics.channel.carrier_offset;
+        let contradiction = Contradiction { parameter, given, measured };
+        diagnostics.contradictions.retain(is_other);
+        diagnostics.contradictions.push(contradiction);
+        if is_out_of_range && report.outcome.failed() {
+            (report.cause, report.reason) = (Some(Cause::Disturbed), contradiction.to_string());
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! The middle stage: one frame in, its report out.
+
+use std::borrow::Cow;
+
+use num_complex::Complex32;
+
+use super::carrier::RemovedCarrier;
+use super::diagnosis::{self, Diagnosis};
+use super::frame::{Frame, Label};
+use super::report::{Dvbs2Frame, FrameReport, Outcome, Scatter};
+use super::settings::{Format, Pipeline, Settings};
+use crate::dvbs2::receiver::{self as plframe, Content, DataFrame, PlFrameError, Request};
+use crate::dvbs2::{DUMMY_FRAME_SYMBOLS, PlScrambler, Pls};
+use crate::ldpc::Code;
+use crate::modem::{Layout, Role};
+use crate::receiver::{FrameError, FrameFormat, Options, Receiver, Reception};
+
+impl Pipeline {
+    /// Decodes one frame. The report depends on nothing but the frame and the settings, so keep a
+    /// `receiver` for each thread, and use as many as you like.
+    pub fn decode(&self, receiver: &mut Receiver, frame: &Frame) -> FrameReport {
+        self.decode_until(receiver, frame.label(), &frame.symbols, &|| false)
+    }
+
+    /// The same for borrowed symbols. The frame is late once `stop` returns true.
+    pub(crate) fn decode_until(
+        &self,
+        receiver: &mut Receiver,
+        label: Label,
+        symbols: &[Complex32],
+        stop: &dyn Fn() -> bool,
+    ) -> FrameReport {
+        let settings = self.settings();
+        let mut options = settings.receiver.clone();
+        options.omit_phase &= settings.scatter_symbols == 0;
+
+        let found = label.sync.map(|sync| RemovedCarrier::new(&sync, symbols.len()));
+        let given = found.zip(options.channel.carrier_offset);
+        let (mut removed, mut symbols) = (found, Cow::Borrowed(symbols));
+        if let Some((found, offset)) = given {
+            removed = Some(found.exchange(self.0.level, symbols.to_mut(), offset.into()));
+            options.channel.carrier_offset = Some(0.0);
+        }
+
+        let decoding =
+            FrameDecoding { settings, options: &options, label, symbols: &symbols, stop };
+        let mut report = match &self.0.format {
+            Format::Dvbs2(scrambler) => decoding.dvbs2(receiver, scrambler),
+            Format::Custom(format) => decoding.custom(receiver, format),
+        };
+
+        if let Some(removed) = removed {
+            removed.restore(&mut report);
+        }
+        if let Some((found, offset)) = given {
+            found.check_given(offset, &mut report);
+        }
+        if settings.phase_stride > 1 {
+            for values in [&mut report.phase, &mut report.precision].into_iter().flatten() {
+                *values = values.iter().copied().step_by(settings.phase_stride).collect();
+            }
+        }
+        report
+    }
+}
+
+/// One frame, as the frame receiver is to see it.
+struct FrameDecoding<'a> {
+    settings: &'a Settings,
+    options: &'a Options,
+    label: Label,
+    symbols: &'a [Complex32],
+    stop: &'a dyn Fn() -> bool,
+}
+
+impl FrameDecoding<'_> {
+    fn custom(&self, receiver: &mut Receiver, format: &FrameFormat) -> FrameReport {
+        let reception = match receiver.receive_until(format, self.options, self.symbols, self.stop)
+        {
+            Ok(reception) => reception,
+            Err(error) => return self.refused(&error),
+        };
+        let failed = Outcome::from(reception.outcome).failed();
+        let diagnosis = failed.then(|| diagnosis::of_custom_frame(format, &reception));
+        let mut report = self.received(reception, || &format.layout, diagnosis);
+        if !report.bits.is_empty() {
+            report.bit_count = format.information_bits();
+            report.information_positions = scattered_information(format).to_vec();
+        }
+        report
+    }
+
+    fn dvbs2(&self, receiver: &mut Receiver, scrambler: &PlScrambler) -> FrameReport {
+        let Self { options, symbols, stop, label, .. } = *self;
+        let request = Request { symbols, pls: label.pls.map(Pls), scrambler, options, stop };
+        match plframe::receive(receiver, request) {
+            Ok(Content::Data(frame)) => self.dvbs2_data(*frame, scrambler),
+            Ok(Content::Dummy) => FrameReport {
+                symbols: DUMMY_FRAME_SYMBOLS,
+                dvbs2: Some(Dvbs2Frame::new(request.pls.unwrap_or(Pls::DUMMY))),
+                ..label.report(Outcome::Dummy, "")
+            },
+            Ok(Content::Unsupported(pls)) => FrameReport {
+                dvbs2: Some(Dvbs2Frame::new(pls)),
+                ..label.report(Outcome::Unsupported, format_args!("{pls} is not part of DVB-S2"))
+            },
+            Err(PlFrameError::Frame(error)) => self.refused(&error),
+            Err(PlFrameError::NoHeader) => {
+                let Diagnosis { cause, reason } = diagnosis::of_missing_header(symbols);
+                FrameReport { cause, ..label.report(Outcome::NoSignal, reason) }
+            }
+            Err(error) => label.report(Outcome::Invalid, error),
+        }
+    }
+
+    fn dvbs2_data(&self, frame: DataFrame, scrambler: &PlScrambler) -> FrameReport {
+        let DataFrame { mode, reception, verdict } = frame;
+        let mut dvbs2 = Dvbs2Frame::new(mode.into());
+        if let Ok(decoded) = verdict {
+            dvbs2.bch_corrections = decoded.bch_corrections;
+            dvbs2.bbheader = Some(decoded.header);
+        }
+        let diagnose = |failure| diagnosis::of_dvbs2_frame(mode, failure, scrambler, &reception);
+        let diagnosis = verdict.err().map(diagnose);
+        let mut format = None;
+        let report =
+            self.received(reception, || &format.insert(mode.format(None)).layout, diagnosis);
+        let bit_count = 8 * report.bits.len();
+        FrameReport { symbols: mode.symbols(), bit_count, dvbs2: Some(dvbs2), ..report }
+    }
+
+    fn refused(&self, error: &FrameError) -> FrameReport {
+        match *error {
+            FrameError::Stopped => self.label.report(Outcome::Late, error),
+            FrameError::WrongLength { expected, .. } => {
+                FrameReport { symbols: expected, ..self.label.report(Outcome::Invalid, error) }
+            }
+            _ => self.label.report(Outcome::Invalid, error),
+        }
+    }
+
+    /// The fields that every waveform fills alike.
+    fn received<'a>(
+        &self,
+        reception: Reception,
+        layout: impl FnOnce() -> &'a Layout,
+        diagnosis: Option<Diagnosis>,
+    ) -> FrameReport {
+        let wants = &self.settings.receiver;
+        let scatter =
+            (self.settings.scatter_symbols > 0).then(|| self.scatter(&reception, layout()));
+        let Diagnosis { cause, reason } = diagnosis.unwrap_or_default();
+        FrameReport {
+            cause,
+            bits: reception.bits,
+            phase: (!wants.omit_phase).then_some(reception.phase),
+            precision: (!wants.omit_phase).then_some(reception.precision),
+            llrs: wants.include_llrs.then_some(reception.llrs),
+            scatter,
+            diagnostics: Some(reception.diagnostics),
+            ..self.label.report(reception.outcome.into(), reason)
+        }
+    }
+
+    fn scatter(&self, reception: &Reception, layout: &Layout) -> Scatter {
+        let gain = reception.diagnostics.channel.gain;
+        let gain = if gain.is_normal() { gain } else { 1.0 };
+        let step = layout.data_symbols().div_ceil(self.settings.scatter_symbols);
+        let positions = layout.runs_of(Role::Data).flat_map(|run| run.positions()).step_by(step);
+        let both = positions.map(|at| {
+            let symbol = self.symbols[at] / gain;
+            (symbol, symbol * Complex32::cis(-reception.phase.get(at).unwrap_or(&0.0)))
+        });
+        let (received, corrected) = both.unzip();
+        Scatter { received, corrected }
+    }
+}
+
+/// Where the information bits are in a codeword, or nothing if they are its first.
+pub(crate) fn scattered_information(format: &FrameFormat) -> &[u32] {
+    let positions = format.code().map_or(&[][..], Code::information_positions);
+    // The positions rise, so they are the first k exactly when the last is k - 1.
+    let are_first = positions.last().is_none_or(|&at| at as usize + 1 == positions.len());
+    if are_first { &[] } else { positions }
+}

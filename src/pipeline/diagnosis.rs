@@ -1,0 +1,154 @@
+//! Why a frame, or a whole input, did not decode.
+
+use std::fmt::Display;
+
+use num_complex::Complex32;
+
+use super::frame::SyncStatus;
+use super::report::Cause;
+use crate::dvbs2::receiver::{Failure, PlFrameError};
+use crate::dvbs2::{FrameSize, Mode, PlScrambler};
+use crate::frontend::Appearance;
+use crate::receiver::{FrameFormat, Reception};
+
+/// Below this, the moments of a frame's radii cannot tell a signal from noise.
+const NOISE_DB: f32 = -6.0;
+/// A practical code and constellation need up to about this much more than Shannon's limit.
+const GAP_TO_CAPACITY_DB: f32 = 2.5;
+/// Short frames need about this much more than the standard's figure for normal ones.
+const SHORT_FRAME_DB: f32 = 0.5;
+/// Within this of a standard's figure, even mild phase noise makes the SNR too low.
+const MARGIN_DB: f32 = 0.6;
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Diagnosis {
+    pub cause: Option<Cause>,
+    pub reason: String,
+}
+
+impl Diagnosis {
+    fn new(cause: impl Into<Option<Cause>>, reason: impl Display) -> Self {
+        Self { cause: cause.into(), reason: reason.to_string() }
+    }
+}
+
+/// A frame that the decoder could not finish, and what is known about it.
+struct Symptoms<'a> {
+    esn0_db: f32,
+    /// What the frame carries, the Es/N0 that it needs, and how much more may still be too little.
+    payload: &'a dyn Display,
+    needed_db: f32,
+    margin_db: f32,
+    scrambling: Scrambling,
+}
+
+/// What is known of the PL scrambler's gold code.
+enum Scrambling {
+    Right,
+    Wrong(u32),
+    /// There are no pilots to check it by.
+    Unchecked(u32),
+}
+
+impl Symptoms<'_> {
+    fn diagnose(self) -> Diagnosis {
+        let Self { esn0_db, payload, needed_db, margin_db, scrambling } = self;
+        let measured = format!("Es/N0 is about {esn0_db:.1} dB");
+        let (cause, reason) = match scrambling {
+            _ if esn0_db < NOISE_DB => (Cause::NoSignal, "no signal: only silence or noise".into()),
+            Scrambling::Wrong(code) => (
+                Cause::WrongGoldCode,
+                format!(
+                    "the pilots do not match gold code {code}: the gold code is wrong, or a gap \
+                     or a wrong symbol rate has moved them"
+                ),
+            ),
+            _ if esn0_db < needed_db + margin_db => (
+                Cause::LowSnr,
+                format!(
+                    "too little SNR: {measured}, and {payload} needs about {needed_db:.1} dB even \
+                     without phase noise"
+                ),
+            ),
+            Scrambling::Unchecked(code) => (
+                Cause::WrongGoldCode,
+                format!(
+                    "{measured}, enough for {payload}: gold code {code} may be wrong, or the \
+                     phase too unsteady for a frame without pilots"
+                ),
+            ),
+            Scrambling::Right => (
+                Cause::Disturbed,
+                format!(
+                    "{measured}, enough for {payload}: the phase noise, carrier offset or \
+                     distortion is too great, or a setting does not match the signal"
+                ),
+            ),
+        };
+        Diagnosis::new(cause, reason)
+    }
+}
+
+pub(super) fn of_custom_frame(format: &FrameFormat, reception: &Reception) -> Diagnosis {
+    let rate = format.information_bits() as f32 / format.layout.data_symbols() as f32;
+    let symptoms = Symptoms {
+        esn0_db: reception.diagnostics.channel.esn0_db,
+        payload: &format_args!("a rate of {rate:.2} bits a symbol"),
+        needed_db: 10.0 * (rate.exp2() - 1.0).log10() + GAP_TO_CAPACITY_DB,
+        margin_db: 0.0,
+        scrambling: Scrambling::Right,
+    };
+    symptoms.diagnose()
+}
+
+pub(super) fn of_dvbs2_frame(
+    mode: Mode,
+    failure: Failure,
+    scrambler: &PlScrambler,
+    reception: &Reception,
+) -> Diagnosis {
+    let scrambling = match failure {
+        Failure::Bch(error) => {
+            let reason = format_args!("the LDPC checks hold, but {error}");
+            return Diagnosis::new(Cause::Disturbed, reason);
+        }
+        Failure::Ldpc { pilots_match: Some(true) } => Scrambling::Right,
+        Failure::Ldpc { pilots_match: Some(false) } => Scrambling::Wrong(scrambler.gold_code()),
+        Failure::Ldpc { pilots_match: None } => Scrambling::Unchecked(scrambler.gold_code()),
+    };
+    let esn0_db = reception.diagnostics.channel.esn0_db;
+    let short_db = if mode.size == FrameSize::Short { SHORT_FRAME_DB } else { 0.0 };
+    let needed_db = mode.modcod.ideal_esn0_db() + short_db;
+    Symptoms { esn0_db, payload: &mode, needed_db, margin_db: MARGIN_DB, scrambling }.diagnose()
+}
+
+/// For symbols that were given as a DVB-S2 frame.
+pub(super) fn of_missing_header(symbols: &[Complex32]) -> Diagnosis {
+    if symbols.iter().all(|symbol| *symbol == symbols[0]) {
+        return Diagnosis::new(Cause::NoSignal, "no signal: the samples are constant");
+    }
+    Diagnosis::new(Cause::NoHeaders, PlFrameError::NoHeader)
+}
+
+/// For an input in which no frame was found.
+pub(super) fn of_input(status: Option<SyncStatus>) -> Diagnosis {
+    let Some(status) = status else { return Diagnosis::new(None, "no samples were sent") };
+    let no_headers = "a signal, but no DVB-S2 headers at this symbol rate";
+    match status.appearance.filter(|_| status.headers == 0) {
+        None => Diagnosis::new(None, "DVB-S2 headers, but no whole frame"),
+        Some(Appearance::TooShort) => Diagnosis::new(None, "too few samples to hold a frame"),
+        Some(Appearance::Silence) => {
+            Diagnosis::new(Cause::NoSignal, "no signal: the samples are constant or not finite")
+        }
+        Some(Appearance::Noise) => {
+            Diagnosis::new(Cause::NoSignal, "no signal: the samples look like noise")
+        }
+        Some(Appearance::Signal { samples_per_symbol: None }) => {
+            Diagnosis::new(Cause::NoHeaders, no_headers)
+        }
+        Some(Appearance::Signal { samples_per_symbol: Some(ratio) }) => Diagnosis::new(
+            Cause::NoHeaders,
+            format_args!("{no_headers}; its bandwidth suggests about {ratio:.1} samples a symbol"),
+        ),
+    }
+}

@@ -1,0 +1,115 @@
+//! What passes from stage to stage.
+
+use num_complex::Complex32;
+
+use crate::frontend::Appearance;
+
+/// One step along a signal. `F` is a [`Frame`] before the middle stage, and its report after.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Event<F> {
+    /// The next frame.
+    Frame(F),
+    /// Samples that are part of no whole frame.
+    Lost(Loss),
+    /// What the synchroniser has seen up to here.
+    Status(SyncStatus),
+}
+
+impl<F> Event<F> {
+    /// The same event, with `change` applied if it is a frame.
+    pub fn map<G>(self, change: impl FnOnce(F) -> G) -> Event<G> {
+        match self.into_frame() {
+            Ok(frame) => Event::Frame(change(frame)),
+            Err(other) => other,
+        }
+    }
+
+    /// The frame, or else the same event as one of the next stage.
+    pub(crate) fn into_frame<G>(self) -> Result<F, Event<G>> {
+        match self {
+            Self::Frame(frame) => Ok(frame),
+            Self::Lost(loss) => Err(Event::Lost(loss)),
+            Self::Status(status) => Err(Event::Status(status)),
+        }
+    }
+}
+
+/// A whole frame, at one sample a symbol.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Frame {
+    /// Any number. The report repeats it.
+    pub id: u64,
+    /// A DVB-S2 frame begins with its header and is still PL-scrambled. The next frame's header
+    /// may follow it, which steadies the phase at its end.
+    pub symbols: Vec<Complex32>,
+    /// A DVB-S2 header's signalling, if that has already been read.
+    pub pls: Option<u8>,
+    /// What the synchroniser did to the symbols, if they went through one.
+    pub sync: Option<FrameSync>,
+}
+
+impl Frame {
+    /// A frame that the caller has timed and cut.
+    pub fn new(id: u64, symbols: Vec<Complex32>) -> Self {
+        Self { id, symbols, ..Self::default() }
+    }
+
+    pub(crate) fn label(&self) -> Label {
+        Label { id: self.id, samples: self.symbols.len(), pls: self.pls, sync: self.sync }
+    }
+}
+
+/// A [`Frame`] without its symbols: what a report can say even if they are never examined.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Label {
+    pub id: u64,
+    pub samples: usize,
+    pub pls: Option<u8>,
+    pub sync: Option<FrameSync>,
+}
+
+/// Where the synchroniser found a frame, and what it took out of it.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct FrameSync {
+    /// The input sample nearest to the frame's first symbol.
+    pub sample_offset: u64,
+    /// The offset that was removed, in cycles a symbol at the middle of the frame's symbols.
+    pub carrier_offset: f64,
+    /// The change of that offset from one symbol to the next.
+    pub carrier_drift: f64,
+    /// Whether the input's spectrum is mirrored. Phases and offsets are then its mirror image's.
+    pub mirrored: bool,
+    /// The error of the sample clock.
+    pub clock_error_ppm: f64,
+    /// The roll-off of the matched filter, if there was one.
+    pub rolloff: Option<f32>,
+}
+
+/// A stretch of the input that gave no frame.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Loss {
+    /// Its first sample.
+    pub sample_offset: u64,
+    /// Its length.
+    pub samples: u64,
+    /// What happened, in words for a person.
+    pub reason: String,
+}
+
+/// What the synchroniser has seen.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct SyncStatus {
+    /// Samples taken.
+    pub samples: u64,
+    /// Whether it is following frames.
+    pub locked: bool,
+    /// Headers found, including those of frames that were not whole.
+    pub headers: u64,
+    /// What the input looks like, until a header is found.
+    pub(super) appearance: Option<Appearance>,
+}

@@ -1,0 +1,163 @@
+//! What to receive and what to say about it, checked before any sample is read.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use fearless_simd::Level;
+
+use crate::dvbs2::PlScrambler;
+use crate::frontend::{Sampling, SamplingError};
+use crate::receiver::{FrameFormat, OptionError, Options};
+use crate::simd;
+
+/// How to receive a signal. The default is DVB-S2, with everything estimated.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// What the frames look like.
+    pub waveform: Waveform,
+    /// The sample rate over the symbol rate: 1, as when absent, or from 2 to 64.
+    pub samples_per_symbol: Option<f64>,
+    /// The pulses' roll-off. It is found from the spectrum when absent.
+    pub rolloff: Option<f32>,
+    /// How each frame is received. A carrier offset given here is the input's whole offset.
+    pub receiver: Options,
+    /// Which transport stream to extract, if any.
+    pub transport_stream: Option<TransportStream>,
+    /// Reports give phase and precision only for symbols 0, n, 2n and so on. 0 is the same as 1.
+    pub phase_stride: usize,
+    /// Reports carry up to this many data symbols, for a constellation plot.
+    pub scatter_symbols: usize,
+    /// Whether to give a summary so far, about four times a second while samples arrive.
+    pub progress: bool,
+    /// For a live source: a frame that is not done this long after it arrived is late.
+    pub deadline: Option<Duration>,
+}
+
+/// A kind of frame.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Waveform {
+    /// DVB-S2, whose headers say the rest.
+    Dvbs2(Dvbs2),
+    /// Frames of the caller's own design, back to back from the first sample.
+    Custom(Arc<FrameFormat>),
+}
+
+impl Default for Waveform {
+    fn default() -> Self {
+        Self::Dvbs2(Dvbs2::default())
+    }
+}
+
+/// What a DVB-S2 signal does not say of itself.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Dvbs2 {
+    /// The index of the PL scrambling sequence, from 0 to 262141.
+    pub gold_code: u32,
+}
+
+/// A choice of transport stream.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TransportStream {
+    /// The input stream identifier (ISI). If absent, the first stream seen.
+    pub stream_id: Option<u8>,
+    /// Leaves a packet that fails its CRC-8 unmarked, for transmitters that get it wrong.
+    pub ignore_crc: bool,
+}
+
+/// A setting that is out of range.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{field}: {reason}")]
+#[non_exhaustive]
+pub struct SettingsError {
+    /// The setting's name, in [`Settings`] or in one of its parts.
+    pub field: &'static str,
+    /// What is wrong with it.
+    pub reason: String,
+}
+
+impl SettingsError {
+    fn new(field: &'static str, reason: impl ToString) -> Self {
+        Self { field, reason: reason.to_string() }
+    }
+}
+
+impl From<OptionError> for SettingsError {
+    fn from(error: OptionError) -> Self {
+        Self::new(error.field, error.reason)
+    }
+}
+
+/// Settings that have been checked, from which each stage is made. Clones share them.
+#[derive(Clone)]
+pub struct Pipeline(pub(super) Arc<Checked>);
+
+pub(super) struct Checked {
+    pub settings: Settings,
+    pub level: Level,
+    pub format: Format,
+}
+
+/// A [`Waveform`], ready for use.
+pub(super) enum Format {
+    Dvbs2(PlScrambler),
+    Custom(Arc<FrameFormat>),
+}
+
+impl Pipeline {
+    /// Checks `settings`.
+    pub fn new(settings: Settings) -> Result<Self, SettingsError> {
+        let (_, level) = simd::chosen().map_err(|error| SettingsError::new("SIMD level", error))?;
+        Self::at_level(level, settings)
+    }
+
+    pub(crate) fn at_level(level: Level, settings: Settings) -> Result<Self, SettingsError> {
+        settings.receiver.validate()?;
+        let format = match &settings.waveform {
+            Waveform::Dvbs2(dvbs2) => Format::Dvbs2(
+                PlScrambler::new(dvbs2.gold_code)
+                    .map_err(|error| SettingsError::new("gold_code", error))?,
+            ),
+            Waveform::Custom(format) => {
+                settings.check_custom()?;
+                Format::Custom(Arc::clone(format))
+            }
+        };
+        settings.sampling().validate().map_err(|error| match error {
+            SamplingError::SamplesPerSymbol(_) => SettingsError::new("samples_per_symbol", error),
+            SamplingError::Rolloff(_) => SettingsError::new("rolloff", error),
+        })?;
+        Ok(Self(Arc::new(Checked { settings, level, format })))
+    }
+
+    /// The settings, as they were given.
+    pub fn settings(&self) -> &Settings {
+        &self.0.settings
+    }
+}
+
+impl std::fmt::Debug for Pipeline {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Pipeline").field(self.settings()).finish()
+    }
+}
+
+impl Settings {
+    pub(super) fn sampling(&self) -> Sampling {
+        let samples_per_symbol = self.samples_per_symbol.unwrap_or(1.0);
+        Sampling { samples_per_symbol, rolloff: self.rolloff }
+    }
+
+    fn check_custom(&self) -> Result<(), SettingsError> {
+        if self.samples_per_symbol.is_some_and(|ratio| ratio != 1.0) {
+            return Err(SettingsError::new("samples_per_symbol", "must be 1 for custom frames"));
+        }
+        if self.transport_stream.is_some() {
+            return Err(SettingsError::new("transport_stream", "custom frames carry none"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,152 @@
+//! The stages together, on simulated signals.
+
+use std::io;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Duration;
+
+use num_complex::Complex32;
+
+use super::*;
+use crate::modem::{Constellation, Interleaver, Pilots};
+use crate::receiver::{FrameFormat, Payload, Receiver};
+use crate::sim::channel::Impairments;
+use crate::sim::dvbs2::{SignalSettings, SignalSource};
+
+/// Raw samples of every kind of frame, the settings for them, and the packets that they carry.
+fn signal() -> (Vec<Complex32>, Settings, Vec<u8>) {
+    let mode = |name: &str| Some(name.parse().unwrap());
+    let channel = Impairments {
+        esn0_db: 13.0,
+        phase_noise: 0.01,
+        carrier_offset: 0.07,
+        samples_per_symbol: 2.5,
+        ..Impairments::default()
+    };
+    let cycle = vec![mode("qpsk-1/2-short"), None, mode("16apsk-2/3-short-nopilots")];
+    let sent = SignalSettings { cycle, rounds: 4, skip: 700, channel, ..Default::default() };
+    let (samples, frames) = SignalSource::new(&sent).unwrap().record();
+    let settings = Settings {
+        samples_per_symbol: Some(2.5),
+        transport_stream: Some(TransportStream::default()),
+        ..Settings::default()
+    };
+    (samples, settings, frames.into_iter().flat_map(|frame| frame.packets).collect())
+}
+
+fn chunks(samples: &[Complex32], length: usize) -> Vec<io::Result<Vec<Complex32>>> {
+    samples.chunks(length).map(|chunk| Ok(chunk.to_vec())).collect()
+}
+
+/// The three stages, driven by hand on this thread.
+fn by_hand(pipeline: &Pipeline, receiver: &mut Receiver, samples: &[Complex32]) -> Vec<Output> {
+    let (mut acquirer, mut assembler) = (pipeline.acquirer(), pipeline.assembler());
+    let mut events = Vec::new();
+    acquirer.push(samples, &mut events);
+    acquirer.finish(&mut events);
+    let reports = events.into_iter().map(|e| e.map(|frame| pipeline.decode(receiver, &frame)));
+    let mut outputs: Vec<_> = reports.filter_map(|event| assembler.push(event)).collect();
+    outputs.push(assembler.finish());
+    outputs
+}
+
+fn packets(outputs: &[Output]) -> Vec<u8> {
+    outputs.iter().flat_map(|output| output.transport_stream.clone()).collect()
+}
+
+fn summary(outputs: &[Output]) -> &Summary {
+    match &outputs.last().unwrap().message {
+        Message::Summary(summary) => summary,
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn every_simd_level_gives_the_packets_that_were_sent() {
+    let (samples, settings, sent) = signal();
+    for (name, level) in crate::simd::levels() {
+        let pipeline = Pipeline::at_level(level, settings.clone()).unwrap();
+        let outputs = by_hand(&pipeline, &mut Receiver::at_level(level), &samples);
+        assert!(packets(&outputs) == sent, "{name}");
+        assert_eq!(summary(&outputs).counts.of(Outcome::Dummy), 4, "{name}");
+    }
+}
+
+#[test]
+fn outputs_do_not_depend_on_the_chunks_or_the_workers() {
+    let (samples, settings, _) = signal();
+    let pipeline = Pipeline::new(settings).unwrap();
+    let expected = by_hand(&pipeline, &mut Receiver::new(), &samples);
+    for (length, workers) in [(usize::MAX, 1), (997, 2), (30_000, 5)] {
+        let run = pipeline.run(chunks(&samples, length), NonZeroUsize::new(workers)).unwrap();
+        let mut outputs: Vec<_> = run.map(Result::unwrap).collect();
+        for output in &mut outputs {
+            if let Message::Frame(report) = &mut output.message {
+                (report.queue_time, report.compute_time) = Default::default();
+            }
+        }
+        assert!(outputs == expected, "{length} samples, {workers} workers");
+    }
+}
+
+#[test]
+fn a_read_error_comes_after_everything_that_was_read() {
+    let (samples, settings, sent) = signal();
+    let mut input = chunks(&samples, 50_000);
+    input.push(Err(io::Error::other("unplugged")));
+    let mut outputs: Vec<_> = Pipeline::new(settings).unwrap().run(input, None).unwrap().collect();
+    assert_eq!(outputs.pop().unwrap().unwrap_err().to_string(), "unplugged");
+    let outputs: Vec<_> = outputs.into_iter().map(Result::unwrap).collect();
+    assert!(packets(&outputs) == sent && summary(&outputs).counts.failed() == 0);
+}
+
+#[test]
+fn frames_that_miss_their_deadline_are_each_reported() {
+    let (samples, settings, _) = signal();
+    let pipeline = Pipeline::new(Settings { deadline: Some(Duration::ZERO), ..settings }).unwrap();
+    let run = pipeline.run(chunks(&samples, usize::MAX), NonZeroUsize::new(1)).unwrap();
+    let outputs: Vec<_> = run.map(Result::unwrap).collect();
+    assert_eq!(Vec::from_iter(summary(&outputs).counts.iter()), [(Outcome::Late, 11)]);
+}
+
+#[test]
+fn custom_frames_are_cut_in_turn_and_the_rest_is_reported() {
+    let (bpsk, payload) = (Constellation::named("bpsk").unwrap(), Payload::Uncoded { symbols: 8 });
+    let format = FrameFormat::new(bpsk, &Pilots::periodic(2, 0, 0, 0), payload, Interleaver::None);
+    let format = Arc::new(format.unwrap());
+    let mut samples = format.modulate(&[1, 0, 1, 1, 0, 0, 0, 1]).unwrap().repeat(3);
+    samples.truncate(27);
+    let settings = Settings { waveform: Waveform::Custom(format), ..Settings::default() };
+    let run = Pipeline::new(settings.clone()).unwrap().run(chunks(&samples, 7), None).unwrap();
+    let messages: Vec<_> = run.map(|output| output.unwrap().message).collect();
+    let [Message::Frame(_), Message::Frame(second), Message::Lost(rest), _] = &messages[..] else {
+        panic!("{messages:?}")
+    };
+    assert_eq!((second.id, &second.bits[..]), (1, &[0b1011_0001][..]));
+    assert_eq!((rest.sample_offset, rest.samples), (20, 7));
+
+    let with_packets = Settings { transport_stream: Some(Default::default()), ..settings };
+    assert_eq!(Pipeline::new(with_packets).unwrap_err().field, "transport_stream");
+}
+
+#[test]
+fn a_failure_names_its_likely_cause() {
+    let pipeline = Pipeline::new(Settings::default()).unwrap();
+    for (gold_code, mode, esn0_db, cause, words) in [
+        (7, "qpsk-1/2-short", 5.0, Cause::WrongGoldCode, "do not match gold code 0"),
+        (7, "qpsk-1/2-short-nopilots", 5.0, Cause::WrongGoldCode, "may be wrong"),
+        (0, "8psk-3/4-short", 6.5, Cause::LowSnr, "8psk-3/4-short needs"),
+        (0, "32apsk-3/4-short", 3.0, Cause::LowSnr, "too little SNR"),
+    ] {
+        let (cycle, channel) =
+            (vec![Some(mode.parse().unwrap())], Impairments { esn0_db, ..Impairments::default() });
+        let sent = SignalSettings { cycle, rounds: 1, gold_code, channel, ..Default::default() };
+        let (samples, _) = SignalSource::new(&sent).unwrap().record();
+        let outputs = by_hand(&pipeline, &mut Receiver::new(), &samples);
+        let summary = summary(&outputs);
+        assert!(
+            summary.likely_cause == Some(cause) && summary.diagnosis.contains(words),
+            "{summary:?}"
+        );
+    }
+}

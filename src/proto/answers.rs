@@ -1,0 +1,202 @@
+//! The pipeline's outputs, as the API's answers.
+
+use num_complex::Complex32;
+
+use super::frames::little_endian;
+use crate::dvbs2::BbHeader;
+use crate::dvbs2::bbframe::StreamKind;
+use crate::pipeline::{self, FrameReport, Message};
+use crate::proto::decode_response::Kind;
+use crate::proto::{self, Cause, DecodeResponse, Floats, FrameResult, Outcome, Summary};
+use crate::receiver::{Contradiction, Diagnostics, Parameter};
+
+const OUTCOMES: [(pipeline::Outcome, Outcome); 9] = [
+    (pipeline::Outcome::Decoded, Outcome::Decoded),
+    (pipeline::Outcome::Uncoded, Outcome::Uncoded),
+    (pipeline::Outcome::NotConverged, Outcome::NotConverged),
+    (pipeline::Outcome::NoSignal, Outcome::NoSignal),
+    (pipeline::Outcome::Invalid, Outcome::Invalid),
+    (pipeline::Outcome::Late, Outcome::Late),
+    (pipeline::Outcome::Dummy, Outcome::Dummy),
+    (pipeline::Outcome::Unsupported, Outcome::Unsupported),
+    (pipeline::Outcome::InternalError, Outcome::InternalError),
+];
+
+const CAUSES: [(pipeline::Cause, Cause); 5] = [
+    (pipeline::Cause::NoSignal, Cause::NoSignal),
+    (pipeline::Cause::NoHeaders, Cause::NoHeaders),
+    (pipeline::Cause::WrongGoldCode, Cause::WrongGoldCode),
+    (pipeline::Cause::LowSnr, Cause::LowSnr),
+    (pipeline::Cause::Disturbed, Cause::Disturbed),
+];
+
+/// The number on the wire of `value`, which is 0 for none.
+fn to_wire<A: PartialEq, B: Copy + Into<i32>>(pairs: &[(A, B)], value: Option<A>) -> i32 {
+    pairs.iter().find(|pair| Some(&pair.0) == value.as_ref()).map_or(0, |pair| pair.1.into())
+}
+
+fn from_wire<A: Copy, B: PartialEq>(pairs: &[(A, B)], value: B) -> Option<A> {
+    pairs.iter().find(|pair| pair.1 == value).map(|pair| pair.0)
+}
+
+impl DecodeResponse {
+    /// With `float_lists` as in [`Output`](proto::Output).
+    pub(crate) fn new(output: pipeline::Output, float_lists: bool) -> Self {
+        let kind = match output.message {
+            Message::Frame(report) => Kind::Result(FrameResult::new(*report, float_lists).into()),
+            Message::Lost(pipeline::Loss { sample_offset, samples, reason }) => {
+                Kind::Lost(proto::LostSpan { sample_offset, samples, reason })
+            }
+            Message::Progress(so_far) => Kind::Progress(summary(so_far)),
+            Message::Summary(whole) => Kind::Summary(summary(whole)),
+        };
+        Self { kind: Some(kind), transport_stream: output.transport_stream.into() }
+    }
+}
+
+impl FrameResult {
+    pub(crate) fn new(report: FrameReport, float_lists: bool) -> Self {
+        let floats = |values: Vec<f32>| match float_lists {
+            true => Floats { values, ..Floats::default() },
+            false => Floats { data: little_endian(values), ..Floats::default() },
+        };
+        let pairs = |symbols: &[Complex32]| Some(floats(bytemuck::cast_slice(symbols).to_vec()));
+        Self {
+            id: report.id,
+            outcome: to_wire(&OUTCOMES, Some(report.outcome)),
+            reason: report.reason,
+            cause: to_wire(&CAUSES, report.cause),
+            symbols: report.symbols as u32,
+            bits: report.bits.into(),
+            bit_count: report.bit_count as u32,
+            information_positions: report.information_positions,
+            phase_rad: report.phase.map(floats),
+            precision_per_rad2: report.precision.map(floats),
+            llrs: report.llrs.map(floats),
+            scatter: report.scatter.map(|scatter| proto::Scatter {
+                received: pairs(&scatter.received),
+                corrected: pairs(&scatter.corrected),
+            }),
+            diagnostics: report.diagnostics.as_ref().map(diagnostics),
+            dvbs2: report.dvbs2.map(dvbs2_frame),
+            sync: report.sync.map(Into::into),
+            queue_seconds: report.queue_time.as_secs_f64(),
+            compute_seconds: report.compute_time.as_secs_f64(),
+        }
+    }
+
+    /// The outcome in the pipeline's terms. One that only a later server knows is a failure.
+    pub(crate) fn fate(&self) -> pipeline::Outcome {
+        from_wire(&OUTCOMES, self.outcome()).unwrap_or(pipeline::Outcome::InternalError)
+    }
+
+    /// As much of the report as an assembler reads.
+    pub(crate) fn outline(&self) -> FrameReport {
+        let signalling = |frame: &proto::Dvbs2Frame| crate::dvbs2::Pls(frame.pls as u8);
+        FrameReport {
+            id: self.id,
+            outcome: self.fate(),
+            cause: from_wire(&CAUSES, self.cause()),
+            reason: self.reason.clone(),
+            symbols: self.symbols as usize,
+            bits: self.bits.to_vec(),
+            dvbs2: self.dvbs2.as_ref().map(signalling).map(pipeline::Dvbs2Frame::new),
+            sync: self.sync.map(Into::into),
+            ..FrameReport::default()
+        }
+    }
+}
+
+fn diagnostics(found: &Diagnostics) -> proto::Diagnostics {
+    let spans = found.collapses.iter();
+    proto::Diagnostics {
+        turbo_iterations: found.turbo_iterations,
+        decoder_iterations: found.decoder_iterations,
+        unsatisfied_checks: found.unsatisfied_checks,
+        rejected_messages: found.rejected_messages,
+        slips_repaired: found.slips_repaired,
+        min_precision_per_rad2: found.min_precision,
+        mean_precision_per_rad2: found.mean_precision,
+        collapses: spans
+            .map(|span| proto::SymbolSpan { start: span.start as u32, end: span.end as u32 })
+            .collect(),
+        gain: found.channel.gain,
+        esn0_db: found.channel.esn0_db,
+        phase_noise_deg: found.channel.phase_noise.to_degrees(),
+        carrier_offset_cycles_per_symbol: found.channel.carrier_offset.into(),
+        contradictions: found.contradictions.iter().map(contradiction).collect(),
+    }
+}
+
+fn contradiction(found: &Contradiction) -> proto::Contradiction {
+    let (field, unit) = match found.parameter {
+        Parameter::Gain => ("gain", 1.0),
+        Parameter::Esn0 => ("esn0_db", 1.0),
+        Parameter::PhaseNoise => ("phase_noise_deg", 1f32.to_degrees()),
+        Parameter::CarrierOffset => ("carrier_offset_cycles_per_symbol", 1.0),
+    };
+    proto::Contradiction {
+        field: field.into(),
+        given: found.given * unit,
+        measured: found.measured * unit,
+        description: found.to_string(),
+    }
+}
+
+fn dvbs2_frame(frame: pipeline::Dvbs2Frame) -> proto::Dvbs2Frame {
+    proto::Dvbs2Frame {
+        pls: frame.pls.into(),
+        mode: frame.mode(),
+        bch_corrections: frame.bch_corrections as u32,
+        bbheader: frame.bbheader.and_then(Result::ok).map(bbheader),
+        bbheader_error: frame.bbheader.and_then(Result::err).map_or("".into(), |e| e.to_string()),
+    }
+}
+
+fn bbheader(header: BbHeader) -> proto::BbHeader {
+    let kind = match header.kind {
+        StreamKind::Transport => proto::StreamKind::Transport,
+        StreamKind::GenericPacketized => proto::StreamKind::GenericPacketized,
+        StreamKind::GenericContinuous => proto::StreamKind::GenericContinuous,
+        StreamKind::GseHighEfficiency => proto::StreamKind::GseHighEfficiency,
+    };
+    proto::BbHeader {
+        stream_kind: kind.into(),
+        stream_id: header.stream_id.map(u32::from),
+        constant_modcod: header.constant_modcod,
+        issy: header.issy,
+        null_packet_deletion: header.null_packet_deletion,
+        rolloff: header.rolloff.factor(),
+        packet_bits: header.packet_bits.into(),
+        data_bits: header.data_bits.into(),
+        sync_byte: header.sync_byte.into(),
+        first_packet_bit: header.first_packet_bit.map(u32::from),
+    }
+}
+
+fn summary(summary: pipeline::Summary) -> Summary {
+    let counts = &summary.counts;
+    Summary {
+        frames: counts.frames(),
+        decoded_frames: counts.of(pipeline::Outcome::Decoded),
+        uncoded_frames: counts.of(pipeline::Outcome::Uncoded),
+        dummy_frames: counts.of(pipeline::Outcome::Dummy),
+        failed_frames: counts.failed(),
+        likely_cause: to_wire(&CAUSES, summary.likely_cause),
+        diagnosis: summary.diagnosis,
+        sync: summary.sync.map(|sync| proto::SyncSummary {
+            samples: sync.samples,
+            lost_samples: summary.lost_samples,
+            locked: sync.locked,
+            headers: sync.headers,
+        }),
+        transport_stream: summary.transport_stream.map(|stream| proto::TransportStreamSummary {
+            packets: stream.packets,
+            crc_errors: stream.crc_errors,
+            crcs_all_wrong: stream.crcs_all_wrong,
+            reinserted_nulls: stream.reinserted_nulls,
+            broken_packets: stream.broken_packets,
+            stream_ids: stream.stream_ids.into_iter().map(u32::from).collect(),
+        }),
+    }
+}

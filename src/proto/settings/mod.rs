@@ -1,0 +1,87 @@
+//! From a `Config` to a checked pipeline. Errors name the field as the API does.
+
+mod custom;
+mod error;
+mod limits;
+mod options;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use error::ConfigError;
+use error::invalid;
+pub(crate) use limits::{Codes, ConfigLimits};
+
+use crate::pipeline::{Dvbs2, Pipeline, Settings, SettingsError, TransportStream, Waveform};
+use crate::proto::{self, Config, config::Format};
+
+/// As good as no deadline, and still safe to add to an `Instant`.
+const LONGEST_DEADLINE_SECONDS: f64 = 3e8;
+
+impl Config {
+    /// The pipeline that a server would run for this, within its default limits.
+    pub fn pipeline(self) -> Result<Pipeline, ConfigError> {
+        self.pipeline_within(&ConfigLimits::DEFAULT, &ConfigLimits::DEFAULT)
+    }
+
+    pub(crate) fn pipeline_within(
+        self,
+        limits: &ConfigLimits,
+        codes: &dyn Codes,
+    ) -> Result<Pipeline, ConfigError> {
+        let output = self.output.unwrap_or_default();
+        let (channel, detector) = (self.channel.unwrap_or_default(), self.detector);
+        let mut settings = Settings {
+            receiver: options::convert(channel, detector.unwrap_or_default(), output, limits)?,
+            phase_stride: output.phase_stride_symbols as usize,
+            scatter_symbols: output.scatter_symbols as usize,
+            progress: output.progress,
+            deadline: self.frame_deadline_ms.map(deadline).transpose()?,
+            ..Settings::default()
+        };
+        match self.format {
+            Some(Format::Custom(format)) => {
+                let format = custom::convert(format, limits, codes)?;
+                settings.waveform = Waveform::Custom(Arc::new(format));
+            }
+            Some(Format::Dvbs2(format)) => fill_dvbs2(format, &mut settings)?,
+            None => {}
+        }
+        Ok(Pipeline::new(settings)?)
+    }
+}
+
+fn deadline(ms: f64) -> Result<Duration, ConfigError> {
+    if !(ms > 0.0 && ms.is_finite()) {
+        return Err(invalid("config.frame_deadline_ms", "must be finite and over 0"));
+    }
+    Ok(Duration::from_secs_f64(LONGEST_DEADLINE_SECONDS.min(ms / 1e3)))
+}
+
+fn fill_dvbs2(format: proto::Dvbs2Format, settings: &mut Settings) -> Result<(), ConfigError> {
+    settings.waveform = Waveform::Dvbs2(Dvbs2 { gold_code: format.gold_code });
+    settings.samples_per_symbol = format.samples_per_symbol;
+    settings.rolloff = format.rolloff;
+    if let Some(wanted) = format.transport_stream {
+        let stream_id = wanted.stream_id.map(u8::try_from).transpose().map_err(|_| {
+            invalid("config.dvbs2.transport_stream.stream_id", "must be from 0 to 255")
+        })?;
+        settings.transport_stream =
+            Some(TransportStream { stream_id, ignore_crc: wanted.ignore_crc });
+    }
+    Ok(())
+}
+
+impl From<SettingsError> for ConfigError {
+    fn from(error: SettingsError) -> Self {
+        let (message, field) = match error.field {
+            "gold_code" | "samples_per_symbol" | "rolloff" => ("dvbs2", error.field),
+            "gain" | "esn0_db" => ("channel", error.field),
+            "phase_noise" => ("channel", "phase_noise_deg"),
+            "carrier_offset" => ("channel", "carrier_offset_cycles_per_symbol"),
+            "detector" => ("detector", "name"),
+            knob => ("detector", knob),
+        };
+        invalid(&format!("config.{message}.{field}"), error.reason)
+    }
+}

@@ -1,0 +1,92 @@
+//! What a configuration will cost in memory and time, worked out before either is spent.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex32;
+use tonic::Status;
+
+use super::refusal;
+use crate::dvbs2::MAX_FRAME_SYMBOLS;
+use crate::ldpc::Code;
+use crate::modem::Interleaver;
+use crate::pipeline::{Settings, Waveform, scattered_information};
+use crate::receiver::Detector;
+
+/// Diagnostics, reasons and the other small fields of a result.
+const RESULT_OVERHEAD_BYTES: usize = 4096;
+/// The symbols and points of the DVB-S2 frame that is the most work: 32APSK.
+const HARDEST_DVBS2_FRAME: (usize, usize) = (13_338, 32);
+
+/// Rough nanoseconds for one symbol and one point: in each bin, or in each iteration of EP.
+const BCJR_NANOSECONDS: f64 = 25.0;
+const GRID_NANOSECONDS: f64 = 1.0;
+const EP_NANOSECONDS: f64 = 5.0;
+/// A tap of the phase's transition costs about this much of a point.
+const POINTS_PER_TAP: f64 = 0.05;
+
+/// About how much memory a pipeline with these settings holds.
+pub(super) fn setup_bytes(settings: &Settings, has_inline_code: bool) -> usize {
+    let Waveform::Custom(format) = &settings.waveform else { return MAX_FRAME_SYMBOLS };
+    let permutation = match &format.interleaver {
+        Interleaver::Permutation(order) => order.capacity() * size_of::<u32>(),
+        _ => 0,
+    };
+    size_of_val(format.layout.runs())
+        + size_of_val(format.layout.groups())
+        + size_of_val(format.layout.pilots())
+        + permutation
+        + format.code().filter(|_| has_inline_code).map_or(0, Code::memory_bytes)
+}
+
+/// The most that the answer to a frame of `symbols` can take, but for its packets.
+pub(super) fn answer_bytes(settings: &Settings, symbols: usize) -> usize {
+    let (bits, positions) = match &settings.waveform {
+        Waveform::Dvbs2(_) => ((5 * symbols).min(64_800), 0),
+        Waveform::Custom(format) => {
+            (format.coded_bits(), size_of_val(scattered_information(format)))
+        }
+    };
+    let options = &settings.receiver;
+    let phases =
+        if options.omit_phase { 0 } else { symbols.div_ceil(settings.phase_stride.max(1)) };
+    let llrs = if options.include_llrs { bits } else { 0 };
+    RESULT_OVERHEAD_BYTES
+        + bits.div_ceil(8)
+        + positions
+        + (2 * phases + llrs) * size_of::<f32>()
+        + 2 * symbols.min(settings.scatter_symbols) * size_of::<Complex32>()
+}
+
+/// Refuses a detector whose one pass would outlast `max_frame_seconds`, since a frame can be
+/// stopped only between passes.
+pub(super) fn check_pass(settings: &Settings, limit: f64) -> Result<(), Status> {
+    let options = &settings.receiver;
+    let (symbols, points) = match &settings.waveform {
+        Waveform::Dvbs2(_) => HARDEST_DVBS2_FRAME,
+        Waveform::Custom(format) => (format.symbols(), format.constellation.points().len()),
+    };
+    let on_bins = |bins: u32| {
+        // The transition reaches six deviations each way.
+        let taps = 12.0 * f64::from(options.channel.phase_noise.unwrap_or(0.0) * bins as f32) / TAU;
+        f64::from(bins) * (points as f64 + POINTS_PER_TAP * taps)
+    };
+    let tuning = &options.tuning;
+    let nanoseconds = match options.detector {
+        Detector::DpBcjr => BCJR_NANOSECONDS * on_bins(tuning.bins.unwrap_or(512)),
+        Detector::Auto | Detector::Grid => {
+            // The grid chooses more bins for a denser constellation.
+            GRID_NANOSECONDS * on_bins(tuning.bins.unwrap_or((4 * points as u32).clamp(32, 192)))
+        }
+        _ => EP_NANOSECONDS * points as f64 * f64::from(tuning.detector_iterations.unwrap_or(1)),
+    };
+    let seconds = 1e-9 * nanoseconds * symbols as f64;
+    if seconds <= limit {
+        return Ok(());
+    }
+    let reason = format!(
+        "a pass of {} over {symbols} symbols of {points} points would take about {seconds:.1} s, \
+         which is over the limit max_frame_seconds, {limit}",
+        options.detector
+    );
+    Err(refusal::too_large("config.detector", reason))
+}

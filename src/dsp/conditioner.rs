@@ -4,30 +4,25 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
 use super::complex::narrow;
+use super::dc::{self, SteadyOffset};
+use super::detrend::Detrender;
 use crate::simd::{LANES, load, splat, store};
 
 /// Samples from which the level is judged.
 const PROBES: usize = 128;
 /// A value this many times the level that a tenth of the samples exceed is an impulse.
 const IMPULSE: f32 = 16.0;
-/// The DC offset is averaged over about this many symbols, since what is taken off also holds the
-/// signal's own mean.
-const DC_MEMORY: f64 = 250_000.0;
-/// A stretch whose mean is this many deviations from the average has a new DC offset.
-const DC_JUMP: f64 = 3.0;
-/// A DC offset of this many standard errors is not the signal's own mean.
-const EVIDENT_DC: f64 = 3.5;
-/// One with less than this share of the power costs no MODCOD more than 0.05 dB.
-const HARMLESS_DC: f64 = 3e-4;
+/// Every stretch is watched for a moving offset in blocks of this many symbols: few blocks, for
+/// speed. A step shows once 6% of a block lies beyond it.
+const WATCH_SYMBOLS: f64 = 256.0;
 
 pub(crate) struct Conditioner {
     level: Level,
     samples_per_symbol: f64,
-    /// In the input's units.
-    dc: Complex64,
-    dc_symbols: f64,
-    /// Around the mean, in the last stretch.
-    power: f64,
+    steady: SteadyOffset,
+    detrender: Detrender,
+    /// Whether the offset moved in the last stretch.
+    moved: bool,
 }
 
 /// What was done to a stretch.
@@ -38,39 +33,93 @@ pub(crate) struct Conditioned {
     pub blanked: bool,
 }
 
+/// What a stretch shows of the DC offset, in the input's units.
+struct Observed {
+    mean: Complex64,
+    power: f64,
+    symbols: f64,
+    may_move: bool,
+}
+
 impl Conditioner {
     pub fn new(level: Level, samples_per_symbol: f64) -> Self {
-        Self { level, samples_per_symbol, dc: Complex64::ZERO, dc_symbols: 0.0, power: 0.0 }
+        let detrender = Detrender::new(level, samples_per_symbol);
+        Self { level, samples_per_symbol, steady: SteadyOffset::default(), detrender, moved: false }
     }
 
     /// Writes `input`, conditioned, to an `output` of the same length.
     pub fn apply(&mut self, input: &[Complex32], output: &mut [Complex32]) -> Conditioned {
         let level = typical_peak(input);
-        let (from, to) = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output));
-        let (sum, energy, blanked) =
-            dispatch!(self.level, simd => blank(simd, from, level.recip(), to));
-        if energy > 0.0 {
-            let (count, level) = (input.len() as f64, f64::from(level));
-            let (mean, power) = (sum / count * level, energy / count * level * level);
-            self.update_dc(mean, power - mean.norm_sqr(), count / self.samples_per_symbol);
-            let dc = narrow(self.dc / level);
-            output.iter_mut().for_each(|sample| *sample -= dc);
+        let blanked = self.scale_and_blank(input, level, output);
+        if let Some(seen) = self.observe(output, 1.0, level) {
+            let moved = seen.may_move && self.detrender.apply(output);
+            self.remember(&seen, moved, seen.symbols);
+            if !moved {
+                let offset = narrow(self.steady.mean / f64::from(level));
+                output.iter_mut().for_each(|sample| *sample -= offset);
+            }
         }
         Conditioned { level, blanked }
     }
 
-    /// The DC offset of the stretches so far, if there plainly is one that matters.
-    pub fn harmful_dc(&self) -> Option<Complex32> {
-        let least_share = HARMLESS_DC.max(EVIDENT_DC.powi(2) / self.dc_symbols);
-        (self.dc.norm_sqr() > least_share * self.power).then(|| narrow(self.dc))
+    /// `symbols` at their own level without their DC offset, unless they have none that matters.
+    /// Of them, `new` have not been seen before. Those that are not finite stay so.
+    pub fn centre(&mut self, symbols: &[Complex32], new: usize) -> Option<Vec<Complex32>> {
+        let level = typical_peak(symbols);
+        let seen = self.observe(symbols, level.recip(), level)?;
+        let detrended = seen.may_move.then(|| self.detrended(symbols, level)).flatten();
+        self.remember(&seen, detrended.is_some(), new as f64);
+        detrended.or_else(|| self.centre_as_before(symbols))
     }
 
-    fn update_dc(&mut self, mean: Complex64, power: f64, symbols: f64) {
-        let steady = (mean - self.dc).norm_sqr() * symbols < DC_JUMP.powi(2) * power;
-        self.dc_symbols = symbols + if steady { self.dc_symbols.min(DC_MEMORY) } else { 0.0 };
-        let share = symbols / self.dc_symbols;
-        self.dc = self.dc * (1.0 - share) + mean * share;
-        self.power = power;
+    /// As [`Self::centre`], for symbols that are too few to measure.
+    pub fn centre_as_before(&self, symbols: &[Complex32]) -> Option<Vec<Complex32>> {
+        let offset = narrow(self.steady.mean);
+        self.steady.is_harmful().then(|| symbols.iter().map(|symbol| symbol - offset).collect())
+    }
+
+    fn detrended(&self, symbols: &[Complex32], level: f32) -> Option<Vec<Complex32>> {
+        let mut output = vec![Complex32::ZERO; symbols.len()];
+        self.scale_and_blank(symbols, level, &mut output);
+        self.detrender.apply(&mut output).then(|| {
+            for (output, symbol) in output.iter_mut().zip(symbols) {
+                *output = if symbol.is_finite() { *output * level } else { *symbol };
+            }
+            output
+        })
+    }
+
+    /// Measures samples that `scale` brings to the input over `level`, unless they are silent.
+    fn observe(&self, samples: &[Complex32], scale: f32, level: f32) -> Option<Observed> {
+        let length = (WATCH_SYMBOLS * self.samples_per_symbol) as usize;
+        let mut blocks = dc::blocks(self.level, samples, scale, length);
+        // A short last block cannot give its own variance, and an impulse or NaN spoils any.
+        let strongest = 2.0 * f64::from(IMPULSE).powi(2);
+        blocks.retain(|block| {
+            8.0 * block.count > length as f64 && block.scatter < strongest * block.count
+        });
+        let (all, moves) = dc::merge(blocks, self.samples_per_symbol);
+        (all.scatter > 0.0).then(|| {
+            let level = f64::from(level);
+            let (mean, power) = (all.mean() * level, all.scatter / all.count * level * level);
+            let symbols = all.count / self.samples_per_symbol;
+            let jumped = self.steady.is_known() && !self.steady.agrees(mean, power, symbols);
+            Observed { mean, power, symbols, may_move: moves || jumped || self.moved }
+        })
+    }
+
+    fn remember(&mut self, seen: &Observed, moved: bool, new_symbols: f64) {
+        self.moved = moved;
+        if moved {
+            self.steady = SteadyOffset::default();
+        } else {
+            self.steady.add(seen.mean, seen.power, seen.symbols, new_symbols);
+        }
+    }
+
+    fn scale_and_blank(&self, input: &[Complex32], level: f32, output: &mut [Complex32]) -> bool {
+        let (from, to) = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output));
+        dispatch!(self.level, simd => blank(simd, from, level.recip(), to))
     }
 }
 
@@ -85,29 +134,18 @@ fn typical_peak(samples: &[Complex32]) -> f32 {
     }
 }
 
-/// Scales and blanks. Returns the output's sum and energy, and whether anything was blanked.
+/// Scales and blanks. Returns whether anything was blanked.
 #[inline(always)]
-fn blank<S: Simd>(simd: S, from: &[f32], scale: f32, to: &mut [f32]) -> (Complex64, f64, bool) {
-    /// Few enough values for `f32` to add up.
-    const BLOCK: usize = 2048;
+fn blank<S: Simd>(simd: S, from: &[f32], scale: f32, to: &mut [f32]) -> bool {
     let zero = splat(simd, 0.0);
-    let (mut total, mut energy, mut blanked) = (Complex64::ZERO, 0.0, zero);
-    for (from, to) in from.chunks(BLOCK).zip(to.chunks_mut(BLOCK)) {
-        let (mut sums, mut squares) = (zero, zero);
-        for at in (0..from.len()).step_by(LANES) {
-            let value = load(simd, from, at) * scale;
-            let is_sound = value.abs().simd_lt(IMPULSE);
-            let value = is_sound.select(value, zero);
-            blanked = is_sound.select(blanked, splat(simd, 1.0));
-            (sums, squares) = (sums + value, value.mul_add(value, squares));
-            store(value, to, at);
-        }
-        for pair in sums.to_array().chunks_exact(2) {
-            total += Complex64::new(pair[0].into(), pair[1].into());
-        }
-        energy += f64::from(squares.to_array().iter().sum::<f32>());
+    let mut blanked = zero;
+    for at in (0..from.len()).step_by(LANES) {
+        let value = load(simd, from, at) * scale;
+        let is_sound = value.abs().simd_lt(IMPULSE);
+        blanked = is_sound.select(blanked, splat(simd, 1.0));
+        store(is_sound.select(value, zero), to, at);
     }
-    (total, energy, blanked.to_array() != [0.0; LANES])
+    blanked.to_array() != [0.0; LANES]
 }
 
 #[cfg(test)]
@@ -117,10 +155,25 @@ mod tests {
     use crate::simd::levels;
 
     #[test]
+    fn a_signal_with_no_offset_is_left_alone() {
+        let mut conditioner = Conditioner::new(crate::simd::level(), 1.0);
+        let mut touched = 0;
+        for seed in 0..1000 {
+            // A short history must not make a long stretch seem to jump.
+            if seed % 4 == 0 {
+                conditioner = Conditioner::new(crate::simd::level(), 1.0);
+            }
+            let length = [1100, 9000, 3400, 3400][seed as usize % 4];
+            touched += usize::from(conditioner.centre(&noise(length, seed), length).is_some());
+        }
+        assert!(touched <= 1, "{touched}");
+    }
+
+    #[test]
     fn every_level_removes_level_offset_and_impulses() {
         for (name, level) in levels() {
             for (length, gain, spoil) in
-                [(1001, 1e-30, false), (2048, 1.0, true), (4099, 1e30, true)]
+                [(1001, 1e-30, false), (2048, 1.0, true), (4199, 1e30, true)]
             {
                 let mut input = noise(length, 1);
                 input.iter_mut().for_each(|sample| *sample += Complex32::new(0.5, -2.0));

@@ -2,8 +2,10 @@
 
 pub(crate) mod complex;
 pub(crate) mod conditioner;
+mod dc;
 pub(crate) mod decimator;
 mod derotation;
+mod detrend;
 pub(crate) mod filter;
 pub(crate) mod spectrum;
 pub(crate) mod timing;

@@ -11,14 +11,13 @@ use crate::dsp::conditioner::Conditioner;
 
 /// Few, so that a search holds little back.
 const SCAN_SYMBOLS: usize = 2048;
-/// The DC offset is measured on the first new samples of a stretch: at least and at most so many.
-const DC_SAMPLES: Range<usize> = 1024..4096;
+/// The mean of fewer symbols is too much their own to be taken for a DC offset.
+const FEWEST_FOR_DC: usize = 1024;
 
 pub(super) struct Aligned {
     buffer: SampleBuffer,
     current: Range<i64>,
     conditioner: Conditioner,
-    conditioned: Vec<Complex32>,
     /// No sample is counted twice towards the DC offset.
     measured_until: i64,
     /// The current symbols, if they had a DC offset to be taken off.
@@ -31,7 +30,6 @@ impl Aligned {
             buffer: SampleBuffer::default(),
             current: 0..0,
             conditioner: Conditioner::new(level, 1.0),
-            conditioned: vec![Complex32::ZERO; DC_SAMPLES.end],
             measured_until: 0,
             centred: None,
         }
@@ -39,15 +37,14 @@ impl Aligned {
 
     fn select(&mut self, range: Range<i64>) -> Strobes {
         self.current = self.buffer.clamp(range);
-        let new = self.buffer.get(self.current.start.max(self.measured_until)..self.current.end);
-        if new.len() >= DC_SAMPLES.start {
-            let count = new.len().min(DC_SAMPLES.end);
-            self.conditioner.apply(&new[..count], &mut self.conditioned[..count]);
-            self.measured_until = self.current.end - (new.len() - count) as i64;
-        }
         let symbols = self.buffer.get(self.current.clone());
-        let centre = |dc: Complex32| symbols.iter().map(|symbol| symbol - dc).collect();
-        self.centred = self.conditioner.harmful_dc().map(centre);
+        self.centred = if symbols.len() < FEWEST_FOR_DC {
+            self.conditioner.centre_as_before(symbols)
+        } else {
+            let new = self.current.end - self.current.start.max(self.measured_until);
+            self.measured_until = self.measured_until.max(self.current.end);
+            self.conditioner.centre(symbols, new.max(0) as usize)
+        };
         Strobes { start: self.current.start as f64, period: 1.0, carrier: 0.0, rolloff: None }
     }
 }

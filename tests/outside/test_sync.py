@@ -90,3 +90,15 @@ def test_a_late_start_a_gap_and_a_dc_offset_lose_only_two_frames(tmp_path, sps):
     sent = np.fromfile(recording.with_suffix(".bbframes"), np.uint8).reshape(8, -1)
     ours = decode(recording, "--bbframes", "--symbol-rate", "1e6")
     assert_same(ours, np.delete(sent, [0, 4], axis=0).tobytes())
+
+
+@pytest.mark.parametrize("sps", [1, 2.4])
+def test_a_dc_offset_that_settles_wanders_and_steps_loses_nothing(tmp_path, sps):
+    settings = f"--modcod 16apsk-3/4-short --esn0 12 --offset 0.01 --sps {sps} --datatype cf32_le"
+    recording = record_with_gnuradio(tmp_path / "in", settings)
+    data = recording.with_suffix(".sigmf-data")
+    samples = np.fromfile(data, np.complex64)
+    time = np.arange(len(samples)) / sps
+    offset = 12j * np.exp(-time / 4000) + 0.5 * np.exp(1j * time / 2500) + 2 * (time > 19_000)
+    (samples + samples.std() * offset).astype(np.complex64).tofile(data)
+    assert_every_frame_decodes(recording)

@@ -2,6 +2,7 @@
 
 mod faults;
 mod measurements;
+mod offsets;
 mod ranges;
 mod recording;
 mod streaming;

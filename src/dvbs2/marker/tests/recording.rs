@@ -14,6 +14,7 @@ use crate::sim::dvbs2::{SentFrame, SignalSource};
 /// How far out a carrier may be: the frame receiver searches this far, in cycles a symbol.
 const CARRIER_TOLERANCE: f64 = 2.6e-3;
 
+#[derive(Clone)]
 pub(super) struct Recording {
     pub settings: SignalSettings,
     pub samples: Vec<Complex32>,

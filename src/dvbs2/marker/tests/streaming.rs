@@ -17,7 +17,8 @@ fn mangled(seed: u64) -> (Vec<Complex32>, f64) {
         let piece = &source[rng.random_range(0..source.len())..];
         let piece = &piece[..piece.len().min(2f64.powf(rng.random_range(5.0..19.0)) as usize)];
         let gain = [1.0, 1.0, 1.0, 1.0, 0.0, 1e-42, 1e38, f32::NAN][rng.random_range(0..8)];
-        samples.extend(piece.iter().map(|sample| sample * gain));
+        let offset = [0.0, 2.0, 0.0][samples.len() % 3];
+        samples.extend(piece.iter().map(|sample| (sample + offset) * gain));
     }
     (samples, rate)
 }

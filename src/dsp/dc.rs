@@ -1,0 +1,180 @@
+//! Measures a DC offset, and tells whether it is steady.
+//!
+//! Whatever is taken off a signal takes some of the signal with it: `k` numbers fitted to `n`
+//! symbols add noise of `k/n` times its power. So a steady offset is averaged over many stretches,
+//! and only one that is seen to move is fitted more closely, by [`super::detrend`].
+
+use std::ops::Add;
+
+use fearless_simd::{Level, dispatch, prelude::*};
+use num_complex::{Complex32, Complex64};
+
+use crate::simd::{LANES, load, splat};
+
+/// A steady offset is averaged over about this many symbols, which leaves −54 dB.
+const MEMORY: f64 = 250_000.0;
+/// A steady mean strays from the average by this χ² once in exp(9), or 8,000, stretches. That
+/// restarts the average.
+const JUMP: f64 = 9.0;
+/// The signal's own mean reaches this χ² once in 200,000 averages.
+const EVIDENT: f64 = 12.25;
+/// An offset with less than this share of the power costs 0.05 dB at an Es/N0 of 16 dB.
+const HARMLESS_SHARE: f64 = 3e-4;
+/// A steady offset seems to move, at any one scale, once in exp(11), or 60,000, stretches.
+pub(super) const MOVEMENT_MARGIN: f64 = 11.0;
+/// What `f32` sums cannot resolve, as a share of their energy.
+const ROUNDING: f64 = 1e-6;
+
+/// The sums of some samples.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Moments {
+    pub count: f64,
+    pub sum: Complex64,
+    /// The energy around the mean of each block that went into this.
+    pub scatter: f64,
+}
+
+impl Moments {
+    pub fn mean(&self) -> Complex64 {
+        self.sum / self.count.max(1.0)
+    }
+
+    /// The χ² of the difference between two means, if every sample were independent. Each has its
+    /// own variance, so a change of level is no change of the offset.
+    pub fn contrast(&self, other: &Self) -> f64 {
+        let difference = self.sum * other.count - other.sum * self.count;
+        let variance = self.scatter * other.count.powi(2) + other.scatter * self.count.powi(2);
+        difference.norm_sqr() / variance.max(f64::MIN_POSITIVE)
+    }
+}
+
+impl Add for Moments {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            count: self.count + other.count,
+            sum: self.sum + other.sum,
+            scatter: self.scatter + other.scatter,
+        }
+    }
+}
+
+/// The moments of `scale` times each block of `length` samples. The last block may be shorter.
+pub(super) fn blocks(
+    level: Level,
+    samples: &[Complex32],
+    scale: f32,
+    length: usize,
+) -> Vec<Moments> {
+    dispatch!(level, simd => measure(simd, bytemuck::cast_slice(samples), scale, length))
+}
+
+#[inline(always)]
+fn measure<S: Simd>(simd: S, parts: &[f32], scale: f32, length: usize) -> Vec<Moments> {
+    /// Independent sums, which keep the adders busy.
+    const SUMS: usize = 4;
+    let mut blocks = Vec::with_capacity(parts.len().div_ceil(2 * length));
+    for block in parts.chunks(2 * length) {
+        let (mut sums, mut squares) = ([splat(simd, 0.0); SUMS], [splat(simd, 0.0); SUMS]);
+        let (groups, rest) = block.as_chunks::<{ SUMS * LANES }>();
+        for group in groups {
+            for i in 0..SUMS {
+                let value = load(simd, group, i * LANES) * scale;
+                (sums[i], squares[i]) = (sums[i] + value, value.mul_add(value, squares[i]));
+            }
+        }
+        for at in (0..rest.len()).step_by(LANES) {
+            let value = load(simd, rest, at) * scale;
+            (sums[0], squares[0]) = (sums[0] + value, value.mul_add(value, squares[0]));
+        }
+        let sums: [Complex32; LANES / 2] =
+            bytemuck::cast(((sums[0] + sums[1]) + (sums[2] + sums[3])).to_array());
+        let squares = ((squares[0] + squares[1]) + (squares[2] + squares[3])).to_array();
+        let sum = super::complex::widen(sums.iter().sum());
+        let (count, energy) = ((block.len() / 2) as f64, f64::from(squares.iter().sum::<f32>()));
+        let scatter = (energy - sum.norm_sqr() / count).max(ROUNDING * energy);
+        blocks.push(Moments { count, sum, scatter });
+    }
+    blocks
+}
+
+/// The moments of all the blocks, and whether their means differ. Neighbours are compared and then
+/// merged, scale by scale, as in the Haar transform.
+pub(super) fn merge(mut blocks: Vec<Moments>, samples_per_symbol: f64) -> (Moments, bool) {
+    let mut moves = false;
+    while blocks.len() > 1 {
+        let pairs = blocks.len() / 2;
+        // Only one sample a symbol is sure to be independent.
+        let limit = ((pairs as f64).ln() + MOVEMENT_MARGIN) * samples_per_symbol;
+        for pair in 0..pairs {
+            let (first, second) = (blocks[2 * pair], blocks[2 * pair + 1]);
+            moves |= first.contrast(&second) > limit;
+            blocks[pair] = first + second;
+        }
+        blocks.drain(pairs..2 * pairs);
+    }
+    (blocks.pop().unwrap_or_default(), moves)
+}
+
+/// The average of a steady offset, in the input's units.
+#[derive(Debug, Default)]
+pub(super) struct SteadyOffset {
+    pub mean: Complex64,
+    symbols: f64,
+    /// Around the mean, in the last stretch.
+    power: f64,
+}
+
+impl SteadyOffset {
+    /// Whether a stretch of `symbols` with this mean and power has the offset of those before.
+    pub fn agrees(&self, mean: Complex64, power: f64, symbols: f64) -> bool {
+        let variance = power / symbols + power / self.symbols;
+        self.is_known() && (mean - self.mean).norm_sqr() < JUMP * variance
+    }
+
+    /// Enters a stretch of `symbols`, of which `new` have not been entered before.
+    pub fn add(&mut self, mean: Complex64, power: f64, symbols: f64, new: f64) {
+        if self.agrees(mean, power, symbols) {
+            self.symbols = new + self.symbols.min(MEMORY);
+            self.mean += (mean - self.mean) * (new / self.symbols);
+        } else {
+            (self.mean, self.symbols) = (mean, symbols);
+        }
+        self.power = power;
+    }
+
+    pub fn is_known(&self) -> bool {
+        self.symbols > 0.0
+    }
+
+    /// Whether there plainly is an offset that matters.
+    pub fn is_harmful(&self) -> bool {
+        self.mean.norm_sqr() > HARMLESS_SHARE.max(EVIDENT / self.symbols) * self.power
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::complex::{noise, widen};
+    use crate::simd::levels;
+
+    #[test]
+    fn every_level_measures_as_the_formula_does() {
+        for (name, level) in levels() {
+            for (samples, length) in [(0, 32), (5, 32), (1000, 77), (1027, 256)] {
+                let samples: Vec<_> = noise(samples, 1).iter().map(|s| s + 0.5).collect();
+                let measured = blocks(level, &samples, 2.0, length);
+                assert_eq!(measured.len(), samples.len().div_ceil(length));
+                for (got, block) in measured.iter().zip(samples.chunks(length)) {
+                    let scaled = || block.iter().map(|sample| 2.0 * widen(*sample));
+                    let mean = scaled().sum::<Complex64>() / block.len() as f64;
+                    let scatter: f64 = scaled().map(|sample| (sample - mean).norm_sqr()).sum();
+                    assert!((got.mean() - mean).norm() < 1e-5, "{name}");
+                    assert!((got.scatter - scatter).abs() < 1e-2, "{name}");
+                }
+            }
+        }
+    }
+}

@@ -200,7 +200,7 @@ mod tests {
             encode(mode, &mut packed);
             (mode, packed)
         };
-        let qpsk = |mode: &Mode| mode.pilots && mode.modcod.modulation().bits_per_symbol() == 2;
+        let qpsk = |mode: &Mode| mode.pilots && mode.modcod.bits_per_symbol() == 2;
         Mode::all().filter(qpsk).map(codeword).collect()
     }
 

@@ -6,13 +6,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use num_complex::Complex32;
 
-use super::mode::{Modulation, Rate};
-use super::{
-    FrameSize, HEADER_SYMBOLS, Modcod, Mode, PILOT_BLOCK_SYMBOLS, Pls, SLOT_SYMBOLS,
-    SLOTS_BETWEEN_PILOTS,
-};
+use super::{HEADER_SYMBOLS, Mode, PILOT_BLOCK_SYMBOLS, Pls, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
 use crate::ldpc::Code;
-use crate::modem::{Constellation, Interleaver, PilotPattern, Pilots};
+use crate::modem::{PilotPattern, Pilots};
 use crate::receiver::{FrameFormat, Payload};
 
 /// A pilot, and every symbol of a dummy frame, before scrambling.
@@ -33,48 +29,10 @@ pub(crate) enum ApskScaling {
     OuterRing,
 }
 
-impl Modcod {
-    /// The constellation at unit mean energy, with the radii of tables 9 and 10.
-    pub(crate) fn constellation(self) -> Constellation {
-        use Modulation::{Apsk16, Apsk32, Psk8, Qpsk};
-        match (self.modulation(), self.rate()) {
-            (psk @ (Qpsk | Psk8), _) => Constellation::named(psk.name()).expect("a built-in name"),
-            (Apsk16, Rate::R2_3) => Constellation::apsk16(3.15),
-            (Apsk16, Rate::R3_4) => Constellation::apsk16(2.85),
-            (Apsk16, Rate::R4_5) => Constellation::apsk16(2.75),
-            (Apsk16, Rate::R5_6) => Constellation::apsk16(2.70),
-            (Apsk16, Rate::R8_9) => Constellation::apsk16(2.60),
-            (Apsk16, _) => Constellation::apsk16(2.57),
-            (Apsk32, Rate::R3_4) => Constellation::apsk32(2.84, 5.27),
-            (Apsk32, Rate::R4_5) => Constellation::apsk32(2.72, 4.87),
-            (Apsk32, Rate::R5_6) => Constellation::apsk32(2.64, 4.64),
-            (Apsk32, Rate::R8_9) => Constellation::apsk32(2.54, 4.33),
-            (Apsk32, _) => Constellation::apsk32(2.53, 4.30),
-        }
-    }
-
-    /// Whether the choice of [`ApskScaling`] makes a difference.
-    #[cfg(test)]
-    pub(crate) fn is_apsk(self) -> bool {
-        matches!(self.modulation(), Modulation::Apsk16 | Modulation::Apsk32)
-    }
-
-    /// Clause 5.3.3.
-    fn interleaver(self) -> Interleaver {
-        match (self.modulation(), self.rate()) {
-            (Modulation::Qpsk, _) => Interleaver::None,
-            (Modulation::Psk8, Rate::R3_5) => Interleaver::ColumnsReversed,
-            _ => Interleaver::Columns,
-        }
-    }
-}
-
 impl Mode {
     /// The LDPC code.
     pub(crate) fn code(self) -> Arc<Code> {
-        let size = if self.size == FrameSize::Short { "-short" } else { "" };
-        let name = format!("dvbs2-{}{size}", self.modcod.rate().name());
-        Code::builtin(&name).expect("every DVB-S2 code is built in")
+        Code::builtin(self.modcod.code_name()).expect("every DVB-S2 code is built in")
     }
 
     /// The descrambled PLFRAME, with its header and pilots as known symbols, and after it the

@@ -6,7 +6,7 @@ use std::fmt;
 use num_complex::Complex32;
 
 use super::mode::frame_symbols;
-use super::{DUMMY_FRAME_SYMBOLS, FrameSize, HEADER_SYMBOLS, Modcod, Mode, SOF_SYMBOLS};
+use super::{DUMMY_FRAME_SYMBOLS, HEADER_SYMBOLS, Modcod, Mode, SOF_SYMBOLS};
 
 /// The start-of-frame word, 26 bits.
 const SOF: u32 = 0x18D_2E82;
@@ -45,8 +45,7 @@ impl Pls {
 
     /// The frame's mode, if it is a data frame.
     pub(crate) fn mode(self) -> Option<Mode> {
-        let size = if self.0 & 2 == 0 { FrameSize::Normal } else { FrameSize::Short };
-        Mode::new(Modcod::from_number(self.0 >> 2)?, size, self.pilots())
+        Modcod::from_pls_code(self.0).map(|modcod| Mode::new(modcod, self.pilots()))
     }
 
     pub(crate) fn kind(self) -> PlsKind {
@@ -115,8 +114,7 @@ impl Pls {
 
 impl From<Mode> for Pls {
     fn from(mode: Mode) -> Self {
-        let short = u8::from(mode.size == FrameSize::Short);
-        Self(mode.modcod.number() << 2 | short << 1 | u8::from(mode.pilots))
+        Self(mode.modcod.pls_code() | u8::from(mode.pilots))
     }
 }
 

@@ -1,10 +1,9 @@
-//! Physical-layer scrambling (clause 5.5.4): each symbol after the header is turned by a number
+//! Physical-layer scrambling (clause 5.5.4): each symbol after the header is rotated by a number
 //! of quarter turns that a Gold sequence gives.
 
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
-use fearless_simd::{Level, dispatch};
 use num_complex::Complex32;
 
 use super::{HEADER_SYMBOLS, MAX_FRAME_SYMBOLS};
@@ -44,7 +43,6 @@ pub(crate) struct GoldCodeError(u32);
 pub(crate) struct PlScrambler {
     gold_code: u32,
     quarter_turns: Arc<[u8]>,
-    level: Level,
 }
 
 impl PlScrambler {
@@ -54,7 +52,7 @@ impl PlScrambler {
         }
         let payload = X[gold_code as usize..].iter().zip(&*Y).map(|(x, y)| x ^ y);
         let quarter_turns = std::iter::repeat_n(0, HEADER_SYMBOLS).chain(payload).collect();
-        Ok(Self { gold_code, quarter_turns, level: crate::simd::level() })
+        Ok(Self { gold_code, quarter_turns })
     }
 
     pub(crate) fn gold_code(&self) -> u32 {
@@ -63,9 +61,9 @@ impl PlScrambler {
 
     /// Scrambles the symbols that follow one header. Any beyond the longest frame stay as they are.
     pub(crate) fn scramble(&self, after_header: &mut [Complex32]) {
-        dispatch!(self.level, _simd => for (symbol, &turns) in after_header.iter_mut().zip(&self.quarter_turns[HEADER_SYMBOLS..]) {
-            *symbol = turn(*symbol, turns.into());
-        });
+        for (symbol, &turns) in after_header.iter_mut().zip(&self.quarter_turns[HEADER_SYMBOLS..]) {
+            *symbol = rotate(*symbol, turns.into());
+        }
     }
 
     /// The quarter turns of each symbol of a frame of `symbols`, header included.
@@ -87,9 +85,9 @@ impl fmt::Debug for PlScrambler {
     }
 }
 
-/// Multiplies `symbol` by j to the power `turns`, exactly and without branches.
+/// Multiplies `symbol` by j to the power `turns`, exactly and without branches, so that it vectorises.
 #[inline(always)]
-fn turn(symbol: Complex32, turns: u32) -> Complex32 {
+fn rotate(symbol: Complex32, turns: u32) -> Complex32 {
     const SIGN: u32 = 1 << 31;
     let (re, im) = (symbol.re.to_bits(), symbol.im.to_bits());
     let swap = (re ^ im) & (turns & 1).wrapping_neg();
@@ -104,18 +102,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_level_turns_as_multiplication_does() {
-        for (name, level) in crate::simd::levels() {
-            let scrambler = PlScrambler { level, ..PlScrambler::new(MAX_GOLD_CODE).unwrap() };
-            for length in (0..70).chain([LONGEST_PAYLOAD]) {
-                let plain: Vec<_> = (0..length).map(|i| Complex32::cis(i as f32)).collect();
-                let turned = plain.iter().zip(&scrambler.quarter_turns[HEADER_SYMBOLS..]);
-                let expected: Vec<_> =
-                    turned.map(|(s, &turns)| s * Complex32::I.powu(turns.into())).collect();
-                let mut symbols = plain.clone();
-                scrambler.scramble(&mut symbols);
-                assert!(symbols == expected, "{name}, {length} symbols");
-            }
+    fn symbols_are_rotated_as_multiplication_would() {
+        let scrambler = PlScrambler::new(MAX_GOLD_CODE).unwrap();
+        for length in (0..70).chain([LONGEST_PAYLOAD]) {
+            let mut symbols: Vec<_> = (0..length).map(|i| Complex32::cis(i as f32)).collect();
+            let pairs = symbols.iter().zip(&scrambler.quarter_turns[HEADER_SYMBOLS..]);
+            let expected: Vec<_> =
+                pairs.map(|(s, &turns)| s * Complex32::I.powu(turns.into())).collect();
+            scrambler.scramble(&mut symbols);
+            assert!(symbols == expected, "{length} symbols");
         }
     }
 

@@ -52,21 +52,25 @@ fn number(text: &str) -> usize {
     text.parse().expect("the tables hold numbers")
 }
 
-pub(super) fn names() -> impl Iterator<Item = &'static str> {
-    CATALOGUE.iter().map(|entry| entry.name)
-}
+impl Code {
+    /// The built-in code of this name, such as `regular-4000`, `dvbs2-1/2` or `dvbs2-1/2-short`.
+    pub fn builtin(name: &str) -> Option<Arc<Self>> {
+        let entry = CATALOGUE.iter().find(|entry| entry.name == name)?;
+        let code = entry.code.get_or_init(|| {
+            let matrix = match entry.definition {
+                Definition::Regular => regular(),
+                Definition::Dvbs2 { bits, addresses } => dvbs2(bits, addresses),
+            };
+            let code = Self::from_quasi_cyclic(&matrix, 0, &CodeLimits::default());
+            Arc::new(code.expect("built-in codes are valid"))
+        });
+        Some(Arc::clone(code))
+    }
 
-pub(super) fn find(name: &str) -> Option<Arc<Code>> {
-    let entry = CATALOGUE.iter().find(|entry| entry.name == name)?;
-    let code = entry.code.get_or_init(|| {
-        let matrix = match entry.definition {
-            Definition::Regular => regular(),
-            Definition::Dvbs2 { bits, addresses } => dvbs2(bits, addresses),
-        };
-        let code = Code::from_quasi_cyclic(&matrix, 0, &CodeLimits::default());
-        Arc::new(code.expect("built-in codes are valid"))
-    });
-    Some(Arc::clone(code))
+    /// Every name that [`Code::builtin`] knows.
+    pub fn builtin_names() -> impl Iterator<Item = &'static str> {
+        CATALOGUE.iter().map(|entry| entry.name)
+    }
 }
 
 fn regular() -> QuasiCyclic {

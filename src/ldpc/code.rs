@@ -1,7 +1,6 @@
 //! A code: its matrix, its encoder and the order in which the decoder visits its checks.
 
 use std::fmt;
-use std::sync::Arc;
 
 use fearless_simd::{Level, dispatch};
 
@@ -9,7 +8,7 @@ use super::cyclic::CyclicSchedule;
 use super::encoder::Encoder;
 use super::matrix::{QuasiCyclic, SparseMatrix};
 use super::scattered::ScatteredSchedule;
-use super::{CodeError, CodeLimits, EncodeError, builtin, file};
+use super::{CodeError, CodeLimits, EncodeError};
 
 /// A binary linear code, given by a sparse parity-check matrix.
 ///
@@ -29,26 +28,6 @@ pub(super) enum Schedule {
 }
 
 impl Code {
-    /// The built-in code of this name, such as `regular-4000`, `dvbs2-1/2` or `dvbs2-1/2-short`.
-    pub fn builtin(name: &str) -> Option<Arc<Self>> {
-        builtin::find(name)
-    }
-
-    /// Every name that [`Code::builtin`] knows.
-    pub fn builtin_names() -> impl Iterator<Item = &'static str> {
-        builtin::names()
-    }
-
-    /// Reads an alist or quasi-cyclic matrix file, within the default [`CodeLimits`].
-    pub fn parse(bytes: &[u8]) -> Result<Self, CodeError> {
-        Self::parse_within(bytes, &CodeLimits::default())
-    }
-
-    /// Reads an alist or quasi-cyclic matrix file. The content tells which it is.
-    pub fn parse_within(bytes: &[u8], limits: &CodeLimits) -> Result<Self, CodeError> {
-        file::parse(bytes, limits)
-    }
-
     /// The code of `matrix` whose last `punctured` bits are not sent.
     pub(super) fn from_matrix(
         matrix: SparseMatrix,

@@ -20,6 +20,20 @@ pub(super) fn quantise<S: Simd>(simd: S, llrs: &[f32], steps: &mut [i8]) {
 }
 
 #[inline(always)]
+pub(super) fn to_llrs(steps: &[i8], llrs: &mut [f32]) {
+    for (llr, &step) in llrs.iter_mut().zip(steps) {
+        *llr = f32::from(step) * STEPS_PER_LLR.recip();
+    }
+}
+
+#[inline(always)]
+pub(super) fn difference_to_llrs(steps: &[i8], less: &[i8], llrs: &mut [f32]) {
+    for ((llr, &step), &less) in llrs.iter_mut().zip(steps).zip(less) {
+        *llr = (i32::from(step) - i32::from(less)) as f32 * STEPS_PER_LLR.recip();
+    }
+}
+
+#[inline(always)]
 fn quantise_vector<S: Simd>(simd: S, llrs: &[f32; 32]) -> i8x32<S> {
     let low: i16x16<S> = round(simd, &llrs[..8]).relaxed_narrow(round(simd, &llrs[8..16]));
     let high: i16x16<S> = round(simd, &llrs[16..24]).relaxed_narrow(round(simd, &llrs[24..]));

@@ -1,15 +1,18 @@
 //! The production decoder: 8-bit SIMD within one frame, from LLRs to bits.
 
+use std::fmt;
+use std::ops::RangeInclusive;
+
 use fearless_simd::{Level, dispatch};
 
-use super::check_node::{LANES, Lanes, STEPS_PER_LLR, replace_one_term};
+use super::check_node::{LANES, Lanes, replace_one_term};
 use super::code::{Code, Schedule};
-use super::convert::{pack_byte, pack_signs, quantise};
+use super::convert::{difference_to_llrs, pack_byte, pack_signs, quantise, to_llrs};
 use super::cyclic::CyclicSchedule;
 use super::layered::{self, Progress, State};
 
-/// Scratch for decoding any code. Every call after [`Decoder::start`] must name the same code.
-pub(crate) struct Decoder {
+/// A layered decoder for any [`Code`]. It holds working memory, so keep one for each thread.
+pub struct Decoder {
     level: Level,
     /// The channel's term of each belief, in codeword order.
     channel: Vec<i8>,
@@ -23,8 +26,21 @@ pub(crate) struct Decoder {
     new_channel: Vec<i8>,
 }
 
+impl Default for Decoder {
+    /// A decoder that uses the best SIMD instructions of this CPU. All give the same results.
+    fn default() -> Self {
+        Self::new(crate::simd::level())
+    }
+}
+
+impl fmt::Debug for Decoder {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Decoder").finish_non_exhaustive()
+    }
+}
+
 impl Decoder {
-    pub fn new(level: Level) -> Self {
+    pub(crate) fn new(level: Level) -> Self {
         Self {
             level,
             channel: Vec::new(),
@@ -37,8 +53,8 @@ impl Decoder {
         }
     }
 
-    /// Begins a frame from its n LLRs.
-    pub fn start(&mut self, code: &Code, llrs: &[f32]) {
+    /// Begins a frame from its n LLRs. Every call up to the next start must name the same code.
+    pub(crate) fn start(&mut self, code: &Code, llrs: &[f32]) {
         quantise_frame(self.level, code, llrs, &mut self.channel);
         let (messages, max_degree) = match &code.schedule {
             Schedule::Cyclic(schedule) => (schedule.message_len(), schedule.max_degree()),
@@ -58,7 +74,7 @@ impl Decoder {
     }
 
     /// Replaces the channel's LLRs and keeps what the checks have said, for a turbo iteration.
-    pub fn update(&mut self, code: &Code, llrs: &[f32]) {
+    pub(crate) fn update(&mut self, code: &Code, llrs: &[f32]) {
         quantise_frame(self.level, code, llrs, &mut self.new_channel);
         self.restore(code, self.beliefs.len());
         let terms = self.beliefs.iter_mut().zip(&mut self.channel).zip(&self.new_channel);
@@ -71,43 +87,42 @@ impl Decoder {
     }
 
     /// Iterates until every check holds, or `max_iterations` times. A later call goes on from there.
-    pub fn run(&mut self, code: &Code, max_iterations: u32) -> Progress {
+    pub(crate) fn run(&mut self, code: &Code, max_iterations: u32) -> Progress {
+        self.iterate(code, 0..=max_iterations)
+    }
+
+    pub(super) fn iterate(&mut self, code: &Code, wanted: RangeInclusive<u32>) -> Progress {
         let Self { check_to_var, iterations, var_to_check, .. } = self;
         match &code.schedule {
             Schedule::Cyclic(groups) => {
                 let beliefs = aligned(&mut self.arranged);
                 let state = State { beliefs, check_to_var, iterations, var_to_check };
-                dispatch!(self.level, simd => layered::run(simd, groups, state, max_iterations))
+                dispatch!(self.level, simd => layered::run(simd, groups, state, wanted))
             }
             Schedule::Scattered(groups) => {
                 let state =
                     State { beliefs: &mut self.beliefs, check_to_var, iterations, var_to_check };
-                dispatch!(self.level, simd => layered::run(simd, groups, state, max_iterations))
+                dispatch!(self.level, simd => layered::run(simd, groups, state, wanted))
             }
         }
     }
 
     /// What the checks alone say of each of the n bits, as LLRs.
-    pub fn extrinsic(&mut self, code: &Code, out: &mut [f32]) {
+    pub(crate) fn extrinsic(&mut self, code: &Code, out: &mut [f32]) {
         assert_eq!(out.len(), code.n(), "one LLR for each bit sent");
         self.restore(code, code.n());
-        let terms = out.iter_mut().zip(&self.beliefs).zip(&self.channel);
-        dispatch!(self.level, _ => for ((llr, &belief), &channel) in terms {
-            *llr = (i32::from(belief) - i32::from(channel)) as f32 * STEPS_PER_LLR.recip();
-        });
+        dispatch!(self.level, _ => difference_to_llrs(&self.beliefs, &self.channel, out));
     }
 
     /// The belief in each of the n bits, as LLRs.
-    pub fn posterior(&mut self, code: &Code, out: &mut [f32]) {
+    pub(crate) fn posterior(&mut self, code: &Code, out: &mut [f32]) {
         assert_eq!(out.len(), code.n(), "one LLR for each bit sent");
         self.restore(code, code.n());
-        dispatch!(self.level, _ => for (llr, &belief) in out.iter_mut().zip(&self.beliefs) {
-            *llr = f32::from(belief) * STEPS_PER_LLR.recip();
-        });
+        dispatch!(self.level, _ => to_llrs(&self.beliefs, out));
     }
 
     /// The n decided bits, one a byte.
-    pub fn codeword(&mut self, code: &Code, out: &mut [u8]) {
+    pub(crate) fn codeword(&mut self, code: &Code, out: &mut [u8]) {
         assert_eq!(out.len(), code.n(), "one byte for each bit sent");
         self.restore(code, code.n());
         for (bit, &belief) in out.iter_mut().zip(&self.beliefs) {
@@ -116,7 +131,7 @@ impl Decoder {
     }
 
     /// Replaces `out` with the k decided information bits, packed.
-    pub fn information(&mut self, code: &Code, out: &mut Vec<u8>) {
+    pub(crate) fn information(&mut self, code: &Code, out: &mut Vec<u8>) {
         let positions = code.information_positions();
         let span = positions.last().map_or(0, |&last| last as usize + 1);
         self.restore(code, span);
@@ -133,8 +148,8 @@ impl Decoder {
     /// Brings at least the first `wanted` of `beliefs` up to date.
     fn restore(&mut self, code: &Code, wanted: usize) {
         if let Schedule::Cyclic(schedule) = &code.schedule {
-            let arranged = aligned(&mut self.arranged);
-            dispatch!(self.level, simd => schedule.restore(simd, arranged, &mut self.beliefs, wanted));
+            let (arranged, beliefs) = (aligned(&mut self.arranged), &mut self.beliefs);
+            dispatch!(self.level, simd => schedule.restore(simd, arranged, beliefs, wanted));
         }
     }
 }

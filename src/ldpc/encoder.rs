@@ -8,9 +8,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::limits::admit;
 use super::matrix::SparseMatrix;
-use super::{CodeError, CodeLimits};
+use super::{CodeError, CodeLimits, Limit};
 
 pub(super) struct Encoder {
     information: Vec<u32>,
@@ -164,8 +163,8 @@ impl DenseSystem {
         let checks = dense_checks.len();
         let words = checks.div_ceil(64);
         let bytes = (matrix.column_count() + checks) as u64 * words as u64 * 8;
-        admit("checks that need dense elimination", checks as u64, limits.max_dense_checks)?;
-        admit("bytes for dense elimination", bytes, limits.max_elimination_bytes)?;
+        Limit::DenseChecks.admit(checks as u64, limits.max_dense_checks)?;
+        Limit::EliminationBytes.admit(bytes, limits.max_elimination_bytes)?;
 
         let mut columns = vec![0; matrix.column_count() * words];
         for (i, &check) in dense_checks.iter().enumerate() {
@@ -209,7 +208,7 @@ impl DenseSystem {
             }
             let Some(found) = unused.iter().position(|sum| dot(sum, column)) else {
                 searched += (unused.len() * self.words) as u64;
-                admit("steps of the search for dependent checks", searched, search_limit)?;
+                Limit::SearchSteps.admit(searched, search_limit)?;
                 continue;
             };
             let pivot = unused.swap_remove(found);

@@ -30,6 +30,64 @@ pub enum CodeError {
     OverPunctured,
 }
 
+/// What a [`CodeError::TooLarge`] counted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Limit {
+    Bits,
+    Checks,
+    Edges,
+    CheckDegree,
+    DenseChecks,
+    EliminationBytes,
+    SearchSteps,
+}
+
+/// In the order of [`Limit`].
+const COUNTED: [(Limit, &str); 7] = [
+    (Limit::Bits, "bits"),
+    (Limit::Checks, "checks"),
+    (Limit::Edges, "ones in the matrix"),
+    (Limit::CheckDegree, "bits in one check"),
+    (Limit::DenseChecks, "checks that need dense elimination"),
+    (Limit::EliminationBytes, "bytes for dense elimination"),
+    (Limit::SearchSteps, "steps of the search for dependent checks"),
+];
+
+impl Limit {
+    pub(super) fn admit(self, actual: u64, limit: usize) -> Result<(), CodeError> {
+        let (what, limit) = (COUNTED[self as usize].1, limit as u64);
+        if actual > limit { Err(CodeError::TooLarge { what, actual, limit }) } else { Ok(()) }
+    }
+}
+
+impl CodeError {
+    /// The limit that the code is past, if that is the fault.
+    pub(crate) fn limit(&self) -> Option<Limit> {
+        let Self::TooLarge { what, .. } = self else { return None };
+        COUNTED.iter().find(|(_, words)| words == what).map(|&(limit, _)| limit)
+    }
+}
+
+/// Why some LLRs cannot be decoded.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum DecodeError {
+    /// There are not exactly n LLRs.
+    #[error("the code takes {expected} LLRs, one for each bit sent, not {actual}")]
+    WrongLength {
+        /// The code's n.
+        expected: usize,
+        /// The number of LLRs given.
+        actual: usize,
+    },
+    /// An LLR is NaN.
+    #[error("LLR {index} is not a number; give 0 for a bit of which nothing is known")]
+    NotANumber {
+        /// Where it is.
+        index: usize,
+    },
+}
+
 /// Why some bits cannot be encoded.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -50,4 +108,17 @@ pub enum EncodeError {
         /// The byte.
         value: u8,
     },
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_tells_which_limit_made_it() {
+        for (limit, _) in COUNTED {
+            assert_eq!(limit.admit(2, 1).unwrap_err().limit(), Some(limit));
+        }
+        assert_eq!(CodeError::NoInformation.limit(), None);
+    }
 }

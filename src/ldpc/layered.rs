@@ -4,6 +4,8 @@
 //! Checks are updated a group at a time, and the next group already sees the result, which halves
 //! the iterations that flooding takes (Hocevar, 2004).
 
+use std::ops::RangeInclusive;
+
 use fearless_simd::Simd;
 
 use super::check_node::Lanes;
@@ -51,15 +53,16 @@ pub(super) trait Groups {
     fn unsatisfied<S: Simd>(&self, simd: S, group: usize, beliefs: &[i8]) -> u32;
 }
 
-/// Iterates until every check holds, or `max_iterations` times.
+/// Iterates until every check holds, a `wanted` number of times.
 #[inline(always)]
 pub(super) fn run<S: Simd>(
     simd: S,
     groups: &impl Groups,
     mut state: State,
-    max_iterations: u32,
+    wanted: RangeInclusive<u32>,
 ) -> Progress {
-    if count_unsatisfied(simd, groups, state.beliefs, 1) == 0 {
+    let (min_iterations, max_iterations) = wanted.into_inner();
+    if min_iterations == 0 && count_unsatisfied(simd, groups, state.beliefs, 1) == 0 {
         return Progress { iterations: 0, unsatisfied: 0 };
     }
     for iterations in 1..=max_iterations {
@@ -68,7 +71,7 @@ pub(super) fn run<S: Simd>(
         } else {
             iterate::<S, false>(simd, groups, &mut state);
         }
-        if mop_up(simd, groups, &mut state) {
+        if iterations >= min_iterations && mop_up(simd, groups, &mut state) {
             return Progress { iterations, unsatisfied: 0 };
         }
     }

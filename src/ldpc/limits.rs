@@ -1,6 +1,6 @@
 //! Bounds on what loading a code may cost.
 
-use super::CodeError;
+use super::{CodeError, Limit};
 
 /// The largest code that [`Code::parse_within`](super::Code::parse_within) accepts.
 ///
@@ -36,20 +36,15 @@ impl Default for CodeLimits {
 
 impl CodeLimits {
     pub(super) fn admit_shape(&self, columns: u64, rows: u64) -> Result<(), CodeError> {
-        admit("bits", columns, self.max_bits.min(MAX_INDEXED))?;
-        admit("checks", rows, self.max_bits.min(MAX_INDEXED))
+        Limit::Bits.admit(columns, self.max_bits.min(MAX_INDEXED))?;
+        Limit::Checks.admit(rows, self.max_bits.min(MAX_INDEXED))
     }
 
     pub(super) fn admit_weight(&self, edges: u64, check_degree: u64) -> Result<(), CodeError> {
-        admit("ones in the matrix", edges, self.max_edges.min(MAX_INDEXED))?;
-        admit("bits in one check", check_degree, self.max_check_degree)
+        Limit::Edges.admit(edges, self.max_edges.min(MAX_INDEXED))?;
+        Limit::CheckDegree.admit(check_degree, self.max_check_degree)
     }
 }
 
 /// Keeps every index, padding included, within 32 bits whatever the caller allows.
 const MAX_INDEXED: usize = 1 << 30;
-
-pub(super) fn admit(what: &'static str, actual: u64, limit: usize) -> Result<(), CodeError> {
-    let limit = limit as u64;
-    if actual > limit { Err(CodeError::TooLarge { what, actual, limit }) } else { Ok(()) }
-}

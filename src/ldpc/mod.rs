@@ -1,12 +1,20 @@
 //! Low-density parity-check codes: matrices, files, encoding and decoding.
 //!
 //! ```
-//! use phaserx::ldpc::Code;
+//! use phaserx::ldpc::{Code, Decoder};
 //!
 //! let code = Code::builtin("regular-4000").unwrap();
-//! let codeword = code.encode(&vec![1; code.k()])?;
-//! assert_eq!(codeword.len(), 4000);
-//! # Ok::<(), phaserx::ldpc::EncodeError>(())
+//! let information = vec![1; code.k()];
+//! let codeword = code.encode(&information)?;
+//!
+//! // A positive LLR means 0. One bit in 30 arrives wrong.
+//! let mut llrs: Vec<f32> = codeword.iter().map(|&bit| if bit == 0 { 3.0 } else { -3.0 }).collect();
+//! llrs.iter_mut().step_by(30).for_each(|llr| *llr = -*llr);
+//!
+//! let decoding = Decoder::default().decode(&code, &llrs, 50)?;
+//! assert!(decoding.is_codeword());
+//! assert_eq!(decoding.information, information);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
 mod builtin;
@@ -15,6 +23,7 @@ mod code;
 mod convert;
 mod cyclic;
 mod decoder;
+mod decoding;
 mod encoder;
 mod error;
 mod file;
@@ -28,7 +37,9 @@ mod scattered;
 mod tests;
 
 pub use code::Code;
-pub(crate) use decoder::Decoder;
-pub use error::{CodeError, EncodeError};
+pub use decoder::Decoder;
+pub use decoding::Decoding;
+pub(crate) use error::Limit;
+pub use error::{CodeError, DecodeError, EncodeError};
 pub(crate) use layered::Progress;
 pub use limits::CodeLimits;

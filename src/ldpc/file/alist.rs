@@ -1,5 +1,8 @@
 //! MacKay's alist: the sizes, the largest degrees, every degree, and then the matrix twice, as
 //! the checks of each bit and as the bits of each check, counted from 1.
+//!
+//! The form for larger fields adds the field's size to the first line, and an element to each
+//! entry of a list. Binary codes are found in it too, with or without those elements.
 
 use super::text::Numbers;
 use crate::ldpc::matrix::SparseMatrix;
@@ -10,11 +13,20 @@ struct Side {
     name: &'static str,
     count: u32,
     degrees: Vec<u32>,
+    /// The file states its field, so an element may follow each entry.
+    has_field: bool,
 }
 
 pub(super) fn parse(mut numbers: Numbers, limits: &CodeLimits) -> Result<SparseMatrix, CodeError> {
     let first_count = numbers.read_count("a size", 1, u32::MAX)?;
     let second_count = numbers.read_count("a size", 1, u32::MAX)?;
+    let has_field = numbers.line_goes_on();
+    if has_field && let size @ (1 | 3..) = numbers.read_count("a field's size", 1, u32::MAX)? {
+        return Err(numbers.error(format!(
+            "this is an alist over GF({size}), and only binary codes are supported \
+             (as a quasi-cyclic matrix, it would have {first_count} shifts on the next line)"
+        )));
+    }
     let bits_first = first_count >= second_count;
     let (bits, checks) = (first_count.max(second_count), first_count.min(second_count));
     limits.admit_shape(bits.into(), checks.into())?;
@@ -22,8 +34,8 @@ pub(super) fn parse(mut numbers: Numbers, limits: &CodeLimits) -> Result<SparseM
     let first_max = numbers.read_count("a largest degree", 1, u32::MAX)?.min(second_count);
     let second_max = numbers.read_count("a largest degree", 1, u32::MAX)?.min(first_count);
     let names = if bits_first { ["bit", "check"] } else { ["check", "bit"] };
-    let first = Side::read(&mut numbers, names[0], first_count, first_max)?;
-    let second = Side::read(&mut numbers, names[1], second_count, second_max)?;
+    let first = Side::read(&mut numbers, names[0], first_count, first_max, has_field)?;
+    let second = Side::read(&mut numbers, names[1], second_count, second_max, has_field)?;
     if first.edges() != second.edges() {
         let [(a, a_sum), (b, b_sum)] = [&first, &second].map(|side| (side.name, side.edges()));
         let reason = format!("the {a} degrees add up to {a_sum}, but the {b} degrees to {b_sum}");
@@ -58,6 +70,7 @@ impl Side {
         name: &'static str,
         count: u32,
         max_degree: u32,
+        has_field: bool,
     ) -> Result<Self, CodeError> {
         let what = format!("a {name}'s degree");
         let mut degrees = Vec::new();
@@ -67,7 +80,7 @@ impl Side {
         if numbers.line_goes_on() {
             return Err(numbers.error(format!("the {count} {name} degrees end within this line")));
         }
-        Ok(Self { name, count, degrees })
+        Ok(Self { name, count, degrees, has_field })
     }
 
     fn edges(&self) -> u64 {
@@ -89,8 +102,13 @@ impl Side {
             return Ok(());
         }
         numbers.skip_zeros();
-        while list.is_empty() || (numbers.line_goes_on() && list.len() <= degree) {
+        let longest = if self.has_field { 2 * degree } else { degree };
+        while list.is_empty() || (numbers.line_goes_on() && list.len() <= longest) {
             list.extend(numbers.read_count(what, 0, other.count)?.checked_sub(1));
+        }
+        // Every element is 1, which was counted from 0 with the rest.
+        if self.has_field && list.len() == longest && list.chunks(2).all(|pair| pair[1] == 0) {
+            *list = list.iter().step_by(2).copied().collect();
         }
         if list.len() != degree {
             let listed = if list.len() < degree { "fewer" } else { "more" };

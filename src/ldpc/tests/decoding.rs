@@ -190,3 +190,41 @@ fn a_warm_decoder_allocates_nothing() {
         assert_eq!(allocation_counter::measure(work).count_total, 0, "{code:?}");
     }
 }
+
+#[test]
+fn the_public_call_gives_the_bits_and_soft_values_that_agree() {
+    let mut decoder = Decoder::default();
+    for code in varied_codes() {
+        let information = random_bits(code.k(), &mut rng(1));
+        let codeword = code.encode(&information).unwrap();
+        let sign = |bit: u8| 1.0 - 2.0 * f32::from(bit);
+        for (strength, erased) in [(3.0, 0), (3.0, 5), (f32::INFINITY, 5)] {
+            let mut llrs: Vec<_> = codeword.iter().map(|&bit| strength * sign(bit)).collect();
+            llrs.iter_mut().step_by(97).take(erased).for_each(|llr| *llr = 0.0);
+            let decoding = decoder.decode(&code, &llrs, 50).unwrap();
+            assert!(decoding.is_codeword() && decoding.iterations > 0, "{code:?}");
+            assert!(decoding.information == information && decoding.bits == codeword, "{code:?}");
+            let mut support = 0.0;
+            for (at, &bit) in codeword.iter().enumerate() {
+                let sum = llrs[at].clamp(-12.4, 12.4) + decoding.extrinsic[at];
+                assert!((decoding.posterior[at] - sum).abs() < 1e-3, "{code:?}");
+                support += decoding.extrinsic[at] * sign(bit);
+            }
+            assert!(support > 0.2 * code.n() as f32, "{code:?}");
+        }
+    }
+}
+
+#[test]
+fn the_public_call_refuses_bad_input_and_reports_failure() {
+    use crate::ldpc::DecodeError;
+    let (code, mut decoder, mut llrs) = (builtin("regular-4000"), Decoder::default(), [0.0; 4000]);
+    let short = decoder.decode(&code, &llrs[1..], 5);
+    assert_eq!(short, Err(DecodeError::WrongLength { expected: 4000, actual: 3999 }));
+    for iterations in [0, 5] {
+        let erased = decoder.decode(&code, &llrs, iterations).unwrap();
+        assert_eq!((erased.unsatisfied_checks, erased.iterations), (2000, iterations));
+    }
+    llrs[7] = f32::NAN;
+    assert_eq!(decoder.decode(&code, &llrs, 5), Err(DecodeError::NotANumber { index: 7 }));
+}

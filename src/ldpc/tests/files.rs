@@ -80,6 +80,30 @@ fn an_alist_gives_its_matrix() {
 }
 
 #[test]
+fn an_alist_that_states_its_field_is_read_if_binary() {
+    let rows = |text: &str| {
+        let code = Code::parse(text.as_bytes()).unwrap();
+        code.matrix.rows().map(<[u32]>::to_vec).collect::<Vec<_>>()
+    };
+    let binary = with_line(HAMMING, 1, "7 3 2");
+    let with_elements = |(at, line): (usize, &str)| {
+        let entry = |word| if word == "0" { "0 0 ".to_owned() } else { format!("{word} 1 ") };
+        (if at < 4 { line.to_owned() } else { line.split(' ').map(entry).collect() }) + "\n"
+    };
+    assert_eq!(rows(&binary), rows(HAMMING));
+    assert_eq!(
+        rows(&binary.lines().enumerate().map(with_elements).collect::<String>()),
+        rows(HAMMING)
+    );
+    // These two begin alike.
+    assert_eq!(rows("2 1 2\n1 2\n1 1\n2\n1\n1\n1 2\n"), [[0, 1]]);
+    assert_eq!(rows("2 1 2\n1 2\n"), [[1, 2], [0, 3]]);
+
+    let error = Code::parse(with_line(HAMMING, 1, "7 3 64").as_bytes()).unwrap_err().to_string();
+    assert!(error.starts_with("line 1: this is an alist over GF(64), and only binary"), "{error}");
+}
+
+#[test]
 fn a_base_matrix_is_lifted_with_its_punctured_blocks_last() {
     let code = Code::parse(BASE.as_bytes()).unwrap();
     assert_eq!((code.n(), code.k(), code.checks(), code.punctured()), (9, 6, 6, 3));

@@ -131,11 +131,11 @@ fn transposes_match_at_every_size() {
         for (name, level) in levels() {
             let mut to = vec![DIRT; expected.len()];
             let mut to_floats = floats(&to);
-            dispatch!(level, simd => {
-                convert::transpose_bytes(simd, (&bytes, from_stride), (&mut to, to_stride), rows, columns);
-                let from = (&floats(&bytes)[..], from_stride);
-                convert::transpose_floats(simd, from, (&mut to_floats, to_stride), rows, columns);
-            });
+            let (from, into) = ((&bytes[..], from_stride), (&mut to[..], to_stride));
+            dispatch!(level, simd => convert::transpose_bytes(simd, from, into, rows, columns));
+            let from = (&floats(&bytes)[..], from_stride);
+            let into = (&mut to_floats[..], to_stride);
+            dispatch!(level, simd => convert::transpose_floats(simd, from, into, rows, columns));
             assert!(to == expected && to_floats == floats(&expected), "{name}: {rows} × {columns}");
         }
     }

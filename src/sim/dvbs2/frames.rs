@@ -121,11 +121,15 @@ impl Iterator for FrameSource {
     }
 }
 
-/// A packet of PID 0x100, with its index as a continuity counter and as its first payload bytes.
+/// How a packet begins: PID 0x100, and its index as a continuity counter and as its first payload.
+pub(crate) fn packet_header(index: u64) -> [u8; 8] {
+    let [.., a, b, c, d] = index.to_be_bytes();
+    [SYNC_BYTE, 0x01, 0x00, 0x10 | d & 0x0F, a, b, c, d]
+}
+
 fn packet(seed: u64, index: u64) -> [u8; PACKET_BYTES] {
     let mut packet = [0; PACKET_BYTES];
-    packet[..4].copy_from_slice(&[SYNC_BYTE, 0x01, 0x00, 0x10 | (index % 16) as u8]);
-    packet[4..8].copy_from_slice(&(index as u32).to_be_bytes());
+    packet[..8].copy_from_slice(&packet_header(index));
     Xoshiro256PlusPlus::seed_from_u64(seed ^ index).fill_bytes(&mut packet[8..]);
     packet
 }

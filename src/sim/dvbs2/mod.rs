@@ -14,6 +14,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::sim::channel::{Channel, Impairments};
 use frames::FrameSource;
 pub(crate) use frames::SentFrame;
+pub(crate) use frames::packet_header;
 use pulse::PulseShaper;
 pub(crate) use settings::{SettingError, SignalSettings};
 
@@ -59,7 +60,8 @@ impl SignalSource {
             symbols: Vec::new(),
             used: 0,
             stretch_symbols: (STRETCH_SAMPLES / rate).ceil() as usize,
-            shaper: shaped.then(|| PulseShaper::new(rate, settings.rolloff, start)),
+            shaper: shaped
+                .then(|| PulseShaper::new(crate::simd::level(), rate, settings.rolloff, start)),
             skip: settings.skip,
             channel: Channel::new(impairments, rng.random()),
             gains: [gain, if settings.mirrored { -gain } else { gain }],

@@ -33,7 +33,7 @@ pub(super) struct PulseShaper {
 
 impl PulseShaper {
     /// The first sample falls `start` symbols after the peak of the first symbol.
-    pub(super) fn new(samples_per_symbol: f64, rolloff: f64, start: f64) -> Self {
+    pub(super) fn new(level: Level, samples_per_symbol: f64, rolloff: f64, start: f64) -> Self {
         let taps = |fraction: usize| {
             let after_first = (REACH - 1) as f64 + (fraction as f64 + 0.5) / FRACTIONS as f64;
             std::array::from_fn(|i| pulse(after_first - (i / 2) as f64, rolloff) as f32)
@@ -45,7 +45,7 @@ impl PulseShaper {
             samples_made: 0,
             window: vec![Complex32::ZERO; REACH - 1],
             dropped: 0,
-            level: crate::simd::level(),
+            level,
         }
     }
 
@@ -111,7 +111,8 @@ mod tests {
     #[test]
     fn a_matched_filter_recovers_the_symbols() {
         for (rate, rolloff) in [(2.0, 0.35), (2.4, 0.25), (7.0003, 0.2)] {
-            let samples = PulseShaper::new(rate, rolloff, 3.3).shape(&symbols());
+            let samples =
+                PulseShaper::new(crate::simd::level(), rate, rolloff, 3.3).shape(&symbols());
             for (index, symbol) in symbols().iter().enumerate().take(340).skip(40) {
                 let weight = |n: usize| pulse(3.3 + n as f64 / rate - index as f64, rolloff) / rate;
                 let filtered: Complex32 =
@@ -124,10 +125,10 @@ mod tests {
     #[test]
     fn samples_depend_on_neither_the_chunks_nor_the_simd_level() {
         for (rate, start) in [(2.0, 0.0), (3.7, 100.25), (64.0, 0.9)] {
-            let whole = PulseShaper::new(rate, 0.35, start).shape(&symbols());
+            let whole = PulseShaper::new(crate::simd::level(), rate, 0.35, start).shape(&symbols());
             assert_eq!(whole.len(), (((400 - REACH) as f64 - start) * rate).ceil() as usize);
             for ((name, level), chunk) in crate::simd::levels().into_iter().zip([1, 7, 33, 250]) {
-                let mut shaper = PulseShaper { level, ..PulseShaper::new(rate, 0.35, start) };
+                let mut shaper = PulseShaper::new(level, rate, 0.35, start);
                 let pieces: Vec<_> = symbols().chunks(chunk).map(|c| shaper.shape(c)).collect();
                 assert!(pieces.concat() == whole, "{name}, {rate} samples a symbol");
             }

@@ -1,1 +1,3 @@
 //! Files as people and their recorders write them.
+
+mod generate;

@@ -1,8 +1,8 @@
 //! `phaserx generate`: a DVB-S2 recording with its right answers.
 
-use std::fs::File;
-use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
+mod files;
+
+use std::path::PathBuf;
 
 use clap::ValueEnum;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -10,9 +10,11 @@ use serde_json::{Value, json};
 
 use super::Failure;
 use crate::dvbs2::{ApskScaling, Mode, ParseModeError};
-use crate::recording::{SampleFormat, SigmfWriter, parse_rate, with_suffix};
+use crate::recording::{SigmfWriter, parse_rate};
+use crate::samples::SampleFormat;
 use crate::sim::channel::Impairments;
 use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use files::{AnswerFile, Files};
 
 /// The `--level` at which integer samples reach full scale. At the default they seldom clip.
 const INTEGER_FULL_SCALE: f64 = 4.0;
@@ -148,7 +150,7 @@ impl Args {
         }
     }
 
-    fn to_json(&self, bbframe_bytes: &[usize]) -> Value {
+    fn to_json(&self, bbframe_bytes: &[usize], files: &Value) -> Value {
         let (channel, sampling) = (&self.channel, &self.sampling);
         let scaling = self.apsk_scaling.to_possible_value();
         json!({
@@ -171,34 +173,9 @@ impl Args {
             "datatype": sampling.datatype.to_string(),
             "symbol_rate": sampling.symbol_rate,
             "bbframe_bytes": bbframe_bytes,
+            "files": files,
         })
     }
-}
-
-/// A file of right answers, whose errors name it.
-struct AnswerFile {
-    path: PathBuf,
-    file: BufWriter<File>,
-}
-
-impl AnswerFile {
-    fn create(stem: &Path, suffix: &str) -> Result<Self, Failure> {
-        let path = with_suffix(stem, suffix);
-        let file = File::create(&path).map_err(|error| failure(&path, &error))?;
-        Ok(Self { path, file: BufWriter::new(file) })
-    }
-
-    fn write(&mut self, bytes: &[u8]) -> Result<(), Failure> {
-        self.file.write_all(bytes).map_err(|error| failure(&self.path, &error))
-    }
-
-    fn finish(mut self) -> Result<(), Failure> {
-        self.file.flush().map_err(|error| failure(&self.path, &error))
-    }
-}
-
-fn failure(path: &Path, error: &std::io::Error) -> Failure {
-    Failure::Work(format!("{}: {error}", path.display()))
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
@@ -207,13 +184,14 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let is_float = sampling.datatype.to_string().starts_with("cf");
     let scale = if is_float { 1.0 } else { INTEGER_FULL_SCALE.recip() as f32 };
 
-    let description = format!("Simulated DVB-S2 at {} baud", sampling.symbol_rate);
+    let files = Files::claim(&stem, args.channel.truth)?;
+    let description = format!("{} at {} baud", files::DESCRIPTION, sampling.symbol_rate);
     let sample_rate = sampling.symbol_rate * sampling.sps;
     let mut recording = SigmfWriter::create(&stem, sampling.datatype, sample_rate, &description)?;
-    let mut bbframes = AnswerFile::create(&stem, ".bbframes")?;
-    let mut packets = AnswerFile::create(&stem, ".ts")?;
-    let mut json = AnswerFile::create(&stem, ".json")?;
-    let mut phase = args.channel.truth.then(|| AnswerFile::create(&stem, ".phase")).transpose()?;
+    let mut bbframes = files.create(files::BBFRAMES)?;
+    let mut packets = files.create(files::PACKETS)?;
+    let mut json = files.create(files::SETTINGS)?;
+    let mut phase = args.channel.truth.then(|| files.create(files::PHASE)).transpose()?;
 
     let style = ProgressStyle::with_template("{wide_bar} {percent}% ({eta} left)")?;
     let expected_samples = (settings.symbols() - settings.skip) as f64 * sampling.sps;
@@ -236,9 +214,10 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let samples = progress.position();
     progress.finish_and_clear();
 
-    json.write(format!("{}\n", args.to_json(&bbframe_bytes)).as_bytes())?;
-    [bbframes, packets, json].into_iter().chain(phase).try_for_each(AnswerFile::finish)?;
-    let (meta, frames) = (with_suffix(&stem, ".sigmf-meta"), bbframe_bytes.len());
+    [bbframes, packets].into_iter().chain(phase).try_for_each(AnswerFile::finish)?;
+    json.write(format!("{}\n", args.to_json(&bbframe_bytes, &files.list()?)).as_bytes())?;
+    json.finish()?;
+    let (meta, frames) = (files.path(files::META), bbframe_bytes.len());
     eprintln!("{}: {samples} samples, whole data frames: {frames}", meta.display());
     Ok(())
 }

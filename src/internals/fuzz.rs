@@ -3,9 +3,9 @@
 
 use crc::{CRC_8_DVB_S2, Crc};
 
-use crate::dvbs2::TsExtractor;
 use crate::dvbs2::bbframe::HEADER_BYTES;
 use crate::dvbs2::ts::{PACKET_BYTES, SYNC_BYTE};
+use crate::dvbs2::{Pls, TsExtractor};
 use crate::ldpc::{Code, CodeLimits, Decoder};
 use crate::recording::Metadata;
 use crate::simd;
@@ -46,8 +46,8 @@ pub fn sigmf_metadata(bytes: &[u8]) -> bool {
     true
 }
 
-/// BBFRAMEs, each after a byte that gives its length in fours; 0 stands for a lost frame.
-/// Only whole packets may come out, and each must be counted.
+/// BBFRAMEs, each after a byte that gives its length in fours; 0 stands for a lost frame, whose
+/// PLS code is the next byte too. Only whole packets may come out, and each must be counted.
 pub fn bbframes(mut bytes: &[u8]) -> bool {
     let (mut extractor, mut packets) = (TsExtractor::new(None), Vec::new());
     let mut accepted = true;
@@ -59,11 +59,14 @@ pub fn bbframes(mut bytes: &[u8]) -> bool {
             // Makes 0 the right CRC of any header, so that the fuzzer gets past the check.
             *crc ^= HEADER_CRC.checksum(fields);
         }
+        let before = packets.len();
         if bbframe.is_empty() {
-            extractor.flush(&mut packets);
+            extractor
+                .gap(bytes.first().filter(|&&code| code > 0).map(|&code| Pls(code)), &mut packets);
         } else {
             accepted &= extractor.push(&bbframe, &mut packets).is_ok();
         }
+        assert!(packets.len() - before <= TsExtractor::MAX_OUTPUT_BYTES);
     }
     extractor.flush(&mut packets);
     assert_eq!(packets.len() as u64, extractor.stats().packets * PACKET_BYTES as u64);

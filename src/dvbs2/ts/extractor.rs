@@ -12,9 +12,13 @@ use crate::dvbs2::{Pls, PlsKind};
 /// The lead in score that settles the layout. Chance gives a wrong one each point once in 256.
 const DECISIVE_LEAD: i64 = 3;
 
-/// The most that is held back while the layout is open. It is over three of the longest frames,
-/// so that SYNCD alone can settle it where the CRCs are all wrong.
-const MAX_HELD_BYTES: usize = 128 * PACKET_BYTES;
+/// The packets that are held back while the layout is open: over three of the longest frames, so
+/// that SYNCD alone can settle it where the CRCs are all wrong.
+const MAX_HELD_PACKETS: u64 = 128;
+
+/// Null packets count towards that only once this many others are in. In a wrong layout their
+/// count is any byte, which must not force a choice before there is evidence.
+const MIN_SENT_PACKETS: u64 = 6;
 
 /// Why a BBFRAME gave no packets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -43,10 +47,10 @@ pub(crate) struct TsExtractor {
 }
 
 impl TsExtractor {
-    /// The most that one call appends, just under 2 MB: what was held back, and a frame's packets
-    /// with 255 null packets before each.
+    /// The most that one call appends, about 2.2 MB: the packets that were held back and a
+    /// frame's, with 255 null packets before each.
     pub(crate) const MAX_OUTPUT_BYTES: usize =
-        MAX_HELD_BYTES + (MAX_BYTES / PACKET_BYTES + 2) * 256 * PACKET_BYTES;
+        (MIN_SENT_PACKETS as usize + MAX_BYTES / PACKET_BYTES + 2) * 256 * PACKET_BYTES;
 
     /// Extracts the stream with this identifier (ISI), or else the first transport stream seen.
     pub(crate) fn new(stream_id: Option<u8>) -> Self {
@@ -75,8 +79,8 @@ impl TsExtractor {
         if is_announced || self.candidates.iter().any(|candidate| candidate.layout.counts_nulls) {
             return Self::MAX_OUTPUT_BYTES;
         }
-        let held = self.candidates.iter().map(Reassembler::held_bytes).max();
-        held.unwrap_or(0) + bbframe.len() + 2 * PACKET_BYTES
+        let held = self.candidates.iter().map(|candidate| candidate.held().packets).max();
+        (held.unwrap_or(0) as usize + 2) * PACKET_BYTES + bbframe.len()
     }
 
     /// Takes a descrambled BBFRAME, and appends to `out` the packets that it completes.
@@ -169,7 +173,11 @@ impl TsExtractor {
     fn deliver(&mut self, out: &mut Vec<u8>) {
         let best = self.candidates.iter().map(Reassembler::score).max().unwrap_or(0);
         let rivals = self.candidates.iter().filter(|c| c.score() > best - DECISIVE_LEAD);
-        if rivals.count() == 1 || self.candidates.iter().any(|c| c.held_bytes() > MAX_HELD_BYTES) {
+        let is_full = |held: &TsStats| {
+            held.packets > MAX_HELD_PACKETS
+                && held.packets - held.reinserted_nulls > MIN_SENT_PACKETS
+        };
+        if rivals.count() == 1 || self.candidates.iter().map(Reassembler::held).any(is_full) {
             self.keep_best();
         }
         if let [settled] = &mut self.candidates[..] {

@@ -61,8 +61,9 @@ impl Reassembler {
         self.score
     }
 
-    pub(super) fn held_bytes(&self) -> usize {
-        self.packets.len()
+    /// The counts of what has not been taken.
+    pub(super) fn held(&self) -> &TsStats {
+        &self.stats
     }
 
     pub(super) fn take(&mut self, out: &mut Vec<u8>, stats: &mut TsStats) {

@@ -3,7 +3,6 @@
 use super::Failure;
 use crate::dvbs2::{HEADER_SYMBOLS, Mode};
 use crate::proto::{FrameResult, SampleFormat, Samples};
-use crate::recording;
 use crate::sim::channel::Impairments;
 use crate::sim::dvbs2::{SignalSettings, SignalSource};
 
@@ -43,7 +42,8 @@ impl KnownFrame {
         let frames = sent.into_iter().enumerate().map(|(index, frame)| {
             let (start, end) = (index * mode.symbols(), (index + 1) * mode.symbols());
             let mut bytes = Vec::new();
-            recording::SampleFormat::CI16.encode(&samples[start..end + HEADER_SYMBOLS], &mut bytes);
+            crate::samples::SampleFormat::CI16
+                .encode(&samples[start..end + HEADER_SYMBOLS], &mut bytes);
             let samples = Samples::new(SampleFormat::Ci16, bytes);
             Self { samples, phase: phase[start..end].to_vec(), bbframe: frame.bbframe }
         });

@@ -57,10 +57,7 @@ impl Call {
         let seconds = self.context.timeouts.first_message_seconds;
         tokio::select! {
             biased;
-            message = timeout(duration(seconds), read) => message.unwrap_or_else(|_| {
-                let reason = format!("no request came in first_message_seconds, {seconds}");
-                Err(Status::deadline_exceeded(reason))
-            }),
+            message = timeout(duration(seconds), read) => message.unwrap_or_else(|_| Err(refusal::no_request(seconds))),
             () = self.context.draining.cancelled() => Err(refusal::shutting_down()),
         }
     }
@@ -68,15 +65,18 @@ impl Call {
     pub async fn configure(&self, config: proto::Config) -> Result<Arc<Reserved<Setup>>, Status> {
         let is_slow = Setup::is_slow(&config);
         let (context, mut reservation) = (Arc::clone(&self.context), self.account.reservation());
-        let check = move || {
+        if !is_slow {
+            let setup = Setup::new(config, &context.limits, &context.codes)?;
+            reservation.resize(setup.memory_bytes).await?;
+            return Ok(Arc::new(Reserved(setup, reservation)));
+        }
+        // A code is too large to hold while waiting for room.
+        let build = move |_: &mut _, _: &dyn Fn() -> bool| {
             let setup = Setup::new(config, &context.limits, &context.codes)?;
             reservation.resize_now(setup.memory_bytes)?;
             Ok(Arc::new(Reserved(setup, reservation)))
         };
-        if !is_slow {
-            return check();
-        }
-        let answer = self.lane.run(Turn::First, |_, _| check()).await;
+        let answer = self.lane.run(Turn::First, build).await;
         answer.unwrap_or_else(|_| Err(refusal::fault("reading the configuration")))
     }
 

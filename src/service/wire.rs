@@ -78,7 +78,8 @@ pub(super) async fn side_message<M: Message + Default>(
     let has_encoding = has_encoding(request.headers());
     let mut reader =
         Reader { has_encoding, ..Reader::new(request.into_body(), MAX_SIDE_MESSAGE_BYTES) };
-    let length = reader.length().await?.ok_or_else(|| not_one_message("none"))?;
+    // Probes written with curl send no message for an empty one.
+    let Some(length) = reader.length().await? else { return Ok(M::default()) };
     let message = reader.message(length).await?;
     reader.end().await.map(|()| message)
 }

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::error::{ConfigError, invalid, known, too_large, within};
 use super::limits::{Codes, ConfigLimits};
-use crate::ldpc::{Code, CodeError};
+use crate::ldpc::{Code, Limit};
 use crate::modem::{Constellation, FormatError, Interleaver, PilotPattern, Pilots};
 use crate::proto::{self, ColumnOrder, code::Source, custom_format};
 use crate::receiver::{FrameFormat, Payload};
@@ -109,15 +109,13 @@ fn code(source: Option<Source>, codes: &dyn Codes) -> Result<Arc<Code>, ConfigEr
         Some(Source::MatrixText(text)) => ("config.custom.code.matrix_text", text.as_bytes()),
         None => return Err(invalid("config.custom.code", "needs a name or a matrix")),
     };
-    codes.inline(file).map_err(|error| match error {
-        CodeError::TooLarge { what: "bits" | "checks", .. } => {
+    codes.inline(file).map_err(|error| match error.limit() {
+        Some(Limit::Bits | Limit::Checks) => {
             too_large(field, format_args!("{error} (max_code_bits)"))
         }
-        CodeError::TooLarge { what: "ones in the matrix", .. } => {
-            too_large(field, format_args!("{error} (max_code_edges)"))
-        }
-        CodeError::TooLarge { .. } => too_large(field, error),
-        _ => invalid(field, error),
+        Some(Limit::Edges) => too_large(field, format_args!("{error} (max_code_edges)")),
+        Some(_) => too_large(field, error),
+        None => invalid(field, error),
     })
 }
 

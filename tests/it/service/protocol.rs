@@ -88,12 +88,11 @@ async fn every_method_refuses_bad_framing_with_the_specified_status() {
             assert!(code != Code::Internal || !status.details().is_empty());
         }
     }
-    for method in ["DecodeFrame", "GetCapabilities"] {
-        for count in [0, 2] {
-            let status = call(&server, method, &[], &EMPTY_MESSAGE.repeat(count)).await;
-            assert_eq!(status.code(), Code::Unimplemented, "{method}: {status}");
-        }
+    for (method, count) in [("DecodeFrame", 0), ("DecodeFrame", 2), ("GetCapabilities", 2)] {
+        let status = call(&server, method, &[], &EMPTY_MESSAGE.repeat(count)).await;
+        assert_eq!(status.code(), Code::Unimplemented, "{method}: {status}");
     }
+    assert_eq!(call(&server, "GetCapabilities", &[], &[]).await.code(), Code::Ok);
     // Compression is chosen message by message.
     assert_eq!(call(&server, "GetCapabilities", &[gzip], EMPTY_MESSAGE).await.code(), Code::Ok);
     let stray = call(&server, "v2/GetCapabilities", &[], EMPTY_MESSAGE).await;

@@ -92,7 +92,7 @@ async fn every_method_refuses_bad_framing_with_the_specified_status() {
         let status = call(&server, method, &[], &EMPTY_MESSAGE.repeat(count)).await;
         assert_eq!(status.code(), Code::Unimplemented, "{method}: {status}");
     }
-    assert_eq!(call(&server, "GetCapabilities", &[], &[]).await.code(), Code::Ok);
+    assert_eq!(call(&server, "GetCapabilities", &[], "").await.code(), Code::Ok);
     // Compression is chosen message by message.
     assert_eq!(call(&server, "GetCapabilities", &[gzip], EMPTY_MESSAGE).await.code(), Code::Ok);
     let stray = call(&server, "v2/GetCapabilities", &[], EMPTY_MESSAGE).await;

@@ -18,7 +18,9 @@
 //! # }
 //! ```
 
+mod live;
 mod responses;
+mod retry;
 mod spread;
 mod status;
 
@@ -29,6 +31,7 @@ pub use crate::proto::token::{Token, TokenError};
 pub(crate) use crate::proto::transport::root_cause;
 use crate::proto::transport::{CONNECTION_WINDOW_BYTES, HTTP2_FRAME_BYTES, STREAM_WINDOW_BYTES};
 pub use responses::Responses;
+pub(crate) use status::may_pass;
 use status::unavailable_if_broken;
 pub use tonic::Status;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};

@@ -4,33 +4,30 @@
 //! can send it anywhere, and it can be sent again.
 
 use std::num::NonZeroUsize;
-use std::time::Duration;
+use std::sync::Arc;
 use std::{io, thread};
 
 use futures_util::{Stream, StreamExt, stream};
 use num_complex::Complex32;
 use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
 use super::Client;
-use super::status::may_pass;
-use crate::pipeline::{Acquirer, Assembler, Event, Framing};
+use super::live::LiveCalls;
+use super::retry::with_retries;
+use crate::pipeline::schedule::QUEUED_EVENTS;
+use crate::pipeline::{self, Acquirer, Assembler, Event, Framing};
 use crate::proto::decode_response::Kind;
 use crate::proto::{Config, DecodeResponse, Frame, FrameResult, Samples, config::Format};
 
-/// Long enough for a balancer to notice a dead server, or for a lone server to restart.
-const PATIENCE: Duration = Duration::from_secs(15);
-const FIRST_PAUSE: Duration = Duration::from_millis(10);
-const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 /// Frames that are acquired ahead of the calls.
 const QUEUE: usize = 2;
 
 impl Client {
     /// Receives `input` with each frame as a call of its own, `in_flight` at a time, and gives the
     /// answers that one [`decode`](Self::decode) call would. A call that may yet succeed is tried
-    /// again for 15 s.
+    /// again for 15 s, or in live mode until its frame is late.
     ///
     /// If reading `input` fails, the error has the code `DataLoss`.
     pub async fn spread(
@@ -47,9 +44,13 @@ impl Client {
         let framing = frame_symbols.map_or(pipeline.framing(), Framing::Blocks);
 
         let frames = acquire(pipeline.acquirer_for(framing), input.into_iter())?;
-        let client = self.clone();
-        let calls = frames.map(move |event| client.clone().decode_event(config.clone(), event));
-        Ok(assemble(pipeline.assembler(), calls.buffered(in_flight.get())))
+        let live = match config.live {
+            true => Some(LiveCalls::new(self, config.clone(), &pipeline, in_flight.get()).await?),
+            false => None,
+        };
+        let (client, ahead) = (self.clone(), if config.live { QUEUED_EVENTS } else { 0 });
+        let decode = move |event| client.clone().decode_event(config.clone(), live.clone(), event);
+        Ok(assemble(pipeline.assembler(), frames.map(decode).buffered(in_flight.get().max(ahead))))
     }
 
     /// Has the server validate `config`. For custom frames it also gives their length, which only
@@ -79,15 +80,23 @@ impl Client {
     async fn decode_event(
         self,
         config: Config,
-        event: io::Result<Event<Frame>>,
+        live: Option<Arc<LiveCalls>>,
+        event: io::Result<Event<pipeline::Frame>>,
     ) -> Result<Event<FrameResult>, Status> {
         let event = event.map_err(|error| Status::data_loss(error.to_string()))?;
         let frame = match event.into_frame() {
             Ok(frame) => frame,
             Err(other) => return Ok(other),
         };
-        let result = with_retries(|| self.decode_frame(config.clone(), frame.clone())).await?;
-        if frame.sync.is_some() && result.sync.is_none() {
+        let is_synchronised = frame.sync.is_some();
+        let result = match live {
+            Some(live) => live.decode(frame).await?,
+            None => {
+                let frame = Frame::from(frame);
+                with_retries(|| self.decode_frame(config.clone(), frame.clone())).await?
+            }
+        };
+        if is_synchronised && result.sync.is_none() {
             let reason = "the server is too old to take this client's frames: upgrade it first";
             return Err(Status::failed_precondition(reason));
         }
@@ -99,10 +108,10 @@ impl Client {
 fn acquire(
     acquirer: Acquirer,
     input: impl Iterator<Item = io::Result<Vec<Complex32>>> + Send + 'static,
-) -> io::Result<ReceiverStream<io::Result<Event<Frame>>>> {
+) -> io::Result<ReceiverStream<io::Result<Event<pipeline::Frame>>>> {
     let (sender, events) = mpsc::channel(QUEUE);
     let work = move || {
-        let mut events = acquirer.events(input).map(|event| Ok(event?.map(Frame::from)));
+        let mut events = acquirer.events(input);
         let all = std::panic::AssertUnwindSafe(|| events.all(|e| sender.blocking_send(e).is_ok()));
         if std::panic::catch_unwind(all).is_err() {
             sender.blocking_send(Err(io::Error::other("a fault in the synchroniser"))).ok();
@@ -139,23 +148,5 @@ fn answer(assembler: &mut Assembler, event: Event<FrameResult>) -> Option<Decode
             Some(DecodeResponse { kind, ..DecodeResponse::new(output, false) })
         }
         Err(other) => Some(DecodeResponse::new(assembler.push(other)?, false)),
-    }
-}
-
-async fn with_retries<T, F>(call: impl Fn() -> F) -> Result<T, Status>
-where
-    F: Future<Output = Result<T, Status>>,
-{
-    let (mut pause, mut first_failure) = (FIRST_PAUSE, None);
-    loop {
-        let status = match call().await {
-            Err(status) if may_pass(&status) => status,
-            outcome => return outcome,
-        };
-        if first_failure.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
-            return Err(status);
-        }
-        sleep(pause).await;
-        pause = LONGEST_PAUSE.min(2 * pause);
     }
 }

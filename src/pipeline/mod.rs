@@ -25,7 +25,7 @@
 //! ```
 //!
 //! The same samples and settings give the same outputs, however the samples are chunked and
-//! wherever the frames are decoded. Only deadlines and reports of progress depend on time.
+//! wherever the frames are decoded. Only deadlines, live mode and reports of progress depend on time.
 
 mod acquire;
 mod assemble;
@@ -33,6 +33,7 @@ mod carrier;
 mod decode;
 mod diagnosis;
 mod frame;
+pub(crate) mod pending;
 pub(crate) mod pool;
 mod report;
 mod run;
@@ -41,6 +42,7 @@ mod settings;
 mod summary;
 #[cfg(test)]
 mod tests;
+pub(crate) mod triage;
 
 pub use acquire::Acquirer;
 pub(crate) use acquire::Framing;

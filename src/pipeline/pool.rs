@@ -142,16 +142,20 @@ impl<S> Lane<S> {
         job: impl FnOnce(&mut S, &dyn Fn() -> bool) -> T + Send + 'static,
     ) -> oneshot::Receiver<T> {
         let (sender, answer) = oneshot::channel();
-        let job: Job<S> = Box::new(move |scratch| {
+        self.spawn(turn, move |scratch| {
             if !sender.is_closed() {
                 let value = job(scratch, &|| sender.is_closed());
                 sender.send(value).ok();
             }
         });
-        let mut state = lock(&self.shared.state);
-        state.push(self.id, turn, job);
-        self.shared.call_help(state);
         answer
+    }
+
+    /// Queues a job that gives its own answers.
+    pub fn spawn(&self, turn: Turn, job: impl FnOnce(&mut S) + Send + 'static) {
+        let mut state = lock(&self.shared.state);
+        state.push(self.id, turn, Box::new(job));
+        self.shared.call_help(state);
     }
 }
 

@@ -7,13 +7,13 @@ use std::time::Instant;
 use std::{io, panic};
 
 use num_complex::Complex32;
-use oneshot::RecvTimeoutError;
 
 use super::assemble::{Assembler, Output};
 use super::frame::{Event, Frame, Label};
-use super::pool::{self, Lane, Pool, Turn};
+use super::pending::{Miss, Pending};
+use super::pool::{self, Lane, Pool};
 use super::report::FrameReport;
-use super::schedule::{self, QUEUED_EVENTS, Schedule, Wait};
+use super::schedule::{Admission, QUEUED_EVENTS, Schedule, Work};
 use super::settings::Pipeline;
 use crate::receiver::Receiver;
 
@@ -21,7 +21,7 @@ use crate::receiver::Receiver;
 ///
 /// The last output has the summary. If reading the input failed, that error follows it.
 pub struct Run {
-    events: mpsc::Receiver<Event<Pending>>,
+    events: mpsc::Receiver<Event<Started>>,
     /// Gives a place in the window back.
     freed: mpsc::Sender<()>,
     assembler: Option<Assembler>,
@@ -30,18 +30,30 @@ pub struct Run {
     _pool: Pool<Receiver>,
 }
 
-/// A frame whose report is yet to be taken.
-enum Pending {
-    Shed(Label),
-    Decoding { label: Label, due: Option<Instant>, report: oneshot::Receiver<FrameReport> },
+/// A frame whose report is yet to be taken, or one that was shed.
+type Started = Result<Pending, Label>;
+
+impl Work<Receiver> for Frame {
+    fn label(&self) -> Label {
+        self.label()
+    }
+
+    fn decode(
+        &self,
+        pipeline: &Pipeline,
+        receiver: &mut Receiver,
+        stop: &dyn Fn() -> bool,
+    ) -> FrameReport {
+        pipeline.decode_until(receiver, self.label(), &self.symbols, stop)
+    }
 }
 
 /// Gives frames to the pool, no faster than their reports are taken.
 struct Feeder {
     pipeline: Pipeline,
     lane: Lane<Receiver>,
-    schedule: Schedule,
-    free: usize,
+    schedule: Schedule<Receiver>,
+    under_way: usize,
     freed: mpsc::Receiver<()>,
 }
 
@@ -56,11 +68,11 @@ impl Pipeline {
         workers: Option<NonZeroUsize>,
     ) -> io::Result<Run> {
         let workers = pool::workers(workers);
-        let (pool, schedule) = (Pool::start(workers)?, Schedule::new(workers));
+        let (pool, schedule) = (Pool::start(workers)?, Schedule::new(workers, f64::INFINITY));
         let ((sender, events), (freed, places)) =
             (mpsc::sync_channel(QUEUED_EVENTS), mpsc::channel());
-        let (pipeline, lane, free) = (self.clone(), pool.lane(), schedule.window);
-        let mut feeder = Feeder { pipeline, lane, schedule, free, freed: places };
+        let (pipeline, lane) = (self.clone(), pool.lane());
+        let mut feeder = Feeder { pipeline, lane, schedule, under_way: 0, freed: places };
         let input = input.into_iter();
         let feed = move || (feeder.feed(input, sender), feeder);
         let feeder = Some(thread::Builder::new().name("acquirer".into()).spawn(feed)?);
@@ -72,7 +84,7 @@ impl Feeder {
     fn feed(
         &mut self,
         input: impl Iterator<Item = io::Result<Vec<Complex32>>>,
-        events: SyncSender<Event<Pending>>,
+        events: SyncSender<Event<Started>>,
     ) -> io::Result<()> {
         for event in self.pipeline.acquirer().events(input) {
             if events.send(event?.map(|frame| self.start(frame))).is_err() {
@@ -82,53 +94,45 @@ impl Feeder {
         Ok(())
     }
 
-    fn start(&mut self, frame: Frame) -> Pending {
-        let (label, arrived) = (frame.label(), Instant::now());
+    fn start(&mut self, frame: Frame) -> Started {
+        let arrived = Instant::now();
         if !self.take_place() {
-            return Pending::Shed(label);
+            return Err(frame.label());
         }
-        let allowance = self.schedule.allow(label, arrived, self.pipeline.settings().deadline);
-        let (due, pipeline) = (allowance.due(), self.pipeline.clone());
-        let report = self.lane.run(Turn::Last, move |receiver, is_abandoned| {
-            allowance.spend(f64::INFINITY, is_abandoned, |stop| {
-                pipeline.decode_until(receiver, label, &frame.symbols, stop)
-            })
-        });
-        Pending::Decoding { label, due, report }
+        Ok(self.schedule.submit(&self.lane, &self.pipeline, frame, arrived))
     }
 
     fn take_place(&mut self) -> bool {
-        self.free += self.freed.try_iter().count();
-        let wait = self.schedule.wait(self.free, self.pipeline.settings().deadline);
-        if self.free > 0 {
-            self.free -= 1;
-            return true;
-        }
-        match wait {
-            Wait::ForEver => self.freed.recv().is_ok(),
-            Wait::Until(give_up) => {
-                self.freed.recv_timeout(give_up.saturating_duration_since(Instant::now())).is_ok()
+        loop {
+            self.under_way -= self.freed.try_iter().count();
+            let is_freed = match self.schedule.admit(self.pipeline.settings(), self.under_way) {
+                Admission::Now => break,
+                Admission::Shed => false,
+                Admission::Wait(None) => self.freed.recv().is_ok(),
+                Admission::Wait(Some(until)) => {
+                    self.freed.recv_timeout(until.saturating_duration_since(Instant::now())).is_ok()
+                }
+            };
+            if !is_freed {
+                return false;
             }
-            Wait::Never => false,
+            self.under_way -= 1;
         }
+        self.under_way += 1;
+        true
     }
 }
 
 impl Run {
-    fn report(&self, pending: Pending) -> FrameReport {
-        let (label, due, report) = match pending {
-            Pending::Shed(label) => return schedule::shed(label),
-            Pending::Decoding { label, due, report } => (label, due, report),
-        };
-        let report = match due {
-            Some(due) => report.recv_deadline(due),
-            None => report.recv().map_err(|_| RecvTimeoutError::Disconnected),
-        };
-        self.freed.send(()).ok();
-        report.unwrap_or_else(|error| match error {
-            RecvTimeoutError::Timeout => schedule::past_deadline(label),
-            RecvTimeoutError::Disconnected => schedule::faulted(label),
-        })
+    fn report(&self, frame: Started) -> FrameReport {
+        frame.map_or_else(
+            |label| Miss::Shed.report(label),
+            |pending| {
+                let report = pending.wait();
+                self.freed.send(()).ok();
+                report
+            },
+        )
     }
 }
 
@@ -137,7 +141,7 @@ impl Iterator for Run {
 
     fn next(&mut self) -> Option<Self::Item> {
         while let Ok(event) = self.events.recv() {
-            let event = event.map(|pending| self.report(pending));
+            let event = event.map(|frame| self.report(frame));
             if let Some(output) = self.assembler.as_mut()?.push(event) {
                 return Some(Ok(output));
             }

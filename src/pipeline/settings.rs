@@ -7,7 +7,7 @@ use fearless_simd::Level;
 
 use crate::dvbs2::PlScrambler;
 use crate::frontend::{Sampling, SamplingError};
-use crate::receiver::{FrameFormat, OptionError, Options};
+use crate::receiver::{Detector, Effort, FrameFormat, OptionError, Options};
 use crate::simd;
 
 /// How to receive a signal. The default is DVB-S2, with everything estimated.
@@ -32,6 +32,9 @@ pub struct Settings {
     pub progress: bool,
     /// For a live source: a frame that is not done this long after it arrived is late.
     pub deadline: Option<Duration>,
+    /// For a source that cannot wait. Every frame gets the cheap attempt, harder steps run only
+    /// in time that is to spare, and frames are shed if even the cheap attempts cannot keep up.
+    pub live: bool,
 }
 
 /// A kind of frame.
@@ -99,6 +102,7 @@ pub(super) struct Checked {
     pub settings: Settings,
     pub level: Level,
     pub format: Format,
+    cheap: Option<Pipeline>,
 }
 
 /// A [`Waveform`], ready for use.
@@ -130,7 +134,18 @@ impl Pipeline {
             SamplingError::SamplesPerSymbol(_) => SettingsError::new("samples_per_symbol", error),
             SamplingError::Rolloff(_) => SettingsError::new("rolloff", error),
         })?;
-        Ok(Self(Arc::new(Checked { settings, level, format })))
+        let Options { detector, effort, .. } = settings.receiver;
+        let has_harder_steps = detector == Detector::Auto && effort > Effort::Quick;
+        let cheap = (settings.live && has_harder_steps).then(|| {
+            let receiver = Options { effort: Effort::Quick, ..settings.receiver.clone() };
+            Self::at_level(level, Settings { receiver, ..settings.clone() })
+        });
+        Ok(Self(Arc::new(Checked { settings, level, format, cheap: cheap.transpose()? })))
+    }
+
+    /// For live mode's first attempt, if that is any cheaper than the full effort.
+    pub(crate) fn cheap(&self) -> Option<&Self> {
+        self.0.cheap.as_ref()
     }
 
     /// The settings, as they were given.

@@ -175,13 +175,7 @@ fn bbheader(header: BbHeader) -> proto::BbHeader {
 }
 
 fn summary(summary: pipeline::Summary) -> Summary {
-    let counts = &summary.counts;
-    Summary {
-        frames: counts.frames(),
-        decoded_frames: counts.of(pipeline::Outcome::Decoded),
-        uncoded_frames: counts.of(pipeline::Outcome::Uncoded),
-        dummy_frames: counts.of(pipeline::Outcome::Dummy),
-        failed_frames: counts.failed(),
+    let mut message = Summary {
         likely_cause: to_wire(&CAUSES, summary.likely_cause),
         diagnosis: summary.diagnosis,
         sync: summary.sync.map(|sync| proto::SyncSummary {
@@ -198,5 +192,18 @@ fn summary(summary: pipeline::Summary) -> Summary {
             broken_packets: stream.broken_packets,
             stream_ids: stream.stream_ids.into_iter().map(u32::from).collect(),
         }),
+        ..Summary::default()
+    };
+    message.set_counts(&summary.counts);
+    message
+}
+
+impl Summary {
+    pub(crate) fn set_counts(&mut self, counts: &pipeline::Counts) {
+        self.frames = counts.frames();
+        self.decoded_frames = counts.of(pipeline::Outcome::Decoded);
+        self.uncoded_frames = counts.of(pipeline::Outcome::Uncoded);
+        self.dummy_frames = counts.of(pipeline::Outcome::Dummy);
+        self.failed_frames = counts.failed();
     }
 }

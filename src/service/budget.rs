@@ -181,6 +181,15 @@ impl Reservation {
         self.try_set(bytes.min(self.bytes), 0);
     }
 
+    /// Moves `bytes` of a frame's reservation into one of their own.
+    pub fn split_off(&mut self, bytes: usize) -> Self {
+        let mut part = self.account.reservation();
+        part.bytes = bytes.min(self.bytes);
+        self.bytes -= part.bytes;
+        part.hold_frame();
+        part
+    }
+
     /// Marks this as a frame's reservation, which the call frees without the help of any other.
     pub fn hold_frame(&mut self) {
         lock(&self.account.held).frames += usize::from(!self.is_frame);

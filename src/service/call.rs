@@ -1,21 +1,19 @@
 //! What `Decode` and `DecodeFrame` have in common: a configuration, and frames for the pool.
 
 use std::sync::Arc;
-use std::time::Instant;
 
-use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{sleep_until, timeout};
 use tonic::Status;
 
-use super::budget::{Account, Reservation, Reserved};
+use super::budget::{Account, Reserved};
 use super::context::Context;
-use super::frame::{Admitted, Scratch};
+use super::frame::Scratch;
 use super::refusal;
 use super::settings::duration;
 use super::setup::Setup;
+use crate::pipeline::FrameReport;
+use crate::pipeline::pending::{Answer, Miss, Pending};
 use crate::pipeline::pool::{Lane, Turn};
-use crate::pipeline::schedule::{self, Allowance};
-use crate::pipeline::{self, FrameReport, Label};
 use crate::proto::{self, FrameResult, Outcome};
 
 /// An admitted call. Dropping it cancels its work.
@@ -25,19 +23,6 @@ pub(super) struct Call {
     pub context: Arc<Context>,
     pub account: Arc<Account>,
     pub lane: Lane<Scratch>,
-}
-
-/// What a frame holds until its result is sent.
-pub(super) struct Claim {
-    pub reservation: Reservation,
-    pub _place: Option<OwnedSemaphorePermit>,
-}
-
-/// A frame in the pool. Dropping this stops the work on it.
-pub(super) struct Pending {
-    label: Label,
-    due: Option<Instant>,
-    answer: oneshot::Receiver<(FrameReport, Claim)>,
 }
 
 impl Call {
@@ -80,44 +65,28 @@ impl Call {
         answer.unwrap_or_else(|_| Err(refusal::fault("reading the configuration")))
     }
 
-    pub fn submit(
-        &self,
-        frame: Admitted,
-        setup: Arc<Reserved<Setup>>,
-        allowance: Allowance,
-        mut claim: Claim,
-    ) -> Pending {
-        claim.reservation.hold_frame();
-        let (label, due) = (frame.label, allowance.due());
-        let max_seconds = self.context.limits.max_frame_seconds;
-        let answer = self.lane.run(Turn::Last, move |scratch, is_abandoned| {
-            #[cfg(test)]
-            super::tests::before_frame(label.id);
-            let decode = |stop: &dyn Fn() -> bool| frame.decode(&setup.pipeline, scratch, stop);
-            let report = allowance.spend(max_seconds, is_abandoned, decode);
-            claim.reservation.shrink_to(setup.answer_bytes(label.samples));
-            (report, claim)
-        });
-        Pending { label, due, answer }
-    }
-
-    /// The frame's report, however things went, and its reservation if it still has one.
-    pub async fn report(&self, pending: Pending) -> (FrameReport, Option<Reservation>) {
-        let Pending { label, due, answer } = pending;
-        let passed = async {
-            sleep_until(due?.into()).await;
-            Some(())
-        };
-        tokio::select! {
-            biased;
-            answer = answer => match answer {
-                Ok((report, claim)) => (report, Some(claim.reservation)),
-                Err(_) => (schedule::faulted(label), None),
-            },
-            Some(()) = passed => (schedule::past_deadline(label), None),
-            () = self.context.out_of_time.cancelled() => {
-                (label.report(pipeline::Outcome::Late, "the server shut down"), None)
-            }
+    /// The frame's report, however things went.
+    pub async fn report(&self, mut pending: Pending) -> FrameReport {
+        loop {
+            let Pending { answer, due, fallback } = pending;
+            let passed = async {
+                sleep_until(due?.into()).await;
+                Some(())
+            };
+            let miss = tokio::select! {
+                biased;
+                answer = answer => match answer {
+                    Ok(Answer::Final(report)) => return *report,
+                    Ok(Answer::Provisional(retry)) => {
+                        pending = *retry;
+                        continue;
+                    }
+                    Err(_) => Miss::Fault,
+                },
+                Some(()) = passed => Miss::Deadline,
+                () = self.context.out_of_time.cancelled() => Miss::Shutdown,
+            };
+            return fallback.report(miss);
         }
     }
 

@@ -11,6 +11,7 @@ use super::metrics::Metrics;
 use super::settings::{Limits, Settings, Timeouts};
 use super::start_error::StartError;
 use crate::pipeline::pool::{self, Pool};
+use crate::pipeline::schedule::Schedule;
 use crate::proto::token::Token;
 
 pub(super) struct Context {
@@ -20,6 +21,8 @@ pub(super) struct Context {
     pub workers: usize,
     pub codes: CodeStore,
     pub pool: Pool<Scratch>,
+    /// One for all unary calls, so that each knows how long frames have been taking.
+    pub unary_schedule: Schedule<Scratch>,
     pub budget: Arc<Budget>,
     pub metrics: Metrics,
     /// Shutdown has begun, so no more requests are read.
@@ -42,6 +45,7 @@ impl Context {
             workers,
             codes,
             pool: Pool::start(workers).map_err(StartError::Workers)?,
+            unary_schedule: Schedule::new(workers, settings.limits.max_frame_seconds),
             budget: Budget::new(settings.limits),
             metrics: Metrics::new(),
             draining: CancellationToken::new(),

@@ -1,7 +1,13 @@
 //! One frame's way through a worker.
 
-use num_complex::Complex32;
+use std::sync::Arc;
 
+use num_complex::Complex32;
+use tonic::Status;
+
+use super::budget::{Reservation, Reserved};
+use super::setup::Setup;
+use crate::pipeline::schedule::Work;
 use crate::pipeline::{Frame, FrameReport, Label, Outcome, Pipeline};
 use crate::proto::{self, RawSamples};
 use crate::receiver::Receiver;
@@ -33,7 +39,7 @@ impl Admitted {
         Ok(Self { label, symbols: Symbols::Sent(samples) })
     }
 
-    pub fn memory_bytes(&self) -> usize {
+    fn memory_bytes(&self) -> usize {
         match &self.symbols {
             Symbols::Sent(samples) => samples.bytes.len(),
             Symbols::Acquired(symbols) => size_of_val(&symbols[..]),
@@ -51,6 +57,53 @@ impl Admitted {
             Symbols::Acquired(symbols) => symbols,
         };
         pipeline.decode_until(&mut scratch.receiver, self.label, symbols, stop)
+    }
+}
+
+/// A frame that has its memory, and keeps its configuration's.
+pub(super) struct Afforded {
+    frame: Admitted,
+    _setup: Arc<Reserved<Setup>>,
+    _samples: Reservation,
+}
+
+impl Admitted {
+    /// Makes `reservation` fit the frame's answer, and gives the frame one for its samples and
+    /// `extra_bytes`.
+    pub async fn afford(
+        self,
+        setup: &Arc<Reserved<Setup>>,
+        reservation: &mut Reservation,
+        extra_bytes: usize,
+    ) -> Result<Afforded, Status> {
+        let answer_bytes = setup.answer_bytes(self.label.samples);
+        // A retry makes its report while the cheap attempt's still stands.
+        let retry_bytes = setup.pipeline.cheap().map_or(0, |_| answer_bytes);
+        let frame_bytes = self.memory_bytes() + retry_bytes + extra_bytes;
+        reservation.resize(frame_bytes + answer_bytes).await?;
+        reservation.hold_frame();
+        Ok(Afforded {
+            frame: self,
+            _setup: Arc::clone(setup),
+            _samples: reservation.split_off(frame_bytes),
+        })
+    }
+}
+
+impl Work<Scratch> for Afforded {
+    fn label(&self) -> Label {
+        self.frame.label
+    }
+
+    fn decode(
+        &self,
+        pipeline: &Pipeline,
+        scratch: &mut Scratch,
+        stop: &dyn Fn() -> bool,
+    ) -> FrameReport {
+        #[cfg(test)]
+        super::tests::before_frame(self.frame.label.id);
+        self.frame.decode(pipeline, scratch, stop)
     }
 }
 

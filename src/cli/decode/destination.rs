@@ -1,37 +1,84 @@
-//! Where an output goes: a file that is none of the inputs, or standard output.
+//! Where an output goes: a file that is none of the inputs, standard output, or a UDP port.
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
+use std::num::NonZeroU16;
 use std::path::Path;
+use std::time::Duration;
 
 use same_file::Handle;
 
 use super::stop::Stop;
+use super::udp::UdpOutput;
 use crate::cli::Failure;
+
+const UDP: &str = "udp://";
 
 /// An open output. Nothing is buffered, so a player downstream gets each frame at once.
 pub(super) struct Destination {
     name: String,
-    writer: Box<dyn Write>,
+    writer: Writer,
+}
+
+enum Writer {
+    Stream(Box<dyn Write + Send>),
+    Udp(UdpOutput),
 }
 
 impl Destination {
     pub(super) fn create(path: &Path) -> Result<Self, Failure> {
         if path == "-" {
-            return Ok(Self { name: "standard output".into(), writer: Box::new(io::stdout()) });
+            let writer = Writer::Stream(Box::new(io::stdout()));
+            return Ok(Self { name: "standard output".into(), writer });
         }
         let name = path.display().to_string();
         let file = File::create(path).map_err(|error| Failure::Work(format!("{name}: {error}")))?;
-        Ok(Self { name, writer: Box::new(file) })
+        Ok(Self { name, writer: Writer::Stream(Box::new(file)) })
+    }
+
+    /// The same for an output that may be `udp://HOST:PORT`, as in [`UdpOutput::open`].
+    pub(super) fn create_or_send(
+        path: &Path,
+        datagram_bytes: Option<usize>,
+        is_pipe: bool,
+    ) -> Result<Self, Failure> {
+        let Some(address) = udp_address(path) else { return Self::create(path) };
+        let name = path.display().to_string();
+        let output = UdpOutput::open(address, datagram_bytes, is_pipe);
+        let output = output.map_err(|error| Failure::Work(format!("{name}: {error}")))?;
+        Ok(Self { name, writer: Writer::Udp(output) })
+    }
+
+    /// Says that this much more of the signal has gone by.
+    pub(super) fn advance(&mut self, duration: Duration) {
+        if let Writer::Udp(output) = &mut self.writer {
+            output.advance(duration);
+        }
     }
 
     pub(super) fn write(&mut self, bytes: &[u8]) -> Result<(), Stop> {
-        let written = self.writer.write_all(bytes).and_then(|()| self.writer.flush());
-        written.map_err(|error| match error.kind() {
+        let written = match &mut self.writer {
+            Writer::Stream(writer) => writer.write_all(bytes).and_then(|()| writer.flush()),
+            Writer::Udp(output) => output.write(bytes),
+        };
+        written.map_err(|error| self.stop(&error))
+    }
+
+    pub(super) fn finish(&mut self) -> Result<(), Stop> {
+        let Writer::Udp(output) = &mut self.writer else { return Ok(()) };
+        output.finish().map_err(|error| self.stop(&error))
+    }
+
+    fn stop(&self, error: &io::Error) -> Stop {
+        match error.kind() {
             io::ErrorKind::BrokenPipe => Stop::PipeClosed,
             _ => Stop::Failed(Failure::Work(format!("{}: {error}", self.name))),
-        })
+        }
     }
+}
+
+fn udp_address(path: &Path) -> Option<&str> {
+    path.to_str()?.strip_prefix(UDP)
 }
 
 /// Refuses outputs, given with their flags, that would destroy an input or mix with each other.
@@ -40,6 +87,15 @@ pub(super) fn check(outputs: &[(&str, &Path)], inputs: &[&Path]) -> Result<(), F
         inputs.iter().filter_map(|path| regular_file(path, Handle::stdin)).collect();
     for (index, &(flag, path)) in outputs.iter().enumerate() {
         let refuse = |why: &str| Err(Failure::Usage(format!("{flag} {}: {why}", path.display())));
+        if let Some(address) = udp_address(path) {
+            let port =
+                address.rsplit_once(':').and_then(|(_, port)| port.parse::<NonZeroU16>().ok());
+            if !["--ts", "--bbframes"].contains(&flag) {
+                return refuse("only --ts and --bbframes can be sent over UDP");
+            } else if port.is_none() || address.starts_with(['@', ':']) {
+                return refuse("give the player's address, such as udp://127.0.0.1:1234");
+            }
+        }
         if regular_file(path, Handle::stdout).is_some_and(|file| inputs.contains(&file)) {
             return refuse("this is an input, and would be overwritten");
         }
@@ -64,7 +120,7 @@ fn collide(a: &Path, b: &Path) -> bool {
     if let [Some(a), Some(b)] = [a, b].map(|path| regular_file(path, Handle::stdout)) {
         return a == b;
     }
-    if a == "-" || b == "-" {
+    if [a, b].iter().any(|path| *path == "-" || udp_address(path).is_some()) {
         return a == b;
     }
     let place = |path: &Path| {

@@ -9,6 +9,7 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 
+use super::pace::Liveness;
 use super::stop::Stop;
 use crate::cli::Failure;
 use crate::proto::{self, Samples};
@@ -19,8 +20,9 @@ use crate::samples::SampleFormat;
 const FILE_CHUNK_BYTES: usize = 256 << 10;
 /// What a pipe holds.
 const PIPE_CHUNK_BYTES: usize = 64 << 10;
-/// Pieces that are read ahead.
-const QUEUE: usize = 2;
+/// Pieces that are read ahead. A radio must not wait while a signal is searched for.
+const FILE_QUEUE: usize = 2;
+const PIPE_QUEUE: usize = 64;
 
 type SampleSource = Box<dyn Iterator<Item = io::Result<Vec<Complex32>>> + Send>;
 
@@ -29,6 +31,7 @@ pub(super) struct Input {
     pub name: String,
     /// The length of a custom frame. Such an input is read a frame at a time.
     pub frame_symbols: Option<usize>,
+    pub liveness: Liveness,
     /// Ends the input early.
     pub interrupt: CancellationToken,
 }
@@ -60,44 +63,49 @@ pub(super) struct Reading {
 }
 
 impl Input {
-    /// The samples, for a pipeline in this process.
-    pub fn samples(self, runtime: &Handle) -> (SampleSource, Reading) {
-        if self.recording.samples().is_some() {
+    /// The samples, for a pipeline in this process, and whether they are live.
+    pub fn samples(self, runtime: &Handle) -> (SampleSource, bool, Reading) {
+        if let (Some(_), Liveness::Known(is_live)) = (self.recording.samples(), self.liveness) {
             let (pieces, reading) = self.pieces(Reader::samples);
-            return (Box::new(pieces.map(Ok)), reading);
+            return (Box::new(pieces.map(|(samples, _)| Ok(samples))), is_live, reading);
         }
         // A pipe can block for ever, and the interrupt must end the input all the same.
-        let (pieces, reading) = self.spawn(Reader::samples);
+        let (pieces, is_live, reading) = runtime.block_on(self.spawn(Reader::samples));
         let (mut pieces, runtime) = (Box::pin(pieces), runtime.clone());
-        (Box::new(iter::from_fn(move || runtime.block_on(pieces.next()).map(Ok))), reading)
+        let next = move || runtime.block_on(pieces.next()).map(|(samples, _)| Ok(samples));
+        (Box::new(iter::from_fn(next)), is_live, reading)
     }
 
-    /// What `next` makes of the recording, read on a thread of its own.
-    pub fn spawn<T: Send + 'static>(
+    /// What `next` makes of the recording, read on a thread of its own, and whether it is live.
+    pub async fn spawn<T: Send + 'static>(
         self,
         next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
-    ) -> (impl Stream<Item = T> + Send + 'static, Reading) {
-        let interrupted = self.interrupt.clone().cancelled_owned();
+    ) -> (impl Stream<Item = (T, u64)> + Send + 'static, bool, Reading) {
+        let (interrupted, liveness) = (self.interrupt.clone().cancelled_owned(), self.liveness);
+        let is_file = self.recording.samples().is_some();
         let (mut pieces, reading) = self.pieces(next);
-        let (sender, queue) = mpsc::channel(QUEUE);
+        let (sender, queue) = mpsc::channel(if is_file { FILE_QUEUE } else { PIPE_QUEUE });
         std::thread::spawn(move || pieces.all(|piece| sender.blocking_send(piece).is_ok()));
-        (ReceiverStream::new(queue).take_until(interrupted), reading)
+        let (is_live, pieces) =
+            liveness.settle(ReceiverStream::new(queue).take_until(interrupted)).await;
+        (pieces, is_live, reading)
     }
 
-    /// The [`Reading`] is complete by the time that the pieces have ended.
+    /// Each with its count of samples. The [`Reading`] is complete once they have ended.
     fn pieces<T>(
         self,
         mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>>,
-    ) -> (impl Iterator<Item = T>, Reading) {
-        let Self { recording, name, frame_symbols, interrupt } = self;
+    ) -> (impl Iterator<Item = (T, u64)>, Reading) {
+        let Self { recording, name, frame_symbols, interrupt, .. } = self;
         let (report, ending) = oneshot::channel();
         let reading = Reading { name, interrupt: interrupt.clone(), ending };
         let reader = Reader { recording, frame_symbols, totals: Totals::default() };
         let mut open = Some((reader, report));
         let pieces = iter::from_fn(move || {
             let (reader, _) = open.as_mut().filter(|_| !interrupt.is_cancelled())?;
+            let before = reader.totals.samples;
             let ending = match next(reader) {
-                Ok(Some(piece)) => return Some(piece),
+                Ok(Some(piece)) => return Some((piece, reader.totals.samples - before)),
                 ending => ending,
             };
             let (reader, report) = open.take()?;

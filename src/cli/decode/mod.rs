@@ -11,10 +11,13 @@ mod input;
 mod interrupt;
 mod json;
 mod outputs;
+mod pace;
+mod reconnect;
 mod settings;
 mod sink;
 mod status;
 mod stop;
+mod udp;
 mod venue;
 
 use std::path::PathBuf;
@@ -62,6 +65,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
         sample_rate,
         samples_per_symbol: settings::samples_per_symbol(&config),
     };
+    let liveness = signal.liveness(&config, &source);
     let runtime = target::runtime()?;
     // The settings are judged before any output file is emptied.
     let venue = runtime.block_on(Venue::open(&args.venue, config))?;
@@ -69,7 +73,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let interrupt = CancellationToken::new();
     interrupt::watch(runtime.handle(), interrupt.clone())?;
     let (name, frame_symbols) = (source.name.clone(), venue.frame_symbols);
-    let input = Input { recording, name, frame_symbols, interrupt };
+    let input = Input { recording, name, frame_symbols, liveness, interrupt };
     let ending = venue.decode(&runtime, input, &mut sink);
     sink.finish(ending)
 }

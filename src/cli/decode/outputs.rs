@@ -2,20 +2,22 @@
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::destination::{self, Destination};
 use super::stop::Stop;
+use super::udp::TS_DATAGRAM_BYTES;
 use crate::cli::Failure;
 use crate::proto::{Floats, FrameResult, Output};
-use crate::report::page;
+use crate::report::{Source, page};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Outputs (- is standard output)")]
 pub(super) struct OutputArgs {
-    /// The descrambled BBFRAMEs that decoded, back to back
+    /// The descrambled BBFRAMEs that decoded, back to back; or udp://HOST:PORT, one a datagram
     #[arg(long, value_name = "OUT")]
     pub bbframes: Option<PathBuf>,
-    /// The MPEG transport stream
+    /// The MPEG transport stream; or udp://HOST:PORT, seven packets a datagram
     #[arg(long, value_name = "OUT")]
     pub ts: Option<PathBuf>,
     /// Which of several transport streams (its ISI) [default: the first seen]
@@ -74,17 +76,42 @@ pub(super) struct Outputs {
     packets: Option<Destination>,
     phase: Option<Destination>,
     precision: Option<Destination>,
+    sample_rate: Option<f64>,
+    /// The sample at which the last frame began.
+    last_frame: Option<u64>,
 }
 
 impl Outputs {
-    pub(super) fn create(args: &OutputArgs) -> Result<Self, Failure> {
+    pub(super) fn create(args: &OutputArgs, source: &Source) -> Result<Self, Failure> {
         let create = |path: &Option<PathBuf>| path.as_deref().map(Destination::create).transpose();
+        let send = |path: &Option<PathBuf>, datagram_bytes| {
+            let open =
+                |path| Destination::create_or_send(path, datagram_bytes, source.samples.is_none());
+            path.as_deref().map(open).transpose()
+        };
         Ok(Self {
-            bits: create(&args.bbframes)?.into_iter().chain(create(&args.bits)?).collect(),
-            packets: create(&args.ts)?,
+            packets: send(&args.ts, Some(TS_DATAGRAM_BYTES))?,
+            bits: send(&args.bbframes, None)?.into_iter().chain(create(&args.bits)?).collect(),
             phase: create(&args.phase)?,
             precision: create(&args.precision)?,
+            sample_rate: source.sample_rate,
+            last_frame: None,
         })
+    }
+
+    /// Waits until every datagram has gone.
+    pub(super) fn finish(&mut self) -> Result<(), Stop> {
+        self.bits.iter_mut().chain(&mut self.packets).try_for_each(Destination::finish)
+    }
+
+    /// Tells the outputs that are paced how far the signal has come.
+    fn advance(&mut self, result: &FrameResult) {
+        let Some(start) = result.sync.map(|sync| sync.sample_offset) else { return };
+        let samples = self.last_frame.replace(start).map(|last| start.saturating_sub(last));
+        let seconds = samples.zip(self.sample_rate).map(|(samples, rate)| samples as f64 / rate);
+        if let Some(duration) = seconds.and_then(|s| Duration::try_from_secs_f64(s.min(1e3)).ok()) {
+            self.bits.iter_mut().chain(&mut self.packets).for_each(|out| out.advance(duration));
+        }
     }
 
     pub(super) fn write_packets(&mut self, packets: &[u8]) -> Result<(), Stop> {
@@ -92,6 +119,7 @@ impl Outputs {
     }
 
     pub(super) fn write_frame(&mut self, result: &FrameResult) -> Result<(), Stop> {
+        self.advance(result);
         if result.fate().delivered() {
             self.bits.iter_mut().try_for_each(|out| out.write(&result.bits))?;
         }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::outputs::OutputArgs;
+use super::pace::Liveness;
 use crate::cli::Failure;
 use crate::cli::connection::read;
 use crate::cli::detector::DetectorArgs;
@@ -12,6 +13,7 @@ use crate::proto::config::Format;
 use crate::proto::custom_format::Payload;
 use crate::proto::{Code, Config, CustomFormat, Dvbs2Format, code};
 use crate::recording::{InputFormat, parse_rate};
+use crate::report::Source;
 
 /// Far more than any configuration. It stops a recording that was named by mistake.
 const MAX_CONFIG_BYTES: u64 = 64 << 20;
@@ -53,7 +55,14 @@ pub(super) struct SignalArgs {
     /// An alist or quasi-cyclic matrix, as the code of the custom frames in --config
     #[arg(long, value_name = "FILE", requires = "config")]
     code: Option<PathBuf>,
-    /// For a live source: give up a frame that is not decoded this long after it arrived
+    /// Spend only spare time on hard frames, so that the source is never held back [default: if a
+    /// pipe's samples come at their own rate]
+    #[arg(long, overrides_with = "no_live")]
+    live: bool,
+    /// Give every frame its full effort, however the samples come
+    #[arg(long)]
+    no_live: bool,
+    /// Give up a frame that is not decoded this long after it arrived
     #[arg(long, value_name = "MS")]
     deadline_ms: Option<f64>,
 }
@@ -159,6 +168,15 @@ fn fill_custom(
 }
 
 impl SignalArgs {
+    pub(super) fn liveness(&self, config: &Config, source: &Source) -> Liveness {
+        match source.sample_rate.filter(|_| source.samples.is_none()) {
+            _ if self.no_live => Liveness::Known(false),
+            _ if self.live || config.live => Liveness::Known(true),
+            Some(rate) => Liveness::IfPaced(rate),
+            None => Liveness::Known(false),
+        }
+    }
+
     /// The files that these flags read.
     pub(super) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.config.iter().chain(&self.code)

@@ -26,6 +26,7 @@ pub(super) struct Sink<'a> {
     tally: Tally,
     summary: Option<Summary>,
     start: Instant,
+    is_live: bool,
 }
 
 impl<'a> Sink<'a> {
@@ -33,19 +34,33 @@ impl<'a> Sink<'a> {
         let page = args.report.as_deref().map(Destination::create).transpose()?;
         Ok(Self {
             source,
-            outputs: Outputs::create(args)?,
+            outputs: Outputs::create(args, source)?,
             json: args.json.then(|| Destination::create(Path::new("-"))).transpose()?,
             report: page.map(|page| (Report::new(source), page)),
             status: Status::new(source),
             tally: Tally::default(),
             summary: None,
             start: Instant::now(),
+            is_live: false,
         })
     }
 
     /// The receiver's last word, once it has come.
     pub(super) fn summary(&self) -> Option<&Summary> {
         self.summary.as_ref()
+    }
+
+    /// Says whether the input turned out to be live.
+    pub(super) fn begin(&mut self, is_live: bool) {
+        self.is_live = is_live;
+    }
+
+    pub(super) fn warn(&self, text: &str) {
+        self.status.print(text);
+    }
+
+    pub(super) fn samples_per_symbol(&self) -> f64 {
+        self.source.samples_per_symbol
     }
 
     pub(super) fn take(&mut self, response: DecodeResponse) -> Result<(), Stop> {
@@ -88,9 +103,11 @@ impl<'a> Sink<'a> {
 
     /// Prints the summary and writes the report, however the run ended.
     pub(super) fn finish(mut self, ending: Result<Totals, Stop>) -> Result<(), Failure> {
+        let ending = ending.and_then(|totals| self.outputs.finish().map(|()| totals));
         self.status.clear();
         let mut facts =
             facts::facts(self.source, &self.tally, self.summary(), self.start.elapsed());
+        facts.extend(self.is_live.then(|| ("live", "effort followed the time to spare".into())));
         facts.extend(ending.iter().flat_map(warnings).map(|text| ("warning", text)));
         if let Err(Stop::PipeClosed) = ending {
             facts.push(("stopped", "the reader of an output closed its pipe".into()));

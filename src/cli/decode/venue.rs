@@ -7,13 +7,14 @@ use futures_util::{StreamExt, stream};
 use tokio::runtime::Runtime;
 
 use super::input::{Input, Reader, Totals};
+use super::reconnect;
 use super::sink::Sink;
 use super::stop::Stop;
 use crate::cli::Failure;
 use crate::cli::connection::ConnectionArgs;
 use crate::cli::target::call_failure;
 use crate::client::{Client, ConnectOptions};
-use crate::pipeline::{Pipeline, Waveform};
+use crate::pipeline::{Pipeline, Settings, Waveform};
 use crate::proto::{Chunk, Config, DecodeRequest, DecodeResponse, Frame};
 use crate::service::Server;
 
@@ -88,21 +89,28 @@ impl Venue {
     pub fn decode(self, runtime: &Runtime, input: Input, sink: &mut Sink) -> Result<Totals, Stop> {
         let totals = match self.way {
             Way::Here(pipeline, workers) => {
-                let (samples, reading) = input.samples(runtime.handle());
+                let (samples, live, reading) = input.samples(runtime.handle());
+                let pipeline = Pipeline::new(Settings { live, ..pipeline.settings().clone() })
+                    .map_err(Failure::from)?;
+                sink.begin(live);
                 for output in pipeline.run(samples, workers).map_err(Failure::from)? {
                     sink.take(DecodeResponse::new(output.map_err(Failure::from)?, false))?;
                 }
                 reading.finish()?
             }
-            Way::Spread(client, config, in_flight) => runtime.block_on(async {
-                let (samples, reading) = input.samples(runtime.handle());
-                let responses = client.spread(config, samples, in_flight).await;
-                let mut responses = pin!(responses.map_err(call_failure)?);
-                while let Some(response) = responses.next().await {
-                    sink.take(response.map_err(call_failure)?)?;
-                }
-                reading.finish()
-            })?,
+            Way::Spread(client, config, in_flight) => {
+                let (samples, live, reading) = input.samples(runtime.handle());
+                sink.begin(live);
+                runtime.block_on(async {
+                    let responses =
+                        client.spread(Config { live, ..config }, samples, in_flight).await;
+                    let mut responses = pin!(responses.map_err(call_failure)?);
+                    while let Some(response) = responses.next().await {
+                        sink.take(response.map_err(call_failure)?)?;
+                    }
+                    reading.finish()
+                })?
+            }
             Way::Stream(client, config) => runtime.block_on(stream(client, config, input, sink))?,
         };
         Ok(totals
@@ -118,14 +126,22 @@ async fn stream(
     sink: &mut Sink<'_>,
 ) -> Result<Option<Totals>, Stop> {
     let (frame_symbols, mut ids) = (input.frame_symbols, 0..);
-    let (requests, reading) = input.spawn(move |reader: &mut Reader| {
-        let samples = reader.for_the_wire()?;
-        Ok(samples.zip(ids.next()).map(|(samples, id)| match frame_symbols {
-            Some(_) => DecodeRequest::from(Frame::new(id, samples)),
-            None => Chunk::new(samples).into(),
-        }))
-    });
-    let requests = stream::iter([config.into()]).chain(requests);
+    let (requests, live, reading) = input
+        .spawn(move |reader: &mut Reader| {
+            let samples = reader.for_the_wire()?;
+            Ok(samples.zip(ids.next()).map(|(samples, id)| match frame_symbols {
+                Some(_) => DecodeRequest::from(Frame::new(id, samples)),
+                None => Chunk::new(samples).into(),
+            }))
+        })
+        .await;
+    let config = Config { live, ..config };
+    sink.begin(live);
+    if live {
+        reconnect::decode(&client, config, requests, sink).await?;
+        return reading.finish();
+    }
+    let requests = stream::iter([config.into()]).chain(requests.map(|(request, _)| request));
     let mut responses = client.decode(requests).await.map_err(call_failure)?;
     while let Some(response) = responses.message().await.map_err(call_failure)? {
         sink.take(response)?;

@@ -6,8 +6,8 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::Args;
-use super::histogram::Histogram;
 use super::stream::Counts;
+use super::times::Times;
 use crate::cli::Failure;
 use crate::cli::words::{count, si};
 
@@ -35,6 +35,8 @@ pub(super) struct Figures {
     compute_ms: Percentiles,
     #[serde(skip)]
     first_reason: Option<String>,
+    #[serde(skip)]
+    failure: Option<Failure>,
 }
 
 #[derive(Serialize)]
@@ -46,7 +48,7 @@ struct Percentiles {
 }
 
 impl Figures {
-    pub(super) fn new(args: &Args, in_flight: u32, counts: &Counts, elapsed: Duration) -> Self {
+    pub(super) fn new(args: &Args, in_flight: u32, counts: Counts, elapsed: Duration) -> Self {
         let seconds = elapsed.as_secs_f64();
         Self {
             modcod: args.signal.modcod.to_string(),
@@ -66,14 +68,17 @@ impl Figures {
             bits_per_second: counts.bits as f64 / seconds,
             latency_ms: Percentiles::of(&counts.latency),
             compute_ms: Percentiles::of(&counts.compute),
-            first_reason: counts.first_reason.clone(),
+            first_reason: counts.first_reason,
+            failure: counts.failure,
         }
     }
 
     /// A frame that says it failed is the channel's doing. One that is wrong is the server's.
-    pub(super) fn verdict(&self) -> Result<(), Failure> {
+    pub(super) fn verdict(self) -> Result<(), Failure> {
         if self.bit_errors > 0 {
             Err(Failure::Work("frames that were reported as decoded have wrong bits".into()))
+        } else if let Some(failure) = self.failure {
+            Err(failure)
         } else if self.decoded_frames == 0 {
             let reason = self.first_reason.as_deref().unwrap_or("no frame was sent in that time");
             Err(Failure::Work(format!("nothing decoded: {reason}")))
@@ -107,7 +112,7 @@ impl fmt::Display for Figures {
 }
 
 impl Percentiles {
-    fn of(times: &Histogram) -> Self {
+    fn of(times: &Times) -> Self {
         let [p50, p90, p99, max] = [0.5, 0.9, 0.99, 1.0].map(|q| 1e3 * times.quantile(q) as f32);
         Self { p50, p90, p99, max }
     }

@@ -1,16 +1,15 @@
 //! `phaserx load`: a server's throughput and latency, with every decoded bit checked.
 
 mod figures;
-mod histogram;
-
 mod stream;
+mod times;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use clap::value_parser;
 use futures_util::future::try_join_all;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::Instant;
 
 use super::Failure;
 use super::detector::DetectorArgs;
@@ -28,8 +27,6 @@ const POOL_FRAMES: u64 = 61;
 /// How far above the standard's ideal figure Es/N0 is by default.
 const MARGIN_DB: f32 = 2.0;
 const MAX_SECONDS: f64 = 86_400.0;
-/// How long the last answers may take.
-const DRAIN: Duration = Duration::from_secs(30);
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -118,13 +115,10 @@ async fn measure(args: &Args) -> Result<Figures, Failure> {
         start,
         duration: args.duration,
     });
-    let streams = clients.into_iter().zip(0..).map(|(client, index)| {
-        let task = tokio::spawn(stream::run(client, plan.clone(), index));
-        async { task.await? }
-    });
-    let stalled = format!("frames were still unanswered {DRAIN:?} after the last was due");
-    let counts = timeout_at(start + args.duration + DRAIN, try_join_all(streams)).await;
-    let counts = counts.map_err(|_| Failure::Work(stalled))??;
-    let counts = counts.into_iter().fold(Counts::default(), Counts::merged);
-    Ok(Figures::new(args, in_flight, &counts, start.elapsed()))
+    let streams = clients
+        .into_iter()
+        .zip(0..)
+        .map(|(c, index)| tokio::spawn(stream::run(c, plan.clone(), index)));
+    let counts = try_join_all(streams).await?.into_iter().fold(Counts::default(), Counts::merged);
+    Ok(Figures::new(args, in_flight, counts, start.elapsed()))
 }

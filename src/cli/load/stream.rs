@@ -4,16 +4,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep_until, timeout_at};
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::histogram::Histogram;
+use super::times::Times;
 use crate::cli::Failure;
 use crate::cli::known::KnownFrame;
 use crate::cli::target::call_failure;
 use crate::client::Client;
 use crate::proto::decode_response::Kind;
 use crate::proto::{Config, DecodeRequest, Frame, FrameResult, Outcome};
+
+/// How long the last answers may take.
+const DRAIN: Duration = Duration::from_secs(30);
 
 /// What every stream does.
 pub(super) struct Plan {
@@ -35,13 +38,16 @@ pub(super) struct Counts {
     /// Of decoded frames.
     pub bits: u64,
     pub wrong_bits: u64,
-    pub latency: Histogram,
-    pub compute: Histogram,
+    pub latency: Times,
+    pub compute: Times,
     /// Why the first frame to fail did.
     pub first_reason: Option<String>,
+    /// Why the first call to end early did.
+    pub failure: Option<Failure>,
 }
 
-pub(super) async fn run(client: Client, plan: Arc<Plan>, index: u32) -> Result<Counts, Failure> {
+/// Gives what was counted even if the call fails.
+pub(super) async fn run(client: Client, plan: Arc<Plan>, index: u32) -> Counts {
     let (requests, queue) = mpsc::channel(1);
     // Each unanswered frame holds a place in this channel, with the time that it was due.
     let (due_times, unanswered) = mpsc::channel(plan.in_flight);
@@ -49,8 +55,14 @@ pub(super) async fn run(client: Client, plan: Arc<Plan>, index: u32) -> Result<C
         send(&plan, index, requests, due_times).await;
         Ok(())
     };
-    let ((), counts) = tokio::try_join!(sending, receive(&client, &plan, queue, unanswered))?;
-    Ok(counts)
+    let mut counts = Counts::default();
+    let both = async {
+        tokio::try_join!(sending, receive(&client, &plan, queue, unanswered, &mut counts))
+    };
+    let stalled = || format!("frames were still unanswered {DRAIN:?} after the last was due");
+    let ending = timeout_at(plan.start + plan.duration + DRAIN, both).await;
+    counts.failure = ending.unwrap_or_else(|_| Err(Failure::Work(stalled()))).err();
+    counts
 }
 
 /// Returns `None` if the call has ended, which the receiving half reports.
@@ -95,9 +107,9 @@ async fn receive(
     plan: &Plan,
     queue: mpsc::Receiver<DecodeRequest>,
     mut unanswered: mpsc::Receiver<Instant>,
-) -> Result<Counts, Failure> {
+    counts: &mut Counts,
+) -> Result<(), Failure> {
     let mut responses = client.decode(ReceiverStream::new(queue)).await.map_err(call_failure)?;
-    let mut counts = Counts::default();
     while let Some(response) = responses.message().await.map_err(call_failure)? {
         let Some(Kind::Result(result)) = response.kind else { continue };
         let Some(due) = unanswered.try_recv().ok().filter(|_| result.id == counts.frames) else {
@@ -108,7 +120,7 @@ async fn receive(
     if !unanswered.is_empty() || !unanswered.is_closed() {
         return Err(Failure::Work("the server ended a call with frames unanswered".into()));
     }
-    Ok(counts)
+    Ok(())
 }
 
 impl Plan {
@@ -142,6 +154,7 @@ impl Counts {
             latency: self.latency.merged(other.latency),
             compute: self.compute.merged(other.compute),
             first_reason: self.first_reason.or(other.first_reason),
+            failure: self.failure.or(other.failure),
         }
     }
 }

@@ -37,6 +37,7 @@ impl Config {
             scatter_symbols: output.scatter_symbols as usize,
             progress: output.progress,
             deadline: self.frame_deadline_ms.map(deadline).transpose()?,
+            live: self.live,
             ..Settings::default()
         };
         match self.format {

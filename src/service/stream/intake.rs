@@ -3,19 +3,20 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::{mpsc, watch};
 use tokio::time::{timeout, timeout_at};
 use tonic::Status;
 
 use super::chunks::Chunks;
-use super::entry::Entry;
+use super::entry::{Entry, Place};
+use crate::pipeline::pending::Miss;
 use crate::pipeline::pool::Turn;
-use crate::pipeline::schedule::{self, Schedule, Wait};
+use crate::pipeline::schedule::{Admission, Schedule};
 use crate::pipeline::{Acquirer, Event, Frame, FrameReport, Loss, Waveform};
 use crate::proto::{self, DecodeRequest, RawSamples, decode_request::Kind};
 use crate::service::at_once;
 use crate::service::budget::{Reservation, Reserved};
-use crate::service::call::{Call, Claim};
+use crate::service::call::Call;
 use crate::service::frame::{Admitted, Scratch};
 use crate::service::refusal::{self, invalid};
 use crate::service::settings::duration;
@@ -29,8 +30,9 @@ pub(super) struct Intake<'a> {
     requests: Requests,
     entries: mpsc::Sender<Entry>,
     setup: Arc<Reserved<Setup>>,
-    schedule: Schedule,
-    places: Arc<Semaphore>,
+    schedule: Schedule<Scratch>,
+    /// Frames whose reports the outlet has yet to take.
+    under_way: watch::Sender<usize>,
     /// Absent while a worker has it, and for good if that worker panicked.
     acquisition: Option<Box<Acquisition>>,
 }
@@ -54,11 +56,11 @@ impl<'a> Intake<'a> {
         };
         let setup = call.configure(*config).await?;
         drop(reservation);
-        let schedule = Schedule::new(call.context.workers);
-        let places = Arc::new(Semaphore::new(schedule.window));
+        let schedule = Schedule::new(call.context.workers, call.context.limits.max_frame_seconds);
+        let under_way = watch::Sender::new(0);
         let acquirer = setup.pipeline.acquirer();
         let acquisition = Some(Box::new(Acquisition { chunks: Chunks::new(), acquirer }));
-        let mut intake = Self { call, requests, entries, setup, schedule, places, acquisition };
+        let mut intake = Self { call, requests, entries, setup, schedule, under_way, acquisition };
         intake.push(Entry::Config(Arc::clone(&intake.setup))).await?;
         let ending = intake.take_requests().await;
         // Whatever ended the call, the samples that were read are answered for.
@@ -154,24 +156,25 @@ impl<'a> Intake<'a> {
         mut reservation: Reservation,
     ) -> Result<(), Status> {
         let Some(place) = self.take_place().await else {
-            return self.push_ready(Event::Frame(schedule::shed(frame.label))).await;
+            return self.push_ready(Event::Frame(Miss::Shed.report(frame.label))).await;
         };
-        let bytes = frame.memory_bytes() + self.setup.answer_bytes(frame.label.samples);
-        reservation.resize(bytes).await?;
-        let deadline = self.setup.pipeline.settings().deadline;
-        let allowance = self.schedule.allow(frame.label, arrived, deadline);
-        let claim = Claim { reservation, _place: Some(place) };
-        let pending = self.call.submit(frame, Arc::clone(&self.setup), allowance, claim);
-        self.push(Entry::Pending(pending)).await
+        let frame = frame.afford(&self.setup, &mut reservation, 0).await?;
+        let pending = self.schedule.submit(&self.call.lane, &self.setup.pipeline, frame, arrived);
+        self.push(Entry::Pending(Box::new(pending), reservation, place)).await
     }
 
-    async fn take_place(&mut self) -> Option<OwnedSemaphorePermit> {
-        let (free, settings) = (self.places.available_permits(), self.setup.pipeline.settings());
-        let place = Arc::clone(&self.places).acquire_owned();
-        match self.schedule.wait(free, settings.deadline) {
-            Wait::ForEver => place.await.ok(),
-            Wait::Until(give_up) => timeout_at(give_up.into(), place).await.ok()?.ok(),
-            Wait::Never => None,
+    async fn take_place(&mut self) -> Option<Place> {
+        let mut changes = self.under_way.subscribe();
+        loop {
+            let under_way = *changes.borrow_and_update();
+            match self.schedule.admit(self.setup.pipeline.settings(), under_way) {
+                Admission::Now => return Some(Place::take(&self.under_way)),
+                Admission::Shed => return None,
+                Admission::Wait(None) => changes.changed().await.ok()?,
+                Admission::Wait(Some(until)) => {
+                    timeout_at(until.into(), changes.changed()).await.ok()?.ok()?
+                }
+            }
         }
     }
 

@@ -61,9 +61,10 @@ impl<'a> Outlet<'a> {
                 self.assembler.reconfigure(&setup.pipeline);
                 self.float_lists = setup.float_lists;
             }
-            Entry::Pending(pending) => {
-                let (report, reservation) = self.wait_for(self.call.report(pending)).await?;
-                self.answer(Event::Frame(report), reservation).await?;
+            Entry::Pending(pending, reservation, place) => {
+                let report = self.wait_for(self.call.report(*pending)).await?;
+                drop(place);
+                self.answer(Event::Frame(report), Some(reservation)).await?;
             }
             Entry::Ready(event) => self.answer(*event, None).await?,
         }

@@ -72,7 +72,9 @@ class Config:
     detector: api.Detector | None = None
     output: api.Output | None = None
     frame_deadline_ms: float | None = None
-    """For live sources: a frame that takes longer is LATE."""
+    """A frame that takes longer is LATE."""
+    live: bool = False
+    """For a source that cannot wait: effort follows the time that is to spare."""
 
 
 def config_message(config: Config | None) -> api.Config:
@@ -85,6 +87,7 @@ def config_message(config: Config | None) -> api.Config:
         detector=config.detector,
         output=config.output,
         frame_deadline_ms=config.frame_deadline_ms,
+        live=config.live,
     )
     match config.format:
         case Dvbs2():

@@ -14,49 +14,49 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17phaserx/v1/config.proto\x12\nphaserx.v1\"\x90\x02\n\x06\x43onfig\x12(\n\x05\x64vbs2\x18\x01 \x01(\x0b\x32\x17.phaserx.v1.Dvbs2FormatH\x00\x12*\n\x06\x63ustom\x18\x02 \x01(\x0b\x32\x18.phaserx.v1.CustomFormatH\x00\x12$\n\x07\x63hannel\x18\x03 \x01(\x0b\x32\x13.phaserx.v1.Channel\x12&\n\x08\x64\x65tector\x18\x04 \x01(\x0b\x32\x14.phaserx.v1.Detector\x12\"\n\x06output\x18\x05 \x01(\x0b\x32\x12.phaserx.v1.Output\x12\x1e\n\x11\x66rame_deadline_ms\x18\x06 \x01(\x01H\x01\x88\x01\x01\x42\x08\n\x06\x66ormatB\x14\n\x12_frame_deadline_ms\"\xb1\x01\n\x0b\x44vbs2Format\x12\x11\n\tgold_code\x18\x01 \x01(\r\x12\x1f\n\x12samples_per_symbol\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07rolloff\x18\x03 \x01(\x02H\x01\x88\x01\x01\x12\x35\n\x10transport_stream\x18\x04 \x01(\x0b\x32\x1b.phaserx.v1.TransportStreamB\x15\n\x13_samples_per_symbolB\n\n\x08_rolloff\"K\n\x0fTransportStream\x12\x16\n\tstream_id\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x12\n\nignore_crc\x18\x02 \x01(\x08\x42\x0c\n\n_stream_id\"\x9a\x02\n\x0c\x43ustomFormat\x12*\n\nmodulation\x18\x01 \x01(\x0b\x32\x16.phaserx.v1.Modulation\x12\x31\n\rpilot_pattern\x18\x02 \x01(\x0b\x32\x18.phaserx.v1.PilotPatternH\x00\x12+\n\npilot_list\x18\x03 \x01(\x0b\x32\x15.phaserx.v1.PilotListH\x00\x12 \n\x04\x63ode\x18\x04 \x01(\x0b\x32\x10.phaserx.v1.CodeH\x01\x12\x19\n\x0funcoded_symbols\x18\x05 \x01(\rH\x01\x12,\n\x0binterleaver\x18\x06 \x01(\x0b\x32\x17.phaserx.v1.InterleaverB\x08\n\x06pilotsB\t\n\x07payload\"*\n\nModulation\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06points\x18\x02 \x03(\x02\"\x83\x01\n\x0cPilotPattern\x12\x18\n\x10preamble_symbols\x18\x01 \x01(\r\x12\x15\n\rblock_symbols\x18\x02 \x01(\r\x12\x17\n\x0fspacing_symbols\x18\x03 \x01(\r\x12\x19\n\x11postamble_symbols\x18\x04 \x01(\r\x12\x0e\n\x06values\x18\x05 \x03(\x02\".\n\tPilotList\x12\x11\n\tpositions\x18\x01 \x03(\x07\x12\x0e\n\x06values\x18\x02 \x03(\x02\"N\n\x04\x43ode\x12\x0e\n\x04name\x18\x01 \x01(\tH\x00\x12\x15\n\x0bmatrix_file\x18\x02 \x01(\x0cH\x00\x12\x15\n\x0bmatrix_text\x18\x03 \x01(\tH\x00\x42\x08\n\x06source\"L\n\x0bInterleaver\x12(\n\x07\x63olumns\x18\x01 \x01(\x0e\x32\x17.phaserx.v1.ColumnOrder\x12\x13\n\x0bpermutation\x18\x02 \x03(\x07\"\xcd\x01\n\x07\x43hannel\x12\x11\n\x04gain\x18\x01 \x01(\x02H\x00\x88\x01\x01\x12\x14\n\x07\x65sn0_db\x18\x02 \x01(\x02H\x01\x88\x01\x01\x12\x1c\n\x0fphase_noise_deg\x18\x03 \x01(\x02H\x02\x88\x01\x01\x12-\n carrier_offset_cycles_per_symbol\x18\x04 \x01(\x02H\x03\x88\x01\x01\x42\x07\n\x05_gainB\n\n\x08_esn0_dbB\x12\n\x10_phase_noise_degB#\n!_carrier_offset_cycles_per_symbol\"\xdd\x03\n\x08\x44\x65tector\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x06\x65\x66\x66ort\x18\x02 \x01(\x0e\x32\x12.phaserx.v1.Effort\x12 \n\x13\x64\x65tector_iterations\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x1f\n\x12\x64\x65\x63oder_iterations\x18\x04 \x01(\rH\x01\x88\x01\x01\x12\x1d\n\x10turbo_iterations\x18\x05 \x01(\rH\x02\x88\x01\x01\x12\x14\n\x07\x64\x61mping\x18\x06 \x01(\x02H\x03\x88\x01\x01\x12-\n\x0c\x62\x65ssel_ratio\x18\x07 \x01(\x0e\x32\x17.phaserx.v1.BesselRatio\x12(\n\trejection\x18\x08 \x01(\x0b\x32\x15.phaserx.v1.Rejection\x12*\n\nprojection\x18\t \x01(\x0e\x32\x16.phaserx.v1.Projection\x12\x1f\n\x12noise_inflation_db\x18\n \x01(\x02H\x04\x88\x01\x01\x12\x11\n\x04\x62ins\x18\x0b \x01(\rH\x05\x88\x01\x01\x42\x16\n\x14_detector_iterationsB\x15\n\x13_decoder_iterationsB\x13\n\x11_turbo_iterationsB\n\n\x08_dampingB\x15\n\x13_noise_inflation_dbB\x07\n\x05_bins\"\x93\x01\n\tRejection\x12\'\n\x04rule\x18\x01 \x01(\x0e\x32\x19.phaserx.v1.RejectionRule\x12-\n\x05\x66irst\x18\x02 \x01(\x0b\x32\x1e.phaserx.v1.RejectionCondition\x12.\n\x06second\x18\x03 \x01(\x0b\x32\x1e.phaserx.v1.RejectionCondition\"6\n\x12RejectionCondition\x12\x11\n\tangle_deg\x18\x01 \x01(\x02\x12\r\n\x05modes\x18\x02 \x01(\r\"\x90\x01\n\x06Output\x12\x12\n\nomit_phase\x18\x01 \x01(\x08\x12\x1c\n\x14phase_stride_symbols\x18\x02 \x01(\r\x12\x14\n\x0cinclude_llrs\x18\x03 \x01(\x08\x12\x17\n\x0fscatter_symbols\x18\x04 \x01(\r\x12\x13\n\x0b\x66loat_lists\x18\x05 \x01(\x08\x12\x10\n\x08progress\x18\x06 \x01(\x08*`\n\x0b\x43olumnOrder\x12\x1c\n\x18\x43OLUMN_ORDER_UNSPECIFIED\x10\x00\x12\x18\n\x14\x43OLUMN_ORDER_FORWARD\x10\x01\x12\x19\n\x15\x43OLUMN_ORDER_REVERSED\x10\x02*U\n\x06\x45\x66\x66ort\x12\x16\n\x12\x45\x46\x46ORT_UNSPECIFIED\x10\x00\x12\x10\n\x0c\x45\x46\x46ORT_QUICK\x10\x01\x12\x10\n\x0c\x45\x46\x46ORT_TURBO\x10\x02\x12\x0f\n\x0b\x45\x46\x46ORT_FULL\x10\x03*\x96\x01\n\x0b\x42\x65sselRatio\x12\x1c\n\x18\x42\x45SSEL_RATIO_UNSPECIFIED\x10\x00\x12\x1c\n\x18\x42\x45SSEL_RATIO_EXPONENTIAL\x10\x01\x12\x1a\n\x16\x42\x45SSEL_RATIO_PIECEWISE\x10\x02\x12\x16\n\x12\x42\x45SSEL_RATIO_EXACT\x10\x03\x12\x17\n\x13\x42\x45SSEL_RATIO_LINEAR\x10\x04*a\n\nProjection\x12\x1a\n\x16PROJECTION_UNSPECIFIED\x10\x00\x12\x17\n\x13PROJECTION_GAUSSIAN\x10\x01\x12\x1e\n\x1aPROJECTION_MOMENT_MATCHING\x10\x02*\x84\x01\n\rRejectionRule\x12\x1e\n\x1aREJECTION_RULE_UNSPECIFIED\x10\x00\x12\x16\n\x12REJECTION_RULE_OFF\x10\x01\x12\x18\n\x14REJECTION_RULE_FIXED\x10\x02\x12!\n\x1dREJECTION_RULE_FOLLOW_DECODER\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17phaserx/v1/config.proto\x12\nphaserx.v1\"\x9e\x02\n\x06\x43onfig\x12(\n\x05\x64vbs2\x18\x01 \x01(\x0b\x32\x17.phaserx.v1.Dvbs2FormatH\x00\x12*\n\x06\x63ustom\x18\x02 \x01(\x0b\x32\x18.phaserx.v1.CustomFormatH\x00\x12$\n\x07\x63hannel\x18\x03 \x01(\x0b\x32\x13.phaserx.v1.Channel\x12&\n\x08\x64\x65tector\x18\x04 \x01(\x0b\x32\x14.phaserx.v1.Detector\x12\"\n\x06output\x18\x05 \x01(\x0b\x32\x12.phaserx.v1.Output\x12\x1e\n\x11\x66rame_deadline_ms\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x0c\n\x04live\x18\x07 \x01(\x08\x42\x08\n\x06\x66ormatB\x14\n\x12_frame_deadline_ms\"\xb1\x01\n\x0b\x44vbs2Format\x12\x11\n\tgold_code\x18\x01 \x01(\r\x12\x1f\n\x12samples_per_symbol\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07rolloff\x18\x03 \x01(\x02H\x01\x88\x01\x01\x12\x35\n\x10transport_stream\x18\x04 \x01(\x0b\x32\x1b.phaserx.v1.TransportStreamB\x15\n\x13_samples_per_symbolB\n\n\x08_rolloff\"K\n\x0fTransportStream\x12\x16\n\tstream_id\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x12\n\nignore_crc\x18\x02 \x01(\x08\x42\x0c\n\n_stream_id\"\x9a\x02\n\x0c\x43ustomFormat\x12*\n\nmodulation\x18\x01 \x01(\x0b\x32\x16.phaserx.v1.Modulation\x12\x31\n\rpilot_pattern\x18\x02 \x01(\x0b\x32\x18.phaserx.v1.PilotPatternH\x00\x12+\n\npilot_list\x18\x03 \x01(\x0b\x32\x15.phaserx.v1.PilotListH\x00\x12 \n\x04\x63ode\x18\x04 \x01(\x0b\x32\x10.phaserx.v1.CodeH\x01\x12\x19\n\x0funcoded_symbols\x18\x05 \x01(\rH\x01\x12,\n\x0binterleaver\x18\x06 \x01(\x0b\x32\x17.phaserx.v1.InterleaverB\x08\n\x06pilotsB\t\n\x07payload\"*\n\nModulation\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06points\x18\x02 \x03(\x02\"\x83\x01\n\x0cPilotPattern\x12\x18\n\x10preamble_symbols\x18\x01 \x01(\r\x12\x15\n\rblock_symbols\x18\x02 \x01(\r\x12\x17\n\x0fspacing_symbols\x18\x03 \x01(\r\x12\x19\n\x11postamble_symbols\x18\x04 \x01(\r\x12\x0e\n\x06values\x18\x05 \x03(\x02\".\n\tPilotList\x12\x11\n\tpositions\x18\x01 \x03(\x07\x12\x0e\n\x06values\x18\x02 \x03(\x02\"N\n\x04\x43ode\x12\x0e\n\x04name\x18\x01 \x01(\tH\x00\x12\x15\n\x0bmatrix_file\x18\x02 \x01(\x0cH\x00\x12\x15\n\x0bmatrix_text\x18\x03 \x01(\tH\x00\x42\x08\n\x06source\"L\n\x0bInterleaver\x12(\n\x07\x63olumns\x18\x01 \x01(\x0e\x32\x17.phaserx.v1.ColumnOrder\x12\x13\n\x0bpermutation\x18\x02 \x03(\x07\"\xcd\x01\n\x07\x43hannel\x12\x11\n\x04gain\x18\x01 \x01(\x02H\x00\x88\x01\x01\x12\x14\n\x07\x65sn0_db\x18\x02 \x01(\x02H\x01\x88\x01\x01\x12\x1c\n\x0fphase_noise_deg\x18\x03 \x01(\x02H\x02\x88\x01\x01\x12-\n carrier_offset_cycles_per_symbol\x18\x04 \x01(\x02H\x03\x88\x01\x01\x42\x07\n\x05_gainB\n\n\x08_esn0_dbB\x12\n\x10_phase_noise_degB#\n!_carrier_offset_cycles_per_symbol\"\xdd\x03\n\x08\x44\x65tector\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x06\x65\x66\x66ort\x18\x02 \x01(\x0e\x32\x12.phaserx.v1.Effort\x12 \n\x13\x64\x65tector_iterations\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x1f\n\x12\x64\x65\x63oder_iterations\x18\x04 \x01(\rH\x01\x88\x01\x01\x12\x1d\n\x10turbo_iterations\x18\x05 \x01(\rH\x02\x88\x01\x01\x12\x14\n\x07\x64\x61mping\x18\x06 \x01(\x02H\x03\x88\x01\x01\x12-\n\x0c\x62\x65ssel_ratio\x18\x07 \x01(\x0e\x32\x17.phaserx.v1.BesselRatio\x12(\n\trejection\x18\x08 \x01(\x0b\x32\x15.phaserx.v1.Rejection\x12*\n\nprojection\x18\t \x01(\x0e\x32\x16.phaserx.v1.Projection\x12\x1f\n\x12noise_inflation_db\x18\n \x01(\x02H\x04\x88\x01\x01\x12\x11\n\x04\x62ins\x18\x0b \x01(\rH\x05\x88\x01\x01\x42\x16\n\x14_detector_iterationsB\x15\n\x13_decoder_iterationsB\x13\n\x11_turbo_iterationsB\n\n\x08_dampingB\x15\n\x13_noise_inflation_dbB\x07\n\x05_bins\"\x93\x01\n\tRejection\x12\'\n\x04rule\x18\x01 \x01(\x0e\x32\x19.phaserx.v1.RejectionRule\x12-\n\x05\x66irst\x18\x02 \x01(\x0b\x32\x1e.phaserx.v1.RejectionCondition\x12.\n\x06second\x18\x03 \x01(\x0b\x32\x1e.phaserx.v1.RejectionCondition\"6\n\x12RejectionCondition\x12\x11\n\tangle_deg\x18\x01 \x01(\x02\x12\r\n\x05modes\x18\x02 \x01(\r\"\x90\x01\n\x06Output\x12\x12\n\nomit_phase\x18\x01 \x01(\x08\x12\x1c\n\x14phase_stride_symbols\x18\x02 \x01(\r\x12\x14\n\x0cinclude_llrs\x18\x03 \x01(\x08\x12\x17\n\x0fscatter_symbols\x18\x04 \x01(\r\x12\x13\n\x0b\x66loat_lists\x18\x05 \x01(\x08\x12\x10\n\x08progress\x18\x06 \x01(\x08*`\n\x0b\x43olumnOrder\x12\x1c\n\x18\x43OLUMN_ORDER_UNSPECIFIED\x10\x00\x12\x18\n\x14\x43OLUMN_ORDER_FORWARD\x10\x01\x12\x19\n\x15\x43OLUMN_ORDER_REVERSED\x10\x02*U\n\x06\x45\x66\x66ort\x12\x16\n\x12\x45\x46\x46ORT_UNSPECIFIED\x10\x00\x12\x10\n\x0c\x45\x46\x46ORT_QUICK\x10\x01\x12\x10\n\x0c\x45\x46\x46ORT_TURBO\x10\x02\x12\x0f\n\x0b\x45\x46\x46ORT_FULL\x10\x03*\x96\x01\n\x0b\x42\x65sselRatio\x12\x1c\n\x18\x42\x45SSEL_RATIO_UNSPECIFIED\x10\x00\x12\x1c\n\x18\x42\x45SSEL_RATIO_EXPONENTIAL\x10\x01\x12\x1a\n\x16\x42\x45SSEL_RATIO_PIECEWISE\x10\x02\x12\x16\n\x12\x42\x45SSEL_RATIO_EXACT\x10\x03\x12\x17\n\x13\x42\x45SSEL_RATIO_LINEAR\x10\x04*a\n\nProjection\x12\x1a\n\x16PROJECTION_UNSPECIFIED\x10\x00\x12\x17\n\x13PROJECTION_GAUSSIAN\x10\x01\x12\x1e\n\x1aPROJECTION_MOMENT_MATCHING\x10\x02*\x84\x01\n\rRejectionRule\x12\x1e\n\x1aREJECTION_RULE_UNSPECIFIED\x10\x00\x12\x16\n\x12REJECTION_RULE_OFF\x10\x01\x12\x18\n\x14REJECTION_RULE_FIXED\x10\x02\x12!\n\x1dREJECTION_RULE_FOLLOW_DECODER\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'phaserx.v1.config_pb2', _globals)
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
-  _globals['_COLUMNORDER']._serialized_start=2281
-  _globals['_COLUMNORDER']._serialized_end=2377
-  _globals['_EFFORT']._serialized_start=2379
-  _globals['_EFFORT']._serialized_end=2464
-  _globals['_BESSELRATIO']._serialized_start=2467
-  _globals['_BESSELRATIO']._serialized_end=2617
-  _globals['_PROJECTION']._serialized_start=2619
-  _globals['_PROJECTION']._serialized_end=2716
-  _globals['_REJECTIONRULE']._serialized_start=2719
-  _globals['_REJECTIONRULE']._serialized_end=2851
+  _globals['_COLUMNORDER']._serialized_start=2295
+  _globals['_COLUMNORDER']._serialized_end=2391
+  _globals['_EFFORT']._serialized_start=2393
+  _globals['_EFFORT']._serialized_end=2478
+  _globals['_BESSELRATIO']._serialized_start=2481
+  _globals['_BESSELRATIO']._serialized_end=2631
+  _globals['_PROJECTION']._serialized_start=2633
+  _globals['_PROJECTION']._serialized_end=2730
+  _globals['_REJECTIONRULE']._serialized_start=2733
+  _globals['_REJECTIONRULE']._serialized_end=2865
   _globals['_CONFIG']._serialized_start=40
-  _globals['_CONFIG']._serialized_end=312
-  _globals['_DVBS2FORMAT']._serialized_start=315
-  _globals['_DVBS2FORMAT']._serialized_end=492
-  _globals['_TRANSPORTSTREAM']._serialized_start=494
-  _globals['_TRANSPORTSTREAM']._serialized_end=569
-  _globals['_CUSTOMFORMAT']._serialized_start=572
-  _globals['_CUSTOMFORMAT']._serialized_end=854
-  _globals['_MODULATION']._serialized_start=856
-  _globals['_MODULATION']._serialized_end=898
-  _globals['_PILOTPATTERN']._serialized_start=901
-  _globals['_PILOTPATTERN']._serialized_end=1032
-  _globals['_PILOTLIST']._serialized_start=1034
-  _globals['_PILOTLIST']._serialized_end=1080
-  _globals['_CODE']._serialized_start=1082
-  _globals['_CODE']._serialized_end=1160
-  _globals['_INTERLEAVER']._serialized_start=1162
-  _globals['_INTERLEAVER']._serialized_end=1238
-  _globals['_CHANNEL']._serialized_start=1241
-  _globals['_CHANNEL']._serialized_end=1446
-  _globals['_DETECTOR']._serialized_start=1449
-  _globals['_DETECTOR']._serialized_end=1926
-  _globals['_REJECTION']._serialized_start=1929
-  _globals['_REJECTION']._serialized_end=2076
-  _globals['_REJECTIONCONDITION']._serialized_start=2078
-  _globals['_REJECTIONCONDITION']._serialized_end=2132
-  _globals['_OUTPUT']._serialized_start=2135
-  _globals['_OUTPUT']._serialized_end=2279
+  _globals['_CONFIG']._serialized_end=326
+  _globals['_DVBS2FORMAT']._serialized_start=329
+  _globals['_DVBS2FORMAT']._serialized_end=506
+  _globals['_TRANSPORTSTREAM']._serialized_start=508
+  _globals['_TRANSPORTSTREAM']._serialized_end=583
+  _globals['_CUSTOMFORMAT']._serialized_start=586
+  _globals['_CUSTOMFORMAT']._serialized_end=868
+  _globals['_MODULATION']._serialized_start=870
+  _globals['_MODULATION']._serialized_end=912
+  _globals['_PILOTPATTERN']._serialized_start=915
+  _globals['_PILOTPATTERN']._serialized_end=1046
+  _globals['_PILOTLIST']._serialized_start=1048
+  _globals['_PILOTLIST']._serialized_end=1094
+  _globals['_CODE']._serialized_start=1096
+  _globals['_CODE']._serialized_end=1174
+  _globals['_INTERLEAVER']._serialized_start=1176
+  _globals['_INTERLEAVER']._serialized_end=1252
+  _globals['_CHANNEL']._serialized_start=1255
+  _globals['_CHANNEL']._serialized_end=1460
+  _globals['_DETECTOR']._serialized_start=1463
+  _globals['_DETECTOR']._serialized_end=1940
+  _globals['_REJECTION']._serialized_start=1943
+  _globals['_REJECTION']._serialized_end=2090
+  _globals['_REJECTIONCONDITION']._serialized_start=2092
+  _globals['_REJECTIONCONDITION']._serialized_end=2146
+  _globals['_OUTPUT']._serialized_start=2149
+  _globals['_OUTPUT']._serialized_end=2293
 # @@protoc_insertion_point(module_scope)

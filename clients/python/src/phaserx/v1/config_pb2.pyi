@@ -60,20 +60,22 @@ REJECTION_RULE_FIXED: RejectionRule
 REJECTION_RULE_FOLLOW_DECODER: RejectionRule
 
 class Config(_message.Message):
-    __slots__ = ("dvbs2", "custom", "channel", "detector", "output", "frame_deadline_ms")
+    __slots__ = ("dvbs2", "custom", "channel", "detector", "output", "frame_deadline_ms", "live")
     DVBS2_FIELD_NUMBER: _ClassVar[int]
     CUSTOM_FIELD_NUMBER: _ClassVar[int]
     CHANNEL_FIELD_NUMBER: _ClassVar[int]
     DETECTOR_FIELD_NUMBER: _ClassVar[int]
     OUTPUT_FIELD_NUMBER: _ClassVar[int]
     FRAME_DEADLINE_MS_FIELD_NUMBER: _ClassVar[int]
+    LIVE_FIELD_NUMBER: _ClassVar[int]
     dvbs2: Dvbs2Format
     custom: CustomFormat
     channel: Channel
     detector: Detector
     output: Output
     frame_deadline_ms: float
-    def __init__(self, dvbs2: _Optional[_Union[Dvbs2Format, _Mapping]] = ..., custom: _Optional[_Union[CustomFormat, _Mapping]] = ..., channel: _Optional[_Union[Channel, _Mapping]] = ..., detector: _Optional[_Union[Detector, _Mapping]] = ..., output: _Optional[_Union[Output, _Mapping]] = ..., frame_deadline_ms: _Optional[float] = ...) -> None: ...
+    live: bool
+    def __init__(self, dvbs2: _Optional[_Union[Dvbs2Format, _Mapping]] = ..., custom: _Optional[_Union[CustomFormat, _Mapping]] = ..., channel: _Optional[_Union[Channel, _Mapping]] = ..., detector: _Optional[_Union[Detector, _Mapping]] = ..., output: _Optional[_Union[Output, _Mapping]] = ..., frame_deadline_ms: _Optional[float] = ..., live: bool = ...) -> None: ...
 
 class Dvbs2Format(_message.Message):
     __slots__ = ("gold_code", "samples_per_symbol", "rolloff", "transport_stream")

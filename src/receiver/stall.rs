@@ -32,6 +32,9 @@ impl Stall {
     /// of a stalled 64,800-bit frame, so less than that is no sign of progress. A short code's count
     /// wanders further, as 1/√bits, and its bursts cost less, so it is given that much longer: 8
     /// bursts at 64,800 bits, 15 at 16,200, and 20 from 10,000 down.
+    ///
+    /// `simulate --scenario distributed --detector auto --ebn0 2.0 --frames 300` loses 32 frames.
+    /// Half this patience loses 34 for 23% fewer iterations, and twice loses 31 for 48% more.
     pub fn patient(coded_bits: usize) -> Self {
         let patience = (2000.0 / (coded_bits as f32).sqrt()).clamp(8.0, 20.0) as u32;
         Self { progress: 0.985, patience, ..Self::eager() }

@@ -8,6 +8,7 @@ parameters:
   - { id: samples_per_symbol, label: Samples/Symbol, dtype: real, default: '2' }
   - { id: gold_code, label: Gold Code, dtype: int, default: '0', hide: part }
   - { id: stream_id, label: Stream ID, dtype: raw, default: None, hide: part }
+  - { id: live, label: Live, dtype: bool, default: 'True' }
   - { id: frame_deadline_ms, label: Frame Deadline (ms), dtype: raw, default: None, hide: part }
   - { id: token_file, label: Token File, category: Security, dtype: file_open, hide: part }
   - { id: tls_ca, label: Trusted Certificates, category: Security, dtype: file_open, hide: part }
@@ -34,6 +35,7 @@ templates:
         ${samples_per_symbol},
         gold_code=${gold_code},
         stream_id=${stream_id},
+        live=${live},
         frame_deadline_ms=${frame_deadline_ms},
         token_file=${token_file},
         tls_ca=${tls_ca},
@@ -50,6 +52,7 @@ documentation: |-
   frames: a PDU for every frame, with its outcome and measurements, and its BBFRAME if it decoded.
 
   Stream ID: which of several transport streams to give. None takes the first.
-  Frame Deadline: for a live radio. A server that cannot keep up then skips frames, and does not hold the radio back.
+  Live: the radio is never held back, and the block reconnects. Turn it off for a file that is not throttled.
+  Frame Deadline: a frame that takes longer is given up.
 
 file_format: 1

@@ -14,13 +14,13 @@ import phaserx
 
 
 class Flowgraph(gr.top_block):
-    def __init__(self, url, recording, *, repeat=False, after=(), **settings):
+    def __init__(self, url, recording, *, repeat=False, before=(), after=(), **settings):
         super().__init__()
         samples = str(recording.with_suffix(".sigmf-data"))
         self.source = blocks.file_source(gr.sizeof_gr_complex, samples, repeat)
         self.receiver = gr_phaserx.dvbs2_receiver(url, 2.5, **settings)
         self.sink, self.frames = blocks.vector_sink_b(), blocks.message_debug()
-        self.connect(self.source, self.receiver, *after, self.sink)
+        self.connect(self.source, *before, self.receiver, *after, self.sink)
         self.msg_connect(self.receiver, "frames", self.frames, "store")
 
     def packets(self):
@@ -44,7 +44,7 @@ def test_the_example_carries_packets_from_gr_dtv_through_a_channel(server, tmp_p
 
 
 def test_every_run_gives_every_packet_and_frame_to_the_last(server, raw_recording):
-    flowgraph = Flowgraph(server.url, raw_recording)
+    flowgraph = Flowgraph(server.url, raw_recording, live=False)
     for runs in (1, 2):
         flowgraph.source.seek(0, 0)
         flowgraph.run()
@@ -60,7 +60,7 @@ def test_every_run_gives_every_packet_and_frame_to_the_last(server, raw_recordin
 
 
 def test_frames_that_fail_give_a_reason_and_no_data(server, raw_recording):
-    flowgraph = Flowgraph(server.url, raw_recording, gold_code=7)
+    flowgraph = Flowgraph(server.url, raw_recording, gold_code=7, live=False)
     flowgraph.run()
     assert flowgraph.packets() == b""
     assert {bbframe for _, bbframe in flowgraph.pdus()} == {b""}
@@ -68,7 +68,8 @@ def test_frames_that_fail_give_a_reason_and_no_data(server, raw_recording):
 
 
 def test_an_endless_signal_ends_when_the_reader_has_enough(server, raw_recording):
-    flowgraph = Flowgraph(server.url, raw_recording, repeat=True, after=[blocks.head(1, 1880)])
+    head = [blocks.head(1, 1880)]
+    flowgraph = Flowgraph(server.url, raw_recording, repeat=True, after=head, live=False)
     flowgraph.run()
     assert_same(flowgraph.packets(), raw_recording.with_suffix(".ts").read_bytes()[:1880])
     assert flowgraph.receiver.error is None
@@ -77,7 +78,7 @@ def test_an_endless_signal_ends_when_the_reader_has_enough(server, raw_recording
 @pytest.mark.parametrize("ending", ["stop", "server dies"])
 def test_an_endless_signal_can_be_ended(serve, raw_recording, ending):
     server = serve(PHASERX_TOKEN="sesame")
-    flowgraph = Flowgraph(server.url, raw_recording, repeat=True, token="sesame")
+    flowgraph = Flowgraph(server.url, raw_recording, repeat=True, token="sesame", live=False)
     flowgraph.start()
     wait_until(flowgraph.packets, "packets come")
     if ending == "stop":
@@ -87,6 +88,25 @@ def test_an_endless_signal_can_be_ended(serve, raw_recording, ending):
     flowgraph.wait()
     expected = type(None) if ending == "stop" else phaserx.UnavailableError
     assert isinstance(flowgraph.receiver.error, expected)
+
+
+def test_a_live_block_outlasts_a_restart_and_counts_the_gap(serve, raw_recording):
+    server, radio = serve(), [blocks.throttle(gr.sizeof_gr_complex, 1e6)]
+    flowgraph = Flowgraph(server.url, raw_recording, repeat=True, before=radio)
+    flowgraph.start()
+    wait_until(flowgraph.packets, "packets come")
+    server.process.kill()
+    server.process.wait()
+    serve("--listen", server.address)
+    wait_until(lambda: flowgraph.receiver.lost_samples, "the gap is reported")
+    so_far = len(flowgraph.packets())
+    wait_until(lambda: len(flowgraph.packets()) > so_far + 20_000, "packets come again")
+    flowgraph.stop()
+    flowgraph.wait()
+    assert flowgraph.receiver.error is None
+    offsets = [frame["sample_offset"] for frame, _ in flowgraph.pdus()]
+    assert min(np.diff(offsets)) > 0
+    assert max(np.diff(offsets)) >= flowgraph.receiver.lost_samples
 
 
 def test_mistakes_show_before_the_flowgraph_starts(server):

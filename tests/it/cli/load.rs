@@ -1,7 +1,7 @@
 //! `phaserx load`. No test here depends on how fast the machine is.
 
-use super::{BBFRAME_BYTES, FRAME_SYMBOLS, Folder, MODE};
-use crate::support::Server;
+use super::{BBFRAME_BYTES, FRAME_SYMBOLS, Folder, MODE, Run};
+use crate::support::{Server, until};
 
 #[test]
 fn every_frame_of_every_stream_is_counted_and_checked() {
@@ -34,4 +34,15 @@ fn a_load_that_cannot_decode_fails() {
     for flags in ["--duration inf", "--streams 0", "--phase-noise -1", "--detector best"] {
         folder.run(&format!("load --modcod {MODE} {flags}")).exits(2);
     }
+}
+
+#[tokio::test]
+async fn the_figures_so_far_are_printed_when_the_server_stops() {
+    let (folder, server) = (Folder::new(), Server::start(&[]));
+    let flags = format!("--modcod {MODE} --esn0 6 --duration 60 --rate 1M --in-flight 1 --json");
+    let child = folder.spawn(&format!("load --server {} {flags}", server.url));
+    until(async || server.metric("symbols_total") >= 4.0 * FRAME_SYMBOLS as f64).await;
+    drop(server);
+    let run = Run::of(child).exits(1).says("the connection to the server failed");
+    assert!(run.json()[0]["decoded_frames"].as_u64().unwrap() > 0);
 }

@@ -2,6 +2,7 @@
 
 mod custom;
 mod decode;
+mod live;
 mod load;
 mod pipes;
 mod refusals;

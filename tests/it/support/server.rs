@@ -45,7 +45,10 @@ impl Server {
 
     fn spawn(mut command: Command, flags: &[&str], stderr: fn(&NamedTempFile) -> Stdio) -> Self {
         let log = NamedTempFile::new().unwrap();
-        command.args(["serve", "--listen", "localhost:0", "--metrics-listen", "localhost:0"]);
+        command.args(["serve", "--metrics-listen", "localhost:0"]);
+        if !flags.contains(&"--listen") {
+            command.args(["--listen", "localhost:0"]);
+        }
         command.args(flags).stdout(Stdio::piped()).stderr(stderr(&log));
         let mut child = command.spawn().unwrap();
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
@@ -56,6 +59,13 @@ impl Server {
         });
         (server.url, server.metrics_address) = (url, metrics);
         server
+    }
+
+    /// Kills the server, and starts another at its address.
+    pub fn restart(self) -> Self {
+        let address = self.address().to_owned();
+        drop(self);
+        Self::start(&["--listen", &address])
     }
 
     pub fn address(&self) -> &str {

@@ -7,6 +7,7 @@ pub(crate) mod decimator;
 mod derotation;
 mod detrend;
 pub(crate) mod filter;
+pub(crate) mod plateaus;
 pub(crate) mod spectrum;
 pub(crate) mod timing;
 pub(crate) mod tone;

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
+use super::complex::widen;
+
 /// How far from the centre the carrier is sought, in symbol rates.
 const CARRIER_SEARCH_RANGE: f64 = 0.35;
 /// It is within 0.05 dB of any from 0.2 to 0.35 at the SNR where the spectrum cannot tell them apart.
@@ -44,15 +46,23 @@ impl Periodogram {
         }
     }
 
-    /// Adds a block of as many samples as there are bins.
+    pub fn clear(&mut self) {
+        self.power.fill(0.0);
+        self.blocks = 0;
+    }
+
+    /// Adds a block of as many samples as there are bins, unless one is not finite.
     pub fn add(&mut self, samples: &[Complex32]) {
         for (value, (sample, weight)) in self.block.iter_mut().zip(samples.iter().zip(&self.window))
         {
             *value = sample * weight;
         }
         self.fft.process_with_scratch(&mut self.block, &mut self.scratch);
+        if !self.block[0].is_finite() {
+            return;
+        }
         for (power, value) in self.power.iter_mut().zip(&self.block) {
-            *power += f64::from(value.norm_sqr());
+            *power += widen(*value).norm_sqr();
         }
         self.blocks += 1;
     }
@@ -73,8 +83,7 @@ impl Spectrum {
     }
 
     pub fn measure(&mut self, samples: &[Complex32]) {
-        self.periodogram.power.fill(0.0);
-        self.periodogram.blocks = 0;
+        self.periodogram.clear();
         let blocks = samples.windows(Self::BINS).step_by(Self::BINS / 2);
         blocks.for_each(|block| self.periodogram.add(block));
     }

@@ -10,6 +10,7 @@
 mod aligned;
 mod buffer;
 mod interface;
+mod meter;
 mod monitor;
 mod oversampled;
 mod sampling;
@@ -17,6 +18,7 @@ mod sampling;
 use fearless_simd::Level;
 
 pub(crate) use interface::{FrameLengths, FrontEnd, Strobes, SyncHint};
+pub(crate) use meter::{Meter, Reading};
 pub(crate) use monitor::{Appearance, Monitor};
 pub(crate) use sampling::{Sampling, SamplingError};
 

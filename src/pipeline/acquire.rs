@@ -9,9 +9,10 @@ use num_complex::Complex32;
 
 use super::frame::{Event, Frame, FrameSync, Loss, SyncStatus};
 use super::settings::{Format, Pipeline};
+use super::spectrum::{Carrier, Spectrum};
 use crate::dvbs2::{PlMarker, Pls};
 use crate::framing::{self, LossCause, Synchronizer};
-use crate::frontend::Sampling;
+use crate::frontend::{Meter, Reading, Sampling};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -33,6 +34,8 @@ pub struct Acquirer {
     earlier: (u64, u64),
     frames: u64,
     next_progress: Option<Instant>,
+    /// Present if the spectrum is wanted.
+    meter: Option<Meter>,
 }
 
 enum Cutter {
@@ -54,6 +57,7 @@ impl Pipeline {
             earlier: (0, 0),
             frames: 0,
             next_progress: self.settings().progress.then(Instant::now),
+            meter: self.settings().include_spectrum.then(Meter::new),
         }
     }
 
@@ -68,6 +72,9 @@ impl Pipeline {
 impl Acquirer {
     /// Takes the next samples, and appends to `events` whatever they complete.
     pub fn push(&mut self, mut samples: &[Complex32], events: &mut Vec<Event<Frame>>) {
+        if let Some(meter) = &mut self.meter {
+            meter.watch(samples);
+        }
         let mut cutter = self.cutter.take().unwrap_or_else(|| self.start());
         match &mut cutter {
             Cutter::Dvbs2(synchronizer) => {
@@ -77,7 +84,10 @@ impl Acquirer {
                 let now = Instant::now();
                 if self.next_progress.is_some_and(|due| due <= now) {
                     self.next_progress = Some(now + PROGRESS_INTERVAL);
-                    events.push(Event::Status(self.status(synchronizer)));
+                    let (status, reading) =
+                        (self.status(synchronizer), self.meter.as_mut().map(Meter::recent));
+                    events.extend(reading.map(|reading| spectrum(reading, status.locked)));
+                    events.push(Event::Status(status));
                 }
             }
             Cutter::Blocks { length, block, cut } => {
@@ -105,6 +115,8 @@ impl Acquirer {
                 events.extend(found.into_iter().map(|event| self.number(event)));
                 let status = self.status(&synchronizer);
                 self.earlier = (status.samples, status.headers);
+                let reading = self.meter.as_ref().map(Meter::whole);
+                events.extend(reading.map(|reading| spectrum(reading, status.headers > 0)));
                 events.push(Event::Status(status));
             }
             Some(Cutter::Blocks { block, cut, .. }) => {
@@ -158,6 +170,8 @@ impl Acquirer {
         debug_assert!(!self.is_open() || self.framing == pipeline.framing());
         self.framing = pipeline.framing();
         self.next_progress = pipeline.settings().progress.then(Instant::now);
+        let wants_spectrum = pipeline.settings().include_spectrum;
+        self.meter = wants_spectrum.then(|| self.meter.take().unwrap_or_else(Meter::new));
     }
 
     fn start(&self) -> Cutter {
@@ -207,6 +221,14 @@ impl Acquirer {
             appearance: status.appearance,
         }
     }
+}
+
+fn spectrum(Reading { power_db, plateaus }: Reading, has_frames: bool) -> Event<Frame> {
+    let mut carriers: Vec<_> = plateaus.iter().map(Carrier::seen).collect();
+    let central = carriers.iter_mut().find(|c| c.offset.abs() < c.symbols_per_sample / 2.0);
+    central.into_iter().for_each(|carrier| carrier.selected = has_frames);
+    carriers.sort_by(|a, b| a.offset.total_cmp(&b.offset));
+    Event::Spectrum(Spectrum { power_db, carriers })
 }
 
 impl std::fmt::Debug for Acquirer {

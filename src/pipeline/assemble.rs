@@ -7,6 +7,7 @@ use super::diagnosis::{self, Diagnosis};
 use super::frame::{Event, Loss, SyncStatus};
 use super::report::{Cause, FrameReport, Outcome};
 use super::settings::{Pipeline, TransportStream};
+use super::spectrum::Spectrum;
 use super::summary::{Counts, Summary, TransportStreamSummary};
 use crate::dvbs2::{Pls, TsExtractor};
 
@@ -45,6 +46,7 @@ pub struct Assembler {
     /// How many frames failed in each way, and the reason of the latest.
     failures: BTreeMap<(Outcome, Option<Cause>), (u64, String)>,
     sync: Option<SyncStatus>,
+    spectrum: Option<Spectrum>,
     lost_samples: u64,
 }
 
@@ -58,7 +60,7 @@ impl Pipeline {
 }
 
 impl Assembler {
-    /// Takes the next event, in the acquirer's order. Only a status may give no output.
+    /// Takes the next event, in the acquirer's order. A frame or a loss always gives an output.
     pub fn push(&mut self, event: Event<FrameReport>) -> Option<Output> {
         let message = match event {
             Event::Frame(report) => {
@@ -69,6 +71,10 @@ impl Assembler {
                 self.lost_samples += loss.samples;
                 self.extract(|extractor, packets| extractor.gap(None, packets));
                 Message::Lost(loss)
+            }
+            Event::Spectrum(spectrum) => {
+                self.spectrum = Some(spectrum);
+                return None;
             }
             Event::Status(status) => {
                 self.sync = Some(status);
@@ -93,6 +99,7 @@ impl Assembler {
             likely_cause: cause,
             diagnosis: reason,
             sync: self.sync,
+            spectrum: self.spectrum.clone(),
             lost_samples: self.lost_samples,
             transport_stream: stats.map(|stats| TransportStreamSummary {
                 packets: stats.packets,

@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::spectrum::Spectrum;
 use crate::frontend::Appearance;
 
 /// One step along a signal. `F` is a [`Frame`] before the middle stage, and its report after.
@@ -14,6 +15,8 @@ pub enum Event<F> {
     Lost(Loss),
     /// What the synchroniser has seen up to here.
     Status(SyncStatus),
+    /// The spectrum that goes with the next status.
+    Spectrum(Spectrum),
 }
 
 impl<F> Event<F> {
@@ -31,6 +34,7 @@ impl<F> Event<F> {
             Self::Frame(frame) => Ok(frame),
             Self::Lost(loss) => Err(Event::Lost(loss)),
             Self::Status(status) => Err(Event::Status(status)),
+            Self::Spectrum(spectrum) => Err(Event::Spectrum(spectrum)),
         }
     }
 }

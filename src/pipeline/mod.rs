@@ -39,6 +39,7 @@ mod report;
 mod run;
 pub(crate) mod schedule;
 mod settings;
+mod spectrum;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -53,4 +54,5 @@ pub use frame::{Event, Frame, FrameSync, Loss, SyncStatus};
 pub use report::{Cause, Dvbs2Frame, FrameReport, Outcome, Scatter};
 pub use run::Run;
 pub use settings::{Dvbs2, Pipeline, Settings, SettingsError, TransportStream, Waveform};
+pub use spectrum::{Carrier, CarrierKind, Spectrum};
 pub use summary::{Counts, Summary, TransportStreamSummary};

@@ -30,6 +30,8 @@ pub struct Settings {
     pub scatter_symbols: usize,
     /// Whether to give a summary so far, about four times a second while samples arrive.
     pub progress: bool,
+    /// Whether summaries have the input's power spectrum.
+    pub include_spectrum: bool,
     /// For a live source: a frame that is not done this long after it arrived is late.
     pub deadline: Option<Duration>,
     /// For a source that cannot wait. Every frame gets the cheap attempt, harder steps run only

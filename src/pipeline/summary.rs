@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::frame::SyncStatus;
 use super::report::{Cause, Outcome};
+use super::spectrum::Spectrum;
 
 /// What a signal has given so far.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -17,6 +18,8 @@ pub struct Summary {
     pub diagnosis: String,
     /// What the synchroniser saw, if there was one.
     pub sync: Option<SyncStatus>,
+    /// The spectrum since the last progress, or at the end that of the whole input.
+    pub spectrum: Option<Spectrum>,
     /// Samples that were part of no whole frame.
     pub lost_samples: u64,
     /// What the transport stream held, if one was asked for.

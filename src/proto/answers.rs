@@ -30,6 +30,12 @@ const CAUSES: [(pipeline::Cause, Cause); 5] = [
     (pipeline::Cause::Disturbed, Cause::Disturbed),
 ];
 
+const CARRIER_KINDS: [(pipeline::CarrierKind, proto::CarrierKind); 3] = [
+    (pipeline::CarrierKind::Framed, proto::CarrierKind::Framed),
+    (pipeline::CarrierKind::Foreign, proto::CarrierKind::Foreign),
+    (pipeline::CarrierKind::Unclocked, proto::CarrierKind::Unclocked),
+];
+
 /// The number on the wire of `value`, which is 0 for none.
 fn to_wire<A: PartialEq, B: Copy + Into<i32>>(pairs: &[(A, B)], value: Option<A>) -> i32 {
     pairs.iter().find(|pair| Some(&pair.0) == value.as_ref()).map_or(0, |pair| pair.1.into())
@@ -42,6 +48,12 @@ fn from_wire<A: Copy, B: PartialEq>(pairs: &[(A, B)], value: B) -> Option<A> {
 impl DecodeResponse {
     /// With `float_lists` as in [`Output`](proto::Output).
     pub(crate) fn new(output: pipeline::Output, float_lists: bool) -> Self {
+        let spectrum = match &output.message {
+            Message::Progress(told) | Message::Summary(told) => {
+                told.spectrum.as_ref().map(spectrum)
+            }
+            _ => None,
+        };
         let kind = match output.message {
             Message::Frame(report) => Kind::Result(FrameResult::new(*report, float_lists).into()),
             Message::Lost(pipeline::Loss { sample_offset, samples, reason }) => {
@@ -50,7 +62,7 @@ impl DecodeResponse {
             Message::Progress(so_far) => Kind::Progress(summary(so_far)),
             Message::Summary(whole) => Kind::Summary(summary(whole)),
         };
-        Self { kind: Some(kind), transport_stream: output.transport_stream.into() }
+        Self { kind: Some(kind), spectrum, transport_stream: output.transport_stream.into() }
     }
 }
 
@@ -172,6 +184,21 @@ fn bbheader(header: BbHeader) -> proto::BbHeader {
         sync_byte: header.sync_byte.into(),
         first_packet_bit: header.first_packet_bit.map(u32::from),
     }
+}
+
+fn spectrum(spectrum: &pipeline::Spectrum) -> proto::Spectrum {
+    let carrier = |carrier: &pipeline::Carrier| proto::Carrier {
+        offset_cycles_per_sample: carrier.offset,
+        symbols_per_sample: carrier.symbols_per_sample,
+        esn0_db: carrier.esn0_db,
+        selected: carrier.selected,
+        rolloff: carrier.rolloff,
+        kind: to_wire(&CARRIER_KINDS, Some(carrier.kind)),
+        mode: carrier.mode.clone(),
+        number: carrier.number,
+    };
+    let carriers = spectrum.carriers.iter().map(carrier).collect();
+    proto::Spectrum { power_db: spectrum.power_db.clone(), carriers }
 }
 
 fn summary(summary: pipeline::Summary) -> Summary {

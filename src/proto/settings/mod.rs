@@ -36,6 +36,7 @@ impl Config {
             phase_stride: output.phase_stride_symbols as usize,
             scatter_symbols: output.scatter_symbols as usize,
             progress: output.progress,
+            include_spectrum: output.include_spectrum,
             deadline: self.frame_deadline_ms.map(deadline).transpose()?,
             live: self.live,
             ..Settings::default()

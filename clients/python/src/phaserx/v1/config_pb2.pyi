@@ -218,17 +218,19 @@ class RejectionCondition(_message.Message):
     def __init__(self, angle_deg: _Optional[float] = ..., modes: _Optional[int] = ...) -> None: ...
 
 class Output(_message.Message):
-    __slots__ = ("omit_phase", "phase_stride_symbols", "include_llrs", "scatter_symbols", "float_lists", "progress")
+    __slots__ = ("omit_phase", "phase_stride_symbols", "include_llrs", "scatter_symbols", "float_lists", "progress", "include_spectrum")
     OMIT_PHASE_FIELD_NUMBER: _ClassVar[int]
     PHASE_STRIDE_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
     INCLUDE_LLRS_FIELD_NUMBER: _ClassVar[int]
     SCATTER_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
     FLOAT_LISTS_FIELD_NUMBER: _ClassVar[int]
     PROGRESS_FIELD_NUMBER: _ClassVar[int]
+    INCLUDE_SPECTRUM_FIELD_NUMBER: _ClassVar[int]
     omit_phase: bool
     phase_stride_symbols: int
     include_llrs: bool
     scatter_symbols: int
     float_lists: bool
     progress: bool
-    def __init__(self, omit_phase: bool = ..., phase_stride_symbols: _Optional[int] = ..., include_llrs: bool = ..., scatter_symbols: _Optional[int] = ..., float_lists: bool = ..., progress: bool = ...) -> None: ...
+    include_spectrum: bool
+    def __init__(self, omit_phase: bool = ..., phase_stride_symbols: _Optional[int] = ..., include_llrs: bool = ..., scatter_symbols: _Optional[int] = ..., float_lists: bool = ..., progress: bool = ..., include_spectrum: bool = ...) -> None: ...

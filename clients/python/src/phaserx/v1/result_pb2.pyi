@@ -35,6 +35,13 @@ class StreamKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STREAM_KIND_GENERIC_PACKETIZED: _ClassVar[StreamKind]
     STREAM_KIND_GENERIC_CONTINUOUS: _ClassVar[StreamKind]
     STREAM_KIND_GSE_HIGH_EFFICIENCY: _ClassVar[StreamKind]
+
+class CarrierKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CARRIER_KIND_UNSPECIFIED: _ClassVar[CarrierKind]
+    CARRIER_KIND_FRAMED: _ClassVar[CarrierKind]
+    CARRIER_KIND_FOREIGN: _ClassVar[CarrierKind]
+    CARRIER_KIND_UNCLOCKED: _ClassVar[CarrierKind]
 OUTCOME_UNSPECIFIED: Outcome
 OUTCOME_DECODED: Outcome
 OUTCOME_UNCODED: Outcome
@@ -56,6 +63,10 @@ STREAM_KIND_TRANSPORT: StreamKind
 STREAM_KIND_GENERIC_PACKETIZED: StreamKind
 STREAM_KIND_GENERIC_CONTINUOUS: StreamKind
 STREAM_KIND_GSE_HIGH_EFFICIENCY: StreamKind
+CARRIER_KIND_UNSPECIFIED: CarrierKind
+CARRIER_KIND_FRAMED: CarrierKind
+CARRIER_KIND_FOREIGN: CarrierKind
+CARRIER_KIND_UNCLOCKED: CarrierKind
 
 class FrameResult(_message.Message):
     __slots__ = ("id", "outcome", "reason", "cause", "symbols", "bits", "bit_count", "information_positions", "phase_rad", "precision_per_rad2", "llrs", "scatter", "diagnostics", "dvbs2", "sync", "queue_seconds", "compute_seconds")
@@ -274,3 +285,31 @@ class TransportStreamSummary(_message.Message):
     stream_ids: _containers.RepeatedScalarFieldContainer[int]
     crcs_all_wrong: bool
     def __init__(self, packets: _Optional[int] = ..., crc_errors: _Optional[int] = ..., reinserted_nulls: _Optional[int] = ..., broken_packets: _Optional[int] = ..., stream_ids: _Optional[_Iterable[int]] = ..., crcs_all_wrong: bool = ...) -> None: ...
+
+class Spectrum(_message.Message):
+    __slots__ = ("power_db", "carriers")
+    POWER_DB_FIELD_NUMBER: _ClassVar[int]
+    CARRIERS_FIELD_NUMBER: _ClassVar[int]
+    power_db: _containers.RepeatedScalarFieldContainer[float]
+    carriers: _containers.RepeatedCompositeFieldContainer[Carrier]
+    def __init__(self, power_db: _Optional[_Iterable[float]] = ..., carriers: _Optional[_Iterable[_Union[Carrier, _Mapping]]] = ...) -> None: ...
+
+class Carrier(_message.Message):
+    __slots__ = ("offset_cycles_per_sample", "symbols_per_sample", "esn0_db", "selected", "rolloff", "kind", "mode", "number")
+    OFFSET_CYCLES_PER_SAMPLE_FIELD_NUMBER: _ClassVar[int]
+    SYMBOLS_PER_SAMPLE_FIELD_NUMBER: _ClassVar[int]
+    ESN0_DB_FIELD_NUMBER: _ClassVar[int]
+    SELECTED_FIELD_NUMBER: _ClassVar[int]
+    ROLLOFF_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    MODE_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    offset_cycles_per_sample: float
+    symbols_per_sample: float
+    esn0_db: float
+    selected: bool
+    rolloff: float
+    kind: CarrierKind
+    mode: str
+    number: int
+    def __init__(self, offset_cycles_per_sample: _Optional[float] = ..., symbols_per_sample: _Optional[float] = ..., esn0_db: _Optional[float] = ..., selected: bool = ..., rolloff: _Optional[float] = ..., kind: _Optional[_Union[CarrierKind, str]] = ..., mode: _Optional[str] = ..., number: _Optional[int] = ...) -> None: ...

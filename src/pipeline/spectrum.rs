@@ -1,0 +1,58 @@
+//! What the input's spectrum holds.
+
+use crate::dsp::plateaus::Plateau;
+
+/// The spectrum of the input, and the carriers in it.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Spectrum {
+    /// If asked for, the power density in 512 bins from −0.5 to 0.5 cycles a sample. White noise of
+    /// unit power reads 0 dB.
+    pub power_db: Vec<f32>,
+    /// From the lowest frequency to the highest.
+    pub carriers: Vec<Carrier>,
+}
+
+/// A signal in the input's spectrum.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Carrier {
+    /// Its centre, in cycles a sample.
+    pub offset: f64,
+    /// The symbol rate over the sample rate. Without a symbol clock, the width at half power.
+    pub symbols_per_sample: f64,
+    /// Es/N0.
+    pub esn0_db: f32,
+    /// The pulses' roll-off, if it was measured.
+    pub rolloff: Option<f32>,
+    /// What it turned out to be.
+    pub kind: CarrierKind,
+    /// The mode of its frames, such as `qpsk-1/2`, if they say.
+    pub mode: String,
+    /// Whether its frames are being decoded.
+    pub selected: bool,
+    /// The number on its outputs if all carriers are decoded, and otherwise 0.
+    pub number: u32,
+}
+
+/// What a carrier turned out to be.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CarrierKind {
+    /// It was only seen in the spectrum, and its figures are good to a few percent.
+    #[default]
+    Unexamined,
+    /// It has the waveform's headers.
+    Framed,
+    /// It has a symbol clock, but none of the waveform's headers.
+    Foreign,
+    /// It has no symbol clock: FM or OFDM, for example.
+    Unclocked,
+}
+
+impl Carrier {
+    pub(super) fn seen(plateau: &Plateau) -> Self {
+        let (offset, symbols_per_sample) = (plateau.centre, plateau.width);
+        Self { offset, symbols_per_sample, esn0_db: plateau.esn0_db(), ..Self::default() }
+    }
+}

@@ -20,7 +20,8 @@ class Server:
     """A server on a free loopback port. Keyword arguments are its environment variables."""
 
     def __init__(self, *flags, **variables):
-        command = [PHASERX, "serve", "--listen", "127.0.0.1:0", *map(str, flags)]
+        listen = [] if "--listen" in flags else ["--listen", "127.0.0.1:0"]
+        command = [PHASERX, "serve", *listen, *map(str, flags)]
         environment = os.environ | variables
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment)
         line = self.process.stdout.readline()

@@ -83,12 +83,17 @@ fn parse() -> Cli {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let (status, message) = match run(parse().command) {
-        Ok(()) => return ExitCode::SUCCESS,
+    exit_status(run(parse().command)).into()
+}
+
+/// Prints the error, if there is one.
+fn exit_status(outcome: Result<(), Failure>) -> u8 {
+    let (status, message) = match outcome {
+        Ok(()) => return 0,
         Err(Failure::Work(message)) => (1, message),
         Err(Failure::Usage(message)) => (2, message),
     };
     // Unlike `eprintln!`, this does not panic when standard error is closed.
     writeln!(io::stderr(), "error: {}", printable(&message)).ok();
-    ExitCode::from(status)
+    status
 }

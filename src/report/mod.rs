@@ -1,11 +1,15 @@
-//! What a person is shown of a run: the summary's lines, and the HTML page.
+//! What a person is shown of a run: the status, the summary and the pages.
 //!
 //! It reads the API's answers and not the pipeline's own types, since they may come from a server.
 
+pub(crate) mod account;
 pub(crate) mod facts;
+pub(crate) mod lines;
+pub(crate) mod monitor;
 pub(crate) mod page;
 mod source;
 pub(crate) mod tally;
+pub(crate) mod wait;
 pub(crate) mod words;
 
 pub(crate) use source::Source;

@@ -1,5 +1,6 @@
 //! What is known of an input before it is decoded.
 
+#[derive(Clone)]
 pub(crate) struct Source {
     pub name: String,
     /// The recording's own words: untrusted text.
@@ -8,4 +9,10 @@ pub(crate) struct Source {
     pub samples: Option<u64>,
     pub sample_rate: Option<f64>,
     pub samples_per_symbol: f64,
+}
+
+impl Source {
+    pub(super) fn samples_of(&self, symbols: usize) -> u64 {
+        (symbols as f64 * self.samples_per_symbol) as u64
+    }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::pipeline::Counts;
-use crate::proto::{Diagnostics, FrameResult, LostSpan, Outcome};
+use crate::proto::{Cause, Diagnostics, FrameResult, LostSpan, Outcome};
 
 /// More than DVB-S2 has headers.
 const MOST_MODES: usize = 256;
@@ -33,17 +33,29 @@ pub(crate) struct Unframed {
     pub since_last: Option<LostSpan>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Channel {
+    pub esn0_db: f64,
+    pub phase_noise_deg: f64,
+    pub cycles_per_symbol: f64,
+}
+
+impl Channel {
+    /// A frame's estimates, unless they are of noise alone.
+    pub(super) fn of(result: &FrameResult) -> Option<Self> {
+        let measured = result.diagnostics.as_ref().filter(|_| result.cause() != Cause::NoSignal)?;
+        Some(Self {
+            esn0_db: measured.esn0_db.into(),
+            phase_noise_deg: measured.phase_noise_deg.into(),
+            cycles_per_symbol: measured.carrier_offset_cycles_per_symbol,
+        })
+    }
+}
+
 #[derive(Default)]
 struct ChannelSums {
     frames: u64,
     sums: [f64; 3],
-}
-
-/// The mean of the frames' estimates.
-pub(crate) struct MeanChannel {
-    pub esn0_db: f64,
-    pub phase_noise_deg: f64,
-    pub cycles_per_symbol: f64,
 }
 
 impl Tally {
@@ -78,12 +90,13 @@ impl Tally {
         }
     }
 
-    pub(crate) fn channel(&self) -> Option<MeanChannel> {
+    /// The mean of the frames' estimates.
+    pub(crate) fn channel(&self) -> Option<Channel> {
         let sums =
             [&self.decoded_channel, &self.rough_channel].into_iter().find(|s| s.frames > 0)?;
         let [esn0_db, phase_noise_deg, cycles_per_symbol] =
             sums.sums.map(|s| s / sums.frames as f64);
-        Some(MeanChannel { esn0_db, phase_noise_deg, cycles_per_symbol })
+        Some(Channel { esn0_db, phase_noise_deg, cycles_per_symbol })
     }
 }
 

@@ -1,5 +1,7 @@
 //! Numbers and names as the commands print them.
 
+use std::time::Duration;
+
 use crate::pipeline::Outcome;
 
 /// Three significant digits and an SI prefix, such as `2.40 MHz`.
@@ -15,6 +17,12 @@ pub(crate) fn si(value: f64, unit: &str) -> String {
 /// A count and its noun, such as `1 frame` or `2 frames`.
 pub(crate) fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// Such as `1:02:03`.
+pub(crate) fn clock(time: Duration) -> String {
+    let seconds = time.as_secs();
+    format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
 }
 
 pub(crate) fn outcome_name(outcome: Outcome) -> &'static str {

@@ -14,6 +14,7 @@ use super::stop::Stop;
 use crate::cli::Failure;
 use crate::proto::{self, Samples};
 use crate::recording::Recording;
+use crate::report::wait::Wait;
 use crate::samples::SampleFormat;
 
 /// Large enough that a message's own cost vanishes, and small enough to stay in the cache.
@@ -34,6 +35,8 @@ pub(super) struct Input {
     pub liveness: Liveness,
     /// Ends the input early.
     pub interrupt: CancellationToken,
+    /// Tells the status when the source has gone quiet.
+    pub wait: Wait,
 }
 
 /// What was made of an input that was read to its end.
@@ -52,6 +55,7 @@ pub(super) struct Totals {
 pub(super) struct Reader {
     recording: Recording,
     frame_symbols: Option<usize>,
+    wait: Wait,
     totals: Totals,
 }
 
@@ -96,10 +100,10 @@ impl Input {
         self,
         mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>>,
     ) -> (impl Iterator<Item = (T, u64)>, Reading) {
-        let Self { recording, name, frame_symbols, interrupt, .. } = self;
+        let Self { recording, name, frame_symbols, interrupt, wait, .. } = self;
         let (report, ending) = oneshot::channel();
         let reading = Reading { name, interrupt: interrupt.clone(), ending };
-        let reader = Reader { recording, frame_symbols, totals: Totals::default() };
+        let reader = Reader { recording, frame_symbols, wait, totals: Totals::default() };
         let mut open = Some((reader, report));
         let pieces = iter::from_fn(move || {
             let (reader, _) = open.as_mut().filter(|_| !interrupt.is_cancelled())?;
@@ -142,7 +146,7 @@ impl Reader {
 
     fn samples(&mut self) -> io::Result<Option<Vec<Complex32>>> {
         if self.frame_symbols.is_none() {
-            let samples = self.recording.next().transpose()?;
+            let samples = self.wait.during(|| self.recording.next()).transpose()?;
             self.totals.samples += samples.as_ref().map_or(0, Vec::len) as u64;
             return Ok(samples);
         }
@@ -157,11 +161,11 @@ impl Reader {
         let size = self.recording.format.sample_bytes();
         let is_file = self.recording.samples().is_some();
         let chunk = if is_file { FILE_CHUNK_BYTES } else { PIPE_CHUNK_BYTES } / size;
-        let Some(mut bytes) = self.recording.read(self.frame_symbols.unwrap_or(chunk))? else {
+        let Some(mut bytes) = self.read(self.frame_symbols.unwrap_or(chunk))? else {
             return Ok(None);
         };
         while let Some(missing @ 1..) = self.frame_symbols.map(|all| all - bytes.len() / size) {
-            let Some(more) = self.recording.read(missing)? else {
+            let Some(more) = self.read(missing)? else {
                 self.totals.spare_samples = (bytes.len() / size) as u64;
                 return Ok(None);
             };
@@ -169,6 +173,10 @@ impl Reader {
         }
         self.totals.samples += (bytes.len() / size) as u64;
         Ok(Some(bytes))
+    }
+
+    fn read(&mut self, samples: usize) -> io::Result<Option<Vec<u8>>> {
+        self.wait.during(|| self.recording.read(samples))
     }
 
     fn finish(self) -> Totals {

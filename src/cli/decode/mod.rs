@@ -1,12 +1,14 @@
 //! `phaserx decode`: a recording to bits.
 //!
 //! ```text
-//! input → venue (the pipeline, here or on servers) → sink → outputs, status, report
+//! input → venue (the pipeline, here or on servers) → sink → outputs
+//!                                                       ↳ account → status, page, summary, report
 //! ```
 //!
 //! Every queue on the way is bounded, so a slow output slows the reading of the input.
 
 mod destination;
+mod ending;
 mod input;
 mod interrupt;
 mod json;
@@ -71,9 +73,10 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let venue = runtime.block_on(Venue::open(&args.venue, config))?;
     let mut sink = Sink::new(outputs, &source)?;
     let interrupt = CancellationToken::new();
-    interrupt::watch(runtime.handle(), interrupt.clone())?;
+    interrupt::watch(runtime.handle(), interrupt.clone(), &sink)?;
     let (name, frame_symbols) = (source.name.clone(), venue.frame_symbols);
-    let input = Input { recording, name, frame_symbols, liveness, interrupt };
+    let wait = sink.account.lock().monitor.input.clone();
+    let input = Input { recording, name, frame_symbols, liveness, interrupt, wait };
     let ending = venue.decode(&runtime, input, &mut sink);
     sink.finish(ending)
 }

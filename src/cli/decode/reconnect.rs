@@ -30,7 +30,7 @@ pub(super) async fn decode(
     client: &Client,
     config: Config,
     pieces: impl Stream<Item = (DecodeRequest, u64)> + Send + 'static,
-    sink: &mut Sink<'_>,
+    sink: &mut Sink,
 ) -> Result<(), Stop> {
     let (attach, attachments) = mpsc::channel(1);
     let mut call = Some(open(client, &config).await.map_err(call_failure)?);
@@ -129,7 +129,7 @@ impl Splice {
     async fn relay(
         &mut self,
         responses: &mut Responses,
-        sink: &mut Sink<'_>,
+        sink: &mut Sink,
     ) -> Result<Option<Status>, Stop> {
         loop {
             match responses.message().await {

@@ -1,123 +1,96 @@
-//! Standard error while decoding goes on: two live lines on a terminal, and the first warnings.
+//! Standard error while decoding goes on: live lines on a terminal, and whatever is said above them.
+//!
+//! The cursor rests on an empty line above the live ones. The terminal's `^C`, or a line from another
+//! program in the pipe, lands there and spoils nothing, and one code clears all that is below.
 
-use std::io::{self, Write};
+use std::env;
+use std::io::{self, IsTerminal, Write};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
-
-use crate::cli::words::si;
-use crate::proto::{FrameResult, Summary};
-use crate::report::tally::{self, Tally};
-use crate::report::{Source, facts};
+use crate::report::account::SharedAccount;
+use crate::report::lines;
+use crate::report::monitor::State;
 use crate::text::printable;
 
-const REFRESH: Duration = Duration::from_millis(100);
-/// The rate is a mean over this long.
-const RATE_WINDOW: Duration = Duration::from_secs(1);
-/// The summary counts the rest, and `--json` lists them.
-const MOST_WARNINGS: usize = 5;
+const REFRESH: Duration = Duration::from_millis(125);
 
-pub(super) struct Status<'a> {
-    source: &'a Source,
-    /// It hides itself unless standard error is a terminal.
-    bar: ProgressBar,
-    shows_a_frame: bool,
-    warnings: usize,
-    /// When the current window began, and the symbols until then.
-    window: (Instant, u64),
-    symbol_rate: Option<f64>,
+// ECMA-48 and DEC codes. With wrapping off, a narrow terminal cuts a line and does not add one.
+const CLEAR_BELOW: &str = "\r\x1b[J";
+const WRAP_OFF: &str = "\x1b[?7l";
+const WRAP_ON: &str = "\x1b[?7h";
+const PLAIN: &str = "\x1b[0m";
+
+/// Its lock is held while the terminal is written to. `None` once there are no live lines to draw.
+#[derive(Clone)]
+pub(super) struct Status(Arc<Mutex<Option<String>>>);
+
+pub(super) fn is_shown() -> bool {
+    io::stderr().is_terminal() && env::var_os("TERM").is_none_or(|name| name != "dumb")
 }
 
-impl<'a> Status<'a> {
-    pub(super) fn new(source: &'a Source) -> Self {
-        let template = match source.samples {
-            Some(_) => "{spinner} {wide_msg}\n  {prefix}  {wide_bar} {percent}%",
-            None => "{spinner} {wide_msg}\n  {prefix}  {elapsed_precise}",
-        };
-        let bar = ProgressBar::new(source.samples.unwrap_or(u64::MAX))
-            .with_style(ProgressStyle::with_template(template).expect("a valid template"))
-            .with_message("waiting for samples");
-        if !bar.is_hidden() {
-            bar.enable_steady_tick(REFRESH);
+impl Status {
+    pub(super) fn start(account: &SharedAccount) -> Self {
+        let status = Self(Arc::new(Mutex::new(is_shown().then(String::new))));
+        if is_shown() {
+            let (status, account) = (status.clone(), account.clone());
+            thread::spawn(move || {
+                while status.refresh(&account) {
+                    thread::sleep(REFRESH);
+                }
+            });
         }
-        Self {
-            source,
-            bar,
-            shows_a_frame: false,
-            warnings: 0,
-            window: (Instant::now(), 0),
-            symbol_rate: None,
-        }
+        status
     }
 
-    pub(super) fn show_frame(&mut self, result: &FrameResult, tally: &Tally) {
-        if self.bar.is_hidden() {
-            return;
-        }
-        let kind = tally::mode(result).map_or("custom frames".into(), |m| format!("locked  {m}"));
-        if let Some(diagnostics) = &result.diagnostics {
-            self.show_message(&format!(
-                "{kind}  Es/N0 {:.1} dB  phase noise {:.1}°  offset {}",
-                diagnostics.esn0_db,
-                diagnostics.phase_noise_deg,
-                facts::offset(self.source, diagnostics.carrier_offset_cycles_per_symbol),
-            ));
-        } else if !self.shows_a_frame {
-            self.show_message(&kind);
-        }
-        self.shows_a_frame = true;
-        let samples = (f64::from(result.symbols) * self.source.samples_per_symbol) as u64;
-        self.show_totals(
-            result.sync.map_or(tally.symbols, |sync| sync.sample_offset + samples),
-            tally,
-        );
+    /// Returns whether to go on.
+    fn refresh(&self, account: &SharedAccount) -> bool {
+        let (state, lines) = lines::status(&account.lock(), Instant::now());
+        let text = lines.join("\n").replacen(state.name(), &coloured(state), 1);
+        let mut live = self.lock();
+        let Some(drawing) = &mut *live else { return false };
+        *drawing = format!("{WRAP_OFF}\n{text}{WRAP_ON}\x1b[{}A\r", lines.len());
+        put(&format!("{CLEAR_BELOW}{drawing}"));
+        true
     }
 
-    pub(super) fn show_progress(&mut self, progress: &Summary, tally: &Tally) {
-        let Some(sync) = progress.sync else { return };
-        if !sync.locked {
-            self.shows_a_frame = false;
-            self.show_message(&format!("searching  {}", progress.diagnosis));
-        }
-        self.show_totals(sync.samples, tally);
-    }
-
-    fn show_message(&self, text: &str) {
-        self.bar.set_message(printable(text).into_owned());
-    }
-
-    fn show_totals(&mut self, samples: u64, tally: &Tally) {
-        let (start, symbols) = self.window;
-        let mut rate = (tally.symbols - symbols) as f64 / start.elapsed().as_secs_f64();
-        if start.elapsed() >= RATE_WINDOW {
-            (self.window, self.symbol_rate) = ((Instant::now(), tally.symbols), Some(rate));
-        }
-        rate = self.symbol_rate.unwrap_or(rate);
-        let (decoded, failed) = (tally.counts.delivered(), tally.counts.failed());
-        self.bar.set_prefix(format!("{decoded} decoded, {failed} failed  {}", si(rate, "sym/s")));
-        self.bar.set_position(samples.max(self.bar.position()));
-    }
-
-    pub(super) fn warn(&mut self, text: impl FnOnce() -> String) {
-        self.warnings += 1;
-        if self.warnings <= MOST_WARNINGS {
-            self.print(&text());
-        } else if self.warnings == MOST_WARNINGS + 1 {
-            self.print("further losses are only counted; --json lists them all");
-        }
-    }
-
-    /// Unlike `eprintln!`, it does not panic when standard error is closed.
-    pub(super) fn print(&self, line: &str) {
-        self.suspend(|| writeln!(io::stderr(), "{}", printable(line)).ok());
+    pub(super) fn print(&self, text: &str) {
+        self.suspend(|| put(&format!("{}\n", printable(text))));
     }
 
     /// Takes the live lines away while `write` uses the terminal.
     pub(super) fn suspend<T>(&self, write: impl FnOnce() -> T) -> T {
-        self.bar.suspend(write)
+        let live = self.lock();
+        live.iter().for_each(|_| put(CLEAR_BELOW));
+        let value = write();
+        live.iter().for_each(|drawing| put(drawing));
+        value
     }
 
-    pub(super) fn clear(&self) {
-        self.bar.finish_and_clear();
+    /// Puts `text` in the place of the live lines, for good.
+    pub(super) fn finish(&self, text: &str) {
+        self.lock().take().iter().for_each(|_| put(CLEAR_BELOW));
+        self.print(text);
     }
+
+    fn lock(&self) -> MutexGuard<'_, Option<String>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn coloured(state: State) -> String {
+    let colour = match state {
+        _ if env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty()) => "1",
+        State::Locked => "1;32",
+        State::Searching => "1;33",
+        State::Failing | State::Stalled => "1;31",
+        State::NoInput => "1",
+    };
+    format!("\x1b[{colour}m{}{PLAIN}", state.name())
+}
+
+/// Unlike `eprint!`, it does not panic when standard error is closed.
+fn put(text: &str) {
+    io::stderr().write_all(text.as_bytes()).ok();
 }

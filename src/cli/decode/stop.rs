@@ -4,6 +4,8 @@ use crate::cli::Failure;
 
 pub(super) enum Stop {
     Interrupted,
+    /// Interrupted, with no waiting for the frames under way. The words say why not.
+    Abandoned(&'static str),
     /// Whoever read an output has had enough.
     PipeClosed,
     Failed(Failure),

@@ -123,7 +123,7 @@ async fn stream(
     client: Client,
     config: Config,
     input: Input,
-    sink: &mut Sink<'_>,
+    sink: &mut Sink,
 ) -> Result<Option<Totals>, Stop> {
     let (frame_symbols, mut ids) = (input.frame_symbols, 0..);
     let (requests, live, reading) = input

@@ -24,27 +24,18 @@ pub(crate) const SCATTER_SYMBOLS: u32 = 750;
 const PHASES_A_FRAME: usize = 2048;
 const MOST_TEXT_CHARS: usize = 1000;
 
-pub(crate) struct Report<'a> {
-    source: &'a Source,
+#[derive(Default)]
+pub(crate) struct Report {
     timeline: Timeline,
     table: Table,
     /// By whether the frames decoded and by mode, since these would hide each other.
     clouds: BTreeMap<(bool, String), Cloud>,
-    /// Where the next custom frame begins.
-    symbols: u64,
     /// The plotted phase at the end of the last frame.
     turns: f64,
 }
 
-impl<'a> Report<'a> {
-    pub(crate) fn new(source: &'a Source) -> Self {
-        let (timeline, table, clouds) = Default::default();
-        Self { source, timeline, table, clouds, symbols: 0, turns: 0.0 }
-    }
-
-    pub(crate) fn add_frame(&mut self, result: &FrameResult) {
-        let start = result.sync.map_or(self.symbols, |sync| sync.sample_offset);
-        self.symbols += u64::from(result.symbols);
+impl Report {
+    pub(super) fn add_frame(&mut self, source: &Source, result: &FrameResult, start: u64) {
         let fate = match result.outcome() {
             Outcome::Decoded => Fate::Decoded,
             Outcome::Uncoded => Fate::Uncoded,
@@ -52,12 +43,12 @@ impl<'a> Report<'a> {
             _ => Fate::Failed,
         };
         self.table.add_frame(result, start, fate);
-        for slice in self.timeline.span(start..start + self.samples(result.symbols as usize)) {
+        for slice in self.timeline.span(start..start + source.samples_of(result.symbols as usize)) {
             slice.fate = slice.fate.max(Some(fate));
             result.diagnostics.iter().for_each(|d| slice.esn0_db.add(d.esn0_db.into()));
         }
         if let Some(diagnostics) = &result.diagnostics {
-            self.add_phase(result, diagnostics, start);
+            self.add_phase(source, result, diagnostics, start);
         }
         if let Some(scatter) = &result.scatter {
             let mode = mode(result).unwrap_or("custom");
@@ -65,7 +56,7 @@ impl<'a> Report<'a> {
         }
     }
 
-    pub(crate) fn add_lost(&mut self, span: &LostSpan) {
+    pub(super) fn add_lost(&mut self, _: &Source, span: &LostSpan) {
         self.table.add_lost(span);
         for slice in self.timeline.span(span.sample_offset..span.sample_offset + span.samples) {
             slice.fate = slice.fate.max(Some(Fate::Lost));
@@ -73,9 +64,16 @@ impl<'a> Report<'a> {
     }
 
     /// Unwraps the phase and takes out the carrier offset, which would hide all else.
-    fn add_phase(&mut self, result: &FrameResult, diagnostics: &Diagnostics, start: u64) {
+    fn add_phase(
+        &mut self,
+        source: &Source,
+        result: &FrameResult,
+        diagnostics: &Diagnostics,
+        start: u64,
+    ) {
         for span in &diagnostics.collapses {
-            let [from, to] = [span.start, span.end].map(|at| start + self.samples(at as usize));
+            let [from, to] =
+                [span.start, span.end].map(|at| start + source.samples_of(at as usize));
             self.timeline.span(from..to).iter_mut().for_each(|slice| slice.collapsed = true);
         }
         let [phase, precision] = [&result.phase_rad, &result.precision_per_rad2]
@@ -88,28 +86,24 @@ impl<'a> Report<'a> {
                 f64::from(phase) / TAU - at as f64 * diagnostics.carrier_offset_cycles_per_symbol;
             let step = turns - last.replace(turns).unwrap_or(turns);
             self.turns += step - step.round();
-            let slice = self.timeline.at(start + self.samples(at));
+            let slice = self.timeline.at(start + source.samples_of(at));
             slice.phase_degrees.add(360.0 * self.turns);
             slice.log_precision.add(f64::from(precision).log10());
         }
     }
 
-    fn samples(&self, symbols: usize) -> u64 {
-        (symbols as f64 * self.source.samples_per_symbol) as u64
-    }
-
-    pub(crate) fn page(&self, facts: &[Fact]) -> String {
+    pub(crate) fn page(&self, source: &Source, facts: &[Fact]) -> String {
         let fact = |(heading, text): &Fact| {
             format!("<dt class=\"{heading}\">{heading}<dd>{}\n", escape(text))
         };
         format!(
             include_str!("page.html"),
             style = include_str!("style.css"),
-            name = escape(&self.source.name),
-            description = escape(self.source.description.as_deref().unwrap_or_default()),
+            name = escape(&source.name),
+            description = escape(source.description.as_deref().unwrap_or_default()),
             facts = facts.iter().map(fact).collect::<String>(),
             constellations = self.constellations(),
-            along_time = self.along_time(),
+            along_time = self.along_time(source),
             table = self.table.html(),
         )
     }
@@ -126,13 +120,13 @@ impl<'a> Report<'a> {
             + &figure(1, "after", "with the phase taken out")
     }
 
-    fn along_time(&self) -> String {
+    fn along_time(&self, source: &Source) -> String {
         let slices = self.timeline.slices();
         if slices.is_empty() {
             return String::new();
         }
         let samples = slices.len() as f64 * self.timeline.samples_per_slice() as f64;
-        let (duration, unit) = match self.source.sample_rate.map(|rate| samples / rate) {
+        let (duration, unit) = match source.sample_rate.map(|rate| samples / rate) {
             Some(seconds) if seconds < 2.0 => (1e3 * seconds, " ms"),
             Some(seconds) => (seconds, " s"),
             None if samples < 2e6 => (samples / 1e3, "k samples"),
@@ -180,13 +174,13 @@ mod tests {
             diagnostics: Some(Diagnostics::default()),
             ..FrameResult::default()
         };
-        let mut report = Report::new(&source);
+        let mut report = Report::default();
         for id in 0..100_000 {
             result.id = id;
             result.set_outcome(if id < 90_000 { Outcome::Decoded } else { Outcome::NotConverged });
-            report.add_frame(&result);
+            report.add_frame(&source, &result, 16 * id);
         }
-        let page = report.page(&[]);
+        let page = report.page(&source, &[]);
         assert!(page.len() < 1_000_000, "{} bytes", page.len());
         assert!(page.contains("<td>not converged<td><td>90000<td>"));
         assert!(page.contains("Not listed: 98000 rows"));

@@ -1,0 +1,98 @@
+//! The end of a run: its verdict, the summary and the report.
+
+use std::sync::{Mutex, PoisonError};
+use std::thread;
+use std::time::Instant;
+
+use super::destination::Destination;
+use super::input::Totals;
+use super::status::Status;
+use super::stop::Stop;
+use crate::cli::Failure;
+use crate::report::account::{Account, SharedAccount};
+use crate::report::facts::{self, Fact};
+use crate::report::words::count;
+
+/// Shared by the thread that writes the outputs, and the one that watches for interrupts.
+pub(super) struct Ending {
+    account: SharedAccount,
+    status: Status,
+    /// Where the report goes. Whoever ends the run takes this.
+    open: Mutex<Option<Option<Destination>>>,
+}
+
+impl Ending {
+    pub(super) fn new(account: SharedAccount, status: Status, report: Option<Destination>) -> Self {
+        Self { account, status, open: Mutex::new(Some(report)) }
+    }
+
+    /// Prints the summary and writes the report. A second caller waits for the first, and gets
+    /// no verdict.
+    pub(super) fn conclude(&self, ending: Result<Totals, Stop>) -> Option<Result<(), Failure>> {
+        let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
+        let destination = open.take()?;
+
+        let account = self.account.lock();
+        let mut facts = account.facts(Instant::now());
+        facts.extend(remarks(&ending));
+        let lines: Vec<_> = facts.iter().map(|(name, text)| format!("{name:9} {text}")).collect();
+        let verdict = verdict(&account, ending);
+        if let Err(Failure::Work(message) | Failure::Usage(message)) = &verdict {
+            facts.push(("error", message.clone()));
+        }
+        let page = account.report.as_ref().map(|report| report.page(&account.source, &facts));
+        drop(account);
+
+        // Side by side, since either may be the output that has stalled.
+        let written = thread::scope(|scope| {
+            scope.spawn(|| self.status.finish(&lines.join("\n")));
+            destination.zip(page).map(|(mut out, page)| out.write(page.as_bytes()))
+        });
+        Some(match written {
+            Some(Err(Stop::Failed(failure))) => verdict.and(Err(failure)),
+            _ => verdict,
+        })
+    }
+}
+
+fn verdict(account: &Account, ending: Result<Totals, Stop>) -> Result<(), Failure> {
+    let failure = |text: &str| Err(Failure::Work(text.into()));
+    match ending {
+        Err(Stop::Failed(failure)) => Err(failure),
+        // That is how a live source is meant to end, but a file's outputs are incomplete.
+        Err(Stop::Interrupted | Stop::Abandoned(_)) if account.source.samples.is_some() => {
+            failure("interrupted before the end of the recording")
+        }
+        Err(Stop::PipeClosed) => Ok(()),
+        _ if account.tally.counts.delivered() > 0 => Ok(()),
+        Ok(Totals { samples: 0, spare_samples, .. }) => failure(match spare_samples {
+            0 => "nothing decoded: the input has no samples",
+            _ => "nothing decoded: the input is shorter than one frame",
+        }),
+        _ => failure(&facts::why_nothing_decoded(&account.source, account.summary.as_ref())),
+    }
+}
+
+fn remarks(ending: &Result<Totals, Stop>) -> Vec<Fact> {
+    match ending {
+        Ok(totals) => warnings(totals).map(|text| ("warning", text)).collect(),
+        Err(Stop::PipeClosed) => {
+            vec![("stopped", "the reader of an output closed its pipe".into())]
+        }
+        Err(Stop::Abandoned(why)) => {
+            vec![("stopped", format!("{why}, so the last frames were not written"))]
+        }
+        Err(_) => Vec::new(),
+    }
+}
+
+fn warnings(totals: &Totals) -> impl Iterator<Item = String> {
+    let spare =
+        [(totals.spare_samples, "sample", "frame"), (totals.spare_bytes as u64, "byte", "sample")];
+    let spare = spare.into_iter().filter(|(number, ..)| *number > 0);
+    spare
+        .map(|(n, unit, whole)| {
+            format!("left out {} at the end: too few for a {whole}", count(n, unit))
+        })
+        .chain(totals.warnings.iter().cloned())
+}

@@ -13,6 +13,9 @@ pub(super) struct DetectorArgs {
     /// How far `auto` goes before it gives a frame up [default: full]
     #[arg(long, value_enum)]
     effort: Option<Effort>,
+    /// Faults of the link that `auto` is to leave alone
+    #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
+    no_correct: Vec<Correction>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -22,11 +25,39 @@ enum Effort {
     Full,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum Correction {
+    #[value(alias = "equalizer")]
+    Equaliser,
+    Spurs,
+    Iq,
+    Compression,
+    Levels,
+    All,
+}
+
+impl Correction {
+    pub(super) fn members(self) -> &'static [proto::Correction] {
+        use proto::Correction::{Compression, Equaliser, IqImbalance, Levels, Spurs};
+        match self {
+            Self::Equaliser => &[Equaliser],
+            Self::Spurs => &[Spurs],
+            Self::Iq => &[IqImbalance],
+            Self::Compression => &[Compression],
+            Self::Levels => &[Levels],
+            Self::All => &[Equaliser, Spurs, IqImbalance, Compression, Levels],
+        }
+    }
+}
+
 impl DetectorArgs {
     pub(super) fn apply(&self, config: &mut Config) {
         let detector = config.detector.get_or_insert_default();
         if let Some(name) = &self.detector {
             detector.name.clone_from(name);
+        }
+        for &correction in self.no_correct.iter().flat_map(|name| name.members()) {
+            detector.push_disabled_corrections(correction);
         }
         if let Some(effort) = self.effort {
             detector.set_effort(match effort {

@@ -202,6 +202,7 @@ impl Acquirer {
                     mirrored: found.mirrored,
                     clock_error_ppm: found.clock_error_ppm,
                     rolloff: found.rolloff,
+                    iq_imbalance: None,
                 }),
                 symbols: found.symbols,
             }),

@@ -4,6 +4,7 @@ use num_complex::Complex32;
 
 use super::spectrum::Spectrum;
 use crate::frontend::Appearance;
+use crate::receiver::IqImbalance;
 
 /// One step along a signal. `F` is a [`Frame`] before the middle stage, and its report after.
 #[derive(Debug, Clone, PartialEq)]
@@ -90,6 +91,8 @@ pub struct FrameSync {
     pub clock_error_ppm: f64,
     /// The roll-off of the matched filter, if there was one.
     pub rolloff: Option<f32>,
+    /// The imbalance that was corrected in the input, if any.
+    pub iq_imbalance: Option<IqImbalance>,
 }
 
 /// A stretch of the input that gave no frame.

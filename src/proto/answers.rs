@@ -137,6 +137,7 @@ fn diagnostics(found: &Diagnostics) -> proto::Diagnostics {
         phase_noise_deg: found.channel.phase_noise.to_degrees(),
         carrier_offset_cycles_per_symbol: found.channel.carrier_offset.into(),
         contradictions: found.contradictions.iter().map(contradiction).collect(),
+        link: super::link::link(&found.link),
     }
 }
 

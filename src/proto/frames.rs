@@ -110,6 +110,7 @@ impl From<pipeline::FrameSync> for FrameSync {
             mirrored: sync.mirrored,
             clock_error_ppm: sync.clock_error_ppm,
             rolloff: sync.rolloff,
+            iq_imbalance: sync.iq_imbalance.map(Into::into),
         }
     }
 }
@@ -123,6 +124,7 @@ impl From<FrameSync> for pipeline::FrameSync {
             mirrored: sync.mirrored,
             clock_error_ppm: sync.clock_error_ppm,
             rolloff: sync.rolloff,
+            iq_imbalance: sync.iq_imbalance.map(Into::into),
         }
     }
 }

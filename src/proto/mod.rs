@@ -5,6 +5,7 @@
 
 mod answers;
 mod frames;
+mod link;
 mod settings;
 pub(crate) mod token;
 pub(crate) mod transport;

@@ -30,6 +30,7 @@ mod detection;
 mod format;
 mod input;
 mod ladder;
+mod link;
 mod options;
 mod prepare;
 mod reception;
@@ -44,6 +45,7 @@ mod tests;
 use fearless_simd::Level;
 pub use format::{FrameFormat, Payload};
 pub(crate) use input::{FrameInput, OuterCode};
+pub use link::{Correction, Echo, IqImbalance, LinkEstimate, Response, Ring, Spur};
 use num_complex::Complex32;
 pub use options::{Channel, Effort, Options};
 pub use reception::{

@@ -3,6 +3,7 @@
 use std::f32::consts::PI;
 use std::ops::RangeInclusive;
 
+use super::Correction;
 use crate::phase::{Detector, OptionError, Rejection, Tuning};
 
 /// How to receive a frame.
@@ -17,6 +18,8 @@ pub struct Options {
     pub tuning: Tuning,
     /// How far [`Detector::Auto`] goes before it gives a frame up.
     pub effort: Effort,
+    /// The faults of a link that [`Detector::Auto`] is to leave alone. No other detector corrects any.
+    pub disabled_corrections: Vec<Correction>,
     /// Leave the phase and precision of each symbol out of the result, which saves time.
     pub omit_phase: bool,
     /// Put each bit's LLR into the result.
@@ -51,6 +54,10 @@ pub enum Effort {
 }
 
 impl Options {
+    pub(crate) fn corrects(&self, correction: Correction) -> bool {
+        self.detector == Detector::Auto && !self.disabled_corrections.contains(&correction)
+    }
+
     /// Checks that every option is in range.
     pub fn validate(&self) -> Result<(), OptionError> {
         let Self { channel, tuning, .. } = self;

@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
+use super::LinkEstimate;
 use crate::phase::OptionError;
 
 /// A frame's bits, phase and diagnostics.
@@ -64,6 +65,8 @@ pub struct Diagnostics {
     pub channel: ChannelEstimate,
     /// The caller's channel values that the signal plainly contradicts.
     pub contradictions: Vec<Contradiction>,
+    /// The faults that were found and corrected. `channel` is what they left.
+    pub link: LinkEstimate,
 }
 
 /// A channel as measured: from the codeword if the frame decoded, and blindly if not.

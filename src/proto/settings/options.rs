@@ -5,8 +5,8 @@ use super::limits::ConfigLimits;
 use crate::pipeline::SettingsError;
 use crate::proto::{self, RejectionRule};
 use crate::receiver::{
-    BesselRatio, Channel, Detector, Effort, Options, Projection, Rejection, RejectionCondition,
-    Tuning,
+    BesselRatio, Channel, Correction, Detector, Effort, Options, Projection, Rejection,
+    RejectionCondition, Tuning,
 };
 
 pub(super) fn convert(
@@ -41,9 +41,23 @@ pub(super) fn convert(
             proto::Effort::Quick => Effort::Quick,
             proto::Effort::Turbo => Effort::Turbo,
         },
+        disabled_corrections: disabled_corrections(&detector)?,
         omit_phase: output.omit_phase,
         include_llrs: output.include_llrs,
     })
+}
+
+fn disabled_corrections(detector: &proto::Detector) -> Result<Vec<Correction>, ConfigError> {
+    const FIELD: &str = "config.detector.disabled_corrections";
+    let mut disabled = Vec::new();
+    for &number in &detector.disabled_corrections {
+        let named = known::<proto::Correction>(FIELD, number)?.native();
+        let correction = named.ok_or_else(|| invalid(FIELD, "must each name a correction"))?;
+        if !disabled.contains(&correction) {
+            disabled.push(correction);
+        }
+    }
+    Ok(disabled)
 }
 
 fn tuning(detector: &proto::Detector) -> Result<Tuning, ConfigError> {

@@ -19,6 +19,15 @@ class Effort(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     EFFORT_TURBO: _ClassVar[Effort]
     EFFORT_FULL: _ClassVar[Effort]
 
+class Correction(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CORRECTION_UNSPECIFIED: _ClassVar[Correction]
+    CORRECTION_EQUALISER: _ClassVar[Correction]
+    CORRECTION_SPURS: _ClassVar[Correction]
+    CORRECTION_IQ_IMBALANCE: _ClassVar[Correction]
+    CORRECTION_COMPRESSION: _ClassVar[Correction]
+    CORRECTION_LEVELS: _ClassVar[Correction]
+
 class BesselRatio(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     BESSEL_RATIO_UNSPECIFIED: _ClassVar[BesselRatio]
@@ -46,6 +55,12 @@ EFFORT_UNSPECIFIED: Effort
 EFFORT_QUICK: Effort
 EFFORT_TURBO: Effort
 EFFORT_FULL: Effort
+CORRECTION_UNSPECIFIED: Correction
+CORRECTION_EQUALISER: Correction
+CORRECTION_SPURS: Correction
+CORRECTION_IQ_IMBALANCE: Correction
+CORRECTION_COMPRESSION: Correction
+CORRECTION_LEVELS: Correction
 BESSEL_RATIO_UNSPECIFIED: BesselRatio
 BESSEL_RATIO_EXPONENTIAL: BesselRatio
 BESSEL_RATIO_PIECEWISE: BesselRatio
@@ -174,7 +189,7 @@ class Channel(_message.Message):
     def __init__(self, gain: _Optional[float] = ..., esn0_db: _Optional[float] = ..., phase_noise_deg: _Optional[float] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ...) -> None: ...
 
 class Detector(_message.Message):
-    __slots__ = ("name", "effort", "detector_iterations", "decoder_iterations", "turbo_iterations", "damping", "bessel_ratio", "rejection", "projection", "noise_inflation_db", "bins")
+    __slots__ = ("name", "effort", "detector_iterations", "decoder_iterations", "turbo_iterations", "damping", "bessel_ratio", "rejection", "projection", "noise_inflation_db", "bins", "disabled_corrections")
     NAME_FIELD_NUMBER: _ClassVar[int]
     EFFORT_FIELD_NUMBER: _ClassVar[int]
     DETECTOR_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
@@ -186,6 +201,7 @@ class Detector(_message.Message):
     PROJECTION_FIELD_NUMBER: _ClassVar[int]
     NOISE_INFLATION_DB_FIELD_NUMBER: _ClassVar[int]
     BINS_FIELD_NUMBER: _ClassVar[int]
+    DISABLED_CORRECTIONS_FIELD_NUMBER: _ClassVar[int]
     name: str
     effort: Effort
     detector_iterations: int
@@ -197,7 +213,8 @@ class Detector(_message.Message):
     projection: Projection
     noise_inflation_db: float
     bins: int
-    def __init__(self, name: _Optional[str] = ..., effort: _Optional[_Union[Effort, str]] = ..., detector_iterations: _Optional[int] = ..., decoder_iterations: _Optional[int] = ..., turbo_iterations: _Optional[int] = ..., damping: _Optional[float] = ..., bessel_ratio: _Optional[_Union[BesselRatio, str]] = ..., rejection: _Optional[_Union[Rejection, _Mapping]] = ..., projection: _Optional[_Union[Projection, str]] = ..., noise_inflation_db: _Optional[float] = ..., bins: _Optional[int] = ...) -> None: ...
+    disabled_corrections: _containers.RepeatedScalarFieldContainer[Correction]
+    def __init__(self, name: _Optional[str] = ..., effort: _Optional[_Union[Effort, str]] = ..., detector_iterations: _Optional[int] = ..., decoder_iterations: _Optional[int] = ..., turbo_iterations: _Optional[int] = ..., damping: _Optional[float] = ..., bessel_ratio: _Optional[_Union[BesselRatio, str]] = ..., rejection: _Optional[_Union[Rejection, _Mapping]] = ..., projection: _Optional[_Union[Projection, str]] = ..., noise_inflation_db: _Optional[float] = ..., bins: _Optional[int] = ..., disabled_corrections: _Optional[_Iterable[_Union[Correction, str]]] = ...) -> None: ...
 
 class Rejection(_message.Message):
     __slots__ = ("rule", "first", "second")

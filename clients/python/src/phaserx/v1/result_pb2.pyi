@@ -123,7 +123,7 @@ class Scatter(_message.Message):
     def __init__(self, received: _Optional[_Union[Floats, _Mapping]] = ..., corrected: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class Diagnostics(_message.Message):
-    __slots__ = ("turbo_iterations", "decoder_iterations", "unsatisfied_checks", "rejected_messages", "slips_repaired", "min_precision_per_rad2", "mean_precision_per_rad2", "collapses", "gain", "esn0_db", "phase_noise_deg", "carrier_offset_cycles_per_symbol", "contradictions")
+    __slots__ = ("turbo_iterations", "decoder_iterations", "unsatisfied_checks", "rejected_messages", "slips_repaired", "min_precision_per_rad2", "mean_precision_per_rad2", "collapses", "gain", "esn0_db", "phase_noise_deg", "carrier_offset_cycles_per_symbol", "contradictions", "link")
     TURBO_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
     DECODER_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
     UNSATISFIED_CHECKS_FIELD_NUMBER: _ClassVar[int]
@@ -137,6 +137,7 @@ class Diagnostics(_message.Message):
     PHASE_NOISE_DEG_FIELD_NUMBER: _ClassVar[int]
     CARRIER_OFFSET_CYCLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
     CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
+    LINK_FIELD_NUMBER: _ClassVar[int]
     turbo_iterations: int
     decoder_iterations: int
     unsatisfied_checks: int
@@ -150,7 +151,72 @@ class Diagnostics(_message.Message):
     phase_noise_deg: float
     carrier_offset_cycles_per_symbol: float
     contradictions: _containers.RepeatedCompositeFieldContainer[Contradiction]
-    def __init__(self, turbo_iterations: _Optional[int] = ..., decoder_iterations: _Optional[int] = ..., unsatisfied_checks: _Optional[int] = ..., rejected_messages: _Optional[int] = ..., slips_repaired: _Optional[int] = ..., min_precision_per_rad2: _Optional[float] = ..., mean_precision_per_rad2: _Optional[float] = ..., collapses: _Optional[_Iterable[_Union[SymbolSpan, _Mapping]]] = ..., gain: _Optional[float] = ..., esn0_db: _Optional[float] = ..., phase_noise_deg: _Optional[float] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., contradictions: _Optional[_Iterable[_Union[Contradiction, _Mapping]]] = ...) -> None: ...
+    link: Link
+    def __init__(self, turbo_iterations: _Optional[int] = ..., decoder_iterations: _Optional[int] = ..., unsatisfied_checks: _Optional[int] = ..., rejected_messages: _Optional[int] = ..., slips_repaired: _Optional[int] = ..., min_precision_per_rad2: _Optional[float] = ..., mean_precision_per_rad2: _Optional[float] = ..., collapses: _Optional[_Iterable[_Union[SymbolSpan, _Mapping]]] = ..., gain: _Optional[float] = ..., esn0_db: _Optional[float] = ..., phase_noise_deg: _Optional[float] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., contradictions: _Optional[_Iterable[_Union[Contradiction, _Mapping]]] = ..., link: _Optional[_Union[Link, _Mapping]] = ...) -> None: ...
+
+class Link(_message.Message):
+    __slots__ = ("response", "spurs", "iq_imbalance", "rings", "erased_share", "gain_range_db")
+    RESPONSE_FIELD_NUMBER: _ClassVar[int]
+    SPURS_FIELD_NUMBER: _ClassVar[int]
+    IQ_IMBALANCE_FIELD_NUMBER: _ClassVar[int]
+    RINGS_FIELD_NUMBER: _ClassVar[int]
+    ERASED_SHARE_FIELD_NUMBER: _ClassVar[int]
+    GAIN_RANGE_DB_FIELD_NUMBER: _ClassVar[int]
+    response: LinkResponse
+    spurs: _containers.RepeatedCompositeFieldContainer[Spur]
+    iq_imbalance: IqImbalance
+    rings: _containers.RepeatedCompositeFieldContainer[Ring]
+    erased_share: float
+    gain_range_db: float
+    def __init__(self, response: _Optional[_Union[LinkResponse, _Mapping]] = ..., spurs: _Optional[_Iterable[_Union[Spur, _Mapping]]] = ..., iq_imbalance: _Optional[_Union[IqImbalance, _Mapping]] = ..., rings: _Optional[_Iterable[_Union[Ring, _Mapping]]] = ..., erased_share: _Optional[float] = ..., gain_range_db: _Optional[float] = ...) -> None: ...
+
+class LinkResponse(_message.Message):
+    __slots__ = ("gain_db", "group_delay_symbols", "interference_db", "tilt_db", "echo")
+    GAIN_DB_FIELD_NUMBER: _ClassVar[int]
+    GROUP_DELAY_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
+    INTERFERENCE_DB_FIELD_NUMBER: _ClassVar[int]
+    TILT_DB_FIELD_NUMBER: _ClassVar[int]
+    ECHO_FIELD_NUMBER: _ClassVar[int]
+    gain_db: _containers.RepeatedScalarFieldContainer[float]
+    group_delay_symbols: _containers.RepeatedScalarFieldContainer[float]
+    interference_db: float
+    tilt_db: float
+    echo: Echo
+    def __init__(self, gain_db: _Optional[_Iterable[float]] = ..., group_delay_symbols: _Optional[_Iterable[float]] = ..., interference_db: _Optional[float] = ..., tilt_db: _Optional[float] = ..., echo: _Optional[_Union[Echo, _Mapping]] = ...) -> None: ...
+
+class Echo(_message.Message):
+    __slots__ = ("delay_symbols", "level_db")
+    DELAY_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
+    LEVEL_DB_FIELD_NUMBER: _ClassVar[int]
+    delay_symbols: float
+    level_db: float
+    def __init__(self, delay_symbols: _Optional[float] = ..., level_db: _Optional[float] = ...) -> None: ...
+
+class Spur(_message.Message):
+    __slots__ = ("frequency_cycles_per_symbol", "level_db")
+    FREQUENCY_CYCLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
+    LEVEL_DB_FIELD_NUMBER: _ClassVar[int]
+    frequency_cycles_per_symbol: float
+    level_db: float
+    def __init__(self, frequency_cycles_per_symbol: _Optional[float] = ..., level_db: _Optional[float] = ...) -> None: ...
+
+class IqImbalance(_message.Message):
+    __slots__ = ("gain_db", "skew_deg")
+    GAIN_DB_FIELD_NUMBER: _ClassVar[int]
+    SKEW_DEG_FIELD_NUMBER: _ClassVar[int]
+    gain_db: float
+    skew_deg: float
+    def __init__(self, gain_db: _Optional[float] = ..., skew_deg: _Optional[float] = ...) -> None: ...
+
+class Ring(_message.Message):
+    __slots__ = ("radius", "gain_db", "rotation_deg")
+    RADIUS_FIELD_NUMBER: _ClassVar[int]
+    GAIN_DB_FIELD_NUMBER: _ClassVar[int]
+    ROTATION_DEG_FIELD_NUMBER: _ClassVar[int]
+    radius: float
+    gain_db: float
+    rotation_deg: float
+    def __init__(self, radius: _Optional[float] = ..., gain_db: _Optional[float] = ..., rotation_deg: _Optional[float] = ...) -> None: ...
 
 class SymbolSpan(_message.Message):
     __slots__ = ("start", "end")
@@ -211,20 +277,22 @@ class BbHeader(_message.Message):
     def __init__(self, stream_kind: _Optional[_Union[StreamKind, str]] = ..., stream_id: _Optional[int] = ..., constant_modcod: bool = ..., issy: bool = ..., null_packet_deletion: bool = ..., rolloff: _Optional[float] = ..., packet_bits: _Optional[int] = ..., data_bits: _Optional[int] = ..., sync_byte: _Optional[int] = ..., first_packet_bit: _Optional[int] = ...) -> None: ...
 
 class FrameSync(_message.Message):
-    __slots__ = ("sample_offset", "carrier_offset_cycles_per_symbol", "mirrored", "clock_error_ppm", "rolloff", "carrier_drift_cycles_per_symbol2")
+    __slots__ = ("sample_offset", "carrier_offset_cycles_per_symbol", "mirrored", "clock_error_ppm", "rolloff", "carrier_drift_cycles_per_symbol2", "iq_imbalance")
     SAMPLE_OFFSET_FIELD_NUMBER: _ClassVar[int]
     CARRIER_OFFSET_CYCLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
     MIRRORED_FIELD_NUMBER: _ClassVar[int]
     CLOCK_ERROR_PPM_FIELD_NUMBER: _ClassVar[int]
     ROLLOFF_FIELD_NUMBER: _ClassVar[int]
     CARRIER_DRIFT_CYCLES_PER_SYMBOL2_FIELD_NUMBER: _ClassVar[int]
+    IQ_IMBALANCE_FIELD_NUMBER: _ClassVar[int]
     sample_offset: int
     carrier_offset_cycles_per_symbol: float
     mirrored: bool
     clock_error_ppm: float
     rolloff: float
     carrier_drift_cycles_per_symbol2: float
-    def __init__(self, sample_offset: _Optional[int] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., mirrored: bool = ..., clock_error_ppm: _Optional[float] = ..., rolloff: _Optional[float] = ..., carrier_drift_cycles_per_symbol2: _Optional[float] = ...) -> None: ...
+    iq_imbalance: IqImbalance
+    def __init__(self, sample_offset: _Optional[int] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., mirrored: bool = ..., clock_error_ppm: _Optional[float] = ..., rolloff: _Optional[float] = ..., carrier_drift_cycles_per_symbol2: _Optional[float] = ..., iq_imbalance: _Optional[_Union[IqImbalance, _Mapping]] = ...) -> None: ...
 
 class LostSpan(_message.Message):
     __slots__ = ("sample_offset", "samples", "reason")

@@ -1,0 +1,109 @@
+//! What can be wrong with a link, and what was found wrong with one.
+
+use num_complex::Complex32;
+
+/// A fault that [`Detector::Auto`](crate::receiver::Detector::Auto) looks for and corrects.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Correction {
+    /// Echoes, tilt and group delay.
+    Equaliser,
+    /// Tones in the band.
+    Spurs,
+    /// Unequal gains of I and Q, and a skew between them.
+    IqImbalance,
+    /// An amplifier's effect on each ring of the constellation.
+    Compression,
+    /// Gain and noise that change along a frame: steps, fades and bursts.
+    Levels,
+}
+
+impl Correction {
+    /// Every correction.
+    pub const ALL: &[Self] =
+        &[Self::Equaliser, Self::Spurs, Self::IqImbalance, Self::Compression, Self::Levels];
+}
+
+/// The faults that were found in a frame and corrected. The default is a clean link.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct LinkEstimate {
+    /// What the equaliser undid.
+    pub response: Option<Response>,
+    /// The tones that were removed, the strongest first.
+    pub spurs: Vec<Spur>,
+    /// The radio's imbalance.
+    pub iq_imbalance: Option<IqImbalance>,
+    /// The constellation's rings from the inside out, if an amplifier has moved them.
+    pub rings: Vec<Ring>,
+    /// The share of the symbols that were erased, in bursts of noise or in dropouts.
+    pub erased_share: f32,
+    /// The signal's highest level less its lowest, among the symbols that were kept.
+    pub gain_range_db: f32,
+}
+
+/// A link's linear response, as the symbols see it: the band's two edges are folded together.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Response {
+    /// The gain against its mean power, in the middles of equal steps from −½ to ½ of the symbol rate.
+    pub gain_db: Vec<f32>,
+    /// The group delay at the same frequencies, in symbols.
+    pub group_delay: Vec<f32>,
+    /// The power that a symbol gets from its neighbours, against its own.
+    pub interference_db: f32,
+    /// The gain's rise across one symbol rate.
+    pub tilt_db: f32,
+    /// The strongest echo that stands clear of the main path.
+    pub echo: Option<Echo>,
+}
+
+/// A second path.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Echo {
+    /// In symbols after the main path.
+    pub delay: f32,
+    /// Its power against the main path's.
+    pub level_db: f32,
+}
+
+/// A tone.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Spur {
+    /// In cycles a symbol, on the scale of the carrier offset.
+    pub frequency: f32,
+    /// Its power against the signal's, after the matched filter.
+    pub level_db: f32,
+}
+
+/// A radio that gives `gain·(Q·cos(skew) + I·sin(skew))` for Q.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct IqImbalance {
+    /// Q's gain against I's.
+    pub gain_db: f32,
+    /// In radians.
+    pub skew: f32,
+}
+
+impl IqImbalance {
+    /// That of samples whose mean square is `impropriety` times their power.
+    pub(crate) fn of(impropriety: Complex32) -> Self {
+        let (i, q) = (1.0 + impropriety.re, 1.0 - impropriety.re);
+        Self { gain_db: 10.0 * (q / i).log10(), skew: (impropriety.im / (i * q).sqrt()).asin() }
+    }
+}
+
+/// One ring of a constellation, as it arrived.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Ring {
+    /// The radius that was sent, at unit mean energy.
+    pub radius: f32,
+    /// The radius that arrived against that, at the same mean energy.
+    pub gain_db: f32,
+    /// How far it has turned against the pilots, in radians.
+    pub rotation: f32,
+}

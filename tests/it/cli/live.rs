@@ -13,7 +13,7 @@ use crate::support::Server;
 
 #[test]
 fn live_mode_retries_what_the_cheap_attempt_fails() {
-    let signal = "--modcod 8psk-3/5-short --esn0 6.1 --phase-noise 0.5 --frames 6";
+    let signal = "--modcod 8psk-3/5-short --esn0 5.8 --phase-noise 0.5 --frames 6";
     let (folder, server) = (Folder::with_recording(signal), Server::start(&[]));
     let decoded = |flags: &str| {
         let results = folder.run(&format!("decode in --json {flags}")).results();

@@ -5,6 +5,7 @@ mod connection;
 mod decode;
 mod demo;
 mod detector;
+mod faults;
 mod generate;
 mod known;
 mod load;

@@ -8,6 +8,8 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::mask::{Mask, MaskedPhase};
+use crate::dsp::wrap;
 use crate::simd::math::cos_sin;
 use crate::simd::{self, LANES, load, store};
 
@@ -47,6 +49,7 @@ pub(crate) struct Channel {
     drift: f64,
     frequency: f64,
     turns: f64,
+    masked: Option<MaskedPhase>,
     phase: Vec<f32>,
     noise: Vec<f32>,
 }
@@ -68,9 +71,15 @@ impl Channel {
             frequency: impairments.carrier_offset / samples_per_symbol,
             turns: rng.random::<f64>() - 0.5,
             rng,
+            masked: None,
             phase: Vec::new(),
             noise: Vec::new(),
         }
+    }
+
+    /// Adds the phase noise of `mask`, for samples at this rate in hertz.
+    pub fn add_mask(&mut self, mask: Mask, sample_rate: f64) {
+        self.masked = Some(MaskedPhase::new(mask, sample_rate, &mut self.rng));
     }
 
     /// Sends the next `samples` through the channel.
@@ -114,6 +123,11 @@ impl Channel {
             }
         }
         self.rng = rng;
+        if let Some(masked) = &mut self.masked {
+            for phase in &mut self.phase {
+                *phase = (TAU * wrap((f64::from(*phase) + masked.advance()) / TAU)) as f32;
+            }
+        }
     }
 }
 

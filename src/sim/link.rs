@@ -10,6 +10,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::ErrorCounts;
 use super::bounds::Genie;
 use super::channel::{Channel, Impairments};
+use super::faults::{Distortion, Faults, Interference};
 use crate::dvbs2::receiver::{self as plframe, Content, PlFrameError, Request};
 use crate::dvbs2::{HEADER_SYMBOLS, Mode, PlScrambler, Transmitter};
 use crate::modem::FormatError;
@@ -99,6 +100,8 @@ impl Display for Contender {
 /// A receiver on a link.
 pub(crate) struct Experiment<'a> {
     pub link: &'a Link,
+    /// The receiver is told nothing of these.
+    pub faults: Faults,
     pub contender: Contender,
     /// The link and the contender supply the channel and the detector.
     pub options: Options,
@@ -114,6 +117,26 @@ pub(crate) enum SimError {
     Frame(#[from] FrameError),
     #[error("{0} needs a scenario or a custom frame, not a DVB-S2 MODCOD")]
     BoundOnDvbs2(Contender),
+}
+
+/// One frame's way from the transmitter to the receiver.
+struct FaultyChannel<'a> {
+    channel: Channel,
+    faults: &'a Faults,
+    seed: u64,
+}
+
+impl FaultyChannel<'_> {
+    fn apply(&mut self, symbols: &mut Vec<Complex32>) {
+        Distortion::new(self.faults, 1.0).apply_to_whole(symbols);
+        self.channel.apply(symbols);
+        // Each frame meets the bursts and the gain steps at another point of their cycle.
+        Interference::new(self.faults, 1.0, self.seed >> 32, self.seed).apply(symbols);
+    }
+
+    fn phase(&self) -> &[f32] {
+        self.channel.phase()
+    }
 }
 
 /// One thread's transmitter and receiver.
@@ -150,6 +173,10 @@ impl Station {
         let mut channel = Channel::at_level(self.level, impairments, rng.next_u64());
         let mut options =
             Options { channel: link.told(esn0_db), omit_phase: true, ..experiment.options.clone() };
+        if let Some((mask, symbol_rate)) = experiment.faults.mask {
+            channel.add_mask(mask, symbol_rate);
+            (options.channel.phase_noise, options.channel.carrier_offset) = (None, None);
+        }
         if let Contender::Real(detector) = contender {
             options.detector = detector;
         }
@@ -161,6 +188,8 @@ impl Station {
         rng.fill_bytes(&mut packed);
         packed[bits.div_ceil(8) - 1] &= u8::MAX << (bits.next_multiple_of(8) - bits);
 
+        let mut channel =
+            FaultyChannel { channel, faults: &experiment.faults, seed: rng.next_u64() };
         let reception = match (&link.frames, contender) {
             (Frames::Custom(format), _) => {
                 self.custom(format, &packed, &mut channel, contender, options)?
@@ -177,7 +206,7 @@ impl Station {
         &mut self,
         format: &FrameFormat,
         packed: &[u8],
-        channel: &mut Channel,
+        channel: &mut FaultyChannel,
         contender: Contender,
         mut options: Options,
     ) -> Result<Reception, SimError> {
@@ -207,7 +236,7 @@ impl Station {
         &mut self,
         mode: Mode,
         bbframe: &[u8],
-        channel: &mut Channel,
+        channel: &mut FaultyChannel,
         options: &Options,
     ) -> Result<Reception, SimError> {
         let mut symbols = self.transmitter.frame(mode, bbframe);

@@ -7,7 +7,9 @@ mod bounds;
 pub(crate) mod channel;
 mod counts;
 pub(crate) mod dvbs2;
+pub(crate) mod faults;
 mod link;
+pub(crate) mod mask;
 mod runner;
 mod scenario;
 #[cfg(test)]

@@ -1,6 +1,7 @@
 use std::num::NonZeroUsize;
 
 use super::channel::Impairments;
+use super::faults::Faults;
 use super::*;
 use crate::ldpc::Code;
 use crate::modem::{Constellation, Interleaver, Pilots};
@@ -39,7 +40,7 @@ fn frame_errors(
     frames: u64,
 ) -> u64 {
     let options = Options { tuning, ..Options::default() };
-    let experiment = Experiment { link, contender, options, seed: 1 };
+    let experiment = Experiment { link, faults: Faults::default(), contender, options, seed: 1 };
     let counts = run(&experiment, ebn0_db, &Stop { frames: 0..frames, errors: u64::MAX }, 2);
     assert_eq!((counts.frames, counts.bits), (frames, 2000 * frames));
     assert_eq!(counts.undetected_errors, 0);
@@ -118,8 +119,13 @@ fn frames_without_pilots_start_where_the_receiver_assumes() {
 #[test]
 fn counts_follow_from_the_seed_and_not_from_the_threads() {
     let link = distributed();
-    let experiment =
-        |seed| Experiment { link: &link, contender: EP_MOD, options: Options::default(), seed };
+    let experiment = |seed| Experiment {
+        link: &link,
+        faults: Faults::default(),
+        contender: EP_MOD,
+        options: Options::default(),
+        seed,
+    };
     let by_frames = Stop { frames: 0..30, errors: u64::MAX };
     let by_errors = Stop { frames: 0..1000, errors: 7 };
     for stop in [&by_frames, &by_errors] {

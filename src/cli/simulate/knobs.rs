@@ -3,6 +3,7 @@
 use clap::ValueEnum;
 
 use crate::cli::Failure;
+use crate::cli::detector::Correction;
 use crate::receiver::{self, Options, Rejection, RejectionCondition, Tuning};
 
 #[derive(clap::Args)]
@@ -38,6 +39,9 @@ pub(super) struct Knobs {
     /// How far `auto` goes before it gives a frame up
     #[arg(long, default_value = "full", value_name = "LEVEL")]
     effort: Effort,
+    /// Faults of the link that `auto` is to leave alone
+    #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
+    no_correct: Vec<Correction>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -87,7 +91,9 @@ impl Knobs {
             Effort::Turbo => receiver::Effort::Turbo,
             Effort::Full => receiver::Effort::Full,
         };
-        let options = Options { tuning, effort, ..Options::default() };
+        let named = self.no_correct.iter().flat_map(|name| name.members());
+        let disabled_corrections = named.filter_map(|correction| correction.native()).collect();
+        let options = Options { tuning, effort, disabled_corrections, ..Options::default() };
         options.validate().map_err(|error| {
             let flag = error.field.trim_end_matches("_db").replace('_', "-");
             Failure::Usage(format!("--{flag} {}", error.reason))

@@ -16,6 +16,8 @@ use self::links::LinkArgs;
 use self::output::{Found, Output};
 use self::plot::Axis;
 use super::Failure;
+use super::faults::FaultArgs;
+use crate::recording::parse_rate;
 use crate::sim::{
     Contender, ErrorCounts, Experiment, Frames, Point, Runner, SimError, Stop, threshold,
 };
@@ -66,6 +68,11 @@ pub(super) struct Args {
     json: bool,
     #[command(flatten)]
     link: LinkArgs,
+    /// The symbol rate, which only --mask needs
+    #[arg(long, default_value = "1M", value_name = "HZ", value_parser = parse_rate, help_heading = "Channel")]
+    symbol_rate: f64,
+    #[command(flatten)]
+    faults: FaultArgs,
     #[command(flatten)]
     knobs: Knobs,
 }
@@ -132,7 +139,8 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
         for &contender in &args.detector {
             let mut options = options.clone();
             options.tuning = args.link.scenario.schedule(contender, options.tuning);
-            let experiment = Experiment { link, contender, options, seed: args.seed };
+            let faults = args.faults.faults(args.symbol_rate);
+            let experiment = Experiment { link, faults, contender, options, seed: args.seed };
             match args.find_fer {
                 Some(fer) => simulation.search(&experiment, fer)?,
                 None => simulation.sweep(&experiment)?,

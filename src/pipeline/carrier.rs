@@ -35,12 +35,14 @@ impl RemovedCarrier {
         Self { first: offset, middle: offset, drift: 0.0 }
     }
 
-    /// Makes the report's phase and offset those of the input.
-    pub fn restore(self, report: &mut FrameReport) {
+    /// Makes the report's phase and offset those of the input. Its phases are `stride` apart.
+    pub fn restore(self, report: &mut FrameReport, stride: usize) {
         if self.middle == 0.0 && self.drift == 0.0 {
             return;
         }
-        for (n, phase) in (0..).map(f64::from).zip(report.phase.iter_mut().flatten()) {
+        for (n, phase) in
+            (0_usize..).step_by(stride).map(|n| n as f64).zip(report.phase.iter_mut().flatten())
+        {
             let turns = f64::from(*phase) / TAU + n * (self.first + n * self.drift / 2.0);
             *phase = (TAU * wrap(turns)) as f32;
         }

@@ -32,7 +32,8 @@ impl Pipeline {
     ) -> FrameReport {
         let settings = self.settings();
         let mut options = settings.receiver.clone();
-        options.omit_phase &= settings.scatter_symbols == 0;
+        let is_detailed = is_detailed(settings, &label);
+        options.omit_phase = !is_detailed || options.omit_phase && settings.scatter_symbols == 0;
 
         let found = label.sync.map(|sync| RemovedCarrier::new(&sync, symbols.len()));
         let given = found.zip(options.channel.carrier_offset);
@@ -42,32 +43,52 @@ impl Pipeline {
             options.channel.carrier_offset = Some(0.0);
         }
 
-        let decoding =
-            FrameDecoding { settings, options: &options, label, symbols: &symbols, stop };
+        let decoding = FrameDecoding {
+            settings,
+            options: &options,
+            is_detailed,
+            label,
+            symbols: &symbols,
+            stop,
+        };
         let mut report = match &self.0.format {
             Format::Dvbs2(scrambler) => decoding.dvbs2(receiver, scrambler),
             Format::Custom(format) => decoding.custom(receiver, format),
         };
 
-        if let Some(removed) = removed {
-            removed.restore(&mut report);
-        }
-        if let Some((found, offset)) = given {
-            found.check_given(offset, &mut report);
-        }
         if settings.phase_stride > 1 {
             for values in [&mut report.phase, &mut report.precision].into_iter().flatten() {
                 *values = values.iter().copied().step_by(settings.phase_stride).collect();
             }
         }
+        if let Some(removed) = removed {
+            removed.restore(&mut report, settings.phase_stride.max(1));
+        }
+        if let Some((found, offset)) = given {
+            found.check_given(offset, &mut report);
+        }
         report
     }
+}
+
+/// Whether the frame holds a sample whose number is a multiple of the detail stride.
+fn is_detailed(settings: &Settings, label: &Label) -> bool {
+    let symbols = label.pls.and_then(|pls| Pls(pls).frame_symbols()).unwrap_or(label.samples);
+    let (start, samples) = match label.sync {
+        Some(sync) => {
+            (sync.sample_offset, symbols as f64 * settings.samples_per_symbol.unwrap_or(1.0))
+        }
+        None => (label.id.wrapping_mul(symbols as u64), symbols as f64),
+    };
+    let stride = settings.detail_stride;
+    start.checked_rem(stride).is_none_or(|past| past == 0 || ((stride - past) as f64) < samples)
 }
 
 /// One frame, as the frame receiver is to see it.
 struct FrameDecoding<'a> {
     settings: &'a Settings,
     options: &'a Options,
+    is_detailed: bool,
     label: Label,
     symbols: &'a [Complex32],
     stop: &'a dyn Fn() -> bool,
@@ -83,6 +104,7 @@ impl FrameDecoding<'_> {
         let failed = Outcome::from(reception.outcome).failed();
         let diagnosis = failed.then(|| diagnosis::of_custom_frame(format, &reception));
         let mut report = self.received(reception, || &format.layout, diagnosis);
+        report.threshold_esn0_db = format.code().map(|_| diagnosis::custom_threshold_db(format));
         if !report.bits.is_empty() {
             report.bit_count = format.information_bits();
             report.information_positions = scattered_information(format).to_vec();
@@ -126,7 +148,14 @@ impl FrameDecoding<'_> {
         let report =
             self.received(reception, || &format.insert(mode.format(None)).layout, diagnosis);
         let bit_count = 8 * report.bits.len();
-        FrameReport { symbols: mode.symbols(), bit_count, dvbs2: Some(dvbs2), ..report }
+        let threshold_esn0_db = Some(diagnosis::dvbs2_threshold_db(mode));
+        FrameReport {
+            symbols: mode.symbols(),
+            bit_count,
+            threshold_esn0_db,
+            dvbs2: Some(dvbs2),
+            ..report
+        }
     }
 
     fn refused(&self, error: &FrameError) -> FrameReport {
@@ -147,14 +176,15 @@ impl FrameDecoding<'_> {
         diagnosis: Option<Diagnosis>,
     ) -> FrameReport {
         let wants = &self.settings.receiver;
-        let scatter =
-            (self.settings.scatter_symbols > 0).then(|| self.scatter(&reception, layout()));
+        let has_phase = self.is_detailed && !wants.omit_phase;
+        let scatter = (self.is_detailed && self.settings.scatter_symbols > 0)
+            .then(|| self.scatter(&reception, layout()));
         let Diagnosis { cause, reason } = diagnosis.unwrap_or_default();
         FrameReport {
             cause,
             bits: reception.bits,
-            phase: (!wants.omit_phase).then_some(reception.phase),
-            precision: (!wants.omit_phase).then_some(reception.precision),
+            phase: has_phase.then_some(reception.phase),
+            precision: has_phase.then_some(reception.precision),
             llrs: wants.include_llrs.then_some(reception.llrs),
             scatter,
             diagnostics: Some(reception.diagnostics),

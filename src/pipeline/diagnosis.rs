@@ -89,12 +89,25 @@ impl Symptoms<'_> {
     }
 }
 
+fn bits_a_symbol(format: &FrameFormat) -> f32 {
+    format.information_bits() as f32 / format.layout.data_symbols() as f32
+}
+
+pub(super) fn custom_threshold_db(format: &FrameFormat) -> f32 {
+    10.0 * (bits_a_symbol(format).exp2() - 1.0).log10() + GAP_TO_CAPACITY_DB
+}
+
+pub(super) fn dvbs2_threshold_db(mode: Mode) -> f32 {
+    let short_db = if mode.size == FrameSize::Short { SHORT_FRAME_DB } else { 0.0 };
+    mode.modcod.ideal_esn0_db() + short_db
+}
+
 pub(super) fn of_custom_frame(format: &FrameFormat, reception: &Reception) -> Diagnosis {
-    let rate = format.information_bits() as f32 / format.layout.data_symbols() as f32;
+    let rate = bits_a_symbol(format);
     let symptoms = Symptoms {
         esn0_db: reception.diagnostics.channel.esn0_db,
         payload: &format_args!("a rate of {rate:.2} bits a symbol"),
-        needed_db: 10.0 * (rate.exp2() - 1.0).log10() + GAP_TO_CAPACITY_DB,
+        needed_db: custom_threshold_db(format),
         margin_db: 0.0,
         scrambling: Scrambling::Right,
     };
@@ -117,8 +130,7 @@ pub(super) fn of_dvbs2_frame(
         Failure::Ldpc { pilots_match: None } => Scrambling::Unchecked(scrambler.gold_code()),
     };
     let esn0_db = reception.diagnostics.channel.esn0_db;
-    let short_db = if mode.size == FrameSize::Short { SHORT_FRAME_DB } else { 0.0 };
-    let needed_db = mode.modcod.ideal_esn0_db() + short_db;
+    let needed_db = dvbs2_threshold_db(mode);
     Symptoms { esn0_db, payload: &mode, needed_db, margin_db: MARGIN_DB, scrambling }.diagnose()
 }
 

@@ -40,6 +40,8 @@ pub struct FrameReport {
     pub scatter: Option<Scatter>,
     /// How decoding went, if the frame was examined to the end. Its carrier offset is the input's.
     pub diagnostics: Option<Diagnostics>,
+    /// The Es/N0 that such a frame needs without phase noise, if it is coded and was examined.
+    pub threshold_esn0_db: Option<f32>,
     /// What a DVB-S2 frame says of itself.
     pub dvbs2: Option<Dvbs2Frame>,
     /// Where and how the synchroniser found the frame.

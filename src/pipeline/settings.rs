@@ -28,6 +28,9 @@ pub struct Settings {
     pub phase_stride: usize,
     /// Reports carry up to this many data symbols, for a constellation plot.
     pub scatter_symbols: usize,
+    /// Only the frames that hold sample 0, n, 2n and so on have phase, precision and scatter.
+    /// 0 means every frame.
+    pub detail_stride: u64,
     /// Whether to give a summary so far, about four times a second while samples arrive.
     pub progress: bool,
     /// Whether summaries have the input's power spectrum.

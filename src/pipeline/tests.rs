@@ -150,3 +150,31 @@ fn a_failure_names_its_likely_cause() {
         );
     }
 }
+
+#[test]
+fn a_detail_stride_thins_the_frames_that_have_a_phase_and_changes_no_bit() {
+    let (samples, settings, _) = signal();
+    let reports = |detail_stride, phase_stride| {
+        let settings =
+            Settings { detail_stride, phase_stride, scatter_symbols: 9, ..settings.clone() };
+        let outputs = by_hand(&Pipeline::new(settings).unwrap(), &mut Receiver::new(), &samples);
+        let decoded = outputs.into_iter().filter_map(|output| match output.message {
+            Message::Frame(report) if report.outcome == Outcome::Decoded => Some(report),
+            _ => None,
+        });
+        decoded.collect::<Vec<_>>()
+    };
+    let (all, mut detailed) = (reports(0, 1), 0);
+    for (full, thin) in all.iter().zip(reports(50_000, 16)) {
+        let start = full.sync.unwrap().sample_offset;
+        let is_due = start.next_multiple_of(50_000) < start + 5 * full.symbols as u64 / 2;
+        let phase = full.phase.as_ref().map(|phase| phase.iter().copied().step_by(16).collect());
+        assert_eq!(thin.phase, phase.filter(|_| is_due));
+        assert_eq!(thin.scatter, full.scatter.clone().filter(|_| is_due));
+        assert_eq!(thin.bits, full.bits);
+        // EN 302 307-1, table 13, and half a decibel for short frames.
+        assert!([1.5, 9.47].map(Some).contains(&thin.threshold_esn0_db));
+        detailed += usize::from(is_due);
+    }
+    assert!((1..all.len()).contains(&detailed), "{detailed} of {}", all.len());
+}

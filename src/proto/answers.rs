@@ -92,6 +92,7 @@ impl FrameResult {
             diagnostics: report.diagnostics.as_ref().map(diagnostics),
             dvbs2: report.dvbs2.map(dvbs2_frame),
             sync: report.sync.map(Into::into),
+            threshold_esn0_db: report.threshold_esn0_db,
             queue_seconds: report.queue_time.as_secs_f64(),
             compute_seconds: report.compute_time.as_secs_f64(),
         }

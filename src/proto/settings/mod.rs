@@ -33,6 +33,7 @@ impl Config {
         let (channel, detector) = (self.channel.unwrap_or_default(), self.detector);
         let mut settings = Settings {
             receiver: options::convert(channel, detector.unwrap_or_default(), output, limits)?,
+            detail_stride: output.detail_stride_samples,
             phase_stride: output.phase_stride_symbols as usize,
             scatter_symbols: output.scatter_symbols as usize,
             progress: output.progress,

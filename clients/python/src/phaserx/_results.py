@@ -120,6 +120,12 @@ class FrameResult:
         return _floats(self.message.scatter.corrected).view(np.complex64)
 
     @property
+    def threshold_esn0_db(self) -> float | None:
+        """The Es/N0 that such a frame needs without phase noise, if it is coded and examined."""
+        is_known = self.message.HasField("threshold_esn0_db")
+        return self.message.threshold_esn0_db if is_known else None
+
+    @property
     def diagnostics(self) -> api.Diagnostics | None:
         """Iterations and the measured channel, if the frame was examined to the end."""
         return self.message.diagnostics if self.message.HasField("diagnostics") else None

@@ -69,7 +69,7 @@ CARRIER_KIND_FOREIGN: CarrierKind
 CARRIER_KIND_UNCLOCKED: CarrierKind
 
 class FrameResult(_message.Message):
-    __slots__ = ("id", "outcome", "reason", "cause", "symbols", "bits", "bit_count", "information_positions", "phase_rad", "precision_per_rad2", "llrs", "scatter", "diagnostics", "dvbs2", "sync", "queue_seconds", "compute_seconds")
+    __slots__ = ("id", "outcome", "reason", "cause", "symbols", "bits", "bit_count", "information_positions", "phase_rad", "precision_per_rad2", "llrs", "scatter", "diagnostics", "dvbs2", "sync", "queue_seconds", "compute_seconds", "threshold_esn0_db")
     ID_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
@@ -87,6 +87,7 @@ class FrameResult(_message.Message):
     SYNC_FIELD_NUMBER: _ClassVar[int]
     QUEUE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     COMPUTE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    THRESHOLD_ESN0_DB_FIELD_NUMBER: _ClassVar[int]
     id: int
     outcome: Outcome
     reason: str
@@ -104,7 +105,8 @@ class FrameResult(_message.Message):
     sync: FrameSync
     queue_seconds: float
     compute_seconds: float
-    def __init__(self, id: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., reason: _Optional[str] = ..., cause: _Optional[_Union[Cause, str]] = ..., symbols: _Optional[int] = ..., bits: _Optional[bytes] = ..., bit_count: _Optional[int] = ..., information_positions: _Optional[_Iterable[int]] = ..., phase_rad: _Optional[_Union[Floats, _Mapping]] = ..., precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., llrs: _Optional[_Union[Floats, _Mapping]] = ..., scatter: _Optional[_Union[Scatter, _Mapping]] = ..., diagnostics: _Optional[_Union[Diagnostics, _Mapping]] = ..., dvbs2: _Optional[_Union[Dvbs2Frame, _Mapping]] = ..., sync: _Optional[_Union[FrameSync, _Mapping]] = ..., queue_seconds: _Optional[float] = ..., compute_seconds: _Optional[float] = ...) -> None: ...
+    threshold_esn0_db: float
+    def __init__(self, id: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., reason: _Optional[str] = ..., cause: _Optional[_Union[Cause, str]] = ..., symbols: _Optional[int] = ..., bits: _Optional[bytes] = ..., bit_count: _Optional[int] = ..., information_positions: _Optional[_Iterable[int]] = ..., phase_rad: _Optional[_Union[Floats, _Mapping]] = ..., precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., llrs: _Optional[_Union[Floats, _Mapping]] = ..., scatter: _Optional[_Union[Scatter, _Mapping]] = ..., diagnostics: _Optional[_Union[Diagnostics, _Mapping]] = ..., dvbs2: _Optional[_Union[Dvbs2Frame, _Mapping]] = ..., sync: _Optional[_Union[FrameSync, _Mapping]] = ..., queue_seconds: _Optional[float] = ..., compute_seconds: _Optional[float] = ..., threshold_esn0_db: _Optional[float] = ...) -> None: ...
 
 class Floats(_message.Message):
     __slots__ = ("data", "values")

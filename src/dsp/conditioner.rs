@@ -16,7 +16,17 @@ const IMPULSE: f32 = 16.0;
 /// speed. A step shows once 6% of a block lies beyond it.
 const WATCH_SYMBOLS: f64 = 256.0;
 
+/// How much is taken for a DC offset.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum DcRemoval {
+    /// Any mean, steady or not.
+    Any,
+    Steady,
+    None,
+}
+
 pub(crate) struct Conditioner {
+    pub removal: DcRemoval,
     level: Level,
     samples_per_symbol: f64,
     steady: SteadyOffset,
@@ -44,7 +54,8 @@ struct Observed {
 impl Conditioner {
     pub fn new(level: Level, samples_per_symbol: f64) -> Self {
         let detrender = Detrender::new(level, samples_per_symbol);
-        Self { level, samples_per_symbol, steady: SteadyOffset::default(), detrender, moved: false }
+        let (removal, steady) = (DcRemoval::Any, SteadyOffset::default());
+        Self { removal, level, samples_per_symbol, steady, detrender, moved: false }
     }
 
     /// Writes `input`, conditioned, to an `output` of the same length.
@@ -75,7 +86,8 @@ impl Conditioner {
     /// As [`Self::centre`], for symbols that are too few to measure.
     pub fn centre_as_before(&self, symbols: &[Complex32]) -> Option<Vec<Complex32>> {
         let offset = narrow(self.steady.mean);
-        self.steady.is_harmful().then(|| symbols.iter().map(|symbol| symbol - offset).collect())
+        let is_removed = self.removal != DcRemoval::None && self.steady.is_harmful();
+        is_removed.then(|| symbols.iter().map(|symbol| symbol - offset).collect())
     }
 
     fn detrended(&self, symbols: &[Complex32], level: f32) -> Option<Vec<Complex32>> {
@@ -89,8 +101,12 @@ impl Conditioner {
         })
     }
 
-    /// Measures samples that `scale` brings to the input over `level`, unless they are silent.
+    /// Measures samples that `scale` brings to the input over `level`, unless they are silent
+    /// or their offset is to stay.
     fn observe(&self, samples: &[Complex32], scale: f32, level: f32) -> Option<Observed> {
+        if self.removal == DcRemoval::None {
+            return None;
+        }
         let length = (WATCH_SYMBOLS * self.samples_per_symbol) as usize;
         let mut blocks = dc::blocks(self.level, samples, scale, length);
         // A short last block cannot give its own variance, and an impulse or NaN spoils any.
@@ -104,7 +120,8 @@ impl Conditioner {
             let (mean, power) = (all.mean() * level, all.scatter / all.count * level * level);
             let symbols = all.count / self.samples_per_symbol;
             let jumped = self.steady.is_known() && !self.steady.agrees(mean, power, symbols);
-            Observed { mean, power, symbols, may_move: moves || jumped || self.moved }
+            let may_move = self.removal == DcRemoval::Any && (moves || jumped || self.moved);
+            Observed { mean, power, symbols, may_move }
         })
     }
 

@@ -11,6 +11,7 @@ use std::fmt::Debug;
 use fearless_simd::Level;
 use num_complex::Complex32;
 
+use super::event::Frame;
 use crate::frontend::Strobes;
 
 /// Finds and reads the headers of one waveform.
@@ -56,6 +57,9 @@ pub(crate) trait Marker: Clone {
         hypothesis: Hypothesis<Self::Signalling>,
         mirrored: bool,
     ) -> f32;
+
+    /// Improves on what the headers alone gave a frame that is about to be handed on.
+    fn refine(&self, _level: Level, _frame: &mut Frame<Self::Signalling>) {}
 }
 
 /// Where the known symbols and the frames lie, in symbols.
@@ -67,8 +71,10 @@ pub(crate) struct Geometry<'a> {
     pub preamble: usize,
     /// Every length that a frame can have, longest first. There is at least one.
     pub lengths: &'a [usize],
-    /// Whether it is normal for silence to follow a frame.
+    /// Whether silence may follow a frame, and the next have a clock and a carrier of its own.
     pub bursts: bool,
+    /// Whether the symbols are as good as random, with no mean and no spectral lines.
+    pub is_white: bool,
 }
 
 /// The evidence that the framer asks for, in nats. Each is the logarithm of the number of

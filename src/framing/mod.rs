@@ -6,6 +6,7 @@
 //! input was chunked.
 //!
 //! - A [`Marker`] finds likely headers among the front end's symbols, and weighs what each says.
+//!   A [`Pattern`] is one that is made from any format's known symbols.
 //! - [`framer`] confirms headers by their neighbours, and goes from one to the next.
 //! - [`carrier`] fits the carrier to the headers, and [`ledger`] accounts for every sample.
 
@@ -14,12 +15,14 @@ mod event;
 mod framer;
 mod ledger;
 mod marker;
+mod pattern;
 mod synchronizer;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use event::{Event, LossCause};
 pub(crate) use marker::{Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window};
+pub(crate) use pattern::{Pattern, PatternError};
 pub(crate) use synchronizer::Synchronizer;
 #[cfg(test)]
 pub(crate) use {event::Frame, synchronizer::Status};

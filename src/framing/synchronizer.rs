@@ -5,8 +5,8 @@ use num_complex::Complex32;
 
 use super::event::Event;
 use super::framer::Framer;
-use super::marker::Marker;
-use crate::frontend::{self, Appearance, FrameLengths, Monitor, Sampling, SamplingError};
+use super::marker::{Geometry, Marker};
+use crate::frontend::{self, Appearance, FrameTraits, Monitor, Sampling, SamplingError};
 
 /// What a [`Synchronizer`] has seen so far.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -35,13 +35,14 @@ impl<M: Marker> Synchronizer<M> {
     }
 
     fn with_valid(level: Level, marker: M, sampling: Sampling) -> Self {
-        let front = frontend::for_input(level, sampling, frame_lengths(&marker));
+        let front = frontend::for_input(level, sampling, frame_traits(&marker));
         let framer = Framer::new(level, marker.clone(), front);
         Self { level, marker, sampling, framer, monitor: Monitor::default() }
     }
 
     /// Takes the next samples, and appends to `events` whatever they complete.
     pub fn push(&mut self, mut samples: &[Complex32], events: &mut Vec<Event<M::Signalling>>) {
+        let earlier = events.len();
         if self.framer.is_finished() {
             *self = Self::with_valid(self.level, self.marker.clone(), self.sampling);
         }
@@ -52,17 +53,28 @@ impl<M: Marker> Synchronizer<M> {
             }
             samples = &samples[taken..];
         }
+        self.refine(&mut events[earlier..]);
     }
 
     /// Ends the input, and accounts for the rest of it. A later `push` starts a new input.
     pub fn finish(&mut self, events: &mut Vec<Event<M::Signalling>>) {
+        let earlier = events.len();
         self.framer.finish(events);
+        self.refine(&mut events[earlier..]);
+    }
+
+    fn refine(&self, events: &mut [Event<M::Signalling>]) {
+        for event in events {
+            if let Event::Frame(frame) = event {
+                self.marker.refine(self.level, frame);
+            }
+        }
     }
 
     pub fn status(&self) -> Status {
         let headers = self.framer.headers();
         let shortest =
-            frame_lengths(&self.marker).shortest as f64 * self.sampling.samples_per_symbol;
+            frame_traits(&self.marker).shortest as f64 * self.sampling.samples_per_symbol;
         Status {
             samples: self.framer.samples(),
             locked: self.framer.is_locked(),
@@ -77,7 +89,7 @@ impl<M: Marker> Synchronizer<M> {
     }
 }
 
-fn frame_lengths(marker: &impl Marker) -> FrameLengths {
-    let lengths = marker.geometry().lengths;
-    FrameLengths { shortest: lengths[lengths.len() - 1], longest: lengths[0] }
+fn frame_traits(marker: &impl Marker) -> FrameTraits {
+    let Geometry { lengths, is_white, .. } = marker.geometry();
+    FrameTraits { shortest: lengths[lengths.len() - 1], longest: lengths[0], are_white: is_white }
 }

@@ -61,7 +61,7 @@ impl Marker for Pattern {
     fn geometry(&self) -> Geometry<'_> {
         let preamble = (0..KNOWN).take_while(|&i| self.known[i].0 == i).count();
         let span = self.known[KNOWN - 1].0 + 1;
-        Geometry { span, preamble, lengths: &[LENGTH], bursts: self.bursts }
+        Geometry { span, preamble, lengths: &[LENGTH], bursts: self.bursts, is_white: true }
     }
 
     fn thresholds(&self) -> Thresholds {
@@ -172,6 +172,6 @@ fn pilots_spread_through_a_frame_mark_it() {
 #[test]
 fn silence_between_bursts_is_no_frame_and_no_fault() {
     let mut causes = [LossCause::BetweenBursts; 5];
-    causes[0] = LossCause::BeforeFirstFrame;
+    (causes[0], causes[4]) = (LossCause::BeforeFirstFrame, LossCause::EndOfInput);
     assert_is_framed(&Pattern::new(|i| i, true), &[333, 500, 0, LENGTH, 4321], &causes);
 }

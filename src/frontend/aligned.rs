@@ -6,7 +6,7 @@ use fearless_simd::Level;
 use num_complex::Complex32;
 
 use super::buffer::SampleBuffer;
-use super::interface::{FrontEnd, Strobes, SyncHint};
+use super::interface::{FrameTraits, FrontEnd, Strobes, SyncHint};
 use crate::dsp::conditioner::Conditioner;
 
 /// Few, so that a search holds little back.
@@ -15,6 +15,7 @@ const SCAN_SYMBOLS: usize = 2048;
 const FEWEST_FOR_DC: usize = 1024;
 
 pub(super) struct Aligned {
+    frames: FrameTraits,
     buffer: SampleBuffer,
     current: Range<i64>,
     conditioner: Conditioner,
@@ -25,8 +26,9 @@ pub(super) struct Aligned {
 }
 
 impl Aligned {
-    pub fn new(level: Level) -> Self {
+    pub fn new(level: Level, frames: FrameTraits) -> Self {
         Self {
+            frames,
             buffer: SampleBuffer::default(),
             current: 0..0,
             conditioner: Conditioner::new(level, 1.0),
@@ -35,7 +37,8 @@ impl Aligned {
         }
     }
 
-    fn select(&mut self, range: Range<i64>) -> Strobes {
+    fn select(&mut self, range: Range<i64>, carrier: Option<f64>) -> Strobes {
+        self.conditioner.removal = self.frames.dc_removal(carrier);
         self.current = self.buffer.clamp(range);
         let symbols = self.buffer.get(self.current.clone());
         self.centred = if symbols.len() < FEWEST_FOR_DC {
@@ -89,11 +92,16 @@ impl FrontEnd for Aligned {
     }
 
     fn scan(&mut self, position: f64, count: usize) -> Option<Strobes> {
-        Some(self.select(position as i64..position as i64 + count as i64))
+        Some(self.select(position as i64..position as i64 + count as i64, None))
     }
 
-    fn cut(&mut self, anchor: f64, symbols: Range<isize>, _: SyncHint) -> Strobes {
-        self.select(anchor as i64 + symbols.start as i64..anchor as i64 + symbols.end as i64)
+    fn rescan(&mut self, _: f64) -> Option<Strobes> {
+        None
+    }
+
+    fn cut(&mut self, anchor: f64, symbols: Range<isize>, hint: SyncHint) -> Strobes {
+        let range = anchor as i64 + symbols.start as i64..anchor as i64 + symbols.end as i64;
+        self.select(range, Some(hint.carrier))
     }
 
     fn symbols(&self) -> &[Complex32] {

@@ -4,11 +4,32 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-/// The range of the frames' lengths, in symbols.
+use crate::dsp::conditioner::DcRemoval;
+
+/// A signal's own mean lies at its carrier. Further out than this, in cycles a symbol, it cannot be
+/// taken for a DC offset, even with the error of a first header's frequency.
+const CLEAR_OF_DC: f64 = 5e-3;
+
+/// What a front end must know of the frames.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct FrameLengths {
+pub(crate) struct FrameTraits {
+    /// The range of their lengths, in symbols.
     pub shortest: usize,
     pub longest: usize,
+    /// Whether the symbols are as good as random. If not, a mean or a line in the spectrum may be
+    /// the signal's own: that of periodic pilots, or of data that is not scrambled.
+    pub are_white: bool,
+}
+
+impl FrameTraits {
+    /// For a signal on this `carrier`, if it is known. A search can bear the loss of a steady mean.
+    pub(super) fn dc_removal(self, carrier: Option<f64>) -> DcRemoval {
+        match carrier {
+            _ if self.are_white => DcRemoval::Any,
+            Some(carrier) if carrier.abs() < CLEAR_OF_DC => DcRemoval::None,
+            _ => DcRemoval::Steady,
+        }
+    }
 }
 
 /// Where the symbols of a stretch lie in the input, and how they were filtered.
@@ -72,6 +93,10 @@ pub(crate) trait FrontEnd: Send {
 
     /// Makes about `count` symbols from `position` on, knowing nothing, unless there is no signal.
     fn scan(&mut self, position: f64, count: usize) -> Option<Strobes>;
+
+    /// Makes the last scan's symbols again on the configured clock, `delay` symbols after its
+    /// position, unless there is only one way to time them. No one clock fits several bursts.
+    fn rescan(&mut self, delay: f64) -> Option<Strobes>;
 
     /// Makes a range of symbols, counted from the one nearest to `anchor`.
     fn cut(&mut self, anchor: f64, symbols: Range<isize>, hint: SyncHint) -> Strobes;

@@ -17,7 +17,7 @@ mod sampling;
 
 use fearless_simd::Level;
 
-pub(crate) use interface::{FrameLengths, FrontEnd, Strobes, SyncHint};
+pub(crate) use interface::{FrameTraits, FrontEnd, Strobes, SyncHint};
 pub(crate) use meter::{Meter, Reading};
 pub(crate) use monitor::{Appearance, Monitor};
 pub(crate) use sampling::{Sampling, SamplingError};
@@ -26,11 +26,11 @@ pub(crate) use sampling::{Sampling, SamplingError};
 pub(crate) fn for_input(
     level: Level,
     sampling: Sampling,
-    lengths: FrameLengths,
+    frames: FrameTraits,
 ) -> Box<dyn FrontEnd> {
     if sampling.samples_per_symbol == 1.0 {
-        Box::new(aligned::Aligned::new(level))
+        Box::new(aligned::Aligned::new(level, frames))
     } else {
-        Box::new(oversampled::Oversampled::new(level, sampling, lengths))
+        Box::new(oversampled::Oversampled::new(level, sampling, frames))
     }
 }

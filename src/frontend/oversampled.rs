@@ -7,7 +7,7 @@ use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
 
 use super::buffer::SampleBuffer;
-use super::interface::{FrameLengths, FrontEnd, Strobes, SyncHint};
+use super::interface::{FrameTraits, FrontEnd, Strobes, SyncHint};
 use super::sampling::Sampling;
 use crate::dsp::complex::narrow;
 use crate::dsp::conditioner::{Conditioned, Conditioner};
@@ -25,10 +25,14 @@ const KNOWN_CLOCK_SEARCH_RANGE: f64 = 1e-4;
 const LEAST_SIGNIFICANCE: f64 = 8.0;
 /// A frame still counts as whole when this many symbols of it are cut off.
 const SLACK: f64 = 1.25;
+/// Timing is measured on at least this many symbols: three of the estimator's segments.
+const FEWEST_TIMED: usize = 330;
 
 pub(super) struct Oversampled {
     sampling: Sampling,
-    shortest_frame: usize,
+    frames: FrameTraits,
+    /// Symbols either side of a short frame that count towards its timing.
+    timing_margin: f64,
     /// Symbols kept either side of a stretch, for the pulse and for what the clock may turn out to be.
     margin: f64,
     samples: u64,
@@ -44,6 +48,8 @@ pub(super) struct Oversampled {
     conditioned: Vec<Complex32>,
     filtered: Vec<Complex32>,
     symbols: Vec<Complex32>,
+    /// What the last scan left in `filtered`, and the positions that it covered.
+    scanned: Option<(Excerpt, Range<f64>)>,
 }
 
 /// The stretch of the buffer that is being worked on.
@@ -56,15 +62,17 @@ struct Excerpt {
 }
 
 impl Oversampled {
-    pub fn new(level: Level, sampling: Sampling, lengths: FrameLengths) -> Self {
+    pub fn new(level: Level, sampling: Sampling, frames: FrameTraits) -> Self {
         let decimator = Decimator::for_rate(level, sampling.samples_per_symbol);
         let factor = decimator.as_ref().map_or(1, Decimator::factor) as f64;
         let period = sampling.samples_per_symbol / factor;
         let filter = MatchedFilter::new(period);
+        let timing_margin = FEWEST_TIMED.saturating_sub(frames.shortest) as f64 / 2.0;
         Self {
             sampling,
-            shortest_frame: lengths.shortest,
-            margin: PULSE_HALF_LENGTH + CLOCK_SEARCH_RANGE * lengths.longest as f64,
+            frames,
+            timing_margin,
+            margin: PULSE_HALF_LENGTH + timing_margin + CLOCK_SEARCH_RANGE * frames.longest as f64,
             samples: 0,
             decimator,
             factor,
@@ -77,6 +85,7 @@ impl Oversampled {
             conditioned: Vec::new(),
             filtered: Vec::new(),
             symbols: Vec::new(),
+            scanned: None,
         }
     }
 
@@ -95,7 +104,8 @@ impl Oversampled {
         (position - stretch.places.start as f64 * self.factor) * self.rate()
     }
 
-    fn condition(&mut self, span: &Range<f64>) -> Excerpt {
+    fn condition(&mut self, span: &Range<f64>, carrier: Option<f64>) -> Excerpt {
+        (self.conditioner.removal, self.scanned) = (self.frames.dc_removal(carrier), None);
         let places = self.place(span.start, -self.margin)..self.place(span.end, self.margin);
         let input = self.buffer.get(places.clone());
         let length = (places.end - places.start) as usize;
@@ -116,20 +126,22 @@ impl Oversampled {
         let removed =
             self.filter.apply(&self.conditioned, carrier, stretch.rolloff, &mut self.filtered);
         stretch.carrier = removed / self.factor;
-        let times = self.time(stretch, span.start) as usize..self.time(stretch, span.end) as usize;
+        let wider = self.timing_margin * self.period();
+        let time = |position| self.time(stretch, position) as usize;
+        let times = time(span.start - wider)..time(span.end + wider);
         let range =
             if hint.period_is_known { KNOWN_CLOCK_SEARCH_RANGE } else { CLOCK_SEARCH_RANGE };
         self.timing.estimate(&self.filtered, times, hint.period * self.rate(), range)
     }
 
-    /// Makes `count` symbols, the first at the time `first` in the filtered stretch.
-    fn sample(&mut self, stretch: &Excerpt, first: f64, clock: Clock, count: usize) -> Strobes {
-        let (elapsed, period) = (first / self.rate(), clock.period / self.rate());
+    /// Makes `count` symbols, `spacing` apart from the time `first` in the filtered stretch.
+    fn sample(&mut self, stretch: &Excerpt, first: f64, spacing: f64, count: usize) -> Strobes {
+        let (elapsed, period) = (first / self.rate(), spacing / self.rate());
         let start = stretch.places.start as f64 * self.factor + elapsed;
         let gain =
             narrow(Complex64::cis(TAU * stretch.carrier * elapsed)) * stretch.conditioned.level;
         self.symbols.resize(count, Complex32::ZERO);
-        interpolate(&self.filtered, first, clock.period, gain, &mut self.symbols);
+        interpolate(&self.filtered, first, spacing, gain, &mut self.symbols);
         if stretch.conditioned.blanked {
             // The frame's result must still name the cause.
             for place in self.buffer.not_finite(stretch.places.clone()) {
@@ -197,36 +209,53 @@ impl FrontEnd for Oversampled {
         let end = (position + count as f64 * period).min(self.samples as f64);
         // What is left at the end of the input may be too little to estimate from.
         let span = position.min(end - (SCAN_SYMBOLS / 2) as f64 * period)..end;
-        let mut stretch = self.condition(&span);
+        let mut stretch = self.condition(&span, None);
         self.spectrum.measure(&self.conditioned);
         self.rolloff = RolloffFit::default();
         let hint = SyncHint { carrier: self.spectrum.carrier(), period, period_is_known: false };
         let clock = self.demodulate(&mut stretch, &span, hint);
-        (clock.significance >= LEAST_SIGNIFICANCE).then(|| {
+        let strobes = (clock.significance >= LEAST_SIGNIFICANCE).then(|| {
             let first = clock.nearest(self.time(&stretch, position - period / 2.0));
             let count = (self.time(&stretch, end + self.slack()) - first) / clock.period;
-            self.sample(&stretch, first, clock, count as usize)
-        })
+            self.sample(&stretch, first, clock.period, count as usize)
+        });
+        self.scanned = Some((stretch, position..end));
+        strobes
+    }
+
+    fn rescan(&mut self, delay: f64) -> Option<Strobes> {
+        let (stretch, span) = self.scanned.take()?;
+        let start = span.start + delay * self.period();
+        let count = (span.end + self.slack() - start) / self.period();
+        let (first, period) = (self.time(&stretch, start), self.period() * self.rate());
+        let strobes = self.sample(&stretch, first, period, count as usize);
+        self.scanned = Some((stretch, span));
+        Some(strobes)
     }
 
     fn cut(&mut self, anchor: f64, symbols: Range<isize>, hint: SyncHint) -> Strobes {
         let position = |symbol: isize| anchor + symbol as f64 * hint.period;
         let span = position(symbols.start)..position(symbols.end);
-        let mut stretch = self.condition(&span);
+        let mut stretch = self.condition(&span, Some(hint.carrier));
         // A header alone is too short to estimate from, and what lies behind may be noise.
-        let is_frame = symbols.end >= self.shortest_frame as isize;
+        let is_frame = symbols.end >= self.frames.shortest as isize;
         if is_frame && self.sampling.rolloff.is_none() && self.rolloff.wants_more() {
             self.spectrum.measure(&self.conditioned);
             self.rolloff.add(&self.spectrum, hint.carrier, symbols.len());
         }
         let mut clock = self.demodulate(&mut stretch, &span, hint);
         let mut time = self.time(&stretch, anchor);
-        if symbols.len() >= self.shortest_frame {
+        if symbols.len() >= self.frames.shortest {
             time = clock.nearest(time);
         } else {
             clock.period = hint.period * self.rate();
         }
-        self.sample(&stretch, time + symbols.start as f64 * clock.period, clock, symbols.len())
+        self.sample(
+            &stretch,
+            time + symbols.start as f64 * clock.period,
+            clock.period,
+            symbols.len(),
+        )
     }
 
     fn symbols(&self) -> &[Complex32] {

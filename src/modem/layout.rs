@@ -139,8 +139,19 @@ impl Layout {
                 "value {index} is not finite, or over {MAX_PILOT_AMPLITUDE} times the data's RMS"
             )));
         }
-        layout.groups = layout.runs.iter().flat_map(|run| run.pieces(LANES)).collect();
-        Ok(layout)
+        Ok(layout.grouped())
+    }
+
+    /// This frame and the next one's preamble, which steadies the phase at its end.
+    pub fn with_next_preamble(&self) -> Self {
+        let mut layout = self.clone();
+        self.pilots[..self.preamble()].iter().for_each(|&value| layout.add_pilot(value));
+        layout.grouped()
+    }
+
+    fn grouped(mut self) -> Self {
+        self.groups = self.runs.iter().flat_map(|run| run.pieces(LANES)).collect();
+        self
     }
 
     fn add_pattern(
@@ -216,6 +227,11 @@ impl Layout {
     /// The frame's length.
     pub fn symbols(&self) -> usize {
         self.data_symbols + self.pilots.len()
+    }
+
+    /// How many pilots come before the first data symbol.
+    pub fn preamble(&self) -> usize {
+        self.runs_of(Role::Data).next().map_or(0, |run| run.start)
     }
 
     pub fn data_symbols(&self) -> usize {

@@ -62,6 +62,7 @@ impl Marker for PlMarker {
             preamble: HEADER_SYMBOLS,
             lengths: &LENGTHS,
             bursts: false,
+            is_white: true,
         }
     }
 

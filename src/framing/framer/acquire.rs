@@ -13,6 +13,8 @@ const LOOK_BACK_FRAMES: usize = 3;
 /// In looking back, lengths down to this share of a cut are read from it. A gap before a shorter
 /// frame could spoil the cut's timing.
 const SHARED_CUT: f64 = 0.9;
+/// Bursts are also sought at these fixed timings, one of which is within a quarter of a symbol.
+const BURST_DELAYS: [f64; 2] = [-0.25, 0.25];
 
 impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
     /// Symbols often start on a header, which then needs no search.
@@ -53,6 +55,9 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
                 lock.header = header;
             }
             self.ledger.resume(lock.header.position, events);
+            if self.marker.geometry().bursts {
+                self.suspended = Some(std::mem::replace(search, Search::new(floor, None)));
+            }
             return Ok(Some(State::Locked(lock)));
         }
         if self.input_has_ended && search.from >= self.end() {
@@ -69,7 +74,7 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
     }
 
     fn scan(&mut self, search: &mut Search<S>) -> Result<(), Need> {
-        let (period, stride) = (self.front.period(), self.front.scan_symbols());
+        let (period, stride) = (self.front.period(), self.front.scan_symbols().max(self.span()));
         // The overlap holds the last header whole, and any stronger one that it is an echo of.
         let count = stride + 2 * self.span();
         self.require(search.from + count as f64 * period)?;
@@ -80,33 +85,41 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
         {
             self.ledger.note_not_finite(position);
         }
-        if let Some(strobes) = self.front.scan(search.from, count) {
-            let headers = self.strongest_headers(strobes).into_iter();
-            let new =
-                headers.filter(|header| (search.floor..until + period).contains(&header.position));
-            search.candidates.extend(new.map(|header| Lock {
-                header,
-                period: strobes.period,
-                measured: 0,
-            }));
+        let strobes = self.front.scan(search.from, count);
+        let mut found = self.candidates(strobes);
+        if self.marker.geometry().bursts {
+            for delay in BURST_DELAYS {
+                let strobes = self.front.rescan(delay);
+                found.extend(self.candidates(strobes));
+            }
+            found.sort_by(|a, b| a.header.position.total_cmp(&b.header.position));
         }
+        let is_new =
+            |lock: &&Lock<S>| (search.floor..until + period).contains(&lock.header.position);
+        let is_strongest = |b: &&Lock<S>| !found.iter().any(|a| self.outshines(a, b));
+        search.candidates.extend(found.iter().filter(is_new).filter(is_strongest).cloned());
         search.from = until;
         Ok(())
     }
 
-    /// The supposed headers in the front end's symbols that no stronger one overlaps.
-    fn strongest_headers(&self, strobes: Strobes) -> Vec<Header<S>> {
+    /// The supposed headers in the front end's symbols, if it made any.
+    fn candidates(&self, strobes: Option<Strobes>) -> Vec<Lock<S>> {
+        let Some(strobes) = strobes else { return Vec::new() };
         let suspects = self.marker.suspects(self.level, self.front.symbols()).into_iter();
         let found =
             suspects.filter_map(|index| self.marker.read_blind(self.window(strobes, index)?));
         let least = self.marker.thresholds().candidate;
-        let found: Vec<Header<S>> =
-            found.filter(|header| header.best().evidence >= least).collect();
-        let outshines = |a: &Header<S>, b: &Header<S>| {
-            (a.position - b.position).abs() < (self.span() as f64 - 0.5) * strobes.period
-                && a.best().evidence > b.best().evidence
-        };
-        found.iter().filter(|b| !found.iter().any(|a| outshines(a, b))).cloned().collect()
+        let found = found.filter(|header| header.best().evidence >= least);
+        found.map(|header| Lock { header, period: strobes.period, measured: 0 }).collect()
+    }
+
+    /// Whether two overlap, and `a` is the stronger.
+    fn outshines(&self, a: &Lock<S>, b: &Lock<S>) -> bool {
+        // Headers that were seen on other clocks than their own can seem nearer than they are.
+        let span = self.span() as f64;
+        let overlap = if self.marker.geometry().bursts { 0.99 * span - 1.0 } else { span - 0.5 };
+        (a.header.position - b.header.position).abs() < overlap * b.period
+            && a.header.best().evidence > b.header.best().evidence
     }
 
     /// The candidate as a lock, if it is strong enough alone or a neighbour bears it out.
@@ -169,14 +182,11 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
 
     /// If exactly one frame like a neighbour is unaccounted for, only its header may be damaged.
     fn unreadable_predecessor(
-        &self,
+        &mut self,
         lock: &Lock<S>,
         floor: f64,
         previous: Option<S>,
     ) -> Option<Header<S>> {
-        if self.marker.geometry().bursts {
-            return None;
-        }
         let position = self.ledger.accounted();
         let hole = lock.header.position - position;
         let fills = |signalling: &S| {
@@ -190,6 +200,9 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
             .chain([next.signalling])
             .find(fills)
             .filter(|_| position >= floor)?;
+        if self.marker.geometry().bursts && self.step_in_power(lock.header.position, lock) > 0.5 {
+            return None;
+        }
         let hypothesis =
             Hypothesis { signalling, carrier: next.carrier, quality: 0.0, evidence: 0.0 };
         Some(Header { position, mirrored: lock.header.mirrored, hypotheses: vec![hypothesis] })

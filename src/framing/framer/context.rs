@@ -2,7 +2,8 @@
 
 use fearless_simd::Level;
 
-use super::state::{Lock, Need};
+use super::state::{Lock, Need, Search};
+use crate::dsp::complex::normalise;
 use crate::framing::carrier::HeaderFrequency;
 use crate::framing::ledger::Ledger;
 use crate::framing::marker::{Expectation, Header, Hypothesis, Marker, Window};
@@ -13,6 +14,8 @@ use crate::frontend::{FrontEnd, Strobes};
 const SUSPICIOUS_FALL: f32 = 0.75;
 /// So is one below this, the quality at −3.7 dB, even if its neighbour was no better.
 const SUSPICIOUS_QUALITY: f32 = 0.3;
+/// Power is compared over so many symbols, which gives it to an eighth.
+const POWER_SYMBOLS: usize = 64;
 
 pub(super) struct Context<M: Marker> {
     pub level: Level,
@@ -21,6 +24,8 @@ pub(super) struct Context<M: Marker> {
     pub ledger: Ledger<M::Signalling>,
     pub input_has_ended: bool,
     pub headers: u64,
+    /// The search that led to the current lock, if it may have found later bursts too.
+    pub suspended: Option<Search<M::Signalling>>,
 }
 
 impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
@@ -59,6 +64,19 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
             return Some(far);
         }
         (evidence >= needed.when_due).then_some(near)
+    }
+
+    /// The change of power at `position`, on a scale from −1, where the
+    /// lock's signal ends there, to 1, where it begins.
+    pub fn step_in_power(&mut self, position: f64, lock: &Lock<S>) -> f32 {
+        let (Hypothesis { carrier, quality, .. }, count) =
+            (lock.header.best(), self.span().min(POWER_SYMBOLS));
+        self.front.cut(position, -(count as isize)..count as isize, lock.hint(carrier));
+        let mut symbols = self.front.symbols().to_vec();
+        normalise(&mut symbols);
+        let (before, after) = symbols.split_at(symbols.len() / 2);
+        let [before, after] = [before, after].map(|s| s.iter().map(|s| s.norm_sqr()).sum::<f32>());
+        (after - before) / (quality * before.max(after)).max(f32::MIN_POSITIVE)
     }
 
     /// Each hypothesis whose frame has a known length, with that length.

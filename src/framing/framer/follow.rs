@@ -103,11 +103,15 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
         let hypothesis = self.last_frame(lock).unwrap_or(lock.header.best());
         let signalling = hypothesis.signalling;
         let length = self.marker.frame_symbols(signalling);
+        let bursts = self.marker.geometry().bursts;
+        let ends_a_burst = length.is_some_and(|length| {
+            bursts
+                && lock.position(length + self.span()) <= self.end()
+                && self.step_in_power(lock.position(length), lock) < -0.5
+        });
         let whole = length.and_then(|length| self.cut_whole(lock, hypothesis, length));
         let (cut, cause) = match length {
-            _ if whole.is_some() && self.marker.geometry().bursts => {
-                (whole, LossCause::BetweenBursts)
-            }
+            _ if whole.is_some() && ends_a_burst => (whole, LossCause::BetweenBursts),
             _ if whole.is_some() => (whole, LossCause::LockLost),
             Some(_) if self.marker.is_supported(signalling) => (None, LossCause::EndOfInput),
             Some(_) => (self.cut_whole(lock, hypothesis, self.span()), LossCause::EndOfInput),
@@ -126,7 +130,14 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
         self.headers += 1;
         self.ledger.end_carrier(events);
         self.ledger.expect_loss(cause);
-        State::Searching(Search::new(lock.position(self.span()), Some(signalling)))
+        // A marker may span its whole frame, and the next burst follow at once on its own clock.
+        let floor = lock.position(self.span()) - if bursts { self.front.slack() } else { 0.0 };
+        let mut search = Search::new(floor, Some(signalling));
+        if let Some(mut earlier) = self.suspended.take().filter(|earlier| earlier.from > floor) {
+            earlier.candidates.retain(|candidate| candidate.header.position >= floor);
+            (search.from, search.candidates) = (earlier.from, earlier.candidates);
+        }
+        State::Searching(search)
     }
 
     /// Cuts `length` symbols if the input has them all.

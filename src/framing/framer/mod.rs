@@ -28,7 +28,15 @@ pub(super) struct Framer<M: Marker> {
 impl<M: Marker> Framer<M> {
     pub fn new(level: Level, marker: M, front: Box<dyn FrontEnd>) -> Self {
         let ledger = Ledger::new(level, front.period(), front.slack());
-        let context = Context { level, marker, front, ledger, input_has_ended: false, headers: 0 };
+        let context = Context {
+            level,
+            marker,
+            front,
+            ledger,
+            input_has_ended: false,
+            headers: 0,
+            suspended: None,
+        };
         Self { state: State::Starting, need: Need(0.0), context }
     }
 

@@ -75,14 +75,17 @@ impl Mode {
             ApskScaling::MeanEnergy => 1.0,
             ApskScaling::OuterRing => constellation.peak(),
         };
+        // 128APSK's padding is all ones, on the data's scale.
+        let padding = constellation.points()[constellation.points().len() - 1] / amplitude;
         let known = (Pls::from(self).symbols().into_iter())
             .chain(std::iter::repeat_n(UNMODULATED, self.pilot_blocks() * PILOT_BLOCK_SYMBOLS))
+            .chain(std::iter::repeat_n(padding, self.padding_symbols()))
             .chain(postamble.into_iter().flat_map(Pls::symbols));
         let pilots = Pilots::Periodic(PilotPattern {
             preamble: HEADER_SYMBOLS,
             block: if self.pilots { PILOT_BLOCK_SYMBOLS } else { 0 },
             spacing: SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS,
-            postamble: if postamble.is_some() { HEADER_SYMBOLS } else { 0 },
+            postamble: self.padding_symbols() + postamble.map_or(0, |_| HEADER_SYMBOLS),
             values: known.map(|symbol| symbol * amplitude).collect(),
         });
         let payload = Payload::Coded(self.code());

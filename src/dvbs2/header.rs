@@ -22,10 +22,10 @@ use super::{HEADER_SYMBOLS, Mode, Pls, PlsKind, SOF_SYMBOLS};
 pub(super) const EVIDENCE_WHEN_DUE: f32 = 17.0;
 /// A hypothesis this many nats behind the best is right once in 22,000 times, and is dropped.
 pub(super) const DECISIVE_RATIO: f32 = 10.0;
-/// The prior log-odds of the neighbour's signalling against any one other. With 108 supported
-/// values, it says that about six frames in ten repeat it: a middle way between CCM and ACM.
+/// The prior log-odds of the neighbour's signalling against any one other. With 218 supported
+/// values, it says that about four frames in ten repeat it: a middle way between CCM and ACM.
 pub(super) const REPEAT_LOG_ODDS: f32 = 5.0;
-/// The prior log-odds of an unsupported value: all 148 together are taken as one header in 15.
+/// The prior log-odds of an unsupported value: all 38 together are taken as one header in 100.
 const UNSUPPORTED_LOG_ODDS: f32 = -3.0;
 /// Bounds the frames that are cut to see which hypothesis leads to the next header.
 const MOST_HYPOTHESES: usize = 4;

@@ -1,4 +1,4 @@
-//! DVB-S2, as specified in ETSI EN 302 307-1.
+//! DVB-S2 and S2X, as specified in ETSI EN 302 307-1 and -2. A bare clause number is of part 1.
 
 pub(crate) mod bbframe;
 pub(crate) mod bch;

@@ -32,7 +32,7 @@ pub(crate) enum PlsKind {
     Data(Mode),
     /// Filler, sent when there is no data.
     Dummy,
-    /// A reserved value, or an S2X frame.
+    /// A reserved value, or one of S2X's very-low-SNR frames.
     Unsupported,
 }
 
@@ -56,13 +56,13 @@ impl Pls {
         }
     }
 
-    /// The length of the PLFRAME, header included. It is known for S2X's MODCODs too, so that a
-    /// receiver can step over their frames, but not for reserved values.
+    /// The length of the PLFRAME, header included. It is known for very-low-SNR frames too, so that
+    /// a receiver can step over them, but not for reserved values.
     pub(crate) fn frame_symbols(self) -> Option<usize> {
         match self.kind() {
             PlsKind::Data(mode) => Some(mode.symbols()),
             PlsKind::Dummy => Some(DUMMY_FRAME_SYMBOLS),
-            PlsKind::Unsupported => Some(frame_symbols(self.s2x_slots()?, self.pilots())),
+            PlsKind::Unsupported => Some(frame_symbols(self.very_low_snr_slots()?, self.pilots())),
         }
     }
 
@@ -70,24 +70,13 @@ impl Pls {
         self.0 & 1 != 0
     }
 
-    /// Slots in a frame of each S2X MODCOD (EN 302 307-2, table 17a).
-    fn s2x_slots(self) -> Option<usize> {
-        Some(match self.0 {
-            // Very-low-SNR frames are as long as QPSK and 16APSK frames with pilots.
-            129 => 360,
-            131 => 180,
-            132..=137 => 360,
-            138..=147 => 240,
-            148..=173 => 180,
-            174 | 175 | 178..=183 => 144,
-            184..=187 | 190 | 191 | 194 | 195 | 198 | 199 => 120,
-            200..=203 => 103,
-            204..=227 => 90,
-            228..=235 => 60,
-            236..=245 => 45,
-            246..=249 => 36,
-            _ => return None,
-        })
+    /// Very-low-SNR frames are as long as QPSK and 16APSK frames with pilots.
+    fn very_low_snr_slots(self) -> Option<usize> {
+        match self.0 {
+            129 => Some(360),
+            131 => Some(180),
+            _ => None,
+        }
     }
 
     /// The PLHEADER in π/2-BPSK. Its first 26 symbols, the start of frame, are the same in all.
@@ -123,6 +112,9 @@ impl fmt::Display for Pls {
         match self.kind() {
             PlsKind::Data(mode) => mode.fmt(f),
             PlsKind::Dummy => f.pad("dummy"),
+            PlsKind::Unsupported if self.very_low_snr_slots().is_some() => {
+                f.pad(&format!("S2X PLS code {} (VL-SNR)", self.0))
+            }
             PlsKind::Unsupported if self.is_s2x() => f.pad(&format!("S2X PLS code {}", self.0)),
             PlsKind::Unsupported => f.pad(&format!("reserved PLS code {}", self.0)),
         }
@@ -140,10 +132,10 @@ mod tests {
         }
         let count = |kind| (0..=255).filter(|&bits| Pls(bits).kind() == kind).count();
         assert_eq!(count(PlsKind::Dummy), 4);
-        // MODCODs 29 to 31, short frames of rate 9/10, and S2X.
-        assert_eq!(count(PlsKind::Unsupported), 12 + 8 + 128);
+        // MODCODs 29 to 31, short frames of rate 9/10, and what S2X's 55 MODCODs leave.
+        assert_eq!(count(PlsKind::Unsupported), 12 + 8 + 18);
         assert_eq!(Pls(29 << 2).frame_symbols(), None);
         assert_eq!(Pls(29 << 2).to_string(), "reserved PLS code 116");
-        assert_eq!(Pls(133).to_string(), "S2X PLS code 133");
+        assert_eq!(Pls(129).to_string(), "S2X PLS code 129 (VL-SNR)");
     }
 }

@@ -17,7 +17,7 @@ use crate::receiver::{
 pub(crate) enum Content {
     Data(Box<DataFrame>),
     Dummy,
-    /// A reserved or DVB-S2X header.
+    /// A reserved or very-low-SNR header.
     Unsupported(Pls),
 }
 

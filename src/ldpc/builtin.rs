@@ -1,11 +1,12 @@
-//! The codes that need no file: DVB-S2's 21, and a (3,6)-regular one.
+//! The codes that need no file: DVB-S2's 21, S2X's 30, and a (3,6)-regular one.
 
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use super::matrix::{Circulant, QuasiCyclic};
 use super::{Code, CodeLimits};
 
-const DVBS2_TABLES: &str = include_str!("tables/dvbs2.txt");
+const DVBS2_TABLES: &str =
+    concat!(include_str!("tables/dvbs2.txt"), "\n", include_str!("tables/dvbs2x.txt"));
 const DVBS2_LIFT: usize = 360;
 
 /// Block and shift of each layer's circulants. They were drawn one at a time among the shifts
@@ -37,6 +38,7 @@ static CATALOGUE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     let dvbs2 = DVBS2_TABLES.split("\ndvbs2").skip(1).zip(dvbs2_headings());
     let dvbs2 = dvbs2.map(|(paragraph, (name, bits))| {
         let (_, addresses) = paragraph.split_once('\n').expect("a table follows its heading");
+        let addresses = addresses.split("\n\n").next().unwrap_or_default();
         (name, Definition::Dvbs2 { bits: number(bits), addresses })
     });
     let all = [("regular-4000", Definition::Regular)].into_iter().chain(dvbs2);
@@ -53,7 +55,8 @@ fn number(text: &str) -> usize {
 }
 
 impl Code {
-    /// The built-in code of this name, such as `regular-4000`, `dvbs2-1/2` or `dvbs2-1/2-short`.
+    /// The built-in code of this name, such as `regular-4000`, `dvbs2-1/2`, `dvbs2-1/2-short` or
+    /// `dvbs2x-128/180`.
     pub fn builtin(name: &str) -> Option<Arc<Self>> {
         let entry = CATALOGUE.iter().find(|entry| entry.name == name)?;
         let code = entry.code.get_or_init(|| {

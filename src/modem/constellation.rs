@@ -4,10 +4,12 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::FormatError;
+use super::{FormatError, apsk};
 
-/// Points closer than this, at unit mean energy, are the same point.
+/// Points closer than this, at unit mean energy, are alike to a ring or a symmetry.
 const SAME_POINT: f32 = 1e-3;
+/// Points closer than this are a mistake. S2X's 256APSK has some that are 1.4e-4 apart.
+const COINCIDENT: f32 = 1e-5;
 
 /// A signal set at unit mean energy. Point `i` carries the bits of `i`, most significant first.
 ///
@@ -26,14 +28,11 @@ pub struct Constellation {
     rings: Vec<(f32, f32)>,
 }
 
-/// Evenly spaced points: the radius, the first point's angle in turns, and labels by rising angle.
-type Ring<'a> = (f32, f32, &'a [usize]);
-
 impl Constellation {
     /// The most points that a constellation can have.
     pub(crate) const MAX_POINTS: usize = 256;
 
-    /// The names that [`named`](Self::named) knows.
+    /// The general names, with which [`names`](Self::names) begins.
     pub const NAMES: &[&str] = &["bpsk", "qpsk", "8psk", "16qam", "64qam", "16apsk", "32apsk"];
 
     /// A constellation from its points in label order, which are scaled to unit mean energy.
@@ -53,53 +52,45 @@ impl Constellation {
             return invalid("the points cannot be scaled to unit energy".into());
         }
         let constellation = Self::measured(points.iter().map(|p| p * scale).collect(), scale);
-        if constellation.min_distance < SAME_POINT {
+        if constellation.min_distance < COINCIDENT {
             return invalid("two points coincide".into());
         }
         Ok(constellation)
     }
 
-    /// One of [`NAMES`](Self::NAMES), in any case and with or without hyphens.
+    /// Every name that [`named`](Self::named) knows: [`NAMES`](Self::NAMES), then the APSK MODCODs
+    /// of DVB-S2 and S2X, such as `64apsk-32/45-l`.
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        Self::NAMES.iter().copied().chain(apsk::names())
+    }
+
+    /// One of the [`names`](Self::names), in any case and with or without hyphens.
     ///
-    /// PSK and APSK have DVB-S2's labels, and APSK its radii for rate 3/4. QAM is Gray-coded,
+    /// PSK and APSK have DVB-S2's labels, and plain APSK its radii for rate 3/4. QAM is Gray-coded,
     /// with the first half of the bits on the real axis.
     pub fn named(name: &str) -> Option<Self> {
-        Some(match name.to_ascii_lowercase().replace('-', "").as_str() {
-            "bpsk" => Self::of_rings(&[(1.0, 0.0, &[0, 1])]),
-            "qpsk" => Self::of_rings(&[(1.0, 0.125, &[0, 2, 3, 1])]),
-            "8psk" => Self::of_rings(&[(1.0, 0.0, &[1, 0, 4, 6, 2, 3, 7, 5])]),
+        let plain = |name: &str| name.to_ascii_lowercase().replace('-', "");
+        Some(match plain(name).as_str() {
+            "bpsk" => Self::psk(0.0, &[0, 1]),
+            "qpsk" => Self::psk(0.125, &[0, 2, 3, 1]),
+            "8psk" => Self::psk(0.0, &[1, 0, 4, 6, 2, 3, 7, 5]),
             "16qam" => Self::square(4),
             "64qam" => Self::square(8),
-            "16apsk" => Self::apsk16(2.85),
-            "32apsk" => Self::apsk32(2.84, 5.27),
-            _ => return None,
+            "16apsk" => Self::named("16apsk-3/4")?,
+            "32apsk" => Self::named("32apsk-3/4")?,
+            name => {
+                let points = apsk::points(|known| plain(known) == name)?;
+                let points = points.iter().map(|p| Complex32::new(p.re as f32, p.im as f32));
+                Self::measured(points.collect(), 1.0)
+            }
         })
     }
 
-    /// EN 302 307-1, clause 5.4.3. The radius is relative to the inner ring's.
-    pub(crate) fn apsk16(outer: f32) -> Self {
-        Self::of_rings(&[
-            (1.0, 0.125, &[12, 14, 15, 13]),
-            (outer, 1.0 / 24.0, &[4, 0, 8, 10, 2, 6, 7, 3, 11, 9, 1, 5]),
-        ])
-    }
-
-    /// EN 302 307-1, clause 5.4.4. The radii are relative to the inner ring's.
-    pub(crate) fn apsk32(middle: f32, outer: f32) -> Self {
-        Self::of_rings(&[
-            (1.0, 0.125, &[17, 21, 23, 19]),
-            (middle, 1.0 / 24.0, &[16, 0, 1, 5, 4, 20, 22, 6, 7, 3, 2, 18]),
-            (outer, 0.0, &[24, 8, 25, 9, 13, 29, 12, 28, 30, 14, 31, 15, 11, 27, 10, 26]),
-        ])
-    }
-
-    fn of_rings(rings: &[Ring]) -> Self {
-        let mut points = vec![Complex32::ZERO; rings.iter().map(|ring| ring.2.len()).sum()];
-        for &(radius, first, labels) in rings {
-            for (place, &label) in labels.iter().enumerate() {
-                let turns = first + place as f32 / labels.len() as f32;
-                points[label] = Complex32::from_polar(radius, TAU * turns);
-            }
+    /// From the first point's angle in turns, and the labels by rising angle.
+    fn psk(first: f32, labels: &[usize]) -> Self {
+        let mut points = vec![Complex32::ZERO; labels.len()];
+        for (place, &label) in labels.iter().enumerate() {
+            points[label] = Complex32::cis(TAU * (first + place as f32 / labels.len() as f32));
         }
         Self::at_unit_energy(points)
     }
@@ -184,6 +175,17 @@ mod tests {
             assert!((energy / set.points().len() as f32 - 1.0).abs() < 1e-5, "{name}");
             assert_eq!(set.symmetry(), symmetry, "{name}");
         }
+    }
+
+    #[test]
+    fn every_name_gives_points_that_a_caller_could_have_given() {
+        for name in Constellation::names() {
+            let set = Constellation::named(&name.to_uppercase()).unwrap();
+            let scale = Constellation::new(set.points()).unwrap().scale();
+            assert!((scale - 1.0).abs() < 1e-4, "{name}: {scale}");
+        }
+        let symmetry = |name| Constellation::named(name).unwrap().symmetry();
+        assert_eq!(["8apsk-5/9-l", "256apsk-2/3-l", "256apsk-3/4"].map(symmetry), [2, 2, 16]);
     }
 
     #[test]

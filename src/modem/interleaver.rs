@@ -13,6 +13,9 @@ pub enum Interleaver {
     Columns,
     /// The same with the last column as the first bit, as in DVB-S2's 8PSK 3/5.
     ColumnsReversed,
+    /// The same with column `order[i]` as a symbol's `i`th bit, as in DVB-S2X. Zeros fill what is
+    /// left of the last column.
+    ColumnOrder(Vec<u8>),
     /// The `i`th bit sent is bit `permutation[i]` of the codeword.
     Permutation(Vec<u32>),
 }
@@ -24,6 +27,12 @@ impl Interleaver {
         match self {
             Self::Columns | Self::ColumnsReversed if !n.is_multiple_of(bits_per_symbol) => {
                 invalid(format!("{n} bits do not make {bits_per_symbol} equal columns"))
+            }
+            Self::ColumnOrder(order)
+                if order.len() != bits_per_symbol
+                    || (0..bits_per_symbol as u8).any(|column| !order.contains(&column)) =>
+            {
+                invalid(format!("{order:?} is not an order of {bits_per_symbol} columns"))
             }
             Self::Permutation(order) if order.len() != n => {
                 invalid(format!("{} entries for a codeword of {n} bits", order.len()))
@@ -59,7 +68,10 @@ impl Interleaver {
         }
         for (bit, plane) in planes.chunks_exact_mut(symbols).enumerate() {
             if let Some(column) = self.column(bit, bits) {
-                plane.copy_from_slice(&codeword[column * symbols..][..symbols]);
+                let column = codeword.chunks(symbols).nth(column).unwrap_or_default();
+                let (values, filler) = plane.split_at_mut(column.len());
+                values.copy_from_slice(column);
+                filler.fill(T::default());
                 continue;
             }
             plane[symbols - 1] = T::default();
@@ -81,7 +93,8 @@ impl Interleaver {
         }
         for (bit, plane) in planes.chunks_exact(symbols).enumerate() {
             if let Some(column) = self.column(bit, bits) {
-                codeword[column * symbols..][..symbols].copy_from_slice(plane);
+                let column = codeword.chunks_mut(symbols).nth(column).unwrap_or_default();
+                column.copy_from_slice(&plane[..column.len()]);
                 continue;
             }
             for (value, sent) in plane.iter().zip((bit..codeword.len()).step_by(bits)) {
@@ -95,6 +108,7 @@ impl Interleaver {
         match self {
             Self::Columns => Some(bit),
             Self::ColumnsReversed => Some(bits - 1 - bit),
+            Self::ColumnOrder(order) => Some(order[bit].into()),
             Self::None | Self::Permutation(_) => None,
         }
     }
@@ -114,12 +128,14 @@ mod tests {
 
     #[test]
     fn bits_reach_their_planes_and_come_back() {
-        let cases: [(Interleaver, usize, usize, [u8; 6]); 6] = [
+        let cases: [(Interleaver, usize, usize, [u8; 6]); 8] = [
             (Interleaver::None, 6, 2, [1, 3, 5, 2, 4, 6]),
             (Interleaver::None, 5, 2, [1, 3, 5, 2, 4, 0]),
             (Interleaver::None, 4, 3, [1, 4, 2, 0, 3, 0]),
             (Interleaver::Columns, 6, 3, [1, 2, 3, 4, 5, 6]),
             (Interleaver::ColumnsReversed, 6, 3, [5, 6, 3, 4, 1, 2]),
+            (Interleaver::ColumnOrder(vec![2, 0, 1]), 5, 3, [5, 0, 1, 2, 3, 4]),
+            (Interleaver::ColumnOrder(vec![1, 2, 0]), 4, 3, [3, 4, 0, 0, 1, 2]),
             (Interleaver::Permutation(vec![5, 0, 4, 1, 3, 2]), 6, 2, [6, 5, 4, 1, 2, 3]),
         ];
         for (interleaver, n, bits, expected) in cases {
@@ -137,6 +153,8 @@ mod tests {
     fn misfits_are_refused() {
         assert!(Interleaver::Columns.check(7, 2).is_err());
         for order in [vec![0, 1], vec![0, 1, 1], vec![0, 1, 3]] {
+            let columns = order.iter().map(|&column| column as u8).collect();
+            assert!(Interleaver::ColumnOrder(columns).check(6, 3).is_err());
             assert!(Interleaver::Permutation(order).check(3, 1).is_err());
         }
     }

@@ -4,6 +4,7 @@
 //! first bit, then those of every second bit, and so on, so that a vector holds one bit of
 //! neighbouring symbols. An LLR is `ln P(0)/P(1)`.
 
+mod apsk;
 mod constellation;
 mod error;
 mod interleaver;

@@ -14,8 +14,8 @@ use crate::receiver::Detector;
 
 /// Diagnostics, reasons and the other small fields of a result.
 const RESULT_OVERHEAD_BYTES: usize = 4096;
-/// The symbols and points of the DVB-S2 frame that is the most work: 32APSK.
-const HARDEST_DVBS2_FRAME: (usize, usize) = (13_338, 32);
+/// The symbols and points of the DVB-S2 frame that is the most work: 256APSK.
+const HARDEST_DVBS2_FRAME: (usize, usize) = (8_370, 256);
 
 /// Rough nanoseconds for one symbol and one point: in each bin, or in each iteration of EP.
 const BCJR_NANOSECONDS: f64 = 25.0;
@@ -41,7 +41,7 @@ pub(super) fn setup_bytes(settings: &Settings, has_inline_code: bool) -> usize {
 /// The most that the answer to a frame of `symbols` can take, but for its packets.
 pub(super) fn answer_bytes(settings: &Settings, symbols: usize) -> usize {
     let (bits, positions) = match &settings.waveform {
-        Waveform::Dvbs2(_) => ((5 * symbols).min(64_800), 0),
+        Waveform::Dvbs2(_) => ((8 * symbols).min(64_800), 0),
         Waveform::Custom(format) => {
             (format.coded_bits(), size_of_val(scattered_information(format)))
         }

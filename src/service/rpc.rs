@@ -179,7 +179,7 @@ fn capabilities(context: &Context) -> GetCapabilitiesResponse {
     GetCapabilitiesResponse {
         version: env!("CARGO_PKG_VERSION").into(),
         codes: context.codes.names().collect(),
-        modulations: Constellation::NAMES.iter().map(|&name| name.into()).collect(),
+        modulations: Constellation::names().map(String::from).collect(),
         detectors: Detector::ALL.iter().map(|detector| detector.name().into()).collect(),
         limits: Some(context.limits.into()),
         simd_level: crate::simd::chosen().map_or("", |level| level.0).into(),

@@ -1,11 +1,12 @@
 #!/usr/bin/python3
-"""Print digests of what GNU Radio's DVB-S2 transmitter sends in every mode.
+"""Print digests of what GNU Radio's DVB-S2 and S2X transmitter sends in every mode.
 
 `cargo test` compares our transmitter with the copy in src/dvbs2/tests/gnuradio_digests.txt.
 Run this with the Python that has GNU Radio, and redirect it to that file to renew the copy.
 """
 
 import hashlib
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -22,25 +23,26 @@ RATES = {
     "32apsk": "3/4 4/5 5/6 8/9 9/10",
 }
 GOLD_CODES = (1, 131072, 262141)
+# For each frame size and constellation of GNU Radio's, its codes, with `-l` where the MODCOD has it.
 S2X_RATES = {
-    ("NORMAL", "QPSK"): "2_9_VLSNR 13_45 9_20 11_20",
-    ("NORMAL", "8APSK"): "100_180 104_180",
+    ("NORMAL", "QPSK"): "13_45 9_20 11_20",
+    ("NORMAL", "8APSK"): "100_180-l 104_180-l",
     ("NORMAL", "8PSK"): "23_36 25_36 13_18",
-    ("NORMAL", "8_8APSK"): "90_180 96_180 100_180 18_30 20_30",
+    ("NORMAL", "8_8APSK"): "90_180-l 96_180-l 100_180-l 18_30-l 20_30-l",
     ("NORMAL", "16APSK"): "26_45 3_5 28_45 23_36 25_36 13_18 140_180 154_180",
-    ("NORMAL", "4_12_16APSK"): "2_3",
+    ("NORMAL", "4_12_16APSK"): "2_3-l",
     ("NORMAL", "4_8_4_16APSK"): "128_180 132_180 140_180",
-    ("NORMAL", "64APSK"): "128_180",
+    ("NORMAL", "64APSK"): "128_180-l",
     ("NORMAL", "4_12_20_28APSK"): "132_180",
     ("NORMAL", "8_16_20_20APSK"): "7_9 4_5 5_6",
     ("NORMAL", "128APSK"): "135_180 140_180",
-    ("NORMAL", "256APSK"): "116_180 20_30 124_180 128_180 22_30 135_180",
-    ("SHORT", "BPSK"): "1_3_VLSNR",
+    ("NORMAL", "256APSK"): "116_180-l 20_30-l 124_180-l 128_180 22_30-l 135_180",
     ("SHORT", "QPSK"): "11_45 4_15 14_45 7_15 8_15 32_45",
     ("SHORT", "8PSK"): "7_15 8_15 26_45 32_45",
     ("SHORT", "16APSK"): "7_15 8_15 26_45 3_5 32_45",
     ("SHORT", "4_12_16APSK"): "2_3 32_45",
 }
+VERY_LOW_SNR = [("NORMAL", "QPSK", "2_9_VLSNR"), ("SHORT", "BPSK", "1_3_VLSNR")]
 
 
 def digest(symbols: Symbols) -> str:
@@ -64,13 +66,15 @@ def transmit(modulation: str, rate: str, short: bool, pilots: bool, gold_code: i
     stream[::188] = 0x47
     s2, constellation = dtv.STANDARD_DVBS2, getattr(dtv, f"MOD_{modulation.upper()}")
     size = dtv.FECFRAME_SHORT if short else dtv.FECFRAME_NORMAL
-    code = size, getattr(dtv, "C" + rate.replace("/", "_"))
+    code = size, getattr(dtv, "C" + rate.removesuffix("-l").replace("/", "_"))
+    # The encoder pads the codeword for 128APSK, and is the same for all others.
+    padded = constellation if modulation == "128APSK" else dtv.MOD_OTHER
     chain = [
         blocks.vector_source_b(stream.tolist(), repeat=True),
         dtv.dvb_bbheader_bb(s2, *code, dtv.RO_0_25, dtv.INPUTMODE_NORMAL, dtv.INBAND_OFF, 0, 0),
         dtv.dvb_bbscrambler_bb(s2, *code),
         dtv.dvb_bch_bb(s2, *code),
-        dtv.dvb_ldpc_bb(s2, *code, dtv.MOD_OTHER),
+        dtv.dvb_ldpc_bb(s2, *code, padded),
         dtv.dvbs2_interleaver_bb(*code, constellation),
         dtv.dvbs2_modulator_bc(*code, constellation, dtv.INTERPOLATION_OFF),
         dtv.dvbs2_physical_cc(*code, constellation, pilot_setting(pilots), gold_code),
@@ -101,6 +105,14 @@ def dummy(gold_code: int) -> Symbols:
     return np.concatenate([a[:90] * b[:90].conj() * c[:90], a[90:3330]])
 
 
+def modcod_name(modulation: str, rate: str) -> str:
+    """Ours for GNU Radio's: 4_12_16APSK is 32apsk, and 90_180-l is 1/2-l."""
+    rings, apsk, _ = modulation.lower().partition("apsk")
+    points = sum(map(int, rings.split("_"))) if apsk else rings
+    ratio, linear, _ = rate.replace("_", "/").partition("-l")
+    return f"{points}{apsk}-{Fraction(ratio)}{linear}"
+
+
 def main() -> None:
     print("# Made by tests/outside/gnuradio_digests.py: mode, gold code, symbols, digest.")
     modes = [
@@ -111,19 +123,23 @@ def main() -> None:
         for pilots in (True, False)
     ]
     modes += [("qpsk", "1/2", False, True, gold_code) for gold_code in GOLD_CODES]
+    modes += [
+        (modulation, rate, size == "SHORT", pilots, 0)
+        for (size, modulation), rates in S2X_RATES.items()
+        for rate in rates.split()
+        for pilots in (True, False)
+    ]
     for modulation, rate, short, pilots, gold_code in modes:
         symbols = transmit(modulation, rate, short, pilots, gold_code)
-        name = f"{modulation}-{rate}{'-short' * short}{'-nopilots' * (not pilots)}"
+        name = modcod_name(modulation, rate) + "-short" * short + "-nopilots" * (not pilots)
         print(name, gold_code, len(symbols) // FRAMES, digest(symbols))
     for gold_code in (0, *GOLD_CODES):
         symbols = dummy(gold_code)
         print("dummy", gold_code, len(symbols), digest(symbols))
-    print("# S2X frames, with the digest of the header alone.")
-    for (size, modulation), rates in S2X_RATES.items():
-        for rate in rates.split():
-            for pilots in [True] if "VLSNR" in rate else [True, False]:
-                symbols = unmodulated(size, modulation, rate, pilots, 0)
-                print("s2x", 0, len(symbols), digest(symbols[:90]))
+    print("# Very-low-SNR frames, with the digest of the header alone.")
+    for size, modulation, rate in VERY_LOW_SNR:
+        symbols = unmodulated(size, modulation, rate, True, 0)
+        print("vl-snr", 0, len(symbols), digest(symbols[:90]))
 
 
 if __name__ == "__main__":

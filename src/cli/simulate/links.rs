@@ -22,7 +22,7 @@ pub(super) struct LinkArgs {
     /// A built-in code, an alist or quasi-cyclic file, or `none`
     #[arg(long, value_name = "NAME")]
     code: Option<String>,
-    /// bpsk, qpsk, 8psk, 16qam, 64qam, 16apsk or 32apsk
+    /// bpsk, qpsk, 8psk, 16qam, 64qam, 16apsk, 32apsk, or an APSK MODCOD such as 64apsk-7/9
     #[arg(long, value_name = "NAME")]
     modulation: Option<String>,
     /// BLOCK/SPACING such as `1/19`, with a preamble and a postamble `90,36/1440,90`, only those `90,90`, or `none`
@@ -154,7 +154,7 @@ impl LinkArgs {
         let constellation = Constellation::named(modulation).ok_or_else(|| {
             Failure::Usage(format!(
                 "--modulation must be one of {}",
-                Constellation::NAMES.join(", ")
+                Constellation::names().collect::<Vec<_>>().join(", ")
             ))
         })?;
         let payload = match self.code.as_deref().unwrap_or(self.scenario.code) {

@@ -32,7 +32,16 @@ impl Mode {
 
     /// Slots of 90 data symbols.
     pub(crate) fn slots(self) -> usize {
-        self.size.bits() / self.modcod.bits_per_symbol() / SLOT_SYMBOLS
+        self.data_symbols().div_ceil(SLOT_SYMBOLS)
+    }
+
+    /// The symbols that fill the last slot after the codeword: 12 in 128APSK, and none otherwise.
+    pub(crate) fn padding_symbols(self) -> usize {
+        self.slots() * SLOT_SYMBOLS - self.data_symbols()
+    }
+
+    fn data_symbols(self) -> usize {
+        self.size.bits().div_ceil(self.modcod.bits_per_symbol())
     }
 
     pub(crate) fn pilot_blocks(self) -> usize {
@@ -72,17 +81,20 @@ pub(super) fn frame_symbols(slots: usize, pilots: bool) -> usize {
 /// Why a name is not that of a mode.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum ParseModeError {
-    #[error("`{0}` is not a DVB-S2 MODCOD; they are {known}", known = modcod_names())]
+    #[error("`{0}` is not a DVB-S2 or S2X MODCOD; they are {known}", known = modcod_names())]
     Modcod(String),
     #[error("`-{0}` cannot follow a MODCOD; `-short` and `-nopilots` can")]
     Suffix(String),
     #[error("{0} has no short frame")]
     NoShortFrame(&'static str),
+    #[error("{0} has only a short frame, which is written {0}-short")]
+    NoNormalFrame(&'static str),
 }
 
 fn modcod_names() -> String {
-    let mut names: Vec<_> = Modcod::all().map(Modcod::name).collect();
-    names.dedup();
+    let is_first =
+        |row: &Modcod| Modcod::all().find(|other| other.name() == row.name()) == Some(*row);
+    let names: Vec<_> = Modcod::all().filter(is_first).map(|row| row.to_string()).collect();
     names.join(", ")
 }
 
@@ -90,7 +102,10 @@ impl FromStr for Mode {
     type Err = ParseModeError;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let modcod_end = name.match_indices('-').nth(1).map_or(name.len(), |(at, _)| at);
+        // S2X marks the MODCODs that were designed for a linear channel with `-l`.
+        let is_linear = name.split('-').nth(2).is_some_and(|part| part.eq_ignore_ascii_case("l"));
+        let end = name.match_indices('-').nth(1 + usize::from(is_linear));
+        let modcod_end = end.map_or(name.len(), |(at, _)| at);
         let (modcod, suffixes) = name.split_at(modcod_end);
         let mut rows = Modcod::all().filter(|row| row.name().eq_ignore_ascii_case(modcod));
         let known = rows.clone().next().ok_or_else(|| ParseModeError::Modcod(modcod.to_owned()))?;
@@ -103,7 +118,11 @@ impl FromStr for Mode {
             }
         }
         let row = rows.find(|row| row.size() == size);
-        Ok(Self::new(row.ok_or(ParseModeError::NoShortFrame(known.name()))?, pilots))
+        let missing = match size {
+            FrameSize::Short => ParseModeError::NoShortFrame(known.name()),
+            FrameSize::Normal => ParseModeError::NoNormalFrame(known.name()),
+        };
+        Ok(Self::new(row.ok_or(missing)?, pilots))
     }
 }
 
@@ -126,7 +145,7 @@ mod tests {
 
     #[test]
     fn every_mode_reads_back_from_its_name() {
-        assert_eq!(Mode::all().count(), 104);
+        assert_eq!(Mode::all().count(), 2 * (52 + 55));
         for mode in Mode::all() {
             assert_eq!(mode.to_string().parse(), Ok(mode));
             assert_eq!(mode.to_string().to_uppercase().parse(), Ok(mode));
@@ -146,9 +165,11 @@ mod tests {
     #[test]
     fn a_wrong_name_gets_its_cause() {
         let error = |name: &str| name.parse::<Mode>().unwrap_err().to_string();
-        assert!(error("8psk-1/2").starts_with("`8psk-1/2` is not a DVB-S2 MODCOD"));
+        assert!(error("8psk-1/2").starts_with("`8psk-1/2` is not a DVB-S2 or S2X MODCOD"));
         assert!(error("").contains("32apsk-9/10"));
         assert!(error("qpsk-1/2-long").starts_with("`-long` cannot follow"));
         assert_eq!(error("qpsk-9/10-short"), "qpsk-9/10 has no short frame");
+        assert!(error("qpsk-11/45").ends_with("written qpsk-11/45-short"));
+        assert!(error("qpsk-1/2-l").starts_with("`qpsk-1/2-l` is not"));
     }
 }

@@ -34,7 +34,7 @@ fn digest(symbols: &[Complex32]) -> String {
 #[test]
 fn data_frames_match_in_every_mode() {
     let mut seen = BTreeSet::new();
-    for row in rows().filter(|row| !["dummy", "s2x"].contains(&row.name)) {
+    for row in rows().filter(|row| !["dummy", "vl-snr"].contains(&row.name)) {
         let mode: Mode = row.name.parse().unwrap();
         let mut stream = (0u64..).map(|position| ((position * position * 40_503) >> 13) as u8);
         let mut packer = TsPacker::new(Rolloff::R25, true);
@@ -60,13 +60,13 @@ fn dummy_frames_match() {
 }
 
 #[test]
-fn s2x_headers_and_frame_lengths_match() {
-    let theirs: BTreeSet<_> = (rows().filter(|row| row.name == "s2x"))
+fn very_low_snr_headers_and_frame_lengths_match() {
+    let theirs: BTreeSet<_> = (rows().filter(|row| row.name == "vl-snr"))
         .map(|row| (row.digest.to_owned(), row.symbols))
         .collect();
     let ours: BTreeSet<_> = ((0..=255).map(Pls).filter(|pls| pls.kind() == PlsKind::Unsupported))
         .filter_map(|pls| Some((digest(&pls.symbols()), pls.frame_symbols()?)))
         .collect();
     assert_eq!(ours.symmetric_difference(&theirs).next(), None);
-    assert_eq!(ours.len(), 112);
+    assert_eq!(ours.len(), 2);
 }

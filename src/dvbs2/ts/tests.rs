@@ -106,7 +106,7 @@ fn packets_cross_frame_borders_at_every_offset() {
 
 #[test]
 fn the_packer_runs_one_stream_through_every_mode() {
-    let sent = packets(3000, 2);
+    let sent = packets(6000, 2);
     let (mut packer, mut source) = (TsPacker::new(Rolloff::R35, false), sent.iter());
     let frames: Vec<_> = Mode::all().map(|m| packer.pack(m, || *source.next().unwrap())).collect();
     let whole = Mode::all().map(|mode| mode.kbch() / 8 - 10).sum::<usize>() / 188;
@@ -228,12 +228,12 @@ fn our_frames(sent: &[Packet], data_bytes: usize) -> Vec<Vec<u8>> {
 #[test]
 fn other_streams_lost_frames_cost_no_packet() {
     let sent = counted_packets(300, 12);
-    let (weak, s2x) = (pls("32apsk-8/9-short"), Some(Pls(132)));
+    let (weak, vl_snr) = (pls("32apsk-8/9-short"), Some(Pls(129)));
     for (data_bytes, lost) in [
         (869, vec![weak; 200]),
-        (869, vec![s2x]),
+        (869, vec![vl_snr]),
         (869, vec![pls(OUR_MODE); 9]),
-        (752, vec![weak, s2x]),
+        (752, vec![weak, vl_snr]),
     ] {
         let (mut extractor, mut out) = (TsExtractor::new(Some(1)), Vec::new());
         let frames = our_frames(&sent, data_bytes);
@@ -257,7 +257,7 @@ fn no_packet_is_joined_across_the_streams_own_loss_even_if_syncd_and_crc_agree()
         (752, 4, vec![None]),
         (846, 2, vec![ours, unseen, ours]),
         (752, 1, vec![unseen]),
-        (846, 2, vec![Some(Pls(132))]),
+        (846, 2, vec![Some(Pls(129))]),
     ] {
         let sent = counted_packets(60, 13);
         let mut frames = our_frames(&sent, data_bytes);
@@ -284,7 +284,7 @@ fn a_join_across_a_gap_needs_its_crc() {
     frames[1][10] ^= 1;
     let (mut extractor, mut out) = (TsExtractor::new(None).ignore_crc(true), Vec::new());
     extractor.push(&frames[0], &mut out).unwrap();
-    extractor.gap(Some(Pls(132)), &mut out);
+    extractor.gap(Some(Pls(129)), &mut out);
     extractor.push(&frames[1], &mut out).unwrap();
     assert!(out == [&sent[1..5], &sent[6..9]].concat().as_flattened());
     assert_eq!(extractor.stats().broken_packets, 1);

@@ -60,6 +60,17 @@ fn the_dvbs2_codes_have_the_sizes_of_the_standard() {
             names.extend(k.map(|_| name));
         }
     }
+    // An S2X code is named after its exact rate.
+    let s2x: Vec<_> = Code::builtin_names().filter(|name| name.starts_with("dvbs2x-")).collect();
+    assert_eq!(s2x.len(), 30);
+    for name in s2x {
+        let rate: Vec<usize> =
+            name.split(['-', '/']).filter_map(|part| part.parse().ok()).collect();
+        let (code, n) =
+            (Code::builtin(name).unwrap(), if name.ends_with("short") { 16_200 } else { 64_800 });
+        assert_eq!((code.n(), code.k() * rate[1]), (n, n * rate[0]), "{name}");
+        names.push(name.to_owned());
+    }
     assert_eq!(
         HashSet::<&str>::from_iter(Code::builtin_names()),
         names.iter().map(|n| &**n).collect()

@@ -43,7 +43,7 @@ fn constellation(
     const POINTS: &str = "config.custom.modulation.points";
     match (modulation.name.as_str(), &modulation.points[..]) {
         (name, []) => Constellation::named(name).ok_or_else(|| {
-            let names = Constellation::NAMES.join(", ");
+            let names = Constellation::names().collect::<Vec<_>>().join(", ");
             invalid("config.custom.modulation.name", format_args!("must be one of {names}"))
         }),
         ("", values) => {

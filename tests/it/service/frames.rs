@@ -209,7 +209,7 @@ async fn a_dvbs2_frame_that_is_not_data_says_what_it_is() {
     for (frame, outcome, reason) in [
         (Frame::new(0, &noise(33_282, 2)[..]), Outcome::NoSignal, "header"),
         (cut, Outcome::Invalid, "announces 33282"),
-        (signalled(0x85), Outcome::Unsupported, "S2X"),
+        (signalled(0x81), Outcome::Unsupported, "S2X"),
         (signalled(256), Outcome::Invalid, "frame.pls"),
     ] {
         let result = client.decode_frame(Config::default(), frame).await.unwrap();

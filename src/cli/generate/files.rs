@@ -30,16 +30,17 @@ pub(super) const DESCRIPTION: &str = "Simulated DVB-S2";
 /// The files of one name, none of which is anyone else's.
 pub(super) struct Files {
     stem: PathBuf,
-    has_phase: bool,
+    /// The suffixes that this run does not write.
+    omitted: Vec<&'static str>,
     /// What NAME.json held, or null.
     earlier: Value,
 }
 
 impl Files {
     /// Checks every file before any is written.
-    pub(super) fn claim(stem: &Path, has_phase: bool) -> Result<Self, Failure> {
+    pub(super) fn claim(stem: &Path, omitted: Vec<&'static str>) -> Result<Self, Failure> {
         let earlier = read_json(&with_suffix(stem, SETTINGS));
-        let files = Self { stem: stem.to_owned(), has_phase, earlier };
+        let files = Self { stem: stem.to_owned(), omitted, earlier };
         for suffix in [SETTINGS].into_iter().chain(files.listed()) {
             let path = files.path(suffix);
             if holds_data(&path) && !files.is_ours(suffix).map_err(|e| failure(&path, &e))? {
@@ -65,8 +66,10 @@ impl Files {
     /// The value of NAME.json's `files`, once the others are finished.
     pub(super) fn list(&self) -> Result<Value, Failure> {
         let mut list = serde_json::Map::new();
-        // An earlier run's phase stays, and a later run may replace it.
-        list.extend(self.earlier["files"].get(PHASE).map(|entry| (PHASE.into(), entry.clone())));
+        // What an earlier run wrote and this one omits stays, and a later run may replace it.
+        for &suffix in &self.omitted {
+            list.extend(self.earlier["files"].get(suffix).map(|old| (suffix.into(), old.clone())));
+        }
         for suffix in self.listed().filter(|suffix| self.path(suffix).is_file()) {
             let path = self.path(suffix);
             list.insert(suffix.into(), fingerprint(&path).map_err(|e| failure(&path, &e))?);
@@ -75,7 +78,7 @@ impl Files {
     }
 
     fn listed(&self) -> impl Iterator<Item = &'static str> {
-        [META, DATA, BBFRAMES, PACKETS].into_iter().chain(self.has_phase.then_some(PHASE))
+        [META, DATA, BBFRAMES, PACKETS, PHASE].into_iter().filter(|s| !self.omitted.contains(s))
     }
 
     fn is_ours(&self, suffix: &str) -> io::Result<bool> {

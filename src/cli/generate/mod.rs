@@ -1,34 +1,42 @@
 //! `phaserx generate`: a DVB-S2 recording with its right answers.
 
 mod files;
+mod output;
+mod packets;
 
+use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
 use super::Failure;
 use crate::dvbs2::{ApskScaling, Mode, ParseModeError};
-use crate::recording::{SigmfWriter, parse_rate};
+use crate::recording::parse_rate;
 use crate::samples::SampleFormat;
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
-use files::{AnswerFile, Files};
+use crate::sim::dvbs2::{SettingError, SignalSettings, SignalSource, Stretch};
+use crate::text::printable;
+use packets::PacketReader;
 
 /// The `--level` at which integer samples reach full scale. At the default they seldom clip.
 const INTEGER_FULL_SCALE: f64 = 4.0;
+const DEFAULT_ROUNDS: u64 = 8;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// The start of each file's name: NAME.sigmf-meta, .sigmf-data, .bbframes, .ts and .json
+    /// The start of each file's name: NAME.sigmf-meta, .sigmf-data, .bbframes, .ts and .json.
+    /// Or - for bare samples on standard output
     name: PathBuf,
+    /// Carry this transport stream, or - for standard input [default: numbered random packets]
+    #[arg(long, value_name = "FILE")]
+    ts: Option<PathBuf>,
     /// A MODCOD, or several to send in turn, such as `8psk-3/5-short-nopilots,dummy,qpsk-1/4`
     #[arg(long, default_value = "qpsk-1/2", value_delimiter = ',', value_parser = parse_frame)]
     modcod: Vec<Frame>,
-    /// How many times to send the list of MODCODs
-    #[arg(long, default_value_t = 8, value_name = "N")]
-    frames: u64,
+    /// How many times to send the list of MODCODs [default: 8, or until --ts ends]
+    #[arg(long, value_name = "N")]
+    frames: Option<u64>,
     /// The PL scrambler's gold code
     #[arg(long, default_value_t = 0, value_name = "N")]
     gold_code: u32,
@@ -119,6 +127,11 @@ impl Args {
         }
     }
 
+    /// None when only the end of `--ts` ends the signal.
+    fn rounds(&self) -> Option<u64> {
+        self.frames.or(self.ts.is_none().then_some(DEFAULT_ROUNDS))
+    }
+
     fn modcod_names(&self) -> String {
         let name = |frame: &Frame| frame.0.map_or("dummy".to_owned(), |mode| mode.to_string());
         self.modcod.iter().map(name).collect::<Vec<_>>().join(",")
@@ -128,7 +141,7 @@ impl Args {
         let (channel, sampling) = (&self.channel, &self.sampling);
         SignalSettings {
             cycle: self.modcod.iter().map(|frame| frame.0).collect(),
-            rounds: self.frames,
+            rounds: self.rounds().unwrap_or(u64::MAX),
             gold_code: self.gold_code,
             scaling: match self.apsk_scaling {
                 Scaling::MeanEnergy => ApskScaling::MeanEnergy,
@@ -155,7 +168,8 @@ impl Args {
         let scaling = self.apsk_scaling.to_possible_value();
         json!({
             "modcod": self.modcod_names(),
-            "frames": self.frames,
+            "frames": self.rounds(),
+            "ts": self.ts.as_ref().map(|path| path.to_string_lossy()),
             "gold_code": self.gold_code,
             "apsk_scaling": scaling.as_ref().map(|value| value.get_name()),
             "seed": self.seed,
@@ -179,45 +193,34 @@ impl Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
-    let (settings, sampling, stem) = (args.settings(), &args.sampling, args.stem());
-    let source = SignalSource::new(&settings).map_err(|e| Failure::Usage(e.to_string()))?;
-    let is_float = sampling.datatype.to_string().starts_with("cf");
-    let scale = if is_float { 1.0 } else { INTEGER_FULL_SCALE.recip() as f32 };
-
-    let files = Files::claim(&stem, args.channel.truth)?;
-    let description = format!("{} at {} baud", files::DESCRIPTION, sampling.symbol_rate);
-    let sample_rate = sampling.symbol_rate * sampling.sps;
-    let mut recording = SigmfWriter::create(&stem, sampling.datatype, sample_rate, &description)?;
-    let mut bbframes = files.create(files::BBFRAMES)?;
-    let mut packets = files.create(files::PACKETS)?;
-    let mut json = files.create(files::SETTINGS)?;
-    let mut phase = args.channel.truth.then(|| files.create(files::PHASE)).transpose()?;
-
-    let style = ProgressStyle::with_template("{wide_bar} {percent}% ({eta} left)")?;
-    let expected_samples = (settings.symbols() - settings.skip) as f64 * sampling.sps;
-    let progress = ProgressBar::new(expected_samples as u64).with_style(style);
-    let mut bbframe_bytes = Vec::new();
-    for mut stretch in source {
-        stretch.samples.iter_mut().for_each(|sample| *sample *= scale);
-        recording.write(&stretch.samples)?;
-        if let Some(file) = &mut phase {
-            let values: Vec<_> = stretch.phase.iter().map(|phase| phase.to_le_bytes()).collect();
-            file.write(values.as_flattened())?;
-        }
-        if let Some(frame) = stretch.frame.filter(|frame| !frame.bbframe.is_empty()) {
-            bbframes.write(&frame.bbframe)?;
-            packets.write(&frame.packets)?;
-            bbframe_bytes.push(frame.bbframe.len());
-        }
-        progress.inc(stretch.samples.len() as u64);
+    let settings = args.settings();
+    let usage = |error: SettingError| Failure::Usage(error.to_string());
+    settings.check().map_err(usage)?;
+    if args.name == *"-" {
+        output::check_pipe(args)?;
     }
-    let samples = progress.position();
-    progress.finish_and_clear();
+    let Some(path) = &args.ts else {
+        return write(args, SignalSource::new(&settings).map_err(usage)?);
+    };
+    if settings.cycle.iter().all(Option::is_none) {
+        return Err(Failure::Usage("dummy frames alone cannot carry --ts".into()));
+    }
+    let mut packets = PacketReader::open(path)?;
+    write(args, SignalSource::carrying(&settings, |_| &mut packets).map_err(usage)?)?;
+    packets.finish()
+}
 
-    [bbframes, packets].into_iter().chain(phase).try_for_each(AnswerFile::finish)?;
-    json.write(format!("{}\n", args.to_json(&bbframe_bytes, &files.list()?)).as_bytes())?;
-    json.finish()?;
-    let (meta, frames) = (files.path(files::META), bbframe_bytes.len());
-    eprintln!("{}: {samples} samples, whole data frames: {frames}", meta.display());
-    Ok(())
+fn write(args: &Args, signal: impl Iterator<Item = Stretch>) -> Result<(), Failure> {
+    let is_float = args.sampling.datatype.to_string().starts_with("cf");
+    let scale = if is_float { 1.0 } else { INTEGER_FULL_SCALE.recip() as f32 };
+    let signal = signal.map(|mut stretch| {
+        stretch.samples.iter_mut().for_each(|sample| *sample *= scale);
+        stretch
+    });
+    if args.name == *"-" { output::to_pipe(args, signal) } else { output::to_files(args, signal) }
+}
+
+/// A line on standard error, which may be closed.
+fn tell(line: &str) {
+    writeln!(io::stderr(), "{}", printable(line)).ok();
 }

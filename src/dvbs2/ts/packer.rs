@@ -4,7 +4,7 @@ use super::{PACKET_BYTES, SYNC_BYTE};
 use crate::dvbs2::Mode;
 use crate::dvbs2::bbframe::{BbHeader, HEADER_BYTES, Rolloff, StreamKind, crc8};
 
-/// Slices a single transport stream into BBFRAMEs, with no padding.
+/// Slices a single transport stream into BBFRAMEs, with no padding until it ends.
 pub(crate) struct TsPacker {
     rolloff: Rolloff,
     constant_modcod: bool,
@@ -23,9 +23,36 @@ impl TsPacker {
     pub(crate) fn pack(
         &mut self,
         mode: Mode,
-        mut next_packet: impl FnMut() -> [u8; PACKET_BYTES],
+        next_packet: impl FnMut() -> [u8; PACKET_BYTES],
+    ) -> Vec<u8> {
+        self.pack_from(mode, &mut std::iter::repeat_with(next_packet))
+    }
+
+    /// Whether a packet has been begun, and the next frame holds the rest.
+    pub(crate) fn is_mid_packet(&self) -> bool {
+        !self.left_over.is_empty()
+    }
+
+    /// The next BBFRAME of a stream that may end, in which case the data field is cut short and
+    /// zeros pad the frame (clause 5.2.1).
+    pub(crate) fn pack_from(
+        &mut self,
+        mode: Mode,
+        packets: &mut impl Iterator<Item = [u8; PACKET_BYTES]>,
     ) -> Vec<u8> {
         let bytes = mode.kbch() / 8;
+        let tail_bytes = self.left_over.len();
+        let mut bbframe = Vec::with_capacity(bytes + PACKET_BYTES);
+        bbframe.resize(HEADER_BYTES, 0);
+        bbframe.append(&mut self.left_over);
+        while bbframe.len() < bytes
+            && let Some(mut packet) = packets.next()
+        {
+            packet[0] = std::mem::replace(&mut self.last_crc, crc8(&packet[1..]));
+            bbframe.extend(packet);
+        }
+        self.left_over.extend(bbframe.drain(bytes.min(bbframe.len())..));
+        let data_bytes = bbframe.len() - HEADER_BYTES;
         let header = BbHeader {
             kind: StreamKind::Transport,
             stream_id: None,
@@ -34,19 +61,12 @@ impl TsPacker {
             null_packet_deletion: false,
             rolloff: self.rolloff,
             packet_bits: (PACKET_BYTES * 8) as u16,
-            data_bits: ((bytes - HEADER_BYTES) * 8) as u16,
+            data_bits: (data_bytes * 8) as u16,
             sync_byte: SYNC_BYTE,
-            first_packet_bit: Some((self.left_over.len() * 8) as u16),
+            first_packet_bit: (tail_bytes < data_bytes).then_some((tail_bytes * 8) as u16),
         };
-        let mut bbframe = Vec::with_capacity(bytes + PACKET_BYTES);
-        bbframe.extend(header.to_bytes());
-        bbframe.append(&mut self.left_over);
-        while bbframe.len() < bytes {
-            let mut packet = next_packet();
-            packet[0] = std::mem::replace(&mut self.last_crc, crc8(&packet[1..]));
-            bbframe.extend(packet);
-        }
-        self.left_over.extend(bbframe.drain(bytes..));
+        bbframe[..HEADER_BYTES].copy_from_slice(&header.to_bytes());
+        bbframe.resize(bytes, 0);
         bbframe
     }
 }

@@ -1,11 +1,12 @@
 //! The frames of a simulated signal, and what a receiver should make of them.
 
+use std::iter::Peekable;
+
 use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{SettingError, SignalSettings};
-use crate::dvbs2::bbframe::HEADER_BYTES;
 use crate::dvbs2::ts::{PACKET_BYTES, SYNC_BYTE, TsPacker};
 use crate::dvbs2::{
     ApskScaling, DUMMY_FRAME_SYMBOLS, Mode, PlScrambler, Pls, SLOT_SYMBOLS, Transmitter,
@@ -13,6 +14,8 @@ use crate::dvbs2::{
 
 /// Symbols of one more frame at the end, so that a header follows the last whole frame.
 const TAIL_SYMBOLS: usize = 200;
+
+pub(crate) type Packet = [u8; PACKET_BYTES];
 
 /// A frame that the signal holds whole.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,7 +31,7 @@ pub(crate) struct SentFrame {
 }
 
 /// Each frame's symbols, scaled to unit mean energy over the cycle, and its answers if it is whole.
-pub(super) struct FrameSource {
+pub(super) struct FrameSource<P: Iterator> {
     settings: SignalSettings,
     transmitter: Transmitter,
     packer: TsPacker,
@@ -36,20 +39,21 @@ pub(super) struct FrameSource {
     /// The instant of sample 0, in symbols.
     start: f64,
     samples_per_symbol: f64,
-    payload_seed: u64,
+    packets: Peekable<P>,
     frames_sent: u64,
     symbols_sent: u64,
-    stream_bytes_sent: u64,
-    /// The first packet that has been neither given as an answer nor cut.
-    next_answer: u64,
+    /// Where the last whole frame ends, in symbols.
+    end: u64,
+    /// The packets that have been begun, and neither given as an answer nor cut.
+    unanswered: Vec<u8>,
 }
 
-impl FrameSource {
+impl<P: Iterator<Item = Packet>> FrameSource<P> {
     pub(super) fn new(
         settings: &SignalSettings,
         start: f64,
         samples_per_symbol: f64,
-        payload_seed: u64,
+        packets: P,
     ) -> Result<Self, SettingError> {
         let modes: Vec<_> = settings.cycle.iter().flatten().collect();
         Ok(Self {
@@ -62,34 +66,35 @@ impl FrameSource {
             scale: mean_energy(settings).sqrt().recip(),
             start,
             samples_per_symbol,
-            payload_seed,
+            packets: packets.peekable(),
             frames_sent: 0,
             symbols_sent: 0,
-            stream_bytes_sent: 0,
-            next_answer: 0,
+            end: settings.symbols(),
+            unanswered: Vec::new(),
         })
     }
 
     fn next_bbframe(&mut self, mode: Mode) -> Vec<u8> {
-        let mut indices = self.stream_bytes_sent.div_ceil(PACKET_BYTES as u64)..;
-        let next_packet = || packet(self.payload_seed, indices.next().expect("an endless range"));
-        let bbframe = self.packer.pack(mode, next_packet);
-        self.stream_bytes_sent += (bbframe.len() - HEADER_BYTES) as u64;
-        bbframe
+        let mut packets = self.packets.by_ref().inspect(|packet| self.unanswered.extend(packet));
+        self.packer.pack_from(mode, &mut packets)
     }
 
     fn finished_packets(&mut self) -> Vec<u8> {
-        let indices = self.next_answer..self.stream_bytes_sent / PACKET_BYTES as u64;
-        self.next_answer = self.next_answer.max(indices.end);
-        indices.map(|index| packet(self.payload_seed, index)).collect::<Vec<_>>().into_flattened()
+        let unfinished = if self.packer.is_mid_packet() { PACKET_BYTES } else { 0 };
+        self.unanswered.drain(..self.unanswered.len().saturating_sub(unfinished)).collect()
     }
 }
 
-impl Iterator for FrameSource {
+impl<P: Iterator<Item = Packet>> Iterator for FrameSource<P> {
     type Item = (Vec<Complex32>, Option<SentFrame>);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let (first_symbol, end) = (self.symbols_sent, self.settings.symbols());
+        let first_symbol = self.symbols_sent;
+        if first_symbol < self.end && !self.packer.is_mid_packet() && self.packets.peek().is_none()
+        {
+            self.end = first_symbol;
+        }
+        let end = self.end;
         if first_symbol > end {
             return None;
         }
@@ -108,7 +113,7 @@ impl Iterator for FrameSource {
         self.symbols_sent += symbols.len() as u64;
 
         if !(self.settings.skip..end).contains(&first_symbol) {
-            self.next_answer = self.stream_bytes_sent.div_ceil(PACKET_BYTES as u64);
+            self.unanswered.clear();
             return Some((symbols, None));
         }
         let frame = SentFrame {
@@ -127,11 +132,28 @@ pub(crate) fn packet_header(index: u64) -> [u8; 8] {
     [SYNC_BYTE, 0x01, 0x00, 0x10 | d & 0x0F, a, b, c, d]
 }
 
-fn packet(seed: u64, index: u64) -> [u8; PACKET_BYTES] {
-    let mut packet = [0; PACKET_BYTES];
-    packet[..8].copy_from_slice(&packet_header(index));
-    Xoshiro256PlusPlus::seed_from_u64(seed ^ index).fill_bytes(&mut packet[8..]);
-    packet
+/// An endless stream of packets that say their index, and are otherwise random.
+pub(crate) struct NumberedPackets {
+    seed: u64,
+    index: u64,
+}
+
+impl NumberedPackets {
+    pub(super) fn new(seed: u64) -> Self {
+        Self { seed, index: 0 }
+    }
+}
+
+impl Iterator for NumberedPackets {
+    type Item = Packet;
+
+    fn next(&mut self) -> Option<Packet> {
+        let mut packet = [0; PACKET_BYTES];
+        packet[..8].copy_from_slice(&packet_header(self.index));
+        Xoshiro256PlusPlus::seed_from_u64(self.seed ^ self.index).fill_bytes(&mut packet[8..]);
+        self.index += 1;
+        Some(packet)
+    }
 }
 
 /// The transmitter's mean symbol energy, which is below one when the outer ring is at one.

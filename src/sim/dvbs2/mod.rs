@@ -12,9 +12,8 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::sim::channel::{Channel, Impairments};
-use frames::FrameSource;
-pub(crate) use frames::SentFrame;
-pub(crate) use frames::packet_header;
+use frames::{FrameSource, NumberedPackets};
+pub(crate) use frames::{Packet, SentFrame, packet_header};
 use pulse::PulseShaper;
 pub(crate) use settings::{SettingError, SignalSettings};
 
@@ -31,8 +30,8 @@ pub(crate) struct Stretch {
 }
 
 /// An iterator over a signal, which ends part-way into a frame as real recordings do.
-pub(crate) struct SignalSource {
-    frames: FrameSource,
+pub(crate) struct SignalSource<P: Iterator = NumberedPackets> {
+    frames: FrameSource<P>,
     /// The symbols of the current frame, and how many of them have been used.
     symbols: Vec<Complex32>,
     used: usize,
@@ -47,6 +46,16 @@ pub(crate) struct SignalSource {
 
 impl SignalSource {
     pub(crate) fn new(settings: &SignalSettings) -> Result<Self, SettingError> {
+        Self::carrying(settings, NumberedPackets::new)
+    }
+}
+
+impl<P: Iterator<Item = Packet>> SignalSource<P> {
+    /// A signal that ends with its packets, if they do. `packets` is given a seed.
+    pub(crate) fn carrying(
+        settings: &SignalSettings,
+        packets: impl FnOnce(u64) -> P,
+    ) -> Result<Self, SettingError> {
         settings.check()?;
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
         let shaped = settings.channel.samples_per_symbol != 1.0;
@@ -56,7 +65,7 @@ impl SignalSource {
         let power = 1.0 + rate / 10f64.powf(impairments.esn0_db / 10.0);
         let gain = (settings.level / power.sqrt()) as f32;
         Ok(Self {
-            frames: FrameSource::new(settings, start, rate, rng.random())?,
+            frames: FrameSource::new(settings, start, rate, packets(rng.random()))?,
             symbols: Vec::new(),
             used: 0,
             stretch_symbols: (STRETCH_SAMPLES / rate).ceil() as usize,
@@ -79,7 +88,7 @@ impl SignalSource {
     }
 }
 
-impl Iterator for SignalSource {
+impl<P: Iterator<Item = Packet>> Iterator for SignalSource<P> {
     type Item = Stretch;
 
     fn next(&mut self) -> Option<Stretch> {

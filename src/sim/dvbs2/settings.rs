@@ -12,7 +12,7 @@ use crate::sim::channel::Impairments;
 pub(crate) struct SignalSettings {
     /// The frames, which are sent in turn. `None` is a dummy frame.
     pub(crate) cycle: Vec<Option<Mode>>,
-    /// Times round the cycle.
+    /// Times round the cycle, unless the packets end first.
     pub(crate) rounds: u64,
     pub(crate) gold_code: u32,
     pub(crate) scaling: ApskScaling,
@@ -79,7 +79,7 @@ impl SignalSettings {
             .ok_or(SettingError::Rolloff(self.rolloff))
     }
 
-    pub(super) fn check(&self) -> Result<(), SettingError> {
+    pub(crate) fn check(&self) -> Result<(), SettingError> {
         let channel = &self.channel;
         let limits = [
             ("the number of samples a symbol", channel.samples_per_symbol, 1.0..=1024.0),

@@ -1,9 +1,9 @@
-//! `generate` replaces only what it wrote.
+//! `generate` carries a user's stream, and replaces only what it wrote.
 
 use std::collections::BTreeMap;
-use std::fs;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::process::Output;
+use std::process::{Command, Output, Stdio};
 
 use serde_json::Value;
 use tempfile::tempdir;
@@ -12,11 +12,7 @@ const SUFFIXES: [&str; 6] = ["sigmf-meta", "sigmf-data", "bbframes", "ts", "json
 
 fn generate(folder: &Path, flags: &str) -> Output {
     let arguments = format!("generate video --modcod qpsk-1/2-short --frames 2 {flags}");
-    crate::support::phaserx()
-        .args(arguments.split_whitespace())
-        .current_dir(folder)
-        .output()
-        .unwrap()
+    phaserx(folder, &arguments).output().unwrap()
 }
 
 #[track_caller]
@@ -82,6 +78,60 @@ fn files_with_no_list_are_known_by_their_content() {
             let original = fs::read(&path).unwrap();
             assert_spares(folder.path(), suffix, &[0x47, 0x01, 0x00, 0x10].repeat(470));
             fs::write(path, original).unwrap();
+        }
+    }
+}
+
+/// Packets that are not as `generate` makes them.
+fn own_stream(packets: usize) -> Vec<u8> {
+    (0..packets * 188).map(|i| if i % 188 == 0 { 0x47 } else { (i * i / 7) as u8 }).collect()
+}
+
+fn phaserx(folder: &Path, arguments: &str) -> Command {
+    let mut command = crate::support::phaserx();
+    command.args(arguments.split_whitespace()).current_dir(folder);
+    command
+}
+
+#[test]
+fn a_users_stream_comes_back_whole_through_pipes() {
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("in.ts");
+    // A frame holds 869 bytes. The last one has whole packets, or only the end of one.
+    for packets in [1, 5, 40] {
+        fs::write(&path, own_stream(packets)).unwrap();
+        let mut sender = phaserx(folder.path(), "generate - --ts - --modcod qpsk-1/2-short,dummy");
+        sender.stdin(File::open(&path).unwrap()).stdout(Stdio::piped()).stderr(Stdio::null());
+        let mut sender = sender.spawn().unwrap();
+        let mut receiver = phaserx(folder.path(), "decode - --format ci16 --ts -");
+        let received = receiver.stdin(sender.stdout.take().unwrap()).output().unwrap();
+        assert!(sender.wait().unwrap().success() && received.status.success());
+        assert!(received.stdout == own_stream(packets), "{packets} packets");
+        assert_eq!(contents(folder.path()).len(), 1);
+    }
+}
+
+#[test]
+fn a_stream_is_sent_up_to_its_first_fault_and_is_never_replaced() {
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("video.ts");
+    let whole = own_stream(6);
+    for (stream, status, words) in [
+        (Vec::new(), 1, "no whole transport stream packet"),
+        (b"RIFF".repeat(99), 1, "byte 0 is 0x52"),
+        ([&whole[..], &[0; 188]].concat(), 1, "byte 1128 is 0x00"),
+        ([&whole[..], &[0x47; 9]].concat(), 0, "ends 9 bytes into a packet"),
+    ] {
+        fs::write(&path, &stream).unwrap();
+        let output = generate(folder.path(), "--ts video.ts");
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.code() == Some(status) && message.contains(words), "{message}");
+        assert!(fs::read(&path).unwrap() == stream);
+        if stream.starts_with(&whole) {
+            let decoded = phaserx(folder.path(), "decode video.sigmf-meta --ts -").output();
+            assert!(decoded.unwrap().stdout == whole);
+        } else {
+            assert_eq!(contents(folder.path()).len(), 1);
         }
     }
 }

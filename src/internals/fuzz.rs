@@ -46,6 +46,11 @@ pub fn sigmf_metadata(bytes: &[u8]) -> bool {
     true
 }
 
+/// A recording: WAV, a recorder's own file, bare samples or an archive, compressed or not.
+pub fn recordings(bytes: &[u8]) -> bool {
+    crate::recording::fuzz::check(bytes)
+}
+
 /// BBFRAMEs, each after a byte that gives its length in fours; 0 stands for a lost frame, whose
 /// PLS code is the next byte too. Only whole packets may come out, and each must be counted.
 pub fn bbframes(mut bytes: &[u8]) -> bool {

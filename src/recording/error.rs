@@ -4,8 +4,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::archive::ArchiveError;
+use super::container::HeaderError;
 use super::metadata::MetadataError;
-use super::wav::WavError;
 use crate::samples::SampleFormat;
 
 /// Why a recording cannot be opened. The message names the file and the cause, and may quote the
@@ -33,14 +33,17 @@ pub(crate) enum Problem {
     #[error(transparent)]
     Archive(#[from] ArchiveError),
     #[error(transparent)]
-    Wav(#[from] WavError),
+    Header(#[from] HeaderError),
     #[error(
-        "the sample format is not known: give it with --format (cf32, ci16, ci8, cu8, wav, ...)"
+        "the sample format is not stated, nor plain from the bytes: give it with --format (cf32, \
+         ci16, ci8, cu8, wav, ...)"
     )]
     UnknownFormat,
     #[error("this is a folder, not a recording")]
     Folder,
-    #[error("the file is compressed: unpack it first, or pipe its samples to standard input")]
+    #[error(
+        "the file is compressed in a way that is not read: unpack it first, or pipe its samples to standard input"
+    )]
     Compressed,
     #[error("there is no .sigmf-meta file beside it: give the sample format with --format")]
     NoMetadata,
@@ -48,8 +51,6 @@ pub(crate) enum Problem {
     NoData(PathBuf),
     #[error("the recording has no samples: core:metadata_only is set, and there is no data file")]
     MetadataOnly,
-    #[error("the metadata is larger than the limit of {0} MiB")]
-    MetadataSize(u64),
     #[error("SigMF has no datatype {0}")]
     NotSigmf(SampleFormat),
 }

@@ -1,16 +1,22 @@
 //! The part of SigMF metadata that says how to read the samples (<https://sigmf.org>).
 
+use std::io::{self, Read};
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::rate::parse_rate;
 use super::text::{excerpt, without_non_finite};
+use crate::dvbs2::PlScrambler;
 use crate::samples::{ParseFormatError, SampleFormat};
 
 /// The `core:recorder` of `sigmf_convert`, which labels a WAV file's unsigned bytes as signed.
 const WAV_CONVERTER: &str = "Official SigMF WAV converter";
+
+/// Annotations can make metadata large, but not this large.
+const MAX_BYTES: u64 = 64 << 20;
 
 /// Why SigMF metadata cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +35,16 @@ pub(crate) enum MetadataError {
         "the recording interleaves {0} channels, and the receiver takes one complex or two real"
     )]
     Channels(u64),
+    #[error("the metadata is larger than the limit of {} MiB", MAX_BYTES >> 20)]
+    Size,
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+pub(super) fn read_bytes(reader: impl Read) -> Result<Vec<u8>, MetadataError> {
+    let mut bytes = Vec::new();
+    let length = reader.take(MAX_BYTES + 1).read_to_end(&mut bytes)? as u64;
+    if length > MAX_BYTES { Err(MetadataError::Size) } else { Ok(bytes) }
 }
 
 /// What a `.sigmf-meta` file says.
@@ -36,12 +52,16 @@ pub(crate) enum MetadataError {
 pub(crate) struct Metadata {
     pub(super) format: SampleFormat,
     pub(super) sample_rate: Option<f64>,
+    pub(super) symbol_rate: Option<f64>,
+    pub(super) gold_code: Option<u32>,
+    /// Why either of those two is passed over. The receiver can do without them.
+    unusable: Vec<String>,
     pub(super) description: Option<String>,
     /// The data file's name, when it is not the usual one.
-    pub(super) dataset: Option<String>,
+    dataset: Option<String>,
     /// It was meant to come without its samples, which may be there all the same.
     pub(super) metadata_only: bool,
-    /// The extensions that a reader is told it needs. None is known here.
+    /// The extensions that a reader is told it needs, and that are not known here.
     required_extensions: Vec<String>,
     /// Sample numbers, in rising order, and how many bytes to pass over before each.
     headers: Vec<(u64, u64)>,
@@ -78,6 +98,10 @@ struct Global {
     extensions: Value,
     #[serde(rename = "core:recorder")]
     recorder: Value,
+    #[serde(rename = "dvbs2:symbol_rate")]
+    symbol_rate: Value,
+    #[serde(rename = "dvbs2:gold_code")]
+    gold_code: Value,
 }
 
 impl Global {
@@ -144,13 +168,21 @@ impl Metadata {
         let format = global.format(format)?;
         let offset = count("core:offset", &global.offset)?.unwrap_or(0);
         let dataset = optional("core:dataset", &global.dataset, "a name with no folder", file_name);
+        let symbol_rate = rate("dvbs2:symbol_rate", &global.symbol_rate);
+        let gold_code = gold_code(&global.gold_code);
+        let faults = [symbol_rate.as_ref().err(), gold_code.as_ref().err()].into_iter().flatten();
+        let mut required_extensions = global.required_extensions();
+        required_extensions.retain(|name| name != "\"dvbs2\"");
         Ok(Self {
             format,
-            sample_rate: sample_rate(&global.sample_rate)?,
+            sample_rate: rate("core:sample_rate", &global.sample_rate)?,
+            unusable: faults.map(|fault| format!("{fault}, so it is not used")).collect(),
+            symbol_rate: symbol_rate.unwrap_or(None),
+            gold_code: gold_code.unwrap_or(None),
             description: global.description.as_str().map(str::to_owned),
             dataset: dataset?,
             metadata_only: global.metadata_only == true,
-            required_extensions: global.required_extensions(),
+            required_extensions,
             headers: headers(&captures.unwrap_or_default(), offset)?,
             trailing_bytes: count("core:trailing_bytes", &global.trailing_bytes)?.unwrap_or(0),
         })
@@ -161,11 +193,18 @@ impl Metadata {
         file_name(&Document::parse(bytes).ok()?.global.dataset)
     }
 
-    pub(super) fn warning(&self) -> Option<String> {
+    /// Where the data file should be, given the metadata's own path.
+    pub(super) fn data_path(&self, meta: &Path) -> PathBuf {
+        let named = self.dataset.as_ref().map(|name| meta.with_file_name(name));
+        named.unwrap_or_else(|| meta.with_extension("sigmf-data"))
+    }
+
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
         let names = excerpt(self.required_extensions.join(", "));
-        (!names.is_empty()).then(|| {
+        let unknown = (!names.is_empty()).then(|| {
             format!("the samples may be misread: the metadata requires an unknown SigMF extension, {names}")
-        })
+        });
+        unknown.into_iter().chain(self.unusable.iter().cloned())
     }
 
     /// Where the samples are in a data file of `length` bytes: rising ranges, all within it.
@@ -224,8 +263,16 @@ fn count(key: &'static str, value: &Value) -> Result<Option<u64>, MetadataError>
     })
 }
 
-fn sample_rate(value: &Value) -> Result<Option<f64>, MetadataError> {
-    let rate = optional("core:sample_rate", value, "a positive number", |value| match value {
+fn gold_code(value: &Value) -> Result<Option<u32>, MetadataError> {
+    const KEY: &str = "dvbs2:gold_code";
+    optional(KEY, value, "a whole number from 0 to 262141", |value| {
+        let code = u32::try_from(count(KEY, value).ok()??).ok()?;
+        PlScrambler::new(code).is_ok().then_some(code)
+    })
+}
+
+fn rate(key: &'static str, value: &Value) -> Result<Option<f64>, MetadataError> {
+    let rate = optional(key, value, "a positive number", |value| match value {
         Value::String(text) => parse_rate(text).ok(),
         _ => value.as_f64().filter(|rate| *rate >= 0.0),
     });
@@ -340,7 +387,7 @@ mod tests {
     fn only_required_extensions_are_told() {
         let warning = |extensions: Value| {
             let global = json!({"core:datatype": "cu8", "core:extensions": extensions});
-            parse(json!({"global": global})).unwrap().warning()
+            parse(json!({"global": global})).unwrap().warnings().next()
         };
         let antenna = json!({"name": "antenna", "version": "1.0.0", "optional": true});
         let packing = json!({"name": "packing", "version": "1.0.0", "optional": false});
@@ -351,6 +398,19 @@ mod tests {
             assert!(warning(extensions).unwrap().ends_with("extension, \"packing\""));
         }
         assert!(warning(json!(vec![packing; 999])).unwrap().len() < 250);
+    }
+
+    #[test]
+    fn the_dvbs2_extension_is_read_and_a_fault_in_it_is_only_told() {
+        let read = |symbol_rate: Value, gold_code: Value| {
+            let global = json!({"core:datatype": "cu8", "core:extensions": {"dvbs2": "1.0.0"},
+                "dvbs2:symbol_rate": symbol_rate, "dvbs2:gold_code": gold_code});
+            let metadata = parse(json!({"global": global})).unwrap();
+            (metadata.symbol_rate, metadata.gold_code, metadata.warnings().count())
+        };
+        assert_eq!(read(json!(333e3), json!(7.0)), (Some(333e3), Some(7), 0));
+        assert_eq!(read(json!("1M"), json!(262_142)), (Some(1e6), None, 1));
+        assert_eq!(read(json!(-1), json!("none")), (None, None, 2));
     }
 
     /// The example of the specification's `core:header_bytes`, with a trailer.

@@ -1,4 +1,4 @@
-//! Recordings of complex samples: SigMF, raw I/Q, WAV and standard input.
+//! Recordings of complex samples: SigMF, recorders' own files, raw I/Q and standard input.
 //!
 //! A recording is read a chunk at a time, so that memory does not grow with its length.
 //!
@@ -19,25 +19,38 @@
 //! ```
 
 mod archive;
+mod compression;
+mod container;
+#[cfg(test)]
+mod container_tests;
 mod error;
+mod file;
+mod format;
+pub(crate) mod fuzz;
+mod guess;
+mod inspector;
 mod metadata;
+mod name;
 mod open;
 mod rate;
 mod reader;
+mod sigmf;
 mod source;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod text;
 mod wav;
 mod writer;
+mod zstd;
 
 use std::path::{Path, PathBuf};
 
 pub(crate) use crate::samples::SampleFormat;
 pub(crate) use error::Problem;
 pub use error::RecordingError;
+pub(crate) use format::InputFormat;
 pub(crate) use metadata::Metadata;
-pub(crate) use open::InputFormat;
 pub(crate) use rate::parse_rate;
 pub use reader::Recording;
 pub(crate) use writer::SigmfWriter;

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::mpsc;
 use std::{fmt, io};
 
 use num_complex::Complex32;
 
+use super::inspector::Inspector;
 use super::source::Source;
 use crate::samples::SampleFormat;
 
@@ -19,12 +21,19 @@ const CHUNK_BYTES: usize = 256 << 10;
 pub struct Recording {
     pub(crate) format: SampleFormat,
     pub(crate) sample_rate: Option<f64>,
+    pub(super) symbol_rate: Option<f64>,
+    pub(super) gold_code: Option<u32>,
     pub(crate) samples: Option<u64>,
+    /// It is not a pipe or a device, so it ends, and reading it never waits on a radio.
+    pub(crate) is_file: bool,
     pub(crate) description: Option<String>,
     /// Every file that belongs to it.
     pub(crate) files: Vec<PathBuf>,
-    /// What opening it showed.
-    pub(super) warnings: Vec<String>,
+    warnings: Vec<String>,
+    listener: Option<mpsc::Sender<String>>,
+    pub(super) inspector: Inspector,
+    /// The source ended before it should have, and a warning says so.
+    pub(super) is_cut_short: bool,
     source: Box<dyn Source>,
     /// Used for every read, so that it is zeroed only once.
     buffer: Vec<u8>,
@@ -42,10 +51,16 @@ impl Recording {
         Self {
             format,
             sample_rate: None,
+            symbol_rate: None,
+            gold_code: None,
+            is_file: bytes.is_some(),
             samples: bytes.map(|bytes| bytes / format.sample_bytes() as u64),
             description: None,
             files: Vec::new(),
             warnings: Vec::new(),
+            listener: None,
+            inspector: Inspector::default(),
+            is_cut_short: false,
             source: Box::new(source),
             buffer: Vec::new(),
             partial: 0..0,
@@ -58,7 +73,18 @@ impl Recording {
         self.sample_rate
     }
 
-    /// How many samples it had when it was opened, unless they come through a pipe.
+    /// The symbol rate in baud, when SigMF's `dvbs2:symbol_rate` states it.
+    pub fn symbol_rate(&self) -> Option<f64> {
+        self.symbol_rate
+    }
+
+    /// The PL scrambler's gold code, when SigMF's `dvbs2:gold_code` states it.
+    pub fn gold_code(&self) -> Option<u32> {
+        self.gold_code
+    }
+
+    /// How many samples it had when it was opened. That is not known of a pipe, a compressed file
+    /// that is not an archive, or GNU Radio's segments.
     pub fn samples(&self) -> Option<u64> {
         self.samples
     }
@@ -68,10 +94,23 @@ impl Recording {
         self.description.as_deref()
     }
 
-    /// What its user should be told, such as that a WAV file's stated length was wrong. The list
-    /// is complete once the samples have ended. It may quote the recording.
+    /// What its user should be told, such as that the samples are clipped or look like another
+    /// format. The list is complete once the samples have ended. It may quote the recording.
     pub fn warnings(&self) -> Vec<String> {
         self.warnings.iter().cloned().chain(self.source.warning()).collect()
+    }
+
+    /// The warnings so far, and then each that need not wait for the end, as soon as it is known.
+    pub(crate) fn early_warnings(&mut self) -> mpsc::Receiver<String> {
+        let (listener, warnings) = mpsc::channel();
+        self.warnings.iter().for_each(|text| _ = listener.send(text.clone()));
+        self.listener = Some(listener);
+        warnings
+    }
+
+    pub(crate) fn warn(&mut self, text: String) {
+        self.listener.iter().for_each(|listener| _ = listener.send(text.clone()));
+        self.warnings.push(text);
     }
 
     /// The next 1 to `limit` samples in the recording's own format, or `None` at its end.
@@ -90,16 +129,25 @@ impl Recording {
         self.buffer.resize(self.buffer.len().max(wanted), 0);
         self.buffer.copy_within(self.partial.clone(), 0);
         self.partial = 0..self.partial.len();
-        while self.partial.end < size {
+        while self.partial.end < size && !self.is_cut_short {
             match self.source.read(&mut self.buffer[self.partial.end..wanted]) {
-                Ok(0) => return Ok(None),
+                Ok(0) => break,
                 Ok(count) => self.partial.end += count,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                // A recorder that was killed leaves its file so, and the samples in it are good.
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                    self.is_cut_short = true;
+                    self.warn(error.to_string());
+                }
                 Err(error) => return Err(error),
             }
         }
         self.partial.start = self.partial.end - self.partial.end % size;
-        Ok(Some(&self.buffer[..self.partial.start]))
+        let whole = ..self.partial.start;
+        if let Some(text) = self.inspector.inspect(self.format, &self.buffer[whole]) {
+            self.warn(text);
+        }
+        Ok(Some(&self.buffer[whole]).filter(|bytes| !bytes.is_empty()))
     }
 }
 

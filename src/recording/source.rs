@@ -1,8 +1,9 @@
 //! Where a recording's bytes come from.
 
-use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
+
+pub(super) type Bytes = Box<dyn Read + Send>;
 
 /// The bytes of a recording's samples, and nothing else.
 pub(super) trait Source: Read + Send {
@@ -12,9 +13,34 @@ pub(super) trait Source: Read + Send {
     }
 }
 
-impl Source for File {}
-impl Source for io::Stdin {}
+impl Source for Bytes {}
+impl<R: Read + Send> Source for Stated<R> {}
 impl<R: Read + Send> Source for Excerpts<R> {}
+
+/// Reads as many bytes as a header states. If there are fewer, an `UnexpectedEof` says so.
+pub(super) struct Stated<R> {
+    inner: io::Take<R>,
+    stated: u64,
+}
+
+impl<R: Read> Stated<R> {
+    pub(super) fn new(inner: R, stated: u64) -> Self {
+        Self { inner: inner.take(stated), stated }
+    }
+}
+
+impl<R: Read> Read for Stated<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.inner.read(buffer)?;
+        if count > 0 || buffer.is_empty() || self.inner.limit() == 0 {
+            return Ok(count);
+        }
+        let (stated, read) = (self.stated, self.stated - self.inner.limit());
+        let text =
+            format!("the header states {stated} bytes of samples, but they end after {read}");
+        Err(io::Error::new(io::ErrorKind::UnexpectedEof, text))
+    }
+}
 
 /// Reads only some ranges of a stream.
 pub(super) struct Excerpts<R> {

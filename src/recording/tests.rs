@@ -233,7 +233,9 @@ fn refusals_name_the_file_and_the_cause() {
         ("c.sigmf-meta", r#"{"global": {"core:datatype": "cu8"}}"#, "c.sigmf-data"),
         ("d.sigmf-meta", "{\n\"global\": {,}}", "line 2"),
         ("e.sigmf", &"not tar ".repeat(99), "not a SigMF archive"),
-        ("f.sigmf.gz", "packed", "compressed"),
+        ("f.cu8.bz2", "packed", "compressed"),
+        ("h.cu8.gz", "not packed at all", "gzip stream is damaged"),
+        ("i.sigmf.zip", "PK\x03\x04", "not a SigMF archive"),
         ("g.wav", "something else entirely", "not a WAV file"),
     ] {
         fs::write(folder.path().join(name), content).unwrap();

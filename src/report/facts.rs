@@ -123,7 +123,7 @@ fn stream(stream: &TransportStreamSummary) -> String {
 
 /// A pipe's speed is its writer's, so it is not given.
 fn speed(source: &Source, tally: &Tally, elapsed: Duration) -> String {
-    if tally.symbols == 0 || source.samples.is_none() {
+    if tally.symbols == 0 || !source.is_file {
         return String::new();
     }
     let seconds = elapsed.as_secs_f64();

@@ -5,8 +5,9 @@ pub(crate) struct Source {
     pub name: String,
     /// The recording's own words: untrusted text.
     pub description: Option<String>,
-    /// Unknown for a pipe.
+    /// Unknown for a pipe, and for most compressed files.
     pub samples: Option<u64>,
+    pub is_file: bool,
     pub sample_rate: Option<f64>,
     pub samples_per_symbol: f64,
 }

@@ -25,6 +25,11 @@ fn matrix_files() {
 }
 
 #[test]
+fn recordings() {
+    replay("recordings", fuzz::recordings);
+}
+
+#[test]
 fn requests() {
     replay("requests", fuzz::requests);
 }

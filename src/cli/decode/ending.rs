@@ -19,11 +19,17 @@ pub(super) struct Ending {
     status: Status,
     /// Where the report goes. Whoever ends the run takes this.
     open: Mutex<Option<Option<Destination>>>,
+    /// Warnings that have been printed already.
+    told: Mutex<Vec<Fact>>,
 }
 
 impl Ending {
     pub(super) fn new(account: SharedAccount, status: Status, report: Option<Destination>) -> Self {
-        Self { account, status, open: Mutex::new(Some(report)) }
+        Self { account, status, open: Mutex::new(Some(report)), told: Mutex::default() }
+    }
+
+    pub(super) fn note_told(&self, warning: String) {
+        self.told.lock().unwrap_or_else(PoisonError::into_inner).push(("warning", warning));
     }
 
     /// Prints the summary and writes the report. A second caller waits for the first, and gets
@@ -34,8 +40,10 @@ impl Ending {
 
         let account = self.account.lock();
         let mut facts = account.facts(Instant::now());
-        facts.extend(remarks(&ending));
+        let told = self.told.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        facts.extend(remarks(&ending).into_iter().filter(|fact| !told.contains(fact)));
         let lines: Vec<_> = facts.iter().map(|(name, text)| format!("{name:9} {text}")).collect();
+        facts.extend(told);
         let verdict = verdict(&account, ending);
         if let Err(Failure::Work(message) | Failure::Usage(message)) = &verdict {
             facts.push(("error", message.clone()));
@@ -60,7 +68,7 @@ fn verdict(account: &Account, ending: Result<Totals, Stop>) -> Result<(), Failur
     match ending {
         Err(Stop::Failed(failure)) => Err(failure),
         // That is how a live source is meant to end, but a file's outputs are incomplete.
-        Err(Stop::Interrupted | Stop::Abandoned(_)) if account.source.samples.is_some() => {
+        Err(Stop::Interrupted | Stop::Abandoned(_)) if account.source.is_file => {
             failure("interrupted before the end of the recording")
         }
         Err(Stop::PipeClosed) => Ok(()),

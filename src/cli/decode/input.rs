@@ -69,7 +69,7 @@ pub(super) struct Reading {
 impl Input {
     /// The samples, for a pipeline in this process, and whether they are live.
     pub fn samples(self, runtime: &Handle) -> (SampleSource, bool, Reading) {
-        if let (Some(_), Liveness::Known(is_live)) = (self.recording.samples(), self.liveness) {
+        if let (true, Liveness::Known(is_live)) = (self.recording.is_file, self.liveness) {
             let (pieces, reading) = self.pieces(Reader::samples);
             return (Box::new(pieces.map(|(samples, _)| Ok(samples))), is_live, reading);
         }
@@ -86,7 +86,7 @@ impl Input {
         next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
     ) -> (impl Stream<Item = (T, u64)> + Send + 'static, bool, Reading) {
         let (interrupted, liveness) = (self.interrupt.clone().cancelled_owned(), self.liveness);
-        let is_file = self.recording.samples().is_some();
+        let is_file = self.recording.is_file;
         let (mut pieces, reading) = self.pieces(next);
         let (sender, queue) = mpsc::channel(if is_file { FILE_QUEUE } else { PIPE_QUEUE });
         std::thread::spawn(move || pieces.all(|piece| sender.blocking_send(piece).is_ok()));
@@ -159,7 +159,7 @@ impl Reader {
     /// The next whole custom frame, or else whatever samples have arrived.
     fn bytes(&mut self) -> io::Result<Option<Vec<u8>>> {
         let size = self.recording.format.sample_bytes();
-        let is_file = self.recording.samples().is_some();
+        let is_file = self.recording.is_file;
         let chunk = if is_file { FILE_CHUNK_BYTES } else { PIPE_CHUNK_BYTES } / size;
         let Some(mut bytes) = self.read(self.frame_symbols.unwrap_or(chunk))? else {
             return Ok(None);

@@ -36,7 +36,7 @@ use venue::{Venue, VenueArgs};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A SigMF, raw I/Q or WAV recording, or - for standard input
+    /// A recording: SigMF, raw I/Q, WAV or an SDR program's own file. - is standard input
     file: PathBuf,
     #[command(flatten)]
     config: ConfigArgs,
@@ -46,13 +46,16 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let ConfigArgs { signal, outputs, .. } = &args.config;
-    let recording =
+    let mut recording =
         Recording::open_with(&args.file, signal.format).map_err(|error| match error.problem {
             Problem::UnknownFormat => Failure::Usage(error.to_string()),
             _ => error.into(),
         })?;
     let sample_rate = signal.sample_rate.or(recording.sample_rate);
-    let config = settings::config(&args.config, sample_rate)?;
+    let mut config = settings::config(&args.config, sample_rate)?;
+    if let Some(warning) = settings::add_stated(&mut config, signal, &recording) {
+        recording.warn(warning);
+    }
     let files = recording.files.iter().chain([&args.file]).chain(signal.files());
     outputs.check(&files.map(PathBuf::as_path).collect::<Vec<_>>())?;
 
@@ -64,6 +67,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
         },
         description: recording.description.clone(),
         samples: recording.samples,
+        is_file: recording.is_file,
         sample_rate,
         samples_per_symbol: settings::samples_per_symbol(&config),
     };
@@ -71,7 +75,8 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let runtime = target::runtime()?;
     // The settings are judged before any output file is emptied.
     let venue = runtime.block_on(Venue::open(&args.venue, config))?;
-    let mut sink = Sink::new(outputs, &source)?;
+    let mut sink = Sink::new(outputs, &source, recording.early_warnings())?;
+    sink.tell_warnings();
     let interrupt = CancellationToken::new();
     interrupt::watch(runtime.handle(), interrupt.clone(), &sink)?;
     let (name, frame_symbols) = (source.name.clone(), venue.frame_symbols);

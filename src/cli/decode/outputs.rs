@@ -85,8 +85,7 @@ impl Outputs {
     pub(super) fn create(args: &OutputArgs, source: &Source) -> Result<Self, Failure> {
         let create = |path: &Option<PathBuf>| path.as_deref().map(Destination::create).transpose();
         let send = |path: &Option<PathBuf>, datagram_bytes| {
-            let open =
-                |path| Destination::create_or_send(path, datagram_bytes, source.samples.is_none());
+            let open = |path| Destination::create_or_send(path, datagram_bytes, !source.is_file);
             path.as_deref().map(open).transpose()
         };
         Ok(Self {

@@ -12,7 +12,7 @@ use crate::pipeline::{Pipeline, Settings};
 use crate::proto::config::Format;
 use crate::proto::custom_format::Payload;
 use crate::proto::{Code, Config, CustomFormat, Dvbs2Format, code};
-use crate::recording::{InputFormat, parse_rate};
+use crate::recording::{InputFormat, Recording, parse_rate};
 use crate::report::Source;
 
 /// Far more than any configuration. It stops a recording that was named by mistake.
@@ -34,7 +34,8 @@ pub(super) struct ConfigArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Signal")]
 pub(super) struct SignalArgs {
-    /// cf32, ci16, ci8, cu8, wav or a SigMF datatype [default: what the recording says]
+    /// cf32, ci16, ci8, cu8, a SigMF datatype, or wav, sdriq, ziq, npy, blue or gr-meta [default:
+    /// what the recording says, or its bytes show]
     #[arg(long)]
     pub format: Option<InputFormat>,
     /// Such as 2.4M or 2.4e6 [default: what the recording says]
@@ -104,6 +105,30 @@ pub(super) fn config(args: &ConfigArgs, sample_rate: Option<f64>) -> Result<Conf
     Ok(config)
 }
 
+/// Fills in what the recording says of its signal, where no flag and no `--config` has spoken.
+/// Returns a warning if that cannot be used.
+pub(super) fn add_stated(
+    config: &mut Config,
+    signal: &SignalArgs,
+    recording: &Recording,
+) -> Option<String> {
+    let Some(Format::Dvbs2(format)) = &mut config.format else { return None };
+    if signal.gold_code.is_none() && format.gold_code == 0 {
+        format.gold_code = recording.gold_code().unwrap_or(0);
+    }
+    let symbol_rate = recording.symbol_rate().filter(|_| format.samples_per_symbol.is_none())?;
+    let unused = |why: &str| Some(format!("dvbs2:symbol_rate is not used: {why}"));
+    let Some(sample_rate) = signal.sample_rate.or(recording.sample_rate()) else {
+        return unused("it needs --sample-rate");
+    };
+    let samples_per_symbol = Some(sample_rate / symbol_rate);
+    if let Err(error) = Pipeline::new(Settings { samples_per_symbol, ..Settings::default() }) {
+        return unused(&error.reason);
+    }
+    format.samples_per_symbol = samples_per_symbol;
+    None
+}
+
 pub(super) fn samples_per_symbol(config: &Config) -> f64 {
     match &config.format {
         Some(Format::Dvbs2(format)) => format.samples_per_symbol.unwrap_or(1.0),
@@ -169,7 +194,7 @@ fn fill_custom(
 
 impl SignalArgs {
     pub(super) fn liveness(&self, config: &Config, source: &Source) -> Liveness {
-        match source.sample_rate.filter(|_| source.samples.is_none()) {
+        match source.sample_rate.filter(|_| !source.is_file) {
             _ if self.no_live => Liveness::Known(false),
             _ if self.live || config.live => Liveness::Known(true),
             Some(rate) => Liveness::IfPaced(rate),

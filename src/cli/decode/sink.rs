@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
 use super::destination::Destination;
@@ -32,10 +32,16 @@ pub(super) struct Sink {
     status: Status,
     writing: Wait,
     losses: usize,
+    /// The recording's, as reading finds them.
+    warnings: mpsc::Receiver<String>,
 }
 
 impl Sink {
-    pub(super) fn new(args: &OutputArgs, source: &Source) -> Result<Self, Failure> {
+    pub(super) fn new(
+        args: &OutputArgs,
+        source: &Source,
+        warnings: mpsc::Receiver<String>,
+    ) -> Result<Self, Failure> {
         let report = args.report.as_deref().map(Destination::create).transpose()?;
         let outputs = Outputs::create(args, source)?;
         let json = args.json.then(|| Destination::create(Path::new("-"))).transpose()?;
@@ -47,7 +53,17 @@ impl Sink {
         let status = Status::start(&account);
         let ending = Arc::new(Ending::new(account.clone(), status.clone(), report));
         let json_is_on_terminal = io::stdout().is_terminal();
-        Ok(Self { account, ending, outputs, json, json_is_on_terminal, status, writing, losses: 0 })
+        Ok(Self {
+            account,
+            ending,
+            outputs,
+            json,
+            json_is_on_terminal,
+            status,
+            writing,
+            losses: 0,
+            warnings,
+        })
     }
 
     /// The receiver's last word, once it has come.
@@ -64,11 +80,20 @@ impl Sink {
         self.writing.during(|| self.status.print(text));
     }
 
+    /// A wrong format or clipping is told at once, since a live run may never end by itself.
+    pub(super) fn tell_warnings(&self) {
+        for text in self.warnings.try_iter() {
+            self.warn(&format!("{:9} {text}", "warning"));
+            self.ending.note_told(text);
+        }
+    }
+
     pub(super) fn samples_per_symbol(&self) -> f64 {
         self.account.lock().source.samples_per_symbol
     }
 
     pub(super) fn take(&mut self, response: DecodeResponse) -> Result<(), Stop> {
+        self.tell_warnings();
         let losses = self.account.lock().take(&response, Instant::now());
         for loss in losses {
             self.losses += 1;
@@ -97,6 +122,7 @@ impl Sink {
 
     /// Prints the summary and writes the report, however the run ended.
     pub(super) fn finish(mut self, ending: Result<Totals, Stop>) -> Result<(), Failure> {
+        self.tell_warnings();
         let ending = ending.and_then(|totals| self.outputs.finish().map(|()| totals));
         match self.writing.during(|| self.ending.conclude(ending)) {
             Some(verdict) => verdict,

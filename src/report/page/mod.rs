@@ -162,6 +162,7 @@ mod tests {
             name: "long".into(),
             description: Some("x".repeat(5_000_000)),
             samples: None,
+            is_file: false,
             sample_rate: Some(1e6),
             samples_per_symbol: 1.0,
         };

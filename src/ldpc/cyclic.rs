@@ -124,6 +124,11 @@ impl CyclicSchedule {
         (self.cyclic_blocks < self.blocks).then(|| self.start_of(self.blocks - 1) - 1)
     }
 
+    /// The size of the circulants, if there is an accumulator.
+    pub fn lift_with_accumulator(&self) -> Option<usize> {
+        (self.cyclic_blocks < self.blocks).then_some(self.lift)
+    }
+
     /// The length of the beliefs in this schedule's layout.
     pub fn belief_len(&self) -> usize {
         self.start_of(self.blocks)

@@ -2,6 +2,7 @@
 
 use super::attempt::Attempt;
 use super::climb::{Climb, Found};
+use super::layer_steps::{read_layers, read_layers_on_other_carriers};
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
 use super::stall::Stall;
@@ -13,13 +14,15 @@ type Step = fn(&mut Climb) -> Found;
 
 /// The steps in order, each with the least effort that takes it. Nearly every frame ends in the
 /// first two.
-const LADDER: [(Effort, Step); 6] = [
+const LADDER: [(Effort, Step); 8] = [
     (Effort::Quick, track_sparsely),
     (Effort::Quick, track_by_blocks),
     (Effort::Turbo, search_carriers),
+    (Effort::Turbo, read_layers),
     (Effort::Turbo, turbo_rounds),
     (Effort::Full, try_other_carriers),
     (Effort::Full, repair_slips),
+    (Effort::Full, read_layers_on_other_carriers),
 ];
 
 /// A carrier is tried if it is within this many nats of the likeliest. Beyond that the odds are
@@ -101,12 +104,18 @@ fn search_carriers(climb: &mut Climb) -> Found {
 
 /// Lets the decoder's beliefs sharpen the phase.
 fn turbo_rounds(climb: &mut Climb) -> Found {
+    if climb.stages.layers.met_many_slips() {
+        return Ok(false);
+    }
     let likeliest = climb.hypotheses[0];
     climb.turbo(&likeliest, 0)
 }
 
 /// Starts over, turbo rounds and all, with each carrier that is nearly as likely.
 fn try_other_carriers(climb: &mut Climb) -> Found {
+    if climb.stages.layers.met_many_slips() {
+        return Ok(false);
+    }
     for rank in 1..climb.hypotheses.len() {
         let hypothesis = climb.hypotheses[rank];
         if climb.rounds_left() == 0 {
@@ -121,6 +130,9 @@ fn try_other_carriers(climb: &mut Climb) -> Found {
 
 /// Repairs phase slips, which turbo rounds lock in, and runs the rounds again.
 fn repair_slips(climb: &mut Climb) -> Found {
+    if climb.stages.layers.met_many_slips() {
+        return Ok(false);
+    }
     for rank in 0..climb.hypotheses.len().min(REPAIRED_CARRIERS) {
         let hypothesis = climb.hypotheses[rank];
         if climb.rounds_left() == 0 {

@@ -30,6 +30,8 @@ mod detection;
 mod format;
 mod input;
 mod ladder;
+mod layer_steps;
+mod layers;
 mod link;
 mod options;
 mod prepare;

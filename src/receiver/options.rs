@@ -46,7 +46,8 @@ pub struct Channel {
 pub enum Effort {
     /// Detect once, and decode.
     Quick,
-    /// When the decoder stalls, estimate the channel with more care and run turbo rounds.
+    /// When the decoder stalls, estimate the channel with more care, read the slips of QPSK without
+    /// pilots from the code, and run turbo rounds.
     Turbo,
     /// When those fail, repair phase slips and try the next carrier offset.
     #[default]

@@ -166,7 +166,7 @@ impl Dispute {
 
 /// Replaces each LLR with `tanh(LLR/2)`.
 #[inline(always)]
-fn to_soft_signs<S: Simd>(simd: S, llrs: &mut [f32]) {
+pub(super) fn to_soft_signs<S: Simd>(simd: S, llrs: &mut [f32]) {
     for at in (0..llrs.len()).step_by(LANES) {
         let odds = exp(load(simd, llrs, at).min(30.0));
         store((odds - 1.0) / (odds + 1.0), llrs, at);

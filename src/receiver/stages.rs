@@ -4,6 +4,7 @@ use fearless_simd::Level;
 
 use super::decoder::FrameDecoder;
 use super::detection::Detection;
+use super::layers::LayerReader;
 use super::prepare::PreparedFrame;
 use super::slips::SlipRepair;
 use crate::phase::estimate::CarrierEstimator;
@@ -12,6 +13,8 @@ use crate::phase::estimate::CarrierEstimator;
 pub(super) struct Stages {
     /// Samples in; hypotheses on the carrier, and the phase of each block, out.
     pub estimator: CarrierEstimator,
+    /// A hypothesis in; the phase of each block that the code's layers agree on out.
+    pub layers: LayerReader,
     /// The phase of each block in; one that suits the code better out.
     pub slips: SlipRepair,
     /// Samples and their phase in; soft bits out.
@@ -24,6 +27,7 @@ impl Stages {
     pub fn new(level: Level) -> Self {
         Self {
             estimator: CarrierEstimator::new(level),
+            layers: LayerReader::new(level),
             slips: SlipRepair::new(level),
             detection: Detection::new(level),
             decoder: FrameDecoder::new(level),
@@ -33,6 +37,7 @@ impl Stages {
     /// Leaves nothing of the frame before.
     pub fn begin(&mut self, frame: &PreparedFrame) {
         self.estimator.begin(&frame.signal());
+        self.layers.begin();
         self.detection.begin(frame);
         self.decoder.begin(frame.format);
     }

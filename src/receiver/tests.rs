@@ -114,7 +114,9 @@ fn turbo_rounds_decode_what_one_detection_cannot() {
 
 #[test]
 fn slip_repair_decodes_what_turbo_rounds_cannot() {
-    let format = format("qpsk", Pilots::periodic(90, 0, 0, 90), "dvbs2-1/2");
+    let mut format = format("qpsk", Pilots::periodic(90, 0, 0, 90), "dvbs2-1/2");
+    // Any interleaver keeps the code's layers from giving the slips away sooner.
+    format.interleaver = Interleaver::Permutation((0..64_800).collect());
     let decoded = |effort| {
         count_decoded(
             &format,

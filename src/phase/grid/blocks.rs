@@ -20,7 +20,7 @@ pub(crate) struct BlockGrid {
     block_len: usize,
     sectors: usize,
     /// For each block, the likelihood of every bin, of which the largest is 1.
-    likelihoods: Vec<Lanes>,
+    pub(super) likelihoods: Vec<Lanes>,
     /// The log of what the likelihoods were divided by.
     log_scale: f64,
     walk: RandomWalk,

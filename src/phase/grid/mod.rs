@@ -12,6 +12,7 @@ mod bins;
 mod blocks;
 mod exact;
 mod orbits;
+mod sectors;
 mod sums;
 mod table;
 #[cfg(test)]
@@ -20,5 +21,6 @@ mod walk;
 
 pub(crate) use blocks::BlockGrid;
 pub(crate) use exact::{ExactGrid, PhaseWindow};
+pub(crate) use sectors::{SectorChain, SectorGrid, Sectors};
 pub(crate) use sums::{BlockSums, Blocks, SHORTEST_BLOCK, USUAL_LONGEST_BLOCK};
 pub(crate) use table::Table;

@@ -30,6 +30,9 @@ def test_a_transmitter_whose_crcs_are_all_wrong(tmp_path):
     assert b"--ignore-ts-crc" in summary
     flags = marked.read_bytes()[1::188]
     assert sum(flag >> 7 for flag in flags) > 0.9 * len(flags)
-    unmarked = decode(SDR_CAPTURE, "--ts", *SDR_RATES, "--ignore-ts-crc")[1::188]
-    assert len(unmarked) == len(flags)
-    assert not any(flag >> 7 for flag in unmarked)
+    unmarked = decode(SDR_CAPTURE, "--ts", *SDR_RATES, "--ignore-ts-crc")
+    assert len(unmarked) == 188 * len(flags)
+    bbframes = SDR_CAPTURE.with_suffix(".bbframes").read_bytes()
+    size = len(bbframes) // 19
+    sent = b"".join(bbframes[at + 10 : at + size] for at in range(0, len(bbframes), size))
+    assert all(unmarked[at + 1 : at + 188] in sent for at in range(0, len(unmarked), 188))

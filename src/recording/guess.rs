@@ -117,7 +117,9 @@ fn float_share(format: SampleFormat, bytes: &[u8]) -> f64 {
     }
     let close: usize =
         exponents.windows(FLOAT_OCTAVES).map(|some| some.iter().sum()).max().unwrap_or(0);
-    let not_zero = values.iter().filter(|&&value| value != 0.0).count();
+    // By the bytes, since a tiny 64-bit value decodes as 0.
+    let words = bytes.chunks_exact(format.sample_bytes() / 2);
+    let not_zero = words.filter(|word| word.iter().any(|&byte| byte != 0)).count();
     close as f64 / not_zero.max(values.len() / 16) as f64
 }
 

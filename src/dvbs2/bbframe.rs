@@ -46,7 +46,7 @@ pub(crate) fn descramble(bbframe: &mut [u8]) {
 pub(crate) enum StreamKind {
     GenericPacketized = 0b00,
     GenericContinuous = 0b01,
-    /// GSE in high-efficiency mode, where UPL and SYNC hold the ISSY field.
+    /// GSE in high-efficiency mode.
     GseHighEfficiency = 0b10,
     Transport = 0b11,
 }
@@ -76,6 +76,9 @@ impl Rolloff {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct BbHeader {
     pub(crate) kind: StreamKind,
+    /// The CRC's last bit is inverted. That marks high-efficiency mode, where UPL and SYNC hold
+    /// the ISSY field. GSE has a `kind` for that mode too, and some transmitters give only that.
+    pub(crate) high_efficiency: bool,
     /// The input stream identifier (ISI), when the signal carries several streams.
     pub(crate) stream_id: Option<u8>,
     /// Constant coding and modulation, as against adaptive or variable.
@@ -120,9 +123,8 @@ impl BbHeader {
             0b10 => StreamKind::GseHighEfficiency,
             _ => StreamKind::Transport,
         };
-        // High-efficiency mode may mark itself by inverting the CRC's last bit.
-        let allowed = u8::from(kind == StreamKind::GseHighEfficiency);
-        if crc8(&bbframe[..9]) ^ bbframe[9] > allowed {
+        let mode = crc8(&bbframe[..9]) ^ bbframe[9];
+        if mode > u8::from(matches!(kind, StreamKind::Transport | StreamKind::GseHighEfficiency)) {
             return Err(BbHeaderError::Crc);
         }
         let (data_bits, room) = (word(4), (bbframe.len() - HEADER_BYTES) * 8);
@@ -132,6 +134,7 @@ impl BbHeader {
         use Rolloff::{Low, R20, R25, R35};
         Ok(Self {
             kind,
+            high_efficiency: mode == 1,
             stream_id: (!flag(5)).then_some(bbframe[1]),
             constant_modcod: flag(4),
             issy: flag(3),
@@ -156,7 +159,7 @@ impl BbHeader {
         bytes[6] = self.sync_byte;
         bytes[7..9]
             .copy_from_slice(&self.first_packet_bit.unwrap_or(NO_PACKET_START).to_be_bytes());
-        bytes[9] = crc8(&bytes[..9]);
+        bytes[9] = crc8(&bytes[..9]) ^ u8::from(self.high_efficiency);
         bytes
     }
 }
@@ -180,6 +183,7 @@ mod tests {
     fn fields_are_read_from_their_places() {
         let expected = BbHeader {
             kind: StreamKind::Transport,
+            high_efficiency: false,
             stream_id: Some(7),
             constant_modcod: false,
             issy: false,
@@ -201,14 +205,16 @@ mod tests {
             fields[0] = matype;
             fields[1] *= u8::from(matype & 0x20 == 0);
             fields[4] &= 0x7F;
-            let frame = frame(fields, MAX_BYTES);
+            let mut frame = frame(fields, MAX_BYTES);
+            frame[9] ^= matype >> 7 & fields[2];
             assert_eq!(BbHeader::parse(&frame).unwrap().to_bytes(), frame[..10]);
         }
     }
 
     #[test]
     fn damage_and_impossible_lengths_are_refused() {
-        for bit in 0..80 {
+        // Bit 72 is the mark of high-efficiency mode.
+        for bit in (0..80).filter(|&bit| bit != 72) {
             let mut damaged = frame(FIELDS, 110);
             damaged[bit / 8] ^= 1 << (bit % 8);
             assert_eq!(BbHeader::parse(&damaged), Err(BbHeaderError::Crc), "bit {bit}");

@@ -5,6 +5,7 @@ pub(crate) mod bch;
 mod format;
 mod galois;
 pub(crate) mod header;
+pub(crate) mod ip;
 mod marker;
 mod mode;
 mod pls;

@@ -4,6 +4,7 @@
 use crc::{CRC_8_DVB_S2, Crc};
 
 use crate::dvbs2::bbframe::HEADER_BYTES;
+use crate::dvbs2::ip::IpExtractor;
 use crate::dvbs2::ts::{PACKET_BYTES, SYNC_BYTE};
 use crate::dvbs2::{Pls, TsExtractor};
 use crate::ldpc::{Code, CodeLimits, Decoder};
@@ -51,25 +52,30 @@ pub fn recordings(bytes: &[u8]) -> bool {
     crate::recording::fuzz::check(bytes)
 }
 
-/// BBFRAMEs, each after a byte that gives its length in fours; 0 stands for a lost frame, whose
-/// PLS code is the next byte too. Only whole packets may come out, and each must be counted.
-pub fn bbframes(mut bytes: &[u8]) -> bool {
-    let (mut extractor, mut packets) = (TsExtractor::new(None), Vec::new());
-    let mut accepted = true;
-    while let Some((&fours, rest)) = bytes.split_first() {
-        let (bbframe, rest) = rest.split_at(rest.len().min(4 * usize::from(fours)));
-        bytes = rest;
-        let mut bbframe = bbframe.to_vec();
+/// BBFRAMEs, each after a byte that gives its length in fours. 0 stands for a lost frame, whose PLS
+/// code is the next byte too.
+fn frames(mut bytes: &[u8]) -> impl Iterator<Item = Result<Vec<u8>, Option<Pls>>> {
+    std::iter::from_fn(move || {
+        let length = 4 * usize::from(*bytes.split_off_first()?);
+        let mut bbframe = bytes.split_off(..length.min(bytes.len()))?.to_vec();
         if let Some([fields @ .., crc]) = bbframe.first_chunk_mut::<HEADER_BYTES>() {
             // Makes 0 the right CRC of any header, so that the fuzzer gets past the check.
             *crc ^= HEADER_CRC.checksum(fields);
         }
+        let lost = bytes.first().filter(|&&code| code > 0).map(|&code| Pls(code));
+        Some(if bbframe.is_empty() { Err(lost) } else { Ok(bbframe) })
+    })
+}
+
+/// A transport stream's frames. Only whole packets may come out, and each must be counted.
+pub fn bbframes(bytes: &[u8]) -> bool {
+    let (mut extractor, mut packets) = (TsExtractor::new(None), Vec::new());
+    let mut accepted = true;
+    for frame in frames(bytes) {
         let before = packets.len();
-        if bbframe.is_empty() {
-            extractor
-                .gap(bytes.first().filter(|&&code| code > 0).map(|&code| Pls(code)), &mut packets);
-        } else {
-            accepted &= extractor.push(&bbframe, &mut packets).is_ok();
+        match frame {
+            Ok(bbframe) => accepted &= extractor.push(&bbframe, &mut packets).is_ok(),
+            Err(lost) => extractor.gap(lost, &mut packets),
         }
         assert!(packets.len() - before <= TsExtractor::MAX_OUTPUT_BYTES);
     }
@@ -77,6 +83,25 @@ pub fn bbframes(mut bytes: &[u8]) -> bool {
     assert_eq!(packets.len() as u64, extractor.stats().packets * PACKET_BYTES as u64);
     assert!(packets.iter().step_by(PACKET_BYTES).all(|&byte| byte == SYNC_BYTE));
     accepted
+}
+
+/// Frames of GSE and MPE. Only IP may come out, counted, and within the size that was foretold.
+pub fn ip_packets(bytes: &[u8]) -> bool {
+    let (mut extractor, mut count) = (IpExtractor::new(None), 0);
+    for frame in frames(bytes) {
+        let most = extractor.most_output_bytes(frame.as_deref().unwrap_or_default());
+        match frame {
+            Ok(bbframe) => extractor.push(&bbframe),
+            Err(lost) => extractor.gap(lost),
+        }
+        let packets = extractor.take();
+        assert!(packets.iter().all(|ip| ip.data.len() >= 20 && matches!(ip.data[0] >> 4, 4 | 6)));
+        assert!(packets.iter().map(|ip| ip.data.len() + ip.label.len()).sum::<usize>() <= most);
+        count += packets.len();
+    }
+    extractor.flush();
+    assert_eq!((count + extractor.take().len()) as u64, extractor.summary().packets);
+    extractor.summary().packets > 0
 }
 
 /// A `DecodeFrameRequest`: it is validated, and its frame is received.

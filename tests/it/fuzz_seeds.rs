@@ -20,6 +20,11 @@ fn bbframes() {
 }
 
 #[test]
+fn ip_packets() {
+    replay("ip_packets", fuzz::ip_packets);
+}
+
+#[test]
 fn matrix_files() {
     replay("matrix_file", fuzz::matrix_file);
 }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::gap::Loss;
 use super::layout::Announcement;
-use super::reassembler::{DataField, Reassembler};
+use super::reassembler::{DataField, Leniency, Reassembler};
 use super::{PACKET_BYTES, TsStats};
 use crate::dvbs2::bbframe::{BbHeader, BbHeaderError, HEADER_BYTES, MAX_BYTES, StreamKind};
 use crate::dvbs2::{Pls, PlsKind};
@@ -39,7 +39,7 @@ pub(crate) enum Skipped {
 pub(crate) struct TsExtractor {
     wanted: Option<u8>,
     first_seen: Option<u8>,
-    ignore_crc: bool,
+    leniency: Leniency,
     announcement: Option<Announcement>,
     /// One for each layout that is still possible. Packets come out once only one is left.
     candidates: Vec<Reassembler>,
@@ -57,7 +57,7 @@ impl TsExtractor {
         Self {
             wanted: stream_id,
             first_seen: None,
-            ignore_crc: false,
+            leniency: Leniency::default(),
             announcement: None,
             candidates: Vec::new(),
             stats: TsStats::default(),
@@ -65,8 +65,20 @@ impl TsExtractor {
     }
 
     /// Leaves the packets that fail their CRC unmarked. They are still counted.
-    pub(crate) fn ignore_crc(self, ignore: bool) -> Self {
-        Self { ignore_crc: ignore, ..self }
+    pub(crate) fn ignore_crc(mut self, ignore: bool) -> Self {
+        self.leniency.ignore_crc = ignore;
+        self
+    }
+
+    /// Does not put back the null packets that the transmitter deleted.
+    pub(crate) fn without_deleted_nulls(mut self) -> Self {
+        self.leniency.omit_deleted_nulls = true;
+        self
+    }
+
+    /// The memory that it holds between calls.
+    pub(crate) fn memory_bytes(&self) -> usize {
+        self.candidates.iter().map(Reassembler::memory_bytes).sum()
     }
 
     pub(crate) fn stats(&self) -> &TsStats {
@@ -76,11 +88,12 @@ impl TsExtractor {
     /// The most that the next call can append, given its BBFRAME if it has one.
     pub(crate) fn most_output_bytes(&self, bbframe: &[u8]) -> usize {
         let is_announced = BbHeader::parse(bbframe).is_ok_and(|new| new.null_packet_deletion);
-        if is_announced || self.candidates.iter().any(|candidate| candidate.layout.counts_nulls) {
+        let is_held = self.candidates.iter().any(|candidate| candidate.layout.counts_nulls);
+        if (is_announced || is_held) && !self.leniency.omit_deleted_nulls {
             return Self::MAX_OUTPUT_BYTES;
         }
         let held = self.candidates.iter().map(|candidate| candidate.held().packets).max();
-        (held.unwrap_or(0) as usize + 2) * PACKET_BYTES + bbframe.len()
+        (held.unwrap_or(0) as usize + 2 + bbframe.len().div_ceil(PACKET_BYTES - 1)) * PACKET_BYTES
     }
 
     /// Takes a descrambled BBFRAME, and appends to `out` the packets that it completes.
@@ -140,7 +153,7 @@ impl TsExtractor {
         if self.announcement != Some(announcement) || self.layout_changed(announcement, field) {
             self.flush(out);
             self.announcement = Some(announcement);
-            let candidate = |layout| Reassembler::new(layout, self.ignore_crc);
+            let candidate = |layout| Reassembler::new(layout, self.leniency);
             self.candidates = announcement.layouts().map(candidate).collect();
         }
         self.candidates.iter_mut().for_each(|candidate| candidate.push(field));
@@ -150,6 +163,7 @@ impl TsExtractor {
 
     fn select(&mut self, header: &BbHeader) -> Result<(), Skipped> {
         if header.kind != StreamKind::Transport {
+            self.stats.generic_frames += 1;
             return Err(Skipped::Generic);
         }
         self.stats.stream_ids.extend(header.stream_id);

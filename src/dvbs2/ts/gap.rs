@@ -12,10 +12,12 @@
 //! | Any others | Is refused on the continuity counter's no |
 //!
 //! SYNCD and the CRC must agree as well. A wrong join thus takes a frame in a mode that the
-//! stream was never seen to use, and three coincidences in it.
+//! stream was never seen to use, and three coincidences in it. High-efficiency mode has no CRC,
+//! so there every join needs the continuity counter's yes.
 
 use std::collections::BTreeMap;
 
+use super::layout::Layout;
 use crate::dvbs2::bbframe::HEADER_BYTES;
 
 const NULL_PID: u16 = 0x1FFF;
@@ -33,7 +35,7 @@ pub(super) enum Loss {
 
 /// The frames lost since the stream's last, and how the stream has filled its own.
 pub(super) struct Gap {
-    packet_bytes: usize,
+    layout: Layout,
     /// The latest length of the data field, for each size of BBFRAME that the stream has used.
     data_bytes: BTreeMap<usize, usize>,
     last_data_bytes: usize,
@@ -43,9 +45,9 @@ pub(super) struct Gap {
 }
 
 impl Gap {
-    pub(super) fn new(packet_bytes: usize) -> Self {
+    pub(super) fn new(layout: Layout) -> Self {
         Self {
-            packet_bytes,
+            layout,
             data_bytes: BTreeMap::new(),
             last_data_bytes: 0,
             lost_lengths: Vec::new(),
@@ -66,7 +68,7 @@ impl Gap {
     }
 
     pub(super) fn widen(&mut self, loss: Loss) {
-        let period = self.packet_bytes;
+        let period = self.layout.bytes();
         self.lost_lengths.resize(period, false);
         // A transmitter that sends whole packets' worth may do so in any mode.
         self.needs_counter |= self.last_data_bytes.is_multiple_of(period);
@@ -89,8 +91,9 @@ impl Gap {
     /// Whether the packet with this `start` may go on after an open gap, in a frame whose own
     /// packets are `later`. Its CRC is yet to be checked.
     pub(super) fn allows_join(&self, start: &[u8], later: &[u8]) -> bool {
-        let counter = counter_runs_on(start, later.chunks(self.packet_bytes));
-        !self.lost_lengths[0] && counter.unwrap_or(!self.needs_counter)
+        let later = later.chunks(self.layout.bytes()).map(|packet| self.layout.body(packet));
+        let counter = counter_runs_on(self.layout.body(start), later);
+        !self.lost_lengths[0] && counter.unwrap_or(self.layout.has_crc && !self.needs_counter)
     }
 }
 
@@ -109,8 +112,8 @@ fn counter_runs_on<'a>(packet: &[u8], later: impl Iterator<Item = &'a [u8]>) -> 
 }
 
 /// Null packets and those with no payload are not counted (ISO/IEC 13818-1, 2.4.3.3).
-fn pid_and_counter(packet: &[u8]) -> Option<(u16, u8)> {
-    let &[_, high, low, control] = packet.first_chunk()?;
+fn pid_and_counter(body: &[u8]) -> Option<(u16, u8)> {
+    let &[high, low, control] = body.first_chunk()?;
     let pid = u16::from_be_bytes([high, low]) & NULL_PID;
     (pid != NULL_PID && control & 0x10 != 0).then_some((pid, control & 0x0F))
 }

@@ -3,9 +3,11 @@
 use super::PACKET_BYTES;
 use crate::dvbs2::bbframe::{BbHeader, crc8};
 
-/// The fields after a packet's 188 bytes.
+/// The fields round the 187 bytes that follow a packet's sync byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Layout {
+    /// All but high-efficiency mode have a CRC-8 in the place of the sync byte.
+    pub(super) has_crc: bool,
     issy_bytes: usize,
     pub(super) counts_nulls: bool,
 }
@@ -13,7 +15,13 @@ pub(super) struct Layout {
 impl Layout {
     /// The length of a packet with its fields.
     pub(super) fn bytes(self) -> usize {
-        PACKET_BYTES + self.issy_bytes + usize::from(self.counts_nulls)
+        let fields = usize::from(self.has_crc) + self.issy_bytes + usize::from(self.counts_nulls);
+        PACKET_BYTES - 1 + fields
+    }
+
+    /// A packet, or the start of one, from the byte after the sync byte.
+    pub(super) fn body(self, packet: &[u8]) -> &[u8] {
+        packet.get(usize::from(self.has_crc)..).unwrap_or_default()
     }
 
     /// How many null packets were deleted before this whole one.
@@ -42,6 +50,7 @@ impl Layout {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Announcement {
     pub(super) stream_id: Option<u8>,
+    high_efficiency: bool,
     issy: bool,
     null_packet_deletion: bool,
     packet_bits: u16,
@@ -49,8 +58,12 @@ pub(super) struct Announcement {
 
 impl Announcement {
     pub(super) fn of(header: &BbHeader) -> Self {
-        let BbHeader { stream_id, issy, null_packet_deletion, packet_bits, .. } = *header;
-        Self { stream_id, issy, null_packet_deletion, packet_bits }
+        let BbHeader { stream_id, high_efficiency, null_packet_deletion, .. } = *header;
+        let (issy, packet_bits) = match high_efficiency {
+            true => (false, 8 * (PACKET_BYTES as u16 - 1 + u16::from(null_packet_deletion))),
+            false => (header.issy, header.packet_bits),
+        };
+        Self { stream_id, high_efficiency, issy, null_packet_deletion, packet_bits }
     }
 
     /// The layouts that it allows, with those that keep to its flags first.
@@ -61,9 +74,10 @@ impl Announcement {
         const ALL: [(usize, bool); 6] =
             [(2, true), (3, true), (2, false), (3, false), (0, true), (0, false)];
         let bits = usize::from(self.packet_bits);
-        let is_bare = bits == PACKET_BYTES * 8;
+        let has_crc = !self.high_efficiency;
+        let is_bare = has_crc && bits == PACKET_BYTES * 8;
         ALL.into_iter()
-            .map(|(issy_bytes, counts_nulls)| Layout { issy_bytes, counts_nulls })
+            .map(move |(issy_bytes, counts_nulls)| Layout { has_crc, issy_bytes, counts_nulls })
             .filter(move |layout| self.issy || layout.issy_bytes == 0)
             .filter(move |layout| self.null_packet_deletion || !layout.counts_nulls)
             .filter(move |layout| is_bare || layout.bytes() * 8 == bits)

@@ -5,9 +5,13 @@
 //! ```text
 //! CRC-8 of the packet before | 187 bytes | ISSY (0, 2 or 3 bytes) | deleted nulls (0 or 1 byte)
 //! ```
+//!
+//! High-efficiency mode (EN 302 755, 5.1) sends no CRC-8, and has the ISSY field in the BBHEADER.
 
 mod extractor;
 mod gap;
+#[cfg(test)]
+mod high_efficiency_tests;
 mod layout;
 mod packer;
 mod reassembler;

@@ -55,6 +55,7 @@ impl TsPacker {
         let data_bytes = bbframe.len() - HEADER_BYTES;
         let header = BbHeader {
             kind: StreamKind::Transport,
+            high_efficiency: false,
             stream_id: None,
             constant_modcod: self.constant_modcod,
             issy: false,

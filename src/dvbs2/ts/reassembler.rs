@@ -26,10 +26,17 @@ pub(super) struct DataField<'a> {
     pub(super) packets: &'a [u8],
 }
 
+/// What to do otherwise than the standard says.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Leniency {
+    pub(super) ignore_crc: bool,
+    pub(super) omit_deleted_nulls: bool,
+}
+
 /// Holds the packets that it makes, and their counts, until they are taken.
 pub(super) struct Reassembler {
     pub(super) layout: Layout,
-    ignore_crc: bool,
+    leniency: Leniency,
     /// The latest packet as it was on the air. Even when whole it waits for its CRC, which is the
     /// first byte of the next. Empty until a packet's start has been found.
     pending: Vec<u8>,
@@ -42,13 +49,13 @@ pub(super) struct Reassembler {
 }
 
 impl Reassembler {
-    pub(super) fn new(layout: Layout, ignore_crc: bool) -> Self {
+    pub(super) fn new(layout: Layout, leniency: Leniency) -> Self {
         Self {
             layout,
-            ignore_crc,
+            leniency,
             pending: Vec::new(),
             spans_gap: false,
-            gap: Gap::new(layout.bytes()),
+            gap: Gap::new(layout),
             packets: Vec::new(),
             stats: TsStats::default(),
             score: 0,
@@ -66,6 +73,10 @@ impl Reassembler {
         &self.stats
     }
 
+    pub(super) fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.pending.capacity() + self.packets.capacity()
+    }
+
     pub(super) fn take(&mut self, out: &mut Vec<u8>, stats: &mut TsStats) {
         out.append(&mut self.packets);
         stats.add_packets(&std::mem::take(&mut self.stats));
@@ -77,7 +88,7 @@ impl Reassembler {
         let fits = tail.len() == missing || (packets.is_empty() && tail.len() < missing);
         let is_allowed = || !self.gap.is_open() || self.gap.allows_join(&self.pending, packets);
         if !self.pending.is_empty() && fits && is_allowed() {
-            self.spans_gap |= self.gap.is_open();
+            self.spans_gap |= self.gap.is_open() && self.layout.has_crc;
             self.append(tail);
         } else {
             self.score -= i64::from(!self.pending.is_empty() && !fits);
@@ -114,6 +125,9 @@ impl Reassembler {
             let missing = self.layout.bytes() - self.pending.len();
             let (part, rest) = data.split_at(data.len().min(missing));
             self.pending.extend_from_slice(part);
+            if self.is_whole() && !self.layout.has_crc {
+                self.finish_packet(None);
+            }
             data = rest;
         }
     }
@@ -124,7 +138,7 @@ impl Reassembler {
             self.stats.crc_passes += u64::from(passed);
             self.stats.crc_errors += u64::from(failed);
             self.score += i64::from(passed && !self.layout.contradicts_issy(&self.pending));
-            self.write_pending(failed && !self.ignore_crc);
+            self.write_pending(failed && !self.leniency.ignore_crc);
         } else {
             self.stats.broken_packets += 1;
         }
@@ -134,15 +148,14 @@ impl Reassembler {
 
     fn write_pending(&mut self, is_damaged: bool) {
         // The count of a damaged packet cannot be trusted.
-        let nulls = if is_damaged { 0 } else { self.layout.deleted_nulls(&self.pending) };
+        let omits_nulls = is_damaged || self.leniency.omit_deleted_nulls;
+        let nulls = if omits_nulls { 0 } else { self.layout.deleted_nulls(&self.pending) };
         for _ in 0..nulls {
             self.packets.extend_from_slice(&NULL_PACKET);
         }
-        self.pending[0] = SYNC_BYTE;
-        if is_damaged {
-            self.pending[1] |= ERROR_INDICATOR;
-        }
-        self.packets.extend_from_slice(&self.pending[..PACKET_BYTES]);
+        let body = &self.layout.body(&self.pending)[..PACKET_BYTES - 1];
+        self.packets.extend([SYNC_BYTE, body[0] | if is_damaged { ERROR_INDICATOR } else { 0 }]);
+        self.packets.extend_from_slice(&body[1..]);
         self.stats.packets += u64::from(nulls) + 1;
         self.stats.reinserted_nulls += u64::from(nulls);
     }

@@ -14,6 +14,8 @@ pub(crate) struct TsStats {
     pub(crate) reinserted_nulls: u64,
     /// Packets dropped because their end never came, or could not be shown to be theirs.
     pub(crate) broken_packets: u64,
+    /// Frames that carried a generic stream, such as GSE.
+    pub(crate) generic_frames: u64,
     /// The identifiers of all transport streams seen in a signal that carries several.
     pub(crate) stream_ids: BTreeSet<u8>,
 }

@@ -24,13 +24,16 @@ pub(crate) fn facts(
         ("frames", if tally.counts.frames() == 0 { "none found".into() } else { list(outcomes) }),
         ("modes", modes(tally)),
         ("channel", channel(source, tally)),
+    ];
+    facts.extend(tally.link.lines(tally.counts.frames(), |cycles| offset(source, cycles)));
+    facts.extend([
         ("unframed", unframed(&tally.unframed, tally.counts.frames())),
         (
             "stream",
             packets.filter(|_| tally.counts.delivered() > 0).map(stream).unwrap_or_default(),
         ),
         ("speed", speed(source, tally, elapsed)),
-    ];
+    ]);
     facts.extend(tally.contradictions.values().map(|(frames, description)| {
         (
             "warning",

@@ -5,6 +5,7 @@
 pub(crate) mod account;
 pub(crate) mod facts;
 pub(crate) mod lines;
+mod link;
 pub(crate) mod monitor;
 pub(crate) mod page;
 mod source;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::link::LinkTally;
 use crate::pipeline::Counts;
 use crate::proto::{Cause, Diagnostics, FrameResult, LostSpan, Outcome};
 
@@ -19,6 +20,7 @@ pub(crate) struct Tally {
     rough_channel: ChannelSums,
     /// For each field of the configuration: the frames that contradict it, and the first's words.
     pub contradictions: BTreeMap<String, (u64, String)>,
+    pub link: LinkTally,
     pub mirrored: bool,
     pub unframed: Unframed,
 }
@@ -75,6 +77,7 @@ impl Tally {
                 Outcome::NoSignal => {}
                 _ => self.rough_channel.add(diagnostics),
             }
+            diagnostics.link.iter().for_each(|link| self.link.add(link));
             for contradiction in &diagnostics.contradictions {
                 let entry = self.contradictions.entry(contradiction.field.clone());
                 entry.or_insert_with(|| (0, contradiction.description.clone())).0 += 1;

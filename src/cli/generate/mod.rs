@@ -11,6 +11,7 @@ use clap::ValueEnum;
 use serde_json::{Value, json};
 
 use super::Failure;
+use super::faults::FaultArgs;
 use crate::dvbs2::{ApskScaling, Mode, ParseModeError};
 use crate::recording::parse_rate;
 use crate::samples::SampleFormat;
@@ -50,6 +51,8 @@ pub(super) struct Args {
     channel: ChannelArgs,
     #[command(flatten)]
     sampling: SamplingArgs,
+    #[command(flatten)]
+    faults: FaultArgs,
 }
 
 #[derive(clap::Args)]
@@ -154,6 +157,7 @@ impl Args {
                 drift: channel.drift,
                 samples_per_symbol: sampling.sps,
             },
+            faults: self.faults.faults(sampling.symbol_rate),
             rolloff: sampling.rolloff,
             clock_ppm: sampling.clock_ppm,
             skip: sampling.skip,
@@ -186,6 +190,7 @@ impl Args {
             "level": sampling.level,
             "datatype": sampling.datatype.to_string(),
             "symbol_rate": sampling.symbol_rate,
+            "faults": self.faults.to_json(),
             "bbframe_bytes": bbframe_bytes,
             "files": files,
         })

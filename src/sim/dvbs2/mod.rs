@@ -12,6 +12,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::sim::channel::{Channel, Impairments};
+use crate::sim::faults::{Distortion, Interference};
 use frames::{FrameSource, NumberedPackets};
 pub(crate) use frames::{Packet, SentFrame, packet_header};
 use pulse::PulseShaper;
@@ -39,7 +40,9 @@ pub(crate) struct SignalSource<P: Iterator = NumberedPackets> {
     shaper: Option<PulseShaper>,
     /// Symbols still to be cut from the start of a signal that is not shaped.
     skip: u64,
+    distortion: Distortion,
     channel: Channel,
+    interference: Interference,
     /// The gains of I and Q after the channel.
     gains: [f32; 2],
 }
@@ -62,17 +65,25 @@ impl<P: Iterator<Item = Packet>> SignalSource<P> {
         let rate = settings.channel.samples_per_symbol * (1.0 + 1e-6 * settings.clock_ppm);
         let start = settings.skip as f64 + if shaped { rng.random() } else { 0.0 };
         let impairments = Impairments { samples_per_symbol: rate, ..settings.channel };
-        let power = 1.0 + rate / 10f64.powf(impairments.esn0_db / 10.0);
+        let frames = FrameSource::new(settings, start, rate, packets(rng.random()))?;
+        let mut channel = Channel::new(impairments, rng.random());
+        if let Some((mask, symbol_rate)) = settings.faults.mask {
+            channel.add_mask(mask, symbol_rate * rate);
+        }
+        let interference = Interference::new(&settings.faults, rate, 0, rng.random());
+        let power = interference.power(1.0 + rate / 10f64.powf(impairments.esn0_db / 10.0));
         let gain = (settings.level / power.sqrt()) as f32;
         Ok(Self {
-            frames: FrameSource::new(settings, start, rate, packets(rng.random()))?,
+            frames,
             symbols: Vec::new(),
             used: 0,
             stretch_symbols: (STRETCH_SAMPLES / rate).ceil() as usize,
             shaper: shaped
                 .then(|| PulseShaper::new(crate::simd::level(), rate, settings.rolloff, start)),
             skip: settings.skip,
-            channel: Channel::new(impairments, rng.random()),
+            distortion: Distortion::new(&settings.faults, rate),
+            channel,
+            interference,
             gains: [gain, if settings.mirrored { -gain } else { gain }],
         })
     }
@@ -108,7 +119,9 @@ impl<P: Iterator<Item = Packet>> Iterator for SignalSource<P> {
                 symbols[cut as usize..].to_vec()
             }
         };
+        self.distortion.apply(&mut samples);
         self.channel.apply(&mut samples);
+        self.interference.apply(&mut samples);
         let [i, q] = self.gains;
         samples.iter_mut().for_each(|s| *s = Complex32::new(i * s.re, q * s.im));
         Some(Stretch { samples, phase: self.channel.phase().to_vec(), frame })

@@ -6,6 +6,7 @@ use crate::dvbs2::bbframe::Rolloff;
 use crate::dvbs2::scrambler::GoldCodeError;
 use crate::dvbs2::{ApskScaling, DUMMY_FRAME_SYMBOLS, Mode};
 use crate::sim::channel::Impairments;
+use crate::sim::faults::Faults;
 
 /// The default is eight frames of QPSK 1/2, without noise, at one sample a symbol.
 #[derive(Clone, Debug)]
@@ -19,13 +20,14 @@ pub(crate) struct SignalSettings {
     /// Es is the mean over the whole cycle. At exactly one sample a symbol there is no pulse
     /// shaping; at more, the first sample falls at a random point within a symbol.
     pub(crate) channel: Impairments,
+    pub(crate) faults: Faults,
     pub(crate) rolloff: f64,
     /// How much faster the sample clock runs than it should.
     pub(crate) clock_ppm: f64,
     /// Symbols cut from the start.
     pub(crate) skip: u64,
     pub(crate) mirrored: bool,
-    /// The RMS amplitude of signal and noise together.
+    /// The RMS amplitude of signal, noise and interference together.
     pub(crate) level: f64,
     pub(crate) seed: u64,
 }
@@ -38,6 +40,7 @@ impl Default for SignalSettings {
             gold_code: 0,
             scaling: ApskScaling::MeanEnergy,
             channel: Impairments::default(),
+            faults: Faults::default(),
             rolloff: 0.35,
             clock_ppm: 0.0,
             skip: 0,

@@ -131,6 +131,12 @@ class FrameResult:
         return self.message.diagnostics if self.message.HasField("diagnostics") else None
 
     @property
+    def link(self) -> api.Link | None:
+        """The faults that were found and corrected, if there were any."""
+        diagnostics = self.message.diagnostics
+        return diagnostics.link if diagnostics.HasField("link") else None
+
+    @property
     def dvbs2(self) -> api.Dvbs2Frame | None:
         """What the headers of a DVB-S2 frame say."""
         return self.message.dvbs2 if self.message.HasField("dvbs2") else None

@@ -34,6 +34,10 @@ impl Preparer {
         samples.load(level, input.samples).map_err(|index| FrameError::NotFinite { index })?;
         samples.descramble(level, input.quarter_turns);
         let mut blind = SnrEstimate::measure(level, samples, &format.constellation, &format.layout);
+        // DVB-S2's data is even, being scrambled, and its pilots may be on either of two scales.
+        if input.quarter_turns.is_empty() {
+            blind = blind.or_from_pilots(samples, &format.constellation, &format.layout);
+        }
         let noise_variance = normalise(level, options, samples, &mut blind);
         Ok(PreparedFrame { format, options, outer_code, blind, samples, noise_variance, stop })
     }

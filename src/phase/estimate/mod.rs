@@ -6,6 +6,7 @@ mod gap;
 mod lines;
 mod matched;
 mod peak;
+mod pilot_gain;
 mod snr;
 #[cfg(test)]
 mod tests;

@@ -1,6 +1,6 @@
-//! `phaserx code`: load a code and say what it is.
+//! `phaserx code`: load a code and say what it is, or write its matrix.
 
-use std::io::{Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -19,6 +19,9 @@ pub(super) struct Args {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    /// Print the parity-check matrix as an alist instead
+    #[arg(long, conflicts_with = "json")]
+    alist: bool,
 }
 
 #[derive(Serialize)]
@@ -33,9 +36,24 @@ struct Description {
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
-    let description = Description::of(&*load(&args.file)?);
+    let code = load(&args.file)?;
+    if args.alist {
+        return print_alist(&code);
+    }
+    let description = Description::of(&code);
     let text = if args.json { serde_json::to_string(&description)? } else { description.text() };
     Ok(writeln!(std::io::stdout(), "{text}")?)
+}
+
+fn print_alist(code: &Code) -> Result<(), Failure> {
+    if let punctured @ 1.. = code.punctured() {
+        let note = "columns are punctured, which an alist cannot say";
+        writeln!(io::stderr(), "note: the last {punctured} {note}").ok();
+    }
+    match code.write_alist(BufWriter::new(io::stdout().lock())) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
 }
 
 /// The built-in code of this name, or else the one in this file.

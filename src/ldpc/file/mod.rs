@@ -6,6 +6,7 @@
 mod alist;
 mod quasi_cyclic;
 mod text;
+mod write;
 
 use super::{Code, CodeError, CodeLimits};
 use text::{Numbers, malformed};

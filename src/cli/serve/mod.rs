@@ -43,6 +43,9 @@ pub(super) struct Args {
     /// How to write logs
     #[arg(long, value_name = "FORMAT", env = "PHASERX_LOG_FORMAT", default_value = "text")]
     log_format: LogFormat,
+    /// Also shut down when standard input ends, so as not to outlive the program that started this
+    #[arg(long, env = "PHASERX_UNTIL_STDIN_CLOSES", value_parser = BoolishValueParser::new())]
+    until_stdin_closes: bool,
     #[command(flatten)]
     security: Security,
     #[command(flatten)]
@@ -85,10 +88,10 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
         timeouts: args.timeouts.into(),
         dropped_log_lines: Some(logs.dropped_lines()),
     };
-    runtime(args.workers)?.block_on(serve(settings, logs))
+    runtime(args.workers)?.block_on(serve(settings, logs, args.until_stdin_closes))
 }
 
-async fn serve(settings: Settings, logs: Logs) -> Result<(), Failure> {
+async fn serve(settings: Settings, logs: Logs, until_stdin_closes: bool) -> Result<(), Failure> {
     let mut signals = Signals::new()?;
     let server = Server::start(settings).await.map_err(|error| match error {
         StartError::Unauthenticated(address) => Failure::Usage(format!(
@@ -101,7 +104,15 @@ async fn serve(settings: Settings, logs: Logs) -> Result<(), Failure> {
     let urls = format!("listening on {}\n{metrics}", server.url());
     // A server has no need of anyone reading its standard output, which may even be full.
     thread::Builder::new().spawn(move || io::stdout().write_all(urls.as_bytes()))?;
-    signals.next().await;
+    let (closed, is_closed) = oneshot::channel();
+    if until_stdin_closes {
+        let wait = move || closed.send(io::copy(&mut io::stdin(), &mut io::sink()));
+        thread::Builder::new().spawn(wait)?;
+    }
+    tokio::select! {
+        () = signals.next() => {}
+        _ = is_closed, if until_stdin_closes => {}
+    }
     tokio::select! {
         () = server.shut_down() => Ok(()),
         () = signals.interrupt() => {

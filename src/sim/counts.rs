@@ -51,6 +51,9 @@ impl ErrorCounts {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Point {
     pub scenario: String,
+    /// The code, the modulation and σΔ. Version 0.1 did not print it.
+    #[serde(default)]
+    pub description: String,
     pub detector: String,
     pub ebn0_db: f64,
     pub esn0_db: f64,

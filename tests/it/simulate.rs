@@ -125,7 +125,14 @@ fn saved_results_plot_like_the_run_itself() {
     simulator.print("--results run.json --plot saved.svg");
     let svg = simulator.read("run.svg");
     assert_eq!(simulator.read("saved.svg"), svg);
-    for text in ["<svg", "distributed", "ep-mod", "Bit error rate", "Frame error rate"] {
+    for text in [
+        "<svg",
+        "distributed",
+        "code regular-4000, qpsk, σΔ = 6°",
+        "ep-mod",
+        "Bit error rate",
+        "Frame error rate",
+    ] {
         assert!(svg.contains(text), "{text}");
     }
     simulator.print("--ebn0 20 --frames 1 --plot flawless.svg");
@@ -154,6 +161,7 @@ fn mistakes_are_named() {
         ("--ebn0 3 --modcod qpsk-1/2 --detector all-pilots", 2, "all-pilots"),
         ("--ebn0 3 --code broken", 1, "line 2"),
         ("--ebn0 3 --plot nowhere/out.svg", 1, "nowhere/out.svg"),
+        ("--ebn0 3 --plot out.PNG", 2, "plots are SVG, not PNG"),
         ("--results broken --plot out.svg", 1, "broken"),
         ("--results empty --plot out.svg", 1, "no results"),
     ] {

@@ -96,12 +96,23 @@ impl LinkArgs {
         !self.modcod.is_empty()
     }
 
+    fn degrees(&self) -> f64 {
+        self.phase_noise.unwrap_or(if self.is_dvbs2() { 0.0 } else { self.scenario.phase_noise })
+    }
+
+    /// What the links have in common. A MODCOD's code and modulation are in its name.
+    pub fn description(&self) -> String {
+        let modulation = self.modulation.as_deref().unwrap_or(self.scenario.modulation);
+        let frames = match self.code.as_deref().unwrap_or(self.scenario.code) {
+            _ if self.is_dvbs2() => "DVB-S2".to_owned(),
+            "none" => format!("no code, {modulation}"),
+            code => format!("code {code}, {modulation}"),
+        };
+        format!("{frames}, σΔ = {}°", self.degrees())
+    }
+
     pub fn links(&self) -> Result<Vec<Link>, Failure> {
-        let degrees = self.phase_noise.unwrap_or(if self.is_dvbs2() {
-            0.0
-        } else {
-            self.scenario.phase_noise
-        });
+        let degrees = self.degrees();
         for (flag, value, range) in [
             ("phase-noise", degrees, 0.0..=45.0),
             ("offset", self.offset, -0.5..=0.5),

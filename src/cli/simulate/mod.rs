@@ -8,7 +8,7 @@ mod plot;
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::path::{Path, PathBuf};
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use self::knobs::Knobs;
@@ -60,8 +60,8 @@ pub(super) struct Args {
     /// The results are the same with any number [default: one a core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Draw the bit and frame error rates
-    #[arg(long, value_name = "OUT.svg")]
+    /// Draw the bit and frame error rates, as SVG
+    #[arg(long, value_name = "OUT.svg", value_parser = PathBufValueParser::new().try_map(plot::check_name))]
     plot: Option<PathBuf>,
     /// Print a JSON object a line
     #[arg(long)]
@@ -187,7 +187,8 @@ impl Simulation<'_> {
             bar.finish_and_clear();
             let (scenario, detector) =
                 (experiment.link.name.clone(), experiment.contender.to_string());
-            let point = Point { scenario, detector, ebn0_db, esn0_db, counts };
+            let description = args.link.description();
+            let point = Point { scenario, description, detector, ebn0_db, esn0_db, counts };
             self.output.point(&point)?;
             self.points.push(point);
         }

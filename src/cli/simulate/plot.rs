@@ -1,11 +1,13 @@
 //! Bit and frame error rates against SNR, as an SVG picture.
 
 use std::ops::Range;
+use std::path::PathBuf;
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use crate::sim::{ErrorCounts, Point};
+use crate::text::printable;
 
 /// The picture could not be drawn.
 pub(crate) type PlotError = DrawingAreaErrorKind<std::io::Error>;
@@ -25,6 +27,10 @@ const COLOURS: [(&str, RGBColor); 9] = [
 const FONT: &str = "sans-serif";
 const PANEL: (u32, u32) = (470, 440);
 const LEGEND_WIDTH: u32 = 150;
+const TITLE_HEIGHT: u32 = 32;
+/// Extensions that promise a picture in some other format.
+const NOT_SVG: [&str; 13] =
+    ["avif", "bmp", "eps", "gif", "jpeg", "jpg", "pdf", "png", "ps", "svgz", "tif", "tiff", "webp"];
 
 /// The SNR along the bottom.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,19 +46,39 @@ struct Curve {
     points: Vec<(f64, ErrorCounts)>,
 }
 
+/// Refuses a name under which SVG would not open.
+pub(crate) fn check_name(path: PathBuf) -> Result<PathBuf, String> {
+    let extension = path.extension().unwrap_or_default();
+    match NOT_SVG.iter().find(|other| extension.eq_ignore_ascii_case(other)) {
+        Some(other) => Err(format!(
+            "plots are SVG, not {}: give a name that ends in .svg, and convert the file with \
+             rsvg-convert or Inkscape",
+            other.to_uppercase()
+        )),
+        None => Ok(path),
+    }
+}
+
+/// What all of `points` have as this `part`, if they agree.
+fn common<'a>(points: &'a [Point], part: fn(&'a Point) -> &'a String) -> Option<&'a str> {
+    let first = part(points.first()?);
+    points.iter().all(|point| part(point) == first).then_some(first)
+}
+
 /// A curve for each scenario and detector among `points`, with 95% intervals on the frame errors.
 pub(crate) fn draw(points: &[Point], axis: Axis) -> Result<String, PlotError> {
     let snr = |point: &Point| if axis == Axis::Ebn0 { point.ebn0_db } else { point.esn0_db };
-    let shared = points
-        .first()
-        .map(|first| first.scenario.as_str())
-        .filter(|&name| points.iter().all(|p| p.scenario == name));
+    let shared = common(points, |point| &point.scenario);
+    let title = common(points, |point| &point.description);
     let mut curves: Vec<Curve> = Vec::new();
     for point in points {
-        let label = match shared {
-            Some(_) => point.detector.clone(),
-            None => format!("{} {}", point.scenario, point.detector),
-        };
+        let mut label = point.detector.clone();
+        if shared.is_none() {
+            label = format!("{} {label}", point.scenario);
+        }
+        if title.is_none() && !point.description.is_empty() {
+            label = format!("{label}: {}", point.description);
+        }
         let place = curves.iter().position(|curve| curve.label == label).unwrap_or_else(|| {
             let named = COLOURS.iter().find(|(name, _)| *name == label);
             let colour =
@@ -70,11 +96,15 @@ pub(crate) fn draw(points: &[Point], axis: Axis) -> Result<String, PlotError> {
     let span = ends[0] - margin..ends[1] + margin;
 
     let mut svg = String::new();
-    let legend_width = if shared.is_some() { LEGEND_WIDTH } else { 2 * LEGEND_WIDTH };
-    let root = SVGBackend::with_string(&mut svg, (2 * PANEL.0 + legend_width, PANEL.1))
-        .into_drawing_area();
+    let legend_width =
+        LEGEND_WIDTH * if title.is_none() { 4 } else { 1 + u32::from(shared.is_none()) };
+    let root =
+        SVGBackend::with_string(&mut svg, (2 * PANEL.0 + legend_width, TITLE_HEIGHT + PANEL.1))
+            .into_drawing_area();
     root.fill(&WHITE)?;
-    let (panels, legend) = root.split_horizontally(2 * PANEL.0);
+    let (top, body) = root.split_vertically(TITLE_HEIGHT);
+    top.draw(&Text::new(printable(title.unwrap_or_default()), (76, 14), (FONT, 21)))?;
+    let (panels, legend) = body.split_horizontally(2 * PANEL.0);
     let (left, right) = panels.split_horizontally(PANEL.0);
     let x_name = if axis == Axis::Ebn0 { "Eb/N0 (dB)" } else { "Es/N0 (dB)" };
     panel(&left, &curves, span.clone(), [x_name, "Bit error rate"], |counts| (counts.ber(), None))?;
@@ -82,17 +112,17 @@ pub(crate) fn draw(points: &[Point], axis: Axis) -> Result<String, PlotError> {
         (counts.fer(), Some(counts.fer_interval()))
     })?;
     legend.draw(&Text::new(
-        shared.unwrap_or_default(),
+        printable(shared.unwrap_or_default()),
         (8, 16),
         (FONT, 19).into_font().style(FontStyle::Bold),
     ))?;
     for (curve, y) in curves.iter().zip((56..).step_by(24)) {
         legend.draw(&PathElement::new([(8, y), (36, y)], curve.colour.stroke_width(2)))?;
         legend.draw(&Circle::new((22, y), 3, curve.colour.filled()))?;
-        legend.draw(&Text::new(curve.label.as_str(), (44, y - 6), (FONT, 17)))?;
+        legend.draw(&Text::new(printable(&curve.label), (44, y - 6), (FONT, 17)))?;
     }
     root.present()?;
-    drop((root, panels, legend, left, right));
+    drop((root, top, body, panels, legend, left, right));
     Ok(svg)
 }
 

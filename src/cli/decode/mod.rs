@@ -12,6 +12,7 @@ mod ending;
 mod input;
 mod interrupt;
 mod json;
+mod llrs;
 mod outputs;
 mod pace;
 mod reconnect;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::destination::{self, Destination};
+use super::llrs::LlrWriter;
 use super::stop::Stop;
 use super::udp::TS_DATAGRAM_BYTES;
 use crate::cli::Failure;
@@ -35,6 +36,9 @@ pub(super) struct OutputArgs {
     /// The precision of each phase (1/variance), as f32
     #[arg(long, value_name = "OUT")]
     precision: Option<PathBuf>,
+    /// ln P(0)/P(1) after decoding, for each bit of every frame's codeword, as f32
+    #[arg(long, value_name = "OUT")]
+    llrs: Option<PathBuf>,
     /// A page with the constellation, the phase and each frame's outcome
     #[arg(long, value_name = "OUT.html")]
     pub report: Option<PathBuf>,
@@ -49,6 +53,7 @@ impl OutputArgs {
         Output {
             omit_phase: self.phase.is_none() && self.precision.is_none() && self.report.is_none(),
             scatter_symbols: if self.report.is_some() { page::SCATTER_SYMBOLS } else { 0 },
+            include_llrs: self.llrs.is_some(),
             progress: io::stderr().is_terminal(),
             ..Output::default()
         }
@@ -62,6 +67,7 @@ impl OutputArgs {
             ("--bits", self.bits.as_deref()),
             ("--phase", self.phase.as_deref()),
             ("--precision", self.precision.as_deref()),
+            ("--llrs", self.llrs.as_deref()),
             ("--report", self.report.as_deref()),
         ];
         let given: Vec<_> =
@@ -76,6 +82,7 @@ pub(super) struct Outputs {
     packets: Option<Destination>,
     phase: Option<Destination>,
     precision: Option<Destination>,
+    llrs: Option<LlrWriter>,
     sample_rate: Option<f64>,
     /// The sample at which the last frame began.
     last_frame: Option<u64>,
@@ -93,6 +100,7 @@ impl Outputs {
             bits: send(&args.bbframes, None)?.into_iter().chain(create(&args.bits)?).collect(),
             phase: create(&args.phase)?,
             precision: create(&args.precision)?,
+            llrs: create(&args.llrs)?.map(LlrWriter::new),
             sample_rate: source.sample_rate,
             last_frame: None,
         })
@@ -122,6 +130,7 @@ impl Outputs {
         if result.fate().delivered() {
             self.bits.iter_mut().try_for_each(|out| out.write(&result.bits))?;
         }
+        self.llrs.as_mut().map_or(Ok(()), |out| out.write(result))?;
         let symbols = result.symbols as usize;
         write_floats(self.phase.as_mut(), result.phase_rad.as_ref(), symbols)?;
         write_floats(self.precision.as_mut(), result.precision_per_rad2.as_ref(), symbols)

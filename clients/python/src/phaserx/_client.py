@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from . import _samples
 from ._config import Config, config_message
-from ._connection import File, authorization, open_channel
+from ._connection import File, authorization, open_channel, open_local_channel
 from ._errors import translate
+from ._local import LocalServer
 from ._results import FrameResult
 from ._stream import Stream
 from .v1 import service_pb2 as api
@@ -46,6 +47,16 @@ class Client:
         self._url = url
         self._metadata = authorization(token, token_file)
         self._channel = open_channel(url, tls_ca, tls_cert, tls_key, tls_server_name)
+
+    @staticmethod
+    def local(*flags: str, workers: int | None = None, binary: File | None = None) -> "Client":
+        """Starts a server on loopback for this client alone. It stops when the client is closed.
+
+        `flags` are those of `phaserx serve`. The default `binary` is the one that pip installed
+        with this package, or else the one on the PATH.
+        """
+        counted = [] if workers is None else ["--workers", str(workers)]
+        return _LocalClient(LocalServer([*flags, *counted], binary))
 
     def capabilities(self, *, timeout: float | None = 30) -> api.GetCapabilitiesResponse:
         """The server's version, codes, modulations, detectors and limits."""
@@ -123,3 +134,15 @@ class Client:
             f"{_SERVICE}/Decode", api.DecodeRequest.SerializeToString, api.DecodeResponse.FromString
         )
         return Stream(partial(call, metadata=self._metadata), chain([first], rest), self._url)
+
+
+class _LocalClient(Client):
+    def __init__(self, server: LocalServer) -> None:
+        self._server = server
+        self._url = server.url
+        self._metadata = authorization(server.token, None)
+        self._channel = open_local_channel(server.url)
+
+    def close(self) -> None:
+        super().close()
+        self._server.stop()

@@ -8,6 +8,7 @@ from typing import Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._matrix import SparseMatrix, alist
 from .v1 import config_pb2 as api
 
 
@@ -54,8 +55,9 @@ class Custom:
     modulation: str | ArrayLike
     """A name such as "qpsk", or complex points in the order of their labels."""
     _: KW_ONLY
-    code: str | os.PathLike[str] | bytes | None = None
-    """The name of one of the server's codes, or the `Path` or bytes of a matrix file."""
+    code: str | os.PathLike[str] | bytes | ArrayLike | SparseMatrix | None = None
+    """A parity-check matrix from NumPy or SciPy, or the path or bytes of a matrix file. A string
+    that is not the path of a file names one of the server's codes."""
     uncoded_symbols: int | None = None
     pilots: PilotPattern | PilotList | None = None
     interleaver: Literal["forward", "reversed"] | ArrayLike | None = None
@@ -69,7 +71,10 @@ class Config:
     format: Dvbs2 | Custom = Dvbs2()
     _: KW_ONLY
     channel: api.Channel | None = None
-    detector: api.Detector | None = None
+    detector: str | api.Detector | None = None
+    """A name such as "ep-mod", or a `Detector` with its knobs."""
+    effort: Literal["quick", "turbo", "full"] | None = None
+    """How far the detector "auto" goes before it gives a frame up."""
     output: api.Output | None = None
     frame_deadline_ms: float | None = None
     """A frame that takes longer is LATE."""
@@ -84,11 +89,13 @@ def config_message(config: Config | None) -> api.Config:
         raise TypeError(f"config must be a Config, not {type(config).__name__}")
     message = api.Config(
         channel=config.channel,
-        detector=config.detector,
+        detector=_detector(config.detector),
         output=config.output,
         frame_deadline_ms=config.frame_deadline_ms,
         live=config.live,
     )
+    if config.effort is not None:
+        message.detector.effort = _effort(config.effort)
     match config.format:
         case Dvbs2():
             message.dvbs2.CopyFrom(_dvbs2(config.format))
@@ -97,6 +104,17 @@ def config_message(config: Config | None) -> api.Config:
         case other:
             raise TypeError(f"format must be Dvbs2 or Custom, not {type(other).__name__}")
     return message
+
+
+def _detector(detector: str | api.Detector | None) -> api.Detector | None:
+    return api.Detector(name=detector) if isinstance(detector, str) else detector
+
+
+def _effort(name: str) -> api.Effort:
+    efforts = {"quick": api.EFFORT_QUICK, "turbo": api.EFFORT_TURBO, "full": api.EFFORT_FULL}
+    if name not in efforts:
+        raise ValueError(f'effort must be "quick", "turbo" or "full", not {name!r}')
+    return efforts[name]
 
 
 def _dvbs2(dvbs2: Dvbs2) -> api.Dvbs2Format:
@@ -144,10 +162,13 @@ def _modulation(modulation: str | ArrayLike) -> api.Modulation:
     return api.Modulation(points=_iq(modulation))
 
 
-def _code(code: str | os.PathLike[str] | bytes) -> api.Code:
-    if isinstance(code, str):
+def _code(code: str | os.PathLike[str] | bytes | ArrayLike | SparseMatrix) -> api.Code:
+    # Unlike `Path.is_file`, this raises nothing for a string that cannot be a path.
+    if isinstance(code, str) and not os.path.isfile(code):  # noqa: PTH113
         return api.Code(name=code)
-    return api.Code(matrix_file=code if isinstance(code, bytes) else Path(code).read_bytes())
+    if isinstance(code, str | os.PathLike):
+        return api.Code(matrix_file=Path(code).read_bytes())
+    return api.Code(matrix_file=code if isinstance(code, bytes) else alist(code))
 
 
 def _interleaver(order: str | ArrayLike) -> api.Interleaver:

@@ -45,6 +45,12 @@ def open_channel(
     return grpc.secure_channel(address, credentials, [*options, *named])
 
 
+def open_local_channel(url: str) -> grpc.Channel:
+    """To a server of our own, whatever the environment says of TLS and proxies."""
+    options = [*_OPTIONS, ("grpc.enable_http_proxy", 0)]
+    return grpc.insecure_channel(url.removeprefix("http://"), options)
+
+
 def authorization(token: str | None, file: File | None) -> tuple[tuple[str, str], ...]:
     """The metadata of every call."""
     if token is not None and file is not None:

@@ -5,12 +5,20 @@ import subprocess
 import sys
 from importlib import metadata, resources
 
+import tomllib
 from dvbs2_recordings import GNURADIO_PYTHON, PHASERX, ROOT, run
 
 
 def test_the_package_is_typed_and_has_the_servers_version():
     assert resources.files("phaserx").joinpath("py.typed").is_file()
     assert run(PHASERX, "--version").stdout.decode().split()[1] == metadata.version("phaserx")
+
+
+def test_the_package_with_the_binary_needs_what_the_client_alone_does():
+    files = ROOT / "pyproject.toml", ROOT / "clients/python/pyproject.toml"
+    whole, alone = (tomllib.loads(file.read_text())["project"] for file in files)
+    for key in "name", "license", "requires-python", "dependencies":
+        assert whole[key] == alone[key]
 
 
 def test_the_example_plots_a_phase_that_follows_the_true_one(server, tmp_path):

@@ -1,6 +1,6 @@
 //! What can be wrong with a frame's description.
 
-/// Why a constellation, its pilots or an interleaver cannot describe a frame.
+/// Why some part of a description cannot make a frame.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum FormatError {
@@ -16,4 +16,13 @@ pub enum FormatError {
     /// The frame would be empty, or too long to address.
     #[error("payload: {0}")]
     Payload(String),
+    /// The scrambler has no sequence.
+    #[error("scrambler: {0}")]
+    Scrambler(String),
+    /// The code cannot be shortened so.
+    #[error("shortening: {0}")]
+    Shortening(String),
+    /// The CRC is none, or does not fit the frame.
+    #[error("CRC: {0}")]
+    Crc(String),
 }

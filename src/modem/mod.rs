@@ -6,13 +6,17 @@
 
 mod apsk;
 mod constellation;
+mod crc;
 mod error;
 mod interleaver;
 mod layout;
+mod scrambler;
 pub(crate) mod soft_bits;
 
 pub use constellation::Constellation;
+pub use crc::Crc;
 pub use error::FormatError;
 pub use interleaver::Interleaver;
 pub(crate) use layout::{Layout, Role, Run};
 pub use layout::{PilotPattern, Pilots};
+pub use scrambler::Scrambler;

@@ -10,6 +10,9 @@ use crate::modem::Interleaver;
 /// The most iterations from one start, unless the caller says otherwise. It is the paper's count.
 pub(super) const DEFAULT_ITERATIONS: u32 = 200;
 
+/// Stronger than the decoder can hold.
+const SHORTENED_LLR: f32 = 100.0;
+
 /// The LLRs of a frame's bits.
 #[derive(Clone, Copy)]
 pub(super) enum SoftBits<'a> {
@@ -73,13 +76,12 @@ impl FrameDecoder {
         soft_bits: SoftBits,
         take: fn(&mut Decoder, &Code, &[f32]),
     ) {
-        let planes_are_columns = format.interleaver == Interleaver::Columns;
+        let planes_are_columns = format.sends_codeword_as(&Interleaver::Columns);
         let llrs = match soft_bits {
             SoftBits::InCodewordOrder(llrs) => llrs,
             SoftBits::Planes(llrs) if planes_are_columns && format.code().is_some() => llrs,
             SoftBits::Planes(planes) => {
-                let bits = format.constellation.bits_per_symbol();
-                format.interleaver.to_codeword(planes, bits, &mut self.in_codeword_order);
+                format.to_codeword(planes, SHORTENED_LLR, &mut self.in_codeword_order);
                 &self.in_codeword_order
             }
         };
@@ -137,9 +139,8 @@ impl FrameDecoder {
     pub fn priors(&mut self, format: &FrameFormat) -> &[f32] {
         self.priors.resize(format.plane_bits(), 0.0);
         if let Some(code) = format.code() {
-            let bits = format.constellation.bits_per_symbol();
             self.decoder.extrinsic(code, &mut self.in_codeword_order);
-            format.interleaver.to_planes(&self.in_codeword_order, bits, &mut self.priors);
+            format.to_planes(&self.in_codeword_order, &mut self.priors);
         }
         &self.priors
     }
@@ -158,7 +159,11 @@ impl FrameDecoder {
         let Some(code) = frame.format.code() else {
             packed.clear();
             packed.extend(self.in_codeword_order.chunks(8).map(pack_signs));
-            return Outcome::Uncoded;
+            return match frame.outer_code.map(|outer| outer.correct(packed)) {
+                Some(true) => Outcome::Decoded,
+                Some(false) => Outcome::NotConverged,
+                None => Outcome::Uncoded,
+            };
         };
         if self.is_accepted_early {
             packed.clone_from(&self.information);

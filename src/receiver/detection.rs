@@ -47,9 +47,8 @@ impl Detection {
     ) -> SoftBits<'_> {
         let (level, format, signal) = (self.level, frame.format, &frame.signal());
         signal.samples.derotate(level, carrier, Some(knots), &mut self.derotated);
-        let is_in_pairs =
-            format.interleaver == Interleaver::None && format.coded_bits() == format.plane_bits();
-        if is_in_pairs && demap::is_gray_qpsk(signal.constellation) {
+        if format.sends_codeword_as(&Interleaver::None) && demap::is_gray_qpsk(signal.constellation)
+        {
             demap::qpsk_pairs(level, signal, knots, &self.derotated, &mut self.llrs);
             return SoftBits::InCodewordOrder(&self.llrs);
         }

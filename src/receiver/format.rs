@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
+use super::coding::{BitMap, Coding, Envelope};
 use crate::ldpc::Code;
 use crate::modem::{Constellation, FormatError, Interleaver, Layout, Pilots, Role};
 
@@ -20,13 +21,16 @@ pub enum Payload {
     },
 }
 
-/// A valid description of a frame: its modulation, pilots, code and interleaver.
+/// A valid description of a frame: its modulation, pilots, code, interleaver and [`Coding`].
 #[derive(Debug, Clone)]
 pub struct FrameFormat {
     pub(crate) constellation: Constellation,
     pub(crate) layout: Layout,
     pub(crate) interleaver: Interleaver,
     code: Option<Arc<Code>>,
+    envelope: Envelope,
+    /// Takes the interleaver's place if bits are shortened or scrambled.
+    bit_map: Option<Arc<BitMap>>,
 }
 
 impl FrameFormat {
@@ -37,15 +41,35 @@ impl FrameFormat {
         payload: Payload,
         interleaver: Interleaver,
     ) -> Result<Self, FormatError> {
-        let bits = constellation.bits_per_symbol();
-        let (data_symbols, code) = match payload {
-            Payload::Coded(code) => (code.n().div_ceil(bits), Some(code)),
-            Payload::Uncoded { symbols } => (symbols, None),
+        Self::with_coding(constellation, pilots, payload, interleaver, &Coding::default())
+    }
+
+    /// The same with a CRC, shortening or a scrambler. The interleaver takes the bits that are sent.
+    pub fn with_coding(
+        constellation: Constellation,
+        pilots: &Pilots,
+        payload: Payload,
+        interleaver: Interleaver,
+        coding: &Coding,
+    ) -> Result<Self, FormatError> {
+        let (bits, shortened) = (constellation.bits_per_symbol(), coding.shortened_bits);
+        let (n, k, code) = match payload {
+            Payload::Coded(code) => (code.n(), code.k(), Some(code)),
+            Payload::Uncoded { .. } if shortened > 0 => {
+                return Err(FormatError::Shortening("there is no code to shorten".into()));
+            }
+            Payload::Uncoded { symbols } => {
+                (symbols.saturating_mul(bits), symbols.saturating_mul(bits), None)
+            }
         };
-        let layout = Layout::new(pilots, data_symbols, constellation.scale())?;
-        let format = Self { constellation, layout, interleaver, code };
-        format.interleaver.check(format.coded_bits(), bits)?;
-        Ok(format)
+        let envelope = Envelope::new(coding, k)?;
+        let layout = Layout::new(pilots, (n - shortened).div_ceil(bits), constellation.scale())?;
+        interleaver.check(n - shortened, bits)?;
+        let bit_map = (shortened > 0 || coding.scrambler.is_some()).then(|| {
+            let zeros = code.as_ref().map_or(&[][..], |c| &c.information_positions()[..shortened]);
+            Arc::new(BitMap::new(n, zeros, &interleaver, coding.scrambler.as_ref(), bits))
+        });
+        Ok(Self { constellation, layout, interleaver, code, envelope, bit_map })
     }
 
     /// The frame's length, pilots included.
@@ -53,9 +77,45 @@ impl FrameFormat {
         self.layout.symbols()
     }
 
-    /// The information bits that a frame carries.
+    /// The information bits that a frame carries, without shortened bits and the CRC.
     pub fn information_bits(&self) -> usize {
-        self.code().map_or(self.plane_bits(), Code::k)
+        self.envelope.information.len()
+    }
+
+    /// Where those bits are in a codeword, if there is a code.
+    pub(crate) fn information_positions(&self) -> &[u32] {
+        let own = self.envelope.information.clone();
+        self.code().map_or(&[], |code| &code.information_positions()[own])
+    }
+
+    /// The shortened bits and the CRC, if there are any.
+    pub(super) fn envelope(&self) -> Option<&Envelope> {
+        Some(&self.envelope).filter(|envelope| !envelope.is_empty())
+    }
+
+    /// Whether the symbols carry just the codeword's bits, in the order of `interleaver`.
+    pub(crate) fn sends_codeword_as(&self, interleaver: &Interleaver) -> bool {
+        self.bit_map.is_none()
+            && self.interleaver == *interleaver
+            && self.coded_bits() == self.plane_bits()
+    }
+
+    /// Brings soft bits from planes to codeword order. Shortened bits get `sure_zero`.
+    pub(crate) fn to_codeword(&self, planes: &[f32], sure_zero: f32, codeword: &mut [f32]) {
+        let bits = self.constellation.bits_per_symbol();
+        match &self.bit_map {
+            Some(map) => map.to_codeword(planes, sure_zero, codeword),
+            None => self.interleaver.to_codeword(planes, bits, codeword),
+        }
+    }
+
+    /// Undoes [`to_codeword`](Self::to_codeword).
+    pub(crate) fn to_planes(&self, codeword: &[f32], planes: &mut [f32]) {
+        let bits = self.constellation.bits_per_symbol();
+        match &self.bit_map {
+            Some(map) => map.to_planes(codeword, planes),
+            None => self.interleaver.to_planes(codeword, bits, planes),
+        }
     }
 
     /// The code, if there is one.
@@ -63,7 +123,7 @@ impl FrameFormat {
         self.code.as_deref()
     }
 
-    /// The bits of a codeword, or all bits if there is no code.
+    /// The bits of a codeword, shortened ones included, or all bits if there is no code.
     pub(crate) fn coded_bits(&self) -> usize {
         self.code().map_or(self.plane_bits(), Code::n)
     }
@@ -79,11 +139,12 @@ impl FrameFormat {
         if got != expected {
             return Err(FormatError::Payload(format!("{got} bits, but a frame has {expected}")));
         }
+        let information = self.envelope.wrap(information);
         let codeword = match self.code() {
             Some(code) => {
-                code.encode(information).map_err(|e| FormatError::Payload(e.to_string()))?
+                code.encode(&information).map_err(|e| FormatError::Payload(e.to_string()))?
             }
-            None => information.to_vec(),
+            None => information,
         };
         let mut labels = Vec::new();
         self.label(&codeword, &mut labels);
@@ -103,10 +164,7 @@ impl FrameFormat {
     /// Overwrites `labels` with the label of each data symbol of an unpacked codeword.
     pub(crate) fn label(&self, codeword: &[u8], labels: &mut Vec<u8>) {
         let symbols = self.layout.data_symbols();
-        if self.interleaver == Interleaver::None
-            && codeword.len() == 2 * symbols
-            && codeword.len() == self.plane_bits()
-        {
+        if self.sends_codeword_as(&Interleaver::None) && codeword.len() == 2 * symbols {
             // Reading a pair as one word lets the compiler vectorise QPSK.
             let pairs = codeword.as_chunks::<2>().0.iter().map(|&pair| u16::from_le_bytes(pair));
             labels.clear();
@@ -114,7 +172,11 @@ impl FrameFormat {
             return;
         }
         labels.resize(self.plane_bits(), 0);
-        self.interleaver.to_planes(codeword, self.constellation.bits_per_symbol(), labels);
+        let bits = self.constellation.bits_per_symbol();
+        match &self.bit_map {
+            Some(map) => map.bits_to_planes(codeword, labels),
+            None => self.interleaver.to_planes(codeword, bits, labels),
+        }
         let (first, rest) = labels.split_at_mut(symbols);
         first.iter_mut().for_each(|label| *label &= 1);
         for plane in rest.chunks_exact(symbols) {

@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::coding::Envelope;
 use super::{FrameFormat, Options};
 
 /// A code around the LDPC code's information bits, such as BCH or a CRC. It has the last word: a
@@ -16,6 +17,17 @@ pub(crate) trait OuterCode {
     /// Corrects the packed `information`, and returns whether every check of this code then holds.
     /// If not, it leaves the bits as they were.
     fn correct(&self, information: &mut [u8]) -> bool;
+}
+
+impl OuterCode for Envelope {
+    /// Every word that a CRC is shown is a chance for a wrong one to pass.
+    fn most_unsatisfied(&self) -> u32 {
+        0
+    }
+
+    fn correct(&self, information: &mut [u8]) -> bool {
+        self.holds(information)
+    }
 }
 
 /// A frame to receive.
@@ -33,8 +45,9 @@ pub(crate) struct FrameInput<'a> {
 }
 
 impl<'a> FrameInput<'a> {
-    /// A frame with no scrambling and no outer code, which nobody stops.
+    /// A frame with no scrambling and no outer code but its format's own, which nobody stops.
     pub fn new(format: &'a FrameFormat, options: &'a Options, samples: &'a [Complex32]) -> Self {
-        Self { format, options, samples, quarter_turns: &[], outer_code: None, stop: &|| false }
+        let outer_code = format.envelope().map(|envelope| envelope as &dyn OuterCode);
+        Self { format, options, samples, quarter_turns: &[], outer_code, stop: &|| false }
     }
 }

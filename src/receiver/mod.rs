@@ -24,6 +24,7 @@
 
 mod attempt;
 mod climb;
+mod coding;
 mod contradiction;
 mod decoder;
 mod detection;
@@ -44,6 +45,7 @@ mod stall;
 #[cfg(test)]
 mod tests;
 
+pub use coding::Coding;
 use fearless_simd::Level;
 pub use format::{FrameFormat, Payload};
 pub(crate) use input::{FrameInput, OuterCode};
@@ -148,6 +150,9 @@ impl Receiver {
             ladder.climb(&mut frame, stages, best)?;
         } else {
             scheduled::run(&frame, stages, detector, best)?;
+        }
+        if let Some(envelope) = frame.format.envelope() {
+            best.bits = envelope.open(&best.bits);
         }
         Ok(reporter.report(&frame, stages, best))
     }

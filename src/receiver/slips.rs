@@ -141,11 +141,7 @@ impl SlipRepair {
         signal.samples.derotate(level, carrier, Some(&self.trial), &mut self.derotated);
         demap::planes(level, &signal, &self.trial, &self.derotated, &mut self.planes);
         dispatch!(level, simd => to_soft_signs(simd, &mut self.planes));
-        format.interleaver.to_codeword(
-            &self.planes,
-            format.constellation.bits_per_symbol(),
-            &mut self.beliefs,
-        );
+        format.to_codeword(&self.planes, 1.0, &mut self.beliefs);
         format
             .code()
             .map_or(0.0, |code| code.soft_syndrome(level, &self.beliefs, &mut self.scratch))

@@ -131,6 +131,9 @@ fn refusal(error: FormatError, pilots_field: &str) -> ConfigError {
         FormatError::Constellation(reason) => invalid("config.custom.modulation.points", reason),
         FormatError::Pilots(reason) => invalid(pilots_field, reason),
         FormatError::Interleaver(reason) => invalid("config.custom.interleaver", reason),
+        FormatError::Scrambler(reason) => invalid("config.custom.scrambler", reason),
+        FormatError::Shortening(reason) => invalid("config.custom.shortened_bits", reason),
+        FormatError::Crc(reason) => invalid("config.custom.crc", reason),
         FormatError::Payload(reason) => invalid("config.custom.uncoded_symbols", reason),
     }
 }

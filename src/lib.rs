@@ -27,6 +27,8 @@ mod framing;
 
 mod dvbs2;
 
+mod ccsds;
+
 pub mod pipeline;
 
 pub mod recording;

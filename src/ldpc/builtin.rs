@@ -1,9 +1,9 @@
-//! The codes that need no file: DVB-S2's 21, S2X's 30, and a (3,6)-regular one.
+//! The codes that need no file: DVB-S2's 21, S2X's 30, CCSDS's ten, and a (3,6)-regular one.
 
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use super::matrix::{Circulant, QuasiCyclic};
-use super::{Code, CodeLimits};
+use super::{Code, CodeLimits, ccsds};
 
 const DVBS2_TABLES: &str =
     concat!(include_str!("tables/dvbs2.txt"), "\n", include_str!("tables/dvbs2x.txt"));
@@ -58,7 +58,9 @@ impl Code {
     /// The built-in code of this name, such as `regular-4000`, `dvbs2-1/2`, `dvbs2-1/2-short` or
     /// `dvbs2x-128/180`.
     pub fn builtin(name: &str) -> Option<Arc<Self>> {
-        let entry = CATALOGUE.iter().find(|entry| entry.name == name)?;
+        let Some(entry) = CATALOGUE.iter().find(|entry| entry.name == name) else {
+            return ccsds::code(name);
+        };
         let code = entry.code.get_or_init(|| {
             let matrix = match entry.definition {
                 Definition::Regular => regular(),
@@ -72,7 +74,7 @@ impl Code {
 
     /// Every name that [`Code::builtin`] knows.
     pub fn builtin_names() -> impl Iterator<Item = &'static str> {
-        CATALOGUE.iter().map(|entry| entry.name)
+        CATALOGUE.iter().map(|entry| entry.name).chain(ccsds::names())
     }
 }
 

@@ -8,7 +8,7 @@ use super::cyclic::CyclicSchedule;
 use super::encoder::Encoder;
 use super::matrix::{QuasiCyclic, SparseMatrix};
 use super::scattered::ScatteredSchedule;
-use super::{CodeError, CodeLimits, EncodeError};
+use super::{CodeError, CodeLimits, EncodeError, structure};
 
 /// A binary linear code, given by a sparse parity-check matrix.
 ///
@@ -18,6 +18,8 @@ pub struct Code {
     pub(super) matrix: SparseMatrix,
     pub(super) schedule: Schedule,
     pub(super) encoder: Encoder,
+    /// The matrix that the encoder solves, if it has more checks than the decoder's.
+    subcode: Option<SparseMatrix>,
     sent: usize,
 }
 
@@ -34,7 +36,10 @@ impl Code {
         punctured: usize,
         limits: &CodeLimits,
     ) -> Result<Self, CodeError> {
-        Self::new(matrix, None, punctured, limits)
+        let structure = structure::recognise(&matrix).filter(|found| {
+            punctured == 0 || !found.accumulator && punctured.is_multiple_of(found.lift)
+        });
+        Self::new(matrix, structure.as_ref().and_then(CyclicSchedule::new), punctured, limits)
     }
 
     pub(super) fn from_quasi_cyclic(
@@ -61,7 +66,14 @@ impl Code {
             Some(schedule) => Schedule::Cyclic(schedule),
             None => Schedule::Scattered(ScatteredSchedule::new(&matrix)),
         };
-        Ok(Self { sent: matrix.column_count() - punctured, matrix, schedule, encoder })
+        let sent = matrix.column_count() - punctured;
+        Ok(Self { matrix, schedule, encoder, subcode: None, sent })
+    }
+
+    /// Encodes only to words of `subcode`, whose further checks are too dense to help the decoder.
+    pub(super) fn expurgated(self, subcode: SparseMatrix) -> Result<Self, CodeError> {
+        let encoder = Encoder::new(&subcode, self.punctured(), &CodeLimits::default())?;
+        Ok(Self { encoder, subcode: Some(subcode), ..self })
     }
 
     /// The bits sent for a codeword, which leaves out the punctured ones.
@@ -113,7 +125,8 @@ impl Code {
         if let Some(index) = information.iter().position(|&bit| bit > 1) {
             return Err(EncodeError::NotABit { index, value: information[index] });
         }
-        let mut codeword = self.encoder.encode(&self.matrix, information);
+        let matrix = self.subcode.as_ref().unwrap_or(&self.matrix);
+        let mut codeword = self.encoder.encode(matrix, information);
         codeword.truncate(self.sent);
         Ok(codeword)
     }

@@ -2,7 +2,8 @@
 //!
 //! Neighbouring checks of a layer read neighbouring bits of a block, so one unaligned load brings
 //! the beliefs for a whole group of checks. To let a load run past the end of a block, a copy of
-//! the block's start is kept there, and a store to either is repeated on the other.
+//! the block's start is kept there, and a store to either is repeated on the other. A block
+//! of under 128 bits is so short that a store can touch both ends, so it is stored three times.
 
 use fearless_simd::{f32x16, i8x64, prelude::*};
 
@@ -13,6 +14,10 @@ use super::matrix::{Circulant, QuasiCyclic};
 
 /// Room on each side of a block, for the copy of its start and for what mirrored stores spill.
 const MARGIN: usize = LANES;
+/// The same for short blocks, whose stores reach a whole lift either way.
+const SHORT_MARGIN: usize = 2 * LANES;
+/// With a smaller lift, over three quarters of the lanes would idle.
+pub(super) const LEAST_LIFT: usize = LANES / 4;
 
 /// Where mirrored stores go when there is no copy to keep. That is cheaper than a branch.
 const NOWHERE: u32 = 0;
@@ -56,10 +61,10 @@ struct Edge {
 }
 
 impl CyclicSchedule {
-    /// `None` when the blocks are so short that one store could touch both of their ends.
+    /// `None` when the blocks are too short for it.
     pub fn new(matrix: &QuasiCyclic) -> Option<Self> {
         let QuasiCyclic { lift, blocks, ref layers, accumulator } = *matrix;
-        if lift < 2 * LANES {
+        if lift < if accumulator { 2 * LANES } else { LEAST_LIFT } {
             return None;
         }
         let cyclic_blocks = if accumulator { blocks - layers.len() } else { blocks };
@@ -91,6 +96,7 @@ impl CyclicSchedule {
             let bit = (first_check + circulant.shift) % self.lift;
             let at = self.start_of(circulant.block) + bit;
             let mirror = match bit {
+                _ if self.has_short_blocks() => NOWHERE,
                 ..LANES => (at + self.lift) as u32,
                 _ if bit + LANES > self.lift => (at - self.lift) as u32,
                 _ => NOWHERE,
@@ -110,12 +116,20 @@ impl CyclicSchedule {
         }
     }
 
+    fn has_short_blocks(&self) -> bool {
+        self.lift < 2 * LANES
+    }
+
+    fn margin(&self) -> usize {
+        if self.has_short_blocks() { SHORT_MARGIN } else { MARGIN }
+    }
+
     fn stride(&self) -> usize {
-        (self.lift + 2 * MARGIN).next_multiple_of(LANES)
+        (self.lift + 2 * self.margin()).next_multiple_of(LANES)
     }
 
     fn start_of(&self, block: usize) -> usize {
-        LANES + MARGIN + block * self.stride()
+        LANES + self.margin() + block * self.stride()
     }
 
     /// The accumulator's initial state, a bit that is always 0. The first layer reads the last
@@ -152,7 +166,8 @@ impl CyclicSchedule {
         for (block, values) in values.chunks_exact(self.lift).take(self.cyclic_blocks).enumerate() {
             let (own, copy) = arranged[self.start_of(block)..].split_at_mut(self.lift);
             own.copy_from_slice(values);
-            copy[..LANES].copy_from_slice(&values[..LANES]);
+            let copied = LANES.min(self.lift);
+            copy[..copied].copy_from_slice(&values[..copied]);
         }
     }
 
@@ -192,7 +207,7 @@ impl CyclicSchedule {
         arranged: &mut Vec<f32>,
     ) -> f32 {
         arranged.resize(self.belief_len(), 0.0);
-        arranged[self.start_of(soft_bits.len() / self.lift) - MARGIN..].fill(0.0);
+        arranged[self.start_of(soft_bits.len() / self.lift) - self.margin()..].fill(0.0);
         self.arrange_cyclic_blocks(soft_bits, arranged);
         if let Some(before_first) = self.before_first_parity_bit() {
             let q = self.blocks - self.cyclic_blocks;
@@ -248,6 +263,7 @@ impl Groups for CyclicSchedule {
             input.store(extrinsic);
         }
         let replies = inputs.replies(group.checks as usize);
+        let short_lift = self.has_short_blocks().then_some(self.lift as u32);
         for ((edge, message), input) in edges.iter().zip(messages).zip(&*var_to_check) {
             // Loaded again, because a group may reach the same bits through two circulants.
             let belief = load(simd, beliefs, edge.at);
@@ -255,8 +271,15 @@ impl Groups for CyclicSchedule {
             let old = if FRESH { i8x64::splat(simd, 0) } else { message.load(simd) };
             let (belief, reply) = replace_term(belief, old, reply);
             message.store(reply);
-            store(belief, beliefs, edge.at);
-            store(belief, beliefs, edge.mirror);
+            if let Some(lift) = short_lift {
+                // In rising order, so that each store covers the idle lanes of the one before.
+                for at in [edge.at - lift, edge.at, edge.at + lift] {
+                    store(belief, beliefs, at);
+                }
+            } else {
+                store(belief, beliefs, edge.at);
+                store(belief, beliefs, edge.mirror);
+            }
         }
     }
 

@@ -102,9 +102,8 @@ impl Encoder {
 
     pub fn memory_bytes(&self) -> usize {
         let dense = self.dense_bits.iter().map(|row| size_of_val(row) + size_of_val(&*row.1));
-        size_of_val(&*self.information)
-            + size_of_val(&*self.substitutions)
-            + size_of_val(&*self.dense_checks)
+        (self.information.capacity() + self.dense_checks.capacity()) * size_of::<u32>()
+            + self.substitutions.capacity() * size_of::<Substitution>()
             + dense.sum::<usize>()
     }
 }

@@ -18,6 +18,7 @@
 //! ```
 
 mod builtin;
+mod ccsds;
 mod check_node;
 mod code;
 mod convert;
@@ -34,9 +35,11 @@ mod limits;
 mod matrix;
 pub(crate) mod reference;
 mod scattered;
+mod structure;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use ccsds::{CODES as CCSDS_CODES, names as ccsds_names};
 pub use code::Code;
 pub use decoder::Decoder;
 pub use decoding::Decoding;

@@ -71,6 +71,7 @@ fn the_dvbs2_codes_have_the_sizes_of_the_standard() {
         assert_eq!((code.n(), code.k() * rate[1]), (n, n * rate[0]), "{name}");
         names.push(name.to_owned());
     }
+    names.extend(crate::ldpc::ccsds_names().map(String::from));
     assert_eq!(
         HashSet::<&str>::from_iter(Code::builtin_names()),
         names.iter().map(|n| &**n).collect()
@@ -83,7 +84,8 @@ fn built_in_codes_send_their_information_first() {
         let code = Code::builtin(name).unwrap();
         let information = random_bits(code.k(), &mut rng(1));
         let codeword = code.encode(&information).unwrap();
-        assert!(codeword.starts_with(&information) && is_codeword(&code, &codeword), "{name}");
+        assert!(codeword.starts_with(&information), "{name}");
+        assert!(code.punctured() > 0 || is_codeword(&code, &codeword), "{name}");
     }
 }
 

@@ -16,9 +16,9 @@ const DIRT: i8 = -77;
 
 /// Few blocks, so that many layers touch one twice, and every way for a lift to end in a vector.
 fn structures() -> impl Strategy<Value = QuasiCyclic> {
-    (128..=260usize, 2..20usize, any::<bool>(), any::<u64>()).prop_map(
+    (16..=260usize, 2..20usize, any::<bool>(), any::<u64>()).prop_map(
         |(lift, layers, accumulator, seed)| {
-            let mut rng = rng(seed);
+            let (mut rng, accumulator) = (rng(seed), accumulator && lift >= 128);
             let cyclic_blocks = if accumulator { 4 } else { layers + 2 };
             let mut layer = || {
                 let mut drawn: Vec<_> = (0..rng.random_range(0..8))
@@ -142,7 +142,7 @@ fn transposes_match_at_every_size() {
 }
 
 proptest! {
-    #![proptest_config(seeded(48))]
+    #![proptest_config(seeded(80))]
 
     #[test]
     fn the_cyclic_schedule_matches_the_model(structure in structures(), most in 4..=127i8, seed: u64) {

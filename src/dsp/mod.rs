@@ -1,13 +1,16 @@
 //! Filters, resampling, spectra and timing. It knows no standard and no frames.
 
+pub(crate) mod channelizer;
 pub(crate) mod complex;
 pub(crate) mod conditioner;
+pub(crate) mod cyclic;
 mod dc;
 pub(crate) mod decimator;
 mod derotation;
 mod detrend;
 pub(crate) mod filter;
 pub(crate) mod plateaus;
+pub(crate) mod shape;
 pub(crate) mod spectrum;
 pub(crate) mod timing;
 pub(crate) mod tone;

@@ -51,20 +51,21 @@ impl Periodogram {
         self.blocks = 0;
     }
 
-    /// Adds a block of as many samples as there are bins, unless one is not finite.
-    pub fn add(&mut self, samples: &[Complex32]) {
+    /// Adds a block of as many samples as there are bins, and returns true, unless one is not finite.
+    pub fn add(&mut self, samples: &[Complex32]) -> bool {
         for (value, (sample, weight)) in self.block.iter_mut().zip(samples.iter().zip(&self.window))
         {
             *value = sample * weight;
         }
         self.fft.process_with_scratch(&mut self.block, &mut self.scratch);
         if !self.block[0].is_finite() {
-            return;
+            return false;
         }
         for (power, value) in self.power.iter_mut().zip(&self.block) {
             *power += widen(*value).norm_sqr();
         }
         self.blocks += 1;
+        true
     }
 }
 
@@ -85,7 +86,7 @@ impl Spectrum {
     pub fn measure(&mut self, samples: &[Complex32]) {
         self.periodogram.clear();
         let blocks = samples.windows(Self::BINS).step_by(Self::BINS / 2);
-        blocks.for_each(|block| self.periodogram.add(block));
+        blocks.for_each(|block| _ = self.periodogram.add(block));
     }
 
     /// Where the signal's shape fits best: to about 0.01 at −2 dB.

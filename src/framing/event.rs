@@ -23,6 +23,11 @@ pub(crate) struct Frame<S> {
     pub signalling: S,
     /// The input sample nearest to the first symbol.
     pub sample_offset: u64,
+    /// The exact places of the first symbol, and of the one after the frame's last.
+    pub position: f64,
+    pub end: f64,
+    /// As it was configured or first measured.
+    pub samples_per_symbol: f64,
     /// What was removed, after undoing any mirroring, in cycles a symbol at the middle of
     /// `symbols`. At one sample a symbol, a small offset is left for the frame receiver to find.
     pub carrier_offset: f64,

@@ -28,7 +28,8 @@ pub(super) struct Ledger<S> {
     /// How far apart two positions can be and still be the same, in samples.
     slack: f64,
     carrier_fit: CarrierFit,
-    waiting: Vec<CutFrame<S>>,
+    /// Each with the place where it ends.
+    waiting: Vec<(CutFrame<S>, f64)>,
     /// Where the last frame ended.
     accounted: f64,
     /// Why the samples from there on are lost, if they are.
@@ -65,14 +66,14 @@ impl<S: Copy + PartialEq> Ledger<S> {
         }
         self.accounted = frame.strobes.position(length);
         self.first_not_finite = None;
-        self.waiting.push(frame);
+        self.waiting.push((frame, self.accounted));
     }
 
     /// Enters the header that follows the last frame on the same carrier. Frames wait
     /// until enough headers have measured a carrier that is to be removed.
     pub fn add_header(&mut self, next: HeaderFrequency, events: &mut Vec<Event<S>>) {
         self.carrier_fit.add(next);
-        let is_ready = |frame| self.carrier_to_remove(frame).is_none();
+        let is_ready = |(frame, _): &(_, _)| self.carrier_to_remove(frame).is_none();
         if self.carrier_fit.headers() >= FEWEST_HEADERS || self.waiting.iter().all(is_ready) {
             self.release(events);
         }
@@ -128,8 +129,8 @@ impl<S: Copy + PartialEq> Ledger<S> {
     }
 
     fn release(&mut self, events: &mut Vec<Event<S>>) {
-        for frame in std::mem::take(&mut self.waiting) {
-            events.push(Event::Frame(self.derotated(frame)));
+        for (frame, end) in std::mem::take(&mut self.waiting) {
+            events.push(Event::Frame(self.derotated(frame, end)));
         }
     }
 
@@ -141,7 +142,7 @@ impl<S: Copy + PartialEq> Ledger<S> {
         })
     }
 
-    fn derotated(&self, frame: CutFrame<S>) -> Frame<S> {
+    fn derotated(&self, frame: CutFrame<S>, end: f64) -> Frame<S> {
         let line = self.carrier_to_remove(&frame);
         let CutFrame { mut symbols, strobes, signalling, mirrored, period } = frame;
         let half = symbols.len() as f64 / 2.0;
@@ -154,6 +155,9 @@ impl<S: Copy + PartialEq> Ledger<S> {
             symbols,
             signalling,
             sample_offset: strobes.start.round() as u64,
+            position: strobes.start,
+            end,
+            samples_per_symbol: self.nominal_period,
             carrier_offset: offset,
             carrier_drift: drift,
             mirrored,

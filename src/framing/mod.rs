@@ -9,6 +9,8 @@
 //!   A [`Pattern`] is one that is made from any format's known symbols.
 //! - [`framer`] confirms headers by their neighbours, and goes from one to the next.
 //! - [`carrier`] fits the carrier to the headers, and [`ledger`] accounts for every sample.
+//! - A [`Synchronizer`] is all that for one carrier at a known rate. The [`Tuner`] finds carriers,
+//!   and gives each a synchroniser.
 
 mod carrier;
 mod event;
@@ -19,10 +21,11 @@ mod pattern;
 mod synchronizer;
 #[cfg(test)]
 mod tests;
+mod tracking;
+pub(crate) mod tuner;
 
-pub(crate) use event::{Event, LossCause};
+pub(crate) use event::{Event, Frame, LossCause};
 pub(crate) use marker::{Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window};
 pub(crate) use pattern::{Pattern, PatternError};
-pub(crate) use synchronizer::Synchronizer;
-#[cfg(test)]
-pub(crate) use {event::Frame, synchronizer::Status};
+pub(crate) use synchronizer::{Status, Synchronizer};
+pub(crate) use tuner::{Sought, Tuner};

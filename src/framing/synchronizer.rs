@@ -6,6 +6,7 @@ use num_complex::Complex32;
 use super::event::Event;
 use super::framer::Framer;
 use super::marker::{Geometry, Marker};
+use super::tracking::Tracking;
 use crate::frontend::{self, Appearance, FrameTraits, Monitor, Sampling, SamplingError};
 
 /// What a [`Synchronizer`] has seen so far.
@@ -69,6 +70,19 @@ impl<M: Marker> Synchronizer<M> {
                 self.marker.refine(self.level, frame);
             }
         }
+    }
+
+    pub fn headers(&self) -> u64 {
+        self.framer.headers()
+    }
+
+    /// Whether the last header came where the one before it said.
+    pub fn is_following(&self) -> bool {
+        self.framer.is_following()
+    }
+
+    pub fn tracking(&self) -> Option<Tracking<M::Signalling>> {
+        self.framer.tracking()
     }
 
     pub fn status(&self) -> Status {

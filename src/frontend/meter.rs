@@ -22,6 +22,13 @@ pub(crate) struct Reading {
     pub plateaus: Vec<Plateau>,
 }
 
+impl Reading {
+    /// Whether a carrier is among the plateaus, or is too narrow to show as one.
+    pub fn may_show(&self, centre: f64, rate: f64) -> bool {
+        rate * (BINS as f64) < 16.0 || self.plateaus.iter().any(|p| p.is_like(centre, rate))
+    }
+}
+
 pub(crate) struct Meter {
     samples: u64,
     block: Vec<Complex32>,

@@ -3,8 +3,8 @@
 //! A [`FrontEnd`] keeps the recent input of one carrier, and gives the symbols of any stretch of
 //! it. Positions are in input samples from the first, and need not be whole.
 //!
-//! Whatever treats the whole band, such as picking carriers out of it, belongs before a front end,
-//! which then gets that carrier's samples. Whatever corrects one carrier's symbols, such as an
+//! Whatever treats the whole band, as the [`search`] for carriers does, belongs before a front end,
+//! which then gets one carrier's samples. Whatever corrects one carrier's symbols, such as an
 //! equaliser, is a [`FrontEnd`] around another, put on in [`for_input`].
 
 mod aligned;
@@ -14,6 +14,7 @@ mod meter;
 mod monitor;
 mod oversampled;
 mod sampling;
+pub(crate) mod search;
 
 use fearless_simd::Level;
 

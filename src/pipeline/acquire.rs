@@ -1,6 +1,6 @@
 //! The first stage: samples in, frames and losses out.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 use std::{io, iter, mem};
 
@@ -8,18 +8,20 @@ use fearless_simd::Level;
 use num_complex::Complex32;
 
 use super::frame::{Event, Frame, FrameSync, Loss, SyncStatus};
+use super::gold::GoldWatch;
 use super::settings::{Format, Pipeline};
-use super::spectrum::{Carrier, Spectrum};
-use crate::dvbs2::{PlMarker, Pls};
-use crate::framing::{self, LossCause, Synchronizer};
-use crate::frontend::{Meter, Reading, Sampling};
+use super::spectrum::Spectrum;
+use crate::dvbs2::{PlMarker, Pls, PlsKind};
+use crate::framing::tuner::{MOST_SEARCH_BYTES, Tuned};
+use crate::framing::{self, LossCause, Marker, Sought, Tuner};
+use crate::frontend::Meter;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
 /// How frames are found. An input goes on undisturbed for as long as this stays the same.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Framing {
-    Dvbs2(Sampling),
+    Dvbs2(Sought),
     /// Frames of this many symbols, back to back from the first sample.
     Blocks(usize),
 }
@@ -36,10 +38,16 @@ pub struct Acquirer {
     next_progress: Option<Instant>,
     /// Present if the spectrum is wanted.
     meter: Option<Meter>,
+    /// The number of the carrier that the last event was of.
+    carrier: u32,
+    /// The gold code that was given, and what each carrier's pilots show.
+    gold_code: u32,
+    gold: BTreeMap<u32, GoldWatch>,
+    search_limit: usize,
 }
 
 enum Cutter {
-    Dvbs2(Box<Synchronizer<PlMarker>>),
+    Dvbs2(Tuner<PlMarker>),
     Blocks { length: usize, block: Vec<Complex32>, cut: u64 },
 }
 
@@ -58,12 +66,23 @@ impl Pipeline {
             frames: 0,
             next_progress: self.settings().progress.then(Instant::now),
             meter: self.settings().include_spectrum.then(Meter::new),
+            carrier: 0,
+            gold_code: self.gold_code(),
+            gold: BTreeMap::new(),
+            search_limit: MOST_SEARCH_BYTES,
+        }
+    }
+
+    fn gold_code(&self) -> u32 {
+        match &self.0.format {
+            Format::Dvbs2(scrambler) => scrambler.gold_code(),
+            _ => 0,
         }
     }
 
     pub(crate) fn framing(&self) -> Framing {
         match &self.0.format {
-            Format::Dvbs2(_) => Framing::Dvbs2(self.settings().sampling()),
+            Format::Dvbs2(_) => Framing::Dvbs2(self.settings().sought()),
             Format::Custom(format) => Framing::Blocks(format.symbols()),
         }
     }
@@ -77,17 +96,15 @@ impl Acquirer {
         }
         let mut cutter = self.cutter.take().unwrap_or_else(|| self.start());
         match &mut cutter {
-            Cutter::Dvbs2(synchronizer) => {
+            Cutter::Dvbs2(tuner) => {
                 let mut found = Vec::new();
-                synchronizer.push(samples, &mut found);
-                events.extend(found.into_iter().map(|event| self.number(event)));
+                tuner.limit(self.search_limit);
+                tuner.push(samples, &mut found);
+                self.number(found, events);
                 let now = Instant::now();
                 if self.next_progress.is_some_and(|due| due <= now) {
                     self.next_progress = Some(now + PROGRESS_INTERVAL);
-                    let (status, reading) =
-                        (self.status(synchronizer), self.meter.as_mut().map(Meter::recent));
-                    events.extend(reading.map(|reading| spectrum(reading, status.locked)));
-                    events.push(Event::Status(status));
+                    self.report(tuner, dvbs2_mode, false, events);
                 }
             }
             Cutter::Blocks { length, block, cut } => {
@@ -109,15 +126,13 @@ impl Acquirer {
     /// one, whose samples and frames are counted on from here.
     pub fn finish(&mut self, events: &mut Vec<Event<Frame>>) {
         match self.cutter.take() {
-            Some(Cutter::Dvbs2(mut synchronizer)) => {
+            Some(Cutter::Dvbs2(mut tuner)) => {
                 let mut found = Vec::new();
-                synchronizer.finish(&mut found);
-                events.extend(found.into_iter().map(|event| self.number(event)));
-                let status = self.status(&synchronizer);
+                tuner.finish(&mut found);
+                self.number(found, events);
+                let status = self.report(&tuner, dvbs2_mode, true, events);
                 self.earlier = (status.samples, status.headers);
-                let reading = self.meter.as_ref().map(Meter::whole);
-                events.extend(reading.map(|reading| spectrum(reading, status.headers > 0)));
-                events.push(Event::Status(status));
+                self.gold.clear();
             }
             Some(Cutter::Blocks { block, cut, .. }) => {
                 let (sample_offset, samples) = (self.earlier.0 + cut, block.len() as u64);
@@ -160,6 +175,19 @@ impl Acquirer {
         self.cutter.is_some()
     }
 
+    /// About how much memory the search for carriers holds, its look-back included.
+    pub(crate) fn search_bytes(&self) -> usize {
+        match &self.cutter {
+            Some(Cutter::Dvbs2(tuner)) => tuner.bytes(),
+            _ => 0,
+        }
+    }
+
+    /// Has the search look back less far and examine fewer carriers at once, to stay within `bytes`.
+    pub(crate) fn limit_search(&mut self, bytes: usize) {
+        self.search_limit = bytes;
+    }
+
     /// The samples of the inputs that have ended.
     pub(crate) fn finished_samples(&self) -> u64 {
         self.earlier.0
@@ -169,6 +197,9 @@ impl Acquirer {
     pub(crate) fn reconfigure(&mut self, pipeline: &Pipeline) {
         debug_assert!(!self.is_open() || self.framing == pipeline.framing());
         self.framing = pipeline.framing();
+        if mem::replace(&mut self.gold_code, pipeline.gold_code()) != self.gold_code {
+            self.gold.clear();
+        }
         self.next_progress = pipeline.settings().progress.then(Instant::now);
         let wants_spectrum = pipeline.settings().include_spectrum;
         self.meter = wants_spectrum.then(|| self.meter.take().unwrap_or_else(Meter::new));
@@ -176,10 +207,7 @@ impl Acquirer {
 
     fn start(&self) -> Cutter {
         match self.framing {
-            Framing::Dvbs2(sampling) => {
-                let synchronizer = Synchronizer::new(self.level, PlMarker, sampling);
-                Cutter::Dvbs2(Box::new(synchronizer.expect("the pipeline checked it")))
-            }
+            Framing::Dvbs2(sought) => Cutter::Dvbs2(Tuner::new(self.level, PlMarker, sought)),
             Framing::Blocks(length) => Cutter::Blocks { length, block: Vec::new(), cut: 0 },
         }
     }
@@ -189,32 +217,75 @@ impl Acquirer {
         self.frames - 1
     }
 
-    /// Gives an event its place among all of this acquirer's inputs.
-    fn number(&mut self, event: framing::Event<Pls>) -> Event<Frame> {
-        match event {
-            framing::Event::Frame(found) => Event::Frame(Frame {
-                id: self.next_id(),
-                pls: Some(found.signalling.0),
-                sync: Some(FrameSync {
-                    sample_offset: self.earlier.0 + found.sample_offset,
-                    carrier_offset: found.carrier_offset,
-                    carrier_drift: found.carrier_drift,
-                    mirrored: found.mirrored,
-                    clock_error_ppm: found.clock_error_ppm,
-                    rolloff: found.rolloff,
-                    iq_imbalance: None,
-                }),
-                symbols: found.symbols,
-            }),
-            framing::Event::Lost { sample_offset, samples, cause } => {
-                let sample_offset = self.earlier.0 + sample_offset;
-                Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
-            }
+    /// Says whose events come next, if that has changed.
+    fn turn_to(&mut self, carrier: u32, events: &mut Vec<Event<Frame>>) {
+        if mem::replace(&mut self.carrier, carrier) != carrier {
+            events.push(Event::Carrier(carrier));
         }
     }
 
-    fn status(&self, synchronizer: &Synchronizer<PlMarker>) -> SyncStatus {
-        let status = synchronizer.status();
+    /// Gives each event its place among all of this acquirer's inputs.
+    fn number(&mut self, found: Vec<Tuned<Pls>>, events: &mut Vec<Event<Frame>>) {
+        for (carrier, event) in found {
+            self.turn_to(carrier, events);
+            events.push(match event {
+                framing::Event::Frame(found) => {
+                    let watch = self.gold.entry(carrier).or_insert(GoldWatch::new(self.gold_code));
+                    let gold_code = watch.code_for(&found);
+                    let sync = Some(FrameSync { gold_code, ..self.sync(&found) });
+                    let (pls, symbols) = (Some(found.signalling.0), found.symbols);
+                    Event::Frame(Frame { id: self.next_id(), symbols, pls, sync })
+                }
+                framing::Event::Lost { sample_offset, samples, cause } => {
+                    let sample_offset = self.earlier.0 + sample_offset;
+                    Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
+                }
+            });
+        }
+    }
+
+    fn sync<S>(&self, found: &framing::Frame<S>) -> FrameSync {
+        FrameSync {
+            sample_offset: self.earlier.0 + found.sample_offset,
+            carrier_offset: found.carrier_offset,
+            carrier_drift: found.carrier_drift,
+            mirrored: found.mirrored,
+            samples_per_symbol: found.samples_per_symbol,
+            gold_code: None,
+            clock_error_ppm: found.clock_error_ppm,
+            rolloff: found.rolloff,
+            iq_imbalance: None,
+        }
+    }
+
+    /// Gives the spectrum and the status so far. At the end, each carrier's come first.
+    fn report<M: Marker>(
+        &mut self,
+        tuner: &Tuner<M>,
+        mode: fn(&[M::Signalling]) -> String,
+        is_the_end: bool,
+        events: &mut Vec<Event<Frame>>,
+    ) -> SyncStatus {
+        let reading = self.meter.as_mut().map(|m| if is_the_end { m.whole() } else { m.recent() });
+        let spectrum = Spectrum::new(tuner.carriers(), reading, !is_the_end, mode);
+        let statuses = tuner.statuses();
+        for (number, &status) in (0..).zip(&statuses).skip(1).filter(|_| is_the_end) {
+            self.turn_to(number, events);
+            let carriers =
+                spectrum.carriers.iter().filter(|c| c.number == number).cloned().collect();
+            events.push(Event::Spectrum(Spectrum { carriers, ..Spectrum::default() }));
+            events.push(Event::Status(self.status(status)));
+        }
+        self.turn_to(0, events);
+        if self.meter.is_some() || !spectrum.carriers.is_empty() {
+            events.push(Event::Spectrum(spectrum));
+        }
+        let status = self.status(statuses[0]);
+        events.push(Event::Status(status));
+        status
+    }
+
+    fn status(&self, status: framing::Status) -> SyncStatus {
         SyncStatus {
             samples: self.earlier.0 + status.samples,
             locked: status.locked,
@@ -224,12 +295,10 @@ impl Acquirer {
     }
 }
 
-fn spectrum(Reading { power_db, plateaus }: Reading, has_frames: bool) -> Event<Frame> {
-    let mut carriers: Vec<_> = plateaus.iter().map(Carrier::seen).collect();
-    let central = carriers.iter_mut().find(|c| c.offset.abs() < c.symbols_per_sample / 2.0);
-    central.into_iter().for_each(|carrier| carrier.selected = has_frames);
-    carriers.sort_by(|a, b| a.offset.total_cmp(&b.offset));
-    Event::Spectrum(Spectrum { power_db, carriers })
+/// The first mode that carries data, if any does.
+fn dvbs2_mode(kinds: &[Pls]) -> String {
+    let data = kinds.iter().find(|pls| matches!(pls.kind(), PlsKind::Data(_)));
+    data.or(kinds.first()).map(Pls::to_string).unwrap_or_default()
 }
 
 impl std::fmt::Debug for Acquirer {

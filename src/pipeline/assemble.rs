@@ -10,6 +10,7 @@ use super::settings::{Pipeline, TransportStream};
 use super::spectrum::Spectrum;
 use super::summary::{Counts, Summary, TransportStreamSummary};
 use crate::dvbs2::{Pls, TsExtractor};
+use crate::framing::tuner::Selection;
 
 /// The next thing that the receiver has to say, and the data that came with it.
 #[derive(Debug, Clone, PartialEq)]
@@ -19,6 +20,9 @@ pub struct Output {
     pub message: Message,
     /// Whole 188-byte packets. An output with any message may carry some: join them all, in order.
     pub transport_stream: Vec<u8>,
+    /// If all carriers are decoded, the number of the one that this is about. Otherwise, and for
+    /// the whole input, 0.
+    pub carrier: u32,
 }
 
 /// What an [`Output`] reports.
@@ -33,6 +37,8 @@ pub enum Message {
     Progress(Summary),
     /// The whole signal. This comes last.
     Summary(Summary),
+    /// If all carriers are decoded, the whole of one. These come just before the summary.
+    CarrierSummary(Summary),
 }
 
 /// Joins the frames of one signal into packets, and keeps its account.
@@ -48,6 +54,11 @@ pub struct Assembler {
     sync: Option<SyncStatus>,
     spectrum: Option<Spectrum>,
     lost_samples: u64,
+    /// If all carriers are decoded: the one that the events are of, each one's own assembler, and
+    /// the pipeline that makes those.
+    carrier: u32,
+    carriers: BTreeMap<u32, Assembler>,
+    pipeline: Option<Pipeline>,
 }
 
 impl Pipeline {
@@ -63,7 +74,13 @@ impl Assembler {
     /// Takes the next event, in the acquirer's order. A frame or a loss always gives an output.
     pub fn push(&mut self, event: Event<FrameReport>) -> Option<Output> {
         let message = match event {
+            Event::Carrier(number) => {
+                self.carrier = number;
+                return None;
+            }
+            _ if self.carrier > 0 => return self.pass_on(event),
             Event::Frame(report) => {
+                self.count(&report);
                 self.add_frame(&report);
                 Message::Frame(Box::new(report))
             }
@@ -93,7 +110,11 @@ impl Assembler {
     /// The signal so far.
     pub fn summary(&self) -> Summary {
         let Diagnosis { cause, reason } = self.diagnose();
-        let stats = self.extractor.as_ref().map(|(_, extractor)| extractor.stats());
+        let stats = self
+            .extractor
+            .as_ref()
+            .filter(|_| self.selection() == Selection::One)
+            .map(|(_, extractor)| extractor.stats());
         Summary {
             counts: self.counts.clone(),
             likely_cause: cause,
@@ -116,6 +137,11 @@ impl Assembler {
     pub(crate) fn reconfigure(&mut self, pipeline: &Pipeline) {
         let wanted = pipeline.settings().transport_stream;
         self.progress = pipeline.settings().progress;
+        self.pipeline = Some(pipeline.clone());
+        for own in self.carriers.values_mut() {
+            own.reconfigure(pipeline);
+            own.pipeline = None;
+        }
         if wanted != self.extractor.as_ref().map(|(wanted, _)| *wanted) {
             self.extract(TsExtractor::flush);
             let start =
@@ -130,18 +156,50 @@ impl Assembler {
             Event::Frame(report) if report.outcome == Outcome::Decoded => &report.bits[..],
             _ => &[],
         };
-        self.extractor.as_ref().map_or(0, |(_, extractor)| extractor.most_output_bytes(bbframe))
+        let extractor = &self.carriers.get(&self.carrier).unwrap_or(self).extractor;
+        extractor.as_ref().map_or(0, |(_, extractor)| extractor.most_output_bytes(bbframe))
+    }
+
+    /// Gives an event to its carrier's own assembler.
+    fn pass_on(&mut self, event: Event<FrameReport>) -> Option<Output> {
+        if let Event::Frame(report) = &event {
+            self.count(report);
+        }
+        let (carrier, pipeline) = (self.carrier, self.pipeline.as_ref());
+        let start = || {
+            let assembler = pipeline.map(Pipeline::assembler).unwrap_or_default();
+            Self { pipeline: None, ..assembler }
+        };
+        let own = self.carriers.entry(carrier).or_insert_with(start);
+        let Event::Status(status) = event else {
+            return own.push(event).map(|output| Output { carrier, ..output });
+        };
+        own.sync = Some(status);
+        let mut output = Output { carrier, ..self.carriers.remove(&carrier)?.finish() };
+        if let Message::Summary(summary) = output.message {
+            output.message = Message::CarrierSummary(summary);
+        }
+        Some(output)
+    }
+
+    fn selection(&self) -> Selection {
+        self.pipeline.as_ref().map_or(Selection::One, |pipeline| pipeline.settings().selection)
+    }
+
+    fn count(&mut self, report: &FrameReport) {
+        self.counts.add(report.outcome);
+        if report.outcome.failed() {
+            let (count, reason) = self.failures.entry((report.outcome, report.cause)).or_default();
+            *count += 1;
+            reason.clone_from(&report.reason);
+        }
     }
 
     fn add_frame(&mut self, report: &FrameReport) {
-        self.counts.add(report.outcome);
         if report.outcome == Outcome::Decoded {
             // A frame that gives no packets shows why in its BBHEADER.
             self.extract(|extractor, packets| _ = extractor.push(&report.bits, packets));
         } else if report.outcome.failed() {
-            let (count, reason) = self.failures.entry((report.outcome, report.cause)).or_default();
-            *count += 1;
-            reason.clone_from(&report.reason);
             let header = report.dvbs2.map(|frame| Pls(frame.pls));
             self.extract(|extractor, packets| extractor.gap(header, packets));
         }
@@ -154,7 +212,7 @@ impl Assembler {
     }
 
     fn output(&mut self, message: Message) -> Output {
-        Output { message, transport_stream: mem::take(&mut self.packets) }
+        Output { message, transport_stream: mem::take(&mut self.packets), carrier: 0 }
     }
 
     fn diagnose(&self) -> Diagnosis {
@@ -168,7 +226,11 @@ impl Assembler {
             None if frames > 0 => {
                 Diagnosis { cause: None, reason: "only dummy frames, which carry no data".into() }
             }
-            None => diagnosis::of_input(self.sync),
+            None if self.selection() == Selection::None => Diagnosis::default(),
+            None => {
+                let carriers = self.spectrum.as_ref().map_or(&[][..], |seen| &seen.carriers);
+                diagnosis::of_input(self.sync, carriers)
+            }
         }
     }
 }

@@ -52,7 +52,13 @@ impl Pipeline {
             stop,
         };
         let mut report = match &self.0.format {
-            Format::Dvbs2(scrambler) => decoding.dvbs2(receiver, scrambler),
+            Format::Dvbs2(given) => match label.sync.and_then(|sync| sync.gold_code) {
+                None => decoding.dvbs2(receiver, given),
+                Some(found) => match PlScrambler::new(found) {
+                    Ok(scrambler) => decoding.dvbs2(receiver, &scrambler),
+                    Err(error) => label.report(Outcome::Invalid, error),
+                },
+            },
             Format::Custom(format) => decoding.custom(receiver, format),
         };
 
@@ -75,9 +81,7 @@ impl Pipeline {
 fn is_detailed(settings: &Settings, label: &Label) -> bool {
     let symbols = label.pls.and_then(|pls| Pls(pls).frame_symbols()).unwrap_or(label.samples);
     let (start, samples) = match label.sync {
-        Some(sync) => {
-            (sync.sample_offset, symbols as f64 * settings.samples_per_symbol.unwrap_or(1.0))
-        }
+        Some(sync) => (sync.sample_offset, symbols as f64 * sync.samples_per_symbol.max(1.0)),
         None => (label.id.wrapping_mul(symbols as u64), symbols as f64),
     };
     let stride = settings.detail_stride;

@@ -6,6 +6,7 @@ use num_complex::Complex32;
 
 use super::frame::SyncStatus;
 use super::report::Cause;
+use super::spectrum::{Carrier, CarrierKind};
 use crate::dvbs2::receiver::{Failure, PlFrameError};
 use crate::dvbs2::{FrameSize, Mode, PlScrambler};
 use crate::frontend::Appearance;
@@ -143,8 +144,20 @@ pub(super) fn of_missing_header(symbols: &[Complex32]) -> Diagnosis {
 }
 
 /// For an input in which no frame was found.
-pub(super) fn of_input(status: Option<SyncStatus>) -> Diagnosis {
+pub(super) fn of_input(status: Option<SyncStatus>, carriers: &[Carrier]) -> Diagnosis {
     let Some(status) = status else { return Diagnosis::new(None, "no samples were sent") };
+    let verdicts = [
+        (CarrierKind::Framed, "the spectrum shows DVB-S2, but not at this symbol rate and tuning"),
+        (
+            CarrierKind::Foreign,
+            "a carrier with a symbol clock, but no DVB-S2 headers: it may be DVB-S, or another standard",
+        ),
+        (CarrierKind::Unclocked, "a signal with no symbol clock, and so no DVB-S2 headers"),
+    ];
+    let shown = verdicts.iter().find(|(kind, _)| carriers.iter().any(|c| c.kind == *kind));
+    if let Some((_, verdict)) = shown.filter(|_| status.headers == 0) {
+        return Diagnosis::new(Cause::NoHeaders, verdict);
+    }
     let no_headers = "a signal, but no DVB-S2 headers at this symbol rate";
     match status.appearance.filter(|_| status.headers == 0) {
         None => Diagnosis::new(None, "DVB-S2 headers, but no whole frame"),

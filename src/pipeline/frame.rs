@@ -18,6 +18,9 @@ pub enum Event<F> {
     Status(SyncStatus),
     /// The spectrum that goes with the next status.
     Spectrum(Spectrum),
+    /// If all carriers are decoded, the events from here on are those of the carrier with this
+    /// number, which a status ends. 0 stands for the whole input.
+    Carrier(u32),
 }
 
 impl<F> Event<F> {
@@ -36,6 +39,7 @@ impl<F> Event<F> {
             Self::Lost(loss) => Err(Event::Lost(loss)),
             Self::Status(status) => Err(Event::Status(status)),
             Self::Spectrum(spectrum) => Err(Event::Spectrum(spectrum)),
+            Self::Carrier(number) => Err(Event::Carrier(number)),
         }
     }
 }
@@ -87,7 +91,11 @@ pub struct FrameSync {
     pub carrier_drift: f64,
     /// Whether the input's spectrum is mirrored. Phases and offsets are then its mirror image's.
     pub mirrored: bool,
-    /// The error of the sample clock.
+    /// The input's samples a symbol, as they were given or found. 0 if that is not known.
+    pub samples_per_symbol: f64,
+    /// The gold code that the pilots showed, if it is not the one in the settings.
+    pub gold_code: Option<u32>,
+    /// How many more samples a symbol than that there are.
     pub clock_error_ppm: f64,
     /// The roll-off of the matched filter, if there was one.
     pub rolloff: Option<f32>,

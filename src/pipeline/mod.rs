@@ -33,6 +33,7 @@ mod carrier;
 mod decode;
 mod diagnosis;
 mod frame;
+mod gold;
 pub(crate) mod pending;
 pub(crate) mod pool;
 mod report;
@@ -45,6 +46,7 @@ mod summary;
 mod tests;
 pub(crate) mod triage;
 
+pub use crate::framing::tuner::Selection;
 pub use acquire::Acquirer;
 pub(crate) use acquire::Framing;
 pub use assemble::{Assembler, Message, Output};

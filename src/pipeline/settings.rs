@@ -6,7 +6,9 @@ use std::time::Duration;
 use fearless_simd::Level;
 
 use crate::dvbs2::PlScrambler;
-use crate::frontend::{Sampling, SamplingError};
+use crate::dvbs2::scrambler::gold;
+use crate::framing::Sought;
+use crate::framing::tuner::Selection;
 use crate::receiver::{Detector, Effort, FrameFormat, OptionError, Options};
 use crate::simd;
 
@@ -16,8 +18,13 @@ use crate::simd;
 pub struct Settings {
     /// What the frames look like.
     pub waveform: Waveform,
-    /// The sample rate over the symbol rate: 1, as when absent, or from 2 to 64.
+    /// The sample rate over the symbol rate: 1, or from 1.1 to 1000. It may be 2% off. If absent,
+    /// 1 is tried, and then the rate is searched for.
     pub samples_per_symbol: Option<f64>,
+    /// Where the wanted carrier is, in cycles a sample, to within a quarter of its symbol rate.
+    pub tune: Option<f64>,
+    /// Which of the carriers that fit these settings are decoded.
+    pub selection: Selection,
     /// The pulses' roll-off. It is found from the spectrum when absent.
     pub rolloff: Option<f32>,
     /// How each frame is received. A carrier offset given here is the input's whole offset.
@@ -62,8 +69,17 @@ impl Default for Waveform {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Dvbs2 {
-    /// The index of the PL scrambling sequence, from 0 to 262141.
+    /// The index of the PL scrambling sequence, from 0 to 262141. If the pilots of a continuous
+    /// signal plainly have another, that one is found and used.
     pub gold_code: u32,
+}
+
+impl Dvbs2 {
+    /// For the root form of the PL scrambler that transponder lists print, if it has a gold code.
+    /// Root 1 is gold code 0, and root 8 is 262140.
+    pub fn with_root_code(root_code: u32) -> Option<Self> {
+        gold::of_root(root_code).map(|gold_code| Self { gold_code })
+    }
 }
 
 /// A choice of transport stream.
@@ -135,10 +151,7 @@ impl Pipeline {
                 Format::Custom(Arc::clone(format))
             }
         };
-        settings.sampling().validate().map_err(|error| match error {
-            SamplingError::SamplesPerSymbol(_) => SettingsError::new("samples_per_symbol", error),
-            SamplingError::Rolloff(_) => SettingsError::new("rolloff", error),
-        })?;
+        settings.sought().validate().map_err(|(field, reason)| SettingsError { field, reason })?;
         let Options { detector, effort, .. } = settings.receiver;
         let has_harder_steps = detector == Detector::Auto && effort > Effort::Quick;
         let cheap = (settings.live && has_harder_steps).then(|| {
@@ -166,14 +179,17 @@ impl std::fmt::Debug for Pipeline {
 }
 
 impl Settings {
-    pub(super) fn sampling(&self) -> Sampling {
-        let samples_per_symbol = self.samples_per_symbol.unwrap_or(1.0);
-        Sampling { samples_per_symbol, rolloff: self.rolloff }
+    pub(super) fn sought(&self) -> Sought {
+        let Self { samples_per_symbol, rolloff, tune, selection, .. } = *self;
+        Sought { samples_per_symbol, rolloff, tune, selection }
     }
 
     fn check_custom(&self) -> Result<(), SettingsError> {
         if self.samples_per_symbol.is_some_and(|ratio| ratio != 1.0) {
             return Err(SettingsError::new("samples_per_symbol", "must be 1 for custom frames"));
+        }
+        if self.tune.is_some() || self.selection != Selection::One {
+            return Err(SettingsError::new("search", "custom frames have no carrier to find"));
         }
         if self.transport_stream.is_some() {
             return Err(SettingsError::new("transport_stream", "custom frames carry none"));

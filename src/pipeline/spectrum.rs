@@ -1,6 +1,7 @@
 //! What the input's spectrum holds.
 
-use crate::dsp::plateaus::Plateau;
+use crate::framing::tuner::{self, Finding};
+use crate::frontend::Reading;
 
 /// The spectrum of the input, and the carriers in it.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -50,9 +51,38 @@ pub enum CarrierKind {
     Unclocked,
 }
 
-impl Carrier {
-    pub(super) fn seen(plateau: &Plateau) -> Self {
-        let (offset, symbols_per_sample) = (plateau.centre, plateau.width);
-        Self { offset, symbols_per_sample, esn0_db: plateau.esn0_db(), ..Self::default() }
+impl Spectrum {
+    /// Joins what a tuner knows to what a meter shows. `mode` names the best of a carrier's kinds of
+    /// frame. A spectrum that `is_recent` leaves out the carriers that have gone.
+    pub(super) fn new<S>(
+        mut known: Vec<tuner::Carrier<S>>,
+        reading: Option<Reading>,
+        is_recent: bool,
+        mode: impl Fn(&[S]) -> String,
+    ) -> Self {
+        if let Some(reading) = reading.as_ref().filter(|_| is_recent) {
+            known.retain(|c| c.number.is_some() || reading.may_show(c.centre, c.rate));
+        }
+        let Reading { power_db, plateaus } = reading.unwrap_or_default();
+        known.extend(plateaus.iter().map(tuner::Carrier::seen));
+        let carrier = |carrier: tuner::Carrier<S>| {
+            let (kind, mode) = match &carrier.finding {
+                Finding::Seen | Finding::Clocked => (CarrierKind::Unexamined, String::new()),
+                Finding::Unclocked => (CarrierKind::Unclocked, String::new()),
+                Finding::Foreign => (CarrierKind::Foreign, String::new()),
+                Finding::Framed(kinds) => (CarrierKind::Framed, mode(kinds)),
+            };
+            Carrier {
+                offset: carrier.centre,
+                symbols_per_sample: carrier.rate,
+                esn0_db: carrier.esn0_db,
+                rolloff: carrier.rolloff,
+                kind,
+                mode,
+                selected: carrier.number.is_some(),
+                number: carrier.number.unwrap_or(0),
+            }
+        };
+        Self { power_db, carriers: tuner::tidy(known).into_iter().map(carrier).collect() }
     }
 }

@@ -49,7 +49,7 @@ impl DecodeResponse {
     /// With `float_lists` as in [`Output`](proto::Output).
     pub(crate) fn new(output: pipeline::Output, float_lists: bool) -> Self {
         let spectrum = match &output.message {
-            Message::Progress(told) | Message::Summary(told) => {
+            Message::Progress(told) | Message::Summary(told) | Message::CarrierSummary(told) => {
                 told.spectrum.as_ref().map(spectrum)
             }
             _ => None,
@@ -61,8 +61,14 @@ impl DecodeResponse {
             }
             Message::Progress(so_far) => Kind::Progress(summary(so_far)),
             Message::Summary(whole) => Kind::Summary(summary(whole)),
+            Message::CarrierSummary(whole) => Kind::CarrierSummary(summary(whole)),
         };
-        Self { kind: Some(kind), spectrum, transport_stream: output.transport_stream.into() }
+        Self {
+            kind: Some(kind),
+            spectrum,
+            carrier: output.carrier,
+            transport_stream: output.transport_stream.into(),
+        }
     }
 }
 

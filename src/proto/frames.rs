@@ -85,10 +85,12 @@ impl Frame {
         let pls = pls.map_err(|_| "frame.pls: must be from 0 to 255")?;
         let sync = self.sync.map(pipeline::FrameSync::from);
         let is_sane = |sync: pipeline::FrameSync| {
-            [sync.carrier_offset, sync.carrier_drift].iter().all(|cycles| cycles.abs() <= 1.0)
+            sync.carrier_offset.abs() <= 1000.0 && sync.carrier_drift.abs() <= 1.0
         };
         if !sync.is_none_or(is_sane) {
-            return Err("frame.sync: the carrier's offset and drift must be from -1 to 1".into());
+            return Err(
+                "frame.sync: the offset must be within ±1000, and the drift within ±1".into()
+            );
         }
         Ok((Label { id: self.id, samples, pls, sync }, raw))
     }
@@ -108,6 +110,8 @@ impl From<pipeline::FrameSync> for FrameSync {
             carrier_offset_cycles_per_symbol: sync.carrier_offset,
             carrier_drift_cycles_per_symbol2: sync.carrier_drift,
             mirrored: sync.mirrored,
+            samples_per_symbol: sync.samples_per_symbol,
+            gold_code: sync.gold_code,
             clock_error_ppm: sync.clock_error_ppm,
             rolloff: sync.rolloff,
             iq_imbalance: sync.iq_imbalance.map(Into::into),
@@ -122,6 +126,8 @@ impl From<FrameSync> for pipeline::FrameSync {
             carrier_offset: sync.carrier_offset_cycles_per_symbol,
             carrier_drift: sync.carrier_drift_cycles_per_symbol2,
             mirrored: sync.mirrored,
+            samples_per_symbol: sync.samples_per_symbol,
+            gold_code: sync.gold_code,
             clock_error_ppm: sync.clock_error_ppm,
             rolloff: sync.rolloff,
             iq_imbalance: sync.iq_imbalance.map(Into::into),

@@ -60,7 +60,7 @@ impl Account {
                 self.monitor.add_progress(progress, now);
             }
             Some(Kind::Summary(summary)) => self.summary = Some(summary.clone()),
-            None => {}
+            Some(Kind::CarrierSummary(_)) | None => {}
         }
         Vec::new()
     }

@@ -144,7 +144,9 @@ impl Splice {
         match &mut response.kind {
             Some(Kind::Result(result)) => {
                 self.counts.add(result.fate());
-                let samples = (f64::from(result.symbols) * self.samples_per_symbol) as u64;
+                let found = result.sync.map(|sync| sync.samples_per_symbol).filter(|n| *n > 0.0);
+                let ratio = found.unwrap_or(self.samples_per_symbol);
+                let samples = (f64::from(result.symbols) * ratio) as u64;
                 let mut start = result.id * samples;
                 if let Some(sync) = &mut result.sync {
                     sync.sample_offset += self.earlier.0;
@@ -165,7 +167,7 @@ impl Splice {
                 self.summary = std::mem::take(summary);
                 response.kind = None;
             }
-            None => {}
+            Some(Kind::CarrierSummary(_)) | None => {}
         }
         response
     }

@@ -7,6 +7,7 @@ use crate::dsp::complex::normalise;
 use crate::framing::carrier::HeaderFrequency;
 use crate::framing::ledger::Ledger;
 use crate::framing::marker::{Expectation, Header, Hypothesis, Marker, Window};
+use crate::framing::tracking::Tracking;
 use crate::frontend::{FrontEnd, Strobes};
 
 /// A header whose quality falls to this share of its neighbour's is also tried on other carriers.
@@ -24,6 +25,7 @@ pub(super) struct Context<M: Marker> {
     pub ledger: Ledger<M::Signalling>,
     pub input_has_ended: bool,
     pub headers: u64,
+    pub tracking: Option<Tracking<M::Signalling>>,
     /// The search that led to the current lock, if it may have found later bursts too.
     pub suspended: Option<Search<M::Signalling>>,
 }

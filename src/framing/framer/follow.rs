@@ -5,6 +5,7 @@ use super::state::{Lock, Need, Search, State};
 use crate::framing::event::{Event, LossCause};
 use crate::framing::ledger::CutFrame;
 use crate::framing::marker::{Expectation, Header, Hypothesis, Marker};
+use crate::framing::tracking::Tracking;
 use crate::frontend::Strobes;
 
 /// The symbol clock is averaged over about this many symbols.
@@ -80,6 +81,7 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
         self.headers += 1;
         let measured = (lock.measured + length).min(CLOCK_MEMORY);
         let period = lock.period + (strobes.period - lock.period) * length as f64 / measured as f64;
+        self.tracking = Some(Tracking::after(self.tracking, &next, period));
         let mirrored = lock.header.mirrored;
         let ahead = self.frequency(next.position, next.best());
         let continuous = next.mirrored == mirrored && self.ledger.carrier_fit().admits(ahead);
@@ -123,6 +125,9 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
         if let Some((strobes, length)) = cut {
             let symbols = self.front.symbols().to_vec();
             let period = if lock.measured > 0 { lock.period } else { strobes.period };
+            if bursts {
+                self.tracking = Some(Tracking::after(self.tracking, &lock.header, period));
+            }
             let frame =
                 CutFrame { symbols, strobes, signalling, mirrored: lock.header.mirrored, period };
             self.ledger.add_frame(frame, length, self.frequency(strobes.start, hypothesis));

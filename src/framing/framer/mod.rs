@@ -17,6 +17,7 @@ use self::state::{Need, State};
 use super::event::Event;
 use super::ledger::Ledger;
 use super::marker::Marker;
+use super::tracking::Tracking;
 use crate::frontend::FrontEnd;
 
 pub(super) struct Framer<M: Marker> {
@@ -35,6 +36,7 @@ impl<M: Marker> Framer<M> {
             ledger,
             input_has_ended: false,
             headers: 0,
+            tracking: None,
             suspended: None,
         };
         Self { state: State::Starting, need: Need(0.0), context }
@@ -73,6 +75,14 @@ impl<M: Marker> Framer<M> {
 
     pub fn is_locked(&self) -> bool {
         matches!(self.state, State::Locked(_))
+    }
+
+    pub fn is_following(&self) -> bool {
+        matches!(&self.state, State::Locked(lock) if lock.measured > 0)
+    }
+
+    pub fn tracking(&self) -> Option<Tracking<M::Signalling>> {
+        self.context.tracking
     }
 
     pub fn is_finished(&self) -> bool {

@@ -12,7 +12,9 @@ pub use error::ConfigError;
 use error::invalid;
 pub(crate) use limits::{Codes, ConfigLimits};
 
-use crate::pipeline::{Dvbs2, Pipeline, Settings, SettingsError, TransportStream, Waveform};
+use crate::pipeline::{
+    Dvbs2, Pipeline, Selection, Settings, SettingsError, TransportStream, Waveform,
+};
 use crate::proto::{self, Config, config::Format};
 
 /// As good as no deadline, and still safe to add to an `Instant`.
@@ -42,6 +44,15 @@ impl Config {
             live: self.live,
             ..Settings::default()
         };
+        if let Some(search) = self.search {
+            settings.tune = search.tune_cycles_per_sample;
+            settings.selection = match search.selection.try_into() {
+                Ok(proto::Selection::Unspecified | proto::Selection::One) => Selection::One,
+                Ok(proto::Selection::All) => Selection::All,
+                Ok(proto::Selection::None) => Selection::None,
+                Err(_) => return Err(invalid("config.search.selection", "is not a selection")),
+            };
+        }
         match self.format {
             Some(Format::Custom(format)) => {
                 let format = custom::convert(format, limits, codes)?;
@@ -62,7 +73,16 @@ fn deadline(ms: f64) -> Result<Duration, ConfigError> {
 }
 
 fn fill_dvbs2(format: proto::Dvbs2Format, settings: &mut Settings) -> Result<(), ConfigError> {
-    settings.waveform = Waveform::Dvbs2(Dvbs2 { gold_code: format.gold_code });
+    let wrong_root = |reason| invalid("config.dvbs2.root_code", reason);
+    settings.waveform = Waveform::Dvbs2(match format.root_code {
+        None => Dvbs2 { gold_code: format.gold_code },
+        Some(_) if format.gold_code != 0 => {
+            return Err(wrong_root("give it or gold_code, not both"));
+        }
+        Some(root) => {
+            Dvbs2::with_root_code(root).ok_or(wrong_root("no gold code has this root"))?
+        }
+    });
     settings.samples_per_symbol = format.samples_per_symbol;
     settings.rolloff = format.rolloff;
     if let Some(wanted) = format.transport_stream {
@@ -79,6 +99,8 @@ impl From<SettingsError> for ConfigError {
     fn from(error: SettingsError) -> Self {
         let (message, field) = match error.field {
             "gold_code" | "samples_per_symbol" | "rolloff" => ("dvbs2", error.field),
+            "search" => return invalid("config.search", error.reason),
+            "tune" => ("search", "tune_cycles_per_sample"),
             "gain" | "esn0_db" => ("channel", error.field),
             "phase_noise" => ("channel", "phase_noise_deg"),
             "carrier_offset" => ("channel", "carrier_offset_cycles_per_symbol"),

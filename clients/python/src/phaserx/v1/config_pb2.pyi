@@ -6,6 +6,13 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Selection(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SELECTION_UNSPECIFIED: _ClassVar[Selection]
+    SELECTION_ONE: _ClassVar[Selection]
+    SELECTION_ALL: _ClassVar[Selection]
+    SELECTION_NONE: _ClassVar[Selection]
+
 class ColumnOrder(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     COLUMN_ORDER_UNSPECIFIED: _ClassVar[ColumnOrder]
@@ -48,6 +55,10 @@ class RejectionRule(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REJECTION_RULE_OFF: _ClassVar[RejectionRule]
     REJECTION_RULE_FIXED: _ClassVar[RejectionRule]
     REJECTION_RULE_FOLLOW_DECODER: _ClassVar[RejectionRule]
+SELECTION_UNSPECIFIED: Selection
+SELECTION_ONE: Selection
+SELECTION_ALL: Selection
+SELECTION_NONE: Selection
 COLUMN_ORDER_UNSPECIFIED: ColumnOrder
 COLUMN_ORDER_FORWARD: ColumnOrder
 COLUMN_ORDER_REVERSED: ColumnOrder
@@ -75,7 +86,7 @@ REJECTION_RULE_FIXED: RejectionRule
 REJECTION_RULE_FOLLOW_DECODER: RejectionRule
 
 class Config(_message.Message):
-    __slots__ = ("dvbs2", "custom", "channel", "detector", "output", "frame_deadline_ms", "live")
+    __slots__ = ("dvbs2", "custom", "channel", "detector", "output", "frame_deadline_ms", "live", "search")
     DVBS2_FIELD_NUMBER: _ClassVar[int]
     CUSTOM_FIELD_NUMBER: _ClassVar[int]
     CHANNEL_FIELD_NUMBER: _ClassVar[int]
@@ -83,6 +94,7 @@ class Config(_message.Message):
     OUTPUT_FIELD_NUMBER: _ClassVar[int]
     FRAME_DEADLINE_MS_FIELD_NUMBER: _ClassVar[int]
     LIVE_FIELD_NUMBER: _ClassVar[int]
+    SEARCH_FIELD_NUMBER: _ClassVar[int]
     dvbs2: Dvbs2Format
     custom: CustomFormat
     channel: Channel
@@ -90,19 +102,30 @@ class Config(_message.Message):
     output: Output
     frame_deadline_ms: float
     live: bool
-    def __init__(self, dvbs2: _Optional[_Union[Dvbs2Format, _Mapping]] = ..., custom: _Optional[_Union[CustomFormat, _Mapping]] = ..., channel: _Optional[_Union[Channel, _Mapping]] = ..., detector: _Optional[_Union[Detector, _Mapping]] = ..., output: _Optional[_Union[Output, _Mapping]] = ..., frame_deadline_ms: _Optional[float] = ..., live: bool = ...) -> None: ...
+    search: Search
+    def __init__(self, dvbs2: _Optional[_Union[Dvbs2Format, _Mapping]] = ..., custom: _Optional[_Union[CustomFormat, _Mapping]] = ..., channel: _Optional[_Union[Channel, _Mapping]] = ..., detector: _Optional[_Union[Detector, _Mapping]] = ..., output: _Optional[_Union[Output, _Mapping]] = ..., frame_deadline_ms: _Optional[float] = ..., live: bool = ..., search: _Optional[_Union[Search, _Mapping]] = ...) -> None: ...
+
+class Search(_message.Message):
+    __slots__ = ("tune_cycles_per_sample", "selection")
+    TUNE_CYCLES_PER_SAMPLE_FIELD_NUMBER: _ClassVar[int]
+    SELECTION_FIELD_NUMBER: _ClassVar[int]
+    tune_cycles_per_sample: float
+    selection: Selection
+    def __init__(self, tune_cycles_per_sample: _Optional[float] = ..., selection: _Optional[_Union[Selection, str]] = ...) -> None: ...
 
 class Dvbs2Format(_message.Message):
-    __slots__ = ("gold_code", "samples_per_symbol", "rolloff", "transport_stream")
+    __slots__ = ("gold_code", "samples_per_symbol", "rolloff", "transport_stream", "root_code")
     GOLD_CODE_FIELD_NUMBER: _ClassVar[int]
     SAMPLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
     ROLLOFF_FIELD_NUMBER: _ClassVar[int]
     TRANSPORT_STREAM_FIELD_NUMBER: _ClassVar[int]
+    ROOT_CODE_FIELD_NUMBER: _ClassVar[int]
     gold_code: int
     samples_per_symbol: float
     rolloff: float
     transport_stream: TransportStream
-    def __init__(self, gold_code: _Optional[int] = ..., samples_per_symbol: _Optional[float] = ..., rolloff: _Optional[float] = ..., transport_stream: _Optional[_Union[TransportStream, _Mapping]] = ...) -> None: ...
+    root_code: int
+    def __init__(self, gold_code: _Optional[int] = ..., samples_per_symbol: _Optional[float] = ..., rolloff: _Optional[float] = ..., transport_stream: _Optional[_Union[TransportStream, _Mapping]] = ..., root_code: _Optional[int] = ...) -> None: ...
 
 class TransportStream(_message.Message):
     __slots__ = ("stream_id", "ignore_crc")

@@ -32,20 +32,24 @@ class DecodeRequest(_message.Message):
     def __init__(self, config: _Optional[_Union[_config_pb2.Config, _Mapping]] = ..., frame: _Optional[_Union[Frame, _Mapping]] = ..., chunk: _Optional[_Union[Chunk, _Mapping]] = ...) -> None: ...
 
 class DecodeResponse(_message.Message):
-    __slots__ = ("result", "lost", "progress", "summary", "transport_stream", "spectrum")
+    __slots__ = ("result", "lost", "progress", "summary", "carrier_summary", "transport_stream", "spectrum", "carrier")
     RESULT_FIELD_NUMBER: _ClassVar[int]
     LOST_FIELD_NUMBER: _ClassVar[int]
     PROGRESS_FIELD_NUMBER: _ClassVar[int]
     SUMMARY_FIELD_NUMBER: _ClassVar[int]
+    CARRIER_SUMMARY_FIELD_NUMBER: _ClassVar[int]
     TRANSPORT_STREAM_FIELD_NUMBER: _ClassVar[int]
     SPECTRUM_FIELD_NUMBER: _ClassVar[int]
+    CARRIER_FIELD_NUMBER: _ClassVar[int]
     result: _result_pb2.FrameResult
     lost: _result_pb2.LostSpan
     progress: _result_pb2.Summary
     summary: _result_pb2.Summary
+    carrier_summary: _result_pb2.Summary
     transport_stream: bytes
     spectrum: _result_pb2.Spectrum
-    def __init__(self, result: _Optional[_Union[_result_pb2.FrameResult, _Mapping]] = ..., lost: _Optional[_Union[_result_pb2.LostSpan, _Mapping]] = ..., progress: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., summary: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., transport_stream: _Optional[bytes] = ..., spectrum: _Optional[_Union[_result_pb2.Spectrum, _Mapping]] = ...) -> None: ...
+    carrier: int
+    def __init__(self, result: _Optional[_Union[_result_pb2.FrameResult, _Mapping]] = ..., lost: _Optional[_Union[_result_pb2.LostSpan, _Mapping]] = ..., progress: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., summary: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., carrier_summary: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., transport_stream: _Optional[bytes] = ..., spectrum: _Optional[_Union[_result_pb2.Spectrum, _Mapping]] = ..., carrier: _Optional[int] = ...) -> None: ...
 
 class DecodeFrameRequest(_message.Message):
     __slots__ = ("config", "frame")

@@ -1,6 +1,8 @@
 //! Physical-layer scrambling (clause 5.5.4): each symbol after the header is rotated by a number
 //! of quarter turns that a Gold sequence gives.
 
+pub(crate) mod gold;
+
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 

@@ -1,0 +1,149 @@
+//! Finds the gold code from a frame's known symbols: its pilots, or all of a dummy frame.
+//!
+//! Within a block of 36 the carrier's phase is steady, so the right code makes the block add up to
+//! the signal's share of its energy, and any other to 1/36. A code only chooses where the x sequence
+//! starts, so one sliding correlation tries them all.
+
+use num_complex::Complex32;
+
+use super::{MAX_GOLD_CODE, X, Y};
+use crate::dsp::complex::normalise;
+use crate::dvbs2::{
+    DUMMY_FRAME_SYMBOLS, HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, Pls, PlsKind, SLOT_SYMBOLS,
+    SLOTS_BETWEEN_PILOTS,
+};
+
+const BLOCK: usize = PILOT_BLOCK_SYMBOLS;
+/// At −2.5 dB a block gives 16 nats of evidence, so these many give 80 ± 12.
+const BLOCKS: usize = 5;
+/// A code is right with this much evidence, and 3 nats more for each block. Among all the wrong
+/// codes, one reaches that in under 1e-6 of frames.
+const FOUND: f32 = 26.0;
+/// A given code is not plainly wrong with 3 nats for each block and this much more.
+const PLAUSIBLE: f32 = 8.0;
+const NATS_PER_BLOCK: f32 = 3.0;
+
+/// A frame's first blocks of known symbols, at unit power and with the y sequence taken off.
+pub(crate) struct KnownBlocks(Vec<(usize, [Complex32; BLOCK])>);
+
+impl KnownBlocks {
+    /// None if the frame, which begins with its header, has no such blocks.
+    pub(crate) fn of(pls: Pls, symbols: &[Complex32]) -> Option<Self> {
+        let between = SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS;
+        let (first, period, count) = match pls.kind() {
+            PlsKind::Dummy => (0, BLOCK, (DUMMY_FRAME_SYMBOLS - HEADER_SYMBOLS) / BLOCK),
+            PlsKind::Data(mode) => (between, between + BLOCK, mode.pilot_blocks()),
+            PlsKind::Unsupported => return None,
+        };
+        let block = |index: usize| {
+            let start = first + index * period;
+            let mut block = *symbols.get(HEADER_SYMBOLS + start..)?.first_chunk()?;
+            normalise(&mut block);
+            Some((start, block))
+        };
+        let blocks: Vec<_> = (0..count.min(BLOCKS)).filter_map(block).collect();
+        (!blocks.is_empty()).then_some(Self(blocks))
+    }
+
+    /// Whether they may well have been scrambled with this code.
+    pub(crate) fn admit(&self, gold_code: u32) -> bool {
+        self.evidence(gold_code as usize) > PLAUSIBLE
+    }
+
+    /// The code that they were scrambled with, if one is plainly right.
+    pub(crate) fn search(&self) -> Option<u32> {
+        /// Codes that are tried together, with their sums in the cache.
+        const BATCH: usize = 2048;
+        let mut best = (0, 0.0);
+        for first in (0..=MAX_GOLD_CODE as usize).step_by(BATCH) {
+            let mut powers = [0.0; BATCH];
+            for (start, block) in &self.0 {
+                add_powers(&X[first + start..][..BATCH + BLOCK], &Y[*start..], block, &mut powers);
+            }
+            let codes = (first..=MAX_GOLD_CODE as usize).zip(powers);
+            best = codes.fold(best, |best, code| if code.1 > best.1 { code } else { best });
+        }
+        (self.evidence(best.0) > FOUND).then_some(best.0 as u32)
+    }
+
+    /// In nats, less what each block may give by chance.
+    fn evidence(&self, gold_code: usize) -> f32 {
+        let evidence = |(start, block): &(usize, [Complex32; BLOCK])| {
+            let turns = X[gold_code + start..].iter().zip(&Y[*start..]).map(|(x, y)| x ^ y);
+            let sum: Complex32 = block.iter().zip(turns).map(|(s, turns)| s * undo(turns)).sum();
+            let share = sum.norm_sqr() / (BLOCK * BLOCK) as f32;
+            -(BLOCK as f32) * (1.0 - share).max(0.01).ln() - NATS_PER_BLOCK
+        };
+        self.0.iter().map(evidence).sum()
+    }
+}
+
+fn undo(quarter_turns: u8) -> Complex32 {
+    [Complex32::ONE, -Complex32::I, -Complex32::ONE, Complex32::I][usize::from(quarter_turns)]
+}
+
+/// Adds the power of the block's sum, for each place at which it can start in `x`.
+///
+/// The upper bit of x only flips a symbol's sign. So a symbol's term is `sign·(a + b·sign')`, with
+/// `sign'` from the lower bit: two real sequences, each correlated with a complex block.
+fn add_powers<const N: usize>(
+    x: &[u8],
+    y: &[u8],
+    block: &[Complex32; BLOCK],
+    powers: &mut [f32; N],
+) {
+    let sign = |bit: u8| 1.0 - 2.0 * f32::from(bit & 1);
+    let upper: Vec<f32> = x.iter().map(|x| sign(x >> 1)).collect();
+    let both: Vec<f32> = x.iter().map(|x| sign(x >> 1 ^ x)).collect();
+    let [mut re, mut im] = [[0.0; N]; 2];
+    for (i, (symbol, &y)) in block.iter().zip(y).enumerate() {
+        let (even, odd) = (symbol * undo(y), symbol * undo(y ^ 1));
+        let (a, b) = ((even + odd) / 2.0, (even - odd) / 2.0);
+        for (n, (upper, both)) in upper[i..][..N].iter().zip(&both[i..][..N]).enumerate() {
+            re[n] += a.re * upper + b.re * both;
+            im[n] += a.im * upper + b.im * both;
+        }
+    }
+    for (power, (re, im)) in powers.iter_mut().zip(re.iter().zip(im)) {
+        *power += re * re + im * im;
+    }
+}
+
+/// The gold code whose x register starts as `root`, the form that transponder lists print.
+pub(crate) fn of_root(root: u32) -> Option<u32> {
+    const STAGES: usize = 18;
+    let is_root =
+        |register: &[u8]| (0..STAGES).all(|i| u32::from(register[i] & 1) == root >> i & 1);
+    let code = X.windows(STAGES).take(MAX_GOLD_CODE as usize + 1).position(is_root)?;
+    (root >> STAGES == 0).then_some(code as u32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::complex::noise;
+    use crate::dvbs2::{Mode, PlScrambler};
+
+    #[test]
+    fn roots_are_those_that_lists_print() {
+        assert_eq!([1, 8, 0, 1 << 18 | 1].map(of_root), [Some(0), Some(262_140), None, None]);
+    }
+
+    #[test]
+    fn the_code_is_found_at_the_lowest_snr_and_never_in_noise() {
+        let mode: Mode = "qpsk-1/4-short".parse().unwrap();
+        for (seed, code) in (0..).zip([0, 1, 131_070, MAX_GOLD_CODE]) {
+            let mut symbols = vec![Complex32::ONE; mode.symbols()];
+            PlScrambler::new(code).unwrap().scramble(&mut symbols[HEADER_SYMBOLS..]);
+            let hiss = noise(symbols.len(), seed);
+            let received = |(n, (symbol, hiss)): (usize, (&Complex32, &Complex32))| {
+                symbol * Complex32::cis(0.01 * n as f32) + 1.33 * hiss
+            };
+            let symbols: Vec<_> = symbols.iter().zip(&hiss).enumerate().map(received).collect();
+            let blocks = KnownBlocks::of(mode.into(), &symbols).unwrap();
+            assert_eq!(blocks.search(), Some(code));
+            assert!(blocks.admit(code) && !blocks.admit(code ^ 2));
+            assert_eq!(KnownBlocks::of(mode.into(), &hiss).unwrap().search(), None);
+        }
+    }
+}

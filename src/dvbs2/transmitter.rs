@@ -35,6 +35,12 @@ impl Transmitter {
         symbols
     }
 
+    /// The LDPC codeword of that frame, a bit a byte.
+    pub(crate) fn codeword(mode: Mode, bbframe: &[u8]) -> Vec<u8> {
+        let information = information_bits(mode, bbframe);
+        mode.code().encode(&information).expect("a BCH codeword fills its LDPC code")
+    }
+
     /// The frame that is sent when there is no data.
     pub(crate) fn dummy_frame(&self) -> Vec<Complex32> {
         let mut symbols = Pls::DUMMY.symbols().to_vec();

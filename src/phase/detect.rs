@@ -1,5 +1,7 @@
 //! What every detector takes and gives.
 
+use num_complex::Complex32;
+
 use crate::modem::{Constellation, Layout};
 
 /// A frame as a detector sees it: at unit gain, with the carrier offset removed.
@@ -25,6 +27,15 @@ pub(crate) struct PhaseTrack {
     pub precision: Vec<f32>,
 }
 
+/// The Tikhonov messages that one pass of a detector left at each symbol.
+#[derive(Clone, Copy)]
+pub(crate) struct Messages<'a> {
+    pub forward: &'a [Complex32],
+    pub backward: &'a [Complex32],
+    /// Observations that the pass discarded.
+    pub rejected: u32,
+}
+
 /// Turns samples into soft bits in spite of phase noise. Detectors own their scratch.
 pub(crate) trait Detect {
     /// Writes the extrinsic LLRs of the data bits into `llrs`, given the decoder's as `priors`.
@@ -32,6 +43,20 @@ pub(crate) trait Detect {
     /// Both are [planes](crate::modem). A call without priors starts a new frame: nothing from
     /// earlier calls may affect it. Returns how many messages were rejected.
     fn detect(&mut self, frame: &Observation, priors: Option<&[f32]>, llrs: &mut [f32]) -> u32;
+
+    /// The same, and shows `watch` each pass's messages if the detector has such.
+    fn detect_watched(
+        &mut self,
+        frame: &Observation,
+        priors: Option<&[f32]>,
+        llrs: &mut [f32],
+        _watch: &dyn Fn(Messages),
+    ) -> u32 {
+        self.detect(frame, priors, llrs)
+    }
+
+    /// Starts a new frame, whose first call may have priors.
+    fn forget(&mut self) {}
 
     /// Overwrites `track` with the phase that the last call of `detect` believed in.
     fn track(&self, frame: &Observation, track: &mut PhaseTrack);

@@ -192,6 +192,7 @@ impl FrameDecoding<'_> {
             llrs: wants.include_llrs.then_some(reception.llrs),
             scatter,
             diagnostics: Some(reception.diagnostics),
+            trace: reception.trace,
             ..self.label.report(reception.outcome.into(), reason)
         }
     }

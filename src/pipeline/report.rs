@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use super::frame::{FrameSync, Label};
 use crate::dvbs2::bbframe::BbHeaderError;
 use crate::dvbs2::{BbHeader, HEADER_SYMBOLS, Pls};
-use crate::receiver::{self, Diagnostics};
+use crate::receiver::{self, Diagnostics, Trace};
 
 /// A frame's bits, phase and diagnostics.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -40,6 +40,8 @@ pub struct FrameReport {
     pub scatter: Option<Scatter>,
     /// How decoding went, if the frame was examined to the end. Its carrier offset is the input's.
     pub diagnostics: Option<Diagnostics>,
+    /// If asked for, what each round did.
+    pub trace: Option<Trace>,
     /// The Es/N0 that such a frame needs without phase noise, if it is coded and was examined.
     pub threshold_esn0_db: Option<f32>,
     /// What a DVB-S2 frame says of itself.

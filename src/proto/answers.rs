@@ -2,7 +2,6 @@
 
 use num_complex::Complex32;
 
-use super::frames::little_endian;
 use crate::dvbs2::BbHeader;
 use crate::dvbs2::bbframe::StreamKind;
 use crate::pipeline::{self, FrameReport, Message};
@@ -74,10 +73,7 @@ impl DecodeResponse {
 
 impl FrameResult {
     pub(crate) fn new(report: FrameReport, float_lists: bool) -> Self {
-        let floats = |values: Vec<f32>| match float_lists {
-            true => Floats { values, ..Floats::default() },
-            false => Floats { data: little_endian(values), ..Floats::default() },
-        };
+        let floats = |values| Floats::new(values, float_lists);
         let pairs = |symbols: &[Complex32]| Some(floats(bytemuck::cast_slice(symbols).to_vec()));
         Self {
             id: report.id,
@@ -96,6 +92,7 @@ impl FrameResult {
                 corrected: pairs(&scatter.corrected),
             }),
             diagnostics: report.diagnostics.as_ref().map(diagnostics),
+            trace: report.trace.map(|trace| super::research::trace(trace, float_lists)),
             dvbs2: report.dvbs2.map(dvbs2_frame),
             sync: report.sync.map(Into::into),
             threshold_esn0_db: report.threshold_esn0_db,

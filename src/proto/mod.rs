@@ -6,6 +6,7 @@
 mod answers;
 mod frames;
 mod link;
+mod research;
 mod settings;
 pub(crate) mod token;
 pub(crate) mod transport;
@@ -99,6 +100,14 @@ impl From<Chunk> for DecodeRequest {
 }
 
 impl Floats {
+    /// With `float_lists` as in [`Output`].
+    pub(crate) fn new(values: Vec<f32>, float_lists: bool) -> Self {
+        match float_lists {
+            true => Self { values, ..Self::default() },
+            false => Self { data: frames::little_endian(values), ..Self::default() },
+        }
+    }
+
     /// The numbers, from whichever field holds them.
     pub fn to_vec(&self) -> Vec<f32> {
         let packed = self.data.as_chunks().0.iter().map(|bytes| f32::from_le_bytes(*bytes));

@@ -3,6 +3,7 @@
 use fearless_simd::Level;
 
 use super::prepare::PreparedFrame;
+use super::trace::Tracer;
 use super::{FrameError, FrameFormat, Outcome};
 use crate::ldpc::{Code, Decoder};
 use crate::modem::Interleaver;
@@ -11,7 +12,7 @@ use crate::modem::Interleaver;
 pub(super) const DEFAULT_ITERATIONS: u32 = 200;
 
 /// Stronger than the decoder can hold.
-const SHORTENED_LLR: f32 = 100.0;
+pub(super) const SHORTENED_LLR: f32 = 100.0;
 
 /// The LLRs of a frame's bits.
 #[derive(Clone, Copy)]
@@ -24,6 +25,7 @@ pub(super) enum SoftBits<'a> {
 
 /// Decodes one frame at a time, in rounds, and counts its work.
 pub(super) struct FrameDecoder {
+    pub tracer: Tracer,
     decoder: Decoder,
     rounds: u32,
     iterations: u32,
@@ -40,6 +42,7 @@ pub(super) struct FrameDecoder {
 impl FrameDecoder {
     pub fn new(level: Level) -> Self {
         Self {
+            tracer: Tracer::default(),
             decoder: Decoder::new(level),
             rounds: 0,
             iterations: 0,
@@ -98,6 +101,7 @@ impl FrameDecoder {
             let progress = self.decoder.run(code, iterations);
             self.iterations += progress.iterations;
             self.unsatisfied = progress.unsatisfied;
+            self.tracer.decoded(progress.iterations, progress.unsatisfied);
         }
         Ok(self.unsatisfied == 0)
     }

@@ -4,6 +4,7 @@ use fearless_simd::Level;
 
 use super::decoder::SoftBits;
 use super::prepare::PreparedFrame;
+use super::trace::Tracer;
 use crate::modem::Interleaver;
 use crate::phase::estimate::Hypothesis;
 use crate::phase::grid::{ExactGrid, PhaseWindow};
@@ -12,6 +13,7 @@ use crate::phase::{Carrier, Cartesian, Detect, Knots, Observation, PhaseTrack, P
 
 /// The demapper and the detectors.
 pub(super) struct Detection {
+    pub tracer: Tracer,
     level: Level,
     derotated: Cartesian,
     grid: ExactGrid,
@@ -23,6 +25,7 @@ pub(super) struct Detection {
 impl Detection {
     pub fn new(level: Level) -> Self {
         Self {
+            tracer: Tracer::default(),
             level,
             derotated: Cartesian::default(),
             grid: ExactGrid::new(level),
@@ -47,6 +50,7 @@ impl Detection {
     ) -> SoftBits<'_> {
         let (level, format, signal) = (self.level, frame.format, &frame.signal());
         signal.samples.derotate(level, carrier, Some(knots), &mut self.derotated);
+        self.tracer.detected(|track| knots.expand(format.symbols(), track));
         if format.sends_codeword_as(&Interleaver::None) && demap::is_gray_qpsk(signal.constellation)
         {
             demap::qpsk_pairs(level, signal, knots, &self.derotated, &mut self.llrs);
@@ -63,7 +67,7 @@ impl Detection {
         hypothesis: &Hypothesis,
     ) -> GridRounds<'a> {
         let observation = observe(self.level, frame, hypothesis, &mut self.derotated);
-        GridRounds { grid: &mut self.grid, observation, llrs: &mut self.llrs }
+        GridRounds { grid: &mut self.grid, observation, llrs: &mut self.llrs, tracer: &self.tracer }
     }
 
     /// The same for `detector`, or else the one that the frame's options name.
@@ -73,13 +77,14 @@ impl Detection {
         hypothesis: &Hypothesis,
         detector: Option<&'a mut (dyn Detect + '_)>,
     ) -> DetectorRounds<'a> {
-        let Self { level, derotated, grid, paper, llrs, rejected_messages } = self;
+        let Self { tracer, level, derotated, grid, paper, llrs, rejected_messages } = self;
         let (observation, options) = (observe(*level, frame, hypothesis, derotated), frame.options);
         let detector: &mut dyn Detect = match detector {
             Some(detector) => detector,
             None => paper.select(options.detector, &options.tuning, &observation).unwrap_or(grid),
         };
-        DetectorRounds { detector, observation, llrs, rejected_messages }
+        detector.forget();
+        DetectorRounds { detector, observation, llrs, rejected_messages, tracer }
     }
 
     /// Observations that an EP detector has discarded in this frame.
@@ -105,11 +110,13 @@ pub(super) struct GridRounds<'a> {
     grid: &'a mut ExactGrid,
     observation: Observation<'a>,
     llrs: &'a mut [f32],
+    tracer: &'a Tracer,
 }
 
 impl GridRounds<'_> {
     pub fn detect(&mut self, priors: &[f32], window: Option<PhaseWindow>) -> SoftBits<'_> {
         self.grid.detect_within(&self.observation, window, Some(priors), self.llrs);
+        self.tracer.detected(|track| self.track(track));
         SoftBits::Planes(self.llrs)
     }
 
@@ -125,14 +132,24 @@ pub(super) struct DetectorRounds<'a> {
     observation: Observation<'a>,
     llrs: &'a mut [f32],
     rejected_messages: &'a mut u32,
+    tracer: &'a Tracer,
 }
 
 impl DetectorRounds<'_> {
     /// The first round has no `priors`.
     pub fn detect(&mut self, priors: Option<&[f32]>) -> SoftBits<'_> {
-        let rejected = self.detector.detect(&self.observation, priors, self.llrs);
+        SoftBits::Planes(self.extrinsic(priors))
+    }
+
+    /// The same, as bare planes.
+    pub fn extrinsic(&mut self, priors: Option<&[f32]>) -> &[f32] {
+        let rejected =
+            self.detector.detect_watched(&self.observation, priors, self.llrs, &|pass| {
+                self.tracer.pass([pass.forward, pass.backward], pass.rejected);
+            });
         *self.rejected_messages = self.rejected_messages.saturating_add(rejected);
-        SoftBits::Planes(self.llrs)
+        self.tracer.detected(|track| self.track(track));
+        self.llrs
     }
 
     /// Overwrites `track` with the phase of the last round.

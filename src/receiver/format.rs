@@ -135,19 +135,28 @@ impl FrameFormat {
 
     /// The symbols that carry `information`, which has one bit in each byte.
     pub fn modulate(&self, information: &[u8]) -> Result<Vec<Complex32>, FormatError> {
+        Ok(self.symbols_of(&self.codeword(information)?))
+    }
+
+    /// The codeword of `information`, or the bare bits if there is no code. Both are unpacked.
+    pub(crate) fn codeword(&self, information: &[u8]) -> Result<Vec<u8>, FormatError> {
         let (got, expected) = (information.len(), self.information_bits());
         if got != expected {
             return Err(FormatError::Payload(format!("{got} bits, but a frame has {expected}")));
         }
         let information = self.envelope.wrap(information);
-        let codeword = match self.code() {
+        match self.code() {
             Some(code) => {
-                code.encode(&information).map_err(|e| FormatError::Payload(e.to_string()))?
+                code.encode(&information).map_err(|e| FormatError::Payload(e.to_string()))
             }
-            None => information,
-        };
+            None => Ok(information),
+        }
+    }
+
+    /// The frame that carries an unpacked codeword.
+    pub(crate) fn symbols_of(&self, codeword: &[u8]) -> Vec<Complex32> {
         let mut labels = Vec::new();
-        self.label(&codeword, &mut labels);
+        self.label(codeword, &mut labels);
         let points = self.constellation.points();
         let mut symbols = Vec::with_capacity(self.symbols());
         for run in self.layout.runs() {
@@ -158,7 +167,7 @@ impl FrameFormat {
                 }
             }
         }
-        Ok(symbols)
+        symbols
     }
 
     /// Overwrites `labels` with the label of each data symbol of an unpacked codeword.

@@ -40,10 +40,12 @@ mod reception;
 mod report;
 mod scheduled;
 mod slips;
+mod soft;
 mod stages;
 mod stall;
 #[cfg(test)]
 mod tests;
+mod trace;
 
 pub use coding::Coding;
 use fearless_simd::Level;
@@ -55,12 +57,14 @@ pub use options::{Channel, Effort, Options};
 pub use reception::{
     ChannelEstimate, Contradiction, Diagnostics, FrameError, Outcome, Parameter, Reception,
 };
+pub use trace::{Trace, TracePass, TraceRound};
 
 use self::attempt::Attempt;
 use self::ladder::Ladder;
-use self::prepare::Preparer;
+use self::prepare::{PreparedFrame, Preparer};
 use self::report::Reporter;
 use self::stages::Stages;
+use self::trace::Tracer;
 use crate::phase::Detect;
 pub use crate::phase::{
     BesselRatio, Detector, OptionError, Projection, Rejection, RejectionCondition, Tuning,
@@ -121,6 +125,23 @@ impl Receiver {
         self.run(input, None)
     }
 
+    /// Runs the detector alone, once. `priors` is empty, or has an LLR for each bit of the codeword.
+    pub(crate) fn detect(
+        &mut self,
+        input: FrameInput,
+        priors: &[f32],
+    ) -> Result<Reception, FrameError> {
+        let Self { preparer, stages, best, reporter, .. } = self;
+        let frame = preparer.prepare(input)?;
+        if frame.is_silent() {
+            let llrs = vec![0.0; frame.format.coded_bits()];
+            return Ok(Reception { llrs, ..report::no_signal(&frame) });
+        }
+        let tracer = begin(&frame, stages, best);
+        soft::run(&frame, stages, priors, best)?;
+        Ok(Reception { trace: tracer.finish(), ..reporter.report(&frame, stages, best) })
+    }
+
     /// Receives one frame with `detector` in place of the one that `options` names.
     pub(crate) fn receive_with(
         &mut self,
@@ -143,8 +164,7 @@ impl Receiver {
         if frame.is_silent() || automatic && frame.is_hopeless() {
             return Ok(report::no_signal(&frame));
         }
-        stages.begin(&frame);
-        best.forget();
+        let tracer = begin(&frame, stages, best);
         // Without a code nothing tells when the cheap path was not good enough.
         if automatic && frame.format.code().is_some() {
             ladder.climb(&mut frame, stages, best)?;
@@ -154,8 +174,17 @@ impl Receiver {
         if let Some(envelope) = frame.format.envelope() {
             best.bits = envelope.open(&best.bits);
         }
-        Ok(reporter.report(&frame, stages, best))
+        Ok(Reception { trace: tracer.finish(), ..reporter.report(&frame, stages, best) })
     }
+}
+
+/// Leaves nothing of the frame before, and starts this one's trace.
+fn begin(frame: &PreparedFrame, stages: &mut Stages, best: &mut Attempt) -> Tracer {
+    stages.begin(frame);
+    best.forget();
+    let tracer = Tracer::new(frame.options.trace_points, frame.format.symbols());
+    (stages.detection.tracer, stages.decoder.tracer) = (tracer.clone(), tracer.clone());
+    tracer
 }
 
 impl Default for Receiver {

@@ -24,6 +24,9 @@ pub struct Options {
     pub omit_phase: bool,
     /// Put each bit's LLR into the result.
     pub include_llrs: bool,
+    /// Put a [`Trace`](super::Trace) into the result, whose curves have at most this many points:
+    /// up to 65,536. With 0 there is none.
+    pub trace_points: usize,
 }
 
 /// What is known of the channel. Given values are used as given; the rest are estimated.
@@ -73,6 +76,7 @@ impl Options {
         check("noise_inflation_db", tuning.noise_inflation_db, 0.0..=20.0, "from 0 to 20")?;
         let whole_vectors = tuning.bins.map(|bins| if bins % 8 == 0 { bins } else { 0 });
         check("bins", whole_vectors, 8..=4096, "a multiple of 8, from 8 to 4096")?;
+        check("trace_points", Some(self.trace_points), 0..=65_536, "at most 65536")?;
         let angles = match tuning.rejection {
             Some(Rejection::Fixed(first, second)) => [Some(first.angle), second.map(|c| c.angle)],
             Some(Rejection::FollowDecoder(first, second)) => [Some(first), Some(second)],

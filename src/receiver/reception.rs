@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
-use super::LinkEstimate;
+use super::{LinkEstimate, Trace};
 use crate::phase::OptionError;
 
 /// A frame's bits, phase and diagnostics.
@@ -24,6 +24,8 @@ pub struct Reception {
     pub precision: Vec<f32>,
     /// How it went.
     pub diagnostics: Diagnostics,
+    /// If asked for, and the frame was tried.
+    pub trace: Option<Trace>,
 }
 
 /// The fate of a frame.

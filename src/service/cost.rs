@@ -10,10 +10,12 @@ use crate::dvbs2::MAX_FRAME_SYMBOLS;
 use crate::ldpc::Code;
 use crate::modem::Interleaver;
 use crate::pipeline::{Settings, Waveform, scattered_information};
-use crate::receiver::Detector;
+use crate::receiver::{Detector, Trace};
 
 /// Diagnostics, reasons and the other small fields of a result.
-const RESULT_OVERHEAD_BYTES: usize = 4096;
+pub(super) const RESULT_OVERHEAD_BYTES: usize = 4096;
+/// A round or a pass of a trace, in memory and without its points.
+const TRACE_ENTRY_BYTES: usize = 256;
 /// The symbols and points of the DVB-S2 frame that is the most work: 256APSK.
 const HARDEST_DVBS2_FRAME: (usize, usize) = (8_370, 256);
 
@@ -50,10 +52,13 @@ pub(super) fn answer_bytes(settings: &Settings, symbols: usize) -> usize {
     let phases =
         if options.omit_phase { 0 } else { symbols.div_ceil(settings.phase_stride.max(1)) };
     let llrs = if options.include_llrs { bits } else { 0 };
+    let trace_entries = if options.trace_points > 0 { Trace::MOST_ENTRIES } else { 0 };
+    let trace_points = (2 * trace_entries * options.trace_points).min(Trace::MOST_POINTS);
     RESULT_OVERHEAD_BYTES
+        + trace_entries * TRACE_ENTRY_BYTES
         + bits.div_ceil(8)
         + positions
-        + (2 * phases + llrs) * size_of::<f32>()
+        + (2 * phases + llrs + trace_points) * size_of::<f32>()
         + 2 * symbols.min(settings.scatter_symbols) * size_of::<Complex32>()
 }
 

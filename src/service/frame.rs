@@ -23,6 +23,14 @@ pub(super) struct Scratch {
 pub(super) struct Admitted {
     pub label: Label,
     symbols: Symbols,
+    job: Job,
+}
+
+/// What to do with a frame.
+pub(super) enum Job {
+    Decode,
+    /// Run the detector alone, with these priors.
+    Detect(proto::Floats),
 }
 
 enum Symbols {
@@ -36,13 +44,24 @@ impl Admitted {
         let id = frame.id;
         let invalid = |reason| Label { id, ..Label::default() }.report(Outcome::Invalid, reason);
         let (label, samples) = frame.parts(max_symbols).map_err(invalid)?;
-        Ok(Self { label, symbols: Symbols::Sent(samples) })
+        Ok(Self { label, symbols: Symbols::Sent(samples), job: Job::Decode })
+    }
+
+    pub fn with_job(self, job: Job) -> Self {
+        Self { job, ..self }
     }
 
     fn memory_bytes(&self) -> usize {
-        match &self.symbols {
+        let symbols = match &self.symbols {
             Symbols::Sent(samples) => samples.bytes.len(),
             Symbols::Acquired(symbols) => size_of_val(&symbols[..]),
+        };
+        match &self.job {
+            Job::Decode => symbols,
+            // The worker makes a copy.
+            Job::Detect(priors) => {
+                symbols + 2 * (priors.data.len() + size_of_val(&priors.values[..]))
+            }
         }
     }
 
@@ -56,7 +75,13 @@ impl Admitted {
             Symbols::Sent(samples) => samples.view(&mut scratch.samples),
             Symbols::Acquired(symbols) => symbols,
         };
-        pipeline.decode_until(&mut scratch.receiver, self.label, symbols, stop)
+        let (receiver, label) = (&mut scratch.receiver, self.label);
+        match &self.job {
+            Job::Decode => pipeline.decode_until(receiver, label, symbols, stop),
+            Job::Detect(priors) => {
+                pipeline.detect_until(receiver, label, symbols, &priors.to_vec(), stop)
+            }
+        }
     }
 }
 
@@ -109,6 +134,6 @@ impl Work<Scratch> for Afforded {
 
 impl From<Frame> for Admitted {
     fn from(frame: Frame) -> Self {
-        Self { label: frame.label(), symbols: Symbols::Acquired(frame.symbols) }
+        Self { label: frame.label(), symbols: Symbols::Acquired(frame.symbols), job: Job::Decode }
     }
 }

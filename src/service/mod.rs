@@ -13,6 +13,7 @@ mod call;
 mod codes;
 mod context;
 mod cost;
+mod encode;
 mod frame;
 mod fuzz;
 mod heap;

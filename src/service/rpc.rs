@@ -17,9 +17,8 @@ use tracing::field::display;
 use super::call::Call;
 use super::context::Context;
 use super::settings::duration;
-use super::unary::decode_frame;
 use super::wire::{self, Requests};
-use super::{refusal, stream};
+use super::{encode, refusal, stream, unary};
 use crate::modem::Constellation;
 use crate::proto::token::Token;
 use crate::proto::{GetCapabilitiesRequest, GetCapabilitiesResponse};
@@ -40,6 +39,8 @@ impl NamedService for ReceiverService {
 enum Method {
     Decode,
     DecodeFrame,
+    Detect,
+    Encode,
     GetCapabilities,
 }
 
@@ -56,6 +57,8 @@ impl Service<Request<Body>> for ReceiverService {
         let method = match request.uri().path().splitn(3, '/').nth(2) {
             Some("Decode") => Method::Decode,
             Some("DecodeFrame") => Method::DecodeFrame,
+            Some("Detect") => Method::Detect,
+            Some("Encode") => Method::Encode,
             Some("GetCapabilities") => Method::GetCapabilities,
             _ => {
                 return Box::pin(async { Ok(Status::unimplemented("no such method").into_http()) });
@@ -94,10 +97,12 @@ impl CallRecord {
                 let (head, body) = request.into_parts();
                 let requests = Requests::new(body, Arc::clone(&call.account), max_bytes)
                     .with_headers(&head.headers);
-                if self.method == Method::Decode {
-                    return self.decode(call, requests);
+                match self.method {
+                    Method::Decode => return self.decode(call, requests),
+                    Method::Detect => self.in_time(unary::detect(call, requests)).await,
+                    Method::Encode => self.in_time(encode::serve(call, requests)).await,
+                    _ => self.in_time(unary::decode_frame(call, requests)).await,
                 }
-                self.in_time(decode_frame(call, requests)).await
             }
             Ok(None) => self.in_time(get_capabilities(&self.context, request)).await,
             Err(status) => Err(status),
@@ -114,7 +119,7 @@ impl CallRecord {
         self.deadline = wire::timeout(headers)?.and_then(|time| self.arrived.checked_add(time));
         match self.method {
             Method::GetCapabilities => Ok(None),
-            Method::Decode | Method::DecodeFrame => Call::open(self.id, &self.context).map(Some),
+            _ => Call::open(self.id, &self.context).map(Some),
         }
     }
 

@@ -9,6 +9,7 @@ use crate::modem::Constellation;
 use crate::modem::Role;
 use crate::modem::soft_bits::{exponentiate, point_probabilities, write_llrs};
 use crate::phase::bessel::{KNEE, large_scaled_i0, scaled_i0};
+use crate::phase::detect::Messages;
 use crate::phase::{Observation, PhaseTrack};
 use crate::simd::math::angle;
 use crate::simd::{LANES, load, splat, store};
@@ -94,6 +95,10 @@ impl Chain {
             (*forward, *backward) = (ahead, behind);
             (ahead, behind) = (step(ahead + early), step(behind + late));
         }
+    }
+
+    pub(super) fn messages(&self, rejected: u32) -> Messages<'_> {
+        Messages { forward: &self.forward, backward: &self.backward, rejected }
     }
 
     /// Finds the messages of a receiver that knows every symbol that was `sent`.

@@ -13,6 +13,7 @@ use super::settings::EpSettings;
 use crate::modem::soft_bits::PRIOR_LIMIT;
 use crate::modem::{Constellation, Role};
 use crate::phase::Rejection;
+use crate::phase::detect::Messages;
 use crate::phase::{Detect, Observation, PhaseTrack};
 use crate::simd::{LANES, splat};
 
@@ -301,18 +302,33 @@ fn halves<S: Simd>(simd: S, [forward, backward]: [f32; 2]) -> f32x8<S> {
 
 impl Detect for Ep {
     fn detect(&mut self, frame: &Observation, priors: Option<&[f32]>, llrs: &mut [f32]) -> u32 {
+        self.detect_watched(frame, priors, llrs, &|_| {})
+    }
+
+    fn detect_watched(
+        &mut self,
+        frame: &Observation,
+        priors: Option<&[f32]>,
+        llrs: &mut [f32],
+        watch: &dyn Fn(Messages),
+    ) -> u32 {
         self.prepare(frame);
         self.update_beliefs(frame, priors);
         let mut rejected = 0u32;
         for _ in 0..self.settings.iterations {
             let now = dispatch!(self.chain.level, simd => self.pass_both_ways(simd, frame, priors));
             rejected = rejected.saturating_add(now);
+            watch(self.chain.messages(now));
         }
         for (own, backward) in self.chain.own.iter_mut().zip(&self.own_backward) {
             *own = 0.5 * (*own + backward);
         }
         self.chain.write_llrs(frame, priors, llrs);
         rejected
+    }
+
+    fn forget(&mut self) {
+        self.beliefs.clear();
     }
 
     fn track(&self, _: &Observation, track: &mut PhaseTrack) {

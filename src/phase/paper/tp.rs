@@ -10,6 +10,7 @@ use super::chain::{Chain, parts};
 use super::mixture::{Modes, project};
 use crate::modem::soft_bits::point_probabilities;
 use crate::modem::{Constellation, Role};
+use crate::phase::detect::Messages;
 use crate::phase::{BesselRatio, Projection};
 use crate::phase::{Detect, Observation, PhaseTrack};
 use crate::simd::math::ln;
@@ -100,9 +101,20 @@ fn gaussian_gain<S: Simd>(
 
 impl Detect for Tp {
     fn detect(&mut self, frame: &Observation, priors: Option<&[f32]>, llrs: &mut [f32]) -> u32 {
+        self.detect_watched(frame, priors, llrs, &|_| {})
+    }
+
+    fn detect_watched(
+        &mut self,
+        frame: &Observation,
+        priors: Option<&[f32]>,
+        llrs: &mut [f32],
+        watch: &dyn Fn(Messages),
+    ) -> u32 {
         self.chain.observe(frame);
         dispatch!(self.chain.level, simd => self.project_all(simd, frame, priors));
         self.chain.smooth(frame);
+        watch(self.chain.messages(0));
         self.chain.write_llrs(frame, priors, llrs);
         0
     }

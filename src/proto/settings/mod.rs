@@ -104,6 +104,7 @@ impl From<SettingsError> for ConfigError {
             "gain" | "esn0_db" => ("channel", error.field),
             "phase_noise" => ("channel", "phase_noise_deg"),
             "carrier_offset" => ("channel", "carrier_offset_cycles_per_symbol"),
+            "trace_points" => ("output", error.field),
             "detector" => ("detector", "name"),
             knob => ("detector", knob),
         };

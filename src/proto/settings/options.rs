@@ -44,6 +44,7 @@ pub(super) fn convert(
         disabled_corrections: disabled_corrections(&detector)?,
         omit_phase: output.omit_phase,
         include_llrs: output.include_llrs,
+        trace_points: output.trace_points as usize,
     })
 }
 

@@ -9,9 +9,11 @@ Plain settings and reports are the API's own messages, which proto/phaserx/v1 de
 
 from ._client import Client
 from ._config import Config, Custom, Dvbs2, PilotList, PilotPattern
+from ._encoded import EncodedFrame
 from ._errors import AuthenticationError, ConfigError, Error, LimitError, UnavailableError
 from ._results import Cause, FrameResult, Outcome, Packets
 from ._stream import Stream
+from ._trace import Trace, TracePass, TraceRound
 from .v1.config_pb2 import Channel, Detector, Output
 from .v1.result_pb2 import LostSpan, Summary
 
@@ -25,6 +27,7 @@ __all__ = [
     "Custom",
     "Detector",
     "Dvbs2",
+    "EncodedFrame",
     "Error",
     "FrameResult",
     "LimitError",
@@ -36,5 +39,8 @@ __all__ = [
     "PilotPattern",
     "Stream",
     "Summary",
+    "Trace",
+    "TracePass",
+    "TraceRound",
     "UnavailableError",
 ]

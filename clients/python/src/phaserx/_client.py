@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from . import _samples
 from ._config import Config, config_message
 from ._connection import File, authorization, open_channel, open_local_channel
-from ._errors import translate
+from ._encoded import EncodedFrame, encode_request
+from ._errors import Error, translate
+from ._floats import floats_message
 from ._local import LocalServer
-from ._results import FrameResult
+from ._results import FrameResult, Outcome
 from ._stream import Stream
 from .v1 import service_pb2 as api
 
@@ -71,6 +73,49 @@ class Client:
         request = api.DecodeFrameRequest(config=config_message(config), frame=frame)
         response = self._call("DecodeFrame", request, api.DecodeFrameResponse, timeout)
         return FrameResult(response.result)
+
+    def detect(
+        self,
+        samples: ArrayLike,
+        config: Config | None = None,
+        *,
+        priors: ArrayLike | None = None,
+        timeout: float | None = None,
+    ) -> FrameResult:
+        """Runs the phase detector alone on one frame. The result's `llrs` are extrinsic.
+
+        `priors` are a decoder's extrinsic ln P(0)/P(1), one for each bit of the codeword. A frame
+        that can have no LLRs raises `ValueError` if it is invalid, and otherwise `Error`.
+        """
+        request = api.DetectRequest(
+            config=config_message(config),
+            frame=api.Frame(samples=_samples.whole(samples)),
+            prior_llrs=None if priors is None else floats_message(priors, "priors"),
+        )
+        result = FrameResult(self._call("Detect", request, api.DetectResponse, timeout).result)
+        if result.outcome is Outcome.INVALID:
+            raise ValueError(result.reason)
+        if not result.message.HasField("llrs"):
+            raise Error(result.reason)
+        return result
+
+    def encode(
+        self,
+        bits: ArrayLike | bytes | None,
+        config: Config | None = None,
+        *,
+        mode: str | None = None,
+        timeout: float | None = None,
+    ) -> EncodedFrame:
+        """Makes the frame that `decode_frame` gives these bits back from.
+
+        `bits` are 0 and 1, or packed as bytes. `None` is all zeros, and the answer's `bit_count`
+        then says how many a frame takes. DVB-S2 takes a BBFRAME, and a `mode` such as "qpsk-1/2".
+        """
+        request = encode_request(bits)
+        request.config.CopyFrom(config_message(config))
+        request.dvbs2_mode = mode or ""
+        return EncodedFrame(self._call("Encode", request, api.EncodeResponse, timeout))
 
     def decode_frames(
         self, frames: Iterable[ArrayLike | Config], config: Config | None = None

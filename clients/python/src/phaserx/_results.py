@@ -6,6 +6,8 @@ from enum import Enum
 import numpy as np
 from numpy.typing import NDArray
 
+from ._floats import floats
+from ._trace import Trace, read_trace
 from .v1 import result_pb2 as api
 
 
@@ -97,27 +99,30 @@ class FrameResult:
     @property
     def phase(self) -> NDArray[np.float32]:
         """The carrier's phase at each symbol in radians, header and pilots included."""
-        return _floats(self.message.phase_rad)
+        return floats(self.message.phase_rad)
 
     @property
     def precision(self) -> NDArray[np.float32]:
         """About 1/variance of each phase."""
-        return _floats(self.message.precision_per_rad2)
+        return floats(self.message.precision_per_rad2)
 
     @property
     def llrs(self) -> NDArray[np.float32]:
-        """ln P(0)/P(1) of each bit of the codeword, if `Output.include_llrs` asks."""
-        return _floats(self.message.llrs)
+        """ln P(0)/P(1) of each bit of the codeword.
+
+        After decoding, if `Output.include_llrs` asks; from `Client.detect`, the extrinsic values.
+        """
+        return floats(self.message.llrs)
 
     @property
     def received(self) -> NDArray[np.complex64]:
         """Data symbols as they arrived, at unit gain, if `Output.scatter_symbols` asks."""
-        return _floats(self.message.scatter.received).view(np.complex64)
+        return floats(self.message.scatter.received).view(np.complex64)
 
     @property
     def corrected(self) -> NDArray[np.complex64]:
         """The same symbols, turned back by the carrier's phase."""
-        return _floats(self.message.scatter.corrected).view(np.complex64)
+        return floats(self.message.scatter.corrected).view(np.complex64)
 
     @property
     def threshold_esn0_db(self) -> float | None:
@@ -137,6 +142,11 @@ class FrameResult:
         return diagnostics.link if diagnostics.HasField("link") else None
 
     @property
+    def trace(self) -> Trace | None:
+        """What each round did, if `Output.trace_points` asks and the frame was tried."""
+        return read_trace(self.message.trace) if self.message.HasField("trace") else None
+
+    @property
     def dvbs2(self) -> api.Dvbs2Frame | None:
         """What the headers of a DVB-S2 frame say."""
         return self.message.dvbs2 if self.message.HasField("dvbs2") else None
@@ -152,7 +162,3 @@ class Packets:
     """The next whole 188-byte packets of the transport stream."""
 
     data: bytes = field(repr=False)
-
-
-def _floats(floats: api.Floats) -> NDArray[np.float32]:
-    return np.array(floats.values or np.frombuffer(floats.data, "<f4"), np.float32)

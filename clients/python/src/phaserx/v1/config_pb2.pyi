@@ -258,7 +258,7 @@ class RejectionCondition(_message.Message):
     def __init__(self, angle_deg: _Optional[float] = ..., modes: _Optional[int] = ...) -> None: ...
 
 class Output(_message.Message):
-    __slots__ = ("omit_phase", "phase_stride_symbols", "include_llrs", "scatter_symbols", "float_lists", "progress", "include_spectrum", "detail_stride_samples")
+    __slots__ = ("omit_phase", "phase_stride_symbols", "include_llrs", "scatter_symbols", "float_lists", "progress", "include_spectrum", "detail_stride_samples", "trace_points")
     OMIT_PHASE_FIELD_NUMBER: _ClassVar[int]
     PHASE_STRIDE_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
     INCLUDE_LLRS_FIELD_NUMBER: _ClassVar[int]
@@ -267,6 +267,7 @@ class Output(_message.Message):
     PROGRESS_FIELD_NUMBER: _ClassVar[int]
     INCLUDE_SPECTRUM_FIELD_NUMBER: _ClassVar[int]
     DETAIL_STRIDE_SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    TRACE_POINTS_FIELD_NUMBER: _ClassVar[int]
     omit_phase: bool
     phase_stride_symbols: int
     include_llrs: bool
@@ -275,4 +276,5 @@ class Output(_message.Message):
     progress: bool
     include_spectrum: bool
     detail_stride_samples: int
-    def __init__(self, omit_phase: bool = ..., phase_stride_symbols: _Optional[int] = ..., include_llrs: bool = ..., scatter_symbols: _Optional[int] = ..., float_lists: bool = ..., progress: bool = ..., include_spectrum: bool = ..., detail_stride_samples: _Optional[int] = ...) -> None: ...
+    trace_points: int
+    def __init__(self, omit_phase: bool = ..., phase_stride_symbols: _Optional[int] = ..., include_llrs: bool = ..., scatter_symbols: _Optional[int] = ..., float_lists: bool = ..., progress: bool = ..., include_spectrum: bool = ..., detail_stride_samples: _Optional[int] = ..., trace_points: _Optional[int] = ...) -> None: ...

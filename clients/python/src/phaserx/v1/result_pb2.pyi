@@ -69,7 +69,7 @@ CARRIER_KIND_FOREIGN: CarrierKind
 CARRIER_KIND_UNCLOCKED: CarrierKind
 
 class FrameResult(_message.Message):
-    __slots__ = ("id", "outcome", "reason", "cause", "symbols", "bits", "bit_count", "information_positions", "phase_rad", "precision_per_rad2", "llrs", "scatter", "diagnostics", "dvbs2", "sync", "queue_seconds", "compute_seconds", "threshold_esn0_db")
+    __slots__ = ("id", "outcome", "reason", "cause", "symbols", "bits", "bit_count", "information_positions", "phase_rad", "precision_per_rad2", "llrs", "scatter", "diagnostics", "dvbs2", "sync", "queue_seconds", "compute_seconds", "threshold_esn0_db", "trace")
     ID_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
@@ -88,6 +88,7 @@ class FrameResult(_message.Message):
     QUEUE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     COMPUTE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     THRESHOLD_ESN0_DB_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
     id: int
     outcome: Outcome
     reason: str
@@ -106,7 +107,8 @@ class FrameResult(_message.Message):
     queue_seconds: float
     compute_seconds: float
     threshold_esn0_db: float
-    def __init__(self, id: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., reason: _Optional[str] = ..., cause: _Optional[_Union[Cause, str]] = ..., symbols: _Optional[int] = ..., bits: _Optional[bytes] = ..., bit_count: _Optional[int] = ..., information_positions: _Optional[_Iterable[int]] = ..., phase_rad: _Optional[_Union[Floats, _Mapping]] = ..., precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., llrs: _Optional[_Union[Floats, _Mapping]] = ..., scatter: _Optional[_Union[Scatter, _Mapping]] = ..., diagnostics: _Optional[_Union[Diagnostics, _Mapping]] = ..., dvbs2: _Optional[_Union[Dvbs2Frame, _Mapping]] = ..., sync: _Optional[_Union[FrameSync, _Mapping]] = ..., queue_seconds: _Optional[float] = ..., compute_seconds: _Optional[float] = ..., threshold_esn0_db: _Optional[float] = ...) -> None: ...
+    trace: Trace
+    def __init__(self, id: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., reason: _Optional[str] = ..., cause: _Optional[_Union[Cause, str]] = ..., symbols: _Optional[int] = ..., bits: _Optional[bytes] = ..., bit_count: _Optional[int] = ..., information_positions: _Optional[_Iterable[int]] = ..., phase_rad: _Optional[_Union[Floats, _Mapping]] = ..., precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., llrs: _Optional[_Union[Floats, _Mapping]] = ..., scatter: _Optional[_Union[Scatter, _Mapping]] = ..., diagnostics: _Optional[_Union[Diagnostics, _Mapping]] = ..., dvbs2: _Optional[_Union[Dvbs2Frame, _Mapping]] = ..., sync: _Optional[_Union[FrameSync, _Mapping]] = ..., queue_seconds: _Optional[float] = ..., compute_seconds: _Optional[float] = ..., threshold_esn0_db: _Optional[float] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ...) -> None: ...
 
 class Floats(_message.Message):
     __slots__ = ("data", "values")
@@ -219,6 +221,38 @@ class Ring(_message.Message):
     gain_db: float
     rotation_deg: float
     def __init__(self, radius: _Optional[float] = ..., gain_db: _Optional[float] = ..., rotation_deg: _Optional[float] = ...) -> None: ...
+
+class Trace(_message.Message):
+    __slots__ = ("stride_symbols", "rounds", "truncated")
+    STRIDE_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
+    ROUNDS_FIELD_NUMBER: _ClassVar[int]
+    TRUNCATED_FIELD_NUMBER: _ClassVar[int]
+    stride_symbols: int
+    rounds: _containers.RepeatedCompositeFieldContainer[TraceRound]
+    truncated: bool
+    def __init__(self, stride_symbols: _Optional[int] = ..., rounds: _Optional[_Iterable[_Union[TraceRound, _Mapping]]] = ..., truncated: bool = ...) -> None: ...
+
+class TraceRound(_message.Message):
+    __slots__ = ("passes", "precision_per_rad2", "decoder_iterations", "unsatisfied_checks")
+    PASSES_FIELD_NUMBER: _ClassVar[int]
+    PRECISION_PER_RAD2_FIELD_NUMBER: _ClassVar[int]
+    DECODER_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    UNSATISFIED_CHECKS_FIELD_NUMBER: _ClassVar[int]
+    passes: _containers.RepeatedCompositeFieldContainer[TracePass]
+    precision_per_rad2: Floats
+    decoder_iterations: int
+    unsatisfied_checks: int
+    def __init__(self, passes: _Optional[_Iterable[_Union[TracePass, _Mapping]]] = ..., precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., decoder_iterations: _Optional[int] = ..., unsatisfied_checks: _Optional[int] = ...) -> None: ...
+
+class TracePass(_message.Message):
+    __slots__ = ("forward_precision_per_rad2", "backward_precision_per_rad2", "rejected_messages")
+    FORWARD_PRECISION_PER_RAD2_FIELD_NUMBER: _ClassVar[int]
+    BACKWARD_PRECISION_PER_RAD2_FIELD_NUMBER: _ClassVar[int]
+    REJECTED_MESSAGES_FIELD_NUMBER: _ClassVar[int]
+    forward_precision_per_rad2: Floats
+    backward_precision_per_rad2: Floats
+    rejected_messages: int
+    def __init__(self, forward_precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., backward_precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., rejected_messages: _Optional[int] = ...) -> None: ...
 
 class SymbolSpan(_message.Message):
     __slots__ = ("start", "end")

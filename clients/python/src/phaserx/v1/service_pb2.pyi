@@ -65,6 +65,50 @@ class DecodeFrameResponse(_message.Message):
     result: _result_pb2.FrameResult
     def __init__(self, result: _Optional[_Union[_result_pb2.FrameResult, _Mapping]] = ...) -> None: ...
 
+class DetectRequest(_message.Message):
+    __slots__ = ("config", "frame", "prior_llrs")
+    CONFIG_FIELD_NUMBER: _ClassVar[int]
+    FRAME_FIELD_NUMBER: _ClassVar[int]
+    PRIOR_LLRS_FIELD_NUMBER: _ClassVar[int]
+    config: _config_pb2.Config
+    frame: Frame
+    prior_llrs: _result_pb2.Floats
+    def __init__(self, config: _Optional[_Union[_config_pb2.Config, _Mapping]] = ..., frame: _Optional[_Union[Frame, _Mapping]] = ..., prior_llrs: _Optional[_Union[_result_pb2.Floats, _Mapping]] = ...) -> None: ...
+
+class DetectResponse(_message.Message):
+    __slots__ = ("result",)
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    result: _result_pb2.FrameResult
+    def __init__(self, result: _Optional[_Union[_result_pb2.FrameResult, _Mapping]] = ...) -> None: ...
+
+class EncodeRequest(_message.Message):
+    __slots__ = ("config", "bits", "bit_count", "dvbs2_mode")
+    CONFIG_FIELD_NUMBER: _ClassVar[int]
+    BITS_FIELD_NUMBER: _ClassVar[int]
+    BIT_COUNT_FIELD_NUMBER: _ClassVar[int]
+    DVBS2_MODE_FIELD_NUMBER: _ClassVar[int]
+    config: _config_pb2.Config
+    bits: bytes
+    bit_count: int
+    dvbs2_mode: str
+    def __init__(self, config: _Optional[_Union[_config_pb2.Config, _Mapping]] = ..., bits: _Optional[bytes] = ..., bit_count: _Optional[int] = ..., dvbs2_mode: _Optional[str] = ...) -> None: ...
+
+class EncodeResponse(_message.Message):
+    __slots__ = ("symbols", "codeword", "codeword_bit_count", "bit_count", "information_positions", "pilot_positions")
+    SYMBOLS_FIELD_NUMBER: _ClassVar[int]
+    CODEWORD_FIELD_NUMBER: _ClassVar[int]
+    CODEWORD_BIT_COUNT_FIELD_NUMBER: _ClassVar[int]
+    BIT_COUNT_FIELD_NUMBER: _ClassVar[int]
+    INFORMATION_POSITIONS_FIELD_NUMBER: _ClassVar[int]
+    PILOT_POSITIONS_FIELD_NUMBER: _ClassVar[int]
+    symbols: _result_pb2.Floats
+    codeword: bytes
+    codeword_bit_count: int
+    bit_count: int
+    information_positions: _containers.RepeatedScalarFieldContainer[int]
+    pilot_positions: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, symbols: _Optional[_Union[_result_pb2.Floats, _Mapping]] = ..., codeword: _Optional[bytes] = ..., codeword_bit_count: _Optional[int] = ..., bit_count: _Optional[int] = ..., information_positions: _Optional[_Iterable[int]] = ..., pilot_positions: _Optional[_Iterable[int]] = ...) -> None: ...
+
 class Frame(_message.Message):
     __slots__ = ("id", "samples", "pls", "sync")
     ID_FIELD_NUMBER: _ClassVar[int]

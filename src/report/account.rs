@@ -5,13 +5,17 @@ use std::time::Instant;
 
 use super::Source;
 use super::facts::{self, Fact};
+use super::live::History;
 use super::monitor::Monitor;
 use super::page::Report;
+use super::services::{self, Services};
 use super::tally::Tally;
 use super::words::{count, outcome_name};
 use crate::pipeline::Outcome;
 use crate::proto::decode_response::Kind;
 use crate::proto::{DecodeResponse, FrameResult, LostSpan, Summary};
+
+const MOST_SERVICES_LISTED: usize = 6;
 
 pub(crate) struct Account {
     pub source: Source,
@@ -23,8 +27,12 @@ pub(crate) struct Account {
     pub samples: u64,
     /// The receiver's last word, once it has come.
     pub summary: Option<Summary>,
-    /// Gathered only if it is to be written.
+    /// The summary's lines, once the run has ended.
+    pub conclusion: Option<Vec<Fact>>,
+    // These are gathered only if something shows them.
+    pub services: Option<Services>,
     pub report: Option<Report>,
+    pub history: Option<History>,
 }
 
 /// Never do I/O under its lock: an interrupt must be able to end a run whose outputs are stalled.
@@ -43,12 +51,31 @@ impl SharedAccount {
 
 impl Account {
     pub(crate) fn new(source: Source, start: Instant) -> Self {
-        let (is_live, tally, monitor, samples, summary, report) = Default::default();
-        Self { source, start, is_live, tally, monitor, samples, summary, report }
+        let (is_live, tally, monitor, samples, summary) = Default::default();
+        let (conclusion, services, report, history) = Default::default();
+        Self {
+            source,
+            start,
+            is_live,
+            tally,
+            monitor,
+            samples,
+            summary,
+            conclusion,
+            services,
+            report,
+            history,
+        }
     }
 
     /// Returns the losses that the answer brings to light, in words for a person.
     pub(crate) fn take(&mut self, response: &DecodeResponse, now: Instant) -> Vec<String> {
+        if let Some(spectrum) = response.spectrum.as_ref().filter(|s| !s.power_db.is_empty()) {
+            self.report.iter_mut().for_each(|report| report.spectrum = Some(spectrum.clone()));
+            if let (Some(history), Some(Kind::Progress(_))) = (&mut self.history, &response.kind) {
+                history.add_spectrum(spectrum);
+            }
+        }
         match &response.kind {
             Some(Kind::Result(result)) => return self.take_frame(result, now),
             Some(Kind::Lost(span)) => {
@@ -58,6 +85,9 @@ impl Account {
             Some(Kind::Progress(progress)) => {
                 self.samples = self.samples.max(progress.sync.map_or(0, |sync| sync.samples));
                 self.monitor.add_progress(progress, now);
+                if progress.sync.is_some_and(|sync| !sync.locked) {
+                    self.services.iter_mut().for_each(Services::lose_signal);
+                }
             }
             Some(Kind::Summary(summary)) => self.summary = Some(summary.clone()),
             Some(Kind::CarrierSummary(_)) | None => {}
@@ -66,31 +96,55 @@ impl Account {
     }
 
     fn take_frame(&mut self, result: &FrameResult, now: Instant) -> Vec<String> {
+        if let Some(sync) = result.sync.filter(|sync| sync.samples_per_symbol > 0.0) {
+            self.source.samples_per_symbol = sync.samples_per_symbol;
+        }
         let start = result.sync.map_or(self.tally.symbols, |sync| sync.sample_offset);
-        self.samples = self.samples.max(start + self.source.samples_of(result.symbols as usize));
+        let end = start + self.source.samples_of(result.symbols as usize);
+        self.samples = self.samples.max(end);
+        self.services.iter_mut().for_each(|services| services.add_frame(result));
         self.monitor.add_frame(result, now);
         self.report.iter_mut().for_each(|report| report.add_frame(&self.source, result, start));
         let gap =
             self.tally.add_frame(result).map(|LostSpan { sample_offset, samples, reason }| {
-                format!("{} lost at sample {sample_offset}: {reason}", count(samples, "sample"))
+                let (length, moment) =
+                    (self.source.length(samples), self.source.moment(sample_offset));
+                let when = self.source.sample_rate.map(|_| format!(" ({length} at {moment})"));
+                let (samples, when) = (count(samples, "sample"), when.unwrap_or_default());
+                if let Some(history) = &mut self.history {
+                    history.add_loss(sample_offset, &format!("no frame for {length}: {reason}"));
+                }
+                format!("{samples} lost at sample {sample_offset}{when}: {reason}")
             });
         let failure = result.fate().failed().then(|| {
             format!("frame {} {}: {}", result.id, outcome_name(result.fate()), result.reason)
         });
+        if let Some(history) = &mut self.history {
+            history.add_frame(result, start..end);
+            failure.iter().for_each(|text| history.add_loss(start, text));
+        }
         gap.into_iter().chain(failure).collect()
+    }
+
+    /// Of an input whose length is known.
+    pub(super) fn share_done(&self) -> Option<f64> {
+        self.source.samples.map(|all| (self.samples as f64 / all.max(1) as f64).min(1.0))
     }
 
     /// Frames that were given up so as to keep up with a live source.
     pub(crate) fn shed_frames(&self) -> u64 {
-        let late = self.tally.counts.iter().find(|(outcome, _)| *outcome == Outcome::Late);
-        late.filter(|_| self.is_live).map_or(0, |(_, frames)| frames)
+        if self.is_live { self.tally.counts.of(Outcome::Late) } else { 0 }
     }
 
     /// The summary's lines.
     pub(crate) fn facts(&self, now: Instant) -> Vec<Fact> {
         let mut facts =
             facts::facts(&self.source, &self.tally, self.summary.as_ref(), now - self.start);
-        facts.extend(self.is_live.then(|| ("live", "effort followed the time to spare".into())));
+        let seen = self.services.iter().flat_map(Services::seen);
+        let names = Some(services::names(seen, MOST_SERVICES_LISTED)).filter(|n| !n.is_empty());
+        let live = self.is_live.then(|| ("live", "effort followed the time to spare".into()));
+        let warnings = facts.iter().position(|fact| fact.0 == "warning").unwrap_or(facts.len());
+        facts.splice(warnings..warnings, names.map(|n| ("services", n)).into_iter().chain(live));
         if let shed @ 1.. = self.shed_frames() {
             let text = format!(
                 "shed {shed} of {} to keep up with the source, which needs more cores or servers",

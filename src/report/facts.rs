@@ -27,7 +27,7 @@ pub(crate) fn facts(
     ];
     facts.extend(tally.link.lines(tally.counts.frames(), |cycles| offset(source, cycles)));
     facts.extend([
-        ("unframed", unframed(&tally.unframed, tally.counts.frames())),
+        ("unframed", unframed(source, &tally.unframed, tally.counts.frames())),
         (
             "stream",
             packets.filter(|_| tally.counts.delivered() > 0).map(stream).unwrap_or_default(),
@@ -87,23 +87,25 @@ fn modes(tally: &Tally) -> String {
 }
 
 fn channel(source: &Source, tally: &Tally) -> String {
-    let Some(mean) = tally.channel() else { return String::new() };
+    let Some((mean, threshold_db)) = tally.channel() else { return String::new() };
+    let margin = threshold_db.map(|db| format!(" (margin {:+.1})", mean.esn0_db - f64::from(db)));
     format!(
-        "Es/N0 {:.1} dB, phase noise {:.2}° a symbol, offset {}{}",
+        "Es/N0 {:.1} dB{}, phase noise {:.2}° a symbol, offset {}{}",
         mean.esn0_db,
+        margin.unwrap_or_default(),
         mean.phase_noise_deg,
         offset(source, mean.cycles_per_symbol),
         if tally.mirrored { ", mirrored spectrum" } else { "" }
     )
 }
 
-fn unframed(unframed: &Unframed, frames: u64) -> String {
+fn unframed(source: &Source, unframed: &Unframed, frames: u64) -> String {
     let parts = [
         (unframed.before_first, " before the first frame".to_owned()),
         (unframed.in_gaps, format!(" in {}", count(unframed.gaps, "gap"))),
         (unframed.after_last(), if frames > 0 { " after the last frame" } else { "" }.to_owned()),
     ];
-    list(parts.iter().filter(|part| part.0 > 0).map(|(n, place)| count(*n, "sample") + place))
+    list(parts.iter().filter(|part| part.0 > 0).map(|(n, place)| source.length(*n) + place))
 }
 
 fn stream(stream: &TransportStreamSummary) -> String {

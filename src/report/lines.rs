@@ -5,7 +5,8 @@ use std::time::Instant;
 use super::account::Account;
 use super::facts;
 use super::monitor::{Condition, State};
-use super::words::clock;
+use super::services;
+use super::words::{clock, si};
 use crate::text::printable;
 
 const COLUMNS: usize = 79;
@@ -15,28 +16,30 @@ const BAR_COLUMNS: usize = 16;
 pub(crate) fn status(account: &Account, now: Instant) -> (State, [String; 3]) {
     let condition = account.monitor.condition(now);
     let lines = [
-        format!("{:10} {}", condition.state.name(), headline(&condition)),
-        format!("{:10} {}", "", second_line(account, &condition)),
+        format!("{:10} {}", condition.state.name(), headline(account, &condition)),
+        format!("{:10} {}", if account.is_live { "live" } else { "" }, detail(account, &condition)),
         format!("{:10} {}", clock(now - account.start), totals(account)),
     ];
     (condition.state, lines.map(|line| fit(&line)))
 }
 
-fn headline(condition: &Condition) -> String {
+fn headline(account: &Account, condition: &Condition) -> String {
     let esn0 = condition.channel.map(|channel| format!("Es/N0 {:.1} dB", channel.esn0_db));
     let margin = condition.margin_db().map(|margin| format!("margin {margin:+.1} dB"));
-    join([condition.mode.clone(), esn0, margin])
+    let services = account.services.as_ref().filter(|_| condition.mode.is_some());
+    let names = services.map(|services| services::names(services.current(), 1));
+    join([esn0, margin, condition.mode.clone(), names])
 }
 
-fn second_line(account: &Account, condition: &Condition) -> String {
-    match condition.channel.filter(|_| condition.detail.is_empty()) {
-        Some(channel) => format!(
-            "phase noise {:.1}°  offset {}",
-            channel.phase_noise_deg,
-            facts::offset(&account.source, channel.cycles_per_symbol)
-        ),
-        None => condition.detail.clone(),
-    }
+fn detail(account: &Account, condition: &Condition) -> String {
+    let Some(channel) = condition.channel.filter(|_| condition.detail.is_empty()) else {
+        return condition.detail.clone();
+    };
+    join([
+        account.source.symbol_rate().map(|rate| si(rate, "baud")),
+        Some(format!("offset {}", facts::offset(&account.source, channel.cycles_per_symbol))),
+        Some(format!("phase noise {:.1}°", channel.phase_noise_deg)),
+    ])
 }
 
 fn totals(account: &Account) -> String {
@@ -45,12 +48,10 @@ fn totals(account: &Account) -> String {
     if shed > 0 {
         frames += &format!(", {shed} shed");
     }
-    let done = account.source.samples.map(|all| bar(account.samples as f64 / all.max(1) as f64));
-    join([done, account.is_live.then(|| "live".into()), Some(frames)])
+    join([account.share_done().map(bar), Some(frames)])
 }
 
 fn bar(share: f64) -> String {
-    let share = share.min(1.0);
     let full = (share * BAR_COLUMNS as f64) as usize;
     format!("{}{} {:3.0}%", "█".repeat(full), "░".repeat(BAR_COLUMNS - full), 100.0 * share)
 }

@@ -4,13 +4,12 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::tally::{Channel, mode};
-use super::wait::Wait;
-use super::words::outcome_name;
+use super::wait::{PATIENCE, Wait};
 use crate::pipeline::Outcome;
-use crate::proto::{FrameResult, Summary};
+use crate::proto::{FrameResult, FrameSync, Link, Summary};
 
-/// A read or a write that takes this long has stopped. `rtl_sdr` can pause for 0.58 s.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
+/// Progress comes four times a second, but it waits its turn behind frames that are hard.
+const ANSWER_PATIENCE: Duration = Duration::from_secs(3);
 /// The state and the mode are those of this much time, so that they do not flicker.
 const STATE_WINDOW: Duration = Duration::from_secs(1);
 /// The channel is a mean over this much: short enough to aim a dish by.
@@ -22,7 +21,7 @@ const FAILING_ONE_IN: usize = 10;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum State {
     NoInput,
-    /// An output takes nothing, which holds everything back.
+    /// An output takes nothing, or the decoder gives nothing.
     Stalled,
     Searching,
     Locked,
@@ -65,6 +64,8 @@ struct Seen {
     mode: Option<String>,
     threshold_db: Option<f64>,
     channel: Option<Channel>,
+    sync: Option<FrameSync>,
+    link: Option<Link>,
 }
 
 #[derive(Default)]
@@ -88,20 +89,29 @@ impl Monitor {
                 at: now,
                 outcome,
                 mode: mode(result).map(str::to_owned),
-                threshold_db: None,
+                threshold_db: result.threshold_esn0_db.map(f64::from),
                 channel: Channel::of(result),
+                sync: result.sync,
+                link: result.diagnostics.as_ref().and_then(|found| found.link.clone()),
             });
         }
-        let is_old = |seen: &Seen| now.saturating_duration_since(seen.at) > STATE_WINDOW;
+        let is_old = |seen: &Seen| now - seen.at > STATE_WINDOW;
         while self.frames.len() > MOST_FRAMES || self.frames.front().is_some_and(is_old) {
             self.frames.pop_front();
         }
         if outcome.failed() {
-            self.last_failure = match result.reason.as_str() {
-                "" => outcome_name(outcome).into(),
-                reason => reason.into(),
-            };
+            self.last_failure.clone_from(&result.reason);
         }
+    }
+
+    /// What the synchroniser found of the last frame.
+    pub(super) fn sync(&self) -> Option<FrameSync> {
+        self.frames.back()?.sync
+    }
+
+    /// The faults of each recent frame, from the oldest.
+    pub(super) fn links(&self) -> impl Iterator<Item = Option<&Link>> {
+        self.frames.iter().map(|seen| seen.link.as_ref())
     }
 
     pub(super) fn add_progress(&mut self, progress: &Summary, now: Instant) {
@@ -131,8 +141,17 @@ impl Monitor {
             return bare(State::Stalled, detail);
         } else if input >= PATIENCE {
             return bare(State::NoInput, format!("no samples for {} s", input.as_secs()));
-        } else if self.last_answer.is_none() {
+        }
+        let Some(input_began) = self.input.flowing_since() else {
             return bare(State::NoInput, "waiting for samples".into());
+        };
+        let news = self.last_answer.max(self.output.flowing_since()).unwrap_or(input_began);
+        let silence = now - news.max(input_began);
+        if silence >= ANSWER_PATIENCE {
+            let detail = format!("no answer from the decoder for {} s", silence.as_secs());
+            return bare(State::Stalled, detail);
+        } else if self.last_answer < Some(input_began) {
+            return bare(State::Searching, String::new());
         } else if !self.is_locked {
             return bare(State::Searching, self.diagnosis.clone());
         }
@@ -165,5 +184,108 @@ impl Monitor {
             phase_noise_deg: mean(|channel| channel.phase_noise_deg),
             cycles_per_symbol: mean(|channel| channel.cycles_per_symbol),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::proto::{self, Cause, Diagnostics, Dvbs2Frame, SyncSummary};
+
+    /// A monitor on a simulated clock, whose input has begun.
+    struct Run {
+        monitor: Monitor,
+        now: Instant,
+    }
+
+    impl Run {
+        fn new() -> Self {
+            let run = Self { monitor: Monitor::default(), now: Instant::now() };
+            assert_eq!(run.state(), State::NoInput);
+            run.monitor.input.end(run.now);
+            run
+        }
+
+        fn pass(&mut self, milliseconds: u64) {
+            self.now += Duration::from_millis(milliseconds);
+        }
+
+        /// Frames of 25 ms, which decode if they have the Es/N0 for it.
+        fn frames(&mut self, count: usize, esn0_db: f32, threshold_db: f32) {
+            let mut result = FrameResult {
+                diagnostics: Some(Diagnostics { esn0_db, ..Diagnostics::default() }),
+                dvbs2: Some(Dvbs2Frame { mode: threshold_db.to_string(), ..Default::default() }),
+                threshold_esn0_db: Some(threshold_db),
+                ..FrameResult::default()
+            };
+            result.set_outcome(proto::Outcome::Decoded);
+            if esn0_db < threshold_db {
+                result.set_outcome(proto::Outcome::NotConverged);
+                result.set_cause(if esn0_db < -6.0 { Cause::NoSignal } else { Cause::LowSnr });
+            }
+            for _ in 0..count {
+                self.pass(25);
+                self.monitor.add_frame(&result, self.now);
+            }
+        }
+
+        fn state(&self) -> State {
+            self.monitor.condition(self.now).state
+        }
+
+        fn reading(&self) -> (State, Option<f64>) {
+            (self.state(), self.monitor.condition(self.now).margin_db())
+        }
+    }
+
+    #[test]
+    fn a_fade_goes_from_locked_through_failing_to_searching_and_back() {
+        let mut run = Run::new();
+        assert_eq!(run.reading(), (State::Searching, None));
+        run.frames(50, 8.0, 1.0);
+        assert_eq!(run.reading(), (State::Locked, Some(7.0)));
+        run.frames(12, 0.5, 1.0);
+        assert_eq!(run.reading(), (State::Failing, Some(-0.5)));
+        run.frames(12, -19.9, 1.0);
+        assert_eq!(run.reading(), (State::Failing, None));
+        let unlocked = Summary { sync: Some(SyncSummary::default()), ..Summary::default() };
+        run.monitor.add_progress(&unlocked, run.now);
+        assert_eq!(run.reading(), (State::Searching, None));
+        run.frames(1, 3.0, 1.0);
+        assert_eq!(run.reading(), (State::Locked, Some(2.0)));
+    }
+
+    #[test]
+    fn the_margin_of_several_modes_is_that_of_the_hardest() {
+        let mut run = Run::new();
+        for _ in 0..20 {
+            run.frames(1, 8.0, 9.0);
+            run.frames(3, 8.0, 1.0);
+        }
+        assert_eq!(run.reading(), (State::Failing, Some(-1.0)));
+        run.frames(41, 8.0, 1.0);
+        assert_eq!(run.reading(), (State::Locked, Some(7.0)));
+    }
+
+    #[test]
+    fn each_silence_is_blamed_on_its_own_cause() {
+        let mut run = Run::new();
+        run.frames(5, 8.0, 1.0);
+        run.monitor.input.begin(run.now);
+        run.pass(600);
+        assert_eq!(run.state(), State::Locked);
+        run.pass(9000);
+        assert_eq!(run.reading(), (State::NoInput, None));
+        run.monitor.input.end(run.now);
+        assert_eq!(run.reading(), (State::Searching, None));
+
+        run.frames(5, 8.0, 1.0);
+        run.monitor.output.begin(run.now);
+        run.pass(9000);
+        assert!(run.monitor.condition(run.now).detail.contains("output"));
+        run.monitor.output.end(run.now);
+        assert_eq!(run.state(), State::Locked);
+        run.pass(3000);
+        assert_eq!(run.reading(), (State::Stalled, None));
     }
 }

@@ -1,5 +1,7 @@
 //! What is known of an input before it is decoded.
 
+use super::words::{count, duration};
+
 #[derive(Clone)]
 pub(crate) struct Source {
     pub name: String,
@@ -13,6 +15,23 @@ pub(crate) struct Source {
 }
 
 impl Source {
+    pub(super) fn symbol_rate(&self) -> Option<f64> {
+        Some(self.sample_rate? / self.samples_per_symbol)
+    }
+
+    /// A place in the input: in seconds, if the rate is known.
+    pub(super) fn moment(&self, sample: u64) -> String {
+        match self.sample_rate {
+            Some(rate) => format!("{:.3} s", sample as f64 / rate),
+            None => format!("sample {sample}"),
+        }
+    }
+
+    /// The same for a length.
+    pub(super) fn length(&self, samples: u64) -> String {
+        self.sample_rate.map_or(count(samples, "sample"), |rate| duration(samples as f64 / rate))
+    }
+
     pub(super) fn samples_of(&self, symbols: usize) -> u64 {
         (symbols as f64 * self.samples_per_symbol) as u64
     }

@@ -58,6 +58,7 @@ impl Channel {
 struct ChannelSums {
     frames: u64,
     sums: [f64; 3],
+    highest_threshold_db: Option<f32>,
 }
 
 impl Tally {
@@ -73,9 +74,9 @@ impl Tally {
         }
         if let Some(diagnostics) = &result.diagnostics {
             match result.outcome() {
-                Outcome::Decoded => self.decoded_channel.add(diagnostics),
+                Outcome::Decoded => self.decoded_channel.add(diagnostics, result.threshold_esn0_db),
                 Outcome::NoSignal => {}
-                _ => self.rough_channel.add(diagnostics),
+                _ => self.rough_channel.add(diagnostics, result.threshold_esn0_db),
             }
             diagnostics.link.iter().for_each(|link| self.link.add(link));
             for contradiction in &diagnostics.contradictions {
@@ -93,13 +94,13 @@ impl Tally {
         }
     }
 
-    /// The mean of the frames' estimates.
-    pub(crate) fn channel(&self) -> Option<Channel> {
+    /// The mean of the frames' estimates, and the highest of their thresholds.
+    pub(crate) fn channel(&self) -> Option<(Channel, Option<f32>)> {
         let sums =
             [&self.decoded_channel, &self.rough_channel].into_iter().find(|s| s.frames > 0)?;
         let [esn0_db, phase_noise_deg, cycles_per_symbol] =
             sums.sums.map(|s| s / sums.frames as f64);
-        Some(Channel { esn0_db, phase_noise_deg, cycles_per_symbol })
+        Some((Channel { esn0_db, phase_noise_deg, cycles_per_symbol }, sums.highest_threshold_db))
     }
 }
 
@@ -125,7 +126,9 @@ impl Unframed {
 }
 
 impl ChannelSums {
-    fn add(&mut self, diagnostics: &Diagnostics) {
+    fn add(&mut self, diagnostics: &Diagnostics, threshold_db: Option<f32>) {
+        let thresholds = self.highest_threshold_db.into_iter().chain(threshold_db);
+        self.highest_threshold_db = thresholds.reduce(f32::max);
         self.frames += 1;
         self.sums[0] += f64::from(diagnostics.esn0_db);
         self.sums[1] += f64::from(diagnostics.phase_noise_deg);

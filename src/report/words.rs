@@ -19,6 +19,16 @@ pub(crate) fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// Three significant digits or whole seconds, such as `17.1 ms`.
+pub(crate) fn duration(seconds: f64) -> String {
+    match seconds {
+        ..0.9995e-3 => si(1e6 * seconds, "µs"),
+        ..0.9995 => si(1e3 * seconds, "ms"),
+        ..999.5 => si(seconds, "s"),
+        _ => format!("{seconds:.0} s"),
+    }
+}
+
 /// Such as `1:02:03`.
 pub(crate) fn clock(time: Duration) -> String {
     let seconds = time.as_secs();

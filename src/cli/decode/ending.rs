@@ -38,7 +38,7 @@ impl Ending {
         let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
         let destination = open.take()?;
 
-        let account = self.account.lock();
+        let mut account = self.account.lock();
         let mut facts = account.facts(Instant::now());
         let told = self.told.lock().unwrap_or_else(PoisonError::into_inner).clone();
         facts.extend(remarks(&ending).into_iter().filter(|fact| !told.contains(fact)));
@@ -49,6 +49,7 @@ impl Ending {
             facts.push(("error", message.clone()));
         }
         let page = account.report.as_ref().map(|report| report.page(&account.source, &facts));
+        account.conclusion = Some(facts);
         drop(account);
 
         // Side by side, since either may be the output that has stalled.

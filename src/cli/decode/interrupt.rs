@@ -14,8 +14,7 @@ use super::ending::Ending;
 use super::sink::Sink;
 use super::stop::Stop;
 use crate::cli::exit_status;
-use crate::report::monitor::PATIENCE;
-use crate::report::wait::Wait;
+use crate::report::wait::{PATIENCE, Wait};
 
 /// What a shell reports for a process that SIGINT killed.
 const KILLED: u8 = 130;

@@ -9,7 +9,8 @@ use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor, Serialize
 use crate::proto::{DESCRIPTORS, DecodeResponse};
 use crate::text::printable_json;
 
-const BULKY_FIELDS: [(&str, &[&str]); 2] = [
+const BULKY_FIELDS: [(&str, &[&str]); 3] = [
+    ("Spectrum", &["power_db"]),
     ("DecodeResponse", &["transport_stream"]),
     (
         "FrameResult",

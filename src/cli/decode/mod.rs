@@ -22,6 +22,7 @@ mod status;
 mod stop;
 mod udp;
 mod venue;
+mod web;
 
 use std::path::PathBuf;
 
@@ -73,10 +74,13 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
         samples_per_symbol: settings::samples_per_symbol(&config),
     };
     let liveness = signal.liveness(&config, &source);
+    let (port, wanted) = (outputs.web.bind()?, config.output.unwrap_or_default());
     let runtime = target::runtime()?;
     // The settings are judged before any output file is emptied.
     let venue = runtime.block_on(Venue::open(&args.venue, config))?;
     let mut sink = Sink::new(outputs, &source, recording.early_warnings())?;
+    let web = port.map(|port| port.serve(&sink.account, &wanted)).transpose()?;
+    web.iter().for_each(|web| sink.warn(&format!("watch at {}", web.url)));
     sink.tell_warnings();
     let interrupt = CancellationToken::new();
     interrupt::watch(runtime.handle(), interrupt.clone(), &sink)?;
@@ -84,5 +88,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let wait = sink.account.lock().monitor.input.clone();
     let input = Input { recording, name, frame_symbols, liveness, interrupt, wait };
     let ending = venue.decode(&runtime, input, &mut sink);
-    sink.finish(ending)
+    let verdict = sink.finish(ending);
+    web.iter().for_each(web::Web::linger);
+    verdict
 }

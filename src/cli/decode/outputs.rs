@@ -1,16 +1,17 @@
 //! The data that `decode` writes.
 
-use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::destination::{self, Destination};
 use super::llrs::LlrWriter;
+use super::status;
 use super::stop::Stop;
 use super::udp::TS_DATAGRAM_BYTES;
+use super::web::WebArgs;
 use crate::cli::Failure;
 use crate::proto::{Floats, FrameResult, Output};
-use crate::report::{Source, page};
+use crate::report::{Source, live, page};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Outputs (- is standard output)")]
@@ -39,24 +40,35 @@ pub(super) struct OutputArgs {
     /// ln P(0)/P(1) after decoding, for each bit of every frame's codeword, as f32
     #[arg(long, value_name = "OUT")]
     llrs: Option<PathBuf>,
-    /// A page with the constellation, the phase and each frame's outcome
+    /// A page with the spectrum, the constellation, the phase and each frame's outcome
     #[arg(long, value_name = "OUT.html")]
     pub report: Option<PathBuf>,
     /// Print a line of JSON for each frame, each lost span and the summary
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    pub web: WebArgs,
 }
 
 impl OutputArgs {
     /// What results must carry. Phase and precision are most of a result's size.
-    pub(super) fn wanted(&self) -> Output {
-        Output {
+    pub(super) fn wanted(&self, sample_rate: Option<f64>) -> Output {
+        let mut output = Output {
             omit_phase: self.phase.is_none() && self.precision.is_none() && self.report.is_none(),
             scatter_symbols: if self.report.is_some() { page::SCATTER_SYMBOLS } else { 0 },
             include_llrs: self.llrs.is_some(),
-            progress: io::stderr().is_terminal(),
+            progress: status::is_shown() || self.report.is_some(),
+            include_spectrum: self.report.is_some(),
             ..Output::default()
+        };
+        if self.web.is_wanted() {
+            live::add_wants(&mut output, sample_rate);
         }
+        output
+    }
+
+    pub(super) fn shows_services(&self) -> bool {
+        status::is_shown() || self.web.is_wanted() || self.report.is_some() || self.ts.is_some()
     }
 
     pub(super) fn check(&self, inputs: &[&Path]) -> Result<(), Failure> {

@@ -101,7 +101,7 @@ pub(super) fn config(args: &ConfigArgs, sample_rate: Option<f64>) -> Result<Conf
         flags.offset.or(channel.carrier_offset_cycles_per_symbol);
     args.detector.apply(&mut config);
     config.frame_deadline_ms = args.signal.deadline_ms.or(config.frame_deadline_ms);
-    config.output = Some(args.outputs.wanted());
+    config.output = Some(args.outputs.wanted(sample_rate));
     Ok(config)
 }
 

@@ -18,6 +18,7 @@ use crate::proto::{DecodeResponse, Summary};
 use crate::report::Source;
 use crate::report::account::{Account, SharedAccount};
 use crate::report::page::Report;
+use crate::report::services::Services;
 use crate::report::wait::Wait;
 
 /// The summary counts the rest, and `--json` lists them.
@@ -48,6 +49,7 @@ impl Sink {
 
         let mut account = Account::new(source.clone(), Instant::now());
         account.report = report.is_some().then(Report::default);
+        account.services = args.shows_services().then(|| Services::new(args.stream_id));
         let writing = account.monitor.output.clone();
         let account = SharedAccount::new(account);
         let status = Status::start(&account);

@@ -1,19 +1,20 @@
 //! `--report`: one HTML page, with no script and nothing to fetch. Its size, and the memory that
 //! gathers it, are bounded however long the recording is.
 
+mod frequency;
+mod html;
 mod plot;
 mod scatter;
 mod table;
 mod timeline;
 
 use std::collections::BTreeMap;
-use std::f64::consts::TAU;
 
-use super::Source;
 use super::facts::Fact;
-use super::tally::mode;
-use crate::proto::{Diagnostics, Floats, FrameResult, LostSpan, Outcome};
-use crate::text::printable;
+use super::tally::{Channel, mode};
+use super::{Source, phase};
+use crate::proto::{Diagnostics, FrameResult, LinkResponse, LostSpan, Outcome, Spectrum};
+use html::escape;
 use scatter::Cloud;
 use table::Table;
 use timeline::{Fate, Timeline};
@@ -22,7 +23,6 @@ use timeline::{Fate, Timeline};
 pub(crate) const SCATTER_SYMBOLS: u32 = 750;
 /// About how many of a frame's phases are plotted.
 const PHASES_A_FRAME: usize = 2048;
-const MOST_TEXT_CHARS: usize = 1000;
 
 #[derive(Default)]
 pub(crate) struct Report {
@@ -31,7 +31,11 @@ pub(crate) struct Report {
     /// By whether the frames decoded and by mode, since these would hide each other.
     clouds: BTreeMap<(bool, String), Cloud>,
     /// The plotted phase at the end of the last frame.
-    turns: f64,
+    degrees: f64,
+    /// That of the whole input, or of its last moments if the run was cut short.
+    pub(super) spectrum: Option<Spectrum>,
+    /// The last that the equaliser undid in a frame that decoded.
+    response: Option<LinkResponse>,
 }
 
 impl Report {
@@ -40,12 +44,20 @@ impl Report {
             Outcome::Decoded => Fate::Decoded,
             Outcome::Uncoded => Fate::Uncoded,
             Outcome::Dummy => Fate::Skipped,
+            Outcome::Late => Fate::Late,
             _ => Fate::Failed,
         };
-        self.table.add_frame(result, start, fate);
+        self.table.add_frame(source, result, start, fate);
         for slice in self.timeline.span(start..start + source.samples_of(result.symbols as usize)) {
             slice.fate = slice.fate.max(Some(fate));
-            result.diagnostics.iter().for_each(|d| slice.esn0_db.add(d.esn0_db.into()));
+            if let Some(channel) = Channel::of(result) {
+                slice.esn0_db.add(channel.esn0_db);
+                slice.threshold_db.add(result.threshold_esn0_db.map_or(f64::NAN, f64::from));
+            }
+        }
+        let response = result.diagnostics.as_ref().and_then(|d| d.link.as_ref()?.response.as_ref());
+        if let Some(response) = response.filter(|_| fate == Fate::Decoded) {
+            self.response = Some(response.clone());
         }
         if let Some(diagnostics) = &result.diagnostics {
             self.add_phase(source, result, diagnostics, start);
@@ -56,14 +68,13 @@ impl Report {
         }
     }
 
-    pub(super) fn add_lost(&mut self, _: &Source, span: &LostSpan) {
-        self.table.add_lost(span);
+    pub(super) fn add_lost(&mut self, source: &Source, span: &LostSpan) {
+        self.table.add_lost(source, span);
         for slice in self.timeline.span(span.sample_offset..span.sample_offset + span.samples) {
             slice.fate = slice.fate.max(Some(Fate::Lost));
         }
     }
 
-    /// Unwraps the phase and takes out the carrier offset, which would hide all else.
     fn add_phase(
         &mut self,
         source: &Source,
@@ -76,19 +87,12 @@ impl Report {
                 [span.start, span.end].map(|at| start + source.samples_of(at as usize));
             self.timeline.span(from..to).iter_mut().for_each(|slice| slice.collapsed = true);
         }
-        let [phase, precision] = [&result.phase_rad, &result.precision_per_rad2]
-            .map(|floats| floats.as_ref().map(Floats::to_vec).unwrap_or_default());
-        let stride = (phase.len() / PHASES_A_FRAME).max(1);
-        let symbols = phase.iter().zip(precision).enumerate().step_by(stride);
-        let mut last = None;
-        for (at, (&phase, precision)) in symbols.filter(|(_, (_, precision))| *precision > 0.0) {
-            let turns =
-                f64::from(phase) / TAU - at as f64 * diagnostics.carrier_offset_cycles_per_symbol;
-            let step = turns - last.replace(turns).unwrap_or(turns);
-            self.turns += step - step.round();
-            let slice = self.timeline.at(start + source.samples_of(at));
-            slice.phase_degrees.add(360.0 * self.turns);
-            slice.log_precision.add(f64::from(precision).log10());
+        let origin = self.degrees;
+        for point in phase::points(result, 1, PHASES_A_FRAME) {
+            self.degrees = origin + point.degrees;
+            let slice = self.timeline.at(start + source.samples_of(point.symbol));
+            slice.phase_degrees.add(self.degrees);
+            slice.log_precision.add(f64::from(point.precision).log10());
         }
     }
 
@@ -98,13 +102,15 @@ impl Report {
         };
         format!(
             include_str!("page.html"),
+            theme = include_str!("../theme.css"),
             style = include_str!("style.css"),
             name = escape(&source.name),
             description = escape(source.description.as_deref().unwrap_or_default()),
             facts = facts.iter().map(fact).collect::<String>(),
             constellations = self.constellations(),
+            spectrum = frequency::plots(source, self.spectrum.as_ref(), self.response.as_ref()),
             along_time = self.along_time(source),
-            table = self.table.html(),
+            table = self.table.html(source),
         )
     }
 
@@ -127,7 +133,6 @@ impl Report {
         }
         let samples = slices.len() as f64 * self.timeline.samples_per_slice() as f64;
         let (duration, unit) = match source.sample_rate.map(|rate| samples / rate) {
-            Some(seconds) if seconds < 2.0 => (1e3 * seconds, " ms"),
             Some(seconds) => (seconds, " s"),
             None if samples < 2e6 => (samples / 1e3, "k samples"),
             None => (samples / 1e6, "M samples"),
@@ -136,25 +141,10 @@ impl Report {
     }
 }
 
-/// Text as the content of an element, cut to a bounded length.
-fn escape(text: &str) -> String {
-    let mut html = String::new();
-    for (index, character) in printable(text).chars().enumerate() {
-        match character {
-            _ if index == MOST_TEXT_CHARS => return html + "…",
-            '&' => html += "&amp;",
-            '<' => html += "&lt;",
-            '>' => html += "&gt;",
-            _ => html.push(character),
-        }
-    }
-    html
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::proto::Scatter;
+    use crate::proto::{Floats, Scatter};
 
     #[test]
     fn a_long_recording_gives_a_small_page_that_shows_a_late_failure() {

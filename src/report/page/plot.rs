@@ -4,10 +4,10 @@ use num_complex::Complex32;
 
 use super::timeline::{Fate, Slice, Spread};
 
-const WIDTH: f64 = 1100.0;
+pub(super) const WIDTH: f64 = 1100.0;
 /// Room for the labels of the vertical axis.
-const LEFT: f64 = 56.0;
-const RIGHT: f64 = WIDTH - 8.0;
+pub(super) const LEFT: f64 = 56.0;
+pub(super) const RIGHT: f64 = WIDTH - 8.0;
 const PANEL_HEIGHT: f64 = 104.0;
 const TITLE_HEIGHT: f64 = 32.0;
 const STRIP_HEIGHT: f64 = 14.0;
@@ -30,6 +30,7 @@ pub(super) fn constellation(points: impl Iterator<Item = Complex32>, class: &str
 struct Panel {
     title: &'static str,
     values: fn(&Slice) -> Spread,
+    threshold: fn(&Slice) -> Spread,
     /// The least height of the axis, so that a steady value looks steady.
     least_range: f64,
     logarithmic: bool,
@@ -40,6 +41,7 @@ const PANELS: [Panel; 3] = [
     Panel {
         title: "Phase in degrees, less each frame’s carrier offset",
         values: |slice| slice.phase_degrees,
+        threshold: |_| Spread::default(),
         least_range: 20.0,
         logarithmic: false,
         marks_collapses: true,
@@ -47,13 +49,15 @@ const PANELS: [Panel; 3] = [
     Panel {
         title: "Precision of the phase, in rad⁻²",
         values: |slice| slice.log_precision,
+        threshold: |_| Spread::default(),
         least_range: 0.1,
         logarithmic: true,
         marks_collapses: true,
     },
     Panel {
-        title: "Es/N0 in dB",
+        title: "Es/N0 in dB, and the threshold (dashed)",
         values: |slice| slice.esn0_db,
+        threshold: |slice| slice.threshold_db,
         least_range: 2.0,
         logarithmic: false,
         marks_collapses: false,
@@ -74,10 +78,7 @@ pub(super) fn along_time(slices: &[Slice], duration: f64, unit: &str) -> String 
         top += TITLE_HEIGHT + PANEL_HEIGHT;
     }
     for (tick, label) in ticks(0.0, duration, 10.0) {
-        let x = LEFT + (RIGHT - LEFT) * tick / duration;
-        let class = if x > RIGHT - 30.0 { "end" } else { "middle" };
-        svg +=
-            &format!(r#"<text class="{class}" x="{x:.1}" y="{}">{label}{unit}</text>"#, top + 18.0);
+        svg += &label_below(LEFT + (RIGHT - LEFT) * tick / duration, top, &(label + unit));
     }
     let label = "Outcome, phase, precision and Es/N0 along time";
     format!(
@@ -96,9 +97,7 @@ impl Panel {
         let most_ticks = if self.logarithmic { (high - low).min(5.0) } else { 5.0 };
         for (tick, label) in ticks(low, high, most_ticks) {
             let label = if self.logarithmic { power_of_ten(tick) } else { label };
-            let (x, y) = (LEFT - 8.0, y(tick));
-            svg += &format!(r#"<path class="grid" d="M{LEFT} {y:.1}H{RIGHT}"/>"#);
-            svg += &format!(r#"<text class="end" x="{x}" y="{:.1}">{label}</text>"#, y + 4.0);
+            svg += &grid_line(y(tick), &label);
         }
         for (start, end, ()) in
             runs(slices, |slice| (slice.collapsed && self.marks_collapses).then_some(()))
@@ -118,12 +117,21 @@ impl Panel {
             let mean: String = points(|s| s.mean().unwrap_or(s.low)).collect();
             svg += &format!(r#"<polygon points="{outline}"/><polyline points="{mean}"/>"#);
         }
+        let threshold = |slice: &Slice| {
+            let spread = (self.threshold)(slice);
+            spread.mean().map(|_| y(spread.high))
+        };
+        for (start, end, y) in runs(slices, threshold) {
+            let (left, right) = (x(start), x(end));
+            svg += &format!(r#"<path class="threshold" d="M{left:.1} {y:.1}H{right:.1}"/>"#);
+        }
         svg
     }
 
     fn range(&self, slices: &[Slice]) -> (f64, f64) {
         let mut all = Spread::default();
-        for spread in slices.iter().map(self.values).filter(|spread| spread.mean().is_some()) {
+        let spreads = slices.iter().map(self.values).chain(slices.iter().map(self.threshold));
+        for spread in spreads.filter(|spread| spread.mean().is_some()) {
             all.add(spread.low);
             all.add(spread.high);
         }
@@ -147,15 +155,25 @@ fn runs<K: PartialEq>(
     runs.collect()
 }
 
-fn band(class: &str, left: f64, right: f64, top: f64, height: f64) -> String {
+pub(super) fn band(class: &str, left: f64, right: f64, top: f64, height: f64) -> String {
     let width = (right - left).max(2.0);
     format!(
         r#"<rect class="{class}" x="{left:.1}" y="{top}" width="{width:.1}" height="{height}"/>"#
     )
 }
 
+pub(super) fn grid_line(y: f64, label: &str) -> String {
+    let line = format!(r#"<path class="grid" d="M{LEFT} {y:.1}H{RIGHT}"/>"#);
+    format!(r#"{line}<text class="end" x="{}" y="{:.1}">{label}</text>"#, LEFT - 8.0, y + 4.0)
+}
+
+pub(super) fn label_below(x: f64, bottom: f64, label: &str) -> String {
+    let class = if x > RIGHT - 30.0 { "end" } else { "middle" };
+    format!(r#"<text class="{class}" x="{x:.1}" y="{}">{label}</text>"#, bottom + 18.0)
+}
+
 /// Labelled multiples of 1, 2 or 5 times a power of ten, in at most `most` steps.
-fn ticks(low: f64, high: f64, most: f64) -> impl Iterator<Item = (f64, String)> {
+pub(super) fn ticks(low: f64, high: f64, most: f64) -> impl Iterator<Item = (f64, String)> {
     let least_step = (high - low) / most;
     let decade = 10_f64.powf(least_step.log10().floor());
     let steps = [1.0, 2.0, 5.0].map(|multiple| multiple * decade);
@@ -180,6 +198,7 @@ pub(super) fn fate_class(fate: Fate) -> &'static str {
         Fate::Uncoded => "uncoded",
         Fate::Decoded => "decoded",
         Fate::Lost => "lost",
+        Fate::Late => "late",
         Fate::Failed => "failed",
     }
 }

@@ -1,10 +1,11 @@
 //! The report's table of frames: the first ones, and after those only losses.
 
-use super::escape;
+use super::html::escape;
 use super::plot::fate_class;
 use super::timeline::Fate;
 use crate::proto::{FrameResult, LostSpan};
-use crate::report::tally::mode;
+use crate::report::Source;
+use crate::report::tally::{Channel, mode};
 use crate::report::words::{count, outcome_name};
 
 const FIRST_ROWS: u64 = 1000;
@@ -18,7 +19,7 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub fn add_frame(&mut self, result: &FrameResult, sample: u64, fate: Fate) {
+    pub fn add_frame(&mut self, source: &Source, result: &FrameResult, sample: u64, fate: Fate) {
         self.add(fate, || {
             let [esn0, phase_noise, iterations] =
                 result.diagnostics.as_ref().map_or_else(Default::default, |d| {
@@ -27,21 +28,25 @@ impl Table {
                 });
             let (id, outcome) = (result.id.to_string(), outcome_name(result.fate()).into());
             let mode = mode(result).unwrap_or_default().into();
-            [outcome, mode, id, sample.to_string(), esn0, phase_noise, iterations, notes(result)]
+            let margin = Channel::of(result)
+                .zip(result.threshold_esn0_db)
+                .map(|(channel, needed)| format!("{:+.1}", channel.esn0_db - f64::from(needed)));
+            let (start, margin) = (place(source, sample), margin.unwrap_or_default());
+            [outcome, mode, id, start, esn0, margin, phase_noise, iterations, notes(result)]
         });
     }
 
-    pub fn add_lost(&mut self, span: &LostSpan) {
+    pub fn add_lost(&mut self, source: &Source, span: &LostSpan) {
         self.add(Fate::Lost, || {
-            let mut cells: [String; 8] = Default::default();
+            let mut cells: [String; 9] = Default::default();
             cells[0] = "no frame".into();
-            cells[3] = span.sample_offset.to_string();
-            cells[7] = format!("{}: {}", count(span.samples, "sample"), span.reason);
+            cells[3] = place(source, span.sample_offset);
+            cells[8] = format!("{}: {}", source.length(span.samples), span.reason);
             cells
         });
     }
 
-    fn add(&mut self, fate: Fate, cells: impl FnOnce() -> [String; 8]) {
+    fn add(&mut self, fate: Fate, cells: impl FnOnce() -> [String; 9]) {
         if self.shown >= if fate >= Fate::Lost { MOST_ROWS } else { FIRST_ROWS } {
             self.left_out += 1;
             return;
@@ -51,10 +56,11 @@ impl Table {
         self.shown += 1;
     }
 
-    pub fn html(&self) -> String {
+    pub fn html(&self, source: &Source) -> String {
+        let start = if source.sample_rate.is_some() { "Time (s)" } else { "Sample" };
         let mut html = format!(
-            "<table><tr><th>Outcome<th>Mode<th>Frame<th>Sample<th>Es/N0 (dB)<th>Phase noise (°)\
-             <th>Iterations<th>Notes\n{}</table>",
+            "<table><tr><th>Outcome<th>Mode<th>Frame<th>{start}<th>Es/N0 (dB)<th>Margin (dB)\
+             <th>Phase noise (°)<th>Iterations<th>Notes\n{}</table>",
             self.rows
         );
         if self.left_out > 0 {
@@ -66,6 +72,10 @@ impl Table {
         }
         html
     }
+}
+
+fn place(source: &Source, sample: u64) -> String {
+    source.sample_rate.map_or(sample.to_string(), |rate| format!("{:.4}", sample as f64 / rate))
 }
 
 fn notes(result: &FrameResult) -> String {

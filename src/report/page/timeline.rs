@@ -42,6 +42,7 @@ pub(super) enum Fate {
     Uncoded,
     Decoded,
     Lost,
+    Late,
     Failed,
 }
 
@@ -50,6 +51,7 @@ pub(super) struct Slice {
     pub phase_degrees: Spread,
     pub log_precision: Spread,
     pub esn0_db: Spread,
+    pub threshold_db: Spread,
     pub collapsed: bool,
     pub fate: Option<Fate>,
 }
@@ -59,6 +61,7 @@ impl Slice {
         self.phase_degrees.merge(&other.phase_degrees);
         self.log_precision.merge(&other.log_precision);
         self.esn0_db.merge(&other.esn0_db);
+        self.threshold_db.merge(&other.threshold_db);
         Self {
             collapsed: self.collapsed || other.collapsed,
             fate: self.fate.max(other.fate),

@@ -162,7 +162,7 @@ fn the_report_stands_alone_and_keeps_text_as_text() {
     assert!(page.contains("&lt;/p&gt;&lt;script src=x&gt;&amp;amp;"));
     assert!(!["<script", "href", "url(", "NaN"].iter().any(|text| page.contains(text)));
     assert_eq!(page.matches("<tr class=\"decoded\">").count(), 8);
-    assert_eq!([page.matches("<svg").count(), page.matches("<polyline").count()], [3, 3]);
+    assert_eq!([page.matches("<svg").count(), page.matches("<polyline").count()], [4, 4]);
 
     folder.run("decode in --gold-code 1 --effort quick --report failed.html").exits(1);
     assert!(String::from_utf8(folder.read("failed.html")).unwrap().contains("nothing decoded"));

@@ -17,7 +17,7 @@ use super::Client;
 use super::live::LiveCalls;
 use super::retry::with_retries;
 use crate::pipeline::schedule::QUEUED_EVENTS;
-use crate::pipeline::{self, Acquirer, Assembler, Event, Framing};
+use crate::pipeline::{self, Acquirer, Assembler, Event};
 use crate::proto::decode_response::Kind;
 use crate::proto::{Config, DecodeResponse, Frame, FrameResult, Samples, config::Format};
 
@@ -37,13 +37,11 @@ impl Client {
         in_flight: NonZeroUsize,
     ) -> Result<impl Stream<Item = Result<DecodeResponse, Status>> + Send + 'static, Status> {
         let frame_symbols = self.check(&config, true).await?;
-        // Only the servers need a custom frame's code, and only they may have it.
-        let format = config.format.clone().filter(|_| frame_symbols.is_none());
-        let pipeline = Config { format, ..config.clone() }.pipeline();
+        let pipeline = config.clone().for_finding(frame_symbols).pipeline();
         let pipeline = pipeline.map_err(|error| Status::invalid_argument(error.to_string()))?;
-        let framing = frame_symbols.map_or(pipeline.framing(), Framing::Blocks);
+        let config = config.for_decoding();
 
-        let frames = acquire(pipeline.acquirer_for(framing), input.into_iter())?;
+        let frames = acquire(pipeline.acquirer(), input.into_iter())?;
         let live = match config.live {
             true => Some(LiveCalls::new(self, config.clone(), &pipeline, in_flight.get()).await?),
             false => None,

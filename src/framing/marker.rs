@@ -6,7 +6,7 @@
 //! Evidence is in nats: noise reaches `e` on any one hypothesis with probability `exp(−e)`. For `n`
 //! known symbols of which a hypothesis explains the share `q` of the energy, it is `−n·ln(1 − q)`.
 
-use std::fmt::Debug;
+use std::fmt::{self, Debug, Display};
 
 use fearless_simd::Level;
 use num_complex::Complex32;
@@ -16,7 +16,7 @@ use crate::frontend::Strobes;
 
 /// Finds and reads the headers of one waveform.
 pub(crate) trait Marker: Clone {
-    /// What a header says of its frame: `()` if all frames are alike.
+    /// What a header says of its frame: [`Alike`] if all frames are alike.
     type Signalling: Copy + PartialEq + Debug;
 
     fn geometry(&self) -> Geometry<'_>;
@@ -60,6 +60,16 @@ pub(crate) trait Marker: Clone {
 
     /// Improves on what the headers alone gave a frame that is about to be handed on.
     fn refine(&self, _level: Level, _frame: &mut Frame<Self::Signalling>) {}
+}
+
+/// The signalling of frames that are all alike.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Alike;
+
+impl Display for Alike {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the given format")
+    }
 }
 
 /// Where the known symbols and the frames lie, in symbols.

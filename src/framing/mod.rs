@@ -25,7 +25,9 @@ mod tracking;
 pub(crate) mod tuner;
 
 pub(crate) use event::{Event, Frame, LossCause};
-pub(crate) use marker::{Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window};
+pub(crate) use marker::{
+    Alike, Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window,
+};
 pub(crate) use pattern::{Pattern, PatternError};
 pub(crate) use synchronizer::{Status, Synchronizer};
 pub(crate) use tuner::{Sought, Tuner};

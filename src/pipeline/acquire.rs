@@ -9,19 +9,21 @@ use num_complex::Complex32;
 
 use super::frame::{Event, Frame, FrameSync, Loss, SyncStatus};
 use super::gold::GoldWatch;
-use super::settings::{Format, Pipeline};
+use super::settings::{Format, Pipeline, SettingsError};
 use super::spectrum::Spectrum;
 use crate::dvbs2::{PlMarker, Pls, PlsKind};
 use crate::framing::tuner::{MOST_SEARCH_BYTES, Tuned};
-use crate::framing::{self, LossCause, Marker, Sought, Tuner};
+use crate::framing::{self, Alike, LossCause, Marker, Pattern, Sought, Tuner};
 use crate::frontend::Meter;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
 /// How frames are found. An input goes on undisturbed for as long as this stays the same.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Framing {
     Dvbs2(Sought),
+    /// By their known symbols.
+    Pattern(Pattern, Sought),
     /// Frames of this many symbols, back to back from the first sample.
     Blocks(usize),
 }
@@ -48,19 +50,16 @@ pub struct Acquirer {
 
 enum Cutter {
     Dvbs2(Tuner<PlMarker>),
+    Pattern(Tuner<Pattern>),
     Blocks { length: usize, block: Vec<Complex32>, cut: u64 },
 }
 
 impl Pipeline {
     /// The first stage, for one signal.
     pub fn acquirer(&self) -> Acquirer {
-        self.acquirer_for(self.framing())
-    }
-
-    pub(crate) fn acquirer_for(&self, framing: Framing) -> Acquirer {
         Acquirer {
             level: self.0.level,
-            framing,
+            framing: self.framing(),
             cutter: None,
             earlier: (0, 0),
             frames: 0,
@@ -82,9 +81,20 @@ impl Pipeline {
 
     pub(crate) fn framing(&self) -> Framing {
         match &self.0.format {
-            Format::Dvbs2(_) => Framing::Dvbs2(self.settings().sought()),
-            Format::Custom(format) => Framing::Blocks(format.symbols()),
+            Format::Custom(format) if self.settings().has_aligned_frames() => {
+                Framing::Blocks(format.symbols())
+            }
+            _ => self.searching().expect("the pipeline checked it"),
         }
+    }
+
+    /// The framing that searches, even for custom frames that the settings take to be aligned.
+    /// The first call can take a tenth of a second.
+    pub(crate) fn searching(&self) -> Result<Framing, SettingsError> {
+        Ok(match &self.0.format {
+            Format::Dvbs2(_) => Framing::Dvbs2(self.settings().sought()),
+            _ => Framing::Pattern(self.pattern()?, self.settings().sought()),
+        })
     }
 }
 
@@ -101,10 +111,17 @@ impl Acquirer {
                 tuner.limit(self.search_limit);
                 tuner.push(samples, &mut found);
                 self.number(found, events);
-                let now = Instant::now();
-                if self.next_progress.is_some_and(|due| due <= now) {
-                    self.next_progress = Some(now + PROGRESS_INTERVAL);
+                if self.progress_is_due() {
                     self.report(tuner, dvbs2_mode, false, events);
+                }
+            }
+            Cutter::Pattern(tuner) => {
+                let mut found = Vec::new();
+                tuner.limit(self.search_limit);
+                tuner.push(samples, &mut found);
+                self.number_alike(found, events);
+                if self.progress_is_due() {
+                    self.report(tuner, |_| String::new(), false, events);
                 }
             }
             Cutter::Blocks { length, block, cut } => {
@@ -133,6 +150,13 @@ impl Acquirer {
                 let status = self.report(&tuner, dvbs2_mode, true, events);
                 self.earlier = (status.samples, status.headers);
                 self.gold.clear();
+            }
+            Some(Cutter::Pattern(mut tuner)) => {
+                let mut found = Vec::new();
+                tuner.finish(&mut found);
+                self.number_alike(found, events);
+                let status = self.report(&tuner, |_| String::new(), true, events);
+                self.earlier = (status.samples, status.headers);
             }
             Some(Cutter::Blocks { block, cut, .. }) => {
                 let (sample_offset, samples) = (self.earlier.0 + cut, block.len() as u64);
@@ -179,6 +203,7 @@ impl Acquirer {
     pub(crate) fn search_bytes(&self) -> usize {
         match &self.cutter {
             Some(Cutter::Dvbs2(tuner)) => tuner.bytes(),
+            Some(Cutter::Pattern(tuner)) => tuner.bytes(),
             _ => 0,
         }
     }
@@ -193,10 +218,20 @@ impl Acquirer {
         self.earlier.0
     }
 
+    pub(crate) fn framing(&self) -> &Framing {
+        &self.framing
+    }
+
+    /// For the next input, until other settings come.
+    pub(crate) fn set_framing(&mut self, framing: Framing) {
+        self.framing = framing;
+    }
+
     /// Takes on other settings. If their framing differs, the input must have been finished.
     pub(crate) fn reconfigure(&mut self, pipeline: &Pipeline) {
-        debug_assert!(!self.is_open() || self.framing == pipeline.framing());
-        self.framing = pipeline.framing();
+        if !self.is_open() {
+            self.framing = pipeline.framing();
+        }
         if mem::replace(&mut self.gold_code, pipeline.gold_code()) != self.gold_code {
             self.gold.clear();
         }
@@ -208,8 +243,17 @@ impl Acquirer {
     fn start(&self) -> Cutter {
         match self.framing {
             Framing::Dvbs2(sought) => Cutter::Dvbs2(Tuner::new(self.level, PlMarker, sought)),
+            Framing::Pattern(ref pattern, sought) => {
+                Cutter::Pattern(Tuner::new(self.level, pattern.clone(), sought))
+            }
             Framing::Blocks(length) => Cutter::Blocks { length, block: Vec::new(), cut: 0 },
         }
+    }
+
+    fn progress_is_due(&mut self) -> bool {
+        let now = Instant::now();
+        let due = self.next_progress.as_mut().filter(|due| **due <= now);
+        due.map(|due| *due = now + PROGRESS_INTERVAL).is_some()
     }
 
     fn next_id(&mut self) -> u64 {
@@ -235,6 +279,23 @@ impl Acquirer {
                     let sync = Some(FrameSync { gold_code, ..self.sync(&found) });
                     let (pls, symbols) = (Some(found.signalling.0), found.symbols);
                     Event::Frame(Frame { id: self.next_id(), symbols, pls, sync })
+                }
+                framing::Event::Lost { sample_offset, samples, cause } => {
+                    let sample_offset = self.earlier.0 + sample_offset;
+                    Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
+                }
+            });
+        }
+    }
+
+    /// The same for frames that are all alike.
+    fn number_alike(&mut self, found: Vec<Tuned<Alike>>, events: &mut Vec<Event<Frame>>) {
+        for (carrier, event) in found {
+            self.turn_to(carrier, events);
+            events.push(match event {
+                framing::Event::Frame(found) => {
+                    let sync = Some(self.sync(&found));
+                    Event::Frame(Frame { sync, ..Frame::new(self.next_id(), found.symbols) })
                 }
                 framing::Event::Lost { sample_offset, samples, cause } => {
                     let sample_offset = self.earlier.0 + sample_offset;

@@ -54,6 +54,8 @@ pub struct Assembler {
     sync: Option<SyncStatus>,
     spectrum: Option<Spectrum>,
     lost_samples: u64,
+    /// What they are called in a diagnosis.
+    frames_sought: String,
     /// If all carriers are decoded: the one that the events are of, each one's own assembler, and
     /// the pipeline that makes those.
     carrier: u32,
@@ -137,6 +139,7 @@ impl Assembler {
     pub(crate) fn reconfigure(&mut self, pipeline: &Pipeline) {
         let wanted = pipeline.settings().transport_stream;
         self.progress = pipeline.settings().progress;
+        self.frames_sought = diagnosis::frames_sought(&pipeline.settings().waveform);
         self.pipeline = Some(pipeline.clone());
         for own in self.carriers.values_mut() {
             own.reconfigure(pipeline);
@@ -229,7 +232,7 @@ impl Assembler {
             None if self.selection() == Selection::None => Diagnosis::default(),
             None => {
                 let carriers = self.spectrum.as_ref().map_or(&[][..], |seen| &seen.carriers);
-                diagnosis::of_input(self.sync, carriers)
+                diagnosis::of_input(self.sync, carriers, &self.frames_sought)
             }
         }
     }

@@ -29,6 +29,11 @@ impl RemovedCarrier {
         Self { first: middle - drift * symbols as f64 / 2.0, middle, drift }
     }
 
+    /// That of the frame's mirror image.
+    pub fn mirrored(self) -> Self {
+        Self { first: -self.first, middle: -self.middle, drift: -self.drift }
+    }
+
     /// Puts this carrier back into `symbols`, and removes a steady `offset` instead.
     pub fn exchange(self, level: Level, symbols: &mut [Complex32], offset: f64) -> Self {
         derotate(level, symbols, false, offset - self.first, -self.drift);

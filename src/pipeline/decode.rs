@@ -7,11 +7,12 @@ use num_complex::Complex32;
 use super::carrier::RemovedCarrier;
 use super::diagnosis::{self, Diagnosis};
 use super::frame::{Frame, Label};
+use super::own_frame::{OwnFrame, Received};
 use super::report::{Dvbs2Frame, FrameReport, Outcome, Scatter};
 use super::settings::{Format, Pipeline, Settings};
+use crate::ccsds::Ccsds;
 use crate::dvbs2::receiver::{self as plframe, Content, DataFrame, PlFrameError, Request};
 use crate::dvbs2::{DUMMY_FRAME_SYMBOLS, PlScrambler, Pls};
-use crate::ldpc::Code;
 use crate::modem::{Layout, Role};
 use crate::receiver::{FrameError, FrameFormat, Options, Receiver, Reception};
 
@@ -59,8 +60,12 @@ impl Pipeline {
                     Err(error) => label.report(Outcome::Invalid, error),
                 },
             },
-            Format::Custom(format) => decoding.custom(receiver, format),
+            Format::Custom(format) => decoding.of_formats(receiver, &[format]).0,
+            Format::Ccsds(link) => decoding.ccsds(receiver, *link),
         };
+        if report.sync.map(|sync| sync.mirrored) != label.sync.map(|sync| sync.mirrored) {
+            removed = removed.map(RemovedCarrier::mirrored);
+        }
 
         if settings.phase_stride > 1 {
             for values in [&mut report.phase, &mut report.precision].into_iter().flatten() {
@@ -99,16 +104,50 @@ struct FrameDecoding<'a> {
 }
 
 impl FrameDecoding<'_> {
-    fn custom(&self, receiver: &mut Receiver, format: &FrameFormat) -> FrameReport {
-        let reception = match receiver.receive_until(format, self.options, self.symbols, self.stop)
-        {
-            Ok(reception) => reception,
-            Err(error) => return self.refused(&error),
+    fn ccsds(&self, receiver: &mut Receiver, link: Ccsds) -> FrameReport {
+        let formats: Vec<&FrameFormat> =
+            link.randomizers().map(|r| &**link.format_with(r)).collect();
+        let (report, number) = self.of_formats(receiver, &formats);
+        let randomizer = link.randomizers().nth(number).filter(|_| report.outcome.delivered());
+        // C2's shortening moves the bits in its codeword, but they are the first that are sent.
+        FrameReport { randomizer, information_positions: Vec::new(), ..report }
+    }
+
+    /// The report, and the number of the format that it is of.
+    fn of_formats(
+        &self,
+        receiver: &mut Receiver,
+        formats: &[&FrameFormat],
+    ) -> (FrameReport, usize) {
+        let Self { settings, options, label, symbols, stop, .. } = *self;
+        let is_told = settings.mirrored.is_some() || options.channel.carrier_offset.is_some();
+        let frame = OwnFrame {
+            formats,
+            symbols,
+            was_found: label.sync.is_some(),
+            may_be_mirrored: !is_told,
         };
+        let Received { reception, format, mirror_image } = match frame
+            .receive(receiver, options, stop)
+        {
+            Ok(received) => received,
+            Err(error) => {
+                return (FrameReport { symbols: formats[0].symbols(), ..self.refused(&error) }, 0);
+            }
+        };
+        let sync =
+            label.sync.map(|sync| if mirror_image.is_some() { sync.mirror_image() } else { sync });
+        let (label, symbols) =
+            (Label { sync, ..label }, mirror_image.as_deref().unwrap_or(symbols));
+        (FrameDecoding { label, symbols, ..*self }.custom(formats[format], reception), format)
+    }
+
+    fn custom(&self, format: &FrameFormat, reception: Reception) -> FrameReport {
         let failed = Outcome::from(reception.outcome).failed();
         let diagnosis = failed.then(|| diagnosis::of_custom_frame(format, &reception));
         let mut report = self.received(reception, || &format.layout, diagnosis);
         report.threshold_esn0_db = format.code().map(|_| diagnosis::custom_threshold_db(format));
+        report.symbols = format.symbols();
         if !report.bits.is_empty() {
             report.bit_count = format.information_bits();
             report.information_positions = scattered_information(format).to_vec();
@@ -213,7 +252,7 @@ impl FrameDecoding<'_> {
 
 /// Where the information bits are in a codeword, or nothing if they are its first.
 pub(crate) fn scattered_information(format: &FrameFormat) -> &[u32] {
-    let positions = format.code().map_or(&[][..], Code::information_positions);
+    let positions = format.information_positions();
     // The positions rise, so they are the first k exactly when the last is k - 1.
     let are_first = positions.last().is_none_or(|&at| at as usize + 1 == positions.len());
     if are_first { &[] } else { positions }

@@ -33,6 +33,7 @@ impl Pipeline {
             self.extrinsic(receiver, label, FrameInput { stop, ..input }, priors)
         };
         match &self.0.format {
+            Format::Ccsds(link) => detect(FrameInput::new(link.format(), options, symbols)),
             Format::Custom(format) => detect(FrameInput::new(format, options, symbols)),
             Format::Dvbs2(scrambler) => match data_mode(label, symbols) {
                 Ok(mode) => {

@@ -6,11 +6,12 @@ use num_complex::Complex32;
 
 use super::frame::SyncStatus;
 use super::report::Cause;
+use super::settings::Waveform;
 use super::spectrum::{Carrier, CarrierKind};
 use crate::dvbs2::receiver::{Failure, PlFrameError};
 use crate::dvbs2::{FrameSize, Mode, PlScrambler};
 use crate::frontend::Appearance;
-use crate::receiver::{FrameFormat, Reception};
+use crate::receiver::{FrameFormat, Outcome, Reception};
 
 /// Below this, the moments of a frame's radii cannot tell a signal from noise.
 const NOISE_DB: f32 = -6.0;
@@ -104,6 +105,14 @@ pub(super) fn dvbs2_threshold_db(mode: Mode) -> f32 {
 }
 
 pub(super) fn of_custom_frame(format: &FrameFormat, reception: &Reception) -> Diagnosis {
+    if reception.outcome == Outcome::NotConverged && reception.diagnostics.unsatisfied_checks == 0 {
+        let reason = match format.code() {
+            Some(_) => "the LDPC checks hold, but the CRC or the shortened bits do not",
+            None => "the CRC does not hold",
+        };
+        let is_noise = reception.diagnostics.channel.esn0_db < NOISE_DB;
+        return Diagnosis::new(if is_noise { Cause::NoSignal } else { Cause::Disturbed }, reason);
+    }
     let rate = bits_a_symbol(format);
     let symptoms = Symptoms {
         esn0_db: reception.diagnostics.channel.esn0_db,
@@ -143,24 +152,46 @@ pub(super) fn of_missing_header(symbols: &[Complex32]) -> Diagnosis {
     Diagnosis::new(Cause::NoHeaders, PlFrameError::NoHeader)
 }
 
+const DVBS2_HEADERS: &str = "DVB-S2 headers";
+
+/// What the synchroniser looks for, in words.
+pub(super) fn frames_sought(waveform: &Waveform) -> String {
+    match waveform {
+        Waveform::Dvbs2(_) => DVBS2_HEADERS.into(),
+        Waveform::Custom(_) => "markers of this format".into(),
+        Waveform::Ccsds(link) => format!("CCSDS markers for {link}"),
+    }
+}
+
 /// For an input in which no frame was found.
-pub(super) fn of_input(status: Option<SyncStatus>, carriers: &[Carrier]) -> Diagnosis {
+pub(super) fn of_input(
+    status: Option<SyncStatus>,
+    carriers: &[Carrier],
+    sought: &str,
+) -> Diagnosis {
     let Some(status) = status else { return Diagnosis::new(None, "no samples were sent") };
+    let (shown, foreign) = match sought {
+        DVBS2_HEADERS => ("DVB-S2", "it may be DVB-S, or another standard"),
+        _ => (sought, "it may have another modulation, or other known symbols"),
+    };
     let verdicts = [
-        (CarrierKind::Framed, "the spectrum shows DVB-S2, but not at this symbol rate and tuning"),
+        (
+            CarrierKind::Framed,
+            format!("the spectrum shows {shown}, but not at this symbol rate and tuning"),
+        ),
         (
             CarrierKind::Foreign,
-            "a carrier with a symbol clock, but no DVB-S2 headers: it may be DVB-S, or another standard",
+            format!("a carrier with a symbol clock, but no {sought}: {foreign}"),
         ),
-        (CarrierKind::Unclocked, "a signal with no symbol clock, and so no DVB-S2 headers"),
+        (CarrierKind::Unclocked, format!("a signal with no symbol clock, and so no {sought}")),
     ];
     let shown = verdicts.iter().find(|(kind, _)| carriers.iter().any(|c| c.kind == *kind));
     if let Some((_, verdict)) = shown.filter(|_| status.headers == 0) {
         return Diagnosis::new(Cause::NoHeaders, verdict);
     }
-    let no_headers = "a signal, but no DVB-S2 headers at this symbol rate";
+    let no_headers = format!("a signal, but no {sought} at this symbol rate");
     match status.appearance.filter(|_| status.headers == 0) {
-        None => Diagnosis::new(None, "DVB-S2 headers, but no whole frame"),
+        None => Diagnosis::new(None, format!("{sought}, but no whole frame")),
         Some(Appearance::TooShort) => Diagnosis::new(None, "too few samples to hold a frame"),
         Some(Appearance::Silence) => {
             Diagnosis::new(Cause::NoSignal, "no signal: the samples are constant or not finite")

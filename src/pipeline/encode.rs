@@ -45,7 +45,10 @@ impl Pipeline {
         let refuse = |reason: &str| Err(EncodeError::Mode(reason.into()));
         match (&self.0.format, mode) {
             (Format::Custom(format), None) => Ok(Encoder { format: format.clone(), dvbs2: None }),
-            (Format::Custom(_), Some(_)) => refuse("only DVB-S2 has modes"),
+            (Format::Ccsds(link), None) => {
+                Ok(Encoder { format: link.format().clone(), dvbs2: None })
+            }
+            (Format::Custom(_) | Format::Ccsds(_), Some(_)) => refuse("only DVB-S2 has modes"),
             (Format::Dvbs2(_), None) => refuse("DVB-S2 needs a mode, such as qpsk-1/2"),
             (Format::Dvbs2(scrambler), Some(name)) => {
                 let mode = name.parse::<Mode>().map_err(|e| EncodeError::Mode(e.to_string()))?;

@@ -103,6 +103,13 @@ pub struct FrameSync {
     pub iq_imbalance: Option<IqImbalance>,
 }
 
+impl FrameSync {
+    pub(super) fn mirror_image(self) -> Self {
+        let (carrier_offset, carrier_drift) = (-self.carrier_offset, -self.carrier_drift);
+        Self { carrier_offset, carrier_drift, mirrored: !self.mirrored, ..self }
+    }
+}
+
 /// A stretch of the input that gave no frame.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]

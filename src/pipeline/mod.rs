@@ -36,11 +36,15 @@ mod diagnosis;
 mod encode;
 mod frame;
 mod gold;
+mod own_frame;
 pub(crate) mod pending;
 pub(crate) mod pool;
+mod readings;
 mod report;
 mod run;
 pub(crate) mod schedule;
+#[cfg(test)]
+mod searched;
 mod settings;
 mod spectrum;
 mod summary;
@@ -48,6 +52,7 @@ mod summary;
 mod tests;
 pub(crate) mod triage;
 
+pub use crate::ccsds::{Ccsds, Randomizer};
 pub use crate::framing::tuner::Selection;
 pub use acquire::Acquirer;
 pub(crate) use acquire::Framing;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use num_complex::Complex32;
 
 use super::frame::{FrameSync, Label};
+use crate::ccsds::Randomizer;
 use crate::dvbs2::bbframe::BbHeaderError;
 use crate::dvbs2::{BbHeader, HEADER_SYMBOLS, Pls};
 use crate::receiver::{self, Diagnostics, Trace};
@@ -46,6 +47,8 @@ pub struct FrameReport {
     pub threshold_esn0_db: Option<f32>,
     /// What a DVB-S2 frame says of itself.
     pub dvbs2: Option<Dvbs2Frame>,
+    /// That of a CCSDS frame that decoded.
+    pub randomizer: Option<Randomizer>,
     /// Where and how the synchroniser found the frame.
     pub sync: Option<FrameSync>,
     /// The frame's wait for a worker, if it went through a pool of them.

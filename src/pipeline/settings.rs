@@ -1,14 +1,15 @@
 //! What to receive and what to say about it, checked before any sample is read.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use fearless_simd::Level;
 
+use crate::ccsds::{Ccsds, Randomizer};
 use crate::dvbs2::PlScrambler;
 use crate::dvbs2::scrambler::gold;
-use crate::framing::Sought;
 use crate::framing::tuner::Selection;
+use crate::framing::{Pattern, PatternError, Sought};
 use crate::receiver::{Detector, Effort, FrameFormat, OptionError, Options};
 use crate::simd;
 
@@ -27,6 +28,11 @@ pub struct Settings {
     pub selection: Selection,
     /// The pulses' roll-off. It is found from the spectrum when absent.
     pub rolloff: Option<f32>,
+    /// Whether custom frames are searched for even at one sample a symbol.
+    pub find_frames: bool,
+    /// Whether the spectrum of custom frames is mirrored. If absent, it is found out where the
+    /// pilots, the code or the CRC can show it, and is otherwise taken to be upright.
+    pub mirrored: Option<bool>,
     /// How each frame is received. A carrier offset given here is the input's whole offset.
     pub receiver: Options,
     /// Which transport stream to extract, if any.
@@ -55,8 +61,23 @@ pub struct Settings {
 pub enum Waveform {
     /// DVB-S2, whose headers say the rest.
     Dvbs2(Dvbs2),
-    /// Frames of the caller's own design, back to back from the first sample.
+    /// Frames of the caller's own design. They are found by their known symbols if the settings
+    /// give a ratio other than 1, a tuning or [`find_frames`](Settings::find_frames), and otherwise
+    /// lie back to back from the first sample.
     Custom(Arc<FrameFormat>),
+    /// CCSDS telemetry frames with an LDPC code.
+    Ccsds(Ccsds),
+}
+
+impl Waveform {
+    /// The format of the frames, if they all have one.
+    pub fn format(&self) -> Option<&Arc<FrameFormat>> {
+        match self {
+            Self::Dvbs2(_) => None,
+            Self::Custom(format) => Some(format),
+            Self::Ccsds(link) => Some(link.format()),
+        }
+    }
 }
 
 impl Default for Waveform {
@@ -124,12 +145,15 @@ pub(super) struct Checked {
     pub level: Level,
     pub format: Format,
     cheap: Option<Pipeline>,
+    /// Made when frames are first searched for, which decoding them does not need.
+    pattern: OnceLock<Result<Pattern, PatternError>>,
 }
 
 /// A [`Waveform`], ready for use.
 pub(super) enum Format {
     Dvbs2(PlScrambler),
     Custom(Arc<FrameFormat>),
+    Ccsds(Ccsds),
 }
 
 impl Pipeline {
@@ -140,6 +164,17 @@ impl Pipeline {
     }
 
     pub(crate) fn at_level(level: Level, settings: Settings) -> Result<Self, SettingsError> {
+        let pipeline = Self::for_decoding(level, settings)?;
+        if matches!(pipeline.0.format, Format::Custom(_))
+            && !pipeline.settings().has_aligned_frames()
+        {
+            pipeline.pattern()?;
+        }
+        Ok(pipeline)
+    }
+
+    /// Checks all but whether the frames can be found.
+    fn for_decoding(level: Level, settings: Settings) -> Result<Self, SettingsError> {
         settings.receiver.validate()?;
         let format = match &settings.waveform {
             Waveform::Dvbs2(dvbs2) => Format::Dvbs2(
@@ -150,15 +185,40 @@ impl Pipeline {
                 settings.check_custom()?;
                 Format::Custom(Arc::clone(format))
             }
+            Waveform::Ccsds(link) => settings.check_custom().map(|()| Format::Ccsds(*link))?,
         };
         settings.sought().validate().map_err(|(field, reason)| SettingsError { field, reason })?;
         let Options { detector, effort, .. } = settings.receiver;
         let has_harder_steps = detector == Detector::Auto && effort > Effort::Quick;
         let cheap = (settings.live && has_harder_steps).then(|| {
             let receiver = Options { effort: Effort::Quick, ..settings.receiver.clone() };
-            Self::at_level(level, Settings { receiver, ..settings.clone() })
+            Self::for_decoding(level, Settings { receiver, ..settings.clone() })
         });
-        Ok(Self(Arc::new(Checked { settings, level, format, cheap: cheap.transpose()? })))
+        Ok(Self(Arc::new(Checked {
+            settings,
+            level,
+            format,
+            cheap: cheap.transpose()?,
+            pattern: OnceLock::new(),
+        })))
+    }
+
+    /// The marker of frames that are not DVB-S2's.
+    pub(super) fn pattern(&self) -> Result<Pattern, SettingsError> {
+        let of = |format: &FrameFormat, is_scrambled| {
+            Pattern::new(
+                &format.constellation,
+                &format.layout,
+                is_scrambled,
+                self.settings().mirrored,
+            )
+        };
+        let pattern = self.0.pattern.get_or_init(|| match &self.0.format {
+            Format::Dvbs2(_) => Err(PatternError::NoKnownSymbols),
+            Format::Custom(format) => of(format, format.is_scrambled()),
+            Format::Ccsds(link) => of(&link.outline(), link.randomizer != Some(Randomizer::None)),
+        });
+        pattern.clone().map_err(|error| SettingsError::new("waveform", error))
     }
 
     /// For live mode's first attempt, if that is any cheaper than the full effort.
@@ -184,15 +244,17 @@ impl Settings {
         Sought { samples_per_symbol, rolloff, tune, selection }
     }
 
+    /// Whether custom frames lie back to back from the first sample, a sample a symbol.
+    pub(super) fn has_aligned_frames(&self) -> bool {
+        !self.find_frames
+            && self.samples_per_symbol.is_none_or(|ratio| ratio == 1.0)
+            && self.tune.is_none()
+            && self.selection == Selection::One
+    }
+
     fn check_custom(&self) -> Result<(), SettingsError> {
-        if self.samples_per_symbol.is_some_and(|ratio| ratio != 1.0) {
-            return Err(SettingsError::new("samples_per_symbol", "must be 1 for custom frames"));
-        }
-        if self.tune.is_some() || self.selection != Selection::One {
-            return Err(SettingsError::new("search", "custom frames have no carrier to find"));
-        }
         if self.transport_stream.is_some() {
-            return Err(SettingsError::new("transport_stream", "custom frames carry none"));
+            return Err(SettingsError::new("transport_stream", "only DVB-S2 frames carry one"));
         }
         Ok(())
     }

@@ -94,6 +94,7 @@ impl FrameResult {
             diagnostics: report.diagnostics.as_ref().map(diagnostics),
             trace: report.trace.map(|trace| super::research::trace(trace, float_lists)),
             dvbs2: report.dvbs2.map(dvbs2_frame),
+            randomizer: report.randomizer.map_or(0, |found| proto::Randomizer::from(found).into()),
             sync: report.sync.map(Into::into),
             threshold_esn0_db: report.threshold_esn0_db,
             queue_seconds: report.queue_time.as_secs_f64(),

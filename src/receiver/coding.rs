@@ -108,6 +108,10 @@ impl BitMap {
         Self(places.into_iter().zip(flips).map(entry).collect())
     }
 
+    pub fn is_scrambled(&self) -> bool {
+        self.0.iter().any(|&entry| entry >= INVERTED)
+    }
+
     /// Soft bits from planes to codeword order. Shortened bits get `sure_zero`.
     pub fn to_codeword(&self, planes: &[f32], sure_zero: f32, codeword: &mut [f32]) {
         codeword.fill(sure_zero);

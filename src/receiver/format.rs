@@ -123,6 +123,24 @@ impl FrameFormat {
         self.code.as_deref()
     }
 
+    /// Whether a code or a CRC can vouch for the bits.
+    pub(crate) fn has_checks(&self) -> bool {
+        self.code.is_some() || self.envelope.crc.is_some()
+    }
+
+    pub(crate) fn is_scrambled(&self) -> bool {
+        self.bit_map.as_ref().is_some_and(|map| map.is_scrambled())
+    }
+
+    pub(crate) fn bit_map_bytes(&self) -> usize {
+        self.bit_map.as_ref().map_or(0, |_| self.plane_bits() * size_of::<u32>())
+    }
+
+    /// This frame and the next one's preamble.
+    pub(crate) fn with_next_preamble(&self) -> Self {
+        Self { layout: self.layout.with_next_preamble(), ..self.clone() }
+    }
+
     /// The bits of a codeword, shortened ones included, or all bits if there is no code.
     pub(crate) fn coded_bits(&self) -> usize {
         self.code().map_or(self.plane_bits(), Code::n)

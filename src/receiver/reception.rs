@@ -28,6 +28,18 @@ pub struct Reception {
     pub trace: Option<Trace>,
 }
 
+impl Reception {
+    /// Leaves out what it says of any symbols after the first `symbols`.
+    pub(crate) fn truncate(&mut self, symbols: usize) {
+        self.phase.truncate(symbols);
+        self.precision.truncate(symbols);
+        self.diagnostics.collapses.retain_mut(|span| {
+            span.end = span.end.min(symbols);
+            span.start < span.end
+        });
+    }
+}
+
 /// The fate of a frame.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::link::LinkTally;
 use crate::pipeline::Counts;
-use crate::proto::{Cause, Diagnostics, FrameResult, LostSpan, Outcome};
+use crate::proto::{Cause, Diagnostics, FrameResult, LostSpan, Outcome, Randomizer};
 
 /// More than DVB-S2 has headers.
 const MOST_MODES: usize = 256;
@@ -136,7 +136,14 @@ impl ChannelSums {
     }
 }
 
-/// A DVB-S2 frame's mode.
+/// A DVB-S2 frame's mode, or a CCSDS frame's randomiser.
 pub(crate) fn mode(result: &FrameResult) -> Option<&str> {
-    result.dvbs2.as_ref().map(|frame| frame.mode.as_str()).filter(|mode| !mode.is_empty())
+    match result.randomizer() {
+        Randomizer::Short => Some("short randomiser"),
+        Randomizer::Long => Some("long randomiser"),
+        Randomizer::None => Some("no randomiser"),
+        Randomizer::Unspecified => {
+            result.dvbs2.as_ref().map(|frame| frame.mode.as_str()).filter(|mode| !mode.is_empty())
+        }
+    }
 }

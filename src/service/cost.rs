@@ -19,6 +19,9 @@ const TRACE_ENTRY_BYTES: usize = 256;
 /// The symbols and points of the DVB-S2 frame that is the most work: 256APSK.
 const HARDEST_DVBS2_FRAME: (usize, usize) = (8_370, 256);
 
+/// A marker has at most 2048 pilots, each in a few pairs and echoes.
+const MARKER_BYTES_PER_PILOT: usize = 128;
+
 /// Rough nanoseconds for one symbol and one point: in each bin, or in each iteration of EP.
 const BCJR_NANOSECONDS: f64 = 25.0;
 const GRID_NANOSECONDS: f64 = 1.0;
@@ -37,16 +40,16 @@ pub(super) fn setup_bytes(settings: &Settings, has_inline_code: bool) -> usize {
         + size_of_val(format.layout.groups())
         + size_of_val(format.layout.pilots())
         + permutation
+        + format.bit_map_bytes()
+        + MARKER_BYTES_PER_PILOT * format.layout.pilots().len().min(2048)
         + format.code().filter(|_| has_inline_code).map_or(0, Code::memory_bytes)
 }
 
 /// The most that the answer to a frame of `symbols` can take, but for its packets.
 pub(super) fn answer_bytes(settings: &Settings, symbols: usize) -> usize {
-    let (bits, positions) = match &settings.waveform {
-        Waveform::Dvbs2(_) => ((8 * symbols).min(64_800), 0),
-        Waveform::Custom(format) => {
-            (format.coded_bits(), size_of_val(scattered_information(format)))
-        }
+    let (bits, positions) = match settings.waveform.format() {
+        None => ((8 * symbols).min(64_800), 0),
+        Some(format) => (format.coded_bits(), size_of_val(scattered_information(format))),
     };
     let options = &settings.receiver;
     let phases =
@@ -66,9 +69,9 @@ pub(super) fn answer_bytes(settings: &Settings, symbols: usize) -> usize {
 /// stopped only between passes.
 pub(super) fn check_pass(settings: &Settings, limit: f64) -> Result<(), Status> {
     let options = &settings.receiver;
-    let (symbols, points) = match &settings.waveform {
-        Waveform::Dvbs2(_) => HARDEST_DVBS2_FRAME,
-        Waveform::Custom(format) => (format.symbols(), format.constellation.points().len()),
+    let (symbols, points) = match settings.waveform.format() {
+        None => HARDEST_DVBS2_FRAME,
+        Some(format) => (format.symbols(), format.constellation.points().len()),
     };
     let on_bins = |bins: u32| {
         // The transition reaches six deviations each way.

@@ -12,8 +12,8 @@ use super::setup::Setup;
 use super::wire::{self, Requests};
 use super::{cost, refusal};
 use crate::dvbs2::MAX_FRAME_SYMBOLS;
+use crate::pipeline::EncodeError;
 use crate::pipeline::pool::Turn;
-use crate::pipeline::{EncodeError, Waveform};
 use crate::proto::{EncodeRequest, EncodeResponse};
 
 pub(super) async fn serve(call: Call, mut requests: Requests) -> Result<Response<Body>, Status> {
@@ -41,9 +41,9 @@ pub(super) async fn serve(call: Call, mut requests: Requests) -> Result<Response
 
 /// The most that an answer can take.
 pub(super) fn answer_bytes(setup: &Setup) -> usize {
-    let (symbols, bits) = match &setup.pipeline.settings().waveform {
-        Waveform::Dvbs2(_) => (MAX_FRAME_SYMBOLS, 64_800),
-        Waveform::Custom(format) => (format.symbols(), format.coded_bits()),
+    let (symbols, bits) = match setup.pipeline.settings().waveform.format() {
+        None => (MAX_FRAME_SYMBOLS, 64_800),
+        Some(format) => (format.symbols(), format.coded_bits()),
     };
     // A symbol is two floats, and may have a pilot's position. A bit may have a position too.
     cost::RESULT_OVERHEAD_BYTES + 13 * symbols + 5 * bits

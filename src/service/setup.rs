@@ -19,7 +19,7 @@ pub(super) struct Setup {
 impl Setup {
     /// Whether [`Setup::new`] is a job for the pool: parsing a code can take seconds.
     pub fn is_slow(config: &Config) -> bool {
-        matches!(config.format, Some(Format::Custom(_)))
+        matches!(config.format, Some(Format::Custom(_) | Format::Ccsds(_)))
     }
 
     pub fn new(config: Config, limits: &Limits, codes: &CodeStore) -> Result<Self, Status> {

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::ccsds::CcsdsArgs;
 use super::outputs::OutputArgs;
 use super::pace::Liveness;
 use crate::cli::Failure;
@@ -11,7 +12,7 @@ use crate::cli::words::si;
 use crate::pipeline::{Pipeline, Settings};
 use crate::proto::config::Format;
 use crate::proto::custom_format::Payload;
-use crate::proto::{Code, Config, CustomFormat, Dvbs2Format, code};
+use crate::proto::{CcsdsFormat, Code, Config, CustomFormat, Dvbs2Format, code};
 use crate::recording::{InputFormat, Recording, parse_rate};
 use crate::report::Source;
 
@@ -23,6 +24,8 @@ const MAX_CONFIG_BYTES: u64 = 64 << 20;
 pub(super) struct ConfigArgs {
     #[command(flatten)]
     pub signal: SignalArgs,
+    #[command(flatten)]
+    ccsds: CcsdsArgs,
     #[command(flatten)]
     pub outputs: OutputArgs,
     #[command(flatten)]
@@ -56,6 +59,10 @@ pub(super) struct SignalArgs {
     /// An alist or quasi-cyclic matrix, as the code of the custom frames in --config
     #[arg(long, value_name = "FILE", requires = "config")]
     code: Option<PathBuf>,
+    /// Search for the custom frames in --config even with no --symbol-rate [default: they then lie
+    /// back to back from the first sample]
+    #[arg(long, requires = "config")]
+    find_frames: bool,
     /// Spend only spare time on hard frames, so that the source is never held back [default: if a
     /// pipe's samples come at their own rate]
     #[arg(long, overrides_with = "no_live")]
@@ -88,8 +95,10 @@ pub(super) struct ChannelArgs {
 pub(super) fn config(args: &ConfigArgs, sample_rate: Option<f64>) -> Result<Config, Failure> {
     let mut config =
         args.signal.config.as_deref().map(read_config).transpose()?.unwrap_or_default();
+    args.ccsds.choose(&mut config)?;
     match config.format.get_or_insert(Format::Dvbs2(Dvbs2Format::default())) {
         Format::Dvbs2(format) => fill_dvbs2(format, args, sample_rate)?,
+        Format::Ccsds(format) => fill_ccsds(format, args, sample_rate)?,
         Format::Custom(format) => fill_custom(format, args, sample_rate)?,
     }
     let channel = config.channel.get_or_insert_default();
@@ -132,7 +141,9 @@ pub(super) fn add_stated(
 pub(super) fn samples_per_symbol(config: &Config) -> f64 {
     match &config.format {
         Some(Format::Dvbs2(format)) => format.samples_per_symbol.unwrap_or(1.0),
-        _ => 1.0,
+        Some(Format::Custom(format)) => format.samples_per_symbol.unwrap_or(1.0),
+        Some(Format::Ccsds(format)) => format.samples_per_symbol.unwrap_or(1.0),
+        None => 1.0,
     }
 }
 
@@ -164,27 +175,46 @@ fn fill_dvbs2(
     Ok(())
 }
 
+/// `frames` says what there is instead.
+fn refuse_dvbs2_flags(args: &ConfigArgs, frames: &str) -> Result<(), Failure> {
+    let (signal, outputs) = (&args.signal, &args.outputs);
+    let dvbs2_only = [
+        (signal.gold_code.is_some(), "--gold-code"),
+        (outputs.ts.is_some(), "--ts"),
+        (outputs.bbframes.is_some(), "--bbframes (use --bits)"),
+    ];
+    match dvbs2_only.iter().find(|(is_used, _)| *is_used) {
+        Some((_, what)) => Err(Failure::Usage(format!("{what} is for DVB-S2, and {frames}"))),
+        None => Ok(()),
+    }
+}
+
+fn fill_ccsds(
+    format: &mut CcsdsFormat,
+    args: &ConfigArgs,
+    rate: Option<f64>,
+) -> Result<(), Failure> {
+    let signal = &args.signal;
+    refuse_dvbs2_flags(args, "these are CCSDS frames")?;
+    if signal.code.is_some() {
+        return Err(Failure::Usage("--code needs custom frames, and these are CCSDS's".into()));
+    }
+    args.ccsds.apply(format);
+    format.rolloff = signal.rolloff.or(format.rolloff);
+    format.samples_per_symbol = signal.samples_per_symbol(rate)?.or(format.samples_per_symbol);
+    Ok(())
+}
+
 fn fill_custom(
     format: &mut CustomFormat,
     args: &ConfigArgs,
     rate: Option<f64>,
 ) -> Result<(), Failure> {
-    let (signal, outputs) = (&args.signal, &args.outputs);
-    let dvbs2_only = [
-        (signal.gold_code.is_some(), "--gold-code"),
-        (signal.rolloff.is_some(), "--rolloff"),
-        (
-            signal.samples_per_symbol(rate)?.is_some_and(|n| n != 1.0),
-            "more than one sample a symbol",
-        ),
-        (outputs.ts.is_some(), "--ts"),
-        (outputs.bbframes.is_some(), "--bbframes (use --bits)"),
-    ];
-    if let Some((_, what)) = dvbs2_only.iter().find(|(is_used, _)| *is_used) {
-        return Err(Failure::Usage(format!(
-            "{what} is for DVB-S2, and --config has custom frames"
-        )));
-    }
+    let signal = &args.signal;
+    refuse_dvbs2_flags(args, "--config has custom frames")?;
+    format.rolloff = signal.rolloff.or(format.rolloff);
+    format.samples_per_symbol = signal.samples_per_symbol(rate)?.or(format.samples_per_symbol);
+    format.find_frames |= signal.find_frames;
     if let Some(path) = &signal.code {
         let source = Some(code::Source::MatrixFile(read(path)?.into()));
         format.payload = Some(Payload::Code(Code { source }));

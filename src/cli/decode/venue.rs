@@ -41,7 +41,7 @@ pub(super) struct VenueArgs {
 /// A place that has accepted the configuration.
 pub(super) struct Venue {
     way: Way,
-    /// The length of a custom frame. A DVB-S2 signal is cut into frames by the synchroniser.
+    /// The length of custom frames that lie back to back. Others are cut by the synchroniser.
     pub frame_symbols: Option<usize>,
     /// `--spread` without `--server` calls a server of its own.
     _own_server: Option<Server>,
@@ -65,6 +65,7 @@ impl Venue {
             None => return Self::here(config, workers),
         };
         let frame_symbols = client.check(&config, args.spread).await.map_err(call_failure)?;
+        let frame_symbols = frame_symbols.filter(|_| config.has_aligned_frames());
         let way = match NonZero::new(args.in_flight.into()).filter(|_| args.spread) {
             Some(in_flight) => Way::Spread(client, config, in_flight),
             None => Way::Stream(client, config),
@@ -73,12 +74,13 @@ impl Venue {
     }
 
     fn here(config: Config, workers: Option<NonZero<usize>>) -> Result<Self, Failure> {
+        let are_aligned = config.has_aligned_frames();
         let pipeline = config.pipeline().map_err(|error| match error.too_large {
             true => Failure::Work(error.to_string()),
             false => Failure::Usage(error.to_string()),
         })?;
         let frame_symbols = match &pipeline.settings().waveform {
-            Waveform::Custom(format) => Some(format.symbols()),
+            Waveform::Custom(format) if are_aligned => Some(format.symbols()),
             _ => None,
         };
         Ok(Self { way: Way::Here(pipeline, workers), frame_symbols, _own_server: None })

@@ -13,6 +13,7 @@ use super::known::vertex;
 use crate::dsp::complex::normalise;
 use crate::dsp::derotate;
 use crate::framing::event::Frame;
+use crate::framing::marker::Alike;
 
 /// At 1° a symbol, the fourth power keeps its phase for about 400 symbols.
 const SEGMENT: usize = 256;
@@ -44,7 +45,7 @@ impl LineSearch {
     }
 
     /// Takes off what carrier is left, and puts back a drift that the data does not bear out.
-    pub fn centre(&self, level: Level, frame: &mut Frame<()>) {
+    pub fn centre(&self, level: Level, frame: &mut Frame<Alike>) {
         let half = frame.symbols.len() as f64 / 2.0;
         let mut line = self.find(&frame.symbols);
         if frame.carrier_drift != 0.0 {

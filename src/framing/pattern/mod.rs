@@ -27,7 +27,7 @@ use self::known::{Fit, KnownSymbols};
 use self::line::LineSearch;
 use self::search::Search;
 use super::event::Frame;
-use super::marker::{Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window};
+use super::marker::{Alike, Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window};
 use crate::dsp::complex::{narrow, widen};
 use crate::modem::{Constellation, Layout};
 
@@ -152,7 +152,7 @@ impl Pattern {
         centre: f64,
         range: f64,
         is_blind: bool,
-    ) -> Header<()> {
+    ) -> Header<Alike> {
         let Tables { known, data, ambiguity, .. } = &*self.0;
         let symbol = self.levelled(window, mirrored);
         let received: Vec<_> = known.positions.iter().map(|&at| symbol(at)).collect();
@@ -180,7 +180,7 @@ impl Pattern {
         let carrier = fit.frequency - window.residual(0.0, mirrored);
         let by_chance = known.segments.len() as f32 / known.count() as f32;
         let quality = ((fit.share - by_chance) / (1.0 - by_chance)).max(0.0);
-        let hypotheses = vec![Hypothesis { signalling: (), carrier, quality, evidence }];
+        let hypotheses = vec![Hypothesis { signalling: Alike, carrier, quality, evidence }];
         Header { position: window.position, mirrored, hypotheses }
     }
 
@@ -198,7 +198,7 @@ impl Pattern {
 }
 
 impl Marker for Pattern {
-    type Signalling = ();
+    type Signalling = Alike;
 
     fn geometry(&self) -> Geometry<'_> {
         let Tables { span, preamble, is_white, ref length, .. } = *self.0;
@@ -209,7 +209,7 @@ impl Marker for Pattern {
         self.0.thresholds
     }
 
-    fn frame_symbols(&self, (): ()) -> Option<usize> {
+    fn frame_symbols(&self, _: Alike) -> Option<usize> {
         Some(self.0.length[0])
     }
 
@@ -222,26 +222,31 @@ impl Marker for Pattern {
         self.0.search.suspects(level, symbols)
     }
 
-    fn read_blind(&self, window: Window) -> Option<Header<()>> {
+    fn read_blind(&self, window: Window) -> Option<Header<Alike>> {
         let read =
             |&mirrored: &bool| self.header(window, mirrored, 0.0, self.0.ambiguity.range, true);
         let readings = self.0.mirrorings.iter().map(read);
         readings.max_by(|a, b| a.best().evidence.total_cmp(&b.best().evidence))
     }
 
-    fn read(&self, window: Window, expected: Expectation<()>, _: Option<usize>) -> Header<()> {
+    fn read(
+        &self,
+        window: Window,
+        expected: Expectation<Alike>,
+        _: Option<usize>,
+    ) -> Header<Alike> {
         let mirrored = if let [only] = *self.0.mirrorings { only } else { expected.mirrored };
         // The expected carrier may be one other header's: three deviations of their difference.
         let range = 4.25 * self.0.deviation;
         self.header(window, mirrored, window.residual(expected.carrier, mirrored), range, false)
     }
 
-    fn quality(&self, window: Window, hypothesis: Hypothesis<()>, mirrored: bool) -> f32 {
+    fn quality(&self, window: Window, hypothesis: Hypothesis<Alike>, mirrored: bool) -> f32 {
         let centre = window.residual(hypothesis.carrier, mirrored);
         self.header(window, mirrored, centre, 0.0, false).best().quality
     }
 
-    fn refine(&self, level: Level, frame: &mut Frame<()>) {
+    fn refine(&self, level: Level, frame: &mut Frame<Alike>) {
         if let Some(line) = &self.0.line {
             line.centre(level, frame);
         }

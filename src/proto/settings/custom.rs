@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
+use super::coding;
 use super::error::{ConfigError, invalid, known, too_large, within};
 use super::limits::{Codes, ConfigLimits};
 use crate::ldpc::{Code, Limit};
@@ -16,13 +17,17 @@ pub(super) fn convert(
     limits: &ConfigLimits,
     codes: &dyn Codes,
 ) -> Result<FrameFormat, ConfigError> {
+    let coding = coding::convert(&format)?;
     let constellation = constellation(format.modulation.unwrap_or_default(), limits)?;
     let (pilots_field, pilots) = pilots(format.pilots, limits)?;
     let interleaver = interleaver(format.interleaver.unwrap_or_default())?;
     let (payload, data_symbols) = match format.payload {
         Some(custom_format::Payload::Code(proto::Code { source })) => {
             let code = code(source, codes)?;
-            let symbols = code.n().div_ceil(constellation.bits_per_symbol());
+            let symbols = code
+                .n()
+                .saturating_sub(coding.shortened_bits)
+                .div_ceil(constellation.bits_per_symbol());
             (Payload::Coded(code), symbols)
         }
         Some(custom_format::Payload::UncodedSymbols(symbols)) => {
@@ -32,8 +37,15 @@ pub(super) fn convert(
     };
     let symbols = data_symbols.saturating_add(pilots.count(data_symbols));
     within("config.custom", symbols, "max_frame_symbols", limits.max_frame_symbols)?;
-    FrameFormat::new(constellation, &pilots, payload, interleaver)
+    FrameFormat::with_coding(constellation, &pilots, payload, interleaver, &coding)
         .map_err(|error| refusal(error, pilots_field))
+}
+
+/// How many of a frame's `symbols` are data, if `format` is valid and has that length.
+pub(super) fn data_symbols(format: &proto::CustomFormat, symbols: usize) -> usize {
+    let pilots = pilots(format.pilots.clone(), &ConfigLimits::DEFAULT).unwrap_or_default().1;
+    let fits = |data: &usize| data.saturating_add(pilots.count(*data)) >= symbols;
+    (1..=symbols.min(ConfigLimits::DEFAULT.max_frame_symbols)).find(fits).unwrap_or(symbols)
 }
 
 fn constellation(

@@ -1,9 +1,12 @@
 //! From a `Config` to a checked pipeline. Errors name the field as the API does.
 
+mod ccsds;
+mod coding;
 mod custom;
 mod error;
 mod limits;
 mod options;
+mod parts;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -53,15 +56,29 @@ impl Config {
                 Err(_) => return Err(invalid("config.search.selection", "is not a selection")),
             };
         }
+        let name = match self.format {
+            Some(Format::Custom(_)) => "custom",
+            Some(Format::Ccsds(_)) => "ccsds",
+            Some(Format::Dvbs2(_)) | None => "dvbs2",
+        };
         match self.format {
+            Some(Format::Ccsds(format)) => ccsds::fill(format, &mut settings)?,
             Some(Format::Custom(format)) => {
+                settings.samples_per_symbol = format.samples_per_symbol;
+                (settings.rolloff, settings.mirrored) = (format.rolloff, format.mirrored);
+                settings.find_frames = format.find_frames;
                 let format = custom::convert(format, limits, codes)?;
                 settings.waveform = Waveform::Custom(Arc::new(format));
             }
             Some(Format::Dvbs2(format)) => fill_dvbs2(format, &mut settings)?,
             None => {}
         }
-        Ok(Pipeline::new(settings)?)
+        Pipeline::new(settings).map_err(|error| match error.field {
+            "samples_per_symbol" | "rolloff" => {
+                invalid(&format!("config.{name}.{}", error.field), error.reason)
+            }
+            _ => error.into(),
+        })
     }
 }
 
@@ -101,6 +118,7 @@ impl From<SettingsError> for ConfigError {
             "gold_code" | "samples_per_symbol" | "rolloff" => ("dvbs2", error.field),
             "search" => return invalid("config.search", error.reason),
             "tune" => ("search", "tune_cycles_per_sample"),
+            "waveform" => return invalid("config.custom", error.reason),
             "gain" | "esn0_db" => ("channel", error.field),
             "phase_noise" => ("channel", "phase_noise_deg"),
             "carrier_offset" => ("channel", "carrier_offset_cycles_per_symbol"),

@@ -12,7 +12,9 @@ use super::entry::{Entry, Place};
 use crate::pipeline::pending::Miss;
 use crate::pipeline::pool::Turn;
 use crate::pipeline::schedule::{Admission, Schedule};
-use crate::pipeline::{Acquirer, Event, Frame, FrameReport, Loss, Waveform};
+use crate::pipeline::{
+    Acquirer, Event, Frame, FrameReport, Framing, Loss, Pipeline, SettingsError,
+};
 use crate::proto::{self, DecodeRequest, RawSamples, decode_request::Kind};
 use crate::service::at_once;
 use crate::service::budget::{Reservation, Reserved};
@@ -72,7 +74,7 @@ impl<'a> Intake<'a> {
             match request.kind {
                 Some(Kind::Config(config)) => self.reconfigure(*config).await?,
                 Some(Kind::Frame(frame)) => self.take_frame(frame, reservation).await?,
-                Some(Kind::Chunk(chunk)) => self.take_chunk(chunk, reservation)?,
+                Some(Kind::Chunk(chunk)) => self.take_chunk(chunk, reservation).await?,
                 None => return Err(invalid("request", "needs a `config`, `frame` or `chunk`")),
             }
         }
@@ -115,12 +117,24 @@ impl<'a> Intake<'a> {
     async fn reconfigure(&mut self, config: proto::Config) -> Result<(), Status> {
         self.acquire_chunks().await?;
         let setup = self.call.configure(config).await?;
-        if setup.pipeline.framing() != self.setup.pipeline.framing() {
-            self.end_signal().await?;
+        if self.acquisition()?.acquirer.is_open() {
+            let framing = self.searching(setup.pipeline.clone()).await?;
+            if framing.as_ref() != Ok(self.acquisition()?.acquirer.framing()) {
+                self.end_signal().await?;
+            }
         }
         self.acquisition()?.acquirer.reconfigure(&setup.pipeline);
         self.setup = Arc::clone(&setup);
         self.push(Entry::Config(setup)).await
+    }
+
+    /// Chunks are always searched for frames. Making a marker is a job for the pool.
+    async fn searching(
+        &mut self,
+        pipeline: Pipeline,
+    ) -> Result<Result<Framing, SettingsError>, Status> {
+        let job = self.call.lane.run(Turn::First, move |_, _| pipeline.searching());
+        job.await.map_err(|_| acquirer_fault())
     }
 
     async fn take_frame(
@@ -136,13 +150,15 @@ impl<'a> Intake<'a> {
         }
     }
 
-    fn take_chunk(
+    async fn take_chunk(
         &mut self,
         chunk: proto::Chunk,
         mut reservation: Reservation,
     ) -> Result<(), Status> {
-        if let Waveform::Custom(_) = self.setup.pipeline.settings().waveform {
-            return Err(invalid("chunk", "a custom format takes whole frames, not chunks"));
+        if let Framing::Blocks(_) = self.acquisition()?.acquirer.framing() {
+            let framing = self.searching(self.setup.pipeline.clone()).await?;
+            let framing = framing.map_err(|error| invalid("chunk", error.reason))?;
+            self.acquisition()?.acquirer.set_framing(framing);
         }
         let samples = RawSamples::new(chunk.samples).map_err(|e| invalid("chunk.samples", e))?;
         reservation.shrink_to(samples.bytes.len());

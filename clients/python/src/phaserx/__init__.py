@@ -8,22 +8,24 @@ Plain settings and reports are the API's own messages, which proto/phaserx/v1 de
 """
 
 from ._client import Client
-from ._config import Config, Custom, Dvbs2, PilotList, PilotPattern
+from ._config import Ccsds, Config, Custom, Dvbs2, PilotList, PilotPattern
 from ._encoded import EncodedFrame
 from ._errors import AuthenticationError, ConfigError, Error, LimitError, UnavailableError
 from ._results import Cause, FrameResult, Outcome, Packets
 from ._stream import Stream
 from ._trace import Trace, TracePass, TraceRound
-from .v1.config_pb2 import Channel, Detector, Output
+from .v1.config_pb2 import Channel, Crc, Detector, Output, Scrambler
 from .v1.result_pb2 import LostSpan, Summary
 
 __all__ = [
     "AuthenticationError",
     "Cause",
+    "Ccsds",
     "Channel",
     "Client",
     "Config",
     "ConfigError",
+    "Crc",
     "Custom",
     "Detector",
     "Dvbs2",
@@ -37,6 +39,7 @@ __all__ = [
     "Packets",
     "PilotList",
     "PilotPattern",
+    "Scrambler",
     "Stream",
     "Summary",
     "Trace",

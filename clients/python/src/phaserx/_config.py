@@ -62,13 +62,39 @@ class Custom:
     pilots: PilotPattern | PilotList | None = None
     interleaver: Literal["forward", "reversed"] | ArrayLike | None = None
     """DVB-S2's columns in either order, or for each bit sent its position in the codeword."""
+    crc: str | api.Crc | None = None
+    """Such as "crc-16". A frame is decoded only if it holds, and its bits leave it out."""
+    shortened_bits: int = 0
+    """So many of the code's first information bits are zeros, and are not sent."""
+    scrambler: api.Scrambler | bytes | None = None
+    """A shift register, or the sequence itself, to add to the bits that are sent."""
+    samples_per_symbol: float | None = None
+    """The rate of chunks, in which frames are found by their pilots. The default is to find it."""
+    rolloff: float | None = None
+    mirrored: bool | None = None
+    """Whether the spectrum of chunks is, for a format that cannot show it."""
+
+
+@dataclass(frozen=True)
+class Ccsds:
+    """CCSDS telemetry frames with an LDPC code."""
+
+    code: str
+    """Such as "ar4ja-1/2-1024", or "c2"."""
+    modulation: Literal["bpsk", "qpsk"]
+    _: KW_ONLY
+    randomizer: Literal["short", "long", "none"] | None = None
+    """The default is to try each."""
+    samples_per_symbol: float | None = None
+    """The rate of chunks. The default is to find it."""
+    rolloff: float | None = None
 
 
 @dataclass(frozen=True)
 class Config:
     """How to receive frames. The default is DVB-S2, with everything estimated."""
 
-    format: Dvbs2 | Custom = Dvbs2()
+    format: Dvbs2 | Custom | Ccsds = Dvbs2()
     _: KW_ONLY
     channel: api.Channel | None = None
     detector: str | api.Detector | None = None
@@ -101,8 +127,10 @@ def config_message(config: Config | None) -> api.Config:
             message.dvbs2.CopyFrom(_dvbs2(config.format))
         case Custom():
             message.custom.CopyFrom(_custom(config.format))
+        case Ccsds():
+            message.ccsds.CopyFrom(_ccsds(config.format))
         case other:
-            raise TypeError(f"format must be Dvbs2 or Custom, not {type(other).__name__}")
+            raise TypeError(f"format must be Dvbs2, Custom or Ccsds, not {type(other).__name__}")
     return message
 
 
@@ -129,14 +157,39 @@ def _dvbs2(dvbs2: Dvbs2) -> api.Dvbs2Format:
     )
 
 
+def _ccsds(ccsds: Ccsds) -> api.CcsdsFormat:
+    randomizers = {
+        None: api.RANDOMIZER_UNSPECIFIED,
+        "short": api.RANDOMIZER_SHORT,
+        "long": api.RANDOMIZER_LONG,
+        "none": api.RANDOMIZER_NONE,
+    }
+    if ccsds.randomizer not in randomizers:
+        raise ValueError(f'randomizer must be "short", "long" or "none", not {ccsds.randomizer!r}')
+    return api.CcsdsFormat(
+        code=ccsds.code,
+        modulation=ccsds.modulation,
+        randomizer=randomizers[ccsds.randomizer],
+        samples_per_symbol=ccsds.samples_per_symbol,
+        rolloff=ccsds.rolloff,
+    )
+
+
 def _custom(custom: Custom) -> api.CustomFormat:
     if (custom.code is None) == (custom.uncoded_symbols is None):
         raise ValueError("a custom format needs either code or uncoded_symbols")
+    crc, scrambler = custom.crc, custom.scrambler
     message = api.CustomFormat(
         modulation=_modulation(custom.modulation),
         code=None if custom.code is None else _code(custom.code),
         uncoded_symbols=custom.uncoded_symbols,
         interleaver=None if custom.interleaver is None else _interleaver(custom.interleaver),
+        crc=api.Crc(name=crc) if isinstance(crc, str) else crc,
+        shortened_bits=custom.shortened_bits,
+        scrambler=api.Scrambler(sequence=scrambler) if isinstance(scrambler, bytes) else scrambler,
+        samples_per_symbol=custom.samples_per_symbol,
+        rolloff=custom.rolloff,
+        mirrored=custom.mirrored,
     )
     match custom.pilots:
         case PilotPattern() as pilots:

@@ -13,6 +13,13 @@ class Selection(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     SELECTION_ALL: _ClassVar[Selection]
     SELECTION_NONE: _ClassVar[Selection]
 
+class Randomizer(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    RANDOMIZER_UNSPECIFIED: _ClassVar[Randomizer]
+    RANDOMIZER_SHORT: _ClassVar[Randomizer]
+    RANDOMIZER_LONG: _ClassVar[Randomizer]
+    RANDOMIZER_NONE: _ClassVar[Randomizer]
+
 class ColumnOrder(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     COLUMN_ORDER_UNSPECIFIED: _ClassVar[ColumnOrder]
@@ -59,6 +66,10 @@ SELECTION_UNSPECIFIED: Selection
 SELECTION_ONE: Selection
 SELECTION_ALL: Selection
 SELECTION_NONE: Selection
+RANDOMIZER_UNSPECIFIED: Randomizer
+RANDOMIZER_SHORT: Randomizer
+RANDOMIZER_LONG: Randomizer
+RANDOMIZER_NONE: Randomizer
 COLUMN_ORDER_UNSPECIFIED: ColumnOrder
 COLUMN_ORDER_FORWARD: ColumnOrder
 COLUMN_ORDER_REVERSED: ColumnOrder
@@ -86,9 +97,10 @@ REJECTION_RULE_FIXED: RejectionRule
 REJECTION_RULE_FOLLOW_DECODER: RejectionRule
 
 class Config(_message.Message):
-    __slots__ = ("dvbs2", "custom", "channel", "detector", "output", "frame_deadline_ms", "live", "search")
+    __slots__ = ("dvbs2", "custom", "ccsds", "channel", "detector", "output", "frame_deadline_ms", "live", "search")
     DVBS2_FIELD_NUMBER: _ClassVar[int]
     CUSTOM_FIELD_NUMBER: _ClassVar[int]
+    CCSDS_FIELD_NUMBER: _ClassVar[int]
     CHANNEL_FIELD_NUMBER: _ClassVar[int]
     DETECTOR_FIELD_NUMBER: _ClassVar[int]
     OUTPUT_FIELD_NUMBER: _ClassVar[int]
@@ -97,13 +109,14 @@ class Config(_message.Message):
     SEARCH_FIELD_NUMBER: _ClassVar[int]
     dvbs2: Dvbs2Format
     custom: CustomFormat
+    ccsds: CcsdsFormat
     channel: Channel
     detector: Detector
     output: Output
     frame_deadline_ms: float
     live: bool
     search: Search
-    def __init__(self, dvbs2: _Optional[_Union[Dvbs2Format, _Mapping]] = ..., custom: _Optional[_Union[CustomFormat, _Mapping]] = ..., channel: _Optional[_Union[Channel, _Mapping]] = ..., detector: _Optional[_Union[Detector, _Mapping]] = ..., output: _Optional[_Union[Output, _Mapping]] = ..., frame_deadline_ms: _Optional[float] = ..., live: bool = ..., search: _Optional[_Union[Search, _Mapping]] = ...) -> None: ...
+    def __init__(self, dvbs2: _Optional[_Union[Dvbs2Format, _Mapping]] = ..., custom: _Optional[_Union[CustomFormat, _Mapping]] = ..., ccsds: _Optional[_Union[CcsdsFormat, _Mapping]] = ..., channel: _Optional[_Union[Channel, _Mapping]] = ..., detector: _Optional[_Union[Detector, _Mapping]] = ..., output: _Optional[_Union[Output, _Mapping]] = ..., frame_deadline_ms: _Optional[float] = ..., live: bool = ..., search: _Optional[_Union[Search, _Mapping]] = ...) -> None: ...
 
 class Search(_message.Message):
     __slots__ = ("tune_cycles_per_sample", "selection")
@@ -136,20 +149,70 @@ class TransportStream(_message.Message):
     def __init__(self, stream_id: _Optional[int] = ..., ignore_crc: bool = ...) -> None: ...
 
 class CustomFormat(_message.Message):
-    __slots__ = ("modulation", "pilot_pattern", "pilot_list", "code", "uncoded_symbols", "interleaver")
+    __slots__ = ("modulation", "pilot_pattern", "pilot_list", "code", "uncoded_symbols", "interleaver", "crc", "shortened_bits", "scrambler", "samples_per_symbol", "rolloff", "find_frames", "mirrored")
     MODULATION_FIELD_NUMBER: _ClassVar[int]
     PILOT_PATTERN_FIELD_NUMBER: _ClassVar[int]
     PILOT_LIST_FIELD_NUMBER: _ClassVar[int]
     CODE_FIELD_NUMBER: _ClassVar[int]
     UNCODED_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
     INTERLEAVER_FIELD_NUMBER: _ClassVar[int]
+    CRC_FIELD_NUMBER: _ClassVar[int]
+    SHORTENED_BITS_FIELD_NUMBER: _ClassVar[int]
+    SCRAMBLER_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
+    ROLLOFF_FIELD_NUMBER: _ClassVar[int]
+    FIND_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    MIRRORED_FIELD_NUMBER: _ClassVar[int]
     modulation: Modulation
     pilot_pattern: PilotPattern
     pilot_list: PilotList
     code: Code
     uncoded_symbols: int
     interleaver: Interleaver
-    def __init__(self, modulation: _Optional[_Union[Modulation, _Mapping]] = ..., pilot_pattern: _Optional[_Union[PilotPattern, _Mapping]] = ..., pilot_list: _Optional[_Union[PilotList, _Mapping]] = ..., code: _Optional[_Union[Code, _Mapping]] = ..., uncoded_symbols: _Optional[int] = ..., interleaver: _Optional[_Union[Interleaver, _Mapping]] = ...) -> None: ...
+    crc: Crc
+    shortened_bits: int
+    scrambler: Scrambler
+    samples_per_symbol: float
+    rolloff: float
+    find_frames: bool
+    mirrored: bool
+    def __init__(self, modulation: _Optional[_Union[Modulation, _Mapping]] = ..., pilot_pattern: _Optional[_Union[PilotPattern, _Mapping]] = ..., pilot_list: _Optional[_Union[PilotList, _Mapping]] = ..., code: _Optional[_Union[Code, _Mapping]] = ..., uncoded_symbols: _Optional[int] = ..., interleaver: _Optional[_Union[Interleaver, _Mapping]] = ..., crc: _Optional[_Union[Crc, _Mapping]] = ..., shortened_bits: _Optional[int] = ..., scrambler: _Optional[_Union[Scrambler, _Mapping]] = ..., samples_per_symbol: _Optional[float] = ..., rolloff: _Optional[float] = ..., find_frames: bool = ..., mirrored: bool = ...) -> None: ...
+
+class Crc(_message.Message):
+    __slots__ = ("name", "polynomial", "initial", "final_xor")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    POLYNOMIAL_FIELD_NUMBER: _ClassVar[int]
+    INITIAL_FIELD_NUMBER: _ClassVar[int]
+    FINAL_XOR_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    polynomial: int
+    initial: int
+    final_xor: int
+    def __init__(self, name: _Optional[str] = ..., polynomial: _Optional[int] = ..., initial: _Optional[int] = ..., final_xor: _Optional[int] = ...) -> None: ...
+
+class Scrambler(_message.Message):
+    __slots__ = ("polynomial", "first_bits", "sequence")
+    POLYNOMIAL_FIELD_NUMBER: _ClassVar[int]
+    FIRST_BITS_FIELD_NUMBER: _ClassVar[int]
+    SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    polynomial: int
+    first_bits: int
+    sequence: bytes
+    def __init__(self, polynomial: _Optional[int] = ..., first_bits: _Optional[int] = ..., sequence: _Optional[bytes] = ...) -> None: ...
+
+class CcsdsFormat(_message.Message):
+    __slots__ = ("code", "modulation", "randomizer", "samples_per_symbol", "rolloff")
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    MODULATION_FIELD_NUMBER: _ClassVar[int]
+    RANDOMIZER_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
+    ROLLOFF_FIELD_NUMBER: _ClassVar[int]
+    code: str
+    modulation: str
+    randomizer: Randomizer
+    samples_per_symbol: float
+    rolloff: float
+    def __init__(self, code: _Optional[str] = ..., modulation: _Optional[str] = ..., randomizer: _Optional[_Union[Randomizer, str]] = ..., samples_per_symbol: _Optional[float] = ..., rolloff: _Optional[float] = ...) -> None: ...
 
 class Modulation(_message.Message):
     __slots__ = ("name", "points")

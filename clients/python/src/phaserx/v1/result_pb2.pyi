@@ -1,3 +1,4 @@
+from phaserx.v1 import config_pb2 as _config_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -69,7 +70,7 @@ CARRIER_KIND_FOREIGN: CarrierKind
 CARRIER_KIND_UNCLOCKED: CarrierKind
 
 class FrameResult(_message.Message):
-    __slots__ = ("id", "outcome", "reason", "cause", "symbols", "bits", "bit_count", "information_positions", "phase_rad", "precision_per_rad2", "llrs", "scatter", "diagnostics", "dvbs2", "sync", "queue_seconds", "compute_seconds", "threshold_esn0_db", "trace")
+    __slots__ = ("id", "outcome", "reason", "cause", "symbols", "bits", "bit_count", "information_positions", "phase_rad", "precision_per_rad2", "llrs", "scatter", "diagnostics", "dvbs2", "sync", "queue_seconds", "compute_seconds", "threshold_esn0_db", "randomizer", "trace")
     ID_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
@@ -88,6 +89,7 @@ class FrameResult(_message.Message):
     QUEUE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     COMPUTE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     THRESHOLD_ESN0_DB_FIELD_NUMBER: _ClassVar[int]
+    RANDOMIZER_FIELD_NUMBER: _ClassVar[int]
     TRACE_FIELD_NUMBER: _ClassVar[int]
     id: int
     outcome: Outcome
@@ -107,8 +109,9 @@ class FrameResult(_message.Message):
     queue_seconds: float
     compute_seconds: float
     threshold_esn0_db: float
+    randomizer: _config_pb2.Randomizer
     trace: Trace
-    def __init__(self, id: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., reason: _Optional[str] = ..., cause: _Optional[_Union[Cause, str]] = ..., symbols: _Optional[int] = ..., bits: _Optional[bytes] = ..., bit_count: _Optional[int] = ..., information_positions: _Optional[_Iterable[int]] = ..., phase_rad: _Optional[_Union[Floats, _Mapping]] = ..., precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., llrs: _Optional[_Union[Floats, _Mapping]] = ..., scatter: _Optional[_Union[Scatter, _Mapping]] = ..., diagnostics: _Optional[_Union[Diagnostics, _Mapping]] = ..., dvbs2: _Optional[_Union[Dvbs2Frame, _Mapping]] = ..., sync: _Optional[_Union[FrameSync, _Mapping]] = ..., queue_seconds: _Optional[float] = ..., compute_seconds: _Optional[float] = ..., threshold_esn0_db: _Optional[float] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ...) -> None: ...
+    def __init__(self, id: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., reason: _Optional[str] = ..., cause: _Optional[_Union[Cause, str]] = ..., symbols: _Optional[int] = ..., bits: _Optional[bytes] = ..., bit_count: _Optional[int] = ..., information_positions: _Optional[_Iterable[int]] = ..., phase_rad: _Optional[_Union[Floats, _Mapping]] = ..., precision_per_rad2: _Optional[_Union[Floats, _Mapping]] = ..., llrs: _Optional[_Union[Floats, _Mapping]] = ..., scatter: _Optional[_Union[Scatter, _Mapping]] = ..., diagnostics: _Optional[_Union[Diagnostics, _Mapping]] = ..., dvbs2: _Optional[_Union[Dvbs2Frame, _Mapping]] = ..., sync: _Optional[_Union[FrameSync, _Mapping]] = ..., queue_seconds: _Optional[float] = ..., compute_seconds: _Optional[float] = ..., threshold_esn0_db: _Optional[float] = ..., randomizer: _Optional[_Union[_config_pb2.Randomizer, str]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ...) -> None: ...
 
 class Floats(_message.Message):
     __slots__ = ("data", "values")

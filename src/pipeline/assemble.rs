@@ -6,9 +6,10 @@ use std::mem;
 use super::diagnosis::{self, Diagnosis};
 use super::frame::{Event, Loss, SyncStatus};
 use super::report::{Cause, FrameReport, Outcome};
-use super::settings::{Pipeline, TransportStream};
+use super::settings::{IpStreams, Pipeline, TransportStream};
 use super::spectrum::Spectrum;
 use super::summary::{Counts, Summary, TransportStreamSummary};
+use crate::dvbs2::ip::{IpExtractor, IpPacket};
 use crate::dvbs2::{Pls, TsExtractor};
 use crate::framing::tuner::Selection;
 
@@ -20,6 +21,8 @@ pub struct Output {
     pub message: Message,
     /// Whole 188-byte packets. An output with any message may carry some: join them all, in order.
     pub transport_stream: Vec<u8>,
+    /// The next IP packets. An output with any message may carry some.
+    pub ip_packets: Vec<IpPacket>,
     /// If all carriers are decoded, the number of the one that this is about. Otherwise, and for
     /// the whole input, 0.
     pub carrier: u32,
@@ -48,6 +51,8 @@ pub struct Assembler {
     extractor: Option<(TransportStream, TsExtractor)>,
     /// Packets for the next output to carry.
     packets: Vec<u8>,
+    ip: Option<(IpStreams, IpExtractor)>,
+    ip_packets: Vec<IpPacket>,
     counts: Counts,
     /// How many frames failed in each way, and the reason of the latest.
     failures: BTreeMap<(Outcome, Option<Cause>), (u64, String)>,
@@ -88,7 +93,7 @@ impl Assembler {
             }
             Event::Lost(loss) => {
                 self.lost_samples += loss.samples;
-                self.extract(|extractor, packets| extractor.gap(None, packets));
+                self.gap(None);
                 Message::Lost(loss)
             }
             Event::Spectrum(spectrum) => {
@@ -106,6 +111,7 @@ impl Assembler {
     /// Ends the signal. The output has the summary, and any packet that was waiting.
     pub fn finish(mut self) -> Output {
         self.extract(TsExtractor::flush);
+        self.extract_ip(IpExtractor::flush);
         self.output(Message::Summary(self.summary()))
     }
 
@@ -130,12 +136,18 @@ impl Assembler {
                 crcs_all_wrong: stats.crcs_all_wrong(),
                 reinserted_nulls: stats.reinserted_nulls,
                 broken_packets: stats.broken_packets,
+                generic_frames: stats.generic_frames,
                 stream_ids: stats.stream_ids.iter().copied().collect(),
             }),
+            ip_packets: self
+                .ip
+                .as_ref()
+                .filter(|_| self.selection() == Selection::One)
+                .map(|(_, extractor)| extractor.summary().clone()),
         }
     }
 
-    /// Takes on other settings. A transport stream goes on undisturbed if it is chosen as before.
+    /// Takes on other settings. Streams go on undisturbed if they are chosen as before.
     pub(crate) fn reconfigure(&mut self, pipeline: &Pipeline) {
         let wanted = pipeline.settings().transport_stream;
         self.progress = pipeline.settings().progress;
@@ -151,16 +163,28 @@ impl Assembler {
                 |ts: TransportStream| TsExtractor::new(ts.stream_id).ignore_crc(ts.ignore_crc);
             self.extractor = wanted.map(|wanted| (wanted, start(wanted)));
         }
+        let wanted = pipeline.settings().ip_packets;
+        if wanted != self.ip.as_ref().map(|(wanted, _)| *wanted) {
+            self.extract_ip(IpExtractor::flush);
+            self.ip = wanted.map(|wanted| (wanted, IpExtractor::new(wanted.stream_id)));
+        }
     }
 
-    /// The most transport stream that the output of `event` can carry.
+    /// The memory that holds the parts of IP packets until they are whole.
+    pub(crate) fn reassembly_bytes(&self) -> usize {
+        self.ip.as_ref().map_or(0, |(_, extractor)| extractor.memory_bytes())
+            + self.carriers.values().map(Self::reassembly_bytes).sum::<usize>()
+    }
+
+    /// The most that the packets in the output of `event` can take.
     pub(crate) fn most_packet_bytes(&self, event: &Event<FrameReport>) -> usize {
         let bbframe = match event {
             Event::Frame(report) if report.outcome == Outcome::Decoded => &report.bits[..],
             _ => &[],
         };
-        let extractor = &self.carriers.get(&self.carrier).unwrap_or(self).extractor;
+        let Self { extractor, ip, .. } = self.carriers.get(&self.carrier).unwrap_or(self);
         extractor.as_ref().map_or(0, |(_, extractor)| extractor.most_output_bytes(bbframe))
+            + ip.as_ref().map_or(0, |(_, extractor)| extractor.most_output_bytes(bbframe))
     }
 
     /// Gives an event to its carrier's own assembler.
@@ -202,9 +226,21 @@ impl Assembler {
         if report.outcome == Outcome::Decoded {
             // A frame that gives no packets shows why in its BBHEADER.
             self.extract(|extractor, packets| _ = extractor.push(&report.bits, packets));
+            self.extract_ip(|extractor| extractor.push(&report.bits));
         } else if report.outcome.failed() {
-            let header = report.dvbs2.map(|frame| Pls(frame.pls));
-            self.extract(|extractor, packets| extractor.gap(header, packets));
+            self.gap(report.dvbs2.map(|frame| Pls(frame.pls)));
+        }
+    }
+
+    fn gap(&mut self, header: Option<Pls>) {
+        self.extract(|extractor, packets| extractor.gap(header, packets));
+        self.extract_ip(|extractor| extractor.gap(header));
+    }
+
+    fn extract_ip(&mut self, step: impl FnOnce(&mut IpExtractor)) {
+        if let Some((_, extractor)) = &mut self.ip {
+            step(extractor);
+            self.ip_packets.append(&mut extractor.take());
         }
     }
 
@@ -215,7 +251,8 @@ impl Assembler {
     }
 
     fn output(&mut self, message: Message) -> Output {
-        Output { message, transport_stream: mem::take(&mut self.packets), carrier: 0 }
+        let ip_packets = mem::take(&mut self.ip_packets);
+        Output { message, transport_stream: mem::take(&mut self.packets), ip_packets, carrier: 0 }
     }
 
     fn diagnose(&self) -> Diagnosis {

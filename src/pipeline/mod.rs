@@ -53,6 +53,7 @@ mod tests;
 pub(crate) mod triage;
 
 pub use crate::ccsds::{Ccsds, Randomizer};
+pub use crate::dvbs2::ip::{IpPacket, IpSummary};
 pub use crate::framing::tuner::Selection;
 pub use acquire::Acquirer;
 pub(crate) use acquire::Framing;
@@ -63,6 +64,8 @@ pub(crate) use frame::Label;
 pub use frame::{Event, Frame, FrameSync, Loss, SyncStatus};
 pub use report::{Cause, Dvbs2Frame, FrameReport, Outcome, Scatter};
 pub use run::Run;
-pub use settings::{Dvbs2, Pipeline, Settings, SettingsError, TransportStream, Waveform};
+pub use settings::{
+    Dvbs2, IpStreams, Pipeline, Settings, SettingsError, TransportStream, Waveform,
+};
 pub use spectrum::{Carrier, CarrierKind, Spectrum};
 pub use summary::{Counts, Summary, TransportStreamSummary};

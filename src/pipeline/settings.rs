@@ -37,6 +37,8 @@ pub struct Settings {
     pub receiver: Options,
     /// Which transport stream to extract, if any.
     pub transport_stream: Option<TransportStream>,
+    /// Which streams to take IP packets from, if any.
+    pub ip_packets: Option<IpStreams>,
     /// Reports give phase and precision only for symbols 0, n, 2n and so on. 0 is the same as 1.
     pub phase_stride: usize,
     /// Reports carry up to this many data symbols, for a constellation plot.
@@ -111,6 +113,14 @@ pub struct TransportStream {
     pub stream_id: Option<u8>,
     /// Leaves a packet that fails its CRC-8 unmarked, for transmitters that get it wrong.
     pub ignore_crc: bool,
+}
+
+/// A choice of streams to take IP packets from, whether they carry GSE or MPE.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct IpStreams {
+    /// The input stream identifier (ISI). If absent, all streams.
+    pub stream_id: Option<u8>,
 }
 
 /// A setting that is out of range.
@@ -253,6 +263,9 @@ impl Settings {
     }
 
     fn check_custom(&self) -> Result<(), SettingsError> {
+        if self.ip_packets.is_some() {
+            return Err(SettingsError::new("ip_packets", "only DVB-S2 frames carry them"));
+        }
         if self.transport_stream.is_some() {
             return Err(SettingsError::new("transport_stream", "only DVB-S2 frames carry one"));
         }

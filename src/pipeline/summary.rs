@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::frame::SyncStatus;
 use super::report::{Cause, Outcome};
 use super::spectrum::Spectrum;
+use crate::dvbs2::ip::IpSummary;
 
 /// What a signal has given so far.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -24,6 +25,8 @@ pub struct Summary {
     pub lost_samples: u64,
     /// What the transport stream held, if one was asked for.
     pub transport_stream: Option<TransportStreamSummary>,
+    /// What came of looking for IP packets, if they were asked for.
+    pub ip_packets: Option<IpSummary>,
 }
 
 /// How many frames had each outcome.
@@ -75,6 +78,8 @@ pub struct TransportStreamSummary {
     pub reinserted_nulls: u64,
     /// Packets dropped because a part of them never came.
     pub broken_packets: u64,
+    /// Frames that carried a generic stream, such as GSE, and no transport stream.
+    pub generic_frames: u64,
     /// The identifiers of all transport streams seen, in a signal that carries several.
     pub stream_ids: Vec<u8>,
 }

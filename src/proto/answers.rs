@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::ip;
 use crate::dvbs2::BbHeader;
 use crate::dvbs2::bbframe::StreamKind;
 use crate::pipeline::{self, FrameReport, Message};
@@ -67,6 +68,7 @@ impl DecodeResponse {
             spectrum,
             carrier: output.carrier,
             transport_stream: output.transport_stream.into(),
+            ip_packets: output.ip_packets.into_iter().map(ip::packet).collect(),
         }
     }
 }
@@ -180,6 +182,7 @@ fn bbheader(header: BbHeader) -> proto::BbHeader {
     };
     proto::BbHeader {
         stream_kind: kind.into(),
+        high_efficiency: header.high_efficiency,
         stream_id: header.stream_id.map(u32::from),
         constant_modcod: header.constant_modcod,
         issy: header.issy,
@@ -217,12 +220,14 @@ fn summary(summary: pipeline::Summary) -> Summary {
             locked: sync.locked,
             headers: sync.headers,
         }),
+        ip_packets: summary.ip_packets.map(ip::summary),
         transport_stream: summary.transport_stream.map(|stream| proto::TransportStreamSummary {
             packets: stream.packets,
             crc_errors: stream.crc_errors,
             crcs_all_wrong: stream.crcs_all_wrong,
             reinserted_nulls: stream.reinserted_nulls,
             broken_packets: stream.broken_packets,
+            generic_frames: stream.generic_frames,
             stream_ids: stream.stream_ids.into_iter().map(u32::from).collect(),
         }),
         ..Summary::default()

@@ -5,6 +5,7 @@
 
 mod answers;
 mod frames;
+mod ip;
 mod link;
 mod research;
 mod settings;

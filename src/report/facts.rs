@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Source;
+use super::ip;
 use super::tally::{Tally, Unframed};
 use crate::proto::{Cause, Summary, TransportStreamSummary};
 use crate::report::words::{count, outcome_name, si};
@@ -20,6 +21,7 @@ pub(crate) fn facts(
 ) -> Vec<Fact> {
     let outcomes = tally.counts.iter().map(|(kind, n)| format!("{n} {}", outcome_name(kind)));
     let packets = summary.and_then(|summary| summary.transport_stream.as_ref());
+    let ip = summary.and_then(|summary| summary.ip_packets.as_ref());
     let mut facts = vec![
         ("frames", if tally.counts.frames() == 0 { "none found".into() } else { list(outcomes) }),
         ("modes", modes(tally)),
@@ -32,6 +34,7 @@ pub(crate) fn facts(
             "stream",
             packets.filter(|_| tally.counts.delivered() > 0).map(stream).unwrap_or_default(),
         ),
+        ("ip", ip.filter(|_| tally.counts.delivered() > 0).map(ip::line).unwrap_or_default()),
         ("speed", speed(source, tally, elapsed)),
     ]);
     facts.extend(tally.contradictions.values().map(|(frames, description)| {
@@ -120,6 +123,9 @@ fn stream(stream: &TransportStreamSummary) -> String {
     if !stream.stream_ids.is_empty() {
         text +=
             &format!("; --stream-id can be {}", list(stream.stream_ids.iter().map(u32::to_string)));
+    } else if stream.packets == 0 && stream.generic_frames > 0 {
+        text += ": the frames carry a generic stream; --pcap gives its IP packets if it is GSE, \
+                 and --bbframes whatever it holds";
     } else if stream.packets == 0 {
         text += ": the frames carry no such transport stream; --bbframes gives what they hold";
     }

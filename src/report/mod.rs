@@ -4,6 +4,7 @@
 
 pub(crate) mod account;
 pub(crate) mod facts;
+mod ip;
 pub(crate) mod lines;
 mod link;
 pub(crate) mod live;

@@ -11,7 +11,7 @@ use crate::text::printable_json;
 
 const BULKY_FIELDS: [(&str, &[&str]); 3] = [
     ("Spectrum", &["power_db"]),
-    ("DecodeResponse", &["transport_stream"]),
+    ("DecodeResponse", &["transport_stream", "ip_packets"]),
     (
         "FrameResult",
         &["bits", "information_positions", "phase_rad", "precision_per_rad2", "llrs", "scatter"],

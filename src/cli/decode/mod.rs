@@ -16,6 +16,7 @@ mod json;
 mod llrs;
 mod outputs;
 mod pace;
+mod pcap;
 mod reconnect;
 mod settings;
 mod sink;

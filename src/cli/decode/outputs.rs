@@ -5,16 +5,18 @@ use std::time::Duration;
 
 use super::destination::{self, Destination};
 use super::llrs::LlrWriter;
+use super::pcap::Pcap;
 use super::status;
 use super::stop::Stop;
 use super::udp::TS_DATAGRAM_BYTES;
 use super::web::WebArgs;
 use crate::cli::Failure;
-use crate::proto::{Floats, FrameResult, Output};
+use crate::proto::{DecodeResponse, Floats, FrameResult, Output};
 use crate::report::{Source, live, page};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Outputs (- is standard output)")]
+#[command(group = clap::ArgGroup::new("packets").args(["ts", "pcap"]).multiple(true))]
 pub(super) struct OutputArgs {
     /// The descrambled BBFRAMEs that decoded, back to back; or udp://HOST:PORT, one a datagram
     #[arg(long, value_name = "OUT")]
@@ -22,8 +24,11 @@ pub(super) struct OutputArgs {
     /// The MPEG transport stream; or udp://HOST:PORT, seven packets a datagram
     #[arg(long, value_name = "OUT")]
     pub ts: Option<PathBuf>,
-    /// Which of several transport streams (its ISI) [default: the first seen]
-    #[arg(long, value_name = "N", requires = "ts")]
+    /// The IP packets of GSE or MPE, as a capture file for Wireshark
+    #[arg(long, value_name = "OUT")]
+    pub pcap: Option<PathBuf>,
+    /// Which of several streams (its ISI) [default: the first seen for --ts, all for --pcap]
+    #[arg(long, value_name = "N", requires = "packets")]
     pub stream_id: Option<u8>,
     /// Do not mark packets that fail their CRC-8, for transmitters that get it wrong
     #[arg(long, requires = "ts")]
@@ -76,6 +81,7 @@ impl OutputArgs {
             ("--json", self.json.then_some(Path::new("-"))),
             ("--bbframes", self.bbframes.as_deref()),
             ("--ts", self.ts.as_deref()),
+            ("--pcap", self.pcap.as_deref()),
             ("--bits", self.bits.as_deref()),
             ("--phase", self.phase.as_deref()),
             ("--precision", self.precision.as_deref()),
@@ -92,6 +98,7 @@ pub(super) struct Outputs {
     /// A DVB-S2 frame's bits are its BBFRAME, so `--bbframes` and `--bits` are both here.
     bits: Vec<Destination>,
     packets: Option<Destination>,
+    pcap: Option<Pcap>,
     phase: Option<Destination>,
     precision: Option<Destination>,
     llrs: Option<LlrWriter>,
@@ -110,6 +117,11 @@ impl Outputs {
         Ok(Self {
             packets: send(&args.ts, Some(TS_DATAGRAM_BYTES))?,
             bits: send(&args.bbframes, None)?.into_iter().chain(create(&args.bits)?).collect(),
+            pcap: args
+                .pcap
+                .as_deref()
+                .map(|path| Pcap::create(path, source.sample_rate))
+                .transpose()?,
             phase: create(&args.phase)?,
             precision: create(&args.precision)?,
             llrs: create(&args.llrs)?.map(LlrWriter::new),
@@ -133,8 +145,9 @@ impl Outputs {
         }
     }
 
-    pub(super) fn write_packets(&mut self, packets: &[u8]) -> Result<(), Stop> {
-        self.packets.as_mut().map_or(Ok(()), |out| out.write(packets))
+    pub(super) fn write_packets(&mut self, response: &DecodeResponse) -> Result<(), Stop> {
+        self.pcap.as_mut().map_or(Ok(()), |pcap| pcap.write(response))?;
+        self.packets.as_mut().map_or(Ok(()), |out| out.write(&response.transport_stream))
     }
 
     pub(super) fn write_frame(&mut self, result: &FrameResult) -> Result<(), Stop> {

@@ -111,6 +111,7 @@ struct Splice {
     counts: Counts,
     lost_samples: u64,
     packets: u64,
+    ip_packets: u64,
     summary: Summary,
 }
 
@@ -141,6 +142,7 @@ impl Splice {
 
     fn renumber(&mut self, mut response: DecodeResponse) -> DecodeResponse {
         self.packets += (response.transport_stream.len() / PACKET_BYTES) as u64;
+        self.ip_packets += response.ip_packets.len() as u64;
         match &mut response.kind {
             Some(Kind::Result(result)) => {
                 self.counts.add(result.fate());
@@ -183,6 +185,7 @@ impl Splice {
             (sync.samples, sync.lost_samples) = (samples, self.lost_samples);
         }
         summary.transport_stream.iter_mut().for_each(|stream| stream.packets = self.packets);
+        summary.ip_packets.iter_mut().for_each(|ip| ip.packets = self.ip_packets);
         DecodeResponse { kind: Some(Kind::Summary(summary)), ..DecodeResponse::default() }
     }
 }

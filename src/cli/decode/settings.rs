@@ -172,6 +172,9 @@ fn fill_dvbs2(
     stream.stream_id = outputs.stream_id.map(u32::from).or(stream.stream_id);
     stream.ignore_crc |= outputs.ignore_ts_crc;
     format.transport_stream = outputs.ts.is_some().then_some(stream);
+    let mut streams = format.ip_packets.unwrap_or_default();
+    streams.stream_id = outputs.stream_id.map(u32::from).or(streams.stream_id);
+    format.ip_packets = outputs.pcap.is_some().then_some(streams);
     Ok(())
 }
 
@@ -181,6 +184,7 @@ fn refuse_dvbs2_flags(args: &ConfigArgs, frames: &str) -> Result<(), Failure> {
     let dvbs2_only = [
         (signal.gold_code.is_some(), "--gold-code"),
         (outputs.ts.is_some(), "--ts"),
+        (outputs.pcap.is_some(), "--pcap"),
         (outputs.bbframes.is_some(), "--bbframes (use --bits)"),
     ];
     match dvbs2_only.iter().find(|(is_used, _)| *is_used) {

@@ -112,7 +112,7 @@ impl Sink {
         if let Some(Kind::Result(result)) = &response.kind {
             self.outputs.write_frame(result)?;
         }
-        self.outputs.write_packets(&response.transport_stream)?;
+        self.outputs.write_packets(response)?;
         match (&mut self.json, &response.kind) {
             (None, _) | (_, None | Some(Kind::Progress(_))) => Ok(()),
             (Some(out), _) if self.json_is_on_terminal => {

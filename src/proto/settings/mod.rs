@@ -16,7 +16,7 @@ use error::invalid;
 pub(crate) use limits::{Codes, ConfigLimits};
 
 use crate::pipeline::{
-    Dvbs2, Pipeline, Selection, Settings, SettingsError, TransportStream, Waveform,
+    Dvbs2, IpStreams, Pipeline, Selection, Settings, SettingsError, TransportStream, Waveform,
 };
 use crate::proto::{self, Config, config::Format};
 
@@ -102,10 +102,16 @@ fn fill_dvbs2(format: proto::Dvbs2Format, settings: &mut Settings) -> Result<(),
     });
     settings.samples_per_symbol = format.samples_per_symbol;
     settings.rolloff = format.rolloff;
+    let stream_id = |id: Option<u32>, message: &str| {
+        let field = format!("config.dvbs2.{message}.stream_id");
+        id.map(u8::try_from).transpose().map_err(|_| invalid(&field, "must be from 0 to 255"))
+    };
+    if let Some(wanted) = format.ip_packets {
+        let stream_id = stream_id(wanted.stream_id, "ip_packets")?;
+        settings.ip_packets = Some(IpStreams { stream_id });
+    }
     if let Some(wanted) = format.transport_stream {
-        let stream_id = wanted.stream_id.map(u8::try_from).transpose().map_err(|_| {
-            invalid("config.dvbs2.transport_stream.stream_id", "must be from 0 to 255")
-        })?;
+        let stream_id = stream_id(wanted.stream_id, "transport_stream")?;
         settings.transport_stream =
             Some(TransportStream { stream_id, ignore_crc: wanted.ignore_crc });
     }

@@ -25,13 +25,16 @@ pub(super) struct Outlet<'a> {
     batches: &'a mpsc::Sender<Batch>,
     batch: Batch,
     assembler: Assembler,
+    /// For what the assembler holds.
+    reassembly: Reservation,
     float_lists: bool,
 }
 
 impl<'a> Outlet<'a> {
     pub fn new(call: &'a Call, batches: &'a mpsc::Sender<Batch>) -> Self {
         let (batch, assembler) = Default::default();
-        Self { call, batches, batch, assembler, float_lists: false }
+        let reassembly = call.account.reservation();
+        Self { call, batches, batch, assembler, reassembly, float_lists: false }
     }
 
     pub async fn run(mut self, mut entries: mpsc::Receiver<Entry>) -> Result<(), Status> {
@@ -86,6 +89,10 @@ impl<'a> Outlet<'a> {
         }
         reservation.shrink_to(response.encoded_len());
         self.batch.push(&response, Some(reservation));
+        match self.assembler.reassembly_bytes() {
+            0 => self.reassembly.shrink_to(0),
+            bytes => self.reassembly.resize_now(bytes)?,
+        }
         Ok(())
     }
 

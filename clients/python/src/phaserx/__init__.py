@@ -15,7 +15,7 @@ from ._results import Cause, FrameResult, Outcome, Packets
 from ._stream import Stream
 from ._trace import Trace, TracePass, TraceRound
 from .v1.config_pb2 import Channel, Crc, Detector, Output, Scrambler
-from .v1.result_pb2 import LostSpan, Summary
+from .v1.result_pb2 import IpPacket, LostSpan, Summary
 
 __all__ = [
     "AuthenticationError",
@@ -32,6 +32,7 @@ __all__ = [
     "EncodedFrame",
     "Error",
     "FrameResult",
+    "IpPacket",
     "LimitError",
     "LostSpan",
     "Outcome",

@@ -23,9 +23,11 @@ class Dvbs2:
     transport_stream: bool = False
     """Whether a stream also gives `Packets`."""
     stream_id: int | None = None
-    """Which of several transport streams to give. The default is the first one seen."""
+    """Which of several streams: by default the first transport stream, and all streams of IP."""
     ignore_ts_crc: bool = False
     """Leaves packets that fail their CRC-8 unmarked, for transmitters that get it wrong."""
+    ip_packets: bool = False
+    """Whether a stream also gives each `IpPacket` of GSE and MPE."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -146,14 +148,15 @@ def _effort(name: str) -> api.Effort:
 
 
 def _dvbs2(dvbs2: Dvbs2) -> api.Dvbs2Format:
-    if dvbs2.stream_id is not None and not dvbs2.transport_stream:
-        raise ValueError("stream_id needs transport_stream=True")
+    if dvbs2.stream_id is not None and not (dvbs2.transport_stream or dvbs2.ip_packets):
+        raise ValueError("stream_id needs transport_stream=True or ip_packets=True")
     stream = api.TransportStream(stream_id=dvbs2.stream_id, ignore_crc=dvbs2.ignore_ts_crc)
     return api.Dvbs2Format(
         gold_code=dvbs2.gold_code,
         samples_per_symbol=dvbs2.samples_per_symbol,
         rolloff=dvbs2.rolloff,
         transport_stream=stream if dvbs2.transport_stream else None,
+        ip_packets=api.IpStreams(stream_id=dvbs2.stream_id) if dvbs2.ip_packets else None,
     )
 
 

@@ -8,13 +8,13 @@ import grpc
 from ._errors import Error, translate
 from ._results import FrameResult, Packets
 from .v1 import service_pb2 as api
-from .v1.result_pb2 import LostSpan, Summary
+from .v1.result_pb2 import IpPacket, LostSpan, Summary
 
-_Event = FrameResult | Packets | LostSpan | Summary
+_Event = FrameResult | Packets | IpPacket | LostSpan | Summary
 
 
 class Stream:
-    """Gives each `FrameResult`, `Packets`, `LostSpan` and `Summary` as it comes, in order.
+    """Gives each `FrameResult`, `Packets`, `IpPacket`, `LostSpan` and `Summary`, in order.
 
     Another thread reads the input, only as fast as the answers are taken. If the input raises
     an exception, what came before it is still answered, and then the exception is raised here.
@@ -49,6 +49,10 @@ class Stream:
     def packets(self) -> Iterator[bytes]:
         """Only the transport stream, which `Dvbs2.transport_stream` asks for."""
         return (event.data for event in self if isinstance(event, Packets))
+
+    def ip_packets(self) -> Iterator[bytes]:
+        """Only the IP packets, which `Dvbs2.ip_packets` asks for."""
+        return (event.data for event in self if isinstance(event, IpPacket))
 
     @property
     def summary(self) -> Summary:
@@ -90,6 +94,7 @@ class Stream:
             events.append(FrameResult(response.result))
         if response.transport_stream:
             events.append(Packets(response.transport_stream))
+        events.extend(response.ip_packets)
         if kind in ("lost", "progress", "summary"):
             events.append(getattr(response, kind))
         if kind == "summary":

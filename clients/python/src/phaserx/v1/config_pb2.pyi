@@ -127,18 +127,20 @@ class Search(_message.Message):
     def __init__(self, tune_cycles_per_sample: _Optional[float] = ..., selection: _Optional[_Union[Selection, str]] = ...) -> None: ...
 
 class Dvbs2Format(_message.Message):
-    __slots__ = ("gold_code", "samples_per_symbol", "rolloff", "transport_stream", "root_code")
+    __slots__ = ("gold_code", "samples_per_symbol", "rolloff", "transport_stream", "root_code", "ip_packets")
     GOLD_CODE_FIELD_NUMBER: _ClassVar[int]
     SAMPLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
     ROLLOFF_FIELD_NUMBER: _ClassVar[int]
     TRANSPORT_STREAM_FIELD_NUMBER: _ClassVar[int]
     ROOT_CODE_FIELD_NUMBER: _ClassVar[int]
+    IP_PACKETS_FIELD_NUMBER: _ClassVar[int]
     gold_code: int
     samples_per_symbol: float
     rolloff: float
     transport_stream: TransportStream
     root_code: int
-    def __init__(self, gold_code: _Optional[int] = ..., samples_per_symbol: _Optional[float] = ..., rolloff: _Optional[float] = ..., transport_stream: _Optional[_Union[TransportStream, _Mapping]] = ..., root_code: _Optional[int] = ...) -> None: ...
+    ip_packets: IpStreams
+    def __init__(self, gold_code: _Optional[int] = ..., samples_per_symbol: _Optional[float] = ..., rolloff: _Optional[float] = ..., transport_stream: _Optional[_Union[TransportStream, _Mapping]] = ..., root_code: _Optional[int] = ..., ip_packets: _Optional[_Union[IpStreams, _Mapping]] = ...) -> None: ...
 
 class TransportStream(_message.Message):
     __slots__ = ("stream_id", "ignore_crc")
@@ -147,6 +149,12 @@ class TransportStream(_message.Message):
     stream_id: int
     ignore_crc: bool
     def __init__(self, stream_id: _Optional[int] = ..., ignore_crc: bool = ...) -> None: ...
+
+class IpStreams(_message.Message):
+    __slots__ = ("stream_id",)
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    stream_id: int
+    def __init__(self, stream_id: _Optional[int] = ...) -> None: ...
 
 class CustomFormat(_message.Message):
     __slots__ = ("modulation", "pilot_pattern", "pilot_list", "code", "uncoded_symbols", "interleaver", "crc", "shortened_bits", "scrambler", "samples_per_symbol", "rolloff", "find_frames", "mirrored")

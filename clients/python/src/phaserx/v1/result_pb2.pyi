@@ -292,7 +292,7 @@ class Dvbs2Frame(_message.Message):
     def __init__(self, pls: _Optional[int] = ..., mode: _Optional[str] = ..., bch_corrections: _Optional[int] = ..., bbheader: _Optional[_Union[BbHeader, _Mapping]] = ..., bbheader_error: _Optional[str] = ...) -> None: ...
 
 class BbHeader(_message.Message):
-    __slots__ = ("stream_kind", "stream_id", "constant_modcod", "issy", "null_packet_deletion", "rolloff", "packet_bits", "data_bits", "sync_byte", "first_packet_bit")
+    __slots__ = ("stream_kind", "stream_id", "constant_modcod", "issy", "null_packet_deletion", "rolloff", "packet_bits", "data_bits", "sync_byte", "first_packet_bit", "high_efficiency")
     STREAM_KIND_FIELD_NUMBER: _ClassVar[int]
     STREAM_ID_FIELD_NUMBER: _ClassVar[int]
     CONSTANT_MODCOD_FIELD_NUMBER: _ClassVar[int]
@@ -303,6 +303,7 @@ class BbHeader(_message.Message):
     DATA_BITS_FIELD_NUMBER: _ClassVar[int]
     SYNC_BYTE_FIELD_NUMBER: _ClassVar[int]
     FIRST_PACKET_BIT_FIELD_NUMBER: _ClassVar[int]
+    HIGH_EFFICIENCY_FIELD_NUMBER: _ClassVar[int]
     stream_kind: StreamKind
     stream_id: int
     constant_modcod: bool
@@ -313,7 +314,8 @@ class BbHeader(_message.Message):
     data_bits: int
     sync_byte: int
     first_packet_bit: int
-    def __init__(self, stream_kind: _Optional[_Union[StreamKind, str]] = ..., stream_id: _Optional[int] = ..., constant_modcod: bool = ..., issy: bool = ..., null_packet_deletion: bool = ..., rolloff: _Optional[float] = ..., packet_bits: _Optional[int] = ..., data_bits: _Optional[int] = ..., sync_byte: _Optional[int] = ..., first_packet_bit: _Optional[int] = ...) -> None: ...
+    high_efficiency: bool
+    def __init__(self, stream_kind: _Optional[_Union[StreamKind, str]] = ..., stream_id: _Optional[int] = ..., constant_modcod: bool = ..., issy: bool = ..., null_packet_deletion: bool = ..., rolloff: _Optional[float] = ..., packet_bits: _Optional[int] = ..., data_bits: _Optional[int] = ..., sync_byte: _Optional[int] = ..., first_packet_bit: _Optional[int] = ..., high_efficiency: bool = ...) -> None: ...
 
 class FrameSync(_message.Message):
     __slots__ = ("sample_offset", "carrier_offset_cycles_per_symbol", "mirrored", "clock_error_ppm", "rolloff", "carrier_drift_cycles_per_symbol2", "samples_per_symbol", "gold_code", "iq_imbalance")
@@ -348,7 +350,7 @@ class LostSpan(_message.Message):
     def __init__(self, sample_offset: _Optional[int] = ..., samples: _Optional[int] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class Summary(_message.Message):
-    __slots__ = ("frames", "decoded_frames", "uncoded_frames", "dummy_frames", "failed_frames", "likely_cause", "diagnosis", "sync", "transport_stream")
+    __slots__ = ("frames", "decoded_frames", "uncoded_frames", "dummy_frames", "failed_frames", "likely_cause", "diagnosis", "sync", "transport_stream", "ip_packets")
     FRAMES_FIELD_NUMBER: _ClassVar[int]
     DECODED_FRAMES_FIELD_NUMBER: _ClassVar[int]
     UNCODED_FRAMES_FIELD_NUMBER: _ClassVar[int]
@@ -358,6 +360,7 @@ class Summary(_message.Message):
     DIAGNOSIS_FIELD_NUMBER: _ClassVar[int]
     SYNC_FIELD_NUMBER: _ClassVar[int]
     TRANSPORT_STREAM_FIELD_NUMBER: _ClassVar[int]
+    IP_PACKETS_FIELD_NUMBER: _ClassVar[int]
     frames: int
     decoded_frames: int
     uncoded_frames: int
@@ -367,7 +370,8 @@ class Summary(_message.Message):
     diagnosis: str
     sync: SyncSummary
     transport_stream: TransportStreamSummary
-    def __init__(self, frames: _Optional[int] = ..., decoded_frames: _Optional[int] = ..., uncoded_frames: _Optional[int] = ..., dummy_frames: _Optional[int] = ..., failed_frames: _Optional[int] = ..., likely_cause: _Optional[_Union[Cause, str]] = ..., diagnosis: _Optional[str] = ..., sync: _Optional[_Union[SyncSummary, _Mapping]] = ..., transport_stream: _Optional[_Union[TransportStreamSummary, _Mapping]] = ...) -> None: ...
+    ip_packets: IpSummary
+    def __init__(self, frames: _Optional[int] = ..., decoded_frames: _Optional[int] = ..., uncoded_frames: _Optional[int] = ..., dummy_frames: _Optional[int] = ..., failed_frames: _Optional[int] = ..., likely_cause: _Optional[_Union[Cause, str]] = ..., diagnosis: _Optional[str] = ..., sync: _Optional[_Union[SyncSummary, _Mapping]] = ..., transport_stream: _Optional[_Union[TransportStreamSummary, _Mapping]] = ..., ip_packets: _Optional[_Union[IpSummary, _Mapping]] = ...) -> None: ...
 
 class SyncSummary(_message.Message):
     __slots__ = ("samples", "lost_samples", "locked", "headers")
@@ -382,20 +386,22 @@ class SyncSummary(_message.Message):
     def __init__(self, samples: _Optional[int] = ..., lost_samples: _Optional[int] = ..., locked: bool = ..., headers: _Optional[int] = ...) -> None: ...
 
 class TransportStreamSummary(_message.Message):
-    __slots__ = ("packets", "crc_errors", "reinserted_nulls", "broken_packets", "stream_ids", "crcs_all_wrong")
+    __slots__ = ("packets", "crc_errors", "reinserted_nulls", "broken_packets", "stream_ids", "crcs_all_wrong", "generic_frames")
     PACKETS_FIELD_NUMBER: _ClassVar[int]
     CRC_ERRORS_FIELD_NUMBER: _ClassVar[int]
     REINSERTED_NULLS_FIELD_NUMBER: _ClassVar[int]
     BROKEN_PACKETS_FIELD_NUMBER: _ClassVar[int]
     STREAM_IDS_FIELD_NUMBER: _ClassVar[int]
     CRCS_ALL_WRONG_FIELD_NUMBER: _ClassVar[int]
+    GENERIC_FRAMES_FIELD_NUMBER: _ClassVar[int]
     packets: int
     crc_errors: int
     reinserted_nulls: int
     broken_packets: int
     stream_ids: _containers.RepeatedScalarFieldContainer[int]
     crcs_all_wrong: bool
-    def __init__(self, packets: _Optional[int] = ..., crc_errors: _Optional[int] = ..., reinserted_nulls: _Optional[int] = ..., broken_packets: _Optional[int] = ..., stream_ids: _Optional[_Iterable[int]] = ..., crcs_all_wrong: bool = ...) -> None: ...
+    generic_frames: int
+    def __init__(self, packets: _Optional[int] = ..., crc_errors: _Optional[int] = ..., reinserted_nulls: _Optional[int] = ..., broken_packets: _Optional[int] = ..., stream_ids: _Optional[_Iterable[int]] = ..., crcs_all_wrong: bool = ..., generic_frames: _Optional[int] = ...) -> None: ...
 
 class Spectrum(_message.Message):
     __slots__ = ("power_db", "carriers")
@@ -424,3 +430,37 @@ class Carrier(_message.Message):
     mode: str
     number: int
     def __init__(self, offset_cycles_per_sample: _Optional[float] = ..., symbols_per_sample: _Optional[float] = ..., esn0_db: _Optional[float] = ..., selected: bool = ..., rolloff: _Optional[float] = ..., kind: _Optional[_Union[CarrierKind, str]] = ..., mode: _Optional[str] = ..., number: _Optional[int] = ...) -> None: ...
+
+class IpPacket(_message.Message):
+    __slots__ = ("data", "stream_id", "label", "pid")
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    PID_FIELD_NUMBER: _ClassVar[int]
+    data: bytes
+    stream_id: int
+    label: bytes
+    pid: int
+    def __init__(self, data: _Optional[bytes] = ..., stream_id: _Optional[int] = ..., label: _Optional[bytes] = ..., pid: _Optional[int] = ...) -> None: ...
+
+class IpSummary(_message.Message):
+    __slots__ = ("packets", "mistyped_packets", "crc_errors", "broken_packets", "other_pdus", "gse_frames", "transport_frames", "unread_frames", "stream_ids")
+    PACKETS_FIELD_NUMBER: _ClassVar[int]
+    MISTYPED_PACKETS_FIELD_NUMBER: _ClassVar[int]
+    CRC_ERRORS_FIELD_NUMBER: _ClassVar[int]
+    BROKEN_PACKETS_FIELD_NUMBER: _ClassVar[int]
+    OTHER_PDUS_FIELD_NUMBER: _ClassVar[int]
+    GSE_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    TRANSPORT_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    UNREAD_FRAMES_FIELD_NUMBER: _ClassVar[int]
+    STREAM_IDS_FIELD_NUMBER: _ClassVar[int]
+    packets: int
+    mistyped_packets: int
+    crc_errors: int
+    broken_packets: int
+    other_pdus: int
+    gse_frames: int
+    transport_frames: int
+    unread_frames: int
+    stream_ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, packets: _Optional[int] = ..., mistyped_packets: _Optional[int] = ..., crc_errors: _Optional[int] = ..., broken_packets: _Optional[int] = ..., other_pdus: _Optional[int] = ..., gse_frames: _Optional[int] = ..., transport_frames: _Optional[int] = ..., unread_frames: _Optional[int] = ..., stream_ids: _Optional[_Iterable[int]] = ...) -> None: ...

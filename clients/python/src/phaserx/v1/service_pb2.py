@@ -16,7 +16,7 @@ from phaserx.v1 import config_pb2 as phaserx_dot_v1_dot_config__pb2
 from phaserx.v1 import result_pb2 as phaserx_dot_v1_dot_result__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18phaserx/v1/service.proto\x12\nphaserx.v1\x1a\x17phaserx/v1/config.proto\x1a\x17phaserx/v1/result.proto\"\x85\x01\n\rDecodeRequest\x12$\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.ConfigH\x00\x12\"\n\x05\x66rame\x18\x02 \x01(\x0b\x32\x11.phaserx.v1.FrameH\x00\x12\"\n\x05\x63hunk\x18\x03 \x01(\x0b\x32\x11.phaserx.v1.ChunkH\x00\x42\x06\n\x04kind\"\xbd\x02\n\x0e\x44\x65\x63odeResponse\x12)\n\x06result\x18\x01 \x01(\x0b\x32\x17.phaserx.v1.FrameResultH\x00\x12$\n\x04lost\x18\x02 \x01(\x0b\x32\x14.phaserx.v1.LostSpanH\x00\x12\'\n\x08progress\x18\x03 \x01(\x0b\x32\x13.phaserx.v1.SummaryH\x00\x12&\n\x07summary\x18\x04 \x01(\x0b\x32\x13.phaserx.v1.SummaryH\x00\x12.\n\x0f\x63\x61rrier_summary\x18\x0b \x01(\x0b\x32\x13.phaserx.v1.SummaryH\x00\x12\x18\n\x10transport_stream\x18\x05 \x01(\x0c\x12&\n\x08spectrum\x18\n \x01(\x0b\x32\x14.phaserx.v1.Spectrum\x12\x0f\n\x07\x63\x61rrier\x18\x0c \x01(\rB\x06\n\x04kind\"Z\n\x12\x44\x65\x63odeFrameRequest\x12\"\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.Config\x12 \n\x05\x66rame\x18\x02 \x01(\x0b\x32\x11.phaserx.v1.Frame\">\n\x13\x44\x65\x63odeFrameResponse\x12\'\n\x06result\x18\x01 \x01(\x0b\x32\x17.phaserx.v1.FrameResult\"}\n\rDetectRequest\x12\"\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.Config\x12 \n\x05\x66rame\x18\x02 \x01(\x0b\x32\x11.phaserx.v1.Frame\x12&\n\nprior_llrs\x18\x03 \x01(\x0b\x32\x12.phaserx.v1.Floats\"9\n\x0e\x44\x65tectResponse\x12\'\n\x06result\x18\x01 \x01(\x0b\x32\x17.phaserx.v1.FrameResult\"\x89\x01\n\rEncodeRequest\x12\"\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.Config\x12\x11\n\x04\x62its\x18\x02 \x01(\x0cH\x00\x88\x01\x01\x12\x16\n\tbit_count\x18\x03 \x01(\rH\x01\x88\x01\x01\x12\x12\n\ndvbs2_mode\x18\x04 \x01(\tB\x07\n\x05_bitsB\x0c\n\n_bit_count\"\xae\x01\n\x0e\x45ncodeResponse\x12#\n\x07symbols\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.Floats\x12\x10\n\x08\x63odeword\x18\x02 \x01(\x0c\x12\x1a\n\x12\x63odeword_bit_count\x18\x03 \x01(\r\x12\x11\n\tbit_count\x18\x04 \x01(\r\x12\x1d\n\x15information_positions\x18\x05 \x03(\r\x12\x17\n\x0fpilot_positions\x18\x06 \x03(\r\"x\n\x05\x46rame\x12\n\n\x02id\x18\x01 \x01(\x04\x12$\n\x07samples\x18\x02 \x01(\x0b\x32\x13.phaserx.v1.Samples\x12\x10\n\x03pls\x18\x03 \x01(\rH\x00\x88\x01\x01\x12#\n\x04sync\x18\x04 \x01(\x0b\x32\x15.phaserx.v1.FrameSyncB\x06\n\x04_pls\"-\n\x05\x43hunk\x12$\n\x07samples\x18\x01 \x01(\x0b\x32\x13.phaserx.v1.Samples\"M\n\x07Samples\x12(\n\x06\x66ormat\x18\x01 \x01(\x0e\x32\x18.phaserx.v1.SampleFormat\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12\n\n\x02iq\x18\x03 \x03(\x02\"\x18\n\x16GetCapabilitiesRequest\"\xaa\x01\n\x17GetCapabilitiesResponse\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\r\n\x05\x63odes\x18\x02 \x03(\t\x12\x13\n\x0bmodulations\x18\x03 \x03(\t\x12\x11\n\tdetectors\x18\x04 \x03(\t\x12\"\n\x06limits\x18\x05 \x01(\x0b\x32\x12.phaserx.v1.Limits\x12\x12\n\nsimd_level\x18\x06 \x01(\t\x12\x0f\n\x07workers\x18\x07 \x01(\r\"\xa4\x02\n\x06Limits\x12\x19\n\x11max_message_bytes\x18\x01 \x01(\x04\x12\x19\n\x11max_frame_symbols\x18\x02 \x01(\x04\x12\x15\n\rmax_code_bits\x18\x03 \x01(\x04\x12\x16\n\x0emax_code_edges\x18\x04 \x01(\x04\x12 \n\x18max_constellation_points\x18\x05 \x01(\x04\x12\x10\n\x08max_bins\x18\x06 \x01(\x04\x12\x16\n\x0emax_iterations\x18\x07 \x01(\x04\x12\x13\n\x0bmax_streams\x18\x08 \x01(\x04\x12\x1b\n\x13max_bytes_in_flight\x18\t \x01(\x04\x12\x1c\n\x14max_code_cache_bytes\x18\n \x01(\x04\x12\x19\n\x11max_frame_seconds\x18\x0b \x01(\x01*\x8b\x01\n\x0cSampleFormat\x12\x1d\n\x19SAMPLE_FORMAT_UNSPECIFIED\x10\x00\x12\x16\n\x12SAMPLE_FORMAT_CF32\x10\x01\x12\x16\n\x12SAMPLE_FORMAT_CI16\x10\x02\x12\x15\n\x11SAMPLE_FORMAT_CI8\x10\x03\x12\x15\n\x11SAMPLE_FORMAT_CU8\x10\x04\x32\x98\x03\n\x0fReceiverService\x12\x43\n\x06\x44\x65\x63ode\x12\x19.phaserx.v1.DecodeRequest\x1a\x1a.phaserx.v1.DecodeResponse(\x01\x30\x01\x12S\n\x0b\x44\x65\x63odeFrame\x12\x1e.phaserx.v1.DecodeFrameRequest\x1a\x1f.phaserx.v1.DecodeFrameResponse\"\x03\x90\x02\x01\x12\x44\n\x06\x44\x65tect\x12\x19.phaserx.v1.DetectRequest\x1a\x1a.phaserx.v1.DetectResponse\"\x03\x90\x02\x01\x12\x44\n\x06\x45ncode\x12\x19.phaserx.v1.EncodeRequest\x1a\x1a.phaserx.v1.EncodeResponse\"\x03\x90\x02\x01\x12_\n\x0fGetCapabilities\x12\".phaserx.v1.GetCapabilitiesRequest\x1a#.phaserx.v1.GetCapabilitiesResponse\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18phaserx/v1/service.proto\x12\nphaserx.v1\x1a\x17phaserx/v1/config.proto\x1a\x17phaserx/v1/result.proto\"\x85\x01\n\rDecodeRequest\x12$\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.ConfigH\x00\x12\"\n\x05\x66rame\x18\x02 \x01(\x0b\x32\x11.phaserx.v1.FrameH\x00\x12\"\n\x05\x63hunk\x18\x03 \x01(\x0b\x32\x11.phaserx.v1.ChunkH\x00\x42\x06\n\x04kind\"\xe7\x02\n\x0e\x44\x65\x63odeResponse\x12)\n\x06result\x18\x01 \x01(\x0b\x32\x17.phaserx.v1.FrameResultH\x00\x12$\n\x04lost\x18\x02 \x01(\x0b\x32\x14.phaserx.v1.LostSpanH\x00\x12\'\n\x08progress\x18\x03 \x01(\x0b\x32\x13.phaserx.v1.SummaryH\x00\x12&\n\x07summary\x18\x04 \x01(\x0b\x32\x13.phaserx.v1.SummaryH\x00\x12.\n\x0f\x63\x61rrier_summary\x18\x0b \x01(\x0b\x32\x13.phaserx.v1.SummaryH\x00\x12\x18\n\x10transport_stream\x18\x05 \x01(\x0c\x12&\n\x08spectrum\x18\n \x01(\x0b\x32\x14.phaserx.v1.Spectrum\x12\x0f\n\x07\x63\x61rrier\x18\x0c \x01(\r\x12(\n\nip_packets\x18\r \x03(\x0b\x32\x14.phaserx.v1.IpPacketB\x06\n\x04kind\"Z\n\x12\x44\x65\x63odeFrameRequest\x12\"\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.Config\x12 \n\x05\x66rame\x18\x02 \x01(\x0b\x32\x11.phaserx.v1.Frame\">\n\x13\x44\x65\x63odeFrameResponse\x12\'\n\x06result\x18\x01 \x01(\x0b\x32\x17.phaserx.v1.FrameResult\"}\n\rDetectRequest\x12\"\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.Config\x12 \n\x05\x66rame\x18\x02 \x01(\x0b\x32\x11.phaserx.v1.Frame\x12&\n\nprior_llrs\x18\x03 \x01(\x0b\x32\x12.phaserx.v1.Floats\"9\n\x0e\x44\x65tectResponse\x12\'\n\x06result\x18\x01 \x01(\x0b\x32\x17.phaserx.v1.FrameResult\"\x89\x01\n\rEncodeRequest\x12\"\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.Config\x12\x11\n\x04\x62its\x18\x02 \x01(\x0cH\x00\x88\x01\x01\x12\x16\n\tbit_count\x18\x03 \x01(\rH\x01\x88\x01\x01\x12\x12\n\ndvbs2_mode\x18\x04 \x01(\tB\x07\n\x05_bitsB\x0c\n\n_bit_count\"\xae\x01\n\x0e\x45ncodeResponse\x12#\n\x07symbols\x18\x01 \x01(\x0b\x32\x12.phaserx.v1.Floats\x12\x10\n\x08\x63odeword\x18\x02 \x01(\x0c\x12\x1a\n\x12\x63odeword_bit_count\x18\x03 \x01(\r\x12\x11\n\tbit_count\x18\x04 \x01(\r\x12\x1d\n\x15information_positions\x18\x05 \x03(\r\x12\x17\n\x0fpilot_positions\x18\x06 \x03(\r\"x\n\x05\x46rame\x12\n\n\x02id\x18\x01 \x01(\x04\x12$\n\x07samples\x18\x02 \x01(\x0b\x32\x13.phaserx.v1.Samples\x12\x10\n\x03pls\x18\x03 \x01(\rH\x00\x88\x01\x01\x12#\n\x04sync\x18\x04 \x01(\x0b\x32\x15.phaserx.v1.FrameSyncB\x06\n\x04_pls\"-\n\x05\x43hunk\x12$\n\x07samples\x18\x01 \x01(\x0b\x32\x13.phaserx.v1.Samples\"M\n\x07Samples\x12(\n\x06\x66ormat\x18\x01 \x01(\x0e\x32\x18.phaserx.v1.SampleFormat\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12\n\n\x02iq\x18\x03 \x03(\x02\"\x18\n\x16GetCapabilitiesRequest\"\xaa\x01\n\x17GetCapabilitiesResponse\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\r\n\x05\x63odes\x18\x02 \x03(\t\x12\x13\n\x0bmodulations\x18\x03 \x03(\t\x12\x11\n\tdetectors\x18\x04 \x03(\t\x12\"\n\x06limits\x18\x05 \x01(\x0b\x32\x12.phaserx.v1.Limits\x12\x12\n\nsimd_level\x18\x06 \x01(\t\x12\x0f\n\x07workers\x18\x07 \x01(\r\"\xa4\x02\n\x06Limits\x12\x19\n\x11max_message_bytes\x18\x01 \x01(\x04\x12\x19\n\x11max_frame_symbols\x18\x02 \x01(\x04\x12\x15\n\rmax_code_bits\x18\x03 \x01(\x04\x12\x16\n\x0emax_code_edges\x18\x04 \x01(\x04\x12 \n\x18max_constellation_points\x18\x05 \x01(\x04\x12\x10\n\x08max_bins\x18\x06 \x01(\x04\x12\x16\n\x0emax_iterations\x18\x07 \x01(\x04\x12\x13\n\x0bmax_streams\x18\x08 \x01(\x04\x12\x1b\n\x13max_bytes_in_flight\x18\t \x01(\x04\x12\x1c\n\x14max_code_cache_bytes\x18\n \x01(\x04\x12\x19\n\x11max_frame_seconds\x18\x0b \x01(\x01*\x8b\x01\n\x0cSampleFormat\x12\x1d\n\x19SAMPLE_FORMAT_UNSPECIFIED\x10\x00\x12\x16\n\x12SAMPLE_FORMAT_CF32\x10\x01\x12\x16\n\x12SAMPLE_FORMAT_CI16\x10\x02\x12\x15\n\x11SAMPLE_FORMAT_CI8\x10\x03\x12\x15\n\x11SAMPLE_FORMAT_CU8\x10\x04\x32\x98\x03\n\x0fReceiverService\x12\x43\n\x06\x44\x65\x63ode\x12\x19.phaserx.v1.DecodeRequest\x1a\x1a.phaserx.v1.DecodeResponse(\x01\x30\x01\x12S\n\x0b\x44\x65\x63odeFrame\x12\x1e.phaserx.v1.DecodeFrameRequest\x1a\x1f.phaserx.v1.DecodeFrameResponse\"\x03\x90\x02\x01\x12\x44\n\x06\x44\x65tect\x12\x19.phaserx.v1.DetectRequest\x1a\x1a.phaserx.v1.DetectResponse\"\x03\x90\x02\x01\x12\x44\n\x06\x45ncode\x12\x19.phaserx.v1.EncodeRequest\x1a\x1a.phaserx.v1.EncodeResponse\"\x03\x90\x02\x01\x12_\n\x0fGetCapabilities\x12\".phaserx.v1.GetCapabilitiesRequest\x1a#.phaserx.v1.GetCapabilitiesResponse\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -31,36 +31,36 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_RECEIVERSERVICE'].methods_by_name['Encode']._serialized_options = b'\220\002\001'
   _globals['_RECEIVERSERVICE'].methods_by_name['GetCapabilities']._options = None
   _globals['_RECEIVERSERVICE'].methods_by_name['GetCapabilities']._serialized_options = b'\220\002\001'
-  _globals['_SAMPLEFORMAT']._serialized_start=1948
-  _globals['_SAMPLEFORMAT']._serialized_end=2087
+  _globals['_SAMPLEFORMAT']._serialized_start=1990
+  _globals['_SAMPLEFORMAT']._serialized_end=2129
   _globals['_DECODEREQUEST']._serialized_start=91
   _globals['_DECODEREQUEST']._serialized_end=224
   _globals['_DECODERESPONSE']._serialized_start=227
-  _globals['_DECODERESPONSE']._serialized_end=544
-  _globals['_DECODEFRAMEREQUEST']._serialized_start=546
-  _globals['_DECODEFRAMEREQUEST']._serialized_end=636
-  _globals['_DECODEFRAMERESPONSE']._serialized_start=638
-  _globals['_DECODEFRAMERESPONSE']._serialized_end=700
-  _globals['_DETECTREQUEST']._serialized_start=702
-  _globals['_DETECTREQUEST']._serialized_end=827
-  _globals['_DETECTRESPONSE']._serialized_start=829
-  _globals['_DETECTRESPONSE']._serialized_end=886
-  _globals['_ENCODEREQUEST']._serialized_start=889
-  _globals['_ENCODEREQUEST']._serialized_end=1026
-  _globals['_ENCODERESPONSE']._serialized_start=1029
-  _globals['_ENCODERESPONSE']._serialized_end=1203
-  _globals['_FRAME']._serialized_start=1205
-  _globals['_FRAME']._serialized_end=1325
-  _globals['_CHUNK']._serialized_start=1327
-  _globals['_CHUNK']._serialized_end=1372
-  _globals['_SAMPLES']._serialized_start=1374
-  _globals['_SAMPLES']._serialized_end=1451
-  _globals['_GETCAPABILITIESREQUEST']._serialized_start=1453
-  _globals['_GETCAPABILITIESREQUEST']._serialized_end=1477
-  _globals['_GETCAPABILITIESRESPONSE']._serialized_start=1480
-  _globals['_GETCAPABILITIESRESPONSE']._serialized_end=1650
-  _globals['_LIMITS']._serialized_start=1653
-  _globals['_LIMITS']._serialized_end=1945
-  _globals['_RECEIVERSERVICE']._serialized_start=2090
-  _globals['_RECEIVERSERVICE']._serialized_end=2498
+  _globals['_DECODERESPONSE']._serialized_end=586
+  _globals['_DECODEFRAMEREQUEST']._serialized_start=588
+  _globals['_DECODEFRAMEREQUEST']._serialized_end=678
+  _globals['_DECODEFRAMERESPONSE']._serialized_start=680
+  _globals['_DECODEFRAMERESPONSE']._serialized_end=742
+  _globals['_DETECTREQUEST']._serialized_start=744
+  _globals['_DETECTREQUEST']._serialized_end=869
+  _globals['_DETECTRESPONSE']._serialized_start=871
+  _globals['_DETECTRESPONSE']._serialized_end=928
+  _globals['_ENCODEREQUEST']._serialized_start=931
+  _globals['_ENCODEREQUEST']._serialized_end=1068
+  _globals['_ENCODERESPONSE']._serialized_start=1071
+  _globals['_ENCODERESPONSE']._serialized_end=1245
+  _globals['_FRAME']._serialized_start=1247
+  _globals['_FRAME']._serialized_end=1367
+  _globals['_CHUNK']._serialized_start=1369
+  _globals['_CHUNK']._serialized_end=1414
+  _globals['_SAMPLES']._serialized_start=1416
+  _globals['_SAMPLES']._serialized_end=1493
+  _globals['_GETCAPABILITIESREQUEST']._serialized_start=1495
+  _globals['_GETCAPABILITIESREQUEST']._serialized_end=1519
+  _globals['_GETCAPABILITIESRESPONSE']._serialized_start=1522
+  _globals['_GETCAPABILITIESRESPONSE']._serialized_end=1692
+  _globals['_LIMITS']._serialized_start=1695
+  _globals['_LIMITS']._serialized_end=1987
+  _globals['_RECEIVERSERVICE']._serialized_start=2132
+  _globals['_RECEIVERSERVICE']._serialized_end=2540
 # @@protoc_insertion_point(module_scope)

@@ -32,7 +32,7 @@ class DecodeRequest(_message.Message):
     def __init__(self, config: _Optional[_Union[_config_pb2.Config, _Mapping]] = ..., frame: _Optional[_Union[Frame, _Mapping]] = ..., chunk: _Optional[_Union[Chunk, _Mapping]] = ...) -> None: ...
 
 class DecodeResponse(_message.Message):
-    __slots__ = ("result", "lost", "progress", "summary", "carrier_summary", "transport_stream", "spectrum", "carrier")
+    __slots__ = ("result", "lost", "progress", "summary", "carrier_summary", "transport_stream", "spectrum", "carrier", "ip_packets")
     RESULT_FIELD_NUMBER: _ClassVar[int]
     LOST_FIELD_NUMBER: _ClassVar[int]
     PROGRESS_FIELD_NUMBER: _ClassVar[int]
@@ -41,6 +41,7 @@ class DecodeResponse(_message.Message):
     TRANSPORT_STREAM_FIELD_NUMBER: _ClassVar[int]
     SPECTRUM_FIELD_NUMBER: _ClassVar[int]
     CARRIER_FIELD_NUMBER: _ClassVar[int]
+    IP_PACKETS_FIELD_NUMBER: _ClassVar[int]
     result: _result_pb2.FrameResult
     lost: _result_pb2.LostSpan
     progress: _result_pb2.Summary
@@ -49,7 +50,8 @@ class DecodeResponse(_message.Message):
     transport_stream: bytes
     spectrum: _result_pb2.Spectrum
     carrier: int
-    def __init__(self, result: _Optional[_Union[_result_pb2.FrameResult, _Mapping]] = ..., lost: _Optional[_Union[_result_pb2.LostSpan, _Mapping]] = ..., progress: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., summary: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., carrier_summary: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., transport_stream: _Optional[bytes] = ..., spectrum: _Optional[_Union[_result_pb2.Spectrum, _Mapping]] = ..., carrier: _Optional[int] = ...) -> None: ...
+    ip_packets: _containers.RepeatedCompositeFieldContainer[_result_pb2.IpPacket]
+    def __init__(self, result: _Optional[_Union[_result_pb2.FrameResult, _Mapping]] = ..., lost: _Optional[_Union[_result_pb2.LostSpan, _Mapping]] = ..., progress: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., summary: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., carrier_summary: _Optional[_Union[_result_pb2.Summary, _Mapping]] = ..., transport_stream: _Optional[bytes] = ..., spectrum: _Optional[_Union[_result_pb2.Spectrum, _Mapping]] = ..., carrier: _Optional[int] = ..., ip_packets: _Optional[_Iterable[_Union[_result_pb2.IpPacket, _Mapping]]] = ...) -> None: ...
 
 class DecodeFrameRequest(_message.Message):
     __slots__ = ("config", "frame")

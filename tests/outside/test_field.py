@@ -7,7 +7,7 @@ from dvbs2_recordings import PHASERX, SHARED, assert_same, decode, run
 
 FIELD = SHARED / "field"
 CASES = json.loads((FIELD / "cases.json").read_text())
-KINDS = {"faults"}
+KINDS = {"faults", "files"}
 SDR_CAPTURE = SHARED / "public/sdr-capture/32apsk_2Msps_1Mbaud.cf32"
 SDR_RATES = "--sample-rate", "2M", "--symbol-rate", "1M"
 

@@ -9,6 +9,7 @@ mod faults;
 mod generate;
 mod known;
 mod load;
+mod scan;
 mod serve;
 mod simulate;
 mod target;
@@ -39,6 +40,8 @@ enum Command {
     Demo,
     /// Decode a recording, or live samples from a pipe
     Decode(Box<decode::Args>),
+    /// List the carriers in a recording
+    Scan(scan::Args),
     /// Measure a server's throughput and latency, checking every bit
     Load(Box<load::Args>),
     /// Write a simulated DVB-S2 recording, with its right answers
@@ -68,6 +71,7 @@ fn run(command: Command) -> Result<(), Failure> {
         Command::Code(args) => code::run(&args),
         Command::Demo => demo::run(),
         Command::Decode(args) => decode::run(&args),
+        Command::Scan(args) => scan::run(&args),
         Command::Load(args) => load::run(&args),
         Command::Generate(args) => generate::run(&args),
         Command::Simulate(args) => simulate::run(&args),

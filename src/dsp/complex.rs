@@ -12,6 +12,7 @@ pub(crate) fn normalise(symbols: &mut [Complex32]) {
     symbols.iter_mut().for_each(|symbol| *symbol = narrow(wide(symbol) * scale));
 }
 
+#[inline]
 pub(crate) fn widen(value: Complex32) -> Complex64 {
     Complex64::new(value.re.into(), value.im.into())
 }

@@ -9,6 +9,9 @@ use crate::dsp::complex::normalise;
 use crate::dsp::spectrum::Periodogram;
 
 const BLOCK: usize = 1024;
+/// After this many blocks only one in [`STRIDE`] is read, so that a long search pays little.
+const FIRST_BLOCKS: u64 = 256;
+const STRIDE: u64 = 16;
 /// Bins that are judged together. A signal at 64 samples a symbol fills four such cells.
 const CELL: usize = 4;
 /// A spur fills up to this many cells.
@@ -59,6 +62,9 @@ impl Monitor {
 
     fn add_block(&mut self) {
         self.blocks += 1;
+        if self.blocks > FIRST_BLOCKS && !self.blocks.is_multiple_of(STRIDE) {
+            return;
+        }
         normalise(&mut self.block);
         let mean = self.block.iter().sum::<Complex32>() / BLOCK as f32;
         let (mut second, mut fourth) = (0.0, 0.0);

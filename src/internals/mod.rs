@@ -6,4 +6,5 @@ pub mod example;
 pub mod fuzz;
 pub mod ldpc;
 pub mod receiver;
+pub mod search;
 pub mod sync;

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use super::Source;
+use super::carriers::Carriers;
 use super::facts::{self, Fact};
 use super::live::History;
 use super::monitor::Monitor;
@@ -23,6 +24,7 @@ pub(crate) struct Account {
     pub is_live: bool,
     pub tally: Tally,
     pub monitor: Monitor,
+    pub carriers: Carriers,
     /// How far into the input the answers have come.
     pub samples: u64,
     /// The receiver's last word, once it has come.
@@ -59,6 +61,7 @@ impl Account {
             is_live,
             tally,
             monitor,
+            carriers: Carriers::default(),
             samples,
             summary,
             conclusion,
@@ -70,6 +73,7 @@ impl Account {
 
     /// Returns the losses that the answer brings to light, in words for a person.
     pub(crate) fn take(&mut self, response: &DecodeResponse, now: Instant) -> Vec<String> {
+        self.carriers.take(response);
         if let Some(spectrum) = response.spectrum.as_ref().filter(|s| !s.power_db.is_empty()) {
             self.report.iter_mut().for_each(|report| report.spectrum = Some(spectrum.clone()));
             if let (Some(history), Some(Kind::Progress(_))) = (&mut self.history, &response.kind) {
@@ -78,6 +82,8 @@ impl Account {
         }
         match &response.kind {
             Some(Kind::Result(result)) => return self.take_frame(result, now),
+            // One carrier's loss is no gap among the frames of all.
+            Some(Kind::Lost(_)) if response.carrier > 0 => {}
             Some(Kind::Lost(span)) => {
                 self.tally.add_lost(span);
                 self.report.iter_mut().for_each(|report| report.add_lost(&self.source, span));
@@ -140,6 +146,10 @@ impl Account {
     pub(crate) fn facts(&self, now: Instant) -> Vec<Fact> {
         let mut facts =
             facts::facts(&self.source, &self.tally, self.summary.as_ref(), now - self.start);
+        if self.carriers.are_numbered() {
+            facts.retain(|fact| ["frames", "warning"].contains(&fact.0));
+        }
+        facts.splice(1..1, self.carriers.facts(&self.source));
         let seen = self.services.iter().flat_map(Services::seen);
         let names = Some(services::names(seen, MOST_SERVICES_LISTED)).filter(|n| !n.is_empty());
         let live = self.is_live.then(|| ("live", "effort followed the time to spare".into()));

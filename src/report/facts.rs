@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Source;
 use super::ip;
 use super::tally::{Tally, Unframed};
-use crate::proto::{Cause, Summary, TransportStreamSummary};
+use crate::proto::{Summary, TransportStreamSummary};
 use crate::report::words::{count, outcome_name, si};
 
 const MOST_MODES_LISTED: usize = 6;
@@ -50,24 +50,6 @@ pub(crate) fn facts(
     }
     facts.retain(|(_, text)| !text.is_empty());
     facts
-}
-
-/// The server's diagnosis, and the flag that may cure it.
-pub(crate) fn why_nothing_decoded(source: &Source, summary: Option<&Summary>) -> String {
-    let Some(summary) = summary else { return "nothing decoded".into() };
-    let advice = match summary.likely_cause() {
-        Cause::NoHeaders | Cause::NoSignal if summary.frames > 0 => "",
-        Cause::NoHeaders if source.samples_per_symbol == 1.0 => {
-            "\nWithout --symbol-rate there is one sample a symbol. Check that, and the format."
-        }
-        Cause::NoHeaders => "\nCheck --symbol-rate, the sample rate and the sample format.",
-        Cause::WrongGoldCode if source.samples_per_symbol > 1.0 => {
-            "\nGive the transmitter's code with --gold-code, and check that --symbol-rate is exact."
-        }
-        Cause::WrongGoldCode => "\nGive the transmitter's code with --gold-code.",
-        _ => "",
-    };
-    format!("nothing decoded: {}{advice}", summary.diagnosis)
 }
 
 /// In hertz if the rate is known.

@@ -3,6 +3,7 @@
 //! It reads the API's answers and not the pipeline's own types, since they may come from a server.
 
 pub(crate) mod account;
+mod carriers;
 pub(crate) mod facts;
 mod ip;
 pub(crate) mod lines;

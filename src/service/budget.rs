@@ -177,6 +177,16 @@ impl Reservation {
         if fits { Ok(()) } else { Err(self.account.budget.busy()) }
     }
 
+    /// Becomes `bytes` large if that much is to spare, and otherwise as near to it as halving gets.
+    /// It leaves frames most of the common half. Returns its size.
+    pub fn take_spare(&mut self, mut bytes: usize) -> usize {
+        let ceiling = self.account.budget.common / 8 * 3;
+        while !self.try_set(bytes, ceiling) {
+            bytes = self.bytes.max(bytes / 2);
+        }
+        self.bytes
+    }
+
     pub fn shrink_to(&mut self, bytes: usize) {
         self.try_set(bytes.min(self.bytes), 0);
     }
@@ -259,6 +269,14 @@ mod tests {
         let (grown, ()) = tokio::join!(biased; modest.resize(300), async { drop(greedy) });
         grown.unwrap();
         assert_eq!((budget.totals().calls, budget.totals().bytes), (1, 300));
+    }
+
+    #[test]
+    fn what_is_only_wished_for_leaves_room_for_frames() {
+        let budget = budget();
+        let [mut first, mut second] = [(); 2].map(|()| budget.open().unwrap().reservation());
+        assert_eq!((first.take_spare(1000), second.take_spare(400)), (250, 100));
+        assert_eq!((first.take_spare(0), second.take_spare(400)), (0, 200));
     }
 
     #[tokio::test]

@@ -10,7 +10,7 @@ use super::status::Status;
 use super::stop::Stop;
 use crate::cli::Failure;
 use crate::report::account::{Account, SharedAccount};
-use crate::report::facts::{self, Fact};
+use crate::report::facts::Fact;
 use crate::report::words::count;
 
 /// Shared by the thread that writes the outputs, and the one that watches for interrupts.
@@ -78,7 +78,9 @@ fn verdict(account: &Account, ending: Result<Totals, Stop>) -> Result<(), Failur
             0 => "nothing decoded: the input has no samples",
             _ => "nothing decoded: the input is shorter than one frame",
         }),
-        _ => failure(&facts::why_nothing_decoded(&account.source, account.summary.as_ref())),
+        _ => failure(
+            &account.carriers.why_nothing_decoded(&account.source, account.summary.as_ref()),
+        ),
     }
 }
 

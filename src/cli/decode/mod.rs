@@ -22,6 +22,7 @@ mod settings;
 mod sink;
 mod status;
 mod stop;
+mod tuning;
 mod udp;
 mod venue;
 mod web;
@@ -61,7 +62,8 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
         recording.warn(warning);
     }
     let files = recording.files.iter().chain([&args.file]).chain(signal.files());
-    outputs.check(&files.map(PathBuf::as_path).collect::<Vec<_>>())?;
+    let takes_all = tuning::takes_all_carriers(&config);
+    outputs.check(&files.map(PathBuf::as_path).collect::<Vec<_>>(), takes_all)?;
 
     let source = Source {
         name: if args.file == *"-" {
@@ -80,7 +82,9 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let runtime = target::runtime()?;
     // The settings are judged before any output file is emptied.
     let venue = runtime.block_on(Venue::open(&args.venue, config))?;
-    let mut sink = Sink::new(outputs, &source, recording.early_warnings())?;
+    let mut sink = Sink::new(outputs, takes_all, &source, recording.early_warnings())?;
+    sink.account.lock().carriers.input_words =
+        tuning::input_words(&args.file, signal.format, signal.sample_rate);
     let web = port.map(|port| port.serve(&sink.account, &wanted)).transpose()?;
     web.iter().for_each(|web| sink.warn(&format!("watch at {}", web.url)));
     sink.tell_warnings();

@@ -8,13 +8,15 @@ use super::llrs::LlrWriter;
 use super::pcap::Pcap;
 use super::status;
 use super::stop::Stop;
+use super::tuning;
 use super::udp::TS_DATAGRAM_BYTES;
 use super::web::WebArgs;
 use crate::cli::Failure;
+use crate::framing::tuner::MOST_NUMBERS;
 use crate::proto::{DecodeResponse, Floats, FrameResult, Output};
 use crate::report::{Source, live, page};
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Outputs (- is standard output)")]
 #[command(group = clap::ArgGroup::new("packets").args(["ts", "pcap"]).multiple(true))]
 pub(super) struct OutputArgs {
@@ -76,21 +78,40 @@ impl OutputArgs {
         status::is_shown() || self.web.is_wanted() || self.report.is_some() || self.ts.is_some()
     }
 
-    pub(super) fn check(&self, inputs: &[&Path]) -> Result<(), Failure> {
+    /// Each output of a carrier's own, with its flag.
+    fn paths(&mut self) -> impl Iterator<Item = (&'static str, &mut PathBuf)> {
         let outputs = [
-            ("--json", self.json.then_some(Path::new("-"))),
-            ("--bbframes", self.bbframes.as_deref()),
-            ("--ts", self.ts.as_deref()),
-            ("--pcap", self.pcap.as_deref()),
-            ("--bits", self.bits.as_deref()),
-            ("--phase", self.phase.as_deref()),
-            ("--precision", self.precision.as_deref()),
-            ("--llrs", self.llrs.as_deref()),
-            ("--report", self.report.as_deref()),
+            ("--bbframes", &mut self.bbframes),
+            ("--ts", &mut self.ts),
+            ("--pcap", &mut self.pcap),
+            ("--bits", &mut self.bits),
+            ("--phase", &mut self.phase),
+            ("--precision", &mut self.precision),
+            ("--llrs", &mut self.llrs),
         ];
-        let given: Vec<_> =
-            outputs.iter().filter_map(|&(flag, path)| Some((flag, path?))).collect();
-        destination::check(&given, inputs)
+        outputs.into_iter().filter_map(|(flag, path)| Some((flag, path.as_mut()?)))
+    }
+
+    /// The outputs of the carrier with this number, as in [`tuning::numbered`].
+    pub(super) fn numbered(&self, carrier: u32) -> Self {
+        let mut own = self.clone();
+        own.paths().for_each(|(_, path)| *path = tuning::numbered(path, carrier));
+        own
+    }
+
+    pub(super) fn check(&self, inputs: &[&Path], takes_all_carriers: bool) -> Result<(), Failure> {
+        for carrier in if takes_all_carriers { 1..=MOST_NUMBERS as u32 } else { 0..=0 } {
+            let mut own = self.numbered(carrier);
+            let mut given: Vec<_> =
+                own.paths().map(|(flag, path)| (flag, path.as_path())).collect();
+            if let Some((flag, _)) = given.iter().find(|(_, path)| carrier > 0 && *path == "-") {
+                return Err(Failure::Usage(format!("{flag} -: each carrier needs its own output")));
+            }
+            given.splice(0..0, self.json.then_some(("--json", Path::new("-"))));
+            given.extend(self.report.as_deref().map(|path| ("--report", path)));
+            destination::check(&given, inputs)?;
+        }
+        Ok(())
     }
 }
 

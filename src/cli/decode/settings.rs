@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::ccsds::CcsdsArgs;
 use super::outputs::OutputArgs;
 use super::pace::Liveness;
+use super::tuning::TuningArgs;
 use crate::cli::Failure;
 use crate::cli::connection::read;
 use crate::cli::detector::DetectorArgs;
@@ -25,6 +26,8 @@ pub(super) struct ConfigArgs {
     #[command(flatten)]
     pub signal: SignalArgs,
     #[command(flatten)]
+    tuning: TuningArgs,
+    #[command(flatten)]
     ccsds: CcsdsArgs,
     #[command(flatten)]
     pub outputs: OutputArgs,
@@ -44,12 +47,15 @@ pub(super) struct SignalArgs {
     /// Such as 2.4M or 2.4e6 [default: what the recording says]
     #[arg(long, value_name = "HZ", value_parser = parse_rate)]
     pub sample_rate: Option<f64>,
-    /// Such as 333k [default: one sample a symbol]
+    /// Such as 333k, to within 2% [default: one sample a symbol, or else found]
     #[arg(long, value_name = "HZ", value_parser = parse_rate)]
     symbol_rate: Option<f64>,
-    /// The PL scrambler's gold code [default: 0]
+    /// The PL scrambler's gold code [default: 0, or else what the pilots show]
     #[arg(long, value_name = "N")]
     gold_code: Option<u32>,
+    /// The same in the root form that transponder lists print: root 8 is gold code 262140
+    #[arg(long, value_name = "N", conflicts_with = "gold_code")]
+    root_code: Option<u32>,
     /// The pulses' roll-off [default: found from the spectrum]
     #[arg(long)]
     rolloff: Option<f32>,
@@ -96,6 +102,7 @@ pub(super) fn config(args: &ConfigArgs, sample_rate: Option<f64>) -> Result<Conf
     let mut config =
         args.signal.config.as_deref().map(read_config).transpose()?.unwrap_or_default();
     args.ccsds.choose(&mut config)?;
+    args.tuning.apply(&mut config, sample_rate)?;
     match config.format.get_or_insert(Format::Dvbs2(Dvbs2Format::default())) {
         Format::Dvbs2(format) => fill_dvbs2(format, args, sample_rate)?,
         Format::Ccsds(format) => fill_ccsds(format, args, sample_rate)?,
@@ -122,7 +129,7 @@ pub(super) fn add_stated(
     recording: &Recording,
 ) -> Option<String> {
     let Some(Format::Dvbs2(format)) = &mut config.format else { return None };
-    if signal.gold_code.is_none() && format.gold_code == 0 {
+    if signal.gold_code.is_none() && format.gold_code == 0 && format.root_code.is_none() {
         format.gold_code = recording.gold_code().unwrap_or(0);
     }
     let symbol_rate = recording.symbol_rate().filter(|_| format.samples_per_symbol.is_none())?;
@@ -165,7 +172,9 @@ fn fill_dvbs2(
     if signal.code.is_some() {
         return Err(Failure::Usage("--code needs custom frames, and --config has none".into()));
     }
-    format.gold_code = signal.gold_code.unwrap_or(format.gold_code);
+    if signal.gold_code.or(signal.root_code).is_some() {
+        (format.gold_code, format.root_code) = (signal.gold_code.unwrap_or(0), signal.root_code);
+    }
     format.rolloff = signal.rolloff.or(format.rolloff);
     format.samples_per_symbol = signal.samples_per_symbol(rate)?.or(format.samples_per_symbol);
     let mut stream = format.transport_stream.unwrap_or_default();
@@ -183,6 +192,7 @@ fn refuse_dvbs2_flags(args: &ConfigArgs, frames: &str) -> Result<(), Failure> {
     let (signal, outputs) = (&args.signal, &args.outputs);
     let dvbs2_only = [
         (signal.gold_code.is_some(), "--gold-code"),
+        (signal.root_code.is_some(), "--root-code"),
         (outputs.ts.is_some(), "--ts"),
         (outputs.pcap.is_some(), "--pcap"),
         (outputs.bbframes.is_some(), "--bbframes (use --bits)"),
@@ -252,10 +262,11 @@ impl SignalArgs {
         }) {
             Ok(_) => Ok(Some(samples_per_symbol)),
             Err(error) => Err(Failure::Usage(format!(
-                "--symbol-rate {} at a sample rate of {}: {}",
+                "--symbol-rate {} at a sample rate of {}: {}{}",
                 si(symbol_rate, "Hz"),
                 si(sample_rate, "Hz"),
-                error.reason
+                error.reason,
+                if samples_per_symbol < 1.0 { ". Are the two swapped?" } else { "" }
             ))),
         }
     }

@@ -1,5 +1,6 @@
 //! Hands each answer to the account and to the outputs.
 
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::sync::{Arc, mpsc};
@@ -27,7 +28,9 @@ const MOST_LOSSES_TOLD: usize = 5;
 pub(super) struct Sink {
     pub account: SharedAccount,
     pub ending: Arc<Ending>,
-    outputs: Outputs,
+    /// By their carrier's number. Those of all but 0 are made when it first has an answer.
+    outputs: BTreeMap<u32, Outputs>,
+    args: OutputArgs,
     json: Option<Destination>,
     json_is_on_terminal: bool,
     status: Status,
@@ -40,16 +43,18 @@ pub(super) struct Sink {
 impl Sink {
     pub(super) fn new(
         args: &OutputArgs,
+        takes_all_carriers: bool,
         source: &Source,
         warnings: mpsc::Receiver<String>,
     ) -> Result<Self, Failure> {
         let report = args.report.as_deref().map(Destination::create).transpose()?;
-        let outputs = Outputs::create(args, source)?;
+        let only = (!takes_all_carriers).then(|| Outputs::create(args, source)).transpose()?;
         let json = args.json.then(|| Destination::create(Path::new("-"))).transpose()?;
 
         let mut account = Account::new(source.clone(), Instant::now());
         account.report = report.is_some().then(Report::default);
-        account.services = args.shows_services().then(|| Services::new(args.stream_id));
+        account.services =
+            (args.shows_services() && !takes_all_carriers).then(|| Services::new(args.stream_id));
         let writing = account.monitor.output.clone();
         let account = SharedAccount::new(account);
         let status = Status::start(&account);
@@ -58,7 +63,8 @@ impl Sink {
         Ok(Self {
             account,
             ending,
-            outputs,
+            outputs: only.map(|only| (0, only)).into_iter().collect(),
+            args: args.clone(),
             json,
             json_is_on_terminal,
             status,
@@ -109,10 +115,17 @@ impl Sink {
     }
 
     fn write(&mut self, response: &DecodeResponse) -> Result<(), Stop> {
-        if let Some(Kind::Result(result)) = &response.kind {
-            self.outputs.write_frame(result)?;
+        if let (1.., Entry::Vacant(new)) = (response.carrier, self.outputs.entry(response.carrier))
+        {
+            let source = self.account.lock().source.clone();
+            new.insert(Outputs::create(&self.args.numbered(response.carrier), &source)?);
         }
-        self.outputs.write_packets(response)?;
+        if let Some(outputs) = self.outputs.get_mut(&response.carrier) {
+            if let Some(Kind::Result(result)) = &response.kind {
+                outputs.write_frame(result)?;
+            }
+            outputs.write_packets(response)?;
+        }
         match (&mut self.json, &response.kind) {
             (None, _) | (_, None | Some(Kind::Progress(_))) => Ok(()),
             (Some(out), _) if self.json_is_on_terminal => {
@@ -125,7 +138,9 @@ impl Sink {
     /// Prints the summary and writes the report, however the run ended.
     pub(super) fn finish(mut self, ending: Result<Totals, Stop>) -> Result<(), Failure> {
         self.tell_warnings();
-        let ending = ending.and_then(|totals| self.outputs.finish().map(|()| totals));
+        let ending = ending.and_then(|totals| {
+            self.outputs.values_mut().try_for_each(Outputs::finish).map(|()| totals)
+        });
         match self.writing.during(|| self.ending.conclude(ending)) {
             Some(verdict) => verdict,
             // The interrupt watcher came first, and is about to end the process.

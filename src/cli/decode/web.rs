@@ -39,7 +39,7 @@ const HEADERS: [(HeaderName, &str); 5] = [
     (HeaderName::from_static("cross-origin-resource-policy"), "same-origin"),
 ];
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub(super) struct WebArgs {
     /// Serve a live page to watch the signal on, such as 127.0.0.1:8080 or just 8080
     #[arg(long, value_name = "ADDRESS")]

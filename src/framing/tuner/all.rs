@@ -13,7 +13,7 @@ use crate::framing::synchronizer::Status;
 use crate::frontend::{Appearance, Sampling};
 
 /// The carriers that get a number, and those that are followed at once.
-const MOST_NUMBERS: usize = 256;
+pub(crate) const MOST_NUMBERS: usize = 256;
 const MOST_CHANNELS: usize = 32;
 
 pub(super) struct All<M: Marker> {

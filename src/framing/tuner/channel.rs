@@ -346,7 +346,12 @@ impl<M: Marker> Framing<M> {
         if self.kinds.len() < MOST_KINDS && !self.kinds.contains(&frame.signalling) {
             self.kinds.push(frame.signalling);
         }
-        self.rolloff = frame.rolloff;
+        // A frame that no header follows may be mostly noise.
+        if self.trusted_until.is_none_or(|until| {
+            self.in_input(frame.end) <= until + self.step * self.samples_per_symbol
+        }) {
+            self.rolloff = frame.rolloff;
+        }
         frame.samples_per_symbol *= self.step;
         if self.shift != 0.0 {
             let shift = if frame.mirrored { -self.shift } else { self.shift };

@@ -17,6 +17,8 @@ mod listing;
 mod one;
 mod search;
 mod sought;
+#[cfg(test)]
+mod tests;
 
 use fearless_simd::Level;
 use num_complex::Complex32;
@@ -27,6 +29,7 @@ use self::search::Search;
 use super::event::Event;
 use super::marker::Marker;
 use super::synchronizer::Status;
+pub(crate) use all::MOST_NUMBERS;
 pub(crate) use listing::{Carrier, Finding, tidy};
 pub(crate) use search::MOST_SEARCH_BYTES;
 pub use sought::Selection;
@@ -112,9 +115,18 @@ impl<M: Marker> Tuner<M> {
         followed.into_iter().chain(self.search().carriers()).collect()
     }
 
-    /// About how much memory it holds beyond one synchroniser's.
+    /// About how much memory it holds beyond one synchroniser's, and would like for the next
+    /// 131,072 samples.
     pub fn bytes(&self) -> usize {
-        self.search().bytes() + if let Way::All(all) = &self.way { all.bytes() } else { 0 }
+        /// A signal that needs no search has locked before it holds this much.
+        const SLIGHT: usize = 768 << 10;
+        /// For the samples, and to examine eight carriers.
+        const ROOM: [usize; 2] = [2 << 20, 48 << 20];
+        let (held, is_searching) = match &self.way {
+            Way::One(one) => (one.search.bytes(), one.is_searching()),
+            Way::All(all) => (all.search.bytes() + all.bytes(), true),
+        };
+        if held < SLIGHT { 0 } else { held + ROOM[usize::from(is_searching)] }
     }
 
     /// Has the search keep [`Self::bytes`] within `bytes`, as far as it can.

@@ -19,9 +19,10 @@ use crate::frontend::{Appearance, Sampling};
 const WAIT_SYMBOLS: usize = 300_000;
 const LONG_WAIT_SYMBOLS: usize = 2_000_000;
 /// The search for headers at one sample a symbol costs five times as much as all the rest. After
-/// this many samples, it runs only near samples that are not like noise.
-const ALWAYS_AWAKE: u64 = 1 << 19;
-const AWAKE: u64 = 49_152;
+/// this many samples, it runs only this near to samples that are not like noise, unless a carrier
+/// in the spectrum explains them.
+const ALWAYS_AWAKE: u64 = 1 << 18;
+const AWAKE: u64 = 32_768;
 /// The samples that are tested at a time: a step's, and enough before them to overlap the last.
 const TESTED: u64 = super::STEP + 4096;
 
@@ -102,7 +103,7 @@ impl<M: Marker> One<M> {
         if self.phase == Phase::Coasting {
             self.search.history.restart(self.samples);
         }
-        if self.phase != Phase::Opening && self.phase != Phase::Bereft {
+        if !self.is_searching() {
             self.search.resume(self.samples);
             self.phase = Phase::Bereft;
         }
@@ -149,6 +150,11 @@ impl<M: Marker> One<M> {
         }
     }
 
+    /// Whether the search is running, or soon may be.
+    pub fn is_searching(&self) -> bool {
+        matches!(self.phase, Phase::Opening | Phase::Bereft)
+    }
+
     /// The carrier that is followed. Symbols have no spectrum, and so are none.
     pub fn carrier(&self) -> Option<Carrier<M::Signalling>> {
         let channel = self.channel.as_ref().filter(|c| !(c.is_direct() && c.is_aligned()))?;
@@ -191,7 +197,7 @@ impl<M: Marker> One<M> {
         if !channel.is_following() {
             return false;
         }
-        if matches!(self.phase, Phase::Opening | Phase::Bereft) {
+        if self.is_searching() {
             self.search.stand_down(channel);
             self.phase = if channel.is_direct() { Phase::Coasting } else { Phase::Following };
         }
@@ -210,7 +216,7 @@ impl<M: Marker> One<M> {
             return;
         }
         self.search.history.copy(self.samples - TESTED..self.samples, &mut self.tested);
-        if !is_gaussian(&self.tested) {
+        if !self.search.shows_a_clock() && !is_gaussian(&self.tested) {
             self.awake_until = self.awake_until.max(self.samples + AWAKE);
         }
         if self.samples >= self.awake_until {

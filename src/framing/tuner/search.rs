@@ -31,8 +31,8 @@ const RISE: f64 = 1.3;
 /// A carrier has gone if a survey misses it for this many samples, or symbols if that is fewer.
 const GONE_SAMPLES: f64 = History::MOST_SAMPLES as f64;
 const GONE_SYMBOLS: f64 = 262_144.0;
-/// Headers that give a carrier's Es/N0 to 0.3 dB.
-const LISTED_HEADERS: u64 = 8;
+/// Headers that give a carrier's Es/N0 to 0.2 dB.
+const LISTED_HEADERS: u64 = 16;
 
 pub(super) struct Search<M: Marker> {
     level: Level,
@@ -111,6 +111,12 @@ impl<M: Marker> Search<M> {
 
     pub fn carriers(&self) -> impl Iterator<Item = Carrier<M::Signalling>> {
         self.leads.iter().map(|lead| lead.carrier.clone())
+    }
+
+    /// Whether a carrier with a symbol clock is in the spectrum now.
+    pub fn shows_a_clock(&self) -> bool {
+        let end = self.history.held().end;
+        self.leads.iter().any(|lead| lead.carrier.is_clocked() && !lead.has_gone(end))
     }
 
     /// Brings the survey and every examination up to the end of the history.
@@ -257,7 +263,8 @@ impl<M: Marker> Search<M> {
             let lead = &self.leads[index];
             matches!(lead.state, State::Waiting) && (!is_busy || self.is_wanted(lead))
         };
-        let has_room = has_room || input_has_ended && self.bytes() <= self.allowance;
+        // What is examined at the end holds no more than its share of the history.
+        let has_room = has_room || input_has_ended;
         self.ranked().into_iter().find(is_next).filter(|_| has_room)
     }
 

@@ -8,7 +8,7 @@ use crate::dsp::complex::widen;
 const KURTOSIS_BLOCK: usize = 4096;
 /// Over two blocks the kurtosis of noise is 2 ± 0.022, and that of PSK at −2.5 dB is 1.87. Impulses
 /// raise it, and could hide symbols.
-const GAUSSIAN: std::ops::Range<f64> = 1.934..2.09;
+const GAUSSIAN: std::ops::Range<f64> = 1.925..2.1;
 /// The samples between symbols have less than this share of their power. It is not quite zero once
 /// they are unsigned bytes.
 const STUFFING: f64 = 0.01;

@@ -16,7 +16,6 @@ use crate::pipeline::{
     Acquirer, Event, Frame, FrameReport, Framing, Loss, Pipeline, SettingsError,
 };
 use crate::proto::{self, DecodeRequest, RawSamples, decode_request::Kind};
-use crate::service::at_once;
 use crate::service::budget::{Reservation, Reserved};
 use crate::service::call::Call;
 use crate::service::frame::{Admitted, Scratch};
@@ -24,6 +23,7 @@ use crate::service::refusal::{self, invalid};
 use crate::service::settings::duration;
 use crate::service::setup::Setup;
 use crate::service::wire::{self, Requests};
+use crate::service::{at_once, cost};
 
 type Request = Reserved<DecodeRequest>;
 
@@ -43,6 +43,8 @@ pub(super) struct Intake<'a> {
 struct Acquisition {
     chunks: Chunks,
     acquirer: Acquirer,
+    /// For the search for carriers.
+    search: Reservation,
 }
 
 impl<'a> Intake<'a> {
@@ -61,7 +63,11 @@ impl<'a> Intake<'a> {
         let schedule = Schedule::new(call.context.workers, call.context.limits.max_frame_seconds);
         let under_way = watch::Sender::new(0);
         let acquirer = setup.pipeline.acquirer();
-        let acquisition = Some(Box::new(Acquisition { chunks: Chunks::new(), acquirer }));
+        let acquisition = Some(Box::new(Acquisition {
+            chunks: Chunks::new(),
+            acquirer,
+            search: call.account.reservation(),
+        }));
         let mut intake = Self { call, requests, entries, setup, schedule, under_way, acquisition };
         intake.push(Entry::Config(Arc::clone(&intake.setup))).await?;
         let ending = intake.take_requests().await;
@@ -196,7 +202,7 @@ impl<'a> Intake<'a> {
 
     async fn acquire_chunks(&mut self) -> Result<(), Status> {
         while !self.acquisition()?.chunks.is_empty() {
-            self.acquire(|Acquisition { chunks, acquirer }, scratch, events| {
+            self.acquire(|Acquisition { chunks, acquirer, .. }, scratch, events| {
                 chunks.drain_some(|piece| acquirer.push(piece.view(&mut scratch.samples), events));
             })
             .await?;
@@ -206,7 +212,7 @@ impl<'a> Intake<'a> {
 
     async fn end_signal(&mut self) -> Result<(), Status> {
         self.acquire_chunks().await?;
-        let Acquisition { chunks, acquirer } = self.acquisition()?;
+        let Acquisition { chunks, acquirer, .. } = self.acquisition()?;
         let odd_bytes = std::mem::replace(chunks, Chunks::new()).odd_bytes();
         if acquirer.is_open() {
             self.acquire(|acquisition, _, events| acquisition.acquirer.finish(events)).await?;
@@ -228,6 +234,7 @@ impl<'a> Intake<'a> {
         let job = self.call.lane.run(Turn::First, move |scratch, _| {
             let mut events = Vec::new();
             step(&mut acquisition, scratch, &mut events);
+            cost::fund_search(&mut acquisition.acquirer, &mut acquisition.search);
             (acquisition, events)
         });
         let (acquisition, events) = job.await.map_err(|_| acquirer_fault())?;

@@ -1,0 +1,158 @@
+//! What the summary says of the carriers in the input, and what to try if none decoded.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Source;
+use super::facts::Fact;
+use super::words::{count, si};
+use crate::proto::decode_response::Kind;
+use crate::proto::{Carrier, CarrierKind, Cause, DecodeResponse, Summary};
+
+/// `scan` lists the rest.
+const MOST_OTHERS: usize = 8;
+const MOST_GOLD_CODES: usize = 8;
+
+#[derive(Default)]
+pub(crate) struct Carriers {
+    /// The words of the command line that name the input.
+    pub input_words: String,
+    seen: Vec<Carrier>,
+    /// If all are decoded, each one's summary by its number.
+    summaries: BTreeMap<u32, Summary>,
+    gold_codes: BTreeSet<u32>,
+    /// Whether the frames were symbols with a zero after each.
+    is_stuffed: bool,
+}
+
+impl Carriers {
+    pub(super) fn take(&mut self, response: &DecodeResponse) {
+        if let Some(spectrum) = response.spectrum.as_ref().filter(|_| response.carrier == 0) {
+            self.seen.clone_from(&spectrum.carriers);
+        }
+        match &response.kind {
+            Some(Kind::Result(result)) => {
+                let sync = result.sync.unwrap_or_default();
+                let has_room = self.gold_codes.len() < MOST_GOLD_CODES;
+                self.gold_codes.extend(sync.gold_code.filter(|_| has_room));
+                self.is_stuffed |= sync.samples_per_symbol > 1.0 && sync.rolloff.is_none();
+            }
+            Some(Kind::CarrierSummary(summary)) => {
+                let is_listed = response.spectrum.as_ref().is_some_and(|s| !s.carriers.is_empty());
+                self.summaries.extend(is_listed.then(|| (response.carrier, summary.clone())));
+            }
+            _ => {}
+        }
+    }
+
+    /// Whether each carrier has its own outputs, so that figures over all frames mean little.
+    pub(super) fn are_numbered(&self) -> bool {
+        self.seen.iter().any(|carrier| carrier.number > 0)
+    }
+
+    pub(super) fn facts(&self, source: &Source) -> Vec<Fact> {
+        let (selected, others): (Vec<_>, Vec<_>) = self.seen.iter().partition(|c| c.selected);
+        let heading = if selected.is_empty() { "spectrum" } else { "also" };
+        let mut facts: Vec<Fact> =
+            selected.iter().map(|c| ("carrier", self.tell(source, c))).collect();
+        facts.extend(others.iter().take(MOST_OTHERS).map(|c| (heading, describe(source, c))));
+        if let more @ 1.. = others.len().saturating_sub(MOST_OTHERS) {
+            facts.push((heading, format!("{more} more, which `phaserx scan` lists")));
+        }
+        let found = |code| format!("the pilots have gold code {code}, which was used");
+        facts.extend(self.gold_codes.iter().map(|code| ("scrambler", found(code))));
+        let stuffed = "a zero follows each symbol, as from GNU Radio's framer; they were left out";
+        facts.extend(self.is_stuffed.then(|| ("input", stuffed.into())));
+        facts
+    }
+
+    fn tell(&self, source: &Source, carrier: &Carrier) -> String {
+        let described = describe(source, carrier);
+        match self.summaries.get(&carrier.number) {
+            Some(Summary { frames, decoded_frames, .. }) => {
+                let frames = count(*frames, "frame");
+                format!("{}: {described}; {decoded_frames} of {frames} decoded", carrier.number)
+            }
+            None => described,
+        }
+    }
+
+    /// The receiver's diagnosis, and what may cure it.
+    pub(crate) fn why_nothing_decoded(&self, source: &Source, summary: Option<&Summary>) -> String {
+        let Some(summary) = summary else { return "nothing decoded".into() };
+        let is_dvbs2 = |c: &&Carrier| !c.selected && c.kind() == CarrierKind::Framed;
+        let may_be = |c: &&Carrier| !c.selected && c.kind() == CarrierKind::Unspecified;
+        let strongest = |is_wanted: &dyn Fn(&&Carrier) -> bool| {
+            self.seen.iter().filter(is_wanted).max_by(|a, b| a.esn0_db.total_cmp(&b.esn0_db))
+        };
+        let other = strongest(&is_dvbs2).or(strongest(&may_be).filter(|_| summary.frames > 0));
+        let advice = match (other, summary.likely_cause()) {
+            (_, Cause::WrongGoldCode) => {
+                "Give the transmitter's code with --gold-code or --root-code: only pilots show it."
+                    .into()
+            }
+            (Some(carrier), _) => {
+                format!(
+                    "The spectrum shows {}.\nTry: {}",
+                    describe(source, carrier),
+                    self.decode(source, carrier)
+                )
+            }
+            (None, Cause::NoHeaders | Cause::NoSignal) if summary.frames == 0 => {
+                self.check(source, summary)
+            }
+            _ => return format!("nothing decoded: {}", summary.diagnosis),
+        };
+        format!("nothing decoded: {}\n{advice}", summary.diagnosis)
+    }
+
+    /// For an input with no DVB-S2 in it.
+    fn check(&self, source: &Source, summary: &Summary) -> String {
+        let shown = match self.seen.iter().max_by(|a, b| a.esn0_db.total_cmp(&b.esn0_db)) {
+            Some(carrier) => format!("The spectrum shows {}.", describe(source, carrier)),
+            None if summary.likely_cause() == Cause::NoSignal => {
+                "The spectrum shows no carrier. Check the antenna, the tuning and the sample format."
+                    .into()
+            }
+            None => "The spectrum shows no carrier. The signal may be DVB-S, or wider than the capture, \
+                     or its format or --symbol-rate may be wrong."
+                .into(),
+        };
+        let rate = if source.sample_rate.is_some() { "" } else { " --sample-rate HZ" };
+        format!("{shown}\nTry: phaserx scan {}{rate}", self.input_words)
+    }
+
+    fn decode(&self, source: &Source, carrier: &Carrier) -> String {
+        let Some(rate) = source.sample_rate else {
+            return format!("phaserx decode {}", self.input_words);
+        };
+        let mut command = format!("phaserx decode {}", self.input_words);
+        if carrier.symbols_per_sample < 0.99 {
+            command += &format!(" --tune={:.0}", carrier.offset_cycles_per_sample * rate);
+        }
+        if carrier.kind() == CarrierKind::Framed && carrier.symbols_per_sample < 0.99 {
+            command += &format!(" --symbol-rate {:.0}", carrier.symbols_per_sample * rate);
+        }
+        command
+    }
+}
+
+fn describe(source: &Source, carrier: &Carrier) -> String {
+    let (offset, symbols) = (carrier.offset_cycles_per_sample, carrier.symbols_per_sample);
+    let what = match carrier.kind() {
+        CarrierKind::Framed if carrier.mode.is_empty() => "frames",
+        CarrierKind::Framed => &carrier.mode,
+        CarrierKind::Foreign => "a carrier that is not DVB-S2",
+        CarrierKind::Unclocked => "a signal with no symbol clock",
+        CarrierKind::Unspecified => "a carrier",
+    };
+    let place = match source.sample_rate {
+        Some(rate) if carrier.rolloff.is_some() => {
+            format!("{}, {:.0} baud", si(offset * rate, "Hz"), symbols * rate)
+        }
+        Some(rate) => {
+            format!("{}, about {} wide", si(offset * rate, "Hz"), si(symbols * rate, "Hz"))
+        }
+        None => format!("{offset:+.4} cycles a sample, {:.4} samples a symbol", symbols.recip()),
+    };
+    format!("{what} at {place}, Es/N0 {:.1} dB", carrier.esn0_db)
+}

@@ -24,7 +24,7 @@ outputs:
   - { domain: message, id: frames, optional: true }
 
 asserts:
-  - ${ samples_per_symbol == 1 or 2 <= samples_per_symbol <= 64 }
+  - ${ samples_per_symbol == 1 or 1.1 <= samples_per_symbol <= 1000 }
   - ${ 0 <= gold_code <= 262141 }
 
 templates:

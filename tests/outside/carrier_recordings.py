@@ -53,7 +53,7 @@ def samples_of(carrier, symbols, oversampling, rng):
 
 
 def through_radio(samples, share):
-    """Filters a signal at twice the final rate, with an edge 4% of the band wide, and halves that."""
+    """Filters a signal at twice the final rate, with an edge of 4%, and halves that rate."""
     length = 1 << len(samples).bit_length()
     inside = (share / 2 - np.abs(np.fft.fftfreq(length, 0.5))) / 0.04
     gain = (1 + np.sin(np.pi * np.clip(inside, -0.5, 0.5))) / 2

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pmt
 import pytest
-from dvbs2_recordings import ROOT, assert_same, run
+from dvbs2_recordings import ROOT, assert_same, generate, run
 from gnuradio import blocks, gr
 from servers import dead_address, wait_until
 
@@ -59,8 +59,9 @@ def test_every_run_gives_every_packet_and_frame_to_the_last(server, raw_recordin
         assert frame["sample_offset"] == pytest.approx(index * 8370 * 2.5, abs=5)
 
 
-def test_frames_that_fail_give_a_reason_and_no_data(server, raw_recording):
-    flowgraph = Flowgraph(server.url, raw_recording, gold_code=7, live=False)
+def test_frames_that_fail_give_a_reason_and_no_data(server, tmp_path):
+    settings = "--modcod qpsk-1/2-short-nopilots --frames 3 --esn0 6 --sps 2.5 --datatype cf32_le"
+    flowgraph = Flowgraph(server.url, generate(tmp_path / "in", settings), gold_code=7, live=False)
     flowgraph.run()
     assert flowgraph.packets() == b""
     assert {bbframe for _, bbframe in flowgraph.pdus()} == {b""}
@@ -111,6 +112,6 @@ def test_a_live_block_outlasts_a_restart_and_counts_the_gap(serve, raw_recording
 
 def test_mistakes_show_before_the_flowgraph_starts(server):
     with pytest.raises(phaserx.ConfigError, match="samples_per_symbol"):
-        gr_phaserx.dvbs2_receiver(server.url, 1.5)
+        gr_phaserx.dvbs2_receiver(server.url, 1.05)
     with dead_address() as address, pytest.raises(phaserx.UnavailableError):
         gr_phaserx.dvbs2_receiver(address)

@@ -7,12 +7,11 @@ from dvbs2_recordings import PHASERX, SHARED, assert_same, decode, run
 
 FIELD = SHARED / "field"
 CASES = json.loads((FIELD / "cases.json").read_text())
-KINDS = {"faults", "files"}
 SDR_CAPTURE = SHARED / "public/sdr-capture/32apsk_2Msps_1Mbaud.cf32"
 SDR_RATES = "--sample-rate", "2M", "--symbol-rate", "1M"
 
 
-@pytest.mark.parametrize("arguments", [name for name in CASES if CASES[name]["kind"] in KINDS])
+@pytest.mark.parametrize("arguments", CASES)
 def test_field_case(arguments):
     case, (file, *flags) = CASES[arguments], arguments.split()
     expected = (FIELD / case["answer"]).read_bytes()

@@ -14,6 +14,9 @@ import numpy as np
 import pytest
 from dvbs2_recordings import GNURADIO_PYTHON, PHASERX, SHARED, assert_same, decode, run
 
+import phaserx
+from phaserx import Config, Dvbs2
+
 RATE = 2.4e6
 RATE_FLAG = "--sample-rate", RATE
 TRANSPONDER = SHARED / "field/transponder.cs8"
@@ -135,7 +138,9 @@ def test_a_carrier_is_measured_and_decoded_beside_one_20_db_stronger(record, rol
     assert found[1]["esn0_db"] == pytest.approx(3, abs=1)
     for rate in ([], ["--symbol-rate", "240k"]):
         for tune in ("-540k", "-420k"):
-            assert_same(decode(recording, "--bbframes", *RATE_FLAG, "--tune", tune, *rate), answers[1])
+            assert_same(
+                decode(recording, "--bbframes", *RATE_FLAG, "--tune", tune, *rate), answers[1]
+            )
 
 
 @pytest.mark.parametrize("radio", [None, 0.8])
@@ -152,7 +157,17 @@ def test_a_signal_that_comes_late_and_another_after_it_lose_no_frame(record):
     ]
     recording, answers = record(carriers)
     with recording.open("rb") as pipe:
-        words = [PHASERX, "decode", "-", "--format", "ci16", "--sample-rate", "2.4M", "--bbframes", "-"]
+        words = [
+            PHASERX,
+            "decode",
+            "-",
+            "--format",
+            "ci16",
+            "--sample-rate",
+            "2.4M",
+            "--bbframes",
+            "-",
+        ]
         done = subprocess.run(words, stdin=pipe, capture_output=True, timeout=55, check=True)
     assert_same(done.stdout, b"".join(answers))
     assert b"gold code 77" in done.stderr
@@ -172,7 +187,9 @@ def test_the_command_that_a_failure_suggests_works(record):
 def test_symbols_with_zeros_between_them(tmp_path, flags):
     capture = next((SHARED / "captures/first").glob("*.sigmf-meta"))
     datatype = json.loads(capture.read_text())["global"]["core:datatype"]
-    pairs = np.fromfile(capture.with_suffix(".sigmf-data"), {"cf32_le": "V8", "ci16_le": "V4"}[datatype])
+    pairs = np.fromfile(
+        capture.with_suffix(".sigmf-data"), {"cf32_le": "V8", "ci16_le": "V4"}[datatype]
+    )
     np.stack([pairs, np.zeros_like(pairs)], axis=1).tofile(tmp_path / "in")
     done = run(PHASERX, "decode", tmp_path / "in", "--format", datatype, *flags, "--bbframes", "-")
     assert_same(done.stdout, capture.with_suffix(".bbframes").read_bytes())
@@ -194,6 +211,30 @@ def test_all_carriers_are_decoded_in_one_pass(tmp_path, venue):
     flags = "--sample-rate", "9M", "--all-carriers", "--bbframes", tmp_path / "out.bb", *venue
     run(PHASERX, "decode", TRANSPONDER, *flags)
     ours = sorted(file.read_bytes() for file in tmp_path.glob("out-?.bb"))
-    answers = sorted(file.read_bytes() for file in TRANSPONDER.parent.glob("transponder-?.bbframes"))
+    answers = sorted(
+        file.read_bytes() for file in TRANSPONDER.parent.glob("transponder-?.bbframes")
+    )
     assert len(answers) == 4
     assert_same(b"".join(ours), b"".join(answers))
+
+
+def test_the_python_client_scans_tunes_and_takes_all_carriers(server):
+    samples = np.fromfile(TRANSPONDER, np.int8)
+    answers = [file.read_bytes() for file in sorted(TRANSPONDER.parent.glob("transponder-?.*"))]
+    with phaserx.Client(server.url) as client:
+        carriers = client.scan(samples)
+        assert [round(9 * c.offset_cycles_per_sample, 2) for c in carriers] == [-3.25, 1, 1.5, 3]
+
+        frames = list(client.decode_chunks(samples, Config(tune=1.55 / 9)).results())
+        assert b"".join(frame.data for frame in frames) == answers[2]
+        assert frames[0].sync.samples_per_symbol == pytest.approx(27, rel=1e-3)
+        assert frames[0].diagnostics.carrier_offset_cycles_per_symbol == pytest.approx(
+            4.5, abs=0.01
+        )
+
+        stream = client.decode_chunks(samples, Config(Dvbs2(root_code=1), carriers="all"))
+        frames = [frame for frame in stream.results() if frame.decoded]
+        for found, answer in zip(stream.spectrum.carriers, answers, strict=True):
+            own = [frame.data for frame in frames if frame.carrier == found.number]
+            assert b"".join(own) == answer
+            assert stream.carrier_summaries[found.number].decoded_frames == len(own)

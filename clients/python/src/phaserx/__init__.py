@@ -15,10 +15,11 @@ from ._results import Cause, FrameResult, Outcome, Packets
 from ._stream import Stream
 from ._trace import Trace, TracePass, TraceRound
 from .v1.config_pb2 import Channel, Crc, Detector, Output, Scrambler
-from .v1.result_pb2 import IpPacket, LostSpan, Summary
+from .v1.result_pb2 import Carrier, IpPacket, LostSpan, Spectrum, Summary
 
 __all__ = [
     "AuthenticationError",
+    "Carrier",
     "Cause",
     "Ccsds",
     "Channel",
@@ -41,6 +42,7 @@ __all__ = [
     "PilotList",
     "PilotPattern",
     "Scrambler",
+    "Spectrum",
     "Stream",
     "Summary",
     "Trace",

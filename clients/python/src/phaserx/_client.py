@@ -20,6 +20,7 @@ from ._local import LocalServer
 from ._results import FrameResult, Outcome
 from ._stream import Stream
 from .v1 import service_pb2 as api
+from .v1.result_pb2 import Carrier
 
 _SERVICE = "/phaserx.v1.ReceiverService"
 _Response = TypeVar("_Response", bound=Message)
@@ -140,6 +141,13 @@ class Client:
         return self._stream(
             [chunks] if isinstance(chunks, np.ndarray) else chunks, requests, config
         )
+
+    def scan(self, chunks: Iterable[ArrayLike]) -> list[Carrier]:
+        """The carriers in a signal, from the lowest frequency to the highest."""
+        stream = self.decode_chunks(chunks, Config(carriers="none"))
+        for _ in stream:
+            pass
+        return list(stream.spectrum.carriers)
 
     def close(self) -> None:
         """Ends the connection, and any call that is still open."""

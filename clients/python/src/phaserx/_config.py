@@ -17,8 +17,11 @@ class Dvbs2:
     """DVB-S2 in any mode. The headers say the rest."""
 
     gold_code: int = 0
-    samples_per_symbol: float = 1
-    """The rate of chunks: 1, or from 2 to 64, whole or not."""
+    """If the pilots in chunks plainly have another, that one is found and used."""
+    root_code: int | None = None
+    """In place of `gold_code`: the root form that transponder lists print."""
+    samples_per_symbol: float | None = None
+    """The rate of chunks: 1, or from 1.1 to 1000, to within 2%. By default it is found."""
     rolloff: float | None = None
     transport_stream: bool = False
     """Whether a stream also gives `Packets`."""
@@ -108,6 +111,10 @@ class Config:
     """A frame that takes longer is LATE."""
     live: bool = False
     """For a source that cannot wait: effort follows the time that is to spare."""
+    tune: float | None = None
+    """Where the carrier is in cycles a sample, to within a quarter of its symbol rate."""
+    carriers: Literal["one", "all", "none"] = "one"
+    """Which of the carriers in chunks to decode."""
 
 
 def config_message(config: Config | None) -> api.Config:
@@ -121,6 +128,7 @@ def config_message(config: Config | None) -> api.Config:
         output=config.output,
         frame_deadline_ms=config.frame_deadline_ms,
         live=config.live,
+        search=_search(config),
     )
     if config.effort is not None:
         message.detector.effort = _effort(config.effort)
@@ -134,6 +142,15 @@ def config_message(config: Config | None) -> api.Config:
         case other:
             raise TypeError(f"format must be Dvbs2, Custom or Ccsds, not {type(other).__name__}")
     return message
+
+
+def _search(config: Config) -> api.Search | None:
+    selections = {"one": api.SELECTION_ONE, "all": api.SELECTION_ALL, "none": api.SELECTION_NONE}
+    if config.carriers not in selections:
+        raise ValueError(f'carriers must be "one", "all" or "none", not {config.carriers!r}')
+    if config.tune is None and config.carriers == "one":
+        return None
+    return api.Search(tune_cycles_per_sample=config.tune, selection=selections[config.carriers])
 
 
 def _detector(detector: str | api.Detector | None) -> api.Detector | None:
@@ -153,6 +170,7 @@ def _dvbs2(dvbs2: Dvbs2) -> api.Dvbs2Format:
     stream = api.TransportStream(stream_id=dvbs2.stream_id, ignore_crc=dvbs2.ignore_ts_crc)
     return api.Dvbs2Format(
         gold_code=dvbs2.gold_code,
+        root_code=dvbs2.root_code,
         samples_per_symbol=dvbs2.samples_per_symbol,
         rolloff=dvbs2.rolloff,
         transport_stream=stream if dvbs2.transport_stream else None,

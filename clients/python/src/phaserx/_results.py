@@ -49,9 +49,11 @@ class Cause(Enum):
 class FrameResult:
     """What the receiver made of a frame. An array that the server left out is empty."""
 
-    def __init__(self, message: api.FrameResult) -> None:
+    def __init__(self, message: api.FrameResult, carrier: int = 0) -> None:
         self.message = message
         """The API's own result, which has every field."""
+        self.carrier = carrier
+        """The number of its carrier if all are decoded, and otherwise 0."""
 
     def __repr__(self) -> str:
         reason = f": {self.reason}" if self.reason else ""
@@ -162,3 +164,5 @@ class Packets:
     """The next whole 188-byte packets of the transport stream."""
 
     data: bytes = field(repr=False)
+    carrier: int = 0
+    """The number of their carrier if all are decoded."""

@@ -8,7 +8,7 @@ import grpc
 from ._errors import Error, translate
 from ._results import FrameResult, Packets
 from .v1 import service_pb2 as api
-from .v1.result_pb2 import IpPacket, LostSpan, Summary
+from .v1.result_pb2 import IpPacket, LostSpan, Spectrum, Summary
 
 _Event = FrameResult | Packets | IpPacket | LostSpan | Summary
 
@@ -26,6 +26,12 @@ class Stream:
         requests: Iterator[api.DecodeRequest],
         url: str,
     ) -> None:
+        self.carrier = 0
+        """If all carriers are decoded, the number of the one that the latest event is of."""
+        self.carrier_summaries: dict[int, Summary] = {}
+        """If all carriers are decoded, the account of each by its number, once it has ended."""
+        self.spectrum = Spectrum()
+        """The carriers as of the latest `Summary`, and the power if `Output` asks for it."""
         self._url = url
         self._summary: Summary | None = None
         self._pending: Iterator[_Event] = iter(())
@@ -90,10 +96,15 @@ class Stream:
     def _events(self, response: api.DecodeResponse) -> Iterator[_Event]:
         kind = response.WhichOneof("kind")
         events: list[_Event] = []
+        self.carrier = response.carrier
+        if kind == "carrier_summary":
+            self.carrier_summaries[response.carrier] = response.carrier_summary
+        elif response.HasField("spectrum"):
+            self.spectrum = response.spectrum
         if kind == "result":
-            events.append(FrameResult(response.result))
+            events.append(FrameResult(response.result, response.carrier))
         if response.transport_stream:
-            events.append(Packets(response.transport_stream))
+            events.append(Packets(response.transport_stream, response.carrier))
         events.extend(response.ip_packets)
         if kind in ("lost", "progress", "summary"):
             events.append(getattr(response, kind))

@@ -48,7 +48,9 @@ static_resources:
                       domains: ["*"]
                       routes:
                         # A frame is stateless, so another replica can take it at any point.
-                        - match: { path: /phaserx.v1.ReceiverService/DecodeFrame }
+                        - match:
+                            safe_regex:
+                              regex: '/phaserx\.v1\.ReceiverService/(DecodeFrame|Detect|Encode)'
                           # A retry needs the whole request, which may be 16 MiB.
                           request_body_buffer_limit: 17825792
                           route:

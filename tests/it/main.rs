@@ -7,6 +7,7 @@ mod files;
 mod fuzz_seeds;
 mod layout;
 mod off_air;
+mod research;
 mod service;
 mod simulate;
 mod support;

@@ -1,15 +1,18 @@
 """`Client.local`, and the examples that use it."""
 
+import os
 import signal
 import socket
 import subprocess
 import sys
 
 import pytest
-from dvbs2_recordings import PHASERX
+from dvbs2_recordings import PHASERX, ROOT, run
 from servers import wait_until
 
 import phaserx
+
+EXAMPLES = ROOT / "clients/python/examples"
 
 
 def is_listening(url):
@@ -46,3 +49,11 @@ def test_a_server_that_cannot_start_is_an_error(capfd):
     with pytest.raises(phaserx.UnavailableError, match="did not start"):
         phaserx.Client.local("--no-such-flag", binary=PHASERX)
     assert "--no-such-flag" in capfd.readouterr().err
+
+
+def test_the_example_shows_ep_failing_where_modified_ep_decodes(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(PHASERX.parent), prepend=os.pathsep)
+    printed = run(sys.executable, EXAMPLES / "plot_collapse.py", tmp_path / "plot.png").stdout
+    ep, modified = (int(line.split()[-3]) for line in printed.splitlines())
+    assert ep > modified == 0
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")

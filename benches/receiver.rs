@@ -15,7 +15,7 @@ fn main() {
 }
 
 /// A mode, Es/N0 in dB and σΔ in degrees. All but the second are 2 dB above the ideal Es/N0.
-const SIGNALS: [(&str, f64, f64); 8] = [
+const SIGNALS: [(&str, f64, f64); 16] = [
     ("qpsk-1/2", 3.0, 0.0),
     ("qpsk-1/2", 1.5, 1.0),
     ("8psk-3/5", 7.5, 0.0),
@@ -24,6 +24,15 @@ const SIGNALS: [(&str, f64, f64); 8] = [
     ("16apsk-3/4", 12.2, 0.0),
     ("32apsk-3/4", 14.7, 0.0),
     ("32apsk-9/10", 18.0, 0.0),
+    // The dense modes are to give at least the first row's information bits a second.
+    ("64apsk-32/45-l", 15.98, 0.0),
+    ("64apsk-5/6", 18.55, 0.0),
+    ("128apsk-3/4", 19.73, 0.0),
+    ("256apsk-29/45-l", 18.98, 0.0),
+    ("256apsk-2/3-l", 19.24, 0.0),
+    ("256apsk-3/4", 21.57, 0.0),
+    ("256apsk-3/4", 21.57, 0.15),
+    ("256apsk-3/4-nopilots", 21.57, 0.15),
 ];
 
 #[divan::bench(args = SIGNALS, sample_count = 20, sample_size = 16)]

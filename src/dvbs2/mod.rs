@@ -10,6 +10,7 @@ mod marker;
 mod mode;
 mod pls;
 pub(crate) mod receiver;
+mod rolloff;
 pub(crate) mod scrambler;
 #[cfg(test)]
 mod tests;
@@ -21,6 +22,7 @@ pub(crate) use format::ApskScaling;
 pub(crate) use marker::PlMarker;
 pub(crate) use mode::{FrameSize, Modcod, Mode, ParseModeError};
 pub(crate) use pls::{Pls, PlsKind};
+pub(crate) use rolloff::{RolloffFields, RolloffReader};
 pub(crate) use scrambler::PlScrambler;
 pub(crate) use transmitter::Transmitter;
 pub(crate) use ts::TsExtractor;

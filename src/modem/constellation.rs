@@ -119,7 +119,7 @@ impl Constellation {
             let is_point = |p: Complex32| points.iter().any(|q| (p - q).l1_norm() < SAME_POINT);
             points.iter().all(|point| is_point(point * turn))
         };
-        let symmetry = [2, 4, 8, 16].into_iter().take_while(survives).last().unwrap_or(1);
+        let symmetry = [2, 4, 8, 16, 32].into_iter().take_while(survives).last().unwrap_or(1);
         let mut radii: Vec<f32> = points.iter().map(|point| point.norm()).collect();
         radii.sort_by(f32::total_cmp);
         let rings = radii.chunk_by(|inner, outer| outer - inner < SAME_POINT);
@@ -135,6 +135,12 @@ impl Constellation {
     /// The bits that a symbol carries.
     pub fn bits_per_symbol(&self) -> usize {
         self.points.len().ilog2() as usize
+    }
+
+    /// Whether it has so many points that visiting them all would cost more than decoding does, and
+    /// that its data says little about the phase.
+    pub(crate) fn is_dense(&self) -> bool {
+        self.points.len() >= 64
     }
 
     /// What the caller's points were multiplied by; their pilots need the same.
@@ -157,7 +163,7 @@ impl Constellation {
         &self.rings
     }
 
-    /// The largest power of two `n`, up to 16, for which `1/n` of a turn maps the set onto itself.
+    /// The largest power of two `n`, up to 32, for which `1/n` of a turn maps the set onto itself.
     pub(crate) fn symmetry(&self) -> usize {
         self.symmetry
     }
@@ -185,7 +191,7 @@ mod tests {
             assert!((scale - 1.0).abs() < 1e-4, "{name}: {scale}");
         }
         let symmetry = |name| Constellation::named(name).unwrap().symmetry();
-        assert_eq!(["8apsk-5/9-l", "256apsk-2/3-l", "256apsk-3/4"].map(symmetry), [2, 2, 16]);
+        assert_eq!(["8apsk-5/9-l", "256apsk-2/3-l", "256apsk-3/4"].map(symmetry), [2, 2, 32]);
     }
 
     #[test]

@@ -37,6 +37,24 @@ pub(crate) fn point_probabilities<S: Simd>(
     }
 }
 
+/// The log of the same, but for a term that all points share.
+#[inline(always)]
+pub(crate) fn point_log_priors<S: Simd>(
+    simd: S,
+    priors: &[f32],
+    index: usize,
+    points: &mut [f32x8<S>],
+) {
+    let bits = points.len().ilog2() as usize;
+    points[0] = splat(simd, 0.0);
+    for bit in 0..bits {
+        let llr = prior(simd, priors, priors.len() / bits, bit, index);
+        for label in (0..1 << bit).rev() {
+            (points[2 * label], points[2 * label + 1]) = (points[label], points[label] - llr);
+        }
+    }
+}
+
 /// Turns log-likelihoods into likelihoods, of which the largest in each lane is 1.
 /// Returns the log of what they were divided by.
 #[inline(always)]

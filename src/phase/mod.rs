@@ -6,6 +6,7 @@
 pub(crate) mod bessel;
 mod carrier;
 pub(crate) mod demap;
+pub(crate) mod dense;
 mod detect;
 pub(crate) mod estimate;
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::f32::consts::PI;
 
 use super::attempt::Attempt;
-use super::decoder::{DEFAULT_ITERATIONS, FrameDecoder};
+use super::decoder::{DEFAULT_ITERATIONS, FrameDecoder, SoftBits};
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
 use super::stall::{Stall, Trend};
@@ -54,9 +54,22 @@ impl Climb<'_, '_> {
     }
 
     /// Demaps along the knots, and decodes from scratch until the decoder stalls.
-    pub fn decode_until(&mut self, hypothesis: &Hypothesis, mut stall: Stall) -> Found {
+    pub fn decode_until(&mut self, hypothesis: &Hypothesis, stall: Stall) -> Found {
         let (frame, Stages { detection, decoder, .. }) = (&*self.frame, &mut *self.stages);
         decoder.start(frame.format, detection.demap(frame, &hypothesis.carrier, self.knots));
+        self.iterate(hypothesis, stall)
+    }
+
+    /// The same with soft bits from a table, and no patience.
+    pub fn decode_from_table(&mut self, hypothesis: &Hypothesis) -> Found {
+        let (frame, Stages { dense, decoder, .. }) = (&*self.frame, &mut *self.stages);
+        let planes = dense.look_up(&frame.signal(), &hypothesis.carrier, self.knots);
+        decoder.start(frame.format, SoftBits::Planes(planes));
+        self.iterate(hypothesis, Stall::eager())
+    }
+
+    fn iterate(&mut self, hypothesis: &Hypothesis, mut stall: Stall) -> Found {
+        let (frame, decoder) = (&*self.frame, &mut self.stages.decoder);
         let mut left = frame.options.tuning.decoder_iterations.unwrap_or(DEFAULT_ITERATIONS);
         while left > 0 && burst(frame, decoder, left, &mut stall)? {
             left = left.saturating_sub(BURST);
@@ -70,6 +83,12 @@ impl Climb<'_, '_> {
     pub fn turbo(&mut self, hypothesis: &Hypothesis, windowed_rounds: u32) -> Found {
         if !self.turbo_can_help() || self.rounds_left() == 0 {
             return Ok(false);
+        }
+        if self.keeps_to_one_track(hypothesis) {
+            if windowed_rounds == 0 {
+                self.track(hypothesis);
+            }
+            return self.turbo_along_knots(hypothesis);
         }
         let (frame, rounds) = (&*self.frame, self.rounds_left());
         let Stages { estimator, detection, decoder, .. } = self.stages;
@@ -90,6 +109,33 @@ impl Climb<'_, '_> {
             }
         }
         Ok(self.best.keep_if_better(frame, hypothesis, decoder, |track| grid.track(track)))
+    }
+
+    /// Whether turbo rounds do without the exact grid. For 64 points that takes 40 times as long,
+    /// which is worth it only if the phase is averaged over fewer than 8 symbols; for more, never.
+    fn keeps_to_one_track(&self, hypothesis: &Hypothesis) -> bool {
+        let signal = self.frame.signal();
+        let is_slow = signal.noise_variance.sqrt() > 8.0 * hypothesis.phase_noise;
+        signal.constellation.is_dense() && (is_slow || signal.constellation.bits_per_symbol() > 6)
+    }
+
+    /// Exchanges beliefs between the demapper and the decoder until they stall.
+    fn turbo_along_knots(&mut self, hypothesis: &Hypothesis) -> Found {
+        let (frame, rounds) = (&*self.frame, self.rounds_left());
+        let Stages { dense, decoder, .. } = self.stages;
+        let Hypothesis { carrier, phase_noise, .. } = hypothesis;
+        let iterations = frame.options.tuning.decoder_iterations.unwrap_or(BURST);
+        let mut stall = Stall::patient(frame.format.coded_bits());
+        for _ in 0..rounds {
+            let priors = decoder.priors(frame.format);
+            let planes = dense.round(&frame.signal(), carrier, *phase_noise, priors, self.knots);
+            decoder.update(frame.format, SoftBits::Planes(planes));
+            if !burst(frame, decoder, iterations, &mut stall)? {
+                break;
+            }
+        }
+        let write_track = |track: &mut _| self.knots.expand(frame.format.symbols(), track);
+        Ok(self.best.keep_if_better(frame, hypothesis, decoder, write_track))
     }
 
     pub fn rounds_left(&self) -> u32 {

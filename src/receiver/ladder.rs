@@ -67,13 +67,18 @@ impl Ladder {
     }
 }
 
-/// Tracks a steady phase from part of the data. A failure does not count as a round.
+/// Tracks a steady phase from part of the data; or if the constellation is dense, from none of it,
+/// and reads the soft bits from a table. A failure does not count as a round.
 fn track_sparsely(climb: &mut Climb) -> Found {
     let first = climb.hypotheses[0];
-    if !climb.stages.estimator.track_sparsely(&climb.frame.signal(), &first, climb.knots) {
-        return Ok(false);
-    }
-    let found = climb.decode_until(&first, Stall::eager())?;
+    let (estimator, signal) = (&mut climb.stages.estimator, &climb.frame.signal());
+    let found = if signal.constellation.is_dense() {
+        estimator.track_anchored(signal, &first, climb.knots);
+        climb.decode_from_table(&first)?
+    } else {
+        estimator.track_sparsely(signal, &first, climb.knots)
+            && climb.decode_until(&first, Stall::eager())?
+    };
     if !found {
         climb.stages.decoder.discount_rounds();
     }

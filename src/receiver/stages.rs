@@ -7,6 +7,7 @@ use super::detection::Detection;
 use super::layers::LayerReader;
 use super::prepare::PreparedFrame;
 use super::slips::SlipRepair;
+use crate::phase::dense::DenseDemapper;
 use crate::phase::estimate::CarrierEstimator;
 
 /// In the order of the data. Each keeps its scratch to itself, and is handed what another made.
@@ -19,6 +20,8 @@ pub(super) struct Stages {
     pub slips: SlipRepair,
     /// Samples and their phase in; soft bits out.
     pub detection: Detection,
+    /// The same at less cost for a dense constellation.
+    pub dense: DenseDemapper,
     /// Soft bits in; beliefs and bits out.
     pub decoder: FrameDecoder,
 }
@@ -30,6 +33,7 @@ impl Stages {
             layers: LayerReader::new(level),
             slips: SlipRepair::new(level),
             detection: Detection::new(level),
+            dense: DenseDemapper::new(level),
             decoder: FrameDecoder::new(level),
         }
     }

@@ -84,7 +84,7 @@ struct SamplingArgs {
     /// Samples a symbol: 1 gives bare symbols, and more gives shaped pulses
     #[arg(long, default_value_t = 1.0, value_name = "N")]
     sps: f64,
-    /// The pulses' roll-off: 0.35, 0.25 or 0.2
+    /// The pulses' roll-off: 0.35, 0.25, 0.2, 0.15, 0.1 or 0.05
     #[arg(long, default_value_t = 0.35)]
     rolloff: f64,
     /// The sample clock's error

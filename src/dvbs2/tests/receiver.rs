@@ -73,10 +73,6 @@ fn every_mode_decodes_untold_and_measures_its_snr() {
         for mode in
             Mode::all().filter(|mode| scaling == ApskScaling::MeanEnergy || mode.modcod.is_apsk())
         {
-            // The carrier search does not yet find 256APSK without pilots.
-            if !mode.pilots && mode.modcod.bits_per_symbol() == 8 {
-                continue;
-            }
             let margin_db = if mode.size == FrameSize::Short { 1.8 } else { 1.3 };
             let esn0_db = mode.modcod.ideal_esn0_db() + margin_db;
             let (bbframe, symbols) = link.send(mode, esn0_db);

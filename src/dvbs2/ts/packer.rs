@@ -1,12 +1,12 @@
 //! From transport stream packets to BBFRAMEs.
 
 use super::{PACKET_BYTES, SYNC_BYTE};
-use crate::dvbs2::Mode;
-use crate::dvbs2::bbframe::{BbHeader, HEADER_BYTES, Rolloff, StreamKind, crc8};
+use crate::dvbs2::bbframe::{BbHeader, HEADER_BYTES, StreamKind, crc8};
+use crate::dvbs2::{Mode, RolloffFields};
 
 /// Slices a single transport stream into BBFRAMEs, with no padding until it ends.
 pub(crate) struct TsPacker {
-    rolloff: Rolloff,
+    rolloff: RolloffFields,
     constant_modcod: bool,
     /// The part of the last packet that did not fit in its frame.
     left_over: Vec<u8>,
@@ -15,8 +15,8 @@ pub(crate) struct TsPacker {
 
 impl TsPacker {
     /// The arguments are only announced in the headers.
-    pub(crate) fn new(rolloff: Rolloff, constant_modcod: bool) -> Self {
-        Self { rolloff, constant_modcod, left_over: Vec::new(), last_crc: 0 }
+    pub(crate) fn new(rolloff: impl Into<RolloffFields>, constant_modcod: bool) -> Self {
+        Self { rolloff: rolloff.into(), constant_modcod, left_over: Vec::new(), last_crc: 0 }
     }
 
     /// The next BBFRAME, not yet scrambled, filled with as many packets as it takes.
@@ -60,7 +60,7 @@ impl TsPacker {
             constant_modcod: self.constant_modcod,
             issy: false,
             null_packet_deletion: false,
-            rolloff: self.rolloff,
+            rolloff: self.rolloff.advance(),
             packet_bits: (PACKET_BYTES * 8) as u16,
             data_bits: (data_bytes * 8) as u16,
             sync_byte: SYNC_BYTE,

@@ -1,6 +1,8 @@
 //! Blind estimates of the carrier and σΔ: spectral lines propose, and the grid's likelihood chooses.
+//! For a dense constellation, the known symbols propose first.
 
 use std::cmp::{Ordering, min_by};
+use std::sync::Arc;
 
 use fearless_simd::Level;
 use rand::Rng;
@@ -8,6 +10,7 @@ use rand::Rng;
 use super::gap::Gap;
 use super::lines::{Line, LineFinder, pilot_offsets};
 use super::peak::vertex;
+use crate::phase::dense::{Anchors, Recent};
 use crate::phase::grid::{
     BlockGrid, BlockSums, Blocks, SHORTEST_BLOCK, Table, USUAL_LONGEST_BLOCK,
 };
@@ -42,6 +45,10 @@ const WINDINGS_WITH_LINE: i32 = 3;
 const WINDINGS_WITHOUT_LINE: i32 = 12;
 /// The most likelihoods that the block grid holds (4 MiB). Longer frames get longer blocks.
 const MOST_CELLS: usize = 1 << 20;
+/// The σΔ in degrees at which the anchors' carriers are first listed and scored, and the most at
+/// which they are believed. With that, the phase strays by 23° between DVB-S2's pilots.
+const ANCHORED_PHASE_NOISE: f32 = 0.25;
+const MOST_ANCHORED_PHASE_NOISE: f32 = 0.6;
 
 /// What the caller knows.
 #[derive(Debug, Clone, Copy, Default)]
@@ -75,7 +82,9 @@ impl Hypothesis {
 /// Estimates and tracks the phase of one frame at a time.
 pub(crate) struct CarrierEstimator {
     level: Level,
-    table: Table,
+    table: Arc<Table>,
+    dense_tables: Recent<Table>,
+    anchors: Anchors,
     sums: BlockSums,
     grid: BlockGrid,
     finder: LineFinder,
@@ -87,7 +96,9 @@ impl CarrierEstimator {
     pub fn new(level: Level) -> Self {
         Self {
             level,
-            table: Table::default(),
+            table: Arc::default(),
+            dense_tables: Recent::default(),
+            anchors: Anchors::default(),
             sums: BlockSums::default(),
             grid: BlockGrid::default(),
             finder: LineFinder::default(),
@@ -98,11 +109,23 @@ impl CarrierEstimator {
 
     /// Starts on a frame. Every other method needs this first.
     pub fn begin(&mut self, signal: &PolarFrame) {
-        self.table.build(self.level, signal.constellation, signal.noise_variance);
+        let (level, &PolarFrame { constellation, noise_variance, .. }) = (self.level, signal);
+        if !constellation.is_dense() {
+            return Arc::make_mut(&mut self.table).build(level, constellation, noise_variance);
+        }
+        self.anchors.measure(level, signal);
+        self.table = self.dense_tables.get(constellation, noise_variance, |noise_variance| {
+            let mut table = Table::default();
+            table.build(level, constellation, noise_variance);
+            table
+        });
     }
 
     /// A cheap estimate if the data shows one clear line, and the best of all candidates if not.
     pub fn search_line(&mut self, signal: &PolarFrame, given: Given) -> Hypothesis {
+        if let Some(anchored) = self.search_anchored(signal, given) {
+            return anchored;
+        }
         let Some(carrier) = given.carrier.or_else(|| self.sure_carrier(signal)) else {
             return self.search_candidates(signal, given)[0];
         };
@@ -112,6 +135,55 @@ impl CarrierEstimator {
             self.likeliest_phase_noise()
         });
         Hypothesis { carrier, phase_noise, log_likelihood: 0.0 }
+    }
+
+    /// The likeliest carrier that a dense frame's known symbols allow, if its phase is steady
+    /// enough for them to tell. The data is asked only what they leave open.
+    fn search_anchored(&mut self, signal: &PolarFrame, given: Given) -> Option<Hypothesis> {
+        self.propose_anchored(signal, given, ANCHORED_PHASE_NOISE)?;
+        let carrier = self.hypotheses[0].carrier;
+        let measured = self.anchors.phase_noise(&carrier).filter(|_| self.hypotheses.len() == 1);
+        let Some(measured) = measured else { return self.choose_anchored(signal, given) };
+        let phase_noise = given.phase_noise.unwrap_or(measured.max(PHASE_NOISES[0].to_radians()));
+        is_anchored(phase_noise).then_some(Hypothesis { carrier, phase_noise, log_likelihood: 0.0 })
+    }
+
+    /// The same from all of the data, and over a wider range. Returns whether it left a ranking.
+    fn rank_anchored(&mut self, signal: &PolarFrame, given: Given) -> bool {
+        let proposed = self.propose_anchored(signal, given, MOST_ANCHORED_PHASE_NOISE);
+        let Some(best) = proposed.and_then(|()| self.choose_anchored(signal, given)) else {
+            return false;
+        };
+        let block_len = self.block_len(signal, best.phase_noise);
+        self.score_all(signal, block_len, best.phase_noise);
+        self.prune(signal, 0.5 / signal.layout.symbols() as f64);
+        self.refine_best(signal, block_len);
+        true
+    }
+
+    /// Lists the anchors' carriers for a σΔ of `degrees`, unless one is given. Fails if there are none.
+    fn propose_anchored(&mut self, signal: &PolarFrame, given: Given, degrees: f32) -> Option<()> {
+        if !signal.constellation.is_dense() || given.carrier.is_some() {
+            return None;
+        }
+        let carriers = self.anchors.carriers(given.phase_noise.unwrap_or(degrees.to_radians()));
+        self.hypotheses.clear();
+        self.hypotheses
+            .extend(carriers.map(|carrier| Hypothesis { carrier, ..Hypothesis::default() }));
+        (!self.hypotheses.is_empty()).then_some(())
+    }
+
+    /// The likeliest of those, with its own σΔ.
+    fn choose_anchored(&mut self, signal: &PolarFrame, given: Given) -> Option<Hypothesis> {
+        let assumed = given.phase_noise.unwrap_or(ANCHORED_PHASE_NOISE.to_radians());
+        let block_len = self.block_len(signal, assumed);
+        self.score_all(signal, block_len, assumed);
+        let best = self.hypotheses.iter().copied().min_by(Hypothesis::likelier_first)?;
+        let phase_noise = given.phase_noise.unwrap_or_else(|| {
+            self.observe(signal, &best.carrier, block_len, usize::MAX);
+            self.likeliest_phase_noise()
+        });
+        is_anchored(phase_noise).then_some(Hypothesis { phase_noise, ..best })
     }
 
     /// The carrier, if the start of the frame or else all of it shows one clear line.
@@ -139,6 +211,13 @@ impl CarrierEstimator {
 
     /// Every plausible hypothesis, scored on the whole frame, the likeliest first. Never empty.
     pub fn search_candidates(&mut self, signal: &PolarFrame, given: Given) -> &[Hypothesis] {
+        if !self.rank_anchored(signal, given) {
+            self.rank_lines(signal, given);
+        }
+        &self.hypotheses
+    }
+
+    fn rank_lines(&mut self, signal: &PolarFrame, given: Given) {
         let usual = given.usual_phase_noise();
         self.hypotheses.clear();
         match given.carrier {
@@ -157,13 +236,13 @@ impl CarrierEstimator {
         // first ranking errs high, and the second has the winner's own σΔ.
         for least in [usual / 2.0, 0.0] {
             let phase_noise = fit_phase_noise(self).max(least);
-            self.rank(signal, block_len, phase_noise);
+            self.score_all(signal, block_len, phase_noise);
+            self.prune(signal, SAME_OFFSET);
             // Without pilots, moving the carrier's phase would move the rotation that is assumed.
             if given.carrier.is_none() && !signal.layout.pilots().is_empty() {
                 self.refine_best(signal, block_len);
             }
         }
-        &self.hypotheses
     }
 
     /// As [`search_candidates`](Self::search_candidates), but if most of the frame has no pilots, there is a
@@ -172,7 +251,11 @@ impl CarrierEstimator {
     /// The known symbols at the two ends pin the phase, so all that an offset decides is that
     /// number. With a wrong one the track makes up the difference in slips, which no repair undoes.
     pub fn search_windings(&mut self, signal: &PolarFrame, given: Given) -> &[Hypothesis] {
-        let best = self.search_candidates(signal, given)[0];
+        if self.rank_anchored(signal, given) {
+            return &self.hypotheses;
+        }
+        self.rank_lines(signal, given);
+        let best = self.hypotheses[0];
         if given.carrier.is_some() {
             return &self.hypotheses;
         }
@@ -222,13 +305,11 @@ impl CarrierEstimator {
         }
     }
 
-    /// Scores the hypotheses, and keeps the best of each neighbourhood.
-    fn rank(&mut self, signal: &PolarFrame, block_len: usize, phase_noise: f32) {
+    fn score_all(&mut self, signal: &PolarFrame, block_len: usize, phase_noise: f32) {
         for i in 0..self.hypotheses.len() {
             self.hypotheses[i] =
                 self.score(signal, self.hypotheses[i].carrier, block_len, phase_noise);
         }
-        self.prune(signal, SAME_OFFSET);
     }
 
     /// Sorts the hypotheses. Drops those that are far behind, or within `resolution` cycles a
@@ -354,6 +435,21 @@ impl CarrierEstimator {
         true
     }
 
+    /// As [`track`](Self::track) for a dense frame, from its known symbols alone if that adds under
+    /// a tenth to the noise. With 2 dB to spare, the iterations that this costs take less time than
+    /// the data would.
+    pub fn track_anchored(
+        &mut self,
+        signal: &PolarFrame,
+        hypothesis: &Hypothesis,
+        knots: &mut Knots,
+    ) {
+        let variance = self.anchors.track(&hypothesis.carrier, hypothesis.phase_noise, knots);
+        if variance.is_none_or(|variance| variance > 0.2 * signal.noise_variance) {
+            self.track(signal, hypothesis, knots);
+        }
+    }
+
     /// Draws a phase for each of the knots of the last [`track`](Self::track) from its posterior.
     pub fn draw(&self, rng: &mut impl Rng, path: &mut [f32]) {
         self.grid.draw(rng, path);
@@ -394,6 +490,10 @@ impl CarrierEstimator {
             .clamp(SHORTEST_BLOCK, USUAL_LONGEST_BLOCK);
         (1 << wanted.ilog2()).max((symbols * self.table.bins() / MOST_CELLS).next_power_of_two())
     }
+}
+
+fn is_anchored(phase_noise: f32) -> bool {
+    phase_noise <= MOST_ANCHORED_PHASE_NOISE.to_radians()
 }
 
 /// The offset of the first of `lines`, if it is beyond doubt.

@@ -4,6 +4,8 @@
 //! power is measured directly, which leaves one unknown, the SNR, to fit to their histogram. The
 //! pilots' amplitude is never used, so it need not match the data's: DVB-S2 allows two ratios.
 
+use std::borrow::Cow;
+
 use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
 use num_complex::Complex32;
 
@@ -52,10 +54,10 @@ impl SnrEstimate {
         let from_pilots = dispatch!(level, simd => PilotNoise::measure(simd, samples, layout));
         let stride = (layout.data_symbols() / from_pilots.symbols_needed(rms)).max(1);
         let counts = dispatch!(level, simd => histogram(simd, samples, layout, rms, stride));
+        let rings = &*merged(constellation.rings());
         let score = |snr_db: f32| {
             let snr = 10f32.powf(snr_db / 10.0);
-            let fit =
-                dispatch!(level, simd => log_likelihood(simd, &counts, constellation.rings(), snr));
+            let fit = dispatch!(level, simd => log_likelihood(simd, &counts, rings, snr));
             fit + from_pilots.log_likelihood(rms * rms / (1.0 + snr))
         };
         Self { rms, snr: 10f32.powf(maximise(score) / 10.0) }
@@ -65,6 +67,24 @@ impl SnrEstimate {
     pub fn gain(&self) -> f32 {
         self.rms * (self.snr / (1.0 + self.snr)).sqrt()
     }
+}
+
+/// The rings, with those that the histogram cannot part as one. S2X has constellations of 64.
+fn merged(rings: &[(f32, f32)]) -> Cow<'_, [(f32, f32)]> {
+    if rings.is_sorted_by(|inner, outer| outer.0 - inner.0 > BIN_WIDTH) {
+        return rings.into();
+    }
+    let mut merged: Vec<(f32, f32)> = Vec::new();
+    for &(radius, share) in rings {
+        match merged.last_mut() {
+            Some((mean, total)) if radius - *mean <= BIN_WIDTH => {
+                *total += share;
+                *mean += (radius - *mean) * share / *total;
+            }
+            _ => merged.push((radius, share)),
+        }
+    }
+    merged.into()
 }
 
 #[inline(always)]

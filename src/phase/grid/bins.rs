@@ -18,9 +18,11 @@ const _: () = assert!(BIN_MULTIPLE.is_multiple_of(LANES), "bins are read as whol
 /// The most bins that a grid chooses for itself.
 pub(super) const MOST_BINS: usize = 256;
 
-/// The noise deviation that a grid must resolve. With less noise no symbol is in doubt anyway.
+/// The noise deviation that a grid must resolve. With less noise no symbol is in doubt anyway, or
+/// only between points that all but coincide, which no grid could part.
 pub(super) fn resolved_deviation(constellation: &Constellation, noise_variance: f32) -> f32 {
-    noise_variance.sqrt().max(constellation.min_distance() / 4.0)
+    let finest = constellation.peak() * TAU / (2 * MOST_BINS) as f32;
+    noise_variance.sqrt().max(constellation.min_distance() / 4.0).max(finest)
 }
 
 /// The bins for a width of `share` of the noise's deviation at the outermost points. Rounding the
@@ -36,7 +38,7 @@ pub(super) fn assumed_sectors(constellation: &Constellation, layout: &Layout) ->
 }
 
 /// The cosine and sine of every bin's phase.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Circle {
     pub cos: Vec<f32>,
     pub sin: Vec<f32>,

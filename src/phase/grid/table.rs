@@ -21,11 +21,12 @@ pub(super) const ADDRESSABLE: usize = (1 << 16) + LANES;
 const MOST_RADII: usize = 64;
 /// No sample counts against a phase by more than this many nats.
 const EVIDENCE_LIMIT: f32 = 12.0;
-/// Phase noise smears a harmonic in proportion to its order squared; none above this is useful.
-const HIGHEST_HARMONIC: usize = 16;
+/// Phase noise smears a harmonic in proportion to its order squared, but rings of 32 points have
+/// no lower one.
+const HIGHEST_HARMONIC: usize = 32;
 
 /// The log-likelihood of the phase given one sample of unknown data.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Table {
     pub(super) circle: Circle,
     /// The bins after which a row repeats.

@@ -5,27 +5,30 @@
 
 use std::f64::consts::PI;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
-use crate::simd::{LANES, load, splat};
+use crate::simd::{LANES, splat};
 
-/// Symbols on each side of a sample that reach it.
-pub(super) const REACH: usize = 16;
 /// Fractions of a symbol in the table. Rounding to them adds an error near -60 dB.
 const FRACTIONS: usize = 1024;
 
-/// The weights of the symbols around one instant, each twice: for I and for Q.
-type Taps = [f32; 4 * REACH];
+/// Symbols on each side of a sample that reach it. The tails of a low roll-off are longer: at 0.05,
+/// those past 32 symbols hold about −46 dB of the energy.
+fn reach(rolloff: f64) -> usize {
+    if rolloff < 0.19 { 32 } else { 16 }
+}
 
 /// Turns a stream of symbols into samples of the same mean power.
 pub(super) struct PulseShaper {
-    table: Vec<Taps>,
+    reach: usize,
+    /// For each fraction, the weights of the symbols around it, each twice: for I and for Q.
+    table: Vec<Vec<f32>>,
     /// The instant of sample 0, in symbols.
     start: f64,
     symbols_per_sample: f64,
     samples_made: u64,
-    /// The symbols from number `dropped` on, counting `REACH - 1` zeros before the first.
+    /// The symbols from number `dropped` on, counting `reach - 1` zeros before the first.
     window: Vec<Complex32>,
     dropped: u64,
     level: Level,
@@ -34,26 +37,30 @@ pub(super) struct PulseShaper {
 impl PulseShaper {
     /// The first sample falls `start` symbols after the peak of the first symbol.
     pub(super) fn new(level: Level, samples_per_symbol: f64, rolloff: f64, start: f64) -> Self {
+        let reach = reach(rolloff);
         let taps = |fraction: usize| {
-            let after_first = (REACH - 1) as f64 + (fraction as f64 + 0.5) / FRACTIONS as f64;
-            std::array::from_fn(|i| pulse(after_first - (i / 2) as f64, rolloff) as f32)
+            let after_first = (reach - 1) as f64 + (fraction as f64 + 0.5) / FRACTIONS as f64;
+            (0..2 * reach)
+                .flat_map(|i| [pulse(after_first - i as f64, rolloff) as f32; 2])
+                .collect()
         };
         Self {
+            reach,
             table: (0..FRACTIONS).map(taps).collect(),
             start,
             symbols_per_sample: samples_per_symbol.recip(),
             samples_made: 0,
-            window: vec![Complex32::ZERO; REACH - 1],
+            window: vec![Complex32::ZERO; reach - 1],
             dropped: 0,
             level,
         }
     }
 
-    /// Takes more symbols, and returns the samples up to [`REACH`] symbols before their end.
+    /// Takes more symbols, and returns the samples up to [`reach`] symbols before their end.
     pub(super) fn shape(&mut self, symbols: &[Complex32]) -> Vec<Complex32> {
         self.window.extend_from_slice(symbols);
         let samples = dispatch!(self.level, simd => self.ready_samples(simd));
-        let spent = self.window.len().saturating_sub(2 * REACH);
+        let spent = self.window.len().saturating_sub(2 * self.reach);
         self.window.drain(..spent);
         self.dropped += spent as u64;
         samples
@@ -69,7 +76,7 @@ impl PulseShaper {
             let instant = self.start + self.samples_made as i64 as f64 * self.symbols_per_sample;
             let fractions = (instant * FRACTIONS as f64) as i64 as u64;
             let first = (fractions / FRACTIONS as u64 - self.dropped) as usize;
-            let Some(around) = parts.get(2 * first..).and_then(<[f32]>::first_chunk) else {
+            let Some(around) = parts.get(2 * first..2 * first + 4 * self.reach) else {
                 return samples;
             };
             samples.push(dot(simd, &self.table[(fractions % FRACTIONS as u64) as usize], around));
@@ -79,10 +86,10 @@ impl PulseShaper {
 }
 
 #[inline(always)]
-fn dot<S: Simd>(simd: S, taps: &Taps, parts: &Taps) -> Complex32 {
+fn dot<S: Simd>(simd: S, taps: &[f32], parts: &[f32]) -> Complex32 {
     let mut sums = splat(simd, 0.0);
-    for vector in 0..taps.len() / LANES {
-        sums += load(simd, taps, vector * LANES) * load(simd, parts, vector * LANES);
+    for (taps, parts) in taps.as_chunks::<LANES>().0.iter().zip(parts.as_chunks().0) {
+        sums += f32x8::load_array(simd, *taps) * f32x8::load_array(simd, *parts);
     }
     let (low, high) = sums.split();
     let sums = low + high;
@@ -110,14 +117,15 @@ mod tests {
     /// The defining property: a matched filter gives the symbols back, with no interference.
     #[test]
     fn a_matched_filter_recovers_the_symbols() {
-        for (rate, rolloff) in [(2.0, 0.35), (2.4, 0.25), (7.0003, 0.2)] {
+        for (rate, rolloff) in [(2.0, 0.35), (2.4, 0.25), (7.0003, 0.2), (2.0, 0.05)] {
             let samples =
                 PulseShaper::new(crate::simd::level(), rate, rolloff, 3.3).shape(&symbols());
+            let most = if rolloff < 0.2 { 2e-2 } else { 5e-3 };
             for (index, symbol) in symbols().iter().enumerate().take(340).skip(40) {
                 let weight = |n: usize| pulse(3.3 + n as f64 / rate - index as f64, rolloff) / rate;
                 let filtered: Complex32 =
                     samples.iter().enumerate().map(|(n, sample)| sample * weight(n) as f32).sum();
-                assert!((filtered - symbol).norm() < 5e-3, "{rate}: {filtered} against {symbol}");
+                assert!((filtered - symbol).norm() < most, "{rate}: {filtered} against {symbol}");
             }
         }
     }
@@ -126,7 +134,7 @@ mod tests {
     fn samples_depend_on_neither_the_chunks_nor_the_simd_level() {
         for (rate, start) in [(2.0, 0.0), (3.7, 100.25), (64.0, 0.9)] {
             let whole = PulseShaper::new(crate::simd::level(), rate, 0.35, start).shape(&symbols());
-            assert_eq!(whole.len(), (((400 - REACH) as f64 - start) * rate).ceil() as usize);
+            assert_eq!(whole.len(), (((400 - reach(0.35)) as f64 - start) * rate).ceil() as usize);
             for ((name, level), chunk) in crate::simd::levels().into_iter().zip([1, 7, 33, 250]) {
                 let mut shaper = PulseShaper::new(level, rate, 0.35, start);
                 let pieces: Vec<_> = symbols().chunks(chunk).map(|c| shaper.shape(c)).collect();

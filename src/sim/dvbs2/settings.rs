@@ -2,9 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use crate::dvbs2::bbframe::Rolloff;
 use crate::dvbs2::scrambler::GoldCodeError;
-use crate::dvbs2::{ApskScaling, DUMMY_FRAME_SYMBOLS, Mode};
+use crate::dvbs2::{ApskScaling, DUMMY_FRAME_SYMBOLS, Mode, RolloffFields};
 use crate::sim::channel::Impairments;
 use crate::sim::faults::Faults;
 
@@ -56,7 +55,7 @@ impl Default for SignalSettings {
 pub(crate) enum SettingError {
     #[error("{name} must be from {:?} to {:?}, not {value:?}", range.start(), range.end())]
     Range { name: &'static str, value: f64, range: RangeInclusive<f64> },
-    #[error("the roll-off must be 0.35, 0.25 or 0.2, not {0}")]
+    #[error("the roll-off must be 0.35, 0.25, 0.2, 0.15, 0.1 or 0.05, not {0}")]
     Rolloff(f64),
     #[error("a clock error needs more than one sample a symbol")]
     ClockError,
@@ -75,11 +74,8 @@ impl SignalSettings {
         self.rounds.saturating_mul(lengths.sum::<usize>() as u64)
     }
 
-    pub(super) fn announced_rolloff(&self) -> Result<Rolloff, SettingError> {
-        [(0.35, Rolloff::R35), (0.25, Rolloff::R25), (0.2, Rolloff::R20)]
-            .into_iter()
-            .find_map(|(factor, field)| ((factor - self.rolloff).abs() < 1e-6).then_some(field))
-            .ok_or(SettingError::Rolloff(self.rolloff))
+    pub(super) fn announced_rolloff(&self) -> Result<RolloffFields, SettingError> {
+        RolloffFields::announcing(self.rolloff as f32).ok_or(SettingError::Rolloff(self.rolloff))
     }
 
     pub(crate) fn check(&self) -> Result<(), SettingError> {

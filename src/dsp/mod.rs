@@ -8,10 +8,13 @@ mod dc;
 pub(crate) mod decimator;
 mod derotation;
 mod detrend;
+pub(crate) mod equaliser;
 pub(crate) mod filter;
+pub(crate) mod imbalance;
 pub(crate) mod plateaus;
 pub(crate) mod shape;
 pub(crate) mod spectrum;
+pub(crate) mod spurs;
 pub(crate) mod timing;
 pub(crate) mod tone;
 

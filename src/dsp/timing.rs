@@ -16,6 +16,8 @@ use crate::simd::{LANES, splat};
 
 /// Samples in a segment: about 100 symbols.
 const SEGMENT: usize = 256;
+/// A segment with this many times the median energy is a burst of noise, or as good as one.
+const LOUD: f64 = 2.0;
 
 /// A steady symbol clock, in the filtered signal's samples.
 #[derive(Debug, Clone, Copy)]
@@ -37,6 +39,8 @@ impl Clock {
 pub(crate) struct TimingEstimator {
     level: Level,
     period: f64,
+    /// Whether the signal is there throughout, so that what is much louder is noise.
+    pub expects_steady: bool,
     /// A segment of the nominal symbol rate, less its mean: real parts, then imaginary parts.
     reference: [[f32; SEGMENT]; 2],
 }
@@ -48,7 +52,7 @@ impl TimingEstimator {
             let mean = wave.iter().sum::<f64>() / SEGMENT as f64;
             wave.map(|value| (value - mean) as f32)
         });
-        Self { level, period, reference }
+        Self { level, period, expects_steady: false, reference }
     }
 
     /// The clock of `filtered[span]`, whose period is within the share `search_range` of `period`.
@@ -60,8 +64,12 @@ impl TimingEstimator {
         search_range: f64,
     ) -> Clock {
         let segments = filtered.get(span.clone()).unwrap_or_default().as_chunks().0;
-        let mut lines = Vec::with_capacity(segments.len());
-        dispatch!(self.level, simd => self.measure(simd, segments, &mut lines));
+        let mut measured = Vec::with_capacity(segments.len());
+        dispatch!(self.level, simd => self.measure(simd, segments, &mut measured));
+        let (mut lines, energies): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
+        if self.expects_steady {
+            limit_bursts(&mut lines, &energies);
+        }
         let length = SEGMENT as f64;
         let step = Complex64::cis(-TAU * length / self.period);
         let mut turn = Complex64::ONE;
@@ -87,28 +95,44 @@ impl TimingEstimator {
         &self,
         simd: S,
         segments: &[[Complex32; SEGMENT]],
-        lines: &mut Vec<Complex64>,
+        lines: &mut Vec<(Complex64, f64)>,
     ) {
         for segment in segments {
             lines.push(self.line(simd, segment));
         }
     }
 
+    /// The segment's line and its energy.
     #[inline(always)]
-    fn line<S: Simd>(&self, simd: S, segment: &[Complex32; SEGMENT]) -> Complex64 {
+    fn line<S: Simd>(&self, simd: S, segment: &[Complex32; SEGMENT]) -> (Complex64, f64) {
         let parts: &[f32] = bytemuck::cast_slice(segment);
-        let mut sums = [splat(simd, 0.0); 2];
+        let (mut sums, mut energy) = ([splat(simd, 0.0); 2], splat(simd, 0.0));
         for (i, parts) in parts.chunks_exact(2 * LANES).enumerate() {
             let (low, high) = parts.split_at(LANES);
             let (re, im) = f32x8::from_slice(simd, low).deinterleave(f32x8::from_slice(simd, high));
             let power = re.mul_add(re, im * im);
+            energy += power;
             for (sum, wave) in sums.iter_mut().zip(&self.reference) {
                 *sum = power.mul_add(f32x8::from_slice(simd, &wave[i * LANES..][..LANES]), *sum);
             }
         }
         let [re, im] =
             [sums[0].to_array(), sums[1].to_array()].map(|lanes| lanes.iter().sum::<f32>());
-        Complex64::new(re.into(), im.into())
+        (Complex64::new(re.into(), im.into()), energy.reduce_sum().into())
+    }
+}
+
+/// A line's noise grows with its segment's energy, so a few loud segments would drown the rest.
+fn limit_bursts(lines: &mut [Complex64], energies: &[f64]) {
+    let (mut sorted, middle) = (energies.to_vec(), energies.len() / 2);
+    if sorted.is_empty() {
+        return;
+    }
+    let most = LOUD * *sorted.select_nth_unstable_by(middle, f64::total_cmp).1;
+    for (line, &energy) in lines.iter_mut().zip(energies) {
+        if most > 0.0 && energy > most {
+            *line *= most / energy;
+        }
     }
 }
 

@@ -8,8 +8,10 @@ use super::bbframe::{self, BbHeaderError};
 use super::bch::{self, BchError};
 use super::{BbHeader, Mode, PlScrambler, Pls, PlsKind, header};
 use super::{HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
+use crate::dsp::complex::normalise;
+use crate::dsp::spurs::SpurFinder;
 use crate::receiver::{
-    Effort, FrameError, FrameInput, Options, Outcome, OuterCode, Receiver, Reception,
+    Correction, Effort, FrameError, FrameInput, Options, Outcome, OuterCode, Receiver, Reception,
 };
 
 /// What a PLFRAME held.
@@ -97,7 +99,9 @@ fn receive_finite(receiver: &mut Receiver, request: Request) -> Result<Content, 
     let own_header = request.symbols.first_chunk().ok_or(PlFrameError::TooShort(got))?;
     let pls = match request.pls {
         Some(pls) => pls,
-        None => header::read(own_header).ok_or(PlFrameError::NoHeader)?,
+        None => header::read(own_header)
+            .or_else(|| header_under_spurs(receiver, request))
+            .ok_or(PlFrameError::NoHeader)?,
     };
     let check_length = |expected: usize| match got == expected || got == expected + HEADER_SYMBOLS {
         true => Ok(()),
@@ -120,6 +124,15 @@ fn receive_finite(receiver: &mut Receiver, request: Request) -> Result<Content, 
         }
     }
     Ok(Content::Data(Box::new(frame)))
+}
+
+/// The header of a frame that had no synchroniser, if only strong spurs hid it.
+fn header_under_spurs(receiver: &Receiver, request: Request) -> Option<Pls> {
+    let mut symbols =
+        request.options.corrects(Correction::Spurs).then(|| request.symbols.to_vec())?;
+    normalise(&mut symbols);
+    SpurFinder::new(receiver.level()).remove(&mut symbols, 0.0).first()?;
+    header::read(symbols.first_chunk()?)
 }
 
 fn receive_as(
@@ -216,11 +229,12 @@ fn pilot_coherence(mode: Mode, request: Request, blocks: usize) -> f32 {
         let Complex32 { re, im } = request.symbols[at];
         Complex64::new(re.into(), im.into()) * (-Complex64::I).powu(turns[at].into())
     };
-    let (mut coherent, mut total) = (0.0, f64::MIN_POSITIVE);
-    for end in (1..=blocks.min(mode.pilot_blocks())).map(|block| HEADER_SYMBOLS + block * period) {
+    // Each block counts alike, so that a burst of noise spoils only its own.
+    let (blocks, mut shares) = (blocks.min(mode.pilot_blocks()), 0.0);
+    for end in (1..=blocks).map(|block| HEADER_SYMBOLS + block * period) {
         let pilots = (end - PILOT_BLOCK_SYMBOLS..end).map(descrambled);
-        coherent += pilots.clone().sum::<Complex64>().norm_sqr();
-        total += pilots.map(|pilot| pilot.norm_sqr()).sum::<f64>();
+        let energy = pilots.clone().map(|pilot| pilot.norm_sqr()).sum::<f64>();
+        shares += pilots.sum::<Complex64>().norm_sqr() / energy.max(f64::MIN_POSITIVE);
     }
-    (coherent / total) as f32 / PILOT_BLOCK_SYMBOLS as f32
+    shares as f32 / (blocks.max(1) * PILOT_BLOCK_SYMBOLS) as f32
 }

@@ -104,6 +104,11 @@ pub(crate) trait FrontEnd: Send {
     /// Those of the last scan or cut. There may be fewer where the input ends.
     fn symbols(&self) -> &[Complex32];
 
+    /// The same as they are to be handed on, if something was done only to help find headers.
+    fn untouched_symbols(&self) -> &[Complex32] {
+        self.symbols()
+    }
+
     /// Gives up the symbols of the last cut, and forgets what is before `position`.
     fn take(&mut self, position: f64) -> Vec<Complex32>;
 }

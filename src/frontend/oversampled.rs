@@ -213,6 +213,7 @@ impl FrontEnd for Oversampled {
         self.spectrum.measure(&self.conditioned);
         self.rolloff = RolloffFit::default();
         let hint = SyncHint { carrier: self.spectrum.carrier(), period, period_is_known: false };
+        self.timing.expects_steady = false;
         let clock = self.demodulate(&mut stretch, &span, hint);
         let strobes = (clock.significance >= LEAST_SIGNIFICANCE).then(|| {
             let first = clock.nearest(self.time(&stretch, position - period / 2.0));
@@ -243,6 +244,7 @@ impl FrontEnd for Oversampled {
             self.spectrum.measure(&self.conditioned);
             self.rolloff.add(&self.spectrum, hint.carrier, symbols.len());
         }
+        self.timing.expects_steady = self.timing_margin == 0.0;
         let mut clock = self.demodulate(&mut stretch, &span, hint);
         let mut time = self.time(&stretch, anchor);
         if symbols.len() >= self.frames.shortest {

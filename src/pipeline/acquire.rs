@@ -11,10 +11,12 @@ use super::frame::{Event, Frame, FrameSync, Loss, SyncStatus};
 use super::gold::GoldWatch;
 use super::settings::{Format, Pipeline, SettingsError};
 use super::spectrum::Spectrum;
+use crate::dsp::imbalance::Balancer;
 use crate::dvbs2::{PlMarker, Pls, PlsKind};
 use crate::framing::tuner::{MOST_SEARCH_BYTES, Tuned};
 use crate::framing::{self, Alike, LossCause, Marker, Pattern, Sought, Tuner};
 use crate::frontend::Meter;
+use crate::receiver::{Correction, IqImbalance};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -46,6 +48,9 @@ pub struct Acquirer {
     gold_code: u32,
     gold: BTreeMap<u32, GoldWatch>,
     search_limit: usize,
+    /// Present if I/Q imbalance is to be corrected. Only DVB-S2 goes through it: other frames may be
+    /// improper by nature, and are left to the frame receiver, which knows their symbols.
+    balancer: Option<Balancer>,
 }
 
 enum Cutter {
@@ -69,7 +74,15 @@ impl Pipeline {
             gold_code: self.gold_code(),
             gold: BTreeMap::new(),
             search_limit: MOST_SEARCH_BYTES,
+            balancer: self.balancer(),
         }
+    }
+
+    fn balancer(&self) -> Option<Balancer> {
+        self.settings()
+            .receiver
+            .corrects(Correction::IqImbalance)
+            .then(|| Balancer::new(self.0.level))
     }
 
     fn gold_code(&self) -> u32 {
@@ -107,10 +120,16 @@ impl Acquirer {
         let mut cutter = self.cutter.take().unwrap_or_else(|| self.start());
         match &mut cutter {
             Cutter::Dvbs2(tuner) => {
-                let mut found = Vec::new();
                 tuner.limit(self.search_limit);
-                tuner.push(samples, &mut found);
-                self.number(found, events);
+                while !samples.is_empty() {
+                    let (mut found, balancer) = (Vec::new(), self.balancer.as_mut());
+                    let piece = match balancer {
+                        Some(balancer) => balancer.take(&mut samples),
+                        None => mem::take(&mut samples),
+                    };
+                    tuner.push(piece, &mut found);
+                    self.number(found, events);
+                }
                 if self.progress_is_due() {
                     self.report(tuner, dvbs2_mode, false, events);
                 }
@@ -150,6 +169,7 @@ impl Acquirer {
                 let status = self.report(&tuner, dvbs2_mode, true, events);
                 self.earlier = (status.samples, status.headers);
                 self.gold.clear();
+                self.balancer = self.balancer.take().map(|_| Balancer::new(self.level));
             }
             Some(Cutter::Pattern(mut tuner)) => {
                 let mut found = Vec::new();
@@ -236,6 +256,7 @@ impl Acquirer {
             self.gold.clear();
         }
         self.next_progress = pipeline.settings().progress.then(Instant::now);
+        self.balancer = pipeline.balancer().map(|new| self.balancer.take().unwrap_or(new));
         let wants_spectrum = pipeline.settings().include_spectrum;
         self.meter = wants_spectrum.then(|| self.meter.take().unwrap_or_else(Meter::new));
     }
@@ -315,7 +336,11 @@ impl Acquirer {
             gold_code: None,
             clock_error_ppm: found.clock_error_ppm,
             rolloff: found.rolloff,
-            iq_imbalance: None,
+            iq_imbalance: self
+                .balancer
+                .as_ref()
+                .and_then(Balancer::impropriety)
+                .map(IqImbalance::of),
         }
     }
 

@@ -54,6 +54,7 @@ impl RemovedCarrier {
         if let Some(diagnostics) = &mut report.diagnostics {
             let residual = f64::from(diagnostics.channel.carrier_offset);
             diagnostics.channel.carrier_offset = (residual + self.middle) as f32;
+            diagnostics.link.spurs.iter_mut().for_each(|spur| spur.frequency += self.middle as f32);
         }
     }
 

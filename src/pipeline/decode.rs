@@ -75,6 +75,9 @@ impl Pipeline {
         if let Some(removed) = removed {
             removed.restore(&mut report, settings.phase_stride.max(1));
         }
+        if let Some(link) = report.diagnostics.as_mut().map(|found| &mut found.link) {
+            link.iq_imbalance = label.sync.and_then(|sync| sync.iq_imbalance).or(link.iq_imbalance);
+        }
         if let Some((found, offset)) = given {
             found.check_given(offset, &mut report);
         }

@@ -36,6 +36,8 @@ mod diagnosis;
 mod encode;
 mod frame;
 mod gold;
+#[cfg(test)]
+mod link_tests;
 mod own_frame;
 pub(crate) mod pending;
 pub(crate) mod pool;

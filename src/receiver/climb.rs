@@ -14,7 +14,7 @@ use crate::phase::{Knots, PhaseTrack};
 
 /// Decoder iterations between looks at its progress, and in each turbo round. Fewer would spend
 /// more of the time in the exact grid; more would iterate on soft bits that it could improve.
-const BURST: u32 = 5;
+pub(super) const BURST: u32 = 5;
 /// The paper's count for joint detection and decoding.
 const DEFAULT_ROUNDS: u32 = 200;
 /// With QPSK, turbo rounds have nothing to win where phase error is under this share of the noise:
@@ -113,7 +113,7 @@ impl Climb<'_, '_> {
 
     /// Whether turbo rounds do without the exact grid. For 64 points that takes 40 times as long,
     /// which is worth it only if the phase is averaged over fewer than 8 symbols; for more, never.
-    fn keeps_to_one_track(&self, hypothesis: &Hypothesis) -> bool {
+    pub fn keeps_to_one_track(&self, hypothesis: &Hypothesis) -> bool {
         let signal = self.frame.signal();
         let is_slow = signal.noise_variance.sqrt() > 8.0 * hypothesis.phase_noise;
         signal.constellation.is_dense() && (is_slow || signal.constellation.bits_per_symbol() > 6)
@@ -153,7 +153,7 @@ impl Climb<'_, '_> {
 }
 
 /// Runs a burst of at most `iterations`, and returns whether another is worth running.
-fn burst(
+pub(super) fn burst(
     frame: &PreparedFrame,
     decoder: &mut FrameDecoder,
     iterations: u32,

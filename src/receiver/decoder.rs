@@ -2,6 +2,7 @@
 
 use fearless_simd::Level;
 
+use super::link::Weight;
 use super::prepare::PreparedFrame;
 use super::trace::Tracer;
 use super::{FrameError, FrameFormat, Outcome};
@@ -23,9 +24,35 @@ pub(super) enum SoftBits<'a> {
     InCodewordOrder(&'a [f32]),
 }
 
+impl<'a> SoftBits<'a> {
+    /// These times `weights`, in `scratch` if that changes them.
+    fn weighted(self, format: &FrameFormat, weights: &[Weight], scratch: &'a mut Vec<f32>) -> Self {
+        if weights.is_empty() {
+            return self;
+        }
+        let (llrs, side_by_side, again): (_, _, fn(_) -> _) = match self {
+            Self::Planes(llrs) => (llrs, 1, Self::Planes),
+            Self::InCodewordOrder(llrs) => {
+                (llrs, format.constellation.bits_per_symbol(), Self::InCodewordOrder)
+            }
+        };
+        llrs.clone_into(scratch);
+        for plane in scratch.chunks_exact_mut(side_by_side * format.layout.data_symbols()) {
+            for Weight { symbols, factor } in weights {
+                let llrs = &mut plane[side_by_side * symbols.start..side_by_side * symbols.end];
+                llrs.iter_mut().for_each(|llr| *llr *= factor);
+            }
+        }
+        again(scratch.as_slice())
+    }
+}
+
 /// Decodes one frame at a time, in rounds, and counts its work.
 pub(super) struct FrameDecoder {
     pub tracer: Tracer,
+    /// The data symbols whose soft bits count for more or less than they say.
+    pub weights: Vec<Weight>,
+    weighted: Vec<f32>,
     decoder: Decoder,
     rounds: u32,
     iterations: u32,
@@ -43,6 +70,8 @@ impl FrameDecoder {
     pub fn new(level: Level) -> Self {
         Self {
             tracer: Tracer::default(),
+            weights: Vec::new(),
+            weighted: Vec::new(),
             decoder: Decoder::new(level),
             rounds: 0,
             iterations: 0,
@@ -79,6 +108,7 @@ impl FrameDecoder {
         soft_bits: SoftBits,
         take: fn(&mut Decoder, &Code, &[f32]),
     ) {
+        let soft_bits = soft_bits.weighted(format, &self.weights, &mut self.weighted);
         let planes_are_columns = format.sends_codeword_as(&Interleaver::Columns);
         let llrs = match soft_bits {
             SoftBits::InCodewordOrder(llrs) => llrs,

@@ -3,6 +3,7 @@
 use super::attempt::Attempt;
 use super::climb::{Climb, Found};
 use super::layer_steps::{read_layers, read_layers_on_other_carriers};
+use super::link_steps::{first_hypothesis, reconsider_link, turbo_equalise};
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
 use super::stall::Stall;
@@ -14,9 +15,10 @@ type Step = fn(&mut Climb) -> Found;
 
 /// The steps in order, each with the least effort that takes it. Nearly every frame ends in the
 /// first two.
-const LADDER: [(Effort, Step); 8] = [
+const LADDER: [(Effort, Step); 9] = [
     (Effort::Quick, track_sparsely),
     (Effort::Quick, track_by_blocks),
+    (Effort::Quick, reconsider_link),
     (Effort::Turbo, search_carriers),
     (Effort::Turbo, read_layers),
     (Effort::Turbo, turbo_rounds),
@@ -56,7 +58,7 @@ impl Ladder {
     ) -> Result<(), FrameError> {
         let (Self { hypotheses, knots }, effort) = (self, frame.options.effort);
         hypotheses.clear();
-        hypotheses.push(stages.estimator.search_line(&frame.signal(), frame.given()));
+        hypotheses.push(first_hypothesis(frame, stages, knots));
         let mut climb = Climb { frame, stages, best, hypotheses, knots };
         for (least_effort, step) in LADDER {
             if effort < least_effort || climb.rounds_left() == 0 || step(&mut climb)? {
@@ -107,13 +109,17 @@ fn search_carriers(climb: &mut Climb) -> Found {
     if is_new { climb.start_over(&likeliest) } else { Ok(false) }
 }
 
-/// Lets the decoder's beliefs sharpen the phase.
+/// Lets the decoder's beliefs sharpen the phase, and the corrections of the link.
 fn turbo_rounds(climb: &mut Climb) -> Found {
     if climb.stages.layers.met_many_slips() {
         return Ok(false);
     }
     let likeliest = climb.hypotheses[0];
-    climb.turbo(&likeliest, 0)
+    if climb.frame.link.can_refit() {
+        turbo_equalise(climb, &likeliest)
+    } else {
+        climb.turbo(&likeliest, 0)
+    }
 }
 
 /// Starts over, turbo rounds and all, with each carrier that is nearly as likely.

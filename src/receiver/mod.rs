@@ -28,12 +28,14 @@ mod coding;
 mod contradiction;
 mod decoder;
 mod detection;
+mod faults;
 mod format;
 mod input;
 mod ladder;
 mod layer_steps;
 mod layers;
 mod link;
+mod link_steps;
 mod options;
 mod prepare;
 mod reception;
@@ -48,10 +50,10 @@ mod tests;
 mod trace;
 
 pub use coding::Coding;
+pub use faults::{Correction, Echo, IqImbalance, LinkEstimate, Response, Ring, Spur};
 use fearless_simd::Level;
 pub use format::{FrameFormat, Payload};
 pub(crate) use input::{FrameInput, OuterCode};
-pub use link::{Correction, Echo, IqImbalance, LinkEstimate, Response, Ring, Spur};
 use num_complex::Complex32;
 pub use options::{Channel, Effort, Options};
 pub use reception::{
@@ -75,6 +77,7 @@ pub use crate::phase::{
 /// It holds only scratch memory, so keep one for each thread. A result never depends on the
 /// frames that came before.
 pub struct Receiver {
+    level: Level,
     preparer: Preparer,
     stages: Stages,
     ladder: Ladder,
@@ -90,12 +93,17 @@ impl Receiver {
 
     pub(crate) fn at_level(level: Level) -> Self {
         Self {
+            level,
             preparer: Preparer::new(level),
             stages: Stages::new(level),
             ladder: Ladder::default(),
             best: Attempt::default(),
             reporter: Reporter::new(level),
         }
+    }
+
+    pub(crate) fn level(&self) -> Level {
+        self.level
     }
 
     /// Receives one frame, which has one sample for each symbol of `format`.
@@ -158,9 +166,13 @@ impl Receiver {
         input: FrameInput,
         detector: Option<&mut dyn Detect>,
     ) -> Result<Reception, FrameError> {
-        let Self { preparer, stages, ladder, best, reporter } = self;
+        let Self { preparer, stages, ladder, best, reporter, .. } = self;
         let mut frame = preparer.prepare(input)?;
         let automatic = frame.options.detector == Detector::Auto && detector.is_none();
+        // Without a code nothing could tell that data which is not random had passed for a fault.
+        if automatic && frame.format.code().is_some() && !frame.is_silent() {
+            frame.look_for_faults();
+        }
         if frame.is_silent() || automatic && frame.is_hopeless() {
             return Ok(report::no_signal(&frame));
         }
@@ -181,6 +193,7 @@ impl Receiver {
 /// Leaves nothing of the frame before, and starts this one's trace.
 fn begin(frame: &PreparedFrame, stages: &mut Stages, best: &mut Attempt) -> Tracer {
     stages.begin(frame);
+    frame.link.weights().clone_into(&mut stages.decoder.weights);
     best.forget();
     let tracer = Tracer::new(frame.options.trace_points, frame.format.symbols());
     (stages.detection.tracer, stages.decoder.tracer) = (tracer.clone(), tracer.clone());

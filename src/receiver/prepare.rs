@@ -2,6 +2,7 @@
 
 use fearless_simd::Level;
 
+use super::link::{Care, LinkStage};
 use super::{FrameError, FrameFormat, FrameInput, Options, OuterCode};
 use crate::phase::estimate::{Given, SnrEstimate};
 use crate::phase::{Carrier, Polar, PolarFrame};
@@ -9,22 +10,23 @@ use crate::phase::{Carrier, Polar, PolarFrame};
 /// σ² at 60 dB. No soft bit is in doubt there, and the detectors' exponents still fit an `f32`.
 const LEAST_NOISE_VARIANCE: f32 = 5e-7;
 
-/// Checks, descrambles, measures and scales frames.
+/// Checks, descrambles, measures and scales frames, and corrects the faults of their link.
 pub(super) struct Preparer {
     level: Level,
     samples: Polar,
+    link: LinkStage,
 }
 
 impl Preparer {
     pub fn new(level: Level) -> Self {
-        Self { level, samples: Polar::default() }
+        Self { level, samples: Polar::default(), link: LinkStage::new(level) }
     }
 
     pub fn prepare<'a>(
         &'a mut self,
         input: FrameInput<'a>,
     ) -> Result<PreparedFrame<'a>, FrameError> {
-        let FrameInput { format, options, outer_code, stop, .. } = input;
+        let FrameInput { format, options, outer_code, .. } = input;
         options.validate()?;
         let (expected, got) = (format.symbols(), input.samples.len());
         if got != expected {
@@ -39,7 +41,19 @@ impl Preparer {
             blind = blind.or_from_pilots(samples, &format.constellation, &format.layout);
         }
         let noise_variance = normalise(level, options, samples, &mut blind);
-        Ok(PreparedFrame { format, options, outer_code, blind, samples, noise_variance, stop })
+        let (link, plain_blind) = (&mut self.link, blind);
+        link.begin();
+        Ok(PreparedFrame {
+            format,
+            options,
+            outer_code,
+            blind,
+            link,
+            input,
+            samples,
+            noise_variance,
+            plain_blind,
+        })
     }
 }
 
@@ -68,13 +82,20 @@ pub(super) struct PreparedFrame<'a> {
     pub outer_code: Option<&'a dyn OuterCode>,
     /// As measured before decoding, on the scale of [`signal`](Self::signal).
     pub blind: SnrEstimate,
-    samples: &'a mut Polar,
+    pub link: &'a mut LinkStage,
+    input: FrameInput<'a>,
+    /// The frame without any correction.
+    samples: &'a Polar,
     noise_variance: f32,
-    stop: &'a dyn Fn() -> bool,
+    plain_blind: SnrEstimate,
 }
 
-impl PreparedFrame<'_> {
+impl<'a> PreparedFrame<'a> {
     pub fn signal(&self) -> PolarFrame<'_> {
+        self.link.signal(self.format).unwrap_or_else(|| self.plain_signal())
+    }
+
+    fn plain_signal(&self) -> PolarFrame<'a> {
         let FrameFormat { constellation, layout, .. } = self.format;
         PolarFrame {
             constellation,
@@ -82,6 +103,41 @@ impl PreparedFrame<'_> {
             samples: self.samples,
             noise_variance: self.noise_variance,
         }
+    }
+
+    /// Corrects the frame if a quick look suggests a fault, or if a fault may be hiding its signal.
+    pub fn look_for_faults(&mut self) {
+        let (was_hopeless, plain) = (self.is_hopeless(), self.plain_signal());
+        if was_hopeless {
+            self.examine(Care::Whole);
+        } else if self.link.suspects(&self.input, &plain) {
+            self.examine(Care::Enough);
+        }
+        if self.use_corrections(true) && self.is_hopeless() && !was_hopeless {
+            self.use_corrections(false);
+        }
+    }
+
+    pub fn examine(&mut self, care: Care) {
+        self.link.examine(&self.input, self.samples, care);
+    }
+
+    /// Chooses between the corrected samples and the plain ones. Returns false if there is no choice.
+    pub fn use_corrections(&mut self, wanted: bool) -> bool {
+        let has_faults = self.link.set_in_use(wanted);
+        self.blind = self.link.snr().unwrap_or(self.plain_blind);
+        has_faults
+    }
+
+    /// Corrects the samples again, with the symbols that the decoder's `priors` suggest. Their
+    /// phase is `carrier` and, in radians, `phase`.
+    pub fn refit(&mut self, carrier: &Carrier, phase: &[f32], priors: &[f32]) {
+        self.link.refit(&self.input, carrier, phase, priors);
+    }
+
+    /// Takes the decoder's beliefs out of the samples again. What they taught is kept.
+    pub fn forget_beliefs(&mut self) {
+        self.link.forget_beliefs(&self.input);
     }
 
     /// What the caller knows of the phase.
@@ -92,7 +148,7 @@ impl PreparedFrame<'_> {
     }
 
     pub fn check_stop(&self) -> Result<(), FrameError> {
-        if (self.stop)() { Err(FrameError::Stopped) } else { Ok(()) }
+        if (self.input.stop)() { Err(FrameError::Stopped) } else { Ok(()) }
     }
 
     pub fn is_silent(&self) -> bool {

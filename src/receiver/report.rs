@@ -38,6 +38,7 @@ pub(super) fn no_signal(frame: &PreparedFrame) -> Reception {
     let diagnostics = Diagnostics {
         collapses: std::iter::once(0..symbols).collect(),
         channel: blind_channel(frame, &Hypothesis::default()),
+        link: frame.link.found(),
         ..Diagnostics::default()
     };
     Reception { phase: zeros.clone(), precision: zeros, diagnostics, ..Reception::default() }
@@ -80,6 +81,7 @@ impl Reporter {
             slips_repaired: best.slips_repaired,
             channel,
             contradictions: contradiction::find(frame, &channel, phase_is_sure),
+            link: frame.link.found(),
             ..Diagnostics::default()
         };
         summarise_precision(self.level, &track.precision, &mut diagnostics);

@@ -11,6 +11,8 @@ const SAME_SPUR: f64 = 2e-3;
 /// Less of these is not worth an operator's time.
 const LEAST_TILT_DB: f64 = 0.5;
 const LEAST_DELAY_SYMBOLS: f64 = 0.05;
+/// An echo between two symbols leaves up to about this much of its ripple in the tilt.
+const ECHO_TILT_DB: f64 = 1.5;
 
 /// What the frames so far have shown of their link.
 #[derive(Default)]
@@ -131,13 +133,14 @@ impl LinkTally {
     fn response_in_words(&self, [interference, tilt, spread]: [f64; 3]) -> String {
         let mut text = format!("interference between symbols at {interference:.1} dB");
         // An echo ripples the group delay too.
-        if 2 * self.echo.frames > self.response.frames {
+        let has_echo = 2 * self.echo.frames > self.response.frames;
+        if has_echo {
             let [delay, level] = self.echo.values;
             text += &format!(", an echo of {level:.1} dB at {delay:.1} symbols");
         } else if spread > LEAST_DELAY_SYMBOLS {
             text += &format!(", group delay that varies by {spread:.2} symbols");
         }
-        if tilt.abs() > LEAST_TILT_DB {
+        if tilt.abs() > if has_echo { ECHO_TILT_DB } else { LEAST_TILT_DB } {
             text += &format!(", a tilt of {tilt:.1} dB");
         }
         text

@@ -123,7 +123,7 @@ impl<S: Copy + PartialEq, M: Marker<Signalling = S>> Context<M> {
             ),
         };
         if let Some((strobes, length)) = cut {
-            let symbols = self.front.symbols().to_vec();
+            let symbols = self.front.untouched_symbols().to_vec();
             let period = if lock.measured > 0 { lock.period } else { strobes.period };
             if bursts {
                 self.tracking = Some(Tracking::after(self.tracking, &lock.header, period));

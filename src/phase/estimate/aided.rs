@@ -67,6 +67,12 @@ impl DataAidedEstimator {
         }
         self.phases.resize(whole_blocks, 0.0);
         dispatch!(level, simd => write_angles(simd, &self.matched.products, &mut self.phases));
+        // A block that was mostly erased has no phase worth following.
+        for block in 1..whole_blocks {
+            if self.matched.energies[block] < 0.1 * block_len as f32 {
+                self.phases[block] = self.phases[block - 1];
+            }
+        }
         knots::unwrap(&mut self.phases);
         let trend = Carrier::fit(&self.phases, block_len);
         for (block, phase) in self.phases.iter_mut().enumerate() {

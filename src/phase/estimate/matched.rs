@@ -156,7 +156,9 @@ impl Strip {
                     load(simd, sent, 2 * at).deinterleave(load(simd, sent, 2 * at + LANES));
                 let left = load(simd, &signal.samples.angle, start + at) - angle - ramp.advance();
                 store(left, &mut self.re, at);
-                store(radius, &mut self.sent, at);
+                // An erased sample says nothing, and must not pass for a weak one.
+                let is_present = load(simd, &signal.samples.radius, start + at).simd_gt(0.0);
+                store(is_present.select(radius, splat(simd, 0.0)), &mut self.sent, at);
             }
         }
         for at in (0..LONGEST_BLOCK).step_by(LANES) {

@@ -1,0 +1,109 @@
+//! The ladder's steps for a link with faults.
+
+use super::climb::{BURST, Climb, Found, burst};
+use super::decoder::SoftBits;
+use super::link::Care;
+use super::prepare::PreparedFrame;
+use super::stages::Stages;
+use super::stall::Stall;
+use crate::phase::estimate::Hypothesis;
+use crate::phase::{Knots, PhaseTrack};
+
+/// Times that the phase is tracked and the rings turned to it, before anything is decoded.
+const RING_ROUNDS: usize = 2;
+/// The plain samples are kept only if they leave under this share of the checks that the corrected
+/// ones do. The count wanders by a few percent from one start to the next.
+const PLAINLY_BETTER: f32 = 0.9;
+
+/// The first account of the phase. If an amplifier has moved the rings, they are turned to fit it.
+pub(super) fn first_hypothesis(
+    frame: &mut PreparedFrame,
+    stages: &mut Stages,
+    knots: &mut Knots,
+) -> Hypothesis {
+    let estimator = &mut stages.estimator;
+    if !frame.link.has_moved_rings() {
+        return estimator.search_line(&frame.signal(), frame.given());
+    }
+    let mut hypothesis = Hypothesis::default();
+    for _ in 0..RING_ROUNDS {
+        hypothesis = estimator.search_line(&frame.signal(), frame.given());
+        estimator.track(&frame.signal(), &hypothesis, knots);
+        frame.link.turn_rings(frame.format, &hypothesis.carrier, knots);
+        estimator.begin(&frame.signal());
+    }
+    hypothesis
+}
+
+/// Examines a frame that seemed clean, or tries one that seemed faulty as it came. The climb goes
+/// on with the corrected samples unless the plain ones did plainly better.
+pub(super) fn reconsider_link(climb: &mut Climb) -> Found {
+    let (was_corrected, before) =
+        (climb.frame.link.is_in_use(), climb.stages.decoder.unsatisfied());
+    climb.frame.examine(Care::Whole);
+    if !climb.frame.use_corrections(!was_corrected) {
+        return Ok(false);
+    }
+    if climb.frame.is_hopeless() {
+        climb.frame.use_corrections(was_corrected);
+        return Ok(false);
+    }
+    if start_again(climb)? {
+        return Ok(true);
+    }
+    let after = climb.stages.decoder.unsatisfied();
+    let (plain, corrected) = if was_corrected { (after, before) } else { (before, after) };
+    let wants_corrected = plain as f32 >= PLAINLY_BETTER * corrected as f32;
+    if wants_corrected != was_corrected {
+        return Ok(false);
+    }
+    climb.frame.use_corrections(was_corrected);
+    start_again(climb)
+}
+
+/// Estimates and decodes from scratch, since the samples have changed.
+fn start_again(climb: &mut Climb) -> Found {
+    climb.stages.estimator.begin(&climb.frame.signal());
+    climb.frame.link.weights().clone_into(&mut climb.stages.decoder.weights);
+    let first = first_hypothesis(climb.frame, climb.stages, climb.knots);
+    climb.hypotheses[0] = first;
+    climb.start_over(&first)
+}
+
+/// Turbo rounds in which the decoder's beliefs also refit the response and the rings, and cancel
+/// each symbol's neighbours.
+pub(super) fn turbo_equalise(climb: &mut Climb, hypothesis: &Hypothesis) -> Found {
+    let (rounds, format) = (climb.rounds_left(), climb.frame.format);
+    let keeps_to_one_track = climb.keeps_to_one_track(hypothesis);
+    // Steps before this one may have left the knots on another carrier.
+    climb.track(hypothesis);
+    let (frame, Stages { estimator, detection, dense, decoder, .. }) =
+        (&mut *climb.frame, &mut *climb.stages);
+    let iterations = frame.options.tuning.decoder_iterations.unwrap_or(BURST);
+    let (mut stall, mut track) = (Stall::patient(format.coded_bits()), PhaseTrack::default());
+    climb.knots.expand(format.symbols(), &mut track);
+    for _ in 0..rounds {
+        let priors = decoder.priors(format);
+        frame.refit(&hypothesis.carrier, &track.phase, priors);
+        if keeps_to_one_track {
+            let Hypothesis { carrier, phase_noise, .. } = hypothesis;
+            let planes = dense.round(&frame.signal(), carrier, *phase_noise, priors, climb.knots);
+            decoder.update(format, SoftBits::Planes(planes));
+            climb.knots.expand(format.symbols(), &mut track);
+        } else {
+            let mut grid = detection.exact_grid(frame, hypothesis);
+            let soft_bits = grid.detect(priors, None);
+            decoder.update(format, soft_bits);
+            grid.track(&mut track);
+        }
+        if !burst(frame, decoder, iterations, &mut stall)? {
+            break;
+        }
+    }
+    if climb.best.keep_if_better(frame, hypothesis, decoder, |kept| *kept = track) {
+        return Ok(true);
+    }
+    frame.forget_beliefs();
+    estimator.begin(&frame.signal());
+    Ok(false)
+}

@@ -81,7 +81,7 @@ impl Account {
             }
         }
         match &response.kind {
-            Some(Kind::Result(result)) => return self.take_frame(result, now),
+            Some(Kind::Result(result)) => return self.take_frame(result, response.carrier, now),
             // One carrier's loss is no gap among the frames of all.
             Some(Kind::Lost(_)) if response.carrier > 0 => {}
             Some(Kind::Lost(span)) => {
@@ -101,35 +101,42 @@ impl Account {
         Vec::new()
     }
 
-    fn take_frame(&mut self, result: &FrameResult, now: Instant) -> Vec<String> {
-        if let Some(sync) = result.sync.filter(|sync| sync.samples_per_symbol > 0.0) {
+    fn take_frame(&mut self, result: &FrameResult, carrier: u32, now: Instant) -> Vec<String> {
+        let is_shown = self.monitor.follows(carrier, now);
+        if let Some(sync) = result.sync.filter(|sync| is_shown && sync.samples_per_symbol > 0.0) {
             self.source.samples_per_symbol = sync.samples_per_symbol;
         }
         let start = result.sync.map_or(self.tally.symbols, |sync| sync.sample_offset);
+        if is_shown {
+            self.show_frame(result, start, now);
+        }
+        let mut losses = Vec::from_iter(self.tally.add_frame(result).map(|gap| self.tell_gap(gap)));
+        if result.fate().failed() {
+            let outcome = outcome_name(result.fate());
+            let text = format!("frame {} {outcome}: {}", result.id, result.reason);
+            self.history.iter_mut().for_each(|history| history.add_loss(start, &text));
+            losses.push(text);
+        }
+        losses
+    }
+
+    fn show_frame(&mut self, result: &FrameResult, start: u64, now: Instant) {
         let end = start + self.source.samples_of(result.symbols as usize);
         self.samples = self.samples.max(end);
-        self.services.iter_mut().for_each(|services| services.add_frame(result));
         self.monitor.add_frame(result, now);
+        self.services.iter_mut().for_each(|services| services.add_frame(result));
         self.report.iter_mut().for_each(|report| report.add_frame(&self.source, result, start));
-        let gap =
-            self.tally.add_frame(result).map(|LostSpan { sample_offset, samples, reason }| {
-                let (length, moment) =
-                    (self.source.length(samples), self.source.moment(sample_offset));
-                let when = self.source.sample_rate.map(|_| format!(" ({length} at {moment})"));
-                let (samples, when) = (count(samples, "sample"), when.unwrap_or_default());
-                if let Some(history) = &mut self.history {
-                    history.add_loss(sample_offset, &format!("no frame for {length}: {reason}"));
-                }
-                format!("{samples} lost at sample {sample_offset}{when}: {reason}")
-            });
-        let failure = result.fate().failed().then(|| {
-            format!("frame {} {}: {}", result.id, outcome_name(result.fate()), result.reason)
-        });
+        self.history.iter_mut().for_each(|history| history.add_frame(result, start..end));
+    }
+
+    fn tell_gap(&mut self, LostSpan { sample_offset, samples, reason }: LostSpan) -> String {
+        let (length, moment) = (self.source.length(samples), self.source.moment(sample_offset));
         if let Some(history) = &mut self.history {
-            history.add_frame(result, start..end);
-            failure.iter().for_each(|text| history.add_loss(start, text));
+            history.add_loss(sample_offset, &format!("no frame for {length}: {reason}"));
         }
-        gap.into_iter().chain(failure).collect()
+        let when = self.source.sample_rate.map(|_| format!(" ({length} at {moment})"));
+        let (samples, when) = (count(samples, "sample"), when.unwrap_or_default());
+        format!("{samples} lost at sample {sample_offset}{when}: {reason}")
     }
 
     /// Of an input whose length is known.

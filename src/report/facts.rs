@@ -26,6 +26,7 @@ pub(crate) fn facts(
         ("frames", if tally.counts.frames() == 0 { "none found".into() } else { list(outcomes) }),
         ("modes", modes(tally)),
         ("channel", channel(source, tally)),
+        ("margin", margin(tally)),
     ];
     facts.extend(tally.link.lines(tally.counts.frames(), |cycles| offset(source, cycles)));
     facts.extend([
@@ -72,16 +73,20 @@ fn modes(tally: &Tally) -> String {
 }
 
 fn channel(source: &Source, tally: &Tally) -> String {
-    let Some((mean, threshold_db)) = tally.channel() else { return String::new() };
-    let margin = threshold_db.map(|db| format!(" (margin {:+.1})", mean.esn0_db - f64::from(db)));
+    let Some((mean, _)) = tally.channel() else { return String::new() };
     format!(
-        "Es/N0 {:.1} dB{}, phase noise {:.2}° a symbol, offset {}{}",
+        "Es/N0 {:.1} dB, phase noise {:.2}° a symbol, offset {}{}",
         mean.esn0_db,
-        margin.unwrap_or_default(),
         mean.phase_noise_deg,
         offset(source, mean.cycles_per_symbol),
         if tally.mirrored { ", mirrored spectrum" } else { "" }
     )
+}
+
+fn margin(tally: &Tally) -> String {
+    let Some((mean, Some(threshold_db))) = tally.channel() else { return String::new() };
+    let margin_db = mean.esn0_db - f64::from(threshold_db);
+    format!("{margin_db:+.1} dB against a threshold of {threshold_db:.1} dB")
 }
 
 fn unframed(source: &Source, unframed: &Unframed, frames: u64) -> String {

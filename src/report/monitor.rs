@@ -74,6 +74,8 @@ pub(crate) struct Monitor {
     pub output: Wait,
     /// The last data frames since the lock was gained.
     frames: VecDeque<Seen>,
+    /// The one that is shown, if all carriers are decoded.
+    carrier: u32,
     last_answer: Option<Instant>,
     is_locked: bool,
     last_failure: String,
@@ -81,6 +83,17 @@ pub(crate) struct Monitor {
 }
 
 impl Monitor {
+    /// Whether to show this carrier's frame. Figures mean nothing across carriers, so it stays with
+    /// one for as long as that gives frames.
+    pub(super) fn follows(&mut self, carrier: u32, now: Instant) -> bool {
+        let is_quiet = self.frames.back().is_none_or(|seen| now - seen.at > ANSWER_PATIENCE);
+        if carrier != self.carrier && is_quiet {
+            self.carrier = carrier;
+            self.frames.clear();
+        }
+        carrier == self.carrier
+    }
+
     pub(super) fn add_frame(&mut self, result: &FrameResult, now: Instant) {
         (self.is_locked, self.last_answer) = (true, Some(now));
         let outcome = result.fate();
@@ -167,7 +180,10 @@ impl Monitor {
         Condition {
             state: if is_failing { State::Failing } else { State::Locked },
             detail: if is_failing { self.last_failure.clone() } else { String::new() },
-            mode: hardest.mode.clone(),
+            mode: hardest.mode.as_ref().map(|mode| match self.carrier {
+                0 => mode.clone(),
+                number => format!("carrier {number}: {mode}"),
+            }),
             threshold_db: hardest.threshold_db,
             channel: self.channel(last.at),
         }
@@ -265,6 +281,17 @@ mod tests {
         assert_eq!(run.reading(), (State::Failing, Some(-1.0)));
         run.frames(41, 8.0, 1.0);
         assert_eq!(run.reading(), (State::Locked, Some(7.0)));
+    }
+
+    #[test]
+    fn one_of_several_carriers_is_followed_until_it_goes() {
+        let mut run = Run::new();
+        assert!(run.monitor.follows(2, run.now));
+        run.frames(1, 8.0, 1.0);
+        assert_eq!(run.monitor.condition(run.now).mode.unwrap(), "carrier 2: 1");
+        assert_eq!([1, 2].map(|carrier| run.monitor.follows(carrier, run.now)), [false, true]);
+        run.pass(4000);
+        assert!(run.monitor.follows(1, run.now));
     }
 
     #[test]

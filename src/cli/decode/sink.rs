@@ -36,6 +36,7 @@ pub(super) struct Sink {
     status: Status,
     writing: Wait,
     losses: usize,
+    has_told_of_shedding: bool,
     /// The recording's, as reading finds them.
     warnings: mpsc::Receiver<String>,
 }
@@ -70,6 +71,7 @@ impl Sink {
             status,
             writing,
             losses: 0,
+            has_told_of_shedding: false,
             warnings,
         })
     }
@@ -102,7 +104,12 @@ impl Sink {
 
     pub(super) fn take(&mut self, response: DecodeResponse) -> Result<(), Stop> {
         self.tell_warnings();
-        let losses = self.account.lock().take(&response, Instant::now());
+        let mut account = self.account.lock();
+        let (losses, shed) = (account.take(&response, Instant::now()), account.shed_frames());
+        drop(account);
+        if shed > 0 && !std::mem::replace(&mut self.has_told_of_shedding, true) {
+            self.warn(&format!("{:9} shedding frames to keep up with the source", "warning"));
+        }
         for loss in losses {
             self.losses += 1;
             if self.losses <= MOST_LOSSES_TOLD {

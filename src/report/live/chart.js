@@ -81,11 +81,15 @@ export class Chart {
     }
   }
 
+  /** A label at the right end that would run into its neighbour is left out. */
   xAxis(labelled) {
+    let free = 0;
     for (const [value, label] of labelled) {
       const [x, half] = [this.x(value), this.pen.measureText(label).width / 2];
       this.box(Math.min(Math.round(x), this.right - 1), this.bottom, 1, 4, "rule");
-      this.text(label, Math.min(x, this.right - half), this.bottom + 12, "center");
+      const middle = Math.min(x, this.right - half);
+      if (middle - half >= free) this.text(label, middle, this.bottom + 12, "center");
+      free = middle + half + 4;
     }
   }
 

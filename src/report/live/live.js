@@ -8,7 +8,7 @@ const POLL_MS = 250;
 const RETRY_MS = 1000;
 const TIMEOUT_MS = 4000;
 /** The frames that a constellation shows at once. */
-const PERSISTENCE = 3;
+const PERSISTENCE = 4;
 /** The margins at the ends of the meter, as index.html labels them. */
 const METER_DB = [-5, 15];
 /** Below this, a little phase noise or rain costs frames. */
@@ -73,7 +73,10 @@ function show() {
     ended: "This page will follow the next run at this address.",
     "no connection": "phaserx has stopped, or the network is down. Trying again.",
   };
-  setText("detail", detail[state] ?? latest.detail);
+  const trouble = detail[state] ?? latest.detail;
+  const names = state === "locked" ? latest.services.slice(0, 3).map(({ name }) => name) : [];
+  setText("detail", trouble || names.filter(Boolean).join(", "));
+  $("detail").classList.toggle("is-name", !trouble);
   setText("mode", hasFrames ? (latest.mode ?? "") : "");
   showReadings(state, hasFrames);
   showLists(hasFrames);
@@ -123,7 +126,7 @@ function showLists(hasFrames) {
   setList("summary", latest.summary ?? [], fact);
   $("ending").hidden = !latest.summary;
   setList("services", latest.services, ({ id, name, provider, kind, is_scrambled }) => {
-    const notes = [provider, kind, `service ${id}`, is_scrambled && "scrambled"].filter(Boolean);
+    const notes = [provider, kind, `no.\u00a0${id}`, is_scrambled && "scrambled"].filter(Boolean);
     const item = element("li");
     item.append(element("b", name || "No name"), element("span", notes.join(" · ")));
     return [item];

@@ -4,6 +4,8 @@ import { Chart, colour, fixed, range, ticks } from "./chart.js";
 
 /** The most that a spectrum shows below its peak, so that a filter's stop band does not flatten it. */
 const DEPTH_DB = 60;
+/** The trace is a mean of this many rows, or its noise would hide a weak carrier. */
+const SMOOTHING_ROWS = 3;
 /** The waterfall's colours, from the weakest to the strongest. */
 const RAMP = [[10, 14, 34], [24, 52, 122], [31, 120, 190], [72, 200, 176], [246, 238, 130]];
 
@@ -27,18 +29,26 @@ export function spectrumRow({ number, tenths_db }) {
   return { number, db, low: sorted[db.length >> 4], high: sorted.at(-1) };
 }
 
+/** The spectrum's width, and its unit. */
+function frequencyScale(sampleRate) {
+  if (!sampleRate) return [1, ""];
+  return sampleRate < 2e6 ? [sampleRate / 1e3, " kHz"] : [sampleRate / 1e6, " MHz"];
+}
+
 export function spectrum(canvas, rows, carriers, sampleRate) {
   const [low, high] = rows.length ? powerRange(rows) : [-20, 0];
   const y = range([low - 1, high + 1], 10, 5);
   const chart = new Chart(canvas, { x: [-0.5, 0.5], y, top: 32, bottom: 22 });
   chart.yAxis(ticks(y, chart.height / 24));
   chart.text("dB", chart.left - 6, chart.top - 16, "right");
-  const [scale, unit] = !sampleRate ? [1, ""] : sampleRate < 4e6 ? [sampleRate / 1e3, " kHz"] : [sampleRate / 1e6, " MHz"];
-  const frequencies = ticks([-scale / 2, scale / 2], chart.width / 75);
+  const [scale, unit] = frequencyScale(sampleRate);
+  const frequencies = ticks([-scale / 2, scale / 2], chart.width / 68);
   chart.xAxis(frequencies.map(([at, label]) => [at / scale, at ? label + unit : "0"]));
   markCarriers(chart, carriers);
-  const latest = rows.at(-1)?.db ?? [];
-  const points = Array.from(latest, (db, bin) => [(bin + 0.5) / latest.length - 0.5, db]);
+  const recent = rows.slice(-SMOOTHING_ROWS);
+  const mean = (bin) => recent.reduce((sum, row) => sum + row.db[bin], 0) / recent.length;
+  const bins = recent[0]?.db.length ?? 0;
+  const points = Array.from({ length: bins }, (_, bin) => [(bin + 0.5) / bins - 0.5, mean(bin)]);
   chart.trace(points, "trace", { fill: 0.15 });
 }
 
@@ -63,7 +73,8 @@ function markCarriers(chart, carriers) {
 
 export function waterfall(canvas, rows, rowsKept) {
   const chart = new Chart(canvas, { x: [0, 1], y: [rowsKept, 0], top: 2, bottom: 0 });
-  chart.box(chart.left, chart.top, chart.width, chart.height, "page");
+  chart.pen.fillStyle = `rgb(${RAMP[0]})`;
+  chart.pen.fillRect(chart.left, chart.top, chart.width, chart.height);
   chart.text("now", chart.left - 6, chart.top + 6, "right");
   const bins = rows.at(-1)?.db.length;
   if (!bins) return;
@@ -82,17 +93,17 @@ export function waterfall(canvas, rows, rowsKept) {
 
 /** `clouds` are lists of I and Q in hundredths. Older ones are fainter. */
 export function constellation(canvas, clouds, name) {
-  const [x, y] = [[-200, 200], [-200, 200]];
+  const [x, y] = [[-180, 180], [-180, 180]];
   const chart = new Chart(canvas, { x, y, left: 0, right: 0, top: 0, bottom: 0 });
   const { pen } = chart;
   chart.box(0, Math.round(chart.y(0)), chart.width, 1, "rule");
   chart.box(Math.round(chart.x(0)), 0, 1, chart.height, "rule");
   pen.strokeStyle = colour("rule");
-  pen.arc(chart.x(0), chart.y(0), chart.width / 4, 0, 2 * Math.PI);
+  pen.arc(chart.x(0), chart.y(0), chart.x(100) - chart.x(0), 0, 2 * Math.PI);
   pen.stroke();
   pen.fillStyle = colour(name);
   clouds.forEach((cloud, index) => {
-    pen.globalAlpha = (0.6 * (index + 1)) / clouds.length;
+    pen.globalAlpha = 0.35 + (0.35 * (index + 1)) / clouds.length;
     for (let at = 0; at < cloud.length; at += 2) {
       pen.fillRect(chart.x(cloud[at]) - 0.9, chart.y(cloud[at + 1]) - 0.9, 1.8, 1.8);
     }
@@ -101,7 +112,7 @@ export function constellation(canvas, clouds, name) {
 
 /** A young run fills the width sooner than a whole minute would let it. */
 function timeRange({ end, slices_kept }) {
-  const shown = Math.min(slices_kept, (slices_kept / 4) * 2 ** Math.max(0, Math.ceil(Math.log2((4 * end) / slices_kept))));
+  const shown = [slices_kept / 4, slices_kept / 2].find((slices) => slices >= end) ?? slices_kept;
   return [end - shown, end];
 }
 
@@ -129,7 +140,7 @@ export function levels(canvas, timeline, slices, sampleRate) {
   const y = range(values.flatMap((db) => [db - 0.3, db + 0.3]), 4, 2);
   const chart = new Chart(canvas, { x, y, top: 20, bottom: 20 });
   chart.title("Es/N0 in dB, and the threshold (dashed)");
-  chart.yAxis(ticks(y, chart.height / 22));
+  chart.yAxis(ticks(y, chart.height / 17));
   const [scale, unit] = [timeline.samples_per_slice / (sampleRate ?? 1e6), sampleRate ? " s" : "M samples"];
   const ages = ticks([(x[0] - x[1]) * scale, 0], chart.width / (sampleRate ? 60 : 110));
   chart.xAxis(ages.map(([age, label]) => [x[1] + age / scale, age ? label + unit : "now"]));
@@ -164,7 +175,7 @@ export function phase(phaseCanvas, precisionCanvas, frame) {
   const span = range(decades.map(([, value]) => value), 1, 1);
   const lower = new Chart(precisionCanvas, { x, y: span, top: 20, bottom: 20 });
   lower.title("Precision in rad⁻², along the frame’s symbols");
-  const power = (exponent) => (Math.abs(exponent) < 4 ? String(10 ** exponent) : `1e${exponent}`);
+  const power = (exponent) => (Math.abs(exponent) < 3 ? String(10 ** exponent) : `1e${exponent}`);
   lower.yAxis(ticks(span, Math.min(3, span[1] - span[0])).map(([at]) => [at, power(at)]));
   if (frame) lower.xAxis(ticks(x, lower.width / 70));
 

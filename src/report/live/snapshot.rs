@@ -134,7 +134,7 @@ fn signal(account: &Account, condition: &Condition) -> Vec<Fact> {
         ("symbol rate", source.symbol_rate().map(|rate| si(rate, "baud"))),
         ("offset", channel.map(|channel| facts::offset(source, channel.cycles_per_symbol))),
         ("phase noise", channel.map(|channel| format!("{:.2}° a symbol", channel.phase_noise_deg))),
-        ("clock error", shaped.map(|sync| format!("{:+.1} ppm", sync.clock_error_ppm))),
+        ("clock error", shaped.map(|sync| format!("{} ppm", sync.clock_error_ppm.round() as i64))),
         ("roll-off", shaped.and_then(|sync| sync.rolloff).map(|value| format!("{value:.2}"))),
         ("spectrum", sync.filter(|sync| sync.mirrored).map(|_| "mirrored".into())),
     ];

@@ -55,11 +55,11 @@ impl Plot {
         svg += &band("panel", LEFT, RIGHT, top, height);
         svg.extend(ticks(high - range, high, 5.0).map(|(db, label)| grid_line(y(db), &label)));
         let (span, unit) = match span_hz {
-            Some(hertz) if hertz < 4e6 => (hertz / 1e3, " kHz"),
+            Some(hertz) if hertz < 2e6 => (hertz / 1e3, " kHz"),
             Some(hertz) => (hertz / 1e6, " MHz"),
             None => (1.0, ""),
         };
-        for (at, label) in ticks(-span / 2.0, span / 2.0, 12.0) {
+        for (at, label) in ticks(-span / 2.0, span / 2.0, 10.0) {
             svg += &label_below(x(at / span), top + height, &(label + unit));
         }
         let middle = |step: usize| x((step as f64 + 0.5) / levels_db.len() as f64 - 0.5);

@@ -8,6 +8,7 @@ mod pipes;
 mod refusals;
 mod text;
 mod venues;
+mod watching;
 
 use std::fs;
 use std::path::PathBuf;

@@ -18,7 +18,7 @@ fn go_live(folder: &Folder, flags: &str) -> (Child, Vec<u8>) {
     (child, bbframes)
 }
 
-fn signal(child: &Child, name: &str) {
+pub(super) fn signal(child: &Child, name: &str) {
     let command = format!("kill -{name} {}", child.id());
     assert!(Command::new("sh").args(["-c", &command]).status().unwrap().success());
 }

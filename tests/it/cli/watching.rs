@@ -1,0 +1,107 @@
+//! `--web` without a browser, and the end of a run whose output has stalled.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::process::Child;
+use std::thread;
+use std::time::Duration;
+
+use serde_json::Value;
+
+use super::pipes::signal;
+use super::{Folder, Run};
+use crate::support::Server;
+
+/// Starts decoding a pipe, and gives the page's address.
+fn serve(folder: &Folder, flags: &str) -> (Child, String) {
+    let mut child = folder.spawn(&format!("decode - --format ci16 --web 0 {flags}"));
+    let mut line = String::new();
+    BufReader::new(child.stderr.as_mut().unwrap()).read_line(&mut line).unwrap();
+    let address = line.split('/').nth(2).expect(&line).to_owned();
+    assert!(address.starts_with("127.0.0.1:"), "{line}");
+    (child, address)
+}
+
+fn ask(address: &str, request: &str, host: &str) -> String {
+    let mut stream = TcpStream::connect(address).unwrap();
+    write!(stream, "{request} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n").unwrap();
+    let mut answer = String::new();
+    stream.read_to_string(&mut answer).unwrap();
+    answer
+}
+
+fn snapshot_when(address: &str, query: &str, is_ready: impl Fn(&Value) -> bool) -> Value {
+    let snapshots = (0..1200).map(|_| {
+        thread::sleep(Duration::from_millis(50));
+        let answer = ask(address, &format!("GET /snapshot?{query}"), address);
+        serde_json::from_str(answer.split_once("\r\n\r\n").unwrap().1).unwrap()
+    });
+    snapshots.into_iter().find(is_ready).expect("a minute has gone by")
+}
+
+#[test]
+fn the_page_only_shows_and_only_by_its_own_name() {
+    let (child, address) = serve(&Folder::new(), "");
+    let page = ask(&address, "GET /", "localhost:1");
+    assert!(page.starts_with("HTTP/1.1 200") && page.contains("default-src 'none'"), "{page}");
+    for (request, host, status) in [
+        ("GET /snapshot", "other.test", "403"),
+        ("GET /", "", "403"),
+        ("POST /snapshot", "localhost", "405"),
+        ("GET /missing", "localhost", "404"),
+        ("GET /snapshot?slice=x&frame=-1&&", "localhost", "200"),
+    ] {
+        assert_eq!(ask(&address, request, host).split(' ').nth(1), Some(status), "{request}");
+    }
+    Run::of(child).exits(1).says("no samples");
+}
+
+#[test]
+fn an_address_that_will_not_do_is_refused_before_any_output_is_emptied() {
+    let (folder, taken) = (Folder::with_recording(""), TcpListener::bind("127.0.0.1:0").unwrap());
+    folder.write("out", "earlier");
+    let decode = |address: &str| folder.run(&format!("decode in --ts out --web {address}"));
+    decode("0.0.0.0:0").exits(2).says("--web-public");
+    decode("127.0.0.1").exits(2).says("127.0.0.1:8080");
+    decode(&taken.local_addr().unwrap().to_string()).exits(1).says("--web 127.0.0.1:");
+    assert_eq!(folder.read("out"), b"earlier");
+}
+
+#[test]
+fn every_venue_feeds_the_page_and_idle_browsers_take_nothing_from_it() {
+    let (folder, server) = (Folder::with_recording("--esn0 9 --sps 2"), Server::start(&[]));
+    let remote = format!("--server {}", server.url);
+    for venue in ["", &remote, &format!("{remote} --spread")] {
+        // At this rate, every frame is long enough to have its constellation shown.
+        let flags = format!("--sample-rate 40k --symbol-rate 20k --no-live --bbframes b {venue}");
+        let (mut child, address) = serve(&folder, &flags);
+        let idle: Vec<_> = (0..70).map(|_| TcpStream::connect(&address).unwrap()).collect();
+        assert_eq!((&idle[0]).read(&mut [0]).unwrap(), 0, "the oldest makes room");
+        child.stdin.as_ref().unwrap().write_all(&folder.read("in.sigmf-data")).unwrap();
+
+        let all = snapshot_when(&address, "", |all| all["decoded"].as_u64() >= Some(2));
+        assert_eq!(all["spectra"][0]["tenths_db"].as_array().unwrap().len(), 512);
+        assert_eq!(all["frame"]["corrected"].as_array().unwrap().len(), 2 * 900);
+        assert_eq!(all["timeline"]["slices"][0]["threshold_db"], 1.5);
+        let news = snapshot_when(&address, "slice=999&spectrum=999&frame=999", |_| true);
+        assert!(news["frame"].is_null() && news["spectra"][0].is_null(), "{news}");
+
+        drop(child.stdin.take());
+        Run::of(child).succeeds();
+        folder.assert_same("b", "in.bbframes");
+    }
+}
+
+#[test]
+fn an_interrupt_ends_a_stalled_run_with_a_summary_and_a_whole_report() {
+    let folder = Folder::with_recording("");
+    let (mut child, address) = serve(&folder, "--phase - --report r.html");
+    // Nobody reads the phases, and two frames of them fill the pipe.
+    let (mut input, _unread) = (child.stdin.take().unwrap(), child.stdout.take());
+    input.write_all(&folder.read("in.sigmf-data")).unwrap();
+    snapshot_when(&address, "", |all| all["state"] == "stalled" && all["decoded"] != 0);
+    signal(&child, "INT");
+    Run::of(child).succeeds().says("decoded").says("an output had stalled");
+    let report = String::from_utf8(folder.read("r.html")).unwrap();
+    assert!(report.contains("an output had stalled") && report.ends_with("</html>\n"));
+}

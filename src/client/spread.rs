@@ -137,11 +137,18 @@ fn assemble(
     })
 }
 
-/// A frame's answer carries the server's result as it came.
+/// A frame's answer carries the server's result as it came, but for the roll-off, which takes more
+/// than one frame to read.
 fn answer(assembler: &mut Assembler, event: Event<FrameResult>) -> Option<DecodeResponse> {
     match event.into_frame() {
-        Ok(result) => {
+        Ok(mut result) => {
             let output = assembler.push(Event::Frame(result.outline()))?;
+            if let pipeline::Message::Frame(report) = &output.message
+                && let Some(header) =
+                    result.dvbs2.as_mut().and_then(|frame| frame.bbheader.as_mut())
+            {
+                header.rolloff = report.announced_rolloff();
+            }
             let kind = Some(Kind::Result(Box::new(result)));
             Some(DecodeResponse { kind, ..DecodeResponse::new(output, false) })
         }

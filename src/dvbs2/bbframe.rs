@@ -61,17 +61,6 @@ pub(crate) enum Rolloff {
     Low = 0b11,
 }
 
-impl Rolloff {
-    pub(crate) fn factor(self) -> Option<f32> {
-        match self {
-            Self::R35 => Some(0.35),
-            Self::R25 => Some(0.25),
-            Self::R20 => Some(0.20),
-            Self::Low => None,
-        }
-    }
-}
-
 /// A BBHEADER whose CRC holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct BbHeader {

@@ -35,7 +35,7 @@ impl From<Rolloff> for RolloffFields {
 }
 
 /// Reads the roll-off from one signal's headers, in order. Any may be missing.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct RolloffReader {
     /// Whether the fourth value has been seen.
     alternates: bool,

@@ -10,7 +10,7 @@ use super::settings::{IpStreams, Pipeline, TransportStream};
 use super::spectrum::Spectrum;
 use super::summary::{Counts, Summary, TransportStreamSummary};
 use crate::dvbs2::ip::{IpExtractor, IpPacket};
-use crate::dvbs2::{Pls, TsExtractor};
+use crate::dvbs2::{Pls, RolloffReader, TsExtractor};
 use crate::framing::tuner::Selection;
 
 /// The next thing that the receiver has to say, and the data that came with it.
@@ -59,6 +59,7 @@ pub struct Assembler {
     sync: Option<SyncStatus>,
     spectrum: Option<Spectrum>,
     lost_samples: u64,
+    rolloffs: RolloffReader,
     /// What they are called in a diagnosis.
     frames_sought: String,
     /// If all carriers are decoded: the one that the events are of, each one's own assembler, and
@@ -86,13 +87,19 @@ impl Assembler {
                 return None;
             }
             _ if self.carrier > 0 => return self.pass_on(event),
-            Event::Frame(report) => {
+            Event::Frame(mut report) => {
+                if let Some(frame) = &mut report.dvbs2 {
+                    frame.earlier_rolloffs = self.rolloffs;
+                    report.read_rolloff(&mut self.rolloffs);
+                }
                 self.count(&report);
                 self.add_frame(&report);
                 Message::Frame(Box::new(report))
             }
             Event::Lost(loss) => {
                 self.lost_samples += loss.samples;
+                // What follows may be another signal.
+                self.rolloffs = RolloffReader::default();
                 self.gap(None);
                 Message::Lost(loss)
             }

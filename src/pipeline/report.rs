@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use super::frame::{FrameSync, Label};
 use crate::ccsds::Randomizer;
 use crate::dvbs2::bbframe::BbHeaderError;
-use crate::dvbs2::{BbHeader, HEADER_SYMBOLS, Pls};
+use crate::dvbs2::{BbHeader, HEADER_SYMBOLS, Pls, RolloffReader};
 use crate::receiver::{self, Diagnostics, Trace};
 
 /// A frame's bits, phase and diagnostics.
@@ -131,6 +131,22 @@ pub struct Scatter {
     pub corrected: Vec<Complex32>,
 }
 
+impl FrameReport {
+    /// The roll-off that a decoded DVB-S2 frame announces. S2X spreads 0.15, 0.10 and 0.05 over two
+    /// frames, so this is sure only in a report from an [`Assembler`](super::Assembler).
+    pub fn announced_rolloff(&self) -> Option<f32> {
+        let mut reader = self.dvbs2?.earlier_rolloffs;
+        self.read_rolloff(&mut reader)
+    }
+
+    /// It goes by the bits, which are all of the BBHEADER that a server's result brings back.
+    pub(super) fn read_rolloff(&self, reader: &mut RolloffReader) -> Option<f32> {
+        let header =
+            BbHeader::parse(&self.bits).ok().filter(|_| self.outcome == Outcome::Decoded)?;
+        reader.read(header.rolloff, self.sync.and_then(|sync| sync.rolloff))
+    }
+}
+
 /// What a DVB-S2 frame says of itself.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -140,13 +156,20 @@ pub struct Dvbs2Frame {
     pub pls: u8,
     /// Bits that the BCH decoder corrected.
     pub bch_corrections: usize,
+    /// What the frames before it have said of the roll-off, once it has been assembled.
+    pub(crate) earlier_rolloffs: RolloffReader,
     /// Present if the frame decoded.
     pub(crate) bbheader: Option<Result<BbHeader, BbHeaderError>>,
 }
 
 impl Dvbs2Frame {
     pub(crate) fn new(pls: Pls) -> Self {
-        Self { pls: pls.0, bch_corrections: 0, bbheader: None }
+        Self {
+            pls: pls.0,
+            bch_corrections: 0,
+            earlier_rolloffs: RolloffReader::default(),
+            bbheader: None,
+        }
     }
 
     /// The signalling in words, such as `qpsk-1/2`, `8psk-3/5-short-nopilots` or `dummy`.

@@ -75,6 +75,7 @@ impl DecodeResponse {
 
 impl FrameResult {
     pub(crate) fn new(report: FrameReport, float_lists: bool) -> Self {
+        let rolloff = report.announced_rolloff();
         let floats = |values| Floats::new(values, float_lists);
         let pairs = |symbols: &[Complex32]| Some(floats(bytemuck::cast_slice(symbols).to_vec()));
         Self {
@@ -95,7 +96,7 @@ impl FrameResult {
             }),
             diagnostics: report.diagnostics.as_ref().map(diagnostics),
             trace: report.trace.map(|trace| super::research::trace(trace, float_lists)),
-            dvbs2: report.dvbs2.map(dvbs2_frame),
+            dvbs2: report.dvbs2.map(|frame| dvbs2_frame(frame, rolloff)),
             randomizer: report.randomizer.map_or(0, |found| proto::Randomizer::from(found).into()),
             sync: report.sync.map(Into::into),
             threshold_esn0_db: report.threshold_esn0_db,
@@ -163,17 +164,17 @@ fn contradiction(found: &Contradiction) -> proto::Contradiction {
     }
 }
 
-fn dvbs2_frame(frame: pipeline::Dvbs2Frame) -> proto::Dvbs2Frame {
+fn dvbs2_frame(frame: pipeline::Dvbs2Frame, rolloff: Option<f32>) -> proto::Dvbs2Frame {
     proto::Dvbs2Frame {
         pls: frame.pls.into(),
         mode: frame.mode(),
         bch_corrections: frame.bch_corrections as u32,
-        bbheader: frame.bbheader.and_then(Result::ok).map(bbheader),
+        bbheader: frame.bbheader.and_then(Result::ok).map(|header| bbheader(header, rolloff)),
         bbheader_error: frame.bbheader.and_then(Result::err).map_or("".into(), |e| e.to_string()),
     }
 }
 
-fn bbheader(header: BbHeader) -> proto::BbHeader {
+fn bbheader(header: BbHeader, rolloff: Option<f32>) -> proto::BbHeader {
     let kind = match header.kind {
         StreamKind::Transport => proto::StreamKind::Transport,
         StreamKind::GenericPacketized => proto::StreamKind::GenericPacketized,
@@ -187,7 +188,7 @@ fn bbheader(header: BbHeader) -> proto::BbHeader {
         constant_modcod: header.constant_modcod,
         issy: header.issy,
         null_packet_deletion: header.null_packet_deletion,
-        rolloff: header.rolloff.factor(),
+        rolloff,
         packet_bits: header.packet_bits.into(),
         data_bits: header.data_bits.into(),
         sync_byte: header.sync_byte.into(),

@@ -23,7 +23,7 @@ RATES = {
     "32apsk": "3/4 4/5 5/6 8/9 9/10",
 }
 GOLD_CODES = (1, 131072, 262141)
-# For each frame size and constellation of GNU Radio's, its codes, with `-l` where the MODCOD has it.
+# GNU Radio's codes for each frame size and constellation, with `-l` where the MODCOD has it.
 S2X_RATES = {
     ("NORMAL", "QPSK"): "13_45 9_20 11_20",
     ("NORMAL", "8APSK"): "100_180-l 104_180-l",

@@ -29,11 +29,10 @@ SETTINGS = {
 def recordings(tmp_path_factory):
     folder = tmp_path_factory.mktemp("s2x")
     names = {key: folder / str(number) for number, key in enumerate(SETTINGS)}
-    arguments = [
-        f"{SETTINGS[key]} --sps 2 --phase-noise 0.15 --offset {(seed % 7 - 3.5) * 0.013}".split()
-        + ["--seed", str(seed), str(name)]
-        for seed, (key, name) in enumerate(names.items())
-    ]
+    arguments = []
+    for seed, (key, name) in enumerate(names.items()):
+        channel = f"--sps 2 --phase-noise 0.15 --offset {(seed % 7 - 3.5) * 0.013} --seed {seed}"
+        arguments.append([str(name), *SETTINGS[key].split(), *channel.split()])
     command = [GNURADIO_PYTHON, ROOT / "tests/outside/gnuradio_recordings.py", SHARED / "tools"]
     subprocess.run(command, input=json.dumps(arguments), text=True, check=True, timeout=600)
     return {key: name.with_suffix(".sigmf-meta") for key, name in names.items()}

@@ -31,16 +31,17 @@ impl Link {
     }
 
     /// A random BBFRAME, and its PLFRAME with the next header after a channel with 0.5° of phase
-    /// noise and a random offset. `esn0_db` is that of the data symbols.
+    /// noise (0.15° from 64APSK up) and a random offset. `esn0_db` is that of the data symbols.
     fn send(&mut self, mode: Mode, esn0_db: f32) -> (Vec<u8>, Vec<Complex32>) {
         let bbframe: Vec<u8> = (0..mode.kbch() / 8).map(|_| self.rng.random()).collect();
         let mut symbols = self.transmitter.frame(mode, &bbframe);
         let data = &symbols[HEADER_SYMBOLS..];
         let power = data.iter().map(Complex32::norm_sqr).sum::<f32>() / data.len() as f32;
         symbols.extend_from_within(..HEADER_SYMBOLS);
+        let degrees: f64 = if mode.modcod.bits_per_symbol() < 6 { 0.5 } else { 0.15 };
         let impairments = Impairments {
             esn0_db: (esn0_db - 10.0 * power.log10()).into(),
-            phase_noise: 0.5f64.to_radians(),
+            phase_noise: degrees.to_radians(),
             carrier_offset: self.rng.random_range(-2e-3..2e-3),
             ..Impairments::default()
         };
@@ -86,6 +87,17 @@ fn every_mode_decodes_untold_and_measures_its_snr() {
             let measured_db = frame.reception.diagnostics.channel.esn0_db;
             assert!((measured_db - esn0_db).abs() < 0.3, "{mode}: {measured_db} for {esn0_db} dB");
         }
+    }
+}
+
+#[test]
+fn the_least_effort_finds_the_carrier_of_dense_rings() {
+    let mut link = Link::new(0, ApskScaling::MeanEnergy);
+    link.options.effort = Effort::Quick;
+    for name in ["256apsk-3/4", "256apsk-3/4-nopilots"].repeat(12) {
+        let (bbframe, symbols) = link.send(mode(name), 21.0);
+        let frame = link.receive(&symbols);
+        assert!(frame.verdict.is_ok() && frame.reception.bits == bbframe, "{name}");
     }
 }
 

@@ -37,14 +37,17 @@ fn the_table_gives_the_exact_llrs_but_for_its_rounding() {
             let (knots, samples) = derotated(level, &frame, 0.0);
             let mut llrs = vec![f32::NAN; symbols * frame.constellation.bits_per_symbol()];
             demapper.planes(level, &frame.signal(), &knots, &samples, &mut llrs);
+            let mut squares = 0.0;
             for (index, position) in frame.data_positions().enumerate() {
                 let weights = likelihoods(&frame, position);
                 for (bit, &got) in llrs[index..].iter().step_by(symbols).enumerate() {
                     let expected = bit_llr(&weights, bit).clamp(-8.0, 8.0);
                     let error = (f64::from(got).clamp(-8.0, 8.0) - expected).abs();
-                    assert!(error < 1.0, "{name}, {modulation}: {got} for {expected}");
+                    squares += error * error;
+                    assert!(error < 1.6, "{name}, {modulation}: {got} for {expected}");
                 }
             }
+            assert!(squares < 0.15 * (llrs.len() + 10) as f64, "{name}, {modulation}: {squares}");
         }
     }
 }

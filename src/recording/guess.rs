@@ -27,6 +27,9 @@ const MIN_SAVING: f64 = 0.2;
 /// The right format's saving is typically twice the next one's.
 const MIN_LEAD: f64 = 1.25;
 
+/// DC is taken over so few samples that it is followed as it wanders.
+const DC_SAMPLES: usize = 64;
+
 /// All but one in 30,000 values of noise are within so many octaves of each other.
 const FLOAT_OCTAVES: usize = 20;
 const MIN_FLOAT_SHARE: f64 = 0.98;
@@ -52,8 +55,9 @@ pub(super) fn format(bytes: &[u8]) -> Option<SampleFormat> {
     }
     let mut ranked = INTEGERS.map(parse).map(|format| (saving(format, &bytes), format));
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let [(best, format), (next, _), ..] = ranked;
-    (best >= MIN_SAVING && best >= MIN_LEAD * next).then_some(format)
+    let mut credible = ranked.into_iter().filter(|&(_, format)| swings(format, &bytes));
+    let ((best, format), next) = (credible.next()?, credible.next().map_or(0.0, |next| next.0));
+    (best >= ranked[0].0 && best >= MIN_SAVING && best >= MIN_LEAD * next).then_some(format)
 }
 
 /// The format that the bytes plainly have, if it is not the `stated` one.
@@ -123,18 +127,22 @@ fn float_share(format: SampleFormat, bytes: &[u8]) -> f64 {
     close as f64 / not_zero.max(values.len() / 16) as f64
 }
 
-/// The bits a byte that are saved by reading `bytes` as integers of this format.
-fn saving(format: SampleFormat, bytes: &[u8]) -> f64 {
+/// Samples have both signs. Bytes that are taken for the wrong place in a word often do not.
+fn swings(format: SampleFormat, bytes: &[u8]) -> bool {
     let samples = decoded(format, bytes);
     let values: &[f32] = bytemuck::cast_slice(&samples);
-    let count = values.len() as f64;
-    // Samples swing both ways. Bytes that are taken for the wrong place in a word often do not.
-    let has_sign =
-        |sign: f32| 50 * values.iter().filter(|&&x| sign * x > 0.0).count() > values.len();
-    if !(has_sign(1.0) && has_sign(-1.0)) {
-        return 0.0;
-    }
-    let power = values.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>() / count;
+    let count = |sign: f32| values.iter().filter(|&&value| sign * value > 0.0).count();
+    50 * count(1.0).min(count(-1.0)) > values.len()
+}
+
+/// The bits a byte that are saved by reading `bytes` as integers of this format, less their DC.
+fn saving(format: SampleFormat, bytes: &[u8]) -> f64 {
+    let samples = decoded(format, bytes);
+    let energy = |block: &[Complex32]| {
+        let dc = block.iter().sum::<Complex32>() / block.len() as f32;
+        f64::from(block.iter().map(|sample| (sample - dc).norm_sqr()).sum::<f32>())
+    };
+    let power = samples.chunks(DC_SAMPLES).map(energy).sum::<f64>() / (2 * samples.len()) as f64;
     // A narrow converter's values may stand at the top of a wider word.
     let width = format.sample_bytes() / 2;
     let is_big_endian = format.to_string().ends_with("_be");
@@ -206,6 +214,22 @@ mod tests {
             let (wide, mut widened) = (name.parse::<SampleFormat>().unwrap(), Vec::new());
             wide.encode(&decoded(SampleFormat::CI8, &bytes), &mut widened);
             assert_eq!(format(&widened), Some(wide));
+        }
+    }
+
+    #[test]
+    fn a_dc_offset_never_suggests_another_format() {
+        let noise = decoded(SampleFormat::CF32, &encoded("cf32", 0.0, 0.02));
+        for (name, right) in formats() {
+            for (dc, settling) in [(0.3, 0.0), (0.3, 1e-3), (0.05, 0.0)] {
+                for angle in [0.0, 0.8, 2.0] {
+                    let dc = |at| Complex32::from_polar(dc * (-settling * at as f32).exp(), angle);
+                    let samples: Vec<_> = noise.iter().zip(0..).map(|(z, at)| z + dc(at)).collect();
+                    let mut bytes = Vec::new();
+                    right.encode(&samples, &mut bytes);
+                    assert!(format(&bytes).is_none_or(|found| found == right), "{name} {angle}");
+                }
+            }
         }
     }
 

@@ -121,3 +121,22 @@ def test_mpe_comes_out_beside_its_transport_stream(tmp_path, kind):
     assert_same((tmp_path / "t").read_bytes()[: len(sent)], sent)
     # With no sample rate every time is 0, as in the answer.
     assert_same(pcap, MPE.with_suffix(".expected.pcap").read_bytes())
+
+
+def test_unfinished_packets_count_towards_a_servers_budget(tmp_path, serve):
+    # A generic continuous stream, whose 7,000 bytes a frame begin two packets that never end.
+    header, crc = bytes.fromhex("70000000dac0000000"), 0
+    for byte in header:
+        crc ^= byte
+        for _ in range(8):
+            crc = (crc << 1) ^ (0x1D5 if crc & 0x80 else 0)
+    starts = [struct.pack(">HBHH3493x", 0xA000 | 3498, id, 9000, 0x0800) for id in range(256)]
+    frames = [header + bytes([crc]) + b"".join(starts[at : at + 2]) for at in range(0, 256, 2)]
+    filled = b"".join(frame.ljust(BBFRAME_BYTES["normal"], b"\0") for frame in frames)
+    samples = np.fromfile(send(tmp_path, "bbframes", "normal", filled), np.int8)
+    # A call may hold just over half of the budget.
+    with phaserx.Client(serve("--max-bytes-in-flight", 2 << 20).url) as client:
+        assert len(list(client.decode_chunks(samples).results())) >= 127
+        config = phaserx.Config(phaserx.Dvbs2(ip_packets=True))
+        with pytest.raises(phaserx.Error, match="max_bytes_in_flight"):
+            list(client.decode_chunks(samples, config))

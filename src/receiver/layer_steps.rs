@@ -7,7 +7,7 @@ use crate::phase::Carrier;
 use crate::phase::estimate::{Given, Hypothesis};
 
 /// With under this share of the checks unsatisfied, the decoder's symbols are good enough to track
-/// by. A stretch that is a half turn off leaves a few checks, and a frame that is too weak a tenth.
+/// by. A stretch that is a half turn off leaves a few checks, and a frame that is too weak thousands.
 const NEARLY_DECODED: f32 = 0.03;
 /// Carriers this close, in cycles a symbol, differ by 13° across a group, and read much alike.
 const SAME_OFFSET: f64 = 2e-4;

@@ -102,8 +102,8 @@ impl OddTurns {
                 let prior = (1.0 - share) * turns[from] + 1e-100;
                 let ratios = [0, 1].map(|to| share * pair[from][to] / step[from][to] + prior);
                 let mean = ratios[0] * step[from][0] + ratios[1] * step[from][1];
-                for to in 0..2 {
-                    term[from][to] += DAMPING * ((ratios[to] / mean).ln() - term[from][to]);
+                for (to, ratio) in ratios.into_iter().enumerate() {
+                    term[from][to] += DAMPING * ((ratio / mean).ln() - term[from][to]);
                     belief[from][to] += term[from][to];
                 }
             }

@@ -2,6 +2,7 @@
 
 use super::attempt::Attempt;
 use super::climb::{Climb, Found};
+use super::exact_start::start_from_exact_grid;
 use super::layer_steps::{read_layers, read_layers_on_other_carriers};
 use super::link_steps::{first_hypothesis, reconsider_link, turbo_equalise};
 use super::prepare::PreparedFrame;
@@ -15,12 +16,13 @@ type Step = fn(&mut Climb) -> Found;
 
 /// The steps in order, each with the least effort that takes it. Nearly every frame ends in the
 /// first two.
-const LADDER: [(Effort, Step); 9] = [
+const LADDER: [(Effort, Step); 10] = [
     (Effort::Quick, track_sparsely),
     (Effort::Quick, track_by_blocks),
     (Effort::Quick, reconsider_link),
     (Effort::Turbo, search_carriers),
     (Effort::Turbo, read_layers),
+    (Effort::Turbo, start_from_exact_grid),
     (Effort::Turbo, turbo_rounds),
     (Effort::Full, try_other_carriers),
     (Effort::Full, repair_slips),

@@ -28,6 +28,7 @@ mod coding;
 mod contradiction;
 mod decoder;
 mod detection;
+mod exact_start;
 mod faults;
 mod format;
 mod input;

@@ -170,7 +170,7 @@ impl FrameDecoding<'_> {
             },
             Ok(Content::Unsupported(pls)) => FrameReport {
                 dvbs2: Some(Dvbs2Frame::new(pls)),
-                ..label.report(Outcome::Unsupported, format_args!("{pls} is not part of DVB-S2"))
+                ..label.report(Outcome::Unsupported, format_args!("{pls} is not supported"))
             },
             Err(PlFrameError::Frame(error)) => self.refused(&error),
             Err(PlFrameError::NoHeader) => {
@@ -191,8 +191,17 @@ impl FrameDecoding<'_> {
         let diagnose = |failure| diagnosis::of_dvbs2_frame(mode, failure, scrambler, &reception);
         let diagnosis = verdict.err().map(diagnose);
         let mut format = None;
-        let report =
+        let mut report =
             self.received(reception, || &format.insert(mode.format(None)).layout, diagnosis);
+        if let (Some(scatter), Some(format)) = (&mut report.scatter, &format) {
+            // Not every constellation of S2X is the same after a quarter turn.
+            let turns = scrambler.quarter_turns(mode.symbols());
+            for symbols in [&mut scatter.received, &mut scatter.corrected] {
+                for (symbol, at) in symbols.iter_mut().zip(self.scatter_positions(&format.layout)) {
+                    *symbol *= (-Complex32::I).powu(turns[at].into());
+                }
+            }
+        }
         let bit_count = 8 * report.bits.len();
         let threshold_esn0_db = Some(diagnosis::dvbs2_threshold_db(mode));
         FrameReport {
@@ -239,12 +248,15 @@ impl FrameDecoding<'_> {
         }
     }
 
+    fn scatter_positions(&self, layout: &Layout) -> impl Iterator<Item = usize> {
+        let step = layout.data_symbols().div_ceil(self.settings.scatter_symbols);
+        layout.runs_of(Role::Data).flat_map(|run| run.positions()).step_by(step)
+    }
+
     fn scatter(&self, reception: &Reception, layout: &Layout) -> Scatter {
         let gain = reception.diagnostics.channel.gain;
         let gain = if gain.is_normal() { gain } else { 1.0 };
-        let step = layout.data_symbols().div_ceil(self.settings.scatter_symbols);
-        let positions = layout.runs_of(Role::Data).flat_map(|run| run.positions()).step_by(step);
-        let both = positions.map(|at| {
+        let both = self.scatter_positions(layout).map(|at| {
             let symbol = self.symbols[at] / gain;
             (symbol, symbol * Complex32::cis(-reception.phase.get(at).unwrap_or(&0.0)))
         });

@@ -18,7 +18,8 @@ const LIMITS: Limits = Limits {
     max_code_edges: 8192,
     max_bins: 64,
     max_iterations: 8,
-    max_frame_seconds: 0.2,
+    // Just enough for a pass of 256APSK, or no DVB-S2 configuration would be valid.
+    max_frame_seconds: 0.5,
     ..Limits::DEFAULT
 };
 const MOST_PASSES: u32 = 20;

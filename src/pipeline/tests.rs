@@ -130,10 +130,24 @@ fn custom_frames_are_cut_in_turn_and_the_rest_is_reported() {
 }
 
 #[test]
+fn a_gold_code_that_fails_is_found_from_the_pilots() {
+    let (cycle, channel) = (
+        vec![Some("qpsk-1/2-short".parse().unwrap())],
+        Impairments { esn0_db: 5.0, ..Impairments::default() },
+    );
+    let sent = SignalSettings { cycle, rounds: 2, gold_code: 7, channel, ..Default::default() };
+    let (samples, _) = SignalSource::new(&sent).unwrap().record();
+    let outputs =
+        by_hand(&Pipeline::new(Settings::default()).unwrap(), &mut Receiver::new(), &samples);
+    assert_eq!(summary(&outputs).counts.delivered(), 2);
+    let Message::Frame(first) = &outputs[0].message else { panic!("{:?}", outputs[0]) };
+    assert_eq!(first.sync.unwrap().gold_code, Some(7));
+}
+
+#[test]
 fn a_failure_names_its_likely_cause() {
     let pipeline = Pipeline::new(Settings::default()).unwrap();
     for (gold_code, mode, esn0_db, cause, words) in [
-        (7, "qpsk-1/2-short", 5.0, Cause::WrongGoldCode, "do not match gold code 0"),
         (7, "qpsk-1/2-short-nopilots", 5.0, Cause::WrongGoldCode, "may be wrong"),
         (0, "8psk-3/4-short", 6.5, Cause::LowSnr, "8psk-3/4-short needs"),
         (0, "32apsk-3/4-short", 3.0, Cause::LowSnr, "too little SNR"),

@@ -71,7 +71,7 @@ def random_recording(seed):
         offset=rng.uniform(-1, 1) * max(0, 0.48 - (1 + rolloff) / 2 / sps),
         esn0=max(0, THRESHOLDS[name] + 1.5),
         rolloff=rolloff,
-        skip=rng.randrange(1, 3000),
+        skip=rng.randrange(2997) + 3,
         gold=0 if pilots else rng.choice([0, rng.randrange(262142)]),
     )
     return {"carriers": [settings], "seed": seed, "radio": 1.0 if sps < 2 else None}

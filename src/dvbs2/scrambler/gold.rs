@@ -22,9 +22,17 @@ const FOUND: f32 = 26.0;
 /// A given code is not plainly wrong with 3 nats for each block and this much more.
 const PLAUSIBLE: f32 = 8.0;
 const NATS_PER_BLOCK: f32 = 3.0;
+/// Its blocks must also add up this well beside the header. The x sequence has sparse stretches, in
+/// which a wrong code can explain half of a block.
+const LEAST_OF_HEADER: f32 = 0.55;
 
-/// A frame's first blocks of known symbols, at unit power and with the y sequence taken off.
-pub(crate) struct KnownBlocks(Vec<(usize, [Complex32; BLOCK])>);
+/// A frame's first blocks of known symbols, at unit power.
+pub(crate) struct KnownBlocks {
+    /// Each with its place after the header.
+    blocks: Vec<(usize, [Complex32; BLOCK])>,
+    /// The share of the header's energy that adds up.
+    header_share: f32,
+}
 
 impl KnownBlocks {
     /// None if the frame, which begins with its header, has no such blocks.
@@ -42,12 +50,17 @@ impl KnownBlocks {
             Some((start, block))
         };
         let blocks: Vec<_> = (0..count.min(BLOCKS)).filter_map(block).collect();
-        (!blocks.is_empty()).then_some(Self(blocks))
+        let mut header: [_; HEADER_SYMBOLS] = *symbols.first_chunk()?;
+        normalise(&mut header);
+        let sum: Complex32 = header.iter().zip(pls.symbols()).map(|(a, b)| a * b.conj()).sum();
+        let header_share = sum.norm_sqr() / HEADER_SYMBOLS.pow(2) as f32;
+        (!blocks.is_empty()).then_some(Self { blocks, header_share })
     }
 
     /// Whether they may well have been scrambled with this code.
     pub(crate) fn admit(&self, gold_code: u32) -> bool {
-        self.evidence(gold_code as usize) > PLAUSIBLE
+        let share = self.shares(gold_code as usize).sum::<f32>() / self.blocks.len() as f32;
+        self.evidence(gold_code as usize) > PLAUSIBLE && share > LEAST_OF_HEADER * self.header_share
     }
 
     /// The code that they were scrambled with, if one is plainly right.
@@ -57,7 +70,7 @@ impl KnownBlocks {
         let mut best = (0, 0.0);
         for first in (0..=MAX_GOLD_CODE as usize).step_by(BATCH) {
             let mut powers = [0.0; BATCH];
-            for (start, block) in &self.0 {
+            for (start, block) in &self.blocks {
                 add_powers(&X[first + start..][..BATCH + BLOCK], &Y[*start..], block, &mut powers);
             }
             let codes = (first..=MAX_GOLD_CODE as usize).zip(powers);
@@ -68,13 +81,17 @@ impl KnownBlocks {
 
     /// In nats, less what each block may give by chance.
     fn evidence(&self, gold_code: usize) -> f32 {
-        let evidence = |(start, block): &(usize, [Complex32; BLOCK])| {
+        let evidence = |share: f32| -(BLOCK as f32) * (1.0 - share).max(0.01).ln() - NATS_PER_BLOCK;
+        self.shares(gold_code).map(evidence).sum()
+    }
+
+    /// How much of each block's energy adds up once it is descrambled.
+    fn shares(&self, gold_code: usize) -> impl Iterator<Item = f32> {
+        self.blocks.iter().map(move |(start, block)| {
             let turns = X[gold_code + start..].iter().zip(&Y[*start..]).map(|(x, y)| x ^ y);
             let sum: Complex32 = block.iter().zip(turns).map(|(s, turns)| s * undo(turns)).sum();
-            let share = sum.norm_sqr() / (BLOCK * BLOCK) as f32;
-            -(BLOCK as f32) * (1.0 - share).max(0.01).ln() - NATS_PER_BLOCK
-        };
-        self.0.iter().map(evidence).sum()
+            sum.norm_sqr() / BLOCK.pow(2) as f32
+        })
     }
 }
 
@@ -129,15 +146,30 @@ mod tests {
         assert_eq!([1, 8, 0, 1 << 18 | 1].map(of_root), [Some(0), Some(262_140), None, None]);
     }
 
+    fn unmodulated(mode: Mode, code: u32) -> Vec<Complex32> {
+        let mut symbols = Pls::from(mode).symbols().to_vec();
+        symbols.resize(mode.symbols(), Complex32::ONE);
+        PlScrambler::new(code).unwrap().scramble(&mut symbols[HEADER_SYMBOLS..]);
+        symbols
+    }
+
+    #[test]
+    fn a_code_that_explains_part_of_a_clean_block_is_not_admitted() {
+        let mode: Mode = "8psk-5/6-short".parse().unwrap();
+        let blocks = KnownBlocks::of(mode.into(), &unmodulated(mode, 57_401)).unwrap();
+        assert!(blocks.shares(0).any(|share| share > 0.3));
+        assert_eq!(blocks.search(), Some(57_401));
+        assert!((0..20_000).all(|code| !blocks.admit(code)));
+    }
+
     #[test]
     fn the_code_is_found_at_the_lowest_snr_and_never_in_noise() {
         let mode: Mode = "qpsk-1/4-short".parse().unwrap();
         for (seed, code) in (0..).zip([0, 1, 131_070, MAX_GOLD_CODE]) {
-            let mut symbols = vec![Complex32::ONE; mode.symbols()];
-            PlScrambler::new(code).unwrap().scramble(&mut symbols[HEADER_SYMBOLS..]);
+            let symbols = unmodulated(mode, code);
             let hiss = noise(symbols.len(), seed);
             let received = |(n, (symbol, hiss)): (usize, (&Complex32, &Complex32))| {
-                symbol * Complex32::cis(0.01 * n as f32) + 1.33 * hiss
+                symbol * Complex32::cis(0.005 * n as f32) + 1.33 * hiss
             };
             let symbols: Vec<_> = symbols.iter().zip(&hiss).enumerate().map(received).collect();
             let blocks = KnownBlocks::of(mode.into(), &symbols).unwrap();

@@ -8,6 +8,7 @@ use super::channel::Channel;
 use super::listing::{Carrier, Finding};
 use super::sought::{Selection, Sought};
 use crate::dsp::plateaus::Plateau;
+use crate::dsp::wrap;
 use crate::framing::marker::Marker;
 use crate::frontend::search::{Gauge, History, Sighting, Survey, Verdict};
 
@@ -50,6 +51,8 @@ struct Lead<M: Marker> {
     carrier: Carrier<M::Signalling>,
     /// The start of the samples that last showed it, and their end.
     seen: [u64; 2],
+    /// How many samples `plateau` was measured on.
+    evidence: u64,
     /// Its frames before this have been looked for.
     examined: u64,
     /// It was there beside the carrier that is followed, so it does not take over in a fade.
@@ -228,6 +231,10 @@ impl<M: Marker> Search<M> {
                 }
                 (lead.plateau, lead.seen[0], lead.state) = (plateau, since, State::Waiting);
             }
+            // A weak, narrow carrier is first seen at the limit, and may have been misjudged.
+            State::Measuring { .. } if end - since > lead.evidence && lead.differs(&plateau) => {
+                (lead.plateau, lead.evidence, lead.state) = (plateau, end - since, State::Waiting);
+            }
             State::Waiting if is_new => (lead.plateau, lead.seen[0]) = (plateau, since),
             _ => {}
         }
@@ -358,7 +365,16 @@ impl<M: Marker> Search<M> {
 impl<M: Marker> Lead<M> {
     fn new(plateau: Plateau, seen: [u64; 2]) -> Self {
         let carrier = Carrier::seen(&plateau);
-        Self { plateau, carrier, seen, examined: 0, is_bystander: false, state: State::Waiting }
+        let evidence = seen[1] - seen[0];
+        Self {
+            plateau,
+            carrier,
+            seen,
+            evidence,
+            examined: 0,
+            is_bystander: false,
+            state: State::Waiting,
+        }
     }
 
     fn bytes(&self) -> usize {
@@ -371,6 +387,12 @@ impl<M: Marker> Lead<M> {
 
     fn is_resting(&self) -> bool {
         matches!(self.state, State::Resting { .. })
+    }
+
+    /// Whether another sight of it is so different that a gauge may miss its skirts.
+    fn differs(&self, plateau: &Plateau) -> bool {
+        let shift = wrap(plateau.centre - self.plateau.centre).abs();
+        shift + (plateau.width - self.plateau.width).abs() / 2.0 > 0.08 * plateau.width
     }
 
     fn has_gone(&self, position: u64) -> bool {

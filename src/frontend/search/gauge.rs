@@ -14,7 +14,9 @@ use crate::dsp::{cyclic, shape, wrap};
 const FIRST_TRY: usize = 1 << 14;
 const LAST_TRY: usize = 1 << 17;
 /// How far the rate can be from a plateau's width.
-const WIDTH_ERROR: f64 = 1.18;
+const WIDTH_ERROR: f64 = 1.28;
+/// The band is made for a rate this much higher, so that the highest has two samples a symbol.
+const BAND_MARGIN: f64 = 1.08;
 /// The highest symbol rate, in cycles a sample: a little beyond 1.1 samples a symbol.
 const HIGHEST_RATE: f64 = 0.93;
 /// A carrier's shape is fitted this many symbol rates either way.
@@ -53,7 +55,9 @@ impl Gauge {
         let (rate, rates) = match plateau.is_wide() {
             // The radio's filter can have made it narrower, and aliasing wider.
             true => (HIGHEST_RATE, (width / WIDTH_ERROR).min(0.7)..HIGHEST_RATE),
-            false => (width, width / WIDTH_ERROR..width * WIDTH_ERROR),
+            false => {
+                (BAND_MARGIN * width, width / WIDTH_ERROR..(width * WIDTH_ERROR).min(HIGHEST_RATE))
+            }
         };
         let band = Band::new(centre, rate, room);
         let channelizer = Channelizer::new(band);

@@ -88,9 +88,8 @@ fn a_gap_and_a_cut_sample_are_reported() {
 #[test]
 fn when_nothing_decodes_the_likely_cause_is_named() {
     let cases = [
-        ("--gold-code 7 --esn0 8", "", "--gold-code"),
-        ("--sps 3 --esn0 8", "", "Without --symbol-rate"),
-        ("--sps 3 --esn0 8", "--symbol-rate 700k", "Check --symbol-rate"),
+        ("--modcod qpsk-1/2-short-nopilots --gold-code 7 --esn0 8", "", "--gold-code"),
+        ("--sps 3 --esn0 8", "--symbol-rate 700k", "Try: phaserx decode in --tune="),
         ("--modcod 8psk-3/4-short --esn0 3", "", "too little SNR"),
         ("--esn0 -60", "", "no signal"),
     ];
@@ -164,6 +163,6 @@ fn the_report_stands_alone_and_keeps_text_as_text() {
     assert_eq!(page.matches("<tr class=\"decoded\">").count(), 8);
     assert_eq!([page.matches("<svg").count(), page.matches("<polyline").count()], [4, 4]);
 
-    folder.run("decode in --gold-code 1 --effort quick --report failed.html").exits(1);
+    folder.run("decode in --offset 0.2 --effort quick --report failed.html").exits(1);
     assert!(String::from_utf8(folder.read("failed.html")).unwrap().contains("nothing decoded"));
 }

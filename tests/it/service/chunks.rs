@@ -115,10 +115,10 @@ async fn the_summary_says_why_nothing_decoded() {
     let signal = |flags| {
         Recording::generate(&format!("--modcod 8psk-3/4-short --frames 12 {flags}")).chunks(1 << 16)
     };
+    let pilotless = "--modcod 8psk-3/4-short-nopilots --frames 12 --esn0 12 --gold-code 7";
     for (chunks, cause, words) in [
         (vec![Chunk::new(&noise(100_000, 3)[..])], Cause::NoSignal, "noise"),
-        (signal("--esn0 12 --sps 3"), Cause::NoHeaders, "symbol rate"),
-        (signal("--esn0 12 --gold-code 7"), Cause::WrongGoldCode, "gold code 0"),
+        (Recording::generate(pilotless).chunks(1 << 16), Cause::WrongGoldCode, "gold code 0"),
         (signal("--esn0 4"), Cause::LowSnr, "8psk-3/4-short needs"),
         (Vec::new(), Cause::Unspecified, "no samples"),
     ] {

@@ -21,7 +21,9 @@ fn bad_configurations() -> Vec<(&'static str, Value)> {
     let inline = |text: &str| custom(json!({"code": {"matrix_text": text}}));
     vec![
         ("dvbs2.gold_code", json!({"dvbs2": {"gold_code": 262_142}})),
-        ("dvbs2.samples_per_symbol", json!({"dvbs2": {"samples_per_symbol": 1.5}})),
+        ("dvbs2.samples_per_symbol", json!({"dvbs2": {"samples_per_symbol": 1.05}})),
+        ("dvbs2.root_code", json!({"dvbs2": {"root_code": 8, "gold_code": 1}})),
+        ("search.tune_cycles_per_sample", json!({"search": {"tune_cycles_per_sample": 0.6}})),
         ("dvbs2.samples_per_symbol", json!({"dvbs2": {"samples_per_symbol": "NaN"}})),
         ("dvbs2.rolloff", json!({"dvbs2": {"rolloff": 35}})),
         (

@@ -116,7 +116,7 @@ def test_new_streams_go_to_the_server_that_is_left(envoy, raw_recording, ending)
 def test_a_stream_whose_server_is_killed_is_unavailable(envoy, raw_recording):
     samples = raw_recording.with_suffix(".sigmf-data").read_bytes()
     source = "-", "--format", "cf32", "--sample-rate", "2.5M", "--symbol-rate", "1M"
-    command = [PHASERX, "decode", *source, "--server", envoy.url]
+    command = [PHASERX, "decode", *source, "--no-live", "--server", envoy.url]
     with (
         subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as decode,
         open_stream(envoy.url) as stream,

@@ -157,12 +157,7 @@ fn receive_as(
         stop: request.stop,
         ..FrameInput::new(&format, &options, samples)
     })?;
-    reception.phase.truncate(own.len());
-    reception.precision.truncate(own.len());
-    reception.diagnostics.collapses.retain_mut(|span| {
-        span.end = span.end.min(own.len());
-        span.start < span.end
-    });
+    reception.truncate(own.len());
 
     reception.bits.truncate(mode.kbch() / 8);
     bbframe::descramble(&mut reception.bits);

@@ -41,12 +41,9 @@ mod link_tests;
 mod own_frame;
 pub(crate) mod pending;
 pub(crate) mod pool;
-mod readings;
 mod report;
 mod run;
 pub(crate) mod schedule;
-#[cfg(test)]
-mod searched;
 mod settings;
 mod spectrum;
 mod summary;

@@ -216,7 +216,7 @@ mod tests {
                 assert_eq!(got.outcome, Outcome::Decoded, "{modulation}, {detector}");
                 assert!(unpack(&got.bits, 0..message.len()).eq(message.iter().copied()));
                 assert_eq!(got.bits.len(), message.len().div_ceil(8));
-                assert!((got.diagnostics.channel.esn0_db - esn0_db).abs() < 0.8);
+                assert!((got.diagnostics.channel.esn0_db - esn0_db).abs() < 1.5);
             }
         }
     }

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use phaserx::Complex32;
 use phaserx::ldpc::Code;
-use phaserx::modem::{Constellation, Interleaver, Pilots};
-use phaserx::receiver::{FrameFormat, Payload};
+use phaserx::modem::{Constellation, Crc, Interleaver, Pilots, Scrambler};
+use phaserx::receiver::{Coding, FrameFormat, Payload};
 use serde_json::{Value, json};
 
 use super::{Folder, phase_error};
+use crate::support::Server;
 
 /// The (7, 4) Hamming code.
 const ALIST: &str = "7 3\n3 4\n2 2 2 3 1 1 1\n4 4 4\n1 2\n1 3\n2 3\n1 2 3\n1\n2\n3\n\
@@ -78,4 +79,48 @@ fn a_bad_frame_among_uncoded_ones_loses_nothing_else() {
     let sent = folder.read("sent");
     assert_eq!(folder.read("b"), [&sent[..100], &sent[200..]].concat());
     assert_eq!(folder.floats("z").len(), 3 * symbols);
+}
+
+#[test]
+fn frames_that_are_searched_for_are_the_same_wherever_they_are_decoded() {
+    let mut coding = Coding::default();
+    coding.scrambler = Scrambler::register(425, 255).ok();
+    (coding.crc, coding.shortened_bits) = (Crc::named("crc-16"), 400);
+    let (qpsk, pilots) = (Constellation::named("qpsk").unwrap(), Pilots::periodic(16, 2, 18, 4));
+    let code = Payload::Coded(Code::builtin("regular-4000").unwrap());
+    let format = FrameFormat::with_coding(qpsk, &pilots, code, Interleaver::None, &coding).unwrap();
+    let mut config = json!({"custom": {
+        "modulation": {"name": "qpsk"}, "code": {"name": "regular-4000"}, "shortened_bits": 400,
+        "crc": {"name": "crc-16"}, "scrambler": {"polynomial": 425, "first_bits": 255},
+        "pilot_pattern": {
+            "preamble_symbols": 16, "block_symbols": 2, "spacing_symbols": 18, "postamble_symbols": 4
+        },
+    }});
+    let (mut samples, mut sent) = (Vec::new(), Vec::new());
+    for (byte, gap) in [(0x5a, 333), (0x00, 0), (0xc3, 5000), (0x17, 0)] {
+        let bits: Vec<u8> = (0..1584).map(|at| byte >> (7 - at % 8) & 1).collect();
+        samples.resize(samples.len() + gap, Complex32::ZERO);
+        samples.extend(format.modulate(&bits).unwrap());
+        sent.extend([byte; 198]);
+    }
+    let mirrored = |(n, s): (usize, &Complex32)| (s * Complex32::cis(0.05 * n as f32)).conj();
+    let samples: Vec<_> = samples.iter().enumerate().map(mirrored).collect();
+    let (folder, server) = (Folder::new(), Server::start(&[]));
+    folder.write("c.json", config.to_string());
+    folder.write("in.cf32", bytemuck::cast_slice(&samples));
+    folder.write("sent", sent);
+    let decode = "decode in.cf32 --config c.json --find-frames";
+    let remote = format!("--server {}", server.url);
+    for (name, way) in ["", &remote, &format!("{remote} --spread")].into_iter().enumerate() {
+        let run = folder.run(&format!("{decode} --bits b --phase p{name} {way}"));
+        run.succeeds().says("4 decoded").says("mirrored");
+        folder.assert_same("b", "sent");
+        folder.assert_same(&format!("p{name}"), "p0");
+    }
+
+    config["custom"]["pilot_pattern"] = json!({"preamble_symbols": 90});
+    folder.write("c.json", config.to_string());
+    folder.run(decode).exits(2).says("do not fix the frame's start");
+    folder.run("decode in.cf32 --ccsds c2").exits(2).says("--modulation");
+    folder.run("decode in.cf32 --ccsds c2 --modulation bpsk").exits(1).says("CCSDS markers");
 }

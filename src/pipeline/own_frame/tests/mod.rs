@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Event, FrameReport, Outcome, Pipeline, Settings, Waveform};
+use crate::pipeline::{Event, FrameReport, Outcome, Pipeline, Settings, Waveform};
 use crate::receiver::{FrameFormat, Receiver};
 use crate::sim::channel::{Channel, Impairments};
 

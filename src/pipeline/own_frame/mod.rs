@@ -1,10 +1,14 @@
 //! The middle stage for a frame whose format is known beforehand: a custom one, or CCSDS's.
 
+mod readings;
+#[cfg(test)]
+mod tests;
+
 use std::borrow::Cow;
 
 use num_complex::Complex32;
 
-use super::readings::{self, Reading};
+use self::readings::Reading;
 use crate::framing::Pattern;
 use crate::receiver::{FrameError, FrameFormat, Options, Receiver, Reception};
 

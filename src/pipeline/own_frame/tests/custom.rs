@@ -37,7 +37,7 @@ fn formats() -> [(&'static str, Arc<FrameFormat>, f64); 5] {
     [
         ("preamble", format("qpsk", [48, 0, 0, 0], quadrants(48), None), 3.5),
         ("spread", format("qpsk", [0, 1, 19, 0], quadrants(300), None), 3.5),
-        ("on one axis", format("8psk", [1, 1, 15, 0], on_one_axis, None), 8.0),
+        ("on one axis", format("qpsk", [1, 1, 14, 0], on_one_axis, None), 5.0),
         ("constant", format("16qam", [24, 2, 18, 4], vec![], None), 10.0),
         ("short", format("qpsk", [24, 0, 0, 0], quadrants(24), Some(72)), 17.0),
     ]

@@ -9,7 +9,7 @@ pub(crate) use snapshot::{Cursor, Snapshot};
 use crate::proto::Output;
 
 /// Of the frames whose constellation and phase are shown. More would add to the decoder's work.
-const DETAIL_SECONDS: f64 = 0.4;
+const DETAIL_SECONDS: f64 = 0.5;
 const SCATTER_SYMBOLS: u32 = 1000;
 /// Phase noise of 6° a symbol still unwraps rightly at this.
 const PHASE_STRIDE: u32 = 32;

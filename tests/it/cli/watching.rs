@@ -68,15 +68,17 @@ fn an_address_that_will_not_do_is_refused_before_any_output_is_emptied() {
 }
 
 #[test]
-fn every_venue_feeds_the_page_and_idle_browsers_take_nothing_from_it() {
+fn every_venue_feeds_the_page_and_stalled_browsers_take_nothing_from_it() {
     let (folder, server) = (Folder::with_recording("--esn0 9 --sps 2"), Server::start(&[]));
     let remote = format!("--server {}", server.url);
     for venue in ["", &remote, &format!("{remote} --spread")] {
-        // At this rate, every frame is long enough to have its constellation shown.
         let flags = format!("--sample-rate 40k --symbol-rate 20k --no-live --bbframes b {venue}");
         let (mut child, address) = serve(&folder, &flags);
         let idle: Vec<_> = (0..70).map(|_| TcpStream::connect(&address).unwrap()).collect();
         assert_eq!((&idle[0]).read(&mut [0]).unwrap(), 0, "the oldest makes room");
+        // This one asks for more than a socket holds, and reads none of it.
+        let greedy = "GET /plots.js HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(1000);
+        (&idle[69]).write_all(greedy.as_bytes()).unwrap();
         child.stdin.as_ref().unwrap().write_all(&folder.read("in.sigmf-data")).unwrap();
 
         let all = snapshot_when(&address, "", |all| all["decoded"].as_u64() >= Some(2));

@@ -105,7 +105,7 @@ impl Carriers {
         format!("nothing decoded: {}\n{advice}", summary.diagnosis)
     }
 
-    /// For an input with no DVB-S2 in it.
+    /// For an input with no frames in it.
     fn check(&self, source: &Source, summary: &Summary) -> String {
         let shown = match self.seen.iter().max_by(|a, b| a.esn0_db.total_cmp(&b.esn0_db)) {
             Some(carrier) => format!("The spectrum shows {}.", describe(source, carrier)),
@@ -113,8 +113,8 @@ impl Carriers {
                 "The spectrum shows no carrier. Check the antenna, the tuning and the sample format."
                     .into()
             }
-            None => "The spectrum shows no carrier. The signal may be DVB-S, or wider than the capture, \
-                     or its format or --symbol-rate may be wrong."
+            None => "The spectrum shows no carrier. The signal may be of another waveform, or wider \
+                     than the capture, or its format or --symbol-rate may be wrong."
                 .into(),
         };
         let rate = if source.sample_rate.is_some() { "" } else { " --sample-rate HZ" };
@@ -141,7 +141,7 @@ fn describe(source: &Source, carrier: &Carrier) -> String {
     let what = match carrier.kind() {
         CarrierKind::Framed if carrier.mode.is_empty() => "frames",
         CarrierKind::Framed => &carrier.mode,
-        CarrierKind::Foreign => "a carrier that is not DVB-S2",
+        CarrierKind::Foreign => "a carrier of another waveform",
         CarrierKind::Unclocked => "a signal with no symbol clock",
         CarrierKind::Unspecified => "a carrier",
     };

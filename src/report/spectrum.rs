@@ -30,7 +30,7 @@ pub(super) fn marks(source: &Source, spectrum: &Spectrum) -> Vec<Mark> {
             None => (format!("{centre:.3}"), format!("{:.2} samples a symbol", width.recip())),
         };
         let content = match carrier.kind() {
-            CarrierKind::Foreign => "not DVB-S2".into(),
+            CarrierKind::Foreign => "another waveform".into(),
             CarrierKind::Unclocked => "no symbol clock".into(),
             _ => printable(&carrier.mode).into(),
         };

@@ -218,19 +218,22 @@ impl Scale {
         let Bump { span, top, feet } = bump;
         let step = 1.0 / self.steps() as f64;
         let middle = (span.start + span.end - 1) as f64 / 2.0;
-        let room = |foot: &Foot, direction: isize| {
-            let level = |at: &isize| {
+        let room = |foot: &Foot, edge: usize, direction: isize| {
+            let place = |cells: usize| edge as isize + direction * cells as isize;
+            let level = |cells: usize| {
                 let index = |at: isize| (at + self.first as isize).rem_euclid(whole.len() as isize);
-                (whole[index(*at) as usize] + whole[index(at + 1) as usize]) / 2.0
+                (whole[index(place(cells)) as usize] + whole[index(place(cells) + 1) as usize])
+                    / 2.0
             };
-            // A band of less than the whole is kept to 1.15 widths from its centre.
-            let way = (0..).map(|cells| foot.at as isize + direction * cells).take_while(|&at| {
-                let distance = (at as f64 - middle).abs();
-                distance < (1.15 * span.len() as f64).min(self.steps() as f64 / 2.0)
-            });
-            way.clone().find(|at| level(at) > (top + foot.level) / 2.0 * self.ratio(3.0))?;
-            let rise = way.take_while(|at| level(at) <= foot.level * self.ratio(3.0)).last();
-            Some((rise.unwrap_or(foot.at as isize) as f64 - middle).abs() * step)
+            // A band is kept to 1.2 widths from its centre, or else to the whole.
+            let reach = (7 * span.len() / 10).min((self.steps() - span.len()) / 2);
+            let half = (top + foot.level) / 2.0 * self.ratio(3.0);
+            let is_neighbour =
+                |&first: &usize| (first..first + FEWEST_CELLS - 1).all(|c| level(c) > half);
+            let gap = 1..(2..reach).find(is_neighbour)?;
+            let lowest = gap.clone().map(level).fold(f64::INFINITY, f64::min);
+            let rise = gap.rev().find(|&cells| level(cells) <= lowest * self.ratio(3.0))?;
+            Some((place(rise) as f64 - middle).abs() * step)
         };
         let width = span.len() as f64 * step;
         (span.len() >= FEWEST_CELLS && width >= NARROWEST).then(|| Plateau {
@@ -238,7 +241,7 @@ impl Scale {
             width,
             top: *top,
             floor: feet[0].level.min(feet[1].level),
-            room: [room(&feet[0], -1), room(&feet[1], 1)],
+            room: [room(&feet[0], span.start, -1), room(&feet[1], span.end - 1, 1)],
         })
     }
 

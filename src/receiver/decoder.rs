@@ -143,14 +143,26 @@ impl FrameDecoder {
         if self.unsatisfied == 0 || self.is_accepted_early {
             return true;
         }
+        // An outer code that can correct nothing is too weak to vouch for erased parity.
+        let is_strong = frame.outer_code.is_some_and(|outer| outer.most_unsatisfied() > 0);
+        let excused = if is_strong { self.excused_bits(frame.format, code) } else { 0 };
         if let Some(outer) = frame.outer_code
-            && self.unsatisfied <= outer.most_unsatisfied()
+            && self.unsatisfied <= outer.most_unsatisfied() + excused as u32
         {
             self.decoder.information(code, &mut self.information);
             self.is_accepted_early =
-                outer.correct(&mut self.information) && self.encode_again(code);
+                outer.correct(&mut self.information) && self.encode_again(code, excused);
         }
         self.is_accepted_early
+    }
+
+    /// The erased bits, up to half of the parity. In a chain of parity bits the decoder fills only
+    /// a few with each iteration, so their checks can fail long after the information is right.
+    fn excused_bits(&self, format: &FrameFormat, code: &Code) -> usize {
+        let erased = self.weights.iter().filter(|weight| weight.factor == 0.0);
+        let symbols: usize = erased.map(|weight| weight.symbols.len()).sum();
+        (symbols * format.constellation.bits_per_symbol())
+            .min(code.n().saturating_sub(code.k()) / 2)
     }
 
     /// Makes `codeword` that of `information`, and returns whether it is near the decoder's bits.
@@ -158,7 +170,8 @@ impl FrameDecoder {
     /// An outer code that is asked often will at last miscorrect: BCH with t = 8 takes about one
     /// bad word in 10⁵ for a good one. But wrong information changes about half of the parity bits,
     /// while right information leaves only the decoder's last few errors. An eighth parts the two.
-    fn encode_again(&mut self, code: &Code) -> bool {
+    /// Half of the `excused` bits differ either way.
+    fn encode_again(&mut self, code: &Code, excused: usize) -> bool {
         let bit = |at: usize| self.information[at / 8] >> (7 - at % 8) & 1;
         let Ok(encoded) = code.encode(&(0..code.k()).map(bit).collect::<Vec<_>>()) else {
             return false;
@@ -166,7 +179,7 @@ impl FrameDecoder {
         self.decoder.codeword(code, &mut self.codeword);
         let differences = encoded.iter().zip(&self.codeword).filter(|(a, b)| a != b).count();
         self.codeword = encoded;
-        differences <= code.n().saturating_sub(code.k()) / 8
+        differences <= code.n().saturating_sub(code.k()) / 8 + excused / 2
     }
 
     /// What the checks alone say of each bit, as planes.

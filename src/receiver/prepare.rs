@@ -105,13 +105,12 @@ impl<'a> PreparedFrame<'a> {
         }
     }
 
-    /// Corrects the frame if a quick look suggests a fault, or if a fault may be hiding its signal.
+    /// Corrects the frame if a quick look suggests a fault.
     pub fn look_for_faults(&mut self) {
         let (was_hopeless, plain) = (self.is_hopeless(), self.plain_signal());
-        if was_hopeless {
-            self.examine(Care::Whole);
-        } else if self.link.suspects(&self.input, &plain) {
-            self.examine(Care::Enough);
+        // A frame that seems hopeless will have no second look.
+        if self.link.suspects(&self.input, &plain, was_hopeless) {
+            self.examine(if was_hopeless { Care::Whole } else { Care::Enough });
         }
         if self.use_corrections(true) && self.is_hopeless() && !was_hopeless {
             self.use_corrections(false);

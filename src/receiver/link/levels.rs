@@ -31,8 +31,9 @@ const BURST_NATS: f32 = 6.0;
 const ERASED_SHARE: f32 = 0.25;
 /// Symbols that are erased on each side of a burst, for the error of its edges.
 const GUARD: usize = 2;
-/// Known symbols may be this much stronger than their format says: APSK has two scalings.
-const PILOT_LEEWAY: f32 = 2.2;
+/// Known symbols may have the outermost ring's power, whatever their format says, since APSK has
+/// two scalings. They are allowed this much more again, for the scatter of so few.
+const PILOT_LEEWAY: f32 = 1.6;
 
 /// How much the soft bits of some data symbols count.
 #[derive(Debug, Clone, PartialEq)]
@@ -65,7 +66,7 @@ pub(super) fn level_out(
     radii: &mut Vec<f32>,
 ) -> Option<Levelled> {
     let FrameFormat { constellation: set, layout, .. } = format;
-    let segments = find_segments(layout, samples);
+    let segments = find_segments(set, layout, samples);
     if segments.len() == 1 {
         return None;
     }
@@ -109,7 +110,8 @@ pub(super) fn level_out(
     Some(Levelled { weights, erased_share: lost as f32 / samples.len() as f32, gain_range_db })
 }
 
-fn find_segments(layout: &Layout, samples: &[Complex32]) -> Vec<Segment> {
+fn find_segments(set: &Constellation, layout: &Layout, samples: &[Complex32]) -> Vec<Segment> {
+    let leeway = PILOT_LEEWAY * set.peak().powi(2);
     let mut powers: Vec<f32> = samples.iter().map(Complex32::norm_sqr).collect();
     for (position, pilot) in layout.placed_pilots() {
         // As if Es/N0 were 5 dB. The leeway covers the rest.
@@ -124,10 +126,10 @@ fn find_segments(layout: &Layout, samples: &[Complex32]) -> Vec<Segment> {
             last.power.max(next.power) < ratio * last.power.min(next.power)
         };
         match segments.last_mut() {
-            Some(last) if is_mostly_known(&next) && is_near(last, PILOT_LEEWAY) => {
+            Some(last) if is_mostly_known(&next) && is_near(last, leeway) => {
                 last.positions.end = next.positions.end;
             }
-            Some(last) if is_mostly_known(last) && is_near(last, PILOT_LEEWAY) => {
+            Some(last) if is_mostly_known(last) && is_near(last, leeway) => {
                 *last = Segment { positions: last.positions.start..next.positions.end, ..next };
             }
             Some(last) if is_near(last, 1.03) => *last = last.joined(&next),

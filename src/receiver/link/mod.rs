@@ -62,9 +62,9 @@ impl LinkStage {
     }
 
     /// Whether a quick look at the `plain` frame suggests a fault.
-    pub fn suspects(&mut self, input: &FrameInput, plain: &PolarFrame) -> bool {
+    pub fn suspects(&mut self, input: &FrameInput, plain: &PolarFrame, is_only_look: bool) -> bool {
         is_wanted(input)
-            && input.samples.len() >= FEWEST_TO_PROBE
+            && (is_only_look || input.samples.len() >= FEWEST_TO_PROBE)
             && self.probe.is_suspect(plain, input.samples)
     }
 

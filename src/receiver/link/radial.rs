@@ -16,7 +16,7 @@ use crate::simd::{LANES, first_lanes, lane_numbers, load, splat, store};
 
 const BINS: usize = 128;
 /// Beyond this many rings the samples cannot place each, and their moves are taken to be smooth.
-const MOST_FREE_RINGS: usize = 4;
+pub(super) const MOST_FREE_RINGS: usize = 4;
 
 /// Whether the points' mean square is zero, as for all the usual sets but BPSK.
 pub(super) fn is_proper(set: &Constellation) -> bool {

@@ -3,10 +3,12 @@
 //! The radii come from the samples' histogram. The angles need the phase: with it removed, a ring
 //! of `m` evenly spaced points shows its own turn in the `m`-th harmonic of its samples' angles.
 
+use std::f32::consts::TAU;
+
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
-use super::radial::{Mixture, smooth_across_rings};
+use super::radial::{MOST_FREE_RINGS, Mixture, smooth_across_rings};
 use crate::modem::{Constellation, Layout, Role};
 use crate::phase::Cartesian;
 use crate::receiver::Ring;
@@ -66,12 +68,32 @@ impl MovedRings {
             let outer = radii.get(ring + 1).map_or(1e9, |above| above.midpoint(radii[ring]));
             let (sum, count) = dispatch!(level, simd => add_harmonic(simd, layout, samples, [inner, outer], order));
             let clearness = sum.norm_sqr() / count.max(1.0);
-            (clearness > CLEAR)
-                .then(|| ((sum * expected.conj()).arg() / order, clearness * order * order))
+            (clearness > CLEAR).then(|| ((sum * expected.conj()).arg() / order, order, clearness))
         };
-        let turns = (0..radii.len()).map(|ring| turn(ring).unwrap_or_default());
-        let changes = turns.map(|(angle, weight)| (Complex32::cis(angle), weight)).collect();
-        self.change(sent, changes, pilots_gain(layout, samples));
+        let (mut turns, pilots): (Vec<_>, _) =
+            ((0..radii.len()).map(turn).collect(), pilots_gain(layout, samples));
+        // A harmonic cannot tell whole steps between a ring's points. The innermost ring's are the
+        // largest, and the line in power from its turn to the pilots' says where the others lie.
+        let power = |ring: usize| sent.rings()[ring].0.powi(2);
+        let against_pilots =
+            |ring: usize, angle: f32| self.gains[ring].arg() + angle - pilots.arg();
+        if let Some((angle, ..)) =
+            turns[0].filter(|_| radii.len() <= MOST_FREE_RINGS && power(0) < 0.5)
+        {
+            let slope = against_pilots(0, angle) / (power(0) - 1.0);
+            for (ring, turn) in turns.iter_mut().enumerate().skip(1) {
+                if let Some((angle, order, _)) = turn {
+                    let (miss, step) =
+                        (slope * (power(ring) - 1.0) - against_pilots(ring, *angle), TAU / *order);
+                    *angle += step * (miss / step).round();
+                }
+            }
+        }
+        let change = |(angle, order, clearness): (f32, f32, f32)| {
+            (Complex32::cis(angle), clearness * order * order)
+        };
+        let changes = turns.into_iter().map(|turn| change(turn.unwrap_or_default())).collect();
+        self.change(sent, changes, pilots);
     }
 
     /// Moves each ring by the mean of its samples over its points, given as `Σ z·c*` and `Σ |c|²`

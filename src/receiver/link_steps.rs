@@ -9,8 +9,10 @@ use super::stall::Stall;
 use crate::phase::estimate::Hypothesis;
 use crate::phase::{Knots, PhaseTrack};
 
-/// Times that the phase is tracked and the rings turned to it, before anything is decoded.
-const RING_ROUNDS: usize = 2;
+/// Before anything is decoded, the phase is tracked with each of these shares of σΔ, and the rings
+/// are turned to it. Rings out of place pass for phase noise, and a supple track would bend from
+/// them to the pilots and hide their turn. A first share of 0.12 did as well on four tube links.
+const RING_ROUNDS: [f32; 2] = [0.3, 1.0];
 /// The plain samples are kept only if they leave under this share of the checks that the corrected
 /// ones do. The count wanders by a few percent from one start to the next.
 const PLAINLY_BETTER: f32 = 0.9;
@@ -26,9 +28,10 @@ pub(super) fn first_hypothesis(
         return estimator.search_line(&frame.signal(), frame.given());
     }
     let mut hypothesis = Hypothesis::default();
-    for _ in 0..RING_ROUNDS {
+    for share in RING_ROUNDS {
         hypothesis = estimator.search_line(&frame.signal(), frame.given());
-        estimator.track(&frame.signal(), &hypothesis, knots);
+        let stiffer = Hypothesis { phase_noise: share * hypothesis.phase_noise, ..hypothesis };
+        estimator.track(&frame.signal(), &stiffer, knots);
         frame.link.turn_rings(frame.format, &hypothesis.carrier, knots);
         estimator.begin(&frame.signal());
     }

@@ -10,6 +10,9 @@ use crate::phase::{Carrier, Polar, PolarFrame};
 /// σ² at 60 dB. No soft bit is in doubt there, and the detectors' exponents still fit an `f32`.
 const LEAST_NOISE_VARIANCE: f32 = 5e-7;
 
+/// Noise alone does not measure as high as this Es/N0, which is −3 dB.
+const CLEAR_OF_NOISE: f32 = 0.5;
+
 /// Checks, descrambles, measures and scales frames, and corrects the faults of their link.
 pub(super) struct Preparer {
     level: Level,
@@ -109,7 +112,8 @@ impl<'a> PreparedFrame<'a> {
     pub fn look_for_faults(&mut self) {
         let (was_hopeless, plain) = (self.is_hopeless(), self.plain_signal());
         // A frame that seems hopeless will have no second look.
-        if self.link.suspects(&self.input, &plain, was_hopeless) {
+        let may_be_hidden = was_hopeless && self.blind.snr > CLEAR_OF_NOISE;
+        if may_be_hidden || self.link.suspects(&self.input, &plain, was_hopeless) {
             self.examine(if was_hopeless { Care::Whole } else { Care::Enough });
         }
         if self.use_corrections(true) && self.is_hopeless() && !was_hopeless {

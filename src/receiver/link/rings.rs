@@ -73,7 +73,8 @@ impl MovedRings {
         let (mut turns, pilots): (Vec<_>, _) =
             ((0..radii.len()).map(turn).collect(), pilots_gain(layout, samples));
         // A harmonic cannot tell whole steps between a ring's points. The innermost ring's are the
-        // largest, and the line in power from its turn to the pilots' says where the others lie.
+        // largest, and the line in power from its turn to the pilots' says where the others lie,
+        // even if their own harmonics are not yet clear.
         let power = |ring: usize| sent.rings()[ring].0.powi(2);
         let against_pilots =
             |ring: usize, angle: f32| self.gains[ring].arg() + angle - pilots.arg();
@@ -82,11 +83,11 @@ impl MovedRings {
         {
             let slope = against_pilots(0, angle) / (power(0) - 1.0);
             for (ring, turn) in turns.iter_mut().enumerate().skip(1) {
-                if let Some((angle, order, _)) = turn {
-                    let (miss, step) =
-                        (slope * (power(ring) - 1.0) - against_pilots(ring, *angle), TAU / *order);
-                    *angle += step * (miss / step).round();
-                }
+                let predicted = slope * (power(ring) - 1.0) - against_pilots(ring, 0.0);
+                *turn = Some(turn.map_or((predicted, 1.0, 0.0), |(angle, order, clearness)| {
+                    let step = TAU / order;
+                    (angle + step * ((predicted - angle) / step).round(), order, clearness)
+                }));
             }
         }
         let change = |(angle, order, clearness): (f32, f32, f32)| {

@@ -24,6 +24,8 @@ fn generate() -> Result<(), Box<dyn std::error::Error>> {
         .boxed(".phaserx.v1.DecodeRequest.kind.config")
         .boxed(".phaserx.v1.DecodeResponse.kind.result")
         .type_attribute(".", "#[non_exhaustive]")
+        // Its variants are public, and cannot be boxed now.
+        .enum_attribute(".phaserx.v1.Config.format", "#[allow(clippy::large_enum_variant)]")
         .compile_fds(compiler.file_descriptor_set())?;
 
     // The client's stub goes into a file of its own, so that the messages can be public without it.

@@ -45,7 +45,7 @@ enum Command {
     /// Measure a server's throughput and latency, checking every bit
     Load(Box<load::Args>),
     /// Write a simulated DVB-S2 recording, with its right answers
-    Generate(generate::Args),
+    Generate(Box<generate::Args>),
     /// Measure error rates on a simulated channel
     Simulate(Box<simulate::Args>),
 }

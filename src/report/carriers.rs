@@ -16,6 +16,8 @@ const MOST_GOLD_CODES: usize = 8;
 pub(crate) struct Carriers {
     /// The words of the command line that name the input.
     pub input_words: String,
+    /// Those that name the frames' format, each after a space. None for DVB-S2.
+    pub format_words: String,
     seen: Vec<Carrier>,
     /// If all are decoded, each one's summary by its number.
     summaries: BTreeMap<u32, Summary>,
@@ -66,13 +68,13 @@ impl Carriers {
     }
 
     fn tell(&self, source: &Source, carrier: &Carrier) -> String {
-        let described = describe(source, carrier);
         match self.summaries.get(&carrier.number) {
             Some(Summary { frames, decoded_frames, .. }) => {
-                let frames = count(*frames, "frame");
+                let (described, frames) = (describe(source, carrier), count(*frames, "frame"));
                 format!("{}: {described}; {decoded_frames} of {frames} decoded", carrier.number)
             }
-            None => described,
+            // The frames give a better Es/N0 than the search, on a line of its own.
+            None => locate(source, carrier),
         }
     }
 
@@ -122,10 +124,8 @@ impl Carriers {
     }
 
     fn decode(&self, source: &Source, carrier: &Carrier) -> String {
-        let Some(rate) = source.sample_rate else {
-            return format!("phaserx decode {}", self.input_words);
-        };
-        let mut command = format!("phaserx decode {}", self.input_words);
+        let mut command = format!("phaserx decode {}{}", self.input_words, self.format_words);
+        let Some(rate) = source.sample_rate else { return command };
         if carrier.symbols_per_sample < 0.99 {
             command += &format!(" --tune={:.0}", carrier.offset_cycles_per_sample * rate);
         }
@@ -137,6 +137,10 @@ impl Carriers {
 }
 
 fn describe(source: &Source, carrier: &Carrier) -> String {
+    format!("{}, Es/N0 {:.1} dB", locate(source, carrier), carrier.esn0_db)
+}
+
+fn locate(source: &Source, carrier: &Carrier) -> String {
     let (offset, symbols) = (carrier.offset_cycles_per_sample, carrier.symbols_per_sample);
     let what = match carrier.kind() {
         CarrierKind::Framed if carrier.mode.is_empty() => "frames",
@@ -154,5 +158,5 @@ fn describe(source: &Source, carrier: &Carrier) -> String {
         }
         None => format!("{offset:+.4} cycles a sample, {:.4} samples a symbol", symbols.recip()),
     };
-    format!("{what} at {place}, Es/N0 {:.1} dB", carrier.esn0_db)
+    format!("{what} at {place}")
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 /// The files under `path` that are part of the product.
 fn sources(path: &Path) -> Vec<PathBuf> {
     match path.file_stem().and_then(|stem| stem.to_str()) {
-        Some("tests" | "fixture") => Vec::new(),
+        Some(stem) if stem.ends_with("tests") || stem == "fixture" => Vec::new(),
         _ if path.is_dir() => {
             path.read_dir().unwrap().flat_map(|entry| sources(&entry.unwrap().path())).collect()
         }

@@ -45,6 +45,15 @@ impl CcsdsArgs {
         Ok(())
     }
 
+    /// The flags that name the link again, each after a space.
+    pub fn words(&self) -> String {
+        let flags = [("ccsds", &self.ccsds), ("modulation", &self.modulation)];
+        flags
+            .iter()
+            .filter_map(|(flag, value)| Some(format!(" --{flag} {}", value.as_ref()?)))
+            .collect()
+    }
+
     pub fn apply(&self, format: &mut CcsdsFormat) {
         if let Some(code) = &self.ccsds {
             format.code.clone_from(code);

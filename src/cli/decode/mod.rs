@@ -85,6 +85,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let mut sink = Sink::new(outputs, takes_all, &source, recording.early_warnings())?;
     sink.account.lock().carriers.input_words =
         tuning::input_words(&args.file, signal.format, signal.sample_rate);
+    sink.account.lock().carriers.format_words = args.config.format_words();
     let web = port.map(|port| port.serve(&sink.account, &wanted)).transpose()?;
     web.iter().for_each(|web| sink.warn(&format!("watch at {}", web.url)));
     sink.tell_warnings();

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::ccsds::CcsdsArgs;
 use super::outputs::OutputArgs;
 use super::pace::Liveness;
-use super::tuning::TuningArgs;
+use super::tuning::{TuningArgs, quoted};
 use crate::cli::Failure;
 use crate::cli::connection::read;
 use crate::cli::detector::DetectorArgs;
@@ -35,6 +35,19 @@ pub(super) struct ConfigArgs {
     detector: DetectorArgs,
     #[command(flatten)]
     channel: ChannelArgs,
+}
+
+impl ConfigArgs {
+    /// The flags that name the frames' format again, for a command that is suggested.
+    pub(super) fn format_words(&self) -> String {
+        let SignalArgs { config, code, find_frames, .. } = &self.signal;
+        let flag =
+            |name, path: &Option<PathBuf>| Some(format!(" --{name} {}", quoted(path.as_ref()?)));
+        let mut words = self.ccsds.words();
+        words.extend([flag("config", config), flag("code", code)].into_iter().flatten());
+        words.extend(find_frames.then_some(" --find-frames"));
+        words
+    }
 }
 
 #[derive(clap::Args)]

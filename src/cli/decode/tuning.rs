@@ -76,12 +76,16 @@ pub(super) fn numbered(path: &Path, carrier: u32) -> PathBuf {
     }
 }
 
-/// The words that name the input again, for a command that is suggested.
-pub(super) fn input_words(file: &Path, format: Option<InputFormat>, rate: Option<f64>) -> String {
+/// A path as one word of a shell's command.
+pub(super) fn quoted(file: &Path) -> String {
     let name = file.to_string_lossy();
     let is_plain = name.chars().all(|c| c.is_alphanumeric() || "._-+/".contains(c));
-    let mut words =
-        if is_plain { name.into() } else { format!("'{}'", name.replace('\'', r"'\''")) };
+    if is_plain { name.into() } else { format!("'{}'", name.replace('\'', r"'\''")) }
+}
+
+/// The words that name the input again, for a command that is suggested.
+pub(super) fn input_words(file: &Path, format: Option<InputFormat>, rate: Option<f64>) -> String {
+    let mut words = quoted(file);
     if let Some(InputFormat::Samples(format)) = format {
         words += &format!(" --format {format}");
     }

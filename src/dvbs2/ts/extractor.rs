@@ -207,7 +207,7 @@ impl TsExtractor {
 }
 
 fn data_field<'a>(header: &BbHeader, bbframe: &'a [u8]) -> Result<DataField<'a>, Skipped> {
-    if (header.data_bits | header.first_packet_bit.unwrap_or(0)) % 8 != 0 {
+    if !(header.data_bits | header.first_packet_bit.unwrap_or(0)).is_multiple_of(8) {
         return Err(Skipped::Alignment);
     }
     let data = &bbframe[HEADER_BYTES..][..usize::from(header.data_bits / 8)];

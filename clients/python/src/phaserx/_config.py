@@ -210,8 +210,9 @@ def _custom(custom: Custom) -> api.CustomFormat:
         scrambler=api.Scrambler(sequence=scrambler) if isinstance(scrambler, bytes) else scrambler,
         samples_per_symbol=custom.samples_per_symbol,
         rolloff=custom.rolloff,
-        mirrored=custom.mirrored,
     )
+    if custom.mirrored is not None:
+        message.mirrored = custom.mirrored
     match custom.pilots:
         case PilotPattern() as pilots:
             pattern = api.PilotPattern(

@@ -10,7 +10,7 @@ use super::sought::{Selection, Sought};
 use crate::dsp::plateaus::Plateau;
 use crate::dsp::wrap;
 use crate::framing::marker::Marker;
-use crate::frontend::search::{Gauge, History, Sighting, Survey, Verdict};
+use crate::frontend::search::{Gauge, History, Measurement, Sighting, Survey, Verdict};
 
 /// The memory that a search keeps to, unless it is given less.
 pub(crate) const MOST_SEARCH_BYTES: usize = 192 << 20;
@@ -323,7 +323,15 @@ impl<M: Marker> Search<M> {
         }
     }
 
+    fn is_framing(&self, found: Measurement) -> bool {
+        let carrier = Carrier::measured(found);
+        let has_it = |lead: &Lead<M>| lead.carrier.is_same(&carrier);
+        self.leads.iter().any(|lead| matches!(lead.state, State::Framing { .. }) && has_it(lead))
+    }
+
     fn judge(&mut self, index: usize, verdict: Verdict, now: &Circumstances<M>) {
+        // Two sights of one carrier can differ enough to make two leads. The earlier has more frames.
+        let is_repeated = matches!(verdict, Verdict::Clocked(found) if self.is_framing(found));
         let (end, lead) = (self.history.held().end, &mut self.leads[index]);
         let found = match verdict {
             Verdict::Undecided => return,
@@ -338,7 +346,7 @@ impl<M: Marker> Search<M> {
         let earlier = mem::replace(&mut lead.carrier, Carrier::measured(found));
         let is_alone = lead.plateau.room == [None; 2];
         let has_it = |c: &&Channel<M>| c.covers(&lead.carrier) && (is_alone || c.headers() > 0);
-        if now.channels.iter().any(has_it) {
+        if is_repeated || now.channels.iter().any(has_it) {
             return lead.rest(end, BRIEF_REST, &self.marker);
         }
         // Another carrier has taken the place of one that was listed.

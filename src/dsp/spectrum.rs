@@ -145,7 +145,7 @@ impl Spectrum {
 }
 
 /// Chooses the roll-off that has fitted a signal's first frames best.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct RolloffFit {
     misfits: [f64; ROLLOFFS.len()],
     symbols: usize,

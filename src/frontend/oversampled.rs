@@ -42,7 +42,10 @@ pub(super) struct Oversampled {
     buffer: SampleBuffer,
     conditioner: Conditioner,
     spectrum: Spectrum,
+    /// With the last cut, and of only the frames that were taken. A cut that is not taken may have
+    /// been of a false header, on a wrong carrier.
     rolloff: RolloffFit,
+    taken_rolloff: RolloffFit,
     filter: MatchedFilter,
     timing: TimingEstimator,
     conditioned: Vec<Complex32>,
@@ -80,6 +83,7 @@ impl Oversampled {
             conditioner: Conditioner::new(level, period),
             spectrum: Spectrum::new(period),
             rolloff: RolloffFit::default(),
+            taken_rolloff: RolloffFit::default(),
             timing: TimingEstimator::new(level, period * filter.rate()),
             filter,
             conditioned: Vec::new(),
@@ -211,7 +215,7 @@ impl FrontEnd for Oversampled {
         let span = position.min(end - (SCAN_SYMBOLS / 2) as f64 * period)..end;
         let mut stretch = self.condition(&span, None);
         self.spectrum.measure(&self.conditioned);
-        self.rolloff = RolloffFit::default();
+        (self.rolloff, self.taken_rolloff) = Default::default();
         let hint = SyncHint { carrier: self.spectrum.carrier(), period, period_is_known: false };
         self.timing.expects_steady = false;
         let clock = self.demodulate(&mut stretch, &span, hint);
@@ -240,8 +244,9 @@ impl FrontEnd for Oversampled {
         let mut stretch = self.condition(&span, Some(hint.carrier));
         // A header alone is too short to estimate from, and what lies behind may be noise.
         let is_frame = symbols.end >= self.frames.shortest as isize;
-        if is_frame && self.sampling.rolloff.is_none() && self.rolloff.wants_more() {
+        if is_frame && self.sampling.rolloff.is_none() && self.taken_rolloff.wants_more() {
             self.spectrum.measure(&self.conditioned);
+            self.rolloff = self.taken_rolloff;
             self.rolloff.add(&self.spectrum, hint.carrier, symbols.len());
         }
         self.timing.expects_steady = self.timing_margin == 0.0;
@@ -266,6 +271,7 @@ impl FrontEnd for Oversampled {
 
     fn take(&mut self, position: f64) -> Vec<Complex32> {
         self.forget(position);
+        self.taken_rolloff = self.rolloff;
         std::mem::take(&mut self.symbols)
     }
 }

@@ -85,6 +85,18 @@ fn every_rate_and_rolloff_costs_next_to_nothing() {
 }
 
 #[test]
+fn a_cut_that_is_not_taken_does_not_mislead_the_rolloff() {
+    // With these seeds, a trial cut comes before the first true frame.
+    for seed in [10, 19, 21, 22] {
+        let mut settings = signal("16apsk-3/4-short", 5, 8.99, 16.0);
+        (settings.channel.carrier_offset, settings.clock_ppm) = (0.25, -100.0);
+        let settings = SignalSettings { rolloff: 0.25, skip: 1234, seed, ..settings };
+        let events = Recording::new(settings).assert_is_cut();
+        assert!(frames(&events).all(|frame| frame.rolloff == Some(0.25)), "{seed}");
+    }
+}
+
+#[test]
 fn a_clean_signal_stays_clean() {
     for (rate, rolloff) in [(2.0, 0.2), (2.4, 0.35), (9.1, 0.25)] {
         let mut settings = signal("32apsk-9/10", 3, rate, 60.0);

@@ -69,6 +69,14 @@ def test_a_mirrored_ccsds_carrier_is_found_anywhere(tmp_path, flags):
     assert_same(decode(recording, "--bits", *link, *flags.split()), sent)
 
 
+@pytest.mark.parametrize(("sps", "offset"), [(4, 1.1), (4, -0.9), (8, -1.15)])
+def test_the_skirt_of_a_carrier_one_symbol_rate_away_is_not_taken_for_it(tmp_path, sps, offset):
+    settings = f"--frames 30 --esn0 20 --sps {sps} --offset={offset}"
+    recording, sent = record(tmp_path / "a", "ar4ja-1/2-1024", "bpsk", settings)
+    flags = "--symbol-rate", "100k", "--ccsds", "ar4ja-1/2-1024", "--modulation", "bpsk"
+    assert_same(decode(recording, "--bits", *flags), sent)
+
+
 def test_python_receives_ccsds_chunks(server, tmp_path):
     recording, sent = record(tmp_path / "a", "c2", "qpsk", "--frames 4 --esn0 8 --offset 0.1")
     samples = np.fromfile(recording.with_suffix(".sigmf-data"), "<i2").reshape(-1, 2)

@@ -11,6 +11,7 @@
 //! Decisions are taken only at fixed places in the input, so chunking cannot change them.
 
 mod account;
+mod alias;
 mod all;
 mod channel;
 mod listing;

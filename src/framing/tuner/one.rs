@@ -4,6 +4,7 @@ use fearless_simd::Level;
 use num_complex::Complex32;
 
 use super::account::Account;
+use super::alias::is_alias;
 use super::channel::Channel;
 use super::listing::{Carrier, Finding};
 use super::search::{Circumstances, Search, patience};
@@ -35,6 +36,8 @@ pub(super) struct One<M: Marker> {
     account: Account,
     pub search: Search<M>,
     phase: Phase,
+    /// The first channel has yet to show a frame, which may be an [alias](super::alias).
+    is_unvetted: bool,
     samples: u64,
     /// The headers of earlier channels, and what the input looked like to the last.
     earlier: (u64, Option<Appearance>),
@@ -65,6 +68,7 @@ impl<M: Marker> One<M> {
             channel: None,
             account: Account::default(),
             phase: Phase::Opening,
+            is_unvetted: sought.samples_per_symbol.is_some_and(|ratio| ratio > 1.0),
             samples: 0,
             earlier: (0, None),
             awake_until: ALWAYS_AWAKE,
@@ -89,9 +93,24 @@ impl<M: Marker> One<M> {
         if !matches!(self.phase, Phase::Coasting | Phase::Settled) {
             self.search.history.push(samples);
         }
+        self.channel.iter_mut().for_each(|channel| channel.push(samples));
+        self.vet();
         if let Some(channel) = &mut self.channel {
-            channel.push(samples);
             self.account.enter(channel.take_trusted(), take);
+        }
+    }
+
+    /// Gives up the first channel, before it hands anything on, if its first frame is an alias.
+    fn vet(&mut self) {
+        let is_due =
+            |c: &&Channel<M>| self.is_unvetted && self.phase == Phase::Opening && c.is_direct();
+        let first = self.channel.as_ref().filter(is_due).and_then(|c| c.held_frames().next());
+        let Some(frame) = first else { return };
+        self.is_unvetted = false;
+        if is_alias(frame, &self.search.history) {
+            self.channel = None;
+            self.earlier.1 = Some(Appearance::Signal { samples_per_symbol: None });
+            self.account.change_channel();
         }
     }
 
@@ -119,9 +138,11 @@ impl<M: Marker> One<M> {
 
     pub fn finish(&mut self, take: &mut impl FnMut(Event<M::Signalling>)) {
         let mut is_content = self.phase == Phase::Settled || self.unstuff(take);
+        let was_following = self.channel.as_ref().is_some_and(Channel::is_following);
+        self.channel.iter_mut().for_each(Channel::finish);
+        self.vet();
         if let Some(channel) = &mut self.channel {
-            is_content |= channel.is_following();
-            channel.finish();
+            is_content |= was_following;
             is_content |= self.phase == Phase::Opening && channel.is_proven();
             is_content |= channel.is_aligned() && channel.headers() > 0;
             self.account.enter(channel.take_trusted(), take);

@@ -131,6 +131,22 @@ fn what_the_settings_suppose_comes_out_as_from_a_synchroniser_and_keeps_no_histo
 }
 
 #[test]
+fn a_skirt_is_told_from_a_carrier_beside_a_strong_neighbour() {
+    let own = Signal { centre: 0.02, esn0_db: 6.0, ..PLAIN };
+    let sought = Sought { samples_per_symbol: Some(own.ratio), ..Sought::default() };
+    let events = tune(sought, &record(&[own], 0).0, 9999);
+    let is_alias = |signals: &[Signal]| {
+        let mut history = crate::frontend::search::History::new();
+        history.push(&record(signals, 0).0);
+        alias::is_alias(frames(&events, 0)[0], &history)
+    };
+    let away = |rates: f64| Signal { centre: own.centre + rates / own.ratio, esn0_db: 15.0, ..own };
+    assert!(is_alias(&[away(1.0)]) && is_alias(&[away(-1.0)]));
+    assert!(!is_alias(&[own]));
+    assert!([-1.35, -1.1, 1.1, 1.2].iter().all(|&rates| !is_alias(&[own, away(rates)])));
+}
+
+#[test]
 fn a_newcomer_takes_over_and_a_bystander_does_not() {
     let first = Signal { esn0_db: 9.0, frames: 6, ..PLAIN };
     let bystander = Signal { centre: -0.35, esn0_db: 6.0, frames: 24, ..PLAIN };

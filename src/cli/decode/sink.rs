@@ -145,9 +145,12 @@ impl Sink {
     /// Prints the summary and writes the report, however the run ended.
     pub(super) fn finish(mut self, ending: Result<Totals, Stop>) -> Result<(), Failure> {
         self.tell_warnings();
-        let ending = ending.and_then(|totals| {
-            self.outputs.values_mut().try_for_each(Outputs::finish).map(|()| totals)
-        });
+        let mut flush = || self.outputs.values_mut().try_for_each(Outputs::finish);
+        let ending = match ending {
+            Ok(totals) => flush().map(|()| totals),
+            Err(Stop::Interrupted) => self.writing.during(flush).and(ending),
+            Err(_) => ending,
+        };
         match self.writing.during(|| self.ending.conclude(ending)) {
             Some(verdict) => verdict,
             // The interrupt watcher came first, and is about to end the process.

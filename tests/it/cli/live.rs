@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
+use super::pipes::signal;
 use super::{BBFRAME_BYTES, FRAME_SYMBOLS, Folder, Run};
 use crate::support::Server;
 
@@ -101,4 +102,21 @@ fn udp_carries_seven_packets_or_one_frame_a_datagram() {
     }
     folder.run("decode in --ts udp://127.0.0.1").exits(2).says("udp://127.0.0.1:1234");
     folder.run("decode in --phase udp://127.0.0.1:9").exits(2).says("only --ts and --bbframes");
+}
+
+#[test]
+fn an_interrupt_still_sends_every_packet_that_the_summary_counts() {
+    let (folder, socket) = (Folder::with_recording(""), UdpSocket::bind("127.0.0.1:0").unwrap());
+    let ts = format!("--ts udp://{}", socket.local_addr().unwrap());
+    let mut child =
+        folder.spawn(&format!("decode - --format ci16 --sample-rate 1M --no-live {ts}"));
+    let mut input = child.stdin.take().unwrap();
+    input.write_all(&folder.read("in.sigmf-data")[..4 * 4 * FRAME_SYMBOLS]).unwrap();
+    let mut datagram = [0; 2000];
+    let mut bytes = socket.recv(&mut datagram).unwrap();
+    signal(&child, "INT");
+    let run = Run::of(child).succeeds();
+    socket.set_nonblocking(true).unwrap();
+    bytes += std::iter::from_fn(|| socket.recv(&mut datagram).ok()).sum::<usize>();
+    run.says(&format!(" {} packets", bytes / 188));
 }

@@ -211,7 +211,7 @@ def test_a_refused_configuration_names_its_field(client, frames, config, field):
         (np.zeros(8, np.float32), None, "numpy.complex64"),
         (np.zeros((4, 2), complex), None, "shape"),
         ([1j], Dvbs2(), "must be a Config"),
-        ([1j], Config("dvbs2"), "Dvbs2 or Custom"),
+        ([1j], Config("dvbs2"), "Dvbs2, Custom or Ccsds"),
         ([1j], Config(Dvbs2(stream_id=1)), "transport_stream"),
         ([1j], Config(Custom("qpsk")), "either code or"),
         ([1j], Config(Custom([[1, 0], [-1, 0]], uncoded_symbols=1)), "one row"),

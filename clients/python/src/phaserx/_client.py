@@ -122,6 +122,8 @@ class Client:
         self, frames: Iterable[ArrayLike | Config], config: Config | None = None
     ) -> Stream:
         """Decodes whole frames in parallel. A `Config` among them applies to those after it."""
+        if isinstance(frames, np.ndarray) and frames.ndim == 1 and frames.dtype != object:
+            raise ValueError("this is one frame: use decode_frame, or put it in a list")
         ids = count()
 
         def requests(samples: ArrayLike) -> Iterator[api.DecodeRequest]:
@@ -132,7 +134,7 @@ class Client:
     def decode_chunks(
         self, chunks: Iterable[ArrayLike | Config], config: Config | None = None
     ) -> Stream:
-        """Finds and decodes the frames of a DVB-S2 signal: one array, or many cut anywhere."""
+        """Finds and decodes the frames of a signal: one array, or many cut anywhere."""
 
         def requests(samples: ArrayLike) -> Iterator[api.DecodeRequest]:
             for piece in _samples.pieces(samples):

@@ -8,6 +8,7 @@ from typing import Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._errors import ConfigError
 from ._matrix import SparseMatrix, alist
 from .v1 import config_pb2 as api
 
@@ -240,6 +241,9 @@ def _modulation(modulation: str | ArrayLike) -> api.Modulation:
 def _code(code: str | os.PathLike[str] | bytes | ArrayLike | SparseMatrix) -> api.Code:
     # Unlike `Path.is_file`, this raises nothing for a string that cannot be a path.
     if isinstance(code, str) and not os.path.isfile(code):  # noqa: PTH113
+        # No built-in code has a dot in its name.
+        if "." in code:
+            raise ConfigError(f"code: there is no file {code!r}", "INVALID_ARGUMENT")
         return api.Code(name=code)
     if isinstance(code, str | os.PathLike):
         return api.Code(matrix_file=Path(code).read_bytes())
@@ -248,7 +252,9 @@ def _code(code: str | os.PathLike[str] | bytes | ArrayLike | SparseMatrix) -> ap
 
 def _interleaver(order: str | ArrayLike) -> api.Interleaver:
     if not isinstance(order, str):
-        return api.Interleaver(permutation=_indices(order, "interleaver"))
+        if not (permutation := _indices(order, "interleaver")):
+            raise ValueError("interleaver is empty; use None for no interleaver")
+        return api.Interleaver(permutation=permutation)
     columns = {"forward": api.COLUMN_ORDER_FORWARD, "reversed": api.COLUMN_ORDER_REVERSED}
     if order not in columns:
         raise ValueError(f'interleaver must be "forward", "reversed" or positions, not {order!r}')

@@ -12,6 +12,6 @@ def floats(message: api.Floats) -> NDArray[np.float32]:
 
 def floats_message(values: ArrayLike, name: str) -> api.Floats:
     array = np.asarray(values)
-    if array.ndim != 1 or array.dtype.kind not in "fiu":
+    if array.ndim != 1 or array.size == 0 or array.dtype.kind not in "fiu":
         raise ValueError(f"{name} must be one row of real numbers")
     return api.Floats(data=array.astype("<f4").tobytes())

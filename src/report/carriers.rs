@@ -16,8 +16,10 @@ const MOST_GOLD_CODES: usize = 8;
 pub(crate) struct Carriers {
     /// The words of the command line that name the input.
     pub input_words: String,
-    /// Those that name the frames' format, each after a space. None for DVB-S2.
+    /// Those that name the frames' format, each after a space.
     pub format_words: String,
+    /// Where the carrier was said to be, in cycles a sample.
+    pub tune: Option<f64>,
     seen: Vec<Carrier>,
     /// If all are decoded, each one's summary by its number.
     summaries: BTreeMap<u32, Summary>,
@@ -83,10 +85,18 @@ impl Carriers {
         let Some(summary) = summary else { return "nothing decoded".into() };
         let is_dvbs2 = |c: &&Carrier| !c.selected && c.kind() == CarrierKind::Framed;
         let may_be = |c: &&Carrier| !c.selected && c.kind() == CarrierKind::Unspecified;
-        let strongest = |is_wanted: &dyn Fn(&&Carrier) -> bool| {
-            self.seen.iter().filter(is_wanted).max_by(|a, b| a.esn0_db.total_cmp(&b.esn0_db))
+        // A frequency's sign is easily mistaken, so the nearest is so on either side.
+        let merit = |c: &Carrier| match self.tune {
+            Some(tune) => {
+                let offset = c.offset_cycles_per_sample;
+                -(offset - tune).abs().min((offset + tune).abs())
+            }
+            None => f64::from(c.esn0_db),
         };
-        let other = strongest(&is_dvbs2).or(strongest(&may_be).filter(|_| summary.frames > 0));
+        let likeliest = |is_wanted: &dyn Fn(&&Carrier) -> bool| {
+            self.seen.iter().filter(is_wanted).max_by(|a, b| merit(a).total_cmp(&merit(b)))
+        };
+        let other = likeliest(&is_dvbs2).or(likeliest(&may_be).filter(|_| summary.frames > 0));
         let advice = match (other, summary.likely_cause()) {
             (_, Cause::WrongGoldCode) => {
                 "Give the transmitter's code with --gold-code or --root-code: only pilots show it."

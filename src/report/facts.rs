@@ -46,7 +46,7 @@ pub(crate) fn facts(
     }));
     if packets.is_some_and(|stream| stream.crcs_all_wrong) {
         let text = "the frames pass BCH but their packets fail the CRC-8, so the transmitter must \
-                    compute it wrongly; --ignore-ts-crc leaves them unmarked";
+                    compute it wrongly; they are marked as errors unless --ignore-ts-crc is given";
         facts.push(("warning", text.into()));
     }
     facts.retain(|(_, text)| !text.is_empty());

@@ -79,13 +79,16 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     };
     let liveness = signal.liveness(&config, &source);
     let (port, wanted) = (outputs.web.bind()?, config.output.unwrap_or_default());
+    let tune = config.search.and_then(|search| search.tune_cycles_per_sample);
     let runtime = target::runtime()?;
     // The settings are judged before any output file is emptied.
     let venue = runtime.block_on(Venue::open(&args.venue, config))?;
     let mut sink = Sink::new(outputs, takes_all, &source, recording.early_warnings())?;
-    sink.account.lock().carriers.input_words =
+    let mut account = sink.account.lock();
+    account.carriers.input_words =
         tuning::input_words(&args.file, signal.format, signal.sample_rate);
-    sink.account.lock().carriers.format_words = args.config.format_words();
+    (account.carriers.format_words, account.carriers.tune) = (args.config.format_words(), tune);
+    drop(account);
     let web = port.map(|port| port.serve(&sink.account, &wanted)).transpose()?;
     web.iter().for_each(|web| sink.warn(&format!("watch at {}", web.url)));
     sink.tell_warnings();

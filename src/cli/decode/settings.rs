@@ -40,11 +40,13 @@ pub(super) struct ConfigArgs {
 impl ConfigArgs {
     /// The flags that name the frames' format again, for a command that is suggested.
     pub(super) fn format_words(&self) -> String {
-        let SignalArgs { config, code, find_frames, .. } = &self.signal;
+        let SignalArgs { config, code, find_frames, gold_code, root_code, .. } = &self.signal;
         let flag =
             |name, path: &Option<PathBuf>| Some(format!(" --{name} {}", quoted(path.as_ref()?)));
         let mut words = self.ccsds.words();
         words.extend([flag("config", config), flag("code", code)].into_iter().flatten());
+        words.extend(gold_code.map(|code| format!(" --gold-code {code}")));
+        words.extend(root_code.map(|code| format!(" --root-code {code}")));
         words.extend(find_frames.then_some(" --find-frames"));
         words
     }

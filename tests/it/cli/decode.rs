@@ -90,6 +90,7 @@ fn when_nothing_decodes_the_likely_cause_is_named() {
     let cases = [
         ("--modcod qpsk-1/2-short-nopilots --gold-code 7 --esn0 8", "", "--gold-code"),
         ("--sps 3 --esn0 8", "--symbol-rate 700k", "Try: phaserx decode in --tune="),
+        ("--sps 3 --gold-code 7", "--symbol-rate 700k --gold-code 7", "in --gold-code 7 --tune="),
         ("--modcod 8psk-3/4-short --esn0 3", "", "too little SNR"),
         ("--esn0 -60", "", "no signal"),
     ];

@@ -23,6 +23,8 @@ pub(super) struct Inspector {
     position: u64,
     window: Vec<u8>,
     is_format_judged: bool,
+    /// What the samples look like, if not their stated format.
+    pub(super) likelier_format: Option<SampleFormat>,
     /// It has warned once, and has no more to say.
     is_done: bool,
 }
@@ -57,7 +59,8 @@ impl Inspector {
         let mut warning = None;
         if !self.is_format_judged && !guess::is_silent(&window) {
             self.is_format_judged = true;
-            warning = guess::other_format(format, &window).map(|found| {
+            self.likelier_format = guess::other_format(format, &window);
+            warning = self.likelier_format.map(|found| {
                 format!("the samples look like {found}, not {format}: try --format {found}")
             });
         }

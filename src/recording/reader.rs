@@ -100,6 +100,11 @@ impl Recording {
         self.warnings.iter().cloned().chain(self.source.warning()).collect()
     }
 
+    /// What the samples have looked like, if not their stated format.
+    pub(crate) fn likelier_format(&self) -> Option<SampleFormat> {
+        self.inspector.likelier_format
+    }
+
     /// The warnings so far, and then each that need not wait for the end, as soon as it is known.
     pub(crate) fn early_warnings(&mut self) -> mpsc::Receiver<String> {
         let (listener, warnings) = mpsc::channel();

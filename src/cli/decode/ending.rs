@@ -78,6 +78,10 @@ fn verdict(account: &Account, ending: Result<Totals, Stop>) -> Result<(), Failur
             0 => "nothing decoded: the input has no samples",
             _ => "nothing decoded: the input is shorter than one frame",
         }),
+        // The receiver's diagnosis is then of the misreading.
+        Ok(Totals { likelier_format: Some(format), .. }) => failure(&format!(
+            "nothing decoded: the samples seem to be in another format. Try --format {format}"
+        )),
         _ => failure(
             &account.carriers.why_nothing_decoded(&account.source, account.summary.as_ref()),
         ),

@@ -49,6 +49,8 @@ pub(super) struct Totals {
     /// Bytes at the end that are too few for a sample.
     pub spare_bytes: usize,
     pub warnings: Vec<String>,
+    /// What the samples looked like, if not their stated format.
+    pub likelier_format: Option<SampleFormat>,
 }
 
 /// The reading thread's view of the input.
@@ -181,6 +183,11 @@ impl Reader {
 
     fn finish(self) -> Totals {
         let (spare_bytes, warnings) = (self.recording.leftover_bytes(), self.recording.warnings());
-        Totals { spare_bytes, warnings, ..self.totals }
+        Totals {
+            spare_bytes,
+            warnings,
+            likelier_format: self.recording.likelier_format(),
+            ..self.totals
+        }
     }
 }

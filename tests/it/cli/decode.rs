@@ -105,6 +105,13 @@ fn when_nothing_decodes_the_likely_cause_is_named() {
 }
 
 #[test]
+fn a_wrong_format_is_the_verdict() {
+    let folder = Folder::with_recording("--frames 4 --sps 2 --datatype cu8");
+    folder.write("in.raw", folder.read("in.sigmf-data"));
+    folder.run("decode in.raw --format ci16").exits(1).says("another format. Try --format cu8");
+}
+
+#[test]
 fn a_given_value_that_the_signal_contradicts_is_shown() {
     let folder = Folder::with_recording("--esn0 12 --frames 2");
     folder.run("decode in --esn0 4").succeeds().says("warning").says("(2 of 2 frames)");

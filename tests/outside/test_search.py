@@ -89,7 +89,8 @@ def failure(*arguments):
     return done.stderr
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SEARCH_RECORDINGS", "8"))))
+# In 5028, a late sight of a very narrow carrier differs from the first.
+@pytest.mark.parametrize("seed", [*range(int(os.environ.get("SEARCH_RECORDINGS", "8"))), 5028])
 def test_random_recording(record, seed):
     order = random_recording(seed)
     print(order)

@@ -51,7 +51,7 @@ struct Lead<M: Marker> {
     carrier: Carrier<M::Signalling>,
     /// The start of the samples that last showed it, and their end.
     seen: [u64; 2],
-    /// How many samples `plateau` was measured on.
+    /// The most samples that have borne out `plateau`.
     evidence: u64,
     /// Its frames before this have been looked for.
     examined: u64,
@@ -230,10 +230,15 @@ impl<M: Marker> Search<M> {
                     lead.carrier = Carrier::seen(&plateau);
                 }
                 (lead.plateau, lead.seen[0], lead.state) = (plateau, since, State::Waiting);
+                lead.evidence = end - since;
             }
             // A weak, narrow carrier is first seen at the limit, and may have been misjudged.
-            State::Measuring { .. } if end - since > lead.evidence && lead.differs(&plateau) => {
-                (lead.plateau, lead.evidence, lead.state) = (plateau, end - since, State::Waiting);
+            // Only a much longer sight overrules it: starting again loses what the history has dropped.
+            State::Measuring { .. } if 2 * (end - since) > 3 * lead.evidence => {
+                lead.evidence = end - since;
+                if lead.differs(&plateau) {
+                    (lead.plateau, lead.state) = (plateau, State::Waiting);
+                }
             }
             State::Waiting if is_new => (lead.plateau, lead.seen[0]) = (plateau, since),
             _ => {}

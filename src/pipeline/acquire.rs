@@ -1,6 +1,7 @@
 //! The first stage: samples in, frames and losses out.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::fmt::Display;
 use std::time::{Duration, Instant};
 use std::{io, iter, mem};
 
@@ -128,7 +129,7 @@ impl Acquirer {
                         None => mem::take(&mut samples),
                     };
                     tuner.push(piece, &mut found);
-                    self.number(found, events);
+                    self.number(found, Self::dvbs2_frame, events);
                 }
                 if self.progress_is_due() {
                     self.report(tuner, dvbs2_mode, false, events);
@@ -138,7 +139,7 @@ impl Acquirer {
                 let mut found = Vec::new();
                 tuner.limit(self.search_limit);
                 tuner.push(samples, &mut found);
-                self.number_alike(found, events);
+                self.number(found, Self::pattern_frame, events);
                 if self.progress_is_due() {
                     self.report(tuner, |_| String::new(), false, events);
                 }
@@ -165,7 +166,7 @@ impl Acquirer {
             Some(Cutter::Dvbs2(mut tuner)) => {
                 let mut found = Vec::new();
                 tuner.finish(&mut found);
-                self.number(found, events);
+                self.number(found, Self::dvbs2_frame, events);
                 let status = self.report(&tuner, dvbs2_mode, true, events);
                 self.earlier = (status.samples, status.headers);
                 self.gold.clear();
@@ -174,7 +175,7 @@ impl Acquirer {
             Some(Cutter::Pattern(mut tuner)) => {
                 let mut found = Vec::new();
                 tuner.finish(&mut found);
-                self.number_alike(found, events);
+                self.number(found, Self::pattern_frame, events);
                 let status = self.report(&tuner, |_| String::new(), true, events);
                 self.earlier = (status.samples, status.headers);
             }
@@ -290,17 +291,16 @@ impl Acquirer {
     }
 
     /// Gives each event its place among all of this acquirer's inputs.
-    fn number(&mut self, found: Vec<Tuned<Pls>>, events: &mut Vec<Event<Frame>>) {
+    fn number<S: Display>(
+        &mut self,
+        found: Vec<Tuned<S>>,
+        frame: fn(&mut Self, framing::Frame<S>) -> Frame,
+        events: &mut Vec<Event<Frame>>,
+    ) {
         for (carrier, event) in found {
             self.turn_to(carrier, events);
             events.push(match event {
-                framing::Event::Frame(found) => {
-                    let watch = self.gold.entry(carrier).or_insert(GoldWatch::new(self.gold_code));
-                    let gold_code = watch.code_for(&found);
-                    let sync = Some(FrameSync { gold_code, ..self.sync(&found) });
-                    let (pls, symbols) = (Some(found.signalling.0), found.symbols);
-                    Event::Frame(Frame { id: self.next_id(), symbols, pls, sync })
-                }
+                framing::Event::Frame(found) => Event::Frame(frame(self, found)),
                 framing::Event::Lost { sample_offset, samples, cause } => {
                     let sample_offset = self.earlier.0 + sample_offset;
                     Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
@@ -309,21 +309,17 @@ impl Acquirer {
         }
     }
 
-    /// The same for frames that are all alike.
-    fn number_alike(&mut self, found: Vec<Tuned<Alike>>, events: &mut Vec<Event<Frame>>) {
-        for (carrier, event) in found {
-            self.turn_to(carrier, events);
-            events.push(match event {
-                framing::Event::Frame(found) => {
-                    let sync = Some(self.sync(&found));
-                    Event::Frame(Frame { sync, ..Frame::new(self.next_id(), found.symbols) })
-                }
-                framing::Event::Lost { sample_offset, samples, cause } => {
-                    let sample_offset = self.earlier.0 + sample_offset;
-                    Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
-                }
-            });
-        }
+    fn dvbs2_frame(&mut self, found: framing::Frame<Pls>) -> Frame {
+        let watch = self.gold.entry(self.carrier).or_insert(GoldWatch::new(self.gold_code));
+        let gold_code = watch.code_for(&found);
+        let sync = Some(FrameSync { gold_code, ..self.sync(&found) });
+        let (pls, symbols) = (Some(found.signalling.0), found.symbols);
+        Frame { id: self.next_id(), symbols, pls, sync }
+    }
+
+    fn pattern_frame(&mut self, found: framing::Frame<Alike>) -> Frame {
+        let sync = Some(self.sync(&found));
+        Frame { sync, ..Frame::new(self.next_id(), found.symbols) }
     }
 
     fn sync<S>(&self, found: &framing::Frame<S>) -> FrameSync {

@@ -28,7 +28,7 @@ pub(crate) struct Shape {
 /// The best fit near `centre`, to the frequencies in `band`. All are in cycles a sample.
 pub(crate) fn fit(samples: &[Complex32], centre: f64, rate: f64, band: Range<f64>) -> Shape {
     let mut periodogram = Periodogram::new(BINS);
-    samples.windows(BINS).step_by(BINS / 2).for_each(|block| _ = periodogram.add(block));
+    periodogram.add_overlapping(samples);
     let bins = (band.start * BINS as f64) as isize..=(band.end * BINS as f64) as isize;
     let power = |bin: isize| periodogram.power[bin.rem_euclid(BINS as isize) as usize];
     let mean = bins.clone().map(power).sum::<f64>() / bins.clone().count() as f64;

@@ -51,6 +51,12 @@ impl Periodogram {
         self.blocks = 0;
     }
 
+    /// Adds blocks that overlap by half, leaving out any with a sample that is not finite.
+    pub fn add_overlapping(&mut self, samples: &[Complex32]) {
+        let bins = self.power.len();
+        samples.windows(bins).step_by(bins / 2).for_each(|block| _ = self.add(block));
+    }
+
     /// Adds a block of as many samples as there are bins, and returns true, unless one is not finite.
     pub fn add(&mut self, samples: &[Complex32]) -> bool {
         for (value, (sample, weight)) in self.block.iter_mut().zip(samples.iter().zip(&self.window))
@@ -85,8 +91,7 @@ impl Spectrum {
 
     pub fn measure(&mut self, samples: &[Complex32]) {
         self.periodogram.clear();
-        let blocks = samples.windows(Self::BINS).step_by(Self::BINS / 2);
-        blocks.for_each(|block| _ = self.periodogram.add(block));
+        self.periodogram.add_overlapping(samples);
     }
 
     /// Where the signal's shape fits best: to about 0.01 at −2 dB.

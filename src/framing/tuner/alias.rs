@@ -28,9 +28,7 @@ pub(super) fn is_alias<S>(frame: &Frame<S>, history: &History) -> bool {
     normalise(&mut samples);
     let bins = ((BINS_A_SYMBOL_RATE * period) as usize).next_power_of_two();
     let mut periodogram = Periodogram::new(bins);
-    for block in samples.windows(bins).step_by(bins / 2) {
-        periodogram.add(block);
-    }
+    periodogram.add_overlapping(&samples);
 
     let own = if frame.mirrored { -frame.carrier_offset } else { frame.carrier_offset };
     let (power, scale) = (&periodogram.power, bins as f64 / period);

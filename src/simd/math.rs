@@ -4,9 +4,9 @@
 
 use std::f32::consts::{LN_2, LOG2_E, TAU};
 
-use fearless_simd::{f32x8, i32x8, prelude::*};
+use fearless_simd::prelude::*;
 
-use super::splat;
+use super::Floats;
 
 const MANTISSA_BITS: u32 = 23;
 /// Adding 1.5·2²³ rounds to a whole number and leaves it in the low bits of the sum.
@@ -14,8 +14,8 @@ const ROUNDER: f32 = 12_582_912.0;
 
 /// `coefficients[0] + coefficients[1]·x + coefficients[2]·x² + ...`
 #[inline(always)]
-pub(crate) fn polynomial<S: Simd, const N: usize>(x: f32x8<S>, coefficients: [f32; N]) -> f32x8<S> {
-    let mut sum = splat(x.simd, coefficients[N - 1]);
+pub(crate) fn polynomial<S: Simd, V: Floats<S>, const N: usize>(x: V, coefficients: [f32; N]) -> V {
+    let mut sum = V::splat(x.token(), coefficients[N - 1]);
     for i in (0..N - 1).rev() {
         sum = sum.mul_add(x, coefficients[i]);
     }
@@ -24,38 +24,37 @@ pub(crate) fn polynomial<S: Simd, const N: usize>(x: f32x8<S>, coefficients: [f3
 
 /// `eˣ` for `x` up to 88. Arguments under −80 count as −80, which keeps subnormals away.
 #[inline(always)]
-pub(crate) fn exp<S: Simd>(x: f32x8<S>) -> f32x8<S> {
+pub(crate) fn exp<S: Simd, V: Floats<S>>(x: V) -> V {
     let power = x.max(-80.0) * LOG2_E;
     let rounded = power + ROUNDER;
     let fraction = power - (rounded - ROUNDER);
     let mantissa =
         polynomial(fraction, [0.999_999_3, 0.693_121_8, 0.240_247_44, 0.055_917_86, 0.009_570_097]);
-    let exponent = rounded.bitcast::<i32x8<S>>() << MANTISSA_BITS;
-    (mantissa.bitcast::<i32x8<S>>() + exponent).bitcast()
+    V::from_bits(mantissa.to_bits() + (rounded.to_bits() << MANTISSA_BITS))
 }
 
 /// The natural logarithm of a positive, normal number.
 #[inline(always)]
-pub(crate) fn ln<S: Simd>(x: f32x8<S>) -> f32x8<S> {
-    let bits = x.bitcast::<i32x8<S>>();
+pub(crate) fn ln<S: Simd, V: Floats<S>>(x: V) -> V {
+    let bits = x.to_bits().cast_signed();
     let exponent = (bits - std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32) >> MANTISSA_BITS;
-    let near_zero = (bits - (exponent << MANTISSA_BITS)).bitcast::<f32x8<S>>() - 1.0;
+    let near_zero = (bits - (exponent << MANTISSA_BITS)).bitcast::<V>() - 1.0;
     let series = polynomial(
         near_zero,
         [1.000_012_8, -0.499_850_48, 0.332_258_64, -0.254_724_95, 0.223_301_75, -0.143_198_43],
     );
-    series.mul_add(near_zero, f32x8::float_from(exponent) * LN_2)
+    series.mul_add(near_zero, V::float_from(exponent) * LN_2)
 }
 
 /// The same angle, within half a turn of zero.
 #[inline(always)]
-pub(crate) fn wrap<S: Simd>(turns: f32x8<S>) -> f32x8<S> {
+pub(crate) fn wrap<S: Simd, V: Floats<S>>(turns: V) -> V {
     turns - ((turns + ROUNDER) - ROUNDER)
 }
 
 /// The cosine and the sine of an angle in turns.
 #[inline(always)]
-pub(crate) fn cos_sin<S: Simd>(turns: f32x8<S>) -> (f32x8<S>, f32x8<S>) {
+pub(crate) fn cos_sin<S: Simd, V: Floats<S>>(turns: V) -> (V, V) {
     let angle = wrap(turns);
     let square = angle * angle;
     (
@@ -69,7 +68,7 @@ pub(crate) fn cos_sin<S: Simd>(turns: f32x8<S>) -> (f32x8<S>, f32x8<S>) {
 
 /// The angle of `re + j·im` in turns, within half a turn of zero. Zero has angle zero.
 #[inline(always)]
-pub(crate) fn angle<S: Simd>(re: f32x8<S>, im: f32x8<S>) -> f32x8<S> {
+pub(crate) fn angle<S: Simd, V: Floats<S>>(re: V, im: V) -> V {
     let (across, up) = (re.abs(), im.abs());
     let slope = across.min(up) / across.max(up).max(f32::MIN_POSITIVE);
     let octant = polynomial(
@@ -77,8 +76,8 @@ pub(crate) fn angle<S: Simd>(re: f32x8<S>, im: f32x8<S>) -> f32x8<S> {
         [0.999_977_23, -0.332_622_83, 0.193_540_4, -0.116_426_49, 0.052_647_34, -0.011_719_127],
     ) * slope
         * (1.0 / TAU);
-    let quadrant = up.simd_gt(across).select(splat(re.simd, 0.25) - octant, octant);
-    re.simd_lt(0.0).select(splat(re.simd, 0.5) - quadrant, quadrant).copysign(im)
+    let quadrant = up.simd_gt(across).select(V::splat(re.token(), 0.25) - octant, octant);
+    re.simd_lt(0.0).select(V::splat(re.token(), 0.5) - quadrant, quadrant).copysign(im)
 }
 
 #[cfg(test)]
@@ -88,7 +87,7 @@ mod tests {
     use fearless_simd::dispatch;
 
     use super::*;
-    use crate::simd::{lane_numbers, levels, transpose};
+    use crate::simd::{lane_numbers, levels, splat, transpose, wide};
 
     /// Compares a vector function with `exact` at every level, across `range`.
     macro_rules! check {
@@ -96,9 +95,12 @@ mod tests {
             for (name, level) in levels() {
                 for step in 0..=4000 {
                     let at: f32 = $range.start + ($range.end - $range.start) * step as f32 / 4000.0;
-                    let got = dispatch!(level, simd => { let $x = splat(simd, at); $vector[3] });
-                    let error = $exact(f64::from(at), f64::from(got));
-                    assert!(error.abs() < $tolerance, "{name}: off by {error} at {at}");
+                    let narrow = dispatch!(level, simd => { let $x = splat(simd, at); $vector[3] });
+                    let wide = dispatch!(level, simd => { let $x = wide::splat(simd, at); $vector[3] });
+                    for got in [narrow, wide] {
+                        let error = $exact(f64::from(at), f64::from(got));
+                        assert!(error.abs() < $tolerance, "{name}: off by {error} at {at}");
+                    }
                 }
             }
         };

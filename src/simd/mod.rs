@@ -1,13 +1,31 @@
 //! The SIMD level, and the vector functions that the kernels share.
+//!
+//! A kernel that streams through a frame uses the level's whole width, by [`wide`]. One whose data
+//! come in eights, as a grid's bins do, uses the vectors of [`LANES`] here. [`math`] serves both.
 
 pub(crate) mod math;
+pub(crate) mod wide;
 
 use std::sync::LazyLock;
 
 use fearless_simd::{Level, f32x8, prelude::*};
 
-/// Lanes of the floating-point kernels. Narrower levels run a vector as two halves.
+/// Lanes of the kernels of fixed width. Narrower levels run a vector as two halves.
 pub(crate) const LANES: usize = 8;
+
+const LANE_NUMBERS: [f32; wide::MOST_LANES] =
+    [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 11.0, 12.0, 13.0, 14.0, 15.0];
+
+/// A vector of `f32`, of any width.
+pub(crate) trait Floats<S: Simd>:
+    SimdFloat<S, Element = f32> + SimdCvtFloat<Ints<S, Self>>
+{
+}
+
+impl<S: Simd, V: SimdFloat<S, Element = f32> + SimdCvtFloat<Ints<S, V>>> Floats<S> for V {}
+
+/// As many `i32` as `V` has lanes.
+type Ints<S, V> = <<V as SimdFloat<S>>::Bits as SimdInt<S>>::Signed;
 
 /// Forces a level, by its name in [`levels`].
 const VARIABLE: &str = "PHASERX_SIMD";
@@ -67,34 +85,39 @@ pub(crate) fn splat<S: Simd>(simd: S, value: f32) -> f32x8<S> {
 /// Each lane's own number: 0, 1, 2, ...
 #[inline(always)]
 pub(crate) fn lane_numbers<S: Simd>(simd: S) -> f32x8<S> {
-    f32x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
+    f32x8::from_slice(simd, &LANE_NUMBERS[..LANES])
 }
 
 /// The values from `at` on. Lanes past the end of the slice are zero.
 #[inline(always)]
 pub(crate) fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x8<S> {
-    match values.get(at..at + LANES) {
-        Some(whole) => f32x8::from_slice(simd, whole),
-        None => f32x8::load_array(simd, padded_tail(values, at)),
+    load_any(simd, values, at)
+}
+
+#[inline(always)]
+fn load_any<S: Simd, V: Floats<S>>(simd: S, values: &[f32], at: usize) -> V {
+    match values.get(at..at + V::LEN) {
+        Some(whole) => V::from_slice(simd, whole),
+        None => V::from_slice(simd, &padded_tail(values, at)[..V::LEN]),
     }
 }
 
 #[cold]
-fn padded_tail(values: &[f32], at: usize) -> [f32; LANES] {
+fn padded_tail(values: &[f32], at: usize) -> [f32; wide::MOST_LANES] {
     std::array::from_fn(|lane| values.get(at + lane).copied().unwrap_or(0.0))
 }
 
 /// Writes the lanes from `at` on, as far as the slice goes.
 #[inline(always)]
-pub(crate) fn store<S: Simd>(vector: f32x8<S>, values: &mut [f32], at: usize) {
-    match values.get_mut(at..at + LANES) {
+pub(crate) fn store<S: Simd, V: Floats<S>>(vector: V, values: &mut [f32], at: usize) {
+    match values.get_mut(at..at + V::LEN) {
         Some(whole) => vector.store_slice(whole),
         None => store_tail(vector.to_array(), values, at),
     }
 }
 
 #[cold]
-fn store_tail(lanes: [f32; LANES], values: &mut [f32], at: usize) {
+fn store_tail(lanes: impl IntoIterator<Item = f32>, values: &mut [f32], at: usize) {
     for (value, lane) in values.iter_mut().skip(at).zip(lanes) {
         *value = lane;
     }
@@ -102,12 +125,14 @@ fn store_tail(lanes: [f32; LANES], values: &mut [f32], at: usize) {
 
 /// `vector` with all but its first `count` lanes zeroed.
 #[inline(always)]
-pub(crate) fn first_lanes<S: Simd>(vector: f32x8<S>, count: usize) -> f32x8<S> {
-    if count >= LANES {
+pub(crate) fn first_lanes<S: Simd, V: Floats<S>>(vector: V, count: usize) -> V {
+    if count >= V::LEN {
         return vector;
     }
-    let simd = vector.simd;
-    lane_numbers(simd).simd_lt(count as f32).select(vector, splat(simd, 0.0))
+    let simd = vector.token();
+    V::from_slice(simd, &LANE_NUMBERS[..V::LEN])
+        .simd_lt(count as f32)
+        .select(vector, V::splat(simd, 0.0))
 }
 
 /// Lane `j` of vector `i` becomes lane `i` of vector `j`.

@@ -6,6 +6,7 @@
 mod answers;
 mod frames;
 mod ip;
+pub(crate) mod limits;
 mod link;
 mod research;
 mod settings;
@@ -20,8 +21,8 @@ use prost_reflect::{DescriptorPool, DynamicMessage};
 
 use crate::samples;
 pub(crate) use frames::RawSamples;
+pub(crate) use settings::Codes;
 pub use settings::ConfigError;
-pub(crate) use settings::{Codes, ConfigLimits};
 
 include!(concat!(env!("OUT_DIR"), "/phaserx.v1.rs"));
 

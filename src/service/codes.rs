@@ -30,7 +30,7 @@ pub(super) struct CodeStore {
 impl CodeStore {
     pub fn new(limits: &Limits) -> Self {
         Self {
-            limits: limits.for_config().for_codes(),
+            limits: limits.for_codes(),
             folder: BTreeMap::new(),
             cache_bytes: limits.max_code_cache_bytes,
             cache: Mutex::default(),

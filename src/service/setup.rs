@@ -25,7 +25,7 @@ impl Setup {
     pub fn new(config: Config, limits: &Limits, codes: &CodeStore) -> Result<Self, Status> {
         let float_lists = config.output.is_some_and(|output| output.float_lists);
         let has_inline_code = has_inline_code(&config);
-        let pipeline = config.pipeline_within(&limits.for_config(), codes).map_err(refuse)?;
+        let pipeline = config.pipeline_within(limits, codes).map_err(refuse)?;
         cost::check_pass(pipeline.settings(), limits.max_frame_seconds)?;
         let memory_bytes = cost::setup_bytes(pipeline.settings(), has_inline_code);
         Ok(Self { pipeline, float_lists, memory_bytes })

@@ -33,7 +33,7 @@ pub(super) struct LimitArgs {
     #[arg(long, env = "PHASERX_MAX_ITERATIONS", value_name = "N", value_parser = count)]
     #[arg(default_value_t = Limits::DEFAULT.max_iterations)]
     max_iterations: usize,
-    /// Open Decode and DecodeFrame calls
+    /// Open calls, but for GetCapabilities
     #[arg(long, env = "PHASERX_MAX_STREAMS", value_name = "N", value_parser = count)]
     #[arg(default_value_t = Limits::DEFAULT.max_streams)]
     max_streams: usize,

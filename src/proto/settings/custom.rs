@@ -4,17 +4,18 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
+use super::codes::Codes;
 use super::coding;
 use super::error::{ConfigError, invalid, known, too_large, within};
-use super::limits::{Codes, ConfigLimits};
 use crate::ldpc::{Code, Limit};
 use crate::modem::{Constellation, FormatError, Interleaver, PilotPattern, Pilots};
+use crate::proto::limits::Limits;
 use crate::proto::{self, ColumnOrder, code::Source, custom_format};
 use crate::receiver::{FrameFormat, Payload};
 
 pub(super) fn convert(
     format: proto::CustomFormat,
-    limits: &ConfigLimits,
+    limits: &Limits,
     codes: &dyn Codes,
 ) -> Result<FrameFormat, ConfigError> {
     let coding = coding::convert(&format)?;
@@ -43,14 +44,14 @@ pub(super) fn convert(
 
 /// How many of a frame's `symbols` are data, if `format` is valid and has that length.
 pub(super) fn data_symbols(format: &proto::CustomFormat, symbols: usize) -> usize {
-    let pilots = pilots(format.pilots.clone(), &ConfigLimits::DEFAULT).unwrap_or_default().1;
+    let pilots = pilots(format.pilots.clone(), &Limits::DEFAULT).unwrap_or_default().1;
     let fits = |data: &usize| data.saturating_add(pilots.count(*data)) >= symbols;
-    (1..=symbols.min(ConfigLimits::DEFAULT.max_frame_symbols)).find(fits).unwrap_or(symbols)
+    (1..=symbols.min(Limits::DEFAULT.max_frame_symbols)).find(fits).unwrap_or(symbols)
 }
 
 fn constellation(
     modulation: proto::Modulation,
-    limits: &ConfigLimits,
+    limits: &Limits,
 ) -> Result<Constellation, ConfigError> {
     const POINTS: &str = "config.custom.modulation.points";
     match (modulation.name.as_str(), &modulation.points[..]) {
@@ -70,7 +71,7 @@ fn constellation(
 /// The pilots, and the field that describes them.
 fn pilots(
     pilots: Option<custom_format::Pilots>,
-    limits: &ConfigLimits,
+    limits: &Limits,
 ) -> Result<(&'static str, Pilots), ConfigError> {
     const PATTERN: &str = "config.custom.pilot_pattern";
     const LIST: &str = "config.custom.pilot_list";

@@ -1,23 +1,24 @@
 //! From a `Config` to a checked pipeline. Errors name the field as the API does.
 
 mod ccsds;
+mod codes;
 mod coding;
 mod custom;
 mod error;
-mod limits;
 mod options;
 mod parts;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use codes::Codes;
 pub use error::ConfigError;
 use error::invalid;
-pub(crate) use limits::{Codes, ConfigLimits};
 
 use crate::pipeline::{
     Dvbs2, IpStreams, Pipeline, Selection, Settings, SettingsError, TransportStream, Waveform,
 };
+use crate::proto::limits::Limits;
 use crate::proto::{self, Config, config::Format};
 
 /// As good as no deadline, and still safe to add to an `Instant`.
@@ -26,12 +27,12 @@ const LONGEST_DEADLINE_SECONDS: f64 = 3e8;
 impl Config {
     /// The pipeline that a server would run for this, within its default limits.
     pub fn pipeline(self) -> Result<Pipeline, ConfigError> {
-        self.pipeline_within(&ConfigLimits::DEFAULT, &ConfigLimits::DEFAULT)
+        self.pipeline_within(&Limits::DEFAULT, &Limits::DEFAULT)
     }
 
     pub(crate) fn pipeline_within(
         self,
-        limits: &ConfigLimits,
+        limits: &Limits,
         codes: &dyn Codes,
     ) -> Result<Pipeline, ConfigError> {
         let output = self.output.unwrap_or_default();

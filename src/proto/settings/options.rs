@@ -1,8 +1,8 @@
 //! `Channel` and `Detector`, as the receiver's options.
 
 use super::error::{ConfigError, invalid, known, within};
-use super::limits::ConfigLimits;
 use crate::pipeline::SettingsError;
+use crate::proto::limits::Limits;
 use crate::proto::{self, RejectionRule};
 use crate::receiver::{
     BesselRatio, Channel, Correction, Detector, Effort, Options, Projection, Rejection,
@@ -13,7 +13,7 @@ pub(super) fn convert(
     channel: proto::Channel,
     detector: proto::Detector,
     output: proto::Output,
-    limits: &ConfigLimits,
+    limits: &Limits,
 ) -> Result<Options, ConfigError> {
     let iterations = ("max_iterations", limits.max_iterations);
     for (field, asked, (name, limit)) in [

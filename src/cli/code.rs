@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::Failure;
+use super::words::{say, unless_pipe_closed};
 use crate::ldpc::Code;
 
 /// Far above any matrix within the limits, but a recording named by mistake is not read whole.
@@ -42,7 +43,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     }
     let description = Description::of(&code);
     let text = if args.json { serde_json::to_string(&description)? } else { description.text() };
-    Ok(writeln!(std::io::stdout(), "{text}")?)
+    say(&text)
 }
 
 fn print_alist(code: &Code) -> Result<(), Failure> {
@@ -50,10 +51,7 @@ fn print_alist(code: &Code) -> Result<(), Failure> {
         let note = "columns are punctured, which an alist cannot say";
         writeln!(io::stderr(), "note: the last {punctured} {note}").ok();
     }
-    match code.write_alist(BufWriter::new(io::stdout().lock())) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    }
+    unless_pipe_closed(code.write_alist(BufWriter::new(io::stdout().lock())))
 }
 
 /// The built-in code of this name, or else the one in this file.

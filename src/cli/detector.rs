@@ -1,4 +1,4 @@
-//! The flags that choose a server's detector.
+//! The flags that choose a detector.
 
 use clap::ValueEnum;
 
@@ -11,7 +11,7 @@ pub(super) struct DetectorArgs {
     #[arg(long, value_name = "NAME")]
     detector: Option<String>,
     /// How far `auto` goes before it gives a frame up [default: full]
-    #[arg(long, value_enum)]
+    #[arg(long, value_enum, value_name = "LEVEL")]
     effort: Option<Effort>,
     /// Faults of the link that `auto` is to leave alone
     #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
@@ -19,7 +19,7 @@ pub(super) struct DetectorArgs {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Effort {
+pub(super) enum Effort {
     Quick,
     Turbo,
     Full,

@@ -16,10 +16,12 @@ mod target;
 mod words;
 
 use std::io::{self, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::recording::{InputFormat, Problem, Recording};
 use crate::text::printable;
 
 /// A receiver for DVB-S2 and custom LDPC-coded signals with strong phase noise.
@@ -62,6 +64,14 @@ impl<E: std::error::Error> From<E> for Failure {
     fn from(error: E) -> Self {
         Self::Work(error.to_string())
     }
+}
+
+/// A format that cannot be worked out is the command line's to give.
+fn open_recording(path: &Path, format: Option<InputFormat>) -> Result<Recording, Failure> {
+    Recording::open_with(path, format).map_err(|error| match error.problem {
+        Problem::UnknownFormat => Failure::Usage(error.to_string()),
+        _ => error.into(),
+    })
 }
 
 fn run(command: Command) -> Result<(), Failure> {

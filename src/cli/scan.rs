@@ -5,9 +5,10 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::Failure;
+use super::words::unless_pipe_closed;
+use super::{Failure, open_recording};
 use crate::pipeline::{Carrier, CarrierKind, Event, Pipeline, Selection, Settings};
-use crate::recording::{InputFormat, Problem, Recording, parse_rate};
+use crate::recording::{InputFormat, Recording, parse_rate};
 use crate::text::printable;
 
 #[derive(clap::Args)]
@@ -44,11 +45,7 @@ fn seconds(text: &str) -> Result<f64, &'static str> {
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
-    let mut recording =
-        Recording::open_with(&args.file, args.format).map_err(|error| match error.problem {
-            Problem::UnknownFormat => Failure::Usage(error.to_string()),
-            _ => error.into(),
-        })?;
+    let mut recording = open_recording(&args.file, args.format)?;
     let unknown = "scan needs --sample-rate, since the recording states no rate";
     let rate =
         args.sample_rate.or(recording.sample_rate()).ok_or(Failure::Usage(unknown.into()))?;
@@ -63,10 +60,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
         writeln!(io::stderr(), "no carrier was found").ok();
     }
     let lines: Vec<_> = carriers.iter().map(|carrier| Line::new(carrier, rate)).collect();
-    match print(&lines, args.json) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    }
+    unless_pipe_closed(print(&lines, args.json))
 }
 
 fn scan(recording: &mut Recording, mut samples: usize) -> io::Result<Vec<Carrier>> {

@@ -31,8 +31,7 @@ use std::path::PathBuf;
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Failure, target};
-use crate::recording::{Problem, Recording};
+use super::{Failure, open_recording, target};
 use crate::report::Source;
 use input::Input;
 use settings::ConfigArgs;
@@ -51,11 +50,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let ConfigArgs { signal, outputs, .. } = &args.config;
-    let mut recording =
-        Recording::open_with(&args.file, signal.format).map_err(|error| match error.problem {
-            Problem::UnknownFormat => Failure::Usage(error.to_string()),
-            _ => error.into(),
-        })?;
+    let mut recording = open_recording(&args.file, signal.format)?;
     let sample_rate = signal.sample_rate.or(recording.sample_rate);
     let mut config = settings::config(&args.config, sample_rate)?;
     if let Some(warning) = settings::add_stated(&mut config, signal, &recording) {

@@ -3,7 +3,7 @@
 use clap::ValueEnum;
 
 use crate::cli::Failure;
-use crate::cli::detector::Correction;
+use crate::cli::detector::{Correction, Effort};
 use crate::receiver::{self, Options, Rejection, RejectionCondition, Tuning};
 
 #[derive(clap::Args)]
@@ -56,13 +56,6 @@ enum BesselRatio {
 enum Projection {
     Gaussian,
     MomentMatching,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Effort {
-    Quick,
-    Turbo,
-    Full,
 }
 
 impl Knobs {

@@ -30,6 +30,8 @@ struct Description {
     n: usize,
     k: usize,
     checks: usize,
+    #[serde(skip)]
+    rank: usize,
     punctured: usize,
     edges: usize,
     /// The first and last position of each run of information bits.
@@ -88,6 +90,7 @@ impl Description {
             n: code.n(),
             k: code.k(),
             checks: code.checks(),
+            rank: code.rank(),
             punctured: code.punctured(),
             edges: code.edges(),
             information_ranges: runs.map(|run| [run[0], run[run.len() - 1]]).collect(),
@@ -95,14 +98,18 @@ impl Description {
     }
 
     fn text(&self) -> String {
-        let Self { n, k, checks, punctured, edges, ref information_ranges } = *self;
+        let Self { n, k, checks, rank, punctured, edges, ref information_ranges } = *self;
         let ranges = information_ranges.iter().map(|&[first, last]| {
             if first == last { first.to_string() } else { format!("{first}-{last}") }
         });
+        let subcode = match n + punctured - rank {
+            whole if whole > k => format!(": a subcode, of the {whole} that the matrix allows"),
+            _ => String::new(),
+        };
         [
             format!("n            {n} bits sent, {punctured} punctured"),
-            format!("k            {k}, rate {:.4}", k as f64 / n as f64),
-            format!("checks       {checks}, of rank {}", n + punctured - k),
+            format!("k            {k}, rate {:.4}{subcode}", k as f64 / n as f64),
+            format!("checks       {checks}, of rank {rank}"),
             format!("edges        {edges}"),
             format!("information  bits {}", ranges.collect::<Vec<_>>().join(", ")),
         ]
@@ -125,6 +132,13 @@ mod tests {
         );
         assert!(description.text().contains("3, of rank 2\n"));
         assert!(description.text().ends_with("bits 0, 2-3"));
+    }
+
+    #[test]
+    fn a_subcode_has_the_rank_of_its_matrix() {
+        let text = Description::of(&Code::builtin("c2").unwrap()).text();
+        assert!(text.contains("7154, rate 0.8750: a subcode, of the 7156 "), "{text}");
+        assert!(text.contains("1022, of rank 1020\n"), "{text}");
     }
 
     #[test]

@@ -21,6 +21,7 @@ pub struct Code {
     /// The matrix that the encoder solves, if it has more checks than the decoder's.
     subcode: Option<SparseMatrix>,
     sent: usize,
+    rank: usize,
 }
 
 /// How the checks are laid across the decoder's lanes.
@@ -67,7 +68,8 @@ impl Code {
             None => Schedule::Scattered(ScatteredSchedule::new(&matrix)),
         };
         let sent = matrix.column_count() - punctured;
-        Ok(Self { matrix, schedule, encoder, subcode: None, sent })
+        let rank = matrix.column_count() - encoder.information_positions().len();
+        Ok(Self { matrix, schedule, encoder, subcode: None, sent, rank })
     }
 
     /// Encodes only to words of `subcode`, whose further checks are too dense to help the decoder.
@@ -89,6 +91,11 @@ impl Code {
     /// The rows of the matrix, dependent ones included.
     pub fn checks(&self) -> usize {
         self.matrix.row_count()
+    }
+
+    /// The independent rows of the matrix. A subcode has more parity bits than that.
+    pub(crate) fn rank(&self) -> usize {
+        self.rank
     }
 
     /// The columns of the matrix that are not sent.

@@ -18,6 +18,8 @@ pub(crate) struct Carriers {
     pub input_words: String,
     /// Those that name the frames' format, each after a space.
     pub format_words: String,
+    /// Those that name the outputs, likewise.
+    pub output_words: String,
     /// Where the carrier was said to be, in cycles a sample.
     pub tune: Option<f64>,
     seen: Vec<Carrier>,
@@ -104,9 +106,10 @@ impl Carriers {
             }
             (Some(carrier), _) => {
                 format!(
-                    "The spectrum shows {}.\nTry: {}",
+                    "The spectrum shows {}.\nTry: {}{}",
                     describe(source, carrier),
-                    self.decode(source, carrier)
+                    self.decode(source, carrier),
+                    self.output_words
                 )
             }
             (None, Cause::NoHeaders | Cause::NoSignal) if summary.frames == 0 => {

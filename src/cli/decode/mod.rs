@@ -83,6 +83,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     account.carriers.input_words =
         tuning::input_words(&args.file, signal.format, signal.sample_rate);
     (account.carriers.format_words, account.carriers.tune) = (args.config.format_words(), tune);
+    account.carriers.output_words = outputs.words();
     drop(account);
     let web = port.map(|port| port.serve(&sink.account, &wanted)).transpose()?;
     web.iter().for_each(|web| sink.warn(&format!("watch at {}", web.url)));

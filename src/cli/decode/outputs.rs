@@ -92,6 +92,17 @@ impl OutputArgs {
         outputs.into_iter().filter_map(|(flag, path)| Some((flag, path.as_mut()?)))
     }
 
+    /// The flags that name the outputs again, each after a space, for a command that is suggested.
+    pub(super) fn words(&self) -> String {
+        let word = |flag, path: &Path| format!(" {flag} {}", tuning::quoted(path));
+        let mut words: String = self.clone().paths().map(|(flag, path)| word(flag, path)).collect();
+        words.extend(self.stream_id.map(|id| format!(" --stream-id {id}")));
+        words.extend(self.ignore_ts_crc.then_some(" --ignore-ts-crc"));
+        words.extend(self.report.as_deref().map(|path| word("--report", path)));
+        words.extend(self.json.then_some(" --json"));
+        words + &self.web.words()
+    }
+
     /// The outputs of the carrier with this number, as in [`tuning::numbered`].
     pub(super) fn numbered(&self, carrier: u32) -> Self {
         let mut own = self.clone();

@@ -79,7 +79,7 @@ pub(super) fn numbered(path: &Path, carrier: u32) -> PathBuf {
 /// A path as one word of a shell's command.
 pub(super) fn quoted(file: &Path) -> String {
     let name = file.to_string_lossy();
-    let is_plain = name.chars().all(|c| c.is_alphanumeric() || "._-+/".contains(c));
+    let is_plain = name.chars().all(|c| c.is_alphanumeric() || "._-+/:".contains(c));
     if is_plain { name.into() } else { format!("'{}'", name.replace('\'', r"'\''")) }
 }
 

@@ -74,6 +74,13 @@ struct Hosts {
 }
 
 impl WebArgs {
+    /// These flags again, each after a space.
+    pub(super) fn words(&self) -> String {
+        let Some(address) = &self.web else { return String::new() };
+        let public = if self.web_public { " --web-public" } else { "" };
+        format!(" --web {}{public}", super::tuning::quoted(address.as_ref()))
+    }
+
     pub(super) fn is_wanted(&self) -> bool {
         self.web.is_some()
     }

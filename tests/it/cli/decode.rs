@@ -105,6 +105,17 @@ fn when_nothing_decodes_the_likely_cause_is_named() {
 }
 
 #[test]
+fn the_suggested_command_writes_the_outputs_that_were_asked_for() {
+    let folder = Folder::with_recording("--frames 4 --sps 3 --esn0 8");
+    let outputs = "--bbframes b --ts t --ignore-ts-crc --report r.html --json";
+    let stderr = folder.run(&format!("decode in --symbol-rate 700k {outputs}")).exits(1).stderr();
+    let command = stderr.split_once("Try: phaserx ").expect(&stderr).1.trim();
+    assert!(command.ends_with(outputs), "{command}");
+    folder.run(command).succeeds();
+    folder.assert_same("b", "in.bbframes");
+}
+
+#[test]
 fn a_wrong_format_is_the_verdict() {
     let folder = Folder::with_recording("--frames 4 --sps 2 --datatype cu8");
     folder.write("in.raw", folder.read("in.sigmf-data"));

@@ -130,6 +130,20 @@ def test_chunks_give_the_transport_stream(client, raw_recording, raw_samples, pi
     assert_same(packets, raw_recording.with_suffix(".ts").read_bytes())
 
 
+def test_packets_that_were_not_asked_for_are_not_silently_absent(client, raw_samples):
+    with client.decode_chunks(raw_samples) as stream:
+        with pytest.raises(ValueError, match="ip_packets=True"):
+            stream.ip_packets()
+        with pytest.warns(UserWarning, match="transport_stream=True"):
+            assert list(stream.packets()) == []
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_later_config_may_ask_for_the_transport_stream(client, raw_recording, raw_samples):
+    packets = b"".join(client.decode_chunks([RAW, raw_samples]).packets())
+    assert_same(packets, raw_recording.with_suffix(".ts").read_bytes())
+
+
 def test_a_gap_is_reported_between_results(client, raw_samples):
     silence = np.zeros(100_000, np.complex64)
     events = client.decode_chunks([raw_samples, silence, raw_samples], RAW)

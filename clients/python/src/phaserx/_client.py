@@ -188,7 +188,8 @@ class Client:
         call = self._channel.stream_stream(
             f"{_SERVICE}/Decode", api.DecodeRequest.SerializeToString, api.DecodeResponse.FromString
         )
-        return Stream(partial(call, metadata=self._metadata), chain([first], rest), self._url)
+        start = partial(call, metadata=self._metadata)
+        return Stream(start, chain([first], rest), self._url, first.config.dvbs2)
 
 
 class _LocalClient(Client):

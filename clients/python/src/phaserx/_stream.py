@@ -1,5 +1,6 @@
 """The answers of one Decode call."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,6 +9,7 @@ import grpc
 from ._errors import Error, translate
 from ._results import FrameResult, Packets
 from .v1 import service_pb2 as api
+from .v1.config_pb2 import Dvbs2Format
 from .v1.result_pb2 import IpPacket, LostSpan, Spectrum, Summary
 
 _Event = FrameResult | Packets | IpPacket | LostSpan | Summary
@@ -25,6 +27,7 @@ class Stream:
         start: Callable[[Iterator[api.DecodeRequest]], Any],
         requests: Iterator[api.DecodeRequest],
         url: str,
+        dvbs2: Dvbs2Format,
     ) -> None:
         self.carrier = 0
         """If all carriers are decoded, the number of the one that the latest event is of."""
@@ -33,6 +36,7 @@ class Stream:
         self.spectrum = Spectrum()
         """The carriers as of the latest `Summary`, and the power if `Output` asks for it."""
         self._url = url
+        self._dvbs2 = dvbs2
         self._summary: Summary | None = None
         self._pending: Iterator[_Event] = iter(())
         self._closed = False
@@ -54,10 +58,19 @@ class Stream:
 
     def packets(self) -> Iterator[bytes]:
         """Only the transport stream, which `Dvbs2.transport_stream` asks for."""
-        return (event.data for event in self if isinstance(event, Packets))
+        is_wanted = self._dvbs2.HasField("transport_stream")
+        for event in self:
+            if isinstance(event, Packets):
+                # A later `Config` may have asked.
+                is_wanted = True
+                yield event.data
+        if not is_wanted:
+            warnings.warn("no packets: they need Dvbs2(transport_stream=True)", stacklevel=2)
 
     def ip_packets(self) -> Iterator[bytes]:
-        """Only the IP packets, which `Dvbs2.ip_packets` asks for."""
+        """Only the IP packets, which `Dvbs2.ip_packets` in the call's `config` must ask for."""
+        if not self._dvbs2.HasField("ip_packets"):
+            raise ValueError("ip_packets() needs Dvbs2(ip_packets=True) in the call's config")
         return (event.data for event in self if isinstance(event, IpPacket))
 
     @property

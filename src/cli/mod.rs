@@ -24,7 +24,7 @@ use clap::{Parser, Subcommand};
 use crate::recording::{InputFormat, Problem, Recording};
 use crate::text::printable;
 
-/// A receiver for DVB-S2 and custom LDPC-coded signals with strong phase noise.
+/// A receiver for DVB-S2, S2X, CCSDS and custom LDPC-coded signals with strong phase noise.
 #[derive(Parser)]
 #[command(name = "phaserx", version)]
 struct Cli {
@@ -36,7 +36,7 @@ struct Cli {
 enum Command {
     /// Run the gRPC server
     Serve(Box<serve::Args>),
-    /// Load an LDPC code and print its sizes
+    /// Load an LDPC code and print its sizes, or its matrix
     Code(code::Args),
     /// Start a server, and decode simulated frames with strong phase noise through it
     Demo,
@@ -46,7 +46,7 @@ enum Command {
     Scan(scan::Args),
     /// Measure a server's throughput and latency, checking every bit
     Load(Box<load::Args>),
-    /// Write a simulated DVB-S2 recording, with its right answers
+    /// Write a simulated DVB-S2 or S2X recording, with its right answers
     Generate(Box<generate::Args>),
     /// Measure error rates on a simulated channel
     Simulate(Box<simulate::Args>),

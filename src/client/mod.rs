@@ -6,9 +6,11 @@
 //!
 //! # async fn example(signal: Vec<u8>) -> Result<(), Box<dyn std::error::Error>> {
 //! let client = Client::connect("127.0.0.1:50051", &ConnectOptions::default()).await?;
-//! let chunk = Chunk::new(Samples::new(SampleFormat::Cf32, signal));
-//! let requests = tokio_stream::iter([Config::default().into(), chunk.into()]);
-//! let mut responses = client.decode(requests).await?;
+//! let mut requests = vec![Config::default().into()];
+//! for bytes in signal.chunks(256 << 10) {
+//!     requests.push(Chunk::new(Samples::new(SampleFormat::Cf32, bytes.to_vec())).into());
+//! }
+//! let mut responses = client.decode(tokio_stream::iter(requests)).await?;
 //! while let Some(response) = responses.message().await? {
 //!     if let Some(Kind::Result(result)) = response.kind {
 //!         println!("frame {}: {:?}", result.id, result.outcome());

@@ -28,10 +28,10 @@ pub(super) struct LinkArgs {
     /// BLOCK/SPACING such as `1/19`, with a preamble and a postamble `90,36/1440,90`, only those `90,90`, or `none`
     #[arg(long, value_name = "PATTERN", value_parser = parse_pilots)]
     pilots: Option<Pilots>,
-    /// How the codeword's bits are dealt to the symbols
+    /// How the codeword's bits are dealt to the symbols [default: none]
     #[arg(long, value_name = "NAME")]
     interleaver: Option<Interleaver>,
-    /// Whole DVB-S2 frames instead, such as `qpsk-1/2,8psk-3/5-short-nopilots`. `all` may stand for the MODCOD
+    /// Whole DVB-S2 frames instead, such as `qpsk-1/2,8psk-3/5-short-nopilots`. `all` may stand for the MODCOD, as in `all-short`
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     #[arg(conflicts_with_all = ["scenario", "code", "modulation", "pilots", "interleaver"])]
     modcod: Vec<String>,

@@ -6,6 +6,7 @@ mod cli;
 mod files;
 mod fuzz_seeds;
 mod layout;
+mod manual;
 mod off_air;
 mod research;
 mod service;

@@ -14,7 +14,10 @@
 use std::fmt;
 use std::str::FromStr;
 
+use fearless_simd::{Level, dispatch};
 use num_complex::Complex32;
+
+use crate::simd;
 
 /// The encoding of interleaved I and Q values. Integers are scaled so that full scale is 1.
 ///
@@ -110,25 +113,40 @@ impl SampleFormat {
 
     /// Appends the whole samples in `bytes`, which need no alignment, to `samples`.
     pub fn decode(self, bytes: &[u8], samples: &mut Vec<Complex32>) {
+        let earlier = samples.len();
+        samples.resize(earlier + bytes.len() / self.sample_bytes(), Complex32::ZERO);
+        self.convert(bytes, &mut samples[earlier..]);
+    }
+
+    /// Overwrites `samples` with as many from `bytes`.
+    pub(crate) fn convert(self, bytes: &[u8], samples: &mut [Complex32]) {
+        self.convert_at(simd::level(), bytes, bytemuck::cast_slice_mut(samples));
+    }
+
+    /// The compiler vectorises every loop. Those of radios' own formats get the level's width.
+    fn convert_at(self, level: Level, bytes: &[u8], values: &mut [f32]) {
         const I32: f32 = 1.0 / 2_147_483_648.0;
         const I16: f32 = 1.0 / 32_768.0;
         const I8: f32 = 1.0 / 128.0;
+        let short = |b| f32::from(i16::from_le_bytes(b)) * I16;
         match self.number {
-            Number::F64 => self.unpack(bytes, samples, |b| f64::from_le_bytes(b) as f32),
-            Number::F32 => self.unpack(bytes, samples, f32::from_le_bytes),
-            Number::I32 => self.unpack(bytes, samples, |b| i32::from_le_bytes(b) as f32 * I32),
-            Number::U32 => self.unpack(bytes, samples, |b| {
-                ((i32::from_le_bytes(b) ^ i32::MIN) as f32 + 0.5) * I32
-            }),
-            Number::I24 => self.unpack(bytes, samples, |[low, middle, high]| {
+            Number::F64 => self.unpack(bytes, values, |b| f64::from_le_bytes(b) as f32),
+            Number::F32 => self.unpack(bytes, values, f32::from_le_bytes),
+            Number::I32 => self.unpack(bytes, values, |b| i32::from_le_bytes(b) as f32 * I32),
+            Number::U32 => self
+                .unpack(bytes, values, |b| ((i32::from_le_bytes(b) ^ i32::MIN) as f32 + 0.5) * I32),
+            Number::I24 => self.unpack(bytes, values, |[low, middle, high]| {
                 i32::from_le_bytes([0, low, middle, high]) as f32 * I32
             }),
-            Number::I16 => self.unpack(bytes, samples, |b| f32::from(i16::from_le_bytes(b)) * I16),
+            Number::I16 if self.big_endian => self.unpack(bytes, values, short),
+            Number::I16 => dispatch!(level, _ => map(bytes, values, short)),
             Number::U16 => {
-                self.unpack(bytes, samples, |b| (f32::from(u16::from_le_bytes(b)) - 32_767.5) * I16)
+                self.unpack(bytes, values, |b| (f32::from(u16::from_le_bytes(b)) - 32_767.5) * I16)
             }
-            Number::I8 => self.unpack(bytes, samples, |b| f32::from(i8::from_le_bytes(b)) * I8),
-            Number::U8 => self.unpack(bytes, samples, |[b]| (f32::from(b) - 127.5) * I8),
+            Number::I8 => dispatch!(level, _ => map(bytes, values, |[b]| f32::from(b as i8) * I8)),
+            Number::U8 => {
+                dispatch!(level, _ => map(bytes, values, |[b]| (f32::from(b) - 127.5) * I8));
+            }
         }
     }
 
@@ -157,15 +175,13 @@ impl SampleFormat {
     fn unpack<const N: usize>(
         self,
         bytes: &[u8],
-        samples: &mut Vec<Complex32>,
+        values: &mut [f32],
         from_le: impl Fn([u8; N]) -> f32,
     ) {
-        let pairs = bytes.as_chunks::<N>().0.as_chunks::<2>().0.iter();
-        let sample = |i, q| Complex32::new(from_le(i), from_le(q));
         if self.big_endian {
-            samples.extend(pairs.map(|&[i, q]| sample(reversed(i), reversed(q))));
+            map(bytes, values, |b| from_le(reversed(b)));
         } else {
-            samples.extend(pairs.map(|&[i, q]| sample(i, q)));
+            map(bytes, values, from_le);
         }
     }
 
@@ -181,6 +197,13 @@ impl SampleFormat {
         } else {
             bytes.extend(values.flat_map(|&value| to_le(value)));
         }
+    }
+}
+
+#[inline(always)]
+fn map<const N: usize>(bytes: &[u8], values: &mut [f32], convert: impl Fn([u8; N]) -> f32) {
+    for (value, &bytes) in values.iter_mut().zip(bytes.as_chunks().0) {
+        *value = convert(bytes);
     }
 }
 
@@ -263,6 +286,20 @@ mod tests {
                 assert_eq!(received.len(), length);
                 let close = |(a, b): (&Complex32, &Complex32)| (a - b).norm() <= 0.71 * step;
                 assert!(sent.iter().zip(&received).all(close), "{format}");
+            }
+        }
+    }
+
+    #[test]
+    fn every_level_converts_as_one_sample_at_a_time_does() {
+        let bytes: Vec<u8> = (0..1201_u32).map(|n| (n * n / 7) as u8).collect();
+        for format in [SampleFormat::CI16, SampleFormat::CI8, SampleFormat::CU8] {
+            let singly = bytes[1..].chunks(format.sample_bytes()).flat_map(|b| decoded(format, b));
+            let expected: Vec<f32> = singly.flat_map(|sample| [sample.re, sample.im]).collect();
+            for (name, level) in simd::levels() {
+                let mut values = vec![f32::NAN; expected.len()];
+                format.convert_at(level, &bytes[1..], &mut values);
+                assert_eq!(values, expected, "{name}, {format}");
             }
         }
     }

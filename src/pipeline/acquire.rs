@@ -1,6 +1,6 @@
 //! The first stage: samples in, frames and losses out.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 use std::{io, iter, mem};
@@ -29,6 +29,18 @@ pub(crate) enum Framing {
     Pattern(Pattern, Sought),
     /// Frames of this many symbols, back to back from the first sample.
     Blocks(usize),
+}
+
+/// An input that is read a chunk at a time, into a buffer that is used again.
+pub(crate) trait SampleSource {
+    /// Puts the next chunk in place of `samples`. Returns false at the end.
+    fn read_into(&mut self, samples: &mut Vec<Complex32>) -> io::Result<bool>;
+}
+
+impl<I: Iterator<Item = io::Result<Vec<Complex32>>>> SampleSource for I {
+    fn read_into(&mut self, samples: &mut Vec<Complex32>) -> io::Result<bool> {
+        Ok(self.next().transpose()?.map(|chunk| *samples = chunk).is_some())
+    }
 }
 
 /// Cuts a continuous signal into frames, and accounts for every sample.
@@ -193,25 +205,37 @@ impl Acquirer {
         }
     }
 
-    /// Every event of `input`. If reading it fails, the error comes after what was read is done.
-    pub(crate) fn events(
+    /// The events that each chunk of `input` completes. If reading it fails, the error comes
+    /// after what was read is done.
+    pub(super) fn batches(
         mut self,
-        mut input: impl Iterator<Item = io::Result<Vec<Complex32>>>,
-    ) -> impl Iterator<Item = io::Result<Event<Frame>>> {
-        let (mut ready, mut ending) = (VecDeque::new(), None);
+        mut input: impl SampleSource,
+    ) -> impl Iterator<Item = io::Result<Vec<Event<Frame>>>> {
+        let (mut samples, mut ending) = (Vec::new(), None::<Option<io::Error>>);
         iter::from_fn(move || {
-            while ready.is_empty() && ending.is_none() {
-                let mut events = Vec::new();
-                match input.next() {
-                    Some(Ok(samples)) => self.push(&samples, &mut events),
-                    end => {
-                        self.finish(&mut events);
-                        ending = Some(end.and_then(Result::err));
-                    }
-                }
-                ready = events.into();
+            if let Some(failure) = &mut ending {
+                return failure.take().map(Err);
             }
-            ready.pop_front().map(Ok).or_else(|| ending.as_mut()?.take().map(Err))
+            let mut events = Vec::new();
+            match input.read_into(&mut samples) {
+                Ok(true) => self.push(&samples, &mut events),
+                end => {
+                    self.finish(&mut events);
+                    ending = Some(end.err());
+                }
+            }
+            Some(Ok(events))
+        })
+    }
+
+    /// The same, one by one.
+    pub(crate) fn events(
+        self,
+        input: impl SampleSource,
+    ) -> impl Iterator<Item = io::Result<Event<Frame>>> {
+        self.batches(input).flat_map(|batch| {
+            let (events, failure) = batch.map_or_else(|e| (Vec::new(), Some(e)), |v| (v, None));
+            events.into_iter().map(Ok).chain(failure.map(Err))
         })
     }
 

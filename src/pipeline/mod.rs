@@ -30,10 +30,12 @@
 mod acquire;
 mod assemble;
 mod carrier;
+mod crew;
 mod decode;
 mod detect;
 mod diagnosis;
 mod encode;
+mod feeder;
 mod frame;
 mod gold;
 #[cfg(test)]
@@ -55,7 +57,7 @@ pub use crate::ccsds::{Ccsds, Randomizer};
 pub use crate::dvbs2::ip::{IpPacket, IpSummary};
 pub use crate::framing::tuner::Selection;
 pub use acquire::Acquirer;
-pub(crate) use acquire::Framing;
+pub(crate) use acquire::{Framing, SampleSource};
 pub use assemble::{Assembler, Message, Output};
 pub(crate) use decode::scattered_information;
 pub use encode::{EncodeError, EncodedFrame, Encoder};

@@ -78,35 +78,72 @@ fn outputs_do_not_depend_on_the_chunks_or_the_workers() {
     let pipeline = Pipeline::new(settings).unwrap();
     let expected = by_hand(&pipeline, &mut Receiver::new(), &samples);
     for (length, workers) in [(usize::MAX, 1), (997, 2), (30_000, 5)] {
-        let run = pipeline.run(chunks(&samples, length), NonZeroUsize::new(workers)).unwrap();
-        let mut outputs: Vec<_> = run.map(Result::unwrap).collect();
-        for output in &mut outputs {
-            if let Message::Frame(report) = &mut output.message {
-                (report.queue_time, report.compute_time) = Default::default();
+        for run in both_runs(&pipeline, || chunks(&samples, length), workers) {
+            let mut outputs: Vec<_> = run.map(Result::unwrap).collect();
+            for output in &mut outputs {
+                if let Message::Frame(report) = &mut output.message {
+                    (report.queue_time, report.compute_time) = Default::default();
+                }
             }
+            assert!(outputs == expected, "{length} samples, {workers} workers");
         }
-        assert!(outputs == expected, "{length} samples, {workers} workers");
     }
+}
+
+/// With a thread for reading, and without.
+fn both_runs(
+    pipeline: &Pipeline,
+    input: impl Fn() -> Vec<io::Result<Vec<Complex32>>>,
+    workers: usize,
+) -> [Run; 2] {
+    let workers = NonZeroUsize::new(workers);
+    [pipeline.run(input(), workers), pipeline.run_file(input().into_iter(), workers)]
+        .map(Result::unwrap)
 }
 
 #[test]
 fn a_read_error_comes_after_everything_that_was_read() {
     let (samples, settings, sent) = signal();
-    let mut input = chunks(&samples, 50_000);
-    input.push(Err(io::Error::other("unplugged")));
-    let mut outputs: Vec<_> = Pipeline::new(settings).unwrap().run(input, None).unwrap().collect();
-    assert_eq!(outputs.pop().unwrap().unwrap_err().to_string(), "unplugged");
-    let outputs: Vec<_> = outputs.into_iter().map(Result::unwrap).collect();
-    assert!(packets(&outputs) == sent && summary(&outputs).counts.failed() == 0);
+    let failure = || Err(io::Error::other("unplugged"));
+    let input = || chunks(&samples, 50_000).into_iter().chain([failure()]).collect();
+    for run in both_runs(&Pipeline::new(settings).unwrap(), input, 2) {
+        let mut outputs: Vec<_> = run.collect();
+        assert_eq!(outputs.pop().unwrap().unwrap_err().to_string(), "unplugged");
+        let outputs: Vec<_> = outputs.into_iter().map(Result::unwrap).collect();
+        assert!(packets(&outputs) == sent && summary(&outputs).counts.failed() == 0);
+    }
+}
+
+#[test]
+#[should_panic = "in the reader"]
+fn a_panic_in_reading_a_file_reaches_the_caller() {
+    let input = std::iter::repeat_with(|| panic!("in the reader"));
+    let pipeline = Pipeline::new(Settings::default()).unwrap();
+    pipeline.run_file(input, NonZeroUsize::new(3)).unwrap().for_each(drop);
+}
+
+#[test]
+fn a_file_is_read_only_a_few_frames_ahead_and_no_further_once_the_run_is_dropped() {
+    let (samples, settings, _) = signal();
+    let (read, reads) = std::sync::mpsc::channel();
+    let endless = std::iter::repeat_with(move || {
+        read.send(()).unwrap();
+        Ok(samples.clone())
+    });
+    let run = Pipeline::new(settings).unwrap().run_file(endless, NonZeroUsize::new(3)).unwrap();
+    assert_eq!(run.take(20).count(), 20);
+    // Each read is of 11 frames. The count ends when the last thread has dropped the input.
+    assert!(reads.iter().take(9).count() < 9);
 }
 
 #[test]
 fn frames_that_miss_their_deadline_are_each_reported() {
     let (samples, settings, _) = signal();
     let pipeline = Pipeline::new(Settings { deadline: Some(Duration::ZERO), ..settings }).unwrap();
-    let run = pipeline.run(chunks(&samples, usize::MAX), NonZeroUsize::new(1)).unwrap();
-    let outputs: Vec<_> = run.map(Result::unwrap).collect();
-    assert_eq!(Vec::from_iter(summary(&outputs).counts.iter()), [(Outcome::Late, 11)]);
+    for run in both_runs(&pipeline, || chunks(&samples, usize::MAX), 1) {
+        let outputs: Vec<_> = run.map(Result::unwrap).collect();
+        assert_eq!(Vec::from_iter(summary(&outputs).counts.iter()), [(Outcome::Late, 11)]);
+    }
 }
 
 #[test]

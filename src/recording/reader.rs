@@ -1,9 +1,8 @@
 //! Reading an open recording in chunks of whole samples.
 
-use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::mpsc;
-use std::{fmt, io};
+use std::{fmt, io, mem};
 
 use num_complex::Complex32;
 
@@ -12,7 +11,7 @@ use super::source::Source;
 use crate::samples::SampleFormat;
 
 /// Large enough that a chunk's own cost vanishes, and small enough to stay in the cache.
-const CHUNK_BYTES: usize = 256 << 10;
+const CHUNK_SAMPLES: usize = 16_384;
 
 /// An open recording: an iterator over chunks of its samples, which ends after any error.
 ///
@@ -37,8 +36,8 @@ pub struct Recording {
     source: Box<dyn Source>,
     /// Used for every read, so that it is zeroed only once.
     buffer: Vec<u8>,
-    /// Where it holds bytes that do not yet make a sample.
-    partial: Range<usize>,
+    /// Bytes that do not yet make a sample.
+    partial: Vec<u8>,
     has_failed: bool,
 }
 
@@ -63,7 +62,7 @@ impl Recording {
             is_cut_short: false,
             source: Box::new(source),
             buffer: Vec::new(),
-            partial: 0..0,
+            partial: Vec::new(),
             has_failed: false,
         }
     }
@@ -123,21 +122,44 @@ impl Recording {
         Ok(self.fill(limit)?.map(<[u8]>::to_vec))
     }
 
+    /// Puts the next chunk in place of `samples`. Returns false at the end.
+    pub(crate) fn read_samples(&mut self, samples: &mut Vec<Complex32>) -> io::Result<bool> {
+        let format = self.format;
+        // Such samples need no converting, and so no copying.
+        if format == SampleFormat::CF32 && cfg!(target_endian = "little") {
+            samples.resize(CHUNK_SAMPLES, Complex32::ZERO);
+            let bytes = self.read_whole(bytemuck::cast_slice_mut(samples))?;
+            samples.truncate(bytes / format.sample_bytes());
+        } else {
+            let bytes = self.fill(CHUNK_SAMPLES)?.unwrap_or_default();
+            samples.resize(bytes.len() / format.sample_bytes(), Complex32::ZERO);
+            format.convert(bytes, samples);
+        }
+        Ok(!samples.is_empty())
+    }
+
     /// Once the samples have ended: how many bytes of an incomplete last one were left out.
     pub(crate) fn leftover_bytes(&self) -> usize {
         self.partial.len()
     }
 
     fn fill(&mut self, limit: usize) -> io::Result<Option<&[u8]>> {
-        let size = self.format.sample_bytes();
-        let wanted = limit.max(1) * size;
-        self.buffer.resize(self.buffer.len().max(wanted), 0);
-        self.buffer.copy_within(self.partial.clone(), 0);
-        self.partial = 0..self.partial.len();
-        while self.partial.end < size && !self.is_cut_short {
-            match self.source.read(&mut self.buffer[self.partial.end..wanted]) {
+        let wanted = limit.max(1) * self.format.sample_bytes();
+        let mut buffer = mem::take(&mut self.buffer);
+        buffer.resize(buffer.len().max(wanted), 0);
+        let bytes = self.read_whole(&mut buffer[..wanted])?;
+        self.buffer = buffer;
+        Ok((bytes > 0).then(|| &self.buffer[..bytes]))
+    }
+
+    /// Reads whole samples to the start of `buffer`, and returns their size: 0 at the end.
+    fn read_whole(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let (size, mut filled) = (self.format.sample_bytes(), self.partial.len());
+        buffer[..filled].copy_from_slice(&self.partial);
+        while filled < size && !self.is_cut_short {
+            match self.source.read(&mut buffer[filled..]) {
                 Ok(0) => break,
-                Ok(count) => self.partial.end += count,
+                Ok(count) => filled += count,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 // A recorder that was killed leaves its file so, and the samples in it are good.
                 Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
@@ -147,12 +169,12 @@ impl Recording {
                 Err(error) => return Err(error),
             }
         }
-        self.partial.start = self.partial.end - self.partial.end % size;
-        let whole = ..self.partial.start;
-        if let Some(text) = self.inspector.inspect(self.format, &self.buffer[whole]) {
+        let (whole, partial) = buffer[..filled].split_at(filled - filled % size);
+        partial.clone_into(&mut self.partial);
+        if let Some(text) = self.inspector.inspect(self.format, whole) {
             self.warn(text);
         }
-        Ok(Some(&self.buffer[whole]).filter(|bytes| !bytes.is_empty()))
+        Ok(whole.len())
     }
 }
 
@@ -164,7 +186,7 @@ impl Iterator for Recording {
             return None;
         }
         let format = self.format;
-        let chunk = self.fill(CHUNK_BYTES / format.sample_bytes()).transpose()?.map(|bytes| {
+        let chunk = self.fill(CHUNK_SAMPLES).transpose()?.map(|bytes| {
             let mut samples = Vec::new();
             format.decode(bytes, &mut samples);
             samples

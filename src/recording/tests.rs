@@ -122,8 +122,31 @@ fn the_iterator_gives_every_sample_and_ends_after_an_error() {
     }
     let source = Failing(io::Cursor::new(encoded(SampleFormat::CF32).repeat(40)));
     let mut chunks: Vec<_> = Recording::new(source, SampleFormat::CF32, None).take(9).collect();
-    assert!(chunks.pop().unwrap().is_err() && chunks.len() == 2);
+    assert!(chunks.pop().unwrap().is_err() && chunks.len() > 1);
     assert!(chunks.into_iter().flat_map(Result::unwrap).eq(signal().repeat(40)));
+}
+
+#[test]
+fn a_buffer_that_is_used_again_gets_every_sample_however_the_bytes_trickle_in() {
+    struct Trickle(io::Cursor<Vec<u8>>, usize);
+    impl source::Source for Trickle {}
+    impl Read for Trickle {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            self.0.by_ref().take(self.1 as u64).read(buffer)
+        }
+    }
+    for format in [SampleFormat::CF32, SampleFormat::CI16] {
+        for (repeats, most) in [(1, 3), (3, 1001), (40, usize::MAX)] {
+            let bytes = [encoded(format).repeat(repeats), vec![7]].concat();
+            let (mut expected, mut got, mut chunk) = (Vec::new(), Vec::<_>::new(), Vec::new());
+            format.decode(&bytes, &mut expected);
+            let mut recording = Recording::new(Trickle(io::Cursor::new(bytes), most), format, None);
+            while recording.read_samples(&mut chunk).unwrap() {
+                got.extend_from_slice(&chunk);
+            }
+            assert!(got == expected && recording.leftover_bytes() == 1, "{format}, {most}");
+        }
+    }
 }
 
 fn write_archive(path: &Path, members: &[(&str, &[u8])]) {

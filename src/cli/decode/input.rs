@@ -12,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 use super::pace::Liveness;
 use super::stop::Stop;
 use crate::cli::Failure;
+use crate::pipeline::SampleSource;
 use crate::proto::{self, Samples};
 use crate::recording::Recording;
 use crate::report::wait::Wait;
@@ -25,7 +26,7 @@ const PIPE_CHUNK_BYTES: usize = 64 << 10;
 const FILE_QUEUE: usize = 2;
 const PIPE_QUEUE: usize = 64;
 
-type SampleSource = Box<dyn Iterator<Item = io::Result<Vec<Complex32>>> + Send>;
+type Chunks = Box<dyn Iterator<Item = io::Result<Vec<Complex32>>> + Send>;
 
 pub(super) struct Input {
     pub recording: Recording,
@@ -68,12 +69,27 @@ pub(super) struct Reading {
     ending: oneshot::Receiver<io::Result<Totals>>,
 }
 
+/// A [`Reader`] until the input ends, when it completes the [`Reading`].
+pub(super) struct Pieces {
+    open: Option<(Reader, oneshot::Sender<io::Result<Totals>>)>,
+    interrupt: CancellationToken,
+}
+
 impl Input {
+    /// Whether it is live, if it is a file: reading that never blocks, and can be left to any thread.
+    pub fn liveness_of_file(&self) -> Option<bool> {
+        match self.liveness {
+            Liveness::Known(is_live) if self.recording.is_file => Some(is_live),
+            _ => None,
+        }
+    }
+
     /// The samples, for a pipeline in this process, and whether they are live.
-    pub fn samples(self, runtime: &Handle) -> (SampleSource, bool, Reading) {
-        if let (true, Liveness::Known(is_live)) = (self.recording.is_file, self.liveness) {
-            let (pieces, reading) = self.pieces(Reader::samples);
-            return (Box::new(pieces.map(|(samples, _)| Ok(samples))), is_live, reading);
+    pub fn samples(self, runtime: &Handle) -> (Chunks, bool, Reading) {
+        if let Some(is_live) = self.liveness_of_file() {
+            let (mut pieces, reading) = self.pieces();
+            let next = move || pieces.next(Reader::samples).map(|(samples, _)| Ok(samples));
+            return (Box::new(iter::from_fn(next)), is_live, reading);
         }
         // A pipe can block for ever, and the interrupt must end the input all the same.
         let (pieces, is_live, reading) = runtime.block_on(self.spawn(Reader::samples));
@@ -85,11 +101,12 @@ impl Input {
     /// What `next` makes of the recording, read on a thread of its own, and whether it is live.
     pub async fn spawn<T: Send + 'static>(
         self,
-        next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
+        mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
     ) -> (impl Stream<Item = (T, u64)> + Send + 'static, bool, Reading) {
         let (interrupted, liveness) = (self.interrupt.clone().cancelled_owned(), self.liveness);
         let is_file = self.recording.is_file;
-        let (mut pieces, reading) = self.pieces(next);
+        let (mut pieces, reading) = self.pieces();
+        let mut pieces = iter::from_fn(move || pieces.next(&mut next));
         let (sender, queue) = mpsc::channel(if is_file { FILE_QUEUE } else { PIPE_QUEUE });
         std::thread::spawn(move || pieces.all(|piece| sender.blocking_send(piece).is_ok()));
         let (is_live, pieces) =
@@ -97,28 +114,37 @@ impl Input {
         (pieces, is_live, reading)
     }
 
-    /// Each with its count of samples. The [`Reading`] is complete once they have ended.
-    fn pieces<T>(
-        self,
-        mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>>,
-    ) -> (impl Iterator<Item = (T, u64)>, Reading) {
+    /// The [`Reading`] is complete once the pieces have ended.
+    pub fn pieces(self) -> (Pieces, Reading) {
         let Self { recording, name, frame_symbols, interrupt, wait, .. } = self;
         let (report, ending) = oneshot::channel();
         let reading = Reading { name, interrupt: interrupt.clone(), ending };
         let reader = Reader { recording, frame_symbols, wait, totals: Totals::default() };
-        let mut open = Some((reader, report));
-        let pieces = iter::from_fn(move || {
-            let (reader, _) = open.as_mut().filter(|_| !interrupt.is_cancelled())?;
-            let before = reader.totals.samples;
-            let ending = match next(reader) {
-                Ok(Some(piece)) => return Some((piece, reader.totals.samples - before)),
-                ending => ending,
-            };
-            let (reader, report) = open.take()?;
-            report.send(ending.map(|_| reader.finish())).ok();
-            None
-        });
-        (pieces, reading)
+        (Pieces { open: Some((reader, report)), interrupt }, reading)
+    }
+}
+
+impl Pieces {
+    /// What `read` makes of the next piece, with its count of samples.
+    fn next<T>(
+        &mut self,
+        read: impl FnOnce(&mut Reader) -> io::Result<Option<T>>,
+    ) -> Option<(T, u64)> {
+        let (reader, _) = self.open.as_mut().filter(|_| !self.interrupt.is_cancelled())?;
+        let before = reader.totals.samples;
+        let ending = match read(reader) {
+            Ok(Some(piece)) => return Some((piece, reader.totals.samples - before)),
+            ending => ending,
+        };
+        let (reader, report) = self.open.take()?;
+        report.send(ending.map(|_| reader.finish())).ok();
+        None
+    }
+}
+
+impl SampleSource for Pieces {
+    fn read_into(&mut self, samples: &mut Vec<Complex32>) -> io::Result<bool> {
+        Ok(self.next(|reader| Ok(reader.read_into(samples)?.then_some(()))).is_some())
     }
 }
 
@@ -156,6 +182,16 @@ impl Reader {
         let mut samples = Vec::new();
         self.recording.format.decode(&bytes, &mut samples);
         Ok(Some(samples))
+    }
+
+    /// The same in place of `samples`. Returns false at the end.
+    fn read_into(&mut self, samples: &mut Vec<Complex32>) -> io::Result<bool> {
+        if self.frame_symbols.is_some() {
+            return Ok(self.samples()?.map(|frame| *samples = frame).is_some());
+        }
+        let has_more = self.wait.during(|| self.recording.read_samples(samples))?;
+        self.totals.samples += samples.len() as u64;
+        Ok(has_more)
     }
 
     /// The next whole custom frame, or else whatever samples have arrived.

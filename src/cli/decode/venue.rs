@@ -91,11 +91,19 @@ impl Venue {
     pub fn decode(self, runtime: &Runtime, input: Input, sink: &mut Sink) -> Result<Totals, Stop> {
         let totals = match self.way {
             Way::Here(pipeline, workers) => {
-                let (samples, live, reading) = input.samples(runtime.handle());
-                let pipeline = Pipeline::new(Settings { live, ..pipeline.settings().clone() })
-                    .map_err(Failure::from)?;
-                sink.begin(live);
-                for output in pipeline.run(samples, workers).map_err(Failure::from)? {
+                let mut begin = |live| {
+                    sink.begin(live);
+                    Pipeline::new(Settings { live, ..pipeline.settings().clone() })
+                        .map_err(Failure::from)
+                };
+                let (run, reading) = if let Some(live) = input.liveness_of_file() {
+                    let (pieces, reading) = input.pieces();
+                    (begin(live)?.run_file(pieces, workers), reading)
+                } else {
+                    let (samples, live, reading) = input.samples(runtime.handle());
+                    (begin(live)?.run(samples, workers), reading)
+                };
+                for output in run.map_err(Failure::from)? {
                     sink.take(DecodeResponse::new(output.map_err(Failure::from)?, false))?;
                 }
                 reading.finish()?

@@ -61,8 +61,7 @@ pub struct Acquirer {
     gold_code: u32,
     gold: BTreeMap<u32, GoldWatch>,
     search_limit: usize,
-    /// Present if I/Q imbalance is to be corrected. Only DVB-S2 goes through it: other frames may be
-    /// improper by nature, and are left to the frame receiver, which knows their symbols.
+    /// Present if I/Q imbalance is to be corrected.
     balancer: Option<Balancer>,
 }
 
@@ -70,6 +69,53 @@ enum Cutter {
     Dvbs2(Tuner<PlMarker>),
     Pattern(Tuner<Pattern>),
     Blocks { length: usize, block: Vec<Complex32>, cut: u64 },
+}
+
+/// What differs between the markers once their frames are cut.
+trait FrameKind: Marker<Signalling: Display> {
+    /// Whether the input goes through the balancer. Frames other than DVB-S2's may be improper by
+    /// nature, and are left to the frame receiver, which knows their symbols.
+    const IS_PROPER: bool;
+
+    /// What a frame's header says, and its gold code if that is not the given one.
+    fn signalling(
+        acquirer: &mut Acquirer,
+        found: &framing::Frame<Self::Signalling>,
+    ) -> (Option<u8>, Option<u32>);
+
+    /// Names the mode of a carrier with these kinds of frame.
+    fn mode(kinds: &[Self::Signalling]) -> String;
+}
+
+impl FrameKind for PlMarker {
+    const IS_PROPER: bool = true;
+
+    fn signalling(
+        acquirer: &mut Acquirer,
+        found: &framing::Frame<Pls>,
+    ) -> (Option<u8>, Option<u32>) {
+        let watch =
+            acquirer.gold.entry(acquirer.carrier).or_insert(GoldWatch::new(acquirer.gold_code));
+        (Some(found.signalling.0), watch.code_for(found))
+    }
+
+    /// The first that carries data, if any does.
+    fn mode(kinds: &[Pls]) -> String {
+        let data = kinds.iter().find(|pls| matches!(pls.kind(), PlsKind::Data(_)));
+        data.or(kinds.first()).map(Pls::to_string).unwrap_or_default()
+    }
+}
+
+impl FrameKind for Pattern {
+    const IS_PROPER: bool = false;
+
+    fn signalling(_: &mut Acquirer, _: &framing::Frame<Alike>) -> (Option<u8>, Option<u32>) {
+        (None, None)
+    }
+
+    fn mode(_: &[Alike]) -> String {
+        String::new()
+    }
 }
 
 impl Pipeline {
@@ -132,30 +178,8 @@ impl Acquirer {
         }
         let mut cutter = self.cutter.take().unwrap_or_else(|| self.start());
         match &mut cutter {
-            Cutter::Dvbs2(tuner) => {
-                tuner.limit(self.search_limit);
-                while !samples.is_empty() {
-                    let (mut found, balancer) = (Vec::new(), self.balancer.as_mut());
-                    let piece = match balancer {
-                        Some(balancer) => balancer.take(&mut samples),
-                        None => mem::take(&mut samples),
-                    };
-                    tuner.push(piece, &mut found);
-                    self.number(found, Self::dvbs2_frame, events);
-                }
-                if self.progress_is_due() {
-                    self.report(tuner, dvbs2_mode, false, events);
-                }
-            }
-            Cutter::Pattern(tuner) => {
-                let mut found = Vec::new();
-                tuner.limit(self.search_limit);
-                tuner.push(samples, &mut found);
-                self.number(found, Self::pattern_frame, events);
-                if self.progress_is_due() {
-                    self.report(tuner, |_| String::new(), false, events);
-                }
-            }
+            Cutter::Dvbs2(tuner) => self.cut(tuner, samples, events),
+            Cutter::Pattern(tuner) => self.cut(tuner, samples, events),
             Cutter::Blocks { length, block, cut } => {
                 while !samples.is_empty() {
                     let (head, rest) = samples.split_at(samples.len().min(*length - block.len()));
@@ -175,22 +199,8 @@ impl Acquirer {
     /// one, whose samples and frames are counted on from here.
     pub fn finish(&mut self, events: &mut Vec<Event<Frame>>) {
         match self.cutter.take() {
-            Some(Cutter::Dvbs2(mut tuner)) => {
-                let mut found = Vec::new();
-                tuner.finish(&mut found);
-                self.number(found, Self::dvbs2_frame, events);
-                let status = self.report(&tuner, dvbs2_mode, true, events);
-                self.earlier = (status.samples, status.headers);
-                self.gold.clear();
-                self.balancer = self.balancer.take().map(|_| Balancer::new(self.level));
-            }
-            Some(Cutter::Pattern(mut tuner)) => {
-                let mut found = Vec::new();
-                tuner.finish(&mut found);
-                self.number(found, Self::pattern_frame, events);
-                let status = self.report(&tuner, |_| String::new(), true, events);
-                self.earlier = (status.samples, status.headers);
-            }
+            Some(Cutter::Dvbs2(tuner)) => self.close(tuner, events),
+            Some(Cutter::Pattern(tuner)) => self.close(tuner, events),
             Some(Cutter::Blocks { block, cut, .. }) => {
                 let (sample_offset, samples) = (self.earlier.0 + cut, block.len() as u64);
                 self.earlier.0 = sample_offset + samples;
@@ -296,6 +306,37 @@ impl Acquirer {
         }
     }
 
+    fn cut<M: FrameKind>(
+        &mut self,
+        tuner: &mut Tuner<M>,
+        mut samples: &[Complex32],
+        events: &mut Vec<Event<Frame>>,
+    ) {
+        tuner.limit(self.search_limit);
+        while !samples.is_empty() {
+            let piece = match self.balancer.as_mut().filter(|_| M::IS_PROPER) {
+                Some(balancer) => balancer.take(&mut samples),
+                None => mem::take(&mut samples),
+            };
+            let mut found = Vec::new();
+            tuner.push(piece, &mut found);
+            self.number::<M>(found, events);
+        }
+        if self.progress_is_due() {
+            self.report(tuner, false, events);
+        }
+    }
+
+    fn close<M: FrameKind>(&mut self, mut tuner: Tuner<M>, events: &mut Vec<Event<Frame>>) {
+        let mut found = Vec::new();
+        tuner.finish(&mut found);
+        self.number::<M>(found, events);
+        let status = self.report(&tuner, true, events);
+        self.earlier = (status.samples, status.headers);
+        self.gold.clear();
+        self.balancer = self.balancer.take().map(|_| Balancer::new(self.level));
+    }
+
     fn progress_is_due(&mut self) -> bool {
         let now = Instant::now();
         let due = self.next_progress.as_mut().filter(|due| **due <= now);
@@ -315,16 +356,15 @@ impl Acquirer {
     }
 
     /// Gives each event its place among all of this acquirer's inputs.
-    fn number<S: Display>(
+    fn number<M: FrameKind>(
         &mut self,
-        found: Vec<Tuned<S>>,
-        frame: fn(&mut Self, framing::Frame<S>) -> Frame,
+        found: Vec<Tuned<M::Signalling>>,
         events: &mut Vec<Event<Frame>>,
     ) {
         for (carrier, event) in found {
             self.turn_to(carrier, events);
             events.push(match event {
-                framing::Event::Frame(found) => Event::Frame(frame(self, found)),
+                framing::Event::Frame(found) => Event::Frame(self.frame::<M>(found)),
                 framing::Event::Lost { sample_offset, samples, cause } => {
                     let sample_offset = self.earlier.0 + sample_offset;
                     Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
@@ -333,47 +373,32 @@ impl Acquirer {
         }
     }
 
-    fn dvbs2_frame(&mut self, found: framing::Frame<Pls>) -> Frame {
-        let watch = self.gold.entry(self.carrier).or_insert(GoldWatch::new(self.gold_code));
-        let gold_code = watch.code_for(&found);
-        let sync = Some(FrameSync { gold_code, ..self.sync(&found) });
-        let (pls, symbols) = (Some(found.signalling.0), found.symbols);
-        Frame { id: self.next_id(), symbols, pls, sync }
-    }
-
-    fn pattern_frame(&mut self, found: framing::Frame<Alike>) -> Frame {
-        let sync = Some(self.sync(&found));
-        Frame { sync, ..Frame::new(self.next_id(), found.symbols) }
-    }
-
-    fn sync<S>(&self, found: &framing::Frame<S>) -> FrameSync {
-        FrameSync {
+    fn frame<M: FrameKind>(&mut self, found: framing::Frame<M::Signalling>) -> Frame {
+        let (pls, gold_code) = M::signalling(self, &found);
+        let impropriety = self.balancer.as_ref().and_then(Balancer::impropriety);
+        let sync = FrameSync {
             sample_offset: self.earlier.0 + found.sample_offset,
             carrier_offset: found.carrier_offset,
             carrier_drift: found.carrier_drift,
             mirrored: found.mirrored,
             samples_per_symbol: found.samples_per_symbol,
-            gold_code: None,
+            gold_code,
             clock_error_ppm: found.clock_error_ppm,
             rolloff: found.rolloff,
-            iq_imbalance: self
-                .balancer
-                .as_ref()
-                .and_then(Balancer::impropriety)
-                .map(IqImbalance::of),
-        }
+            iq_imbalance: impropriety.map(IqImbalance::of),
+        };
+        Frame { id: self.next_id(), symbols: found.symbols, pls, sync: Some(sync) }
     }
 
     /// Gives the spectrum and the status so far. At the end, each carrier's come first.
-    fn report<M: Marker>(
+    fn report<M: FrameKind>(
         &mut self,
         tuner: &Tuner<M>,
-        mode: fn(&[M::Signalling]) -> String,
         is_the_end: bool,
         events: &mut Vec<Event<Frame>>,
     ) -> SyncStatus {
         let reading = self.meter.as_mut().map(|m| if is_the_end { m.whole() } else { m.recent() });
-        let spectrum = Spectrum::new(tuner.carriers(), reading, !is_the_end, mode);
+        let spectrum = Spectrum::new(tuner.carriers(), reading, !is_the_end, M::mode);
         let statuses = tuner.statuses();
         for (number, &status) in (0..).zip(&statuses).skip(1).filter(|_| is_the_end) {
             self.turn_to(number, events);
@@ -399,12 +424,6 @@ impl Acquirer {
             appearance: status.appearance,
         }
     }
-}
-
-/// The first mode that carries data, if any does.
-fn dvbs2_mode(kinds: &[Pls]) -> String {
-    let data = kinds.iter().find(|pls| matches!(pls.kind(), PlsKind::Data(_)));
-    data.or(kinds.first()).map(Pls::to_string).unwrap_or_default()
 }
 
 impl std::fmt::Debug for Acquirer {

@@ -12,6 +12,13 @@ pub(crate) fn normalise(symbols: &mut [Complex32]) {
     symbols.iter_mut().for_each(|symbol| *symbol = narrow(wide(symbol) * scale));
 }
 
+/// As `extend_from_slice`, which moves complex numbers 16 bytes at a time. This becomes a `memcpy`.
+#[inline(never)]
+pub(crate) fn append(samples: &mut Vec<Complex32>, more: &[Complex32]) {
+    let whole = |&bytes| bytemuck::cast::<_, Complex32>(u64::from_ne_bytes(bytes));
+    samples.extend(bytemuck::cast_slice(more).iter().map(whole));
+}
+
 #[inline]
 pub(crate) fn widen(value: Complex32) -> Complex64 {
     Complex64::new(value.re.into(), value.im.into())

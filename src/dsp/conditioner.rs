@@ -4,9 +4,10 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
 use super::complex::narrow;
-use super::dc::{self, SteadyOffset};
+use super::dc::{self, Moments, SteadyOffset};
 use super::detrend::Detrender;
-use crate::simd::{LANES, load, splat, store};
+use crate::simd::store;
+use crate::simd::wide::{lanes, load, splat};
 
 /// Samples from which the level is judged.
 const PROBES: usize = 128;
@@ -35,12 +36,30 @@ pub(crate) struct Conditioner {
     moved: bool,
 }
 
-/// What was done to a stretch.
+/// How a stretch is conditioned. Most need only a gain and an offset, which are applied as they are read.
 pub(crate) struct Conditioned {
+    simd: Level,
     /// Multiplying by this restores the level.
     pub level: f32,
     /// Whether any value was an impulse or not finite, and so became zero.
     pub blanked: bool,
+    offset: Complex32,
+    /// The stretch over `level`, if it needed more than that.
+    copy: Option<Vec<Complex32>>,
+}
+
+impl Conditioned {
+    /// Fills `output` with the stretch `input` from the place `first` on. It is zero beyond its ends.
+    pub fn read(&self, input: &[Complex32], first: isize, output: &mut [Complex32]) {
+        let (input, scale) = self.copy.as_deref().map_or((input, self.level.recip()), |c| (c, 1.0));
+        let input = input.get(first.max(0) as usize..).unwrap_or_default();
+        let (before, rest) = output.split_at_mut(output.len().min((-first).max(0) as usize));
+        let (present, after) = rest.split_at_mut(rest.len().min(input.len()));
+        before.fill(Complex32::ZERO);
+        after.fill(Complex32::ZERO);
+        let (from, to) = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(present));
+        dispatch!(self.simd, simd => scale_and_subtract(simd, from, scale, self.offset, to));
+    }
 }
 
 /// What a stretch shows of the DC offset, in the input's units.
@@ -58,26 +77,35 @@ impl Conditioner {
         Self { removal, level, samples_per_symbol, steady, detrender, moved: false }
     }
 
-    /// Writes `input`, conditioned, to an `output` of the same length.
-    pub fn apply(&mut self, input: &[Complex32], output: &mut [Complex32]) -> Conditioned {
+    /// Measures a stretch, and says how to condition it.
+    pub fn examine(&mut self, input: &[Complex32]) -> Conditioned {
         let level = typical_peak(input);
-        let blanked = self.scale_and_blank(input, level, output);
-        if let Some(seen) = self.observe(output, 1.0, level) {
-            let moved = seen.may_move && self.detrender.apply(output);
+        let (mut blocks, peak) = self.watch(input, level.recip());
+        let blanked = peak.is_nan() || peak >= IMPULSE;
+        let mut copy = blanked.then(|| self.scaled_and_blanked(input, level));
+        if let Some(copy) = &copy {
+            (blocks, _) = self.watch(copy, 1.0);
+        }
+        let mut offset = Complex32::ZERO;
+        if let Some(seen) = self.observe(blocks, level) {
+            let scaled = || self.scaled_and_blanked(input, level);
+            let moved = seen.may_move && self.detrender.apply(copy.get_or_insert_with(scaled));
             self.remember(&seen, moved, seen.symbols);
             if !moved {
-                let offset = narrow(self.steady.mean / f64::from(level));
-                output.iter_mut().for_each(|sample| *sample -= offset);
+                offset = narrow(self.steady.mean / f64::from(level));
             }
         }
-        Conditioned { level, blanked }
+        Conditioned { simd: self.level, level, blanked, offset, copy }
     }
 
     /// `symbols` at their own level without their DC offset, unless they have none that matters.
     /// Of them, `new` have not been seen before. Those that are not finite stay so.
     pub fn centre(&mut self, symbols: &[Complex32], new: usize) -> Option<Vec<Complex32>> {
+        if self.removal == DcRemoval::None {
+            return None;
+        }
         let level = typical_peak(symbols);
-        let seen = self.observe(symbols, level.recip(), level)?;
+        let seen = self.observe(self.watch(symbols, level.recip()).0, level)?;
         let detrended = seen.may_move.then(|| self.detrended(symbols, level)).flatten();
         self.remember(&seen, detrended.is_some(), new as f64);
         detrended.or_else(|| self.centre_as_before(symbols))
@@ -91,8 +119,7 @@ impl Conditioner {
     }
 
     fn detrended(&self, symbols: &[Complex32], level: f32) -> Option<Vec<Complex32>> {
-        let mut output = vec![Complex32::ZERO; symbols.len()];
-        self.scale_and_blank(symbols, level, &mut output);
+        let mut output = self.scaled_and_blanked(symbols, level);
         self.detrender.apply(&mut output).then(|| {
             for (output, symbol) in output.iter_mut().zip(symbols) {
                 *output = if symbol.is_finite() { *output * level } else { *symbol };
@@ -101,18 +128,24 @@ impl Conditioner {
         })
     }
 
-    /// Measures samples that `scale` brings to the input over `level`, unless they are silent
-    /// or their offset is to stay.
-    fn observe(&self, samples: &[Complex32], scale: f32, level: f32) -> Option<Observed> {
+    fn watch_length(&self) -> usize {
+        (WATCH_SYMBOLS * self.samples_per_symbol) as usize
+    }
+
+    fn watch(&self, samples: &[Complex32], scale: f32) -> (Vec<Moments>, f32) {
+        dc::blocks(self.level, samples, scale, self.watch_length())
+    }
+
+    /// What the blocks of the input over `level` show, unless they are silent or their offset is to stay.
+    fn observe(&self, mut blocks: Vec<Moments>, level: f32) -> Option<Observed> {
         if self.removal == DcRemoval::None {
             return None;
         }
-        let length = (WATCH_SYMBOLS * self.samples_per_symbol) as usize;
-        let mut blocks = dc::blocks(self.level, samples, scale, length);
         // A short last block cannot give its own variance, and an impulse or NaN spoils any.
         let strongest = 2.0 * f64::from(IMPULSE).powi(2);
         blocks.retain(|block| {
-            8.0 * block.count > length as f64 && block.scatter < strongest * block.count
+            8.0 * block.count > self.watch_length() as f64
+                && block.scatter < strongest * block.count
         });
         let (all, moves) = dc::merge(blocks, self.samples_per_symbol);
         (all.scatter > 0.0).then(|| {
@@ -134,9 +167,11 @@ impl Conditioner {
         }
     }
 
-    fn scale_and_blank(&self, input: &[Complex32], level: f32, output: &mut [Complex32]) -> bool {
-        let (from, to) = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output));
-        dispatch!(self.level, simd => blank(simd, from, level.recip(), to))
+    fn scaled_and_blanked(&self, input: &[Complex32], level: f32) -> Vec<Complex32> {
+        let mut output = vec![Complex32::ZERO; input.len()];
+        let (from, to) = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(&mut output));
+        dispatch!(self.level, simd => scale_and_blank(simd, from, level.recip(), to));
+        output
     }
 }
 
@@ -151,18 +186,28 @@ fn typical_peak(samples: &[Complex32]) -> f32 {
     }
 }
 
-/// Scales and blanks. Returns whether anything was blanked.
 #[inline(always)]
-fn blank<S: Simd>(simd: S, from: &[f32], scale: f32, to: &mut [f32]) -> bool {
-    let zero = splat(simd, 0.0);
-    let mut blanked = zero;
-    for at in (0..from.len()).step_by(LANES) {
+fn scale_and_blank<S: Simd>(simd: S, from: &[f32], scale: f32, to: &mut [f32]) {
+    for at in (0..to.len()).step_by(lanes::<S>()) {
         let value = load(simd, from, at) * scale;
-        let is_sound = value.abs().simd_lt(IMPULSE);
-        blanked = is_sound.select(blanked, splat(simd, 1.0));
-        store(is_sound.select(value, zero), to, at);
+        store(value.abs().simd_lt(IMPULSE).select(value, splat(simd, 0.0)), to, at);
     }
-    blanked.to_array() != [0.0; LANES]
+}
+
+#[inline(always)]
+fn scale_and_subtract<S: Simd>(
+    simd: S,
+    from: &[f32],
+    scale: f32,
+    offset: Complex32,
+    to: &mut [f32],
+) {
+    let offset = splat(simd, offset.re).zip_low(offset.im);
+    for (from, to) in from.chunks_exact(lanes::<S>()).zip(to.chunks_exact_mut(lanes::<S>())) {
+        store(load(simd, from, 0).mul_sub(scale, offset), to, 0);
+    }
+    let rest = to.len() - to.len() % lanes::<S>();
+    store(load(simd, from, rest).mul_sub(scale, offset), to, rest);
 }
 
 #[cfg(test)]
@@ -201,10 +246,13 @@ mod tests {
                 }
                 let mean = expected.iter().sum::<Complex32>() / length as f32;
                 input.iter_mut().for_each(|sample| *sample *= gain);
-                let mut output = vec![Complex32::new(f32::NAN, 9.0); length];
-                let done = Conditioner::new(level, 2.0).apply(&input, &mut output);
+                let mut output = vec![Complex32::new(f32::NAN, 9.0); length + 5];
+                let done = Conditioner::new(level, 2.0).examine(&input);
+                done.read(&input, -3, &mut output[..100]);
+                done.read(&input, 97, &mut output[100..]);
+                assert_eq!([&output[..3], &output[length + 3..]].concat(), [Complex32::ZERO; 5]);
                 assert_eq!(done.blanked, spoil, "{name}");
-                for (got, expected) in output.iter().zip(expected) {
+                for (got, expected) in output[3..].iter().zip(expected) {
                     assert!(
                         (got * (done.level / gain) - (expected - mean)).norm() < 1e-4,
                         "{name}"

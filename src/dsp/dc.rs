@@ -9,7 +9,7 @@ use std::ops::Add;
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
-use crate::simd::{LANES, load, splat};
+use crate::simd::wide::{MOST_LANES, lanes, load, splat};
 
 /// A steady offset is averaged over about this many symbols, which leaves −54 dB.
 const MEMORY: f64 = 250_000.0;
@@ -60,43 +60,51 @@ impl Add for Moments {
     }
 }
 
-/// The moments of `scale` times each block of `length` samples. The last block may be shorter.
+/// The moments of `scale` times each block of `length` samples, of which the last may be shorter.
+/// And the size of the greatest I or Q value, which is NaN if any is.
 pub(super) fn blocks(
     level: Level,
     samples: &[Complex32],
     scale: f32,
     length: usize,
-) -> Vec<Moments> {
-    dispatch!(level, simd => measure(simd, bytemuck::cast_slice(samples), scale, length))
+) -> (Vec<Moments>, f32) {
+    dispatch!(level, simd => measure(simd, samples, scale, length))
 }
 
 #[inline(always)]
-fn measure<S: Simd>(simd: S, parts: &[f32], scale: f32, length: usize) -> Vec<Moments> {
-    /// Independent sums, which keep the adders busy.
-    const SUMS: usize = 4;
-    let mut blocks = Vec::with_capacity(parts.len().div_ceil(2 * length));
-    for block in parts.chunks(2 * length) {
-        let (mut sums, mut squares) = ([splat(simd, 0.0); SUMS], [splat(simd, 0.0); SUMS]);
-        let (groups, rest) = block.as_chunks::<{ SUMS * LANES }>();
-        for group in groups {
-            for i in 0..SUMS {
-                let value = load(simd, group, i * LANES) * scale;
-                (sums[i], squares[i]) = (sums[i] + value, value.mul_add(value, squares[i]));
+fn measure<S: Simd>(
+    simd: S,
+    samples: &[Complex32],
+    scale: f32,
+    length: usize,
+) -> (Vec<Moments>, f32) {
+    let mut blocks = Vec::with_capacity(samples.len().div_ceil(length));
+    // As whole numbers, sizes keep their order, and NaN is the greatest.
+    let mut peak = splat(simd, 0.0).to_bits();
+    for block in samples.chunks(length) {
+        let parts: &[f32] = bytemuck::cast_slice(block);
+        // Two independent sums keep the adders busy.
+        let ([mut sums, mut squares], half) = ([[splat(simd, 0.0); 2]; 2], lanes::<S>());
+        let (whole, rest) = parts.split_at(parts.len() - parts.len() % (2 * half));
+        let mut padded = [0.0; 2 * MOST_LANES];
+        padded.iter_mut().zip(rest).for_each(|(padded, part)| *padded = *part);
+        for parts in [whole, &padded[..rest.len().next_multiple_of(2 * half)]] {
+            for pair in parts.chunks_exact(2 * half) {
+                for i in 0..2 {
+                    let value = load(simd, pair, i * half) * scale;
+                    (sums[i], squares[i]) = (sums[i] + value, value.mul_add(value, squares[i]));
+                    peak = peak.max(value.abs().to_bits());
+                }
             }
         }
-        for at in (0..rest.len()).step_by(LANES) {
-            let value = load(simd, rest, at) * scale;
-            (sums[0], squares[0]) = (sums[0] + value, value.mul_add(value, squares[0]));
-        }
-        let sums: [Complex32; LANES / 2] =
-            bytemuck::cast(((sums[0] + sums[1]) + (sums[2] + sums[3])).to_array());
-        let squares = ((squares[0] + squares[1]) + (squares[2] + squares[3])).to_array();
-        let sum = super::complex::widen(sums.iter().sum());
-        let (count, energy) = ((block.len() / 2) as f64, f64::from(squares.iter().sum::<f32>()));
+        let (re, im) = sums[0].deinterleave(sums[1]);
+        let sum = Complex64::new(re.reduce_sum().into(), im.reduce_sum().into());
+        let (count, energy) =
+            (block.len() as f64, f64::from((squares[0] + squares[1]).reduce_sum()));
         let scatter = (energy - sum.norm_sqr() / count).max(ROUNDING * energy);
         blocks.push(Moments { count, sum, scatter });
     }
-    blocks
+    (blocks, f32::from_bits(peak.reduce_max()))
 }
 
 /// The moments of all the blocks, and whether their means differ. Neighbours are compared and then
@@ -165,7 +173,9 @@ mod tests {
         for (name, level) in levels() {
             for (samples, length) in [(0, 32), (5, 32), (1000, 77), (1027, 256)] {
                 let samples: Vec<_> = noise(samples, 1).iter().map(|s| s + 0.5).collect();
-                let measured = blocks(level, &samples, 2.0, length);
+                let (measured, peak) = blocks(level, &samples, 2.0, length);
+                let sizes = samples.iter().map(|sample| sample.re.abs().max(sample.im.abs()));
+                assert_eq!(peak, 2.0 * sizes.fold(0.0, f32::max), "{name}");
                 assert_eq!(measured.len(), samples.len().div_ceil(length));
                 for (got, block) in measured.iter().zip(samples.chunks(length)) {
                     let scaled = || block.iter().map(|sample| 2.0 * widen(*sample));

@@ -3,8 +3,8 @@
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
-use crate::simd::math::cos_sin;
-use crate::simd::{LANES, lane_numbers, load, store};
+use super::row::Row;
+use crate::simd::wide::lane_numbers;
 
 /// Few enough symbols for `f32` to hold the phase across them.
 const BLOCK: usize = 256;
@@ -27,21 +27,23 @@ pub(crate) fn derotate(
         let first = (block * BLOCK) as f64;
         let start = wrap(first * (frequency + first * drift / 2.0));
         let phase = [start as f32, (frequency + first * drift) as f32, (drift / 2.0) as f32];
-        let parts: &mut [f32] = bytemuck::cast_slice_mut(symbols);
-        dispatch!(level, simd => derotate_block(simd, parts, sign, phase));
+        dispatch!(level, simd => derotate_block(simd, symbols, sign, phase));
     }
 }
 
 #[inline(always)]
-fn derotate_block<S: Simd>(simd: S, parts: &mut [f32], sign: f32, [start, step, bend]: [f32; 3]) {
-    for at in (0..parts.len()).step_by(2 * LANES) {
-        let n = lane_numbers(simd) + (at / 2) as f32;
-        let (cos, sin) = cos_sin(n.mul_add(bend, step).mul_add(n, start));
-        let (re, im) = load(simd, parts, at).deinterleave(load(simd, parts, at + LANES));
-        let im = im * sign;
-        let (low, high) = (re * cos + im * sin).interleave(im * cos - re * sin);
-        store(low, parts, at);
-        store(high, parts, at + LANES);
+fn derotate_block<S: Simd>(
+    simd: S,
+    symbols: &mut [Complex32],
+    sign: f32,
+    [start, step, bend]: [f32; 3],
+) {
+    let mut n = lane_numbers(simd);
+    for symbols in symbols.chunks_mut(Row::<S>::LEN) {
+        let mut row = Row::load(simd, symbols);
+        row.im *= sign;
+        (row * Row::cis(n.mul_add(-bend, -step).mul_add(n, -start))).store(symbols);
+        n += Row::<S>::LEN as f32;
     }
 }
 

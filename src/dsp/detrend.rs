@@ -39,7 +39,7 @@ impl Detrender {
     }
 
     fn remove(&self, samples: &mut [Complex32], depth: u32) -> bool {
-        let mut blocks = dc::blocks(self.level, samples, 1.0, self.block);
+        let (mut blocks, _) = dc::blocks(self.level, samples, 1.0, self.block);
         blocks.truncate((samples.len() / self.block).max(1));
         let trend = Polynomial::fit(&mut blocks, self.samples_per_symbol);
         if depth < DEEPEST_SPLIT

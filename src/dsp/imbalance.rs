@@ -8,8 +8,9 @@
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
-use super::complex::{narrow, widen};
-use crate::simd::{LANES, load, splat};
+use super::complex::{append, narrow, widen};
+use super::row::Row;
+use crate::simd::wide::splat;
 
 /// The impropriety is twice the image's amplitude. An image under −40 dB harms no constellation,
 /// and one over −10 dB is no radio's doing.
@@ -41,15 +42,14 @@ pub(crate) struct Moments {
 impl Moments {
     /// Those of `samples` times `scale`.
     pub fn of(level: Level, samples: &[Complex32], scale: f32) -> Self {
-        dispatch!(level, simd => Self::add_up(simd, bytemuck::cast_slice(samples), scale))
+        dispatch!(level, simd => Self::add_up(simd, samples, scale))
     }
 
     #[inline(always)]
-    fn add_up<S: Simd>(simd: S, parts: &[f32], scale: f32) -> Self {
+    fn add_up<S: Simd>(simd: S, samples: &[Complex32], scale: f32) -> Self {
         let [mut i, mut q, mut ii, mut qq, mut iq, mut fourth] = [splat(simd, 0.0); 6];
-        for at in (0..parts.len()).step_by(2 * LANES) {
-            let (re, im) = load(simd, parts, at).deinterleave(load(simd, parts, at + LANES));
-            let (re, im) = (re * scale, im * scale);
+        for samples in samples.chunks(Row::<S>::LEN) {
+            let Row { re, im } = Row::load(simd, samples).scale(scale);
             let power = re.mul_add(re, im * im);
             (i, q, iq) = (i + re, q + im, re.mul_add(im, iq));
             (ii, qq, fourth) =
@@ -120,9 +120,10 @@ impl Balancer {
         let (piece, rest) = samples.split_at(samples.len().min(self.epoch - self.taken));
         (*samples, self.taken) = (rest, self.taken + piece.len());
         let wanted = BLOCKS * self.block_len() - self.head.len();
-        self.head.extend_from_slice(&piece[..wanted.min(piece.len())]);
+        append(&mut self.head, &piece[..wanted.min(piece.len())]);
         let Some(impropriety) = self.in_force else { return piece };
-        piece.clone_into(&mut self.corrected);
+        self.corrected.clear();
+        append(&mut self.corrected, piece);
         rebalance(self.level, &mut self.corrected, impropriety);
         &self.corrected
     }

@@ -8,13 +8,14 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
+use super::row::Row;
 use super::tone;
-use crate::simd::{LANES, splat};
+use crate::simd::wide::{load, splat};
 
-/// Samples in a segment: about 100 symbols.
+/// Samples in a segment: from 67 to 107 symbols.
 const SEGMENT: usize = 256;
 /// A segment with this many times the median energy is a burst of noise, or as good as one.
 const LOUD: f64 = 2.0;
@@ -105,19 +106,16 @@ impl TimingEstimator {
     /// The segment's line and its energy.
     #[inline(always)]
     fn line<S: Simd>(&self, simd: S, segment: &[Complex32; SEGMENT]) -> (Complex64, f64) {
-        let parts: &[f32] = bytemuck::cast_slice(segment);
         let (mut sums, mut energy) = ([splat(simd, 0.0); 2], splat(simd, 0.0));
-        for (i, parts) in parts.chunks_exact(2 * LANES).enumerate() {
-            let (low, high) = parts.split_at(LANES);
-            let (re, im) = f32x8::from_slice(simd, low).deinterleave(f32x8::from_slice(simd, high));
+        for (i, samples) in segment.chunks_exact(Row::<S>::LEN).enumerate() {
+            let Row { re, im } = Row::load(simd, samples);
             let power = re.mul_add(re, im * im);
             energy += power;
             for (sum, wave) in sums.iter_mut().zip(&self.reference) {
-                *sum = power.mul_add(f32x8::from_slice(simd, &wave[i * LANES..][..LANES]), *sum);
+                *sum = power.mul_add(load(simd, wave, i * Row::<S>::LEN), *sum);
             }
         }
-        let [re, im] =
-            [sums[0].to_array(), sums[1].to_array()].map(|lanes| lanes.iter().sum::<f32>());
+        let (re, im) = (sums[0].reduce_sum(), sums[1].reduce_sum());
         (Complex64::new(re.into(), im.into()), energy.reduce_sum().into())
     }
 }

@@ -7,6 +7,8 @@ use num_complex::Complex64;
 /// Trial frequencies in the width of a DFT bin. The best is then within reach of Newton's method.
 const TRIALS_PER_BIN: f64 = 4.0;
 const NEWTON_STEPS: usize = 2;
+/// Trials that are summed together, since each step of one must wait for the last.
+const ABREAST: usize = 4;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Tone {
@@ -21,11 +23,13 @@ pub(crate) fn strongest(values: &[Complex64], centre: f64, range: f64) -> Tone {
     let spacing = 1.0 / (TRIALS_PER_BIN * values.len().max(1) as f64);
     let trials = (range / spacing).round() as i32;
     let mut best = (centre, 0.0);
-    for frequency in (-trials..=trials).map(|trial| centre + f64::from(trial) * spacing) {
-        let power =
-            derotated(values, frequency).map(|(_, value)| value).sum::<Complex64>().norm_sqr();
-        if power > best.1 {
-            best = (frequency, power);
+    for first in (-trials..=trials).step_by(ABREAST) {
+        let frequencies = std::array::from_fn(|n| centre + f64::from(first + n as i32) * spacing);
+        let tried = frequencies.into_iter().zip(powers(values, frequencies));
+        for (frequency, power) in tried.take((trials - first + 1) as usize) {
+            if power > best.1 {
+                best = (frequency, power);
+            }
         }
     }
     let mut frequency = best.0;
@@ -42,6 +46,16 @@ pub(crate) fn strongest(values: &[Complex64], centre: f64, range: f64) -> Tone {
         }
     }
     Tone { frequency, sum: derotated(values, frequency).map(|(_, value)| value).sum() }
+}
+
+/// The power of the values' sum at each of the `frequencies`, by Horner's rule.
+fn powers(values: &[Complex64], frequencies: [f64; ABREAST]) -> [f64; ABREAST] {
+    let steps = frequencies.map(|frequency| Complex64::cis(TAU * frequency));
+    let mut sums = [Complex64::ZERO; ABREAST];
+    for value in values {
+        sums.iter_mut().zip(steps).for_each(|(sum, step)| *sum = *sum * step + value);
+    }
+    sums.map(|sum| sum.norm_sqr())
 }
 
 /// Each value's time from the middle, and the value with `frequency` taken off.

@@ -7,6 +7,7 @@ use num_complex::Complex32;
 
 use super::buffer::SampleBuffer;
 use super::interface::{FrameTraits, FrontEnd, Strobes, SyncHint};
+use crate::dsp::complex::append;
 use crate::dsp::conditioner::Conditioner;
 
 /// Few, so that a search holds little back.
@@ -80,7 +81,7 @@ impl FrontEnd for Aligned {
 
     fn append(&mut self, samples: &[Complex32], coming: usize) {
         self.buffer.samples.reserve(coming);
-        self.buffer.samples.extend_from_slice(samples);
+        append(&mut self.buffer.samples, samples);
     }
 
     fn forget(&mut self, position: f64) {

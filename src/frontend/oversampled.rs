@@ -9,11 +9,12 @@ use num_complex::{Complex32, Complex64};
 use super::buffer::SampleBuffer;
 use super::interface::{FrameTraits, FrontEnd, Strobes, SyncHint};
 use super::sampling::Sampling;
-use crate::dsp::complex::narrow;
+use crate::dsp::complex::{append, narrow};
 use crate::dsp::conditioner::{Conditioned, Conditioner};
 use crate::dsp::decimator::Decimator;
-use crate::dsp::filter::{MatchedFilter, PULSE_HALF_LENGTH, interpolate};
+use crate::dsp::filter::{MatchedFilter, PULSE_HALF_LENGTH};
 use crate::dsp::spectrum::{ASSUMED_ROLLOFF, RolloffFit, Spectrum};
+use crate::dsp::spline::interpolate;
 use crate::dsp::timing::{Clock, TimingEstimator};
 
 /// Enough for the timing line to stand 20 dB above the noise at −2 dB with roll-off 0.2.
@@ -29,6 +30,7 @@ const SLACK: f64 = 1.25;
 const FEWEST_TIMED: usize = 330;
 
 pub(super) struct Oversampled {
+    level: Level,
     sampling: Sampling,
     frames: FrameTraits,
     /// Symbols either side of a short frame that count towards its timing.
@@ -48,7 +50,6 @@ pub(super) struct Oversampled {
     taken_rolloff: RolloffFit,
     filter: MatchedFilter,
     timing: TimingEstimator,
-    conditioned: Vec<Complex32>,
     filtered: Vec<Complex32>,
     symbols: Vec<Complex32>,
     /// What the last scan left in `filtered`, and the positions that it covered.
@@ -64,14 +65,27 @@ struct Excerpt {
     rolloff: f32,
 }
 
+impl Excerpt {
+    fn len(&self) -> usize {
+        (self.places.end - self.places.start) as usize
+    }
+
+    /// Fills `output` with the conditioned samples from number `first` on, and zeros where there are none.
+    fn read(&self, buffer: &SampleBuffer, first: isize, output: &mut [Complex32]) {
+        let missing = buffer.clamp(self.places.clone()).start - self.places.start;
+        self.conditioned.read(buffer.get(self.places.clone()), first - missing as isize, output);
+    }
+}
+
 impl Oversampled {
     pub fn new(level: Level, sampling: Sampling, frames: FrameTraits) -> Self {
         let decimator = Decimator::for_rate(level, sampling.samples_per_symbol);
         let factor = decimator.as_ref().map_or(1, Decimator::factor) as f64;
         let period = sampling.samples_per_symbol / factor;
-        let filter = MatchedFilter::new(period);
+        let filter = MatchedFilter::new(level, period);
         let timing_margin = FEWEST_TIMED.saturating_sub(frames.shortest) as f64 / 2.0;
         Self {
+            level,
             sampling,
             frames,
             timing_margin,
@@ -86,7 +100,6 @@ impl Oversampled {
             taken_rolloff: RolloffFit::default(),
             timing: TimingEstimator::new(level, period * filter.rate()),
             filter,
-            conditioned: Vec::new(),
             filtered: Vec::new(),
             symbols: Vec::new(),
             scanned: None,
@@ -111,25 +124,23 @@ impl Oversampled {
     fn condition(&mut self, span: &Range<f64>, carrier: Option<f64>) -> Excerpt {
         (self.conditioner.removal, self.scanned) = (self.frames.dc_removal(carrier), None);
         let places = self.place(span.start, -self.margin)..self.place(span.end, self.margin);
-        let input = self.buffer.get(places.clone());
-        let length = (places.end - places.start) as usize;
-        let missing = (self.buffer.clamp(places.clone()).start - places.start).max(0) as usize;
-        self.conditioned.resize(length, Complex32::ZERO);
-        let (before, rest) = self.conditioned.split_at_mut(missing.min(length));
-        let (present, after) = rest.split_at_mut(input.len());
-        before.fill(Complex32::ZERO);
-        after.fill(Complex32::ZERO);
-        let conditioned = self.conditioner.apply(input, present);
+        let conditioned = self.conditioner.examine(self.buffer.get(places.clone()));
         Excerpt { places, conditioned, carrier: 0.0, rolloff: ASSUMED_ROLLOFF }
+    }
+
+    fn measure_spectrum(&mut self, stretch: &Excerpt) {
+        let mut samples = vec![Complex32::ZERO; stretch.len()];
+        stretch.read(&self.buffer, 0, &mut samples);
+        self.spectrum.measure(&samples);
     }
 
     /// Filters the stretch, and finds the clock of the part of it in `span`.
     fn demodulate(&mut self, stretch: &mut Excerpt, span: &Range<f64>, hint: SyncHint) -> Clock {
         stretch.rolloff = self.sampling.rolloff.unwrap_or_else(|| self.rolloff.best());
-        let carrier = hint.carrier / hint.period * self.factor;
-        let removed =
-            self.filter.apply(&self.conditioned, carrier, stretch.rolloff, &mut self.filtered);
-        stretch.carrier = removed / self.factor;
+        let carrier = (hint.carrier / hint.period * self.factor) as f32;
+        let input = |first, block: &mut _| stretch.read(&self.buffer, first, block);
+        self.filter.apply((&input, stretch.len()), carrier, stretch.rolloff, &mut self.filtered);
+        stretch.carrier = f64::from(carrier) / self.factor;
         let wider = self.timing_margin * self.period();
         let time = |position| self.time(stretch, position) as usize;
         let times = time(span.start - wider)..time(span.end + wider);
@@ -144,8 +155,7 @@ impl Oversampled {
         let start = stretch.places.start as f64 * self.factor + elapsed;
         let gain =
             narrow(Complex64::cis(TAU * stretch.carrier * elapsed)) * stretch.conditioned.level;
-        self.symbols.resize(count, Complex32::ZERO);
-        interpolate(&self.filtered, first, spacing, gain, &mut self.symbols);
+        self.symbols = interpolate(self.level, &self.filtered, [first, spacing], count, gain);
         if stretch.conditioned.blanked {
             // The frame's result must still name the cause.
             for place in self.buffer.not_finite(stretch.places.clone()) {
@@ -189,7 +199,7 @@ impl FrontEnd for Oversampled {
         self.samples += samples.len() as u64;
         match &mut self.decimator {
             Some(decimator) => decimator.push(samples, &mut self.buffer.samples),
-            None => self.buffer.samples.extend_from_slice(samples),
+            None => append(&mut self.buffer.samples, samples),
         }
     }
 
@@ -214,7 +224,7 @@ impl FrontEnd for Oversampled {
         // What is left at the end of the input may be too little to estimate from.
         let span = position.min(end - (SCAN_SYMBOLS / 2) as f64 * period)..end;
         let mut stretch = self.condition(&span, None);
-        self.spectrum.measure(&self.conditioned);
+        self.measure_spectrum(&stretch);
         (self.rolloff, self.taken_rolloff) = Default::default();
         let hint = SyncHint { carrier: self.spectrum.carrier(), period, period_is_known: false };
         self.timing.expects_steady = false;
@@ -245,7 +255,7 @@ impl FrontEnd for Oversampled {
         // A header alone is too short to estimate from, and what lies behind may be noise.
         let is_frame = symbols.end >= self.frames.shortest as isize;
         if is_frame && self.sampling.rolloff.is_none() && self.taken_rolloff.wants_more() {
-            self.spectrum.measure(&self.conditioned);
+            self.measure_spectrum(&stretch);
             self.rolloff = self.taken_rolloff;
             self.rolloff.add(&self.spectrum, hint.carrier, symbols.len());
         }

@@ -5,6 +5,8 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use crate::dsp::complex::append;
+
 /// Samples that come and go together, so that none is ever moved.
 const BLOCK: usize = 16_384;
 
@@ -47,7 +49,7 @@ impl History {
             match self.blocks.back_mut().filter(|block| block.len() < BLOCK) {
                 Some(block) => {
                     let (head, rest) = samples.split_at(samples.len().min(BLOCK - block.len()));
-                    block.extend_from_slice(head);
+                    append(block, head);
                     samples = rest;
                 }
                 None => {
@@ -86,7 +88,7 @@ impl History {
     /// The same, in place of what `samples` held.
     pub fn copy(&self, range: Range<u64>, samples: &mut Vec<Complex32>) {
         samples.clear();
-        self.pieces(range).for_each(|piece| samples.extend_from_slice(piece));
+        self.pieces(range).for_each(|piece| append(samples, piece));
     }
 
     fn drop_oldest(&mut self) {

@@ -5,17 +5,21 @@
 //! function, so at each lag that is a power of two, 32 of its products are known too, but for one
 //! sign. Six lags give 291 products. The usual detector has the 57 of lag 1, which at −2 dB do not
 //! stand out from noise.
+//!
+//! S2X adds a fixed word to the signalling, which inverts about half of those products. The two
+//! halves are summed apart, so that their sum serves S2 and their difference S2X.
 
 use std::f32::consts::TAU;
 use std::sync::LazyLock;
 
-use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
 use crate::dsp::complex::normalise;
 use crate::dsp::wrap;
 use crate::dvbs2::{HEADER_SYMBOLS, Pls, SOF_SYMBOLS};
-use crate::simd::{LANES, splat};
+use crate::simd::store;
+use crate::simd::wide::{MOST_LANES, lanes, load, splat};
 
 const LAGS: [usize; 6] = [1, 2, 4, 8, 16, 32];
 /// Noise scores about 8, and a header 45 at −2.5 dB and 291 at best. This lies
@@ -25,46 +29,57 @@ const LEAST_SCORE: f32 = 18.0;
 const POSITIONS_PER_SUSPECT: usize = 64;
 /// Symbols that are brought to unit power together.
 const LEVEL_SPAN: usize = 256;
-/// Positions scored together, in independent sums that keep the multipliers busy.
-const BATCH: usize = 32;
+/// Vectors of positions that are scored together, in independent sums that keep the multipliers busy.
+const ABREAST: usize = 4;
+/// What S2 and S2X multiply the inverted products by.
+const STANDARDS: [f32; 2] = [1.0, -1.0];
 const FREQUENCIES: usize = 256;
 
 /// The products at one lag, each as its earlier symbol's index and its sign in the zero header.
 struct Taps {
     lag: usize,
     sof: Vec<(usize, f32)>,
-    signalling: Vec<(usize, f32)>,
+    /// The signalling's: those that S2X leaves as they are, and those that it inverts.
+    shared: Vec<(usize, f32)>,
+    inverted: Vec<(usize, f32)>,
     /// How far each trial frequency turns a product: cosines, then sines.
     turns: [[f32; FREQUENCIES]; 2],
 }
 
 static TAPS: LazyLock<[Taps; LAGS.len()]> = LazyLock::new(|| {
-    let header = Pls(0).symbols();
+    let (s2, s2x) = (Pls(0).symbols(), Pls(128).symbols());
     LAGS.map(|lag| {
         // In π/2-BPSK a product is ±j at an odd lag and ±1 at an even one.
-        let product = |i: usize| header[i + lag] * header[i].conj();
-        let tap = |i: usize| (i, (product(i).re + product(i).im).signum());
+        let sign = |header: &[Complex32], i: usize| {
+            let product = header[i + lag] * header[i].conj();
+            (product.re + product.im).signum()
+        };
+        let tap = |i: usize| (i, sign(&s2, i));
         let quarters = if lag % 2 == 1 { 0.25 } else { 0.0 };
         let angle = |k: usize| TAU * (quarters + (k * lag) as f32 / FREQUENCIES as f32);
         let pairs = (SOF_SYMBOLS..HEADER_SYMBOLS).filter(|i| (i - SOF_SYMBOLS) & lag == 0);
+        let (shared, inverted) = pairs.map(tap).partition(|&(i, s2)| sign(&s2x, i) == s2);
         Taps {
             lag,
             sof: (0..SOF_SYMBOLS.saturating_sub(lag)).map(tap).collect(),
-            signalling: pairs.map(tap).collect(),
+            shared,
+            inverted,
             turns: [f32::cos, f32::sin].map(|part| std::array::from_fn(|k| part(angle(k)))),
         }
     })
 });
 
 impl Taps {
-    /// The sums of the start of frame's products and of the signalling's.
-    fn sums(&self, symbols: &[Complex32]) -> [Complex32; 2] {
+    /// The sums of the start of frame's products and of the signalling's, in each standard.
+    fn sums(&self, symbols: &[Complex32]) -> (Complex32, [Complex32; 2]) {
         let product = |&(i, sign): &(usize, f32)| symbols[i + self.lag] * symbols[i].conj() * sign;
-        [&self.sof, &self.signalling].map(|taps| taps.iter().map(product).sum())
+        let sum = |taps: &[_]| taps.iter().map(product).sum::<Complex32>();
+        let (shared, inverted) = (sum(&self.shared), sum(&self.inverted));
+        (sum(&self.sof), STANDARDS.map(|sign| shared + inverted * sign))
     }
 
     fn weight(&self) -> f32 {
-        1.0 / (self.sof.len() + self.signalling.len()) as f32
+        1.0 / (self.sof.len() + self.shared.len() + self.inverted.len()) as f32
     }
 }
 
@@ -82,23 +97,27 @@ pub(super) fn suspects(level: Level, symbols: &[Complex32]) -> Vec<usize> {
 
 /// The carrier offset of a supposed header, in cycles a symbol from −0.5 to 0.5.
 pub(super) fn rough_frequency(header: &[Complex32; HEADER_SYMBOLS]) -> f64 {
-    let mut fits = [0.0; FREQUENCIES];
+    let mut fits = [[0.0; FREQUENCIES]; STANDARDS.len()];
     for taps in &*TAPS {
-        let [sof, signalling] = taps.sums(header);
-        let [cos, sin] = &taps.turns;
-        for (fit, (cos, sin)) in fits.iter_mut().zip(cos.iter().zip(sin)) {
-            *fit += sof.re * cos + sof.im * sin + (signalling.re * cos + signalling.im * sin).abs();
+        let ((sof, codes), [cos, sin]) = (taps.sums(header), &taps.turns);
+        for (fits, code) in fits.iter_mut().zip(codes) {
+            for (fit, (cos, sin)) in fits.iter_mut().zip(cos.iter().zip(sin)) {
+                *fit += sof.re * cos + sof.im * sin + (code.re * cos + code.im * sin).abs();
+            }
         }
     }
-    let best = (0..FREQUENCIES).fold(0, |best, k| if fits[k] > fits[best] { k } else { best });
-    wrap(best as f64 / FREQUENCIES as f64)
+    let fits = fits.as_flattened();
+    let top = fits.iter().copied().fold(0.0, f32::max);
+    wrap(fits.iter().position(|&fit| fit == top).unwrap_or(0) as f64 / FREQUENCIES as f64)
 }
 
-/// For each position, the sum over the lags of `max |sof ± signalling|² / products`.
+/// For each position, the sum over the lags of `max |sof ± signalling|² / products`, in the standard
+/// that fits better.
 fn scores(level: Level, symbols: &[Complex32]) -> Vec<f32> {
     let positions = (symbols.len() + 1).saturating_sub(HEADER_SYMBOLS);
-    let mut scores = vec![0.0; positions.next_multiple_of(BATCH)];
-    let [mut re, mut im] = [(); 2].map(|()| vec![0.0; scores.len() + HEADER_SYMBOLS]);
+    let padded = positions.next_multiple_of(ABREAST * MOST_LANES);
+    let mut scores = STANDARDS.map(|_| vec![0.0; padded]);
+    let [mut re, mut im] = [(); 2].map(|()| vec![0.0; padded + HEADER_SYMBOLS]);
     for taps in &*TAPS {
         let pairs = symbols.iter().zip(symbols.iter().skip(taps.lag));
         for ((re, im), (earlier, later)) in re.iter_mut().zip(&mut im).zip(pairs) {
@@ -106,20 +125,24 @@ fn scores(level: Level, symbols: &[Complex32]) -> Vec<f32> {
         }
         dispatch!(level, simd => add_lag(simd, taps, &re, &im, &mut scores));
     }
-    scores.truncate(positions);
-    scores
+    scores[0][..positions].iter().zip(&scores[1]).map(|(s2, s2x)| s2.max(*s2x)).collect()
 }
 
 #[inline(always)]
-fn add_lag<S: Simd>(simd: S, taps: &Taps, re: &[f32], im: &[f32], scores: &mut [f32]) {
-    for (batch, scores) in scores.chunks_exact_mut(BATCH).enumerate() {
-        let (re, im) = (&re[batch * BATCH..], &im[batch * BATCH..]);
+fn add_lag<S: Simd>(simd: S, taps: &Taps, re: &[f32], im: &[f32], scores: &mut [Vec<f32>; 2]) {
+    for first in (0..scores[0].len()).step_by(ABREAST * lanes::<S>()) {
+        let (re, im) = (&re[first..], &im[first..]);
         let [sof_re, sof_im] = correlate(simd, &taps.sof, re, im);
-        let [code_re, code_im] = correlate(simd, &taps.signalling, re, im);
-        for (i, scores) in scores.chunks_exact_mut(LANES).enumerate() {
-            let (a, b, c, d) = (sof_re[i], sof_im[i], code_re[i], code_im[i]);
-            let power = a * a + b * b + c * c + d * d + (a * c + b * d).abs() * 2.0;
-            (f32x8::from_slice(simd, scores) + power * taps.weight()).store_slice(scores);
+        let [shared_re, shared_im] = correlate(simd, &taps.shared, re, im);
+        let [inverted_re, inverted_im] = correlate(simd, &taps.inverted, re, im);
+        for (scores, sign) in scores.iter_mut().zip(STANDARDS) {
+            for i in 0..ABREAST {
+                let (a, b, at) = (sof_re[i], sof_im[i], first + i * lanes::<S>());
+                let c = inverted_re[i].mul_add(sign, shared_re[i]);
+                let d = inverted_im[i].mul_add(sign, shared_im[i]);
+                let power = a * a + b * b + c * c + d * d + (a * c + b * d).abs() * 2.0;
+                store(power.mul_add(taps.weight(), load(simd, scores, at)), scores, at);
+            }
         }
     }
 }
@@ -130,12 +153,13 @@ fn correlate<S: Simd>(
     taps: &[(usize, f32)],
     re: &[f32],
     im: &[f32],
-) -> [[f32x8<S>; BATCH / LANES]; 2] {
-    let mut sums = [[splat(simd, 0.0); BATCH / LANES]; 2];
+) -> [[S::f32s; ABREAST]; 2] {
+    let mut sums = [[splat(simd, 0.0); ABREAST]; 2];
     for &(at, sign) in taps {
         for (sums, plane) in sums.iter_mut().zip([re, im]) {
-            for (sum, products) in sums.iter_mut().zip(plane[at..at + BATCH].chunks_exact(LANES)) {
-                *sum = f32x8::from_slice(simd, products).mul_add(sign, *sum);
+            let products = &plane[at..at + ABREAST * lanes::<S>()];
+            for (i, sum) in sums.iter_mut().enumerate() {
+                *sum = load(simd, products, i * lanes::<S>()).mul_add(sign, *sum);
             }
         }
     }
@@ -153,11 +177,13 @@ mod tests {
         for length in [0, 31, 89, 90, 91, 121, 122, 333] {
             let symbols = noise(length, 1);
             let plain = |header: &[Complex32]| {
-                let at_lag = |taps: &Taps| {
-                    let [sof, code] = taps.sums(header);
+                let at_lag = |taps: &Taps, standard: usize| {
+                    let (sof, codes) = taps.sums(header);
+                    let code = codes[standard];
                     (sof + code).norm_sqr().max((sof - code).norm_sqr()) * taps.weight()
                 };
-                TAPS.iter().map(at_lag).sum::<f32>()
+                let score = |standard| TAPS.iter().map(|taps| at_lag(taps, standard)).sum::<f32>();
+                score(0).max(score(1))
             };
             let expected: Vec<f32> = symbols.windows(HEADER_SYMBOLS).map(plain).collect();
             for (name, level) in levels() {
@@ -171,8 +197,8 @@ mod tests {
 
     #[test]
     fn every_header_scores_in_full_and_shows_its_frequency() {
-        for bits in 0..128 {
-            let frequency = (f32::from(bits) - 63.7) / 128.0;
+        for bits in 0..=255 {
+            let frequency = (f32::from(bits) - 127.7) / 257.0;
             let sent = Pls(bits).symbols();
             let header =
                 std::array::from_fn(|i| sent[i] * Complex32::cis(TAU * frequency * i as f32));

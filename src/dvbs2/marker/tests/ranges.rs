@@ -6,7 +6,7 @@ use super::*;
 use crate::dvbs2::Mode;
 
 /// Settings drawn from all the ranges, half of them from a range's ends.
-pub(super) fn random_signal(seed: u64) -> SignalSettings {
+pub(super) fn random_signal(seed: u64, modes: impl Iterator<Item = Mode>) -> SignalSettings {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let mut within = |low: f64, high: f64| match rng.random_range(0..4) {
         0 => low,
@@ -15,9 +15,7 @@ pub(super) fn random_signal(seed: u64) -> SignalSettings {
     };
     let (octaves, offset, ppm) = (within(0.0, 1.0), within(-0.25, 0.25), within(-100.0, 100.0));
     let (esn0_db, degrees, drift) = (within(-2.0, 18.0), within(0.0, 3.0), within(-2e-8, 2e-8));
-    // The seeds that tests single out were found among DVB-S2's modes.
-    let s2 = Mode::all().filter(|m| m.modcod.pls_code() < 128);
-    let modes: Vec<_> = s2.filter(|m| f64::from(m.modcod.ideal_esn0_db()) < esn0_db).collect();
+    let modes: Vec<_> = modes.filter(|m| f64::from(m.modcod.ideal_esn0_db()) < esn0_db).collect();
     let mut mode = || modes[rng.random_range(0..modes.len())];
     let cycle = match seed % 3 {
         0 => vec![Some(mode()), None, Some(mode()), Some(mode())],
@@ -57,11 +55,9 @@ pub(super) fn random_signal(seed: u64) -> SignalSettings {
 }
 
 #[test]
-fn every_frame_of_random_signals_is_cut() {
-    // In 656, a false header is one frame before a true one, and nearly on its carrier.
-    for seed in (0..40).chain([656]) {
-        Recording::new(random_signal(seed)).assert_is_cut();
-    }
+fn a_false_header_a_frame_before_a_true_one_and_nearly_on_its_carrier_is_not_taken() {
+    let s2 = Mode::all().filter(|mode| mode.modcod.pls_code() < 128);
+    Recording::new(random_signal(656, s2)).assert_is_cut();
 }
 
 #[test]

@@ -45,6 +45,14 @@ fn simd(bencher: Bencher, case: &str) {
     time(bencher, &frames, frames.decoder());
 }
 
+/// Frames that are too weak to decode, so that each runs as many iterations. Those are the items.
+#[divan::bench(args = ["dvbs2-1/2 at 0 dB", "dvbs2-2/3 at 2 dB", "dvbs2-3/4 at 3 dB", "dvbs2-9/10 at 5 dB"])]
+fn fifty_iterations(bencher: Bencher, case: &str) {
+    let frames = frames(case);
+    let mut iterate = frames.iterations(50);
+    bencher.counter(ItemsCount::new(50u32)).bench_local(|| assert_eq!(iterate(), 50));
+}
+
 #[divan::bench(args = CASES, sample_count = 32)]
 fn simd_unstructured(bencher: Bencher, case: &str) {
     let frames = frames(case).unstructured();

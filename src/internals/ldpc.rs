@@ -49,7 +49,16 @@ impl Frames {
         }
     }
 
-    /// The same for plain sum-product.
+    /// Starts on the next frame, and returns how many of `iterations` it ran.
+    pub fn iterations(&self, iterations: u32) -> impl FnMut() -> u32 {
+        let (mut decoder, mut frames) = (Decoder::new(simd::level()), self.llrs.iter().cycle());
+        move || {
+            decoder.start(&self.code, frames.next().expect("an endless cycle"));
+            decoder.run(&self.code, iterations).iterations
+        }
+    }
+
+    /// As [`decoder`](Self::decoder), for plain sum-product.
     pub fn reference(&self) -> impl FnMut() -> bool {
         let mut frames = self.llrs.iter().cycle();
         move || {

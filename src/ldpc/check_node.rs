@@ -57,21 +57,37 @@ impl Lanes {
 pub(super) struct Inputs<S: Simd> {
     /// Negative where an odd number of inputs were.
     parity: i8x64<S>,
-    /// The three smallest magnitudes, in rising order.
+    /// The three smallest magnitudes, in rising order, but for the stronger of each pair...
     weakest: [u8x64<S>; 3],
+    /// ...of which only the least can be among the three.
+    least_stronger: u8x64<S>,
 }
 
 impl<S: Simd> Inputs<S> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
-        Self { parity: i8x64::splat(simd, 0), weakest: [u8x64::splat(simd, u8::MAX); 3] }
+        let most = u8x64::splat(simd, u8::MAX);
+        Self { parity: i8x64::splat(simd, 0), weakest: [most; 3], least_stronger: most }
     }
 
     #[inline(always)]
     pub fn add(&mut self, var_to_check: i8x64<S>) {
-        let [first, second, third] = self.weakest;
-        let magnitude = var_to_check.unsigned_abs();
         self.parity ^= var_to_check;
+        self.rank(var_to_check.unsigned_abs());
+    }
+
+    /// Takes 8 comparisons, where adding each would take 10.
+    #[inline(always)]
+    pub fn add_pair(&mut self, a: i8x64<S>, b: i8x64<S>) {
+        self.parity ^= a ^ b;
+        let (a, b) = (a.unsigned_abs(), b.unsigned_abs());
+        self.least_stronger = self.least_stronger.min(a.max(b));
+        self.rank(a.min(b));
+    }
+
+    #[inline(always)]
+    fn rank(&mut self, magnitude: u8x64<S>) {
+        let [first, second, third] = self.weakest;
         self.weakest = [
             first.min(magnitude),
             second.min(first.max(magnitude)),
@@ -83,7 +99,8 @@ impl<S: Simd> Inputs<S> {
     #[inline(always)]
     pub fn replies(self, checks: usize) -> Replies<S> {
         let simd = self.parity.simd;
-        let [first, second, third] = self.weakest;
+        let ([first, second, third], other) = (self.weakest, self.least_stronger);
+        let (second, third) = (second.min(other), third.min(second.max(other)));
         let to_first = second.saturating_sub(look_up(THIRD_CORRECTION, third - second));
         let to_others = box_plus(first, to_first);
         let limit = Lanes::load(&LIMITS[checks], simd).cast_unsigned();
@@ -139,6 +156,14 @@ pub(super) fn replace_term<S: Simd>(
 ) -> (i8x64<S>, i8x64<S>) {
     let updated = belief.saturating_add(new - old);
     (updated, updated - (belief - old))
+}
+
+/// [`replace_term`] given the `rest` of the belief, if that cannot have saturated. It cannot for
+/// a bit in two checks, whose rest is the channel's value and one message.
+#[inline(always)]
+pub(super) fn add_term<S: Simd>(rest: i8x64<S>, new: i8x64<S>) -> (i8x64<S>, i8x64<S>) {
+    let updated = rest.saturating_add(new);
+    (updated, updated - rest)
 }
 
 /// [`replace_term`] for one bit, in place.

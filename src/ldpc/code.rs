@@ -58,7 +58,10 @@ impl Code {
         punctured: usize,
         limits: &CodeLimits,
     ) -> Result<Self, CodeError> {
-        let encoder = Encoder::new(&matrix, punctured, limits)?;
+        let encoder = match cyclic.as_ref().and_then(CyclicSchedule::lift_with_accumulator) {
+            Some(_) if punctured == 0 => Encoder::with_accumulator(&matrix),
+            _ => Encoder::new(&matrix, punctured, limits)?,
+        };
         // Erased input would pass the checks of such a code.
         if encoder.information_positions().len() == matrix.empty_column_count() {
             return Err(CodeError::NoInformation);

@@ -1,22 +1,23 @@
 //! Getting values into the decoder's form and out of it.
 
-use fearless_simd::{f32x8, i8x16, i8x32, i16x16, i32x8, prelude::*};
+use fearless_simd::{f32x8, i8x16, i8x32, prelude::*};
 
-use super::check_node::{MAX_CHANNEL, STEPS_PER_LLR};
-use crate::simd;
+use super::check_node::{LANES, MAX_CHANNEL, STEPS_PER_LLR};
+use crate::simd::{self, wide};
 
 /// Rounds LLRs to the decoder's steps and clips them. Those that are not finite come from a
 /// fault and say nothing, so they become 0.
 #[inline(always)]
 pub(super) fn quantise<S: Simd>(simd: S, llrs: &[f32], steps: &mut [i8]) {
-    let (llrs, last_llrs) = llrs.as_chunks::<32>();
-    let (steps, last_steps) = steps.as_chunks_mut::<32>();
+    let (llrs, last_llrs) = llrs.as_chunks::<LANES>();
+    let (steps, last_steps) = steps.as_chunks_mut::<LANES>();
     for (llrs, steps) in llrs.iter().zip(steps) {
-        quantise_vector(simd, llrs).store_array(steps);
+        quantise_group(simd, llrs, steps);
     }
-    let mut padded = [0.0; 32];
+    let (mut padded, mut rounded) = ([0.0; LANES], [0; LANES]);
     padded[..last_llrs.len()].copy_from_slice(last_llrs);
-    last_steps.copy_from_slice(&quantise_vector(simd, &padded).as_slice()[..last_llrs.len()]);
+    quantise_group(simd, &padded, &mut rounded);
+    last_steps.copy_from_slice(&rounded[..last_llrs.len()]);
 }
 
 #[inline(always)]
@@ -34,20 +35,23 @@ pub(super) fn difference_to_llrs(steps: &[i8], less: &[i8], llrs: &mut [f32]) {
 }
 
 #[inline(always)]
-fn quantise_vector<S: Simd>(simd: S, llrs: &[f32; 32]) -> i8x32<S> {
-    let low: i16x16<S> = round(simd, &llrs[..8]).relaxed_narrow(round(simd, &llrs[8..16]));
-    let high: i16x16<S> = round(simd, &llrs[16..24]).relaxed_narrow(round(simd, &llrs[24..]));
-    low.relaxed_narrow(high)
+fn quantise_group<S: Simd>(simd: S, llrs: &[f32; LANES], steps: &mut [i8; LANES]) {
+    let quarter = wide::lanes::<S>();
+    for (llrs, steps) in llrs.chunks_exact(4 * quarter).zip(steps.chunks_exact_mut(4 * quarter)) {
+        let low = round(simd, llrs, 0).relaxed_narrow(round(simd, llrs, quarter));
+        let high = round(simd, llrs, 2 * quarter).relaxed_narrow(round(simd, llrs, 3 * quarter));
+        low.relaxed_narrow(high).store_slice(steps);
+    }
 }
 
 #[inline(always)]
-fn round<S: Simd>(simd: S, llrs: &[f32]) -> i32x8<S> {
+fn round<S: Simd>(simd: S, llrs: &[f32], at: usize) -> S::i32s {
     // Adding this leaves the rounded sum in the last bits of the mantissa.
     const ROUNDER: f32 = (3 << 22) as f32;
-    let llrs = f32x8::from_slice(simd, llrs);
+    let llrs = wide::load(simd, llrs, at);
     let steps = (llrs * STEPS_PER_LLR).max(-f32::from(MAX_CHANNEL)).min(f32::from(MAX_CHANNEL));
-    let rounded = (steps + ROUNDER).bitcast::<i32x8<S>>() - ROUNDER.to_bits() as i32;
-    llrs.is_finite().select(rounded, i32x8::splat(simd, 0))
+    let rounded = (steps + ROUNDER).bitcast::<S::i32s>() - ROUNDER.to_bits() as i32;
+    llrs.is_finite().select(rounded, S::i32s::splat(simd, 0))
 }
 
 /// Appends a bit for each belief, 1 for a negative one, most significant first.

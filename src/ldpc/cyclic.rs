@@ -5,10 +5,13 @@
 //! the block's start is kept there, and a store to either is repeated on the other. A block
 //! of under 128 bits is so short that a store can touch both ends, so it is stored three times.
 
-use fearless_simd::{f32x16, i8x64, prelude::*};
+use std::ops::Range;
 
-use super::check_node::{Inputs, KNOWN_ZERO, LANES, Syndrome, replace_term};
+use fearless_simd::{f32x16, prelude::*};
+
+use super::check_node::{KNOWN_ZERO, LANES, Lanes, Syndrome};
 use super::convert::{transpose_bytes, transpose_floats};
+use super::group::{Edge, GroupUpdate, NOWHERE};
 use super::layered::{Groups, State};
 use super::matrix::{Circulant, QuasiCyclic};
 
@@ -18,9 +21,6 @@ const MARGIN: usize = LANES;
 const SHORT_MARGIN: usize = 2 * LANES;
 /// With a smaller lift, over three quarters of the lanes would idle.
 pub(super) const LEAST_LIFT: usize = LANES / 4;
-
-/// Where mirrored stores go when there is no copy to keep. That is cheaper than a branch.
-const NOWHERE: u32 = 0;
 
 /// An accumulator chains the layers, and news travels along the chain only the way they are
 /// visited. So every other iteration goes backwards, through this many stretches in turn: going
@@ -33,7 +33,7 @@ pub(super) struct CyclicSchedule {
     /// The blocks before the accumulator's, which are all of them when there is none.
     cyclic_blocks: usize,
     groups: Vec<Group>,
-    /// The order of the groups in odd iterations.
+    /// The order of the layers in odd iterations. Those without an edge have no number.
     odd_order: Vec<u32>,
     /// The edges of one group after another. The messages are in the same order.
     edges: Vec<Edge>,
@@ -48,16 +48,9 @@ struct Group {
 }
 
 impl Group {
-    fn edges(self) -> std::ops::Range<usize> {
+    fn edges(self) -> Range<usize> {
         self.first_edge as usize..self.first_edge as usize + self.degree as usize
     }
-}
-
-/// Where the beliefs are that a group reads through one circulant.
-#[derive(Clone, Copy)]
-struct Edge {
-    at: u32,
-    mirror: u32,
 }
 
 impl CyclicSchedule {
@@ -75,16 +68,12 @@ impl CyclicSchedule {
                 schedule.push_group(layer, circulants, first_check);
             }
         }
-        schedule.odd_order = (0..schedule.groups.len() as u32).collect();
+        schedule.odd_order = (0..(schedule.groups.len() / lift.div_ceil(LANES)) as u32).collect();
         if accumulator {
-            let per_layer = lift.div_ceil(LANES);
-            for stretch in
-                schedule.odd_order.chunks_mut(layers.len().div_ceil(STRETCHES) * per_layer)
-            {
-                stretch.reverse();
-                // Within a layer the order stays, for the prefetcher's sake.
-                stretch.chunks_mut(per_layer).for_each(<[u32]>::reverse);
-            }
+            schedule
+                .odd_order
+                .chunks_mut(layers.len().div_ceil(STRETCHES))
+                .for_each(<[u32]>::reverse);
         }
         schedule.edges.shrink_to_fit();
         Some(schedule)
@@ -136,6 +125,41 @@ impl CyclicSchedule {
     /// parity block one place earlier, so this is the place before that block.
     fn before_first_parity_bit(&self) -> Option<usize> {
         (self.cyclic_blocks < self.blocks).then(|| self.start_of(self.blocks - 1) - 1)
+    }
+
+    /// The groups of the layer that an iteration updates at `step`.
+    pub fn layer_at(&self, iteration: u64, step: usize) -> Range<usize> {
+        let layer = if iteration % 2 == 1 { self.odd_order[step] as usize } else { step };
+        let groups = self.lift.div_ceil(LANES);
+        layer * groups..(layer + 1) * groups
+    }
+
+    /// Whether a group's last two edges are the accumulator's, on different blocks.
+    fn has_chain(&self) -> bool {
+        self.blocks >= self.cyclic_blocks + 2
+    }
+
+    /// With a constant degree the loops unroll, and the inputs stay in registers.
+    #[inline(always)]
+    fn update_layer<S: Simd, const FRESH: bool, const DEGREE: usize>(
+        &self,
+        simd: S,
+        groups: &[Group],
+        state: &mut State,
+    ) {
+        let (first, has_chain) = (groups[0].first_edge as usize, self.has_chain());
+        let edges = self.edges[first..].as_chunks::<DEGREE>().0;
+        let (beliefs, messages) =
+            (&mut *state.beliefs, state.check_to_var[first..].as_chunks_mut::<DEGREE>().0);
+        for ((group, edges), messages) in groups.iter().zip(edges).zip(messages) {
+            let update = GroupUpdate::<FRESH> {
+                edges,
+                checks: group.checks as usize,
+                has_chain,
+                short_lift: None,
+            };
+            update.run(simd, beliefs, messages, &mut [Lanes::ZERO; DEGREE]);
+        }
     }
 
     /// The size of the circulants, if there is an accumulator.
@@ -243,42 +267,39 @@ impl Groups for CyclicSchedule {
     }
 
     #[inline(always)]
-    fn group_at(&self, iteration: u64, step: usize) -> usize {
-        if iteration % 2 == 1 { self.odd_order[step] as usize } else { step }
+    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut State) {
+        let group = self.groups[group];
+        let update = GroupUpdate::<FRESH> {
+            edges: &self.edges[group.edges()],
+            checks: group.checks as usize,
+            has_chain: self.has_chain(),
+            short_lift: self.has_short_blocks().then_some(self.lift as u32),
+        };
+        let messages = &mut state.check_to_var[group.edges()];
+        update.run(simd, state.beliefs, messages, state.var_to_check);
     }
 
     #[inline(always)]
-    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut State) {
-        let group = self.groups[group];
-        let edges = &self.edges[group.edges()];
-        let beliefs = &mut *state.beliefs;
-        let messages = &mut state.check_to_var[group.edges()];
-        let var_to_check = &mut state.var_to_check[..edges.len()];
-
-        let mut inputs = Inputs::new(simd);
-        for ((edge, message), input) in edges.iter().zip(&*messages).zip(&mut *var_to_check) {
-            let old = if FRESH { i8x64::splat(simd, 0) } else { message.load(simd) };
-            let extrinsic = load(simd, beliefs, edge.at).saturating_sub(old);
-            inputs.add(extrinsic);
-            input.store(extrinsic);
-        }
-        let replies = inputs.replies(group.checks as usize);
-        let short_lift = self.has_short_blocks().then_some(self.lift as u32);
-        for ((edge, message), input) in edges.iter().zip(messages).zip(&*var_to_check) {
-            // Loaded again, because a group may reach the same bits through two circulants.
-            let belief = load(simd, beliefs, edge.at);
-            let reply = replies.to(input.load(simd));
-            let old = if FRESH { i8x64::splat(simd, 0) } else { message.load(simd) };
-            let (belief, reply) = replace_term(belief, old, reply);
-            message.store(reply);
-            if let Some(lift) = short_lift {
-                // In rising order, so that each store covers the idle lanes of the one before.
-                for at in [edge.at - lift, edge.at, edge.at + lift] {
-                    store(belief, beliefs, at);
+    fn update_all<S: Simd, const FRESH: bool>(&self, simd: S, state: &mut State) {
+        // With narrower vectors the loops' own cost is already small beside their bodies'.
+        let unrolls = 2 * S::i8s::LEN >= LANES && !self.has_short_blocks();
+        for step in 0..self.odd_order.len() {
+            let layer = self.layer_at(*state.iterations, step);
+            let groups = &self.groups[layer.clone()];
+            // DVB-S2's normal frames up to rate 3/4. Higher degrees were measured to gain nothing.
+            match groups[0].degree {
+                4 if unrolls => self.update_layer::<S, FRESH, 4>(simd, groups, state),
+                5 if unrolls => self.update_layer::<S, FRESH, 5>(simd, groups, state),
+                6 if unrolls => self.update_layer::<S, FRESH, 6>(simd, groups, state),
+                7 if unrolls => self.update_layer::<S, FRESH, 7>(simd, groups, state),
+                10 if unrolls => self.update_layer::<S, FRESH, 10>(simd, groups, state),
+                11 if unrolls => self.update_layer::<S, FRESH, 11>(simd, groups, state),
+                14 if unrolls => self.update_layer::<S, FRESH, 14>(simd, groups, state),
+                _ => {
+                    for group in layer {
+                        self.update::<S, FRESH>(simd, group, state);
+                    }
                 }
-            } else {
-                store(belief, beliefs, edge.at);
-                store(belief, beliefs, edge.mirror);
             }
         }
     }
@@ -288,18 +309,8 @@ impl Groups for CyclicSchedule {
         let group = self.groups[group];
         let mut syndrome = Syndrome::new(simd);
         for edge in &self.edges[group.edges()] {
-            syndrome.add(load(simd, beliefs, edge.at));
+            syndrome.add(edge.load(simd, beliefs));
         }
         syndrome.unsatisfied(group.checks as usize)
     }
-}
-
-#[inline(always)]
-fn load<S: Simd>(simd: S, beliefs: &[i8], at: u32) -> i8x64<S> {
-    i8x64::from_slice(simd, &beliefs[at as usize..at as usize + LANES])
-}
-
-#[inline(always)]
-fn store<S: Simd>(vector: i8x64<S>, beliefs: &mut [i8], at: u32) {
-    vector.store_slice(&mut beliefs[at as usize..at as usize + LANES]);
 }

@@ -47,6 +47,20 @@ impl Encoder {
         Err(CodeError::OverPunctured)
     }
 
+    /// For a matrix whose check `i` has parity bit `i` and the one before it, which needs no search.
+    pub fn with_accumulator(matrix: &SparseMatrix) -> Self {
+        let (checks, k) =
+            (matrix.row_count() as u32, (matrix.column_count() - matrix.row_count()) as u32);
+        Self {
+            information: (0..k).collect(),
+            substitutions: (0..checks)
+                .map(|check| Substitution { check, bit: k + check })
+                .collect(),
+            dense_checks: Vec::new(),
+            dense_bits: Vec::new(),
+        }
+    }
+
     fn solving_from(
         matrix: &SparseMatrix,
         first_unknown: usize,

@@ -40,14 +40,17 @@ pub(super) struct State<'a> {
 pub(super) trait Groups {
     fn group_count(&self) -> usize;
 
-    /// The group that an iteration updates at `step`.
-    fn group_at(&self, _iteration: u64, step: usize) -> usize {
-        step
-    }
-
     /// Renews the messages of a group's checks, and with them the beliefs. With `FRESH`, the old
     /// messages count as 0.
     fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut State);
+
+    /// Updates every group once.
+    #[inline(always)]
+    fn update_all<S: Simd, const FRESH: bool>(&self, simd: S, state: &mut State) {
+        for group in 0..self.group_count() {
+            self.update::<S, FRESH>(simd, group, state);
+        }
+    }
 
     /// How many of a group's checks fail.
     fn unsatisfied<S: Simd>(&self, simd: S, group: usize, beliefs: &[i8]) -> u32;
@@ -67,24 +70,17 @@ pub(super) fn run<S: Simd>(
     }
     for iterations in 1..=max_iterations {
         if *state.iterations == 0 {
-            iterate::<S, true>(simd, groups, &mut state);
+            groups.update_all::<S, true>(simd, &mut state);
         } else {
-            iterate::<S, false>(simd, groups, &mut state);
+            groups.update_all::<S, false>(simd, &mut state);
         }
+        *state.iterations += 1;
         if iterations >= min_iterations && mop_up(simd, groups, &mut state) {
             return Progress { iterations, unsatisfied: 0 };
         }
     }
     let unsatisfied = count_unsatisfied(simd, groups, state.beliefs, u32::MAX);
     Progress { iterations: max_iterations, unsatisfied }
-}
-
-#[inline(always)]
-fn iterate<S: Simd, const FRESH: bool>(simd: S, groups: &impl Groups, state: &mut State) {
-    for step in 0..groups.group_count() {
-        groups.update::<S, FRESH>(simd, groups.group_at(*state.iterations, step), state);
-    }
-    *state.iterations += 1;
 }
 
 /// The stop test, which also updates the groups that fail it as long as they are few. The last

@@ -29,6 +29,7 @@ mod encoder;
 mod error;
 mod file;
 pub(crate) mod fixture;
+mod group;
 mod layered;
 mod layers;
 mod limits;

@@ -4,7 +4,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::model::{self, Model};
 use super::*;
-use crate::ldpc::check_node::{Lanes, STEPS_PER_LLR};
+use crate::ldpc::check_node::{LANES, Lanes, MAX_CHANNEL, STEPS_PER_LLR};
 use crate::ldpc::cyclic::CyclicSchedule;
 use crate::ldpc::layered::{Groups, State};
 use crate::ldpc::matrix::{Circulant, QuasiCyclic};
@@ -21,7 +21,7 @@ fn structures() -> impl Strategy<Value = QuasiCyclic> {
             let (mut rng, accumulator) = (rng(seed), accumulator && lift >= 128);
             let cyclic_blocks = if accumulator { 4 } else { layers + 2 };
             let mut layer = || {
-                let mut drawn: Vec<_> = (0..rng.random_range(0..8))
+                let mut drawn: Vec<_> = (0..rng.random_range(0..16))
                     .map(|_| (rng.random_range(0..cyclic_blocks), rng.random_range(0..lift)))
                     .collect();
                 drawn.sort_unstable();
@@ -45,10 +45,12 @@ fn random_beliefs(count: usize, most: i8, seed: u64) -> Vec<i8> {
     (0..count).map(|_| sign * rng.random_range(-most / 4..=most)).collect()
 }
 
-/// Runs three iterations of both, and compares the count of failing checks at every step.
+/// Runs three iterations of both, each in its `order` and then with a few groups again, and
+/// compares the counts of failing checks.
 fn iterate_both(
     level: Level,
     groups: &impl Groups,
+    order: impl Fn(u64) -> Vec<usize>,
     sizes: [usize; 2],
     beliefs: &mut [i8],
     model: &mut Model,
@@ -57,17 +59,22 @@ fn iterate_both(
     let [check_to_var, var_to_check] = &mut sizes.map(|size| vec![Lanes([DIRT; _]); size]);
     let state = &mut State { beliefs, check_to_var, iterations: &mut 0, var_to_check };
     for iteration in 0..3 {
-        let mut visited = vec![false; groups.group_count()];
-        for step in 0..groups.group_count() {
-            let group = groups.group_at(iteration, step);
-            assert!(!std::mem::replace(&mut visited[group], true));
+        for group in 0..groups.group_count() {
             let unsatisfied =
                 dispatch!(level, simd => groups.unsatisfied(simd, group, state.beliefs));
             assert_eq!(unsatisfied, model.unsatisfied(group));
-            match iteration {
-                0 => dispatch!(level, simd => groups.update::<_, true>(simd, group, state)),
-                _ => dispatch!(level, simd => groups.update::<_, false>(simd, group, state)),
-            }
+        }
+        *state.iterations = iteration;
+        match iteration {
+            0 => dispatch!(level, simd => groups.update_all::<_, true>(simd, state)),
+            _ => dispatch!(level, simd => groups.update_all::<_, false>(simd, state)),
+        }
+        let mut visited = order(iteration);
+        visited.iter().for_each(|&group| model.update(group));
+        visited.sort_unstable();
+        assert!(visited.into_iter().eq(0..groups.group_count()));
+        for group in (0..groups.group_count()).step_by(3) {
+            dispatch!(level, simd => groups.update::<_, false>(simd, group, state));
             model.update(group);
         }
     }
@@ -147,13 +154,20 @@ proptest! {
     #[test]
     fn the_cyclic_schedule_matches_the_model(structure in structures(), most in 4..=127i8, seed: u64) {
         let (matrix, schedule) = (structure.expand(), CyclicSchedule::new(&structure).unwrap());
-        let start = random_beliefs(matrix.column_count(), most, seed);
+        let mut start = random_beliefs(matrix.column_count(), most, seed);
+        if structure.accumulator {
+            // The chain's shorter update relies on the channel's limit.
+            let parity = start.iter_mut().rev().take(matrix.row_count());
+            parity.for_each(|belief| *belief = (*belief).clamp(-MAX_CHANNEL, MAX_CHANNEL));
+        }
+        let layers = schedule.group_count() / structure.lift.div_ceil(LANES);
+        let order = |iteration| (0..layers).flat_map(|step| schedule.layer_at(iteration, step)).collect();
         for (name, level) in levels() {
             let mut model = Model::new(&matrix, Some(&structure), &start);
             let (mut arranged, mut end) = (vec![DIRT; schedule.belief_len()], vec![DIRT; start.len()]);
             dispatch!(level, simd => schedule.arrange(simd, &start, &mut arranged));
             let sizes = [schedule.message_len(), schedule.max_degree()];
-            iterate_both(level, &schedule, sizes, &mut arranged, &mut model);
+            iterate_both(level, &schedule, order, sizes, &mut arranged, &mut model);
             dispatch!(level, simd => schedule.restore(simd, &arranged, &mut end, start.len()));
             prop_assert!(widened(&end) == model.beliefs, "{name}");
         }
@@ -166,7 +180,8 @@ proptest! {
             let mut beliefs = random_beliefs(matrix.column_count(), most, seed);
             let mut model = Model::new(&matrix, None, &beliefs);
             let sizes = [schedule.message_len(), schedule.max_degree()];
-            iterate_both(level, &schedule, sizes, &mut beliefs, &mut model);
+            let order = |_| (0..schedule.group_count()).collect();
+            iterate_both(level, &schedule, order, sizes, &mut beliefs, &mut model);
             prop_assert!(widened(&beliefs) == model.beliefs, "{name}");
         }
     }

@@ -1,7 +1,7 @@
 //! The outer BCH code (clause 5.3.1).
 //!
 //! Nearly every frame that leaves the LDPC decoder is clean, so the check is made cheap: it
-//! re-encodes the frame as a CRC would, eight bytes a step. Only when the parity differs are the
+//! re-encodes the frame as a CRC would, 24 bytes a step. Only when the parity differs are the
 //! errors located, by Berlekamp-Massey and a Chien search.
 
 use std::sync::LazyLock;
@@ -45,22 +45,23 @@ pub(crate) fn correct(mode: Mode, packed: &mut [u8]) -> Result<usize, BchError> 
     Ok(degrees.len())
 }
 
-/// Up to 192 parity bits, the highest power first, from the top of word 0.
-type Register = [u64; 3];
+/// The bytes of the longest parity.
+const STEP: usize = 24;
+
+/// Up to 192 parity bits, the highest power first, and then zeros. Words hold the bytes only to
+/// add them quickly.
+type Register = [u64; STEP / 8];
 
 fn xor(a: Register, b: Register) -> Register {
     [a[0] ^ b[0], a[1] ^ b[1], a[2] ^ b[2]]
 }
 
-fn shift_left([a, b, c]: Register, bits: u32) -> Register {
-    [a << bits | b >> (64 - bits), b << bits | c >> (64 - bits), c << bits]
-}
-
 struct Bch {
     field: &'static Field,
     errors: usize,
-    /// `tables[k][byte]` is the parity of `byte` followed by k zero bytes.
-    tables: Box<[[Register; 256]; 8]>,
+    /// For each byte of a step, the parity that each value of its low and its high half adds.
+    /// Tables of whole bytes would be evicted between frames, and be slower.
+    tables: Box<[[[Register; 16]; 2]; STEP]>,
 }
 
 impl Bch {
@@ -82,34 +83,37 @@ impl Bch {
         for (i, &coefficient) in generator(field, errors)[1..].iter().enumerate() {
             feedback[i / 64] |= u64::from(coefficient) << (63 - i % 64);
         }
-        let clock = |register: Register, _| {
-            xor(shift_left(register, 1), if register[0] >> 63 == 1 { feedback } else { [0; 3] })
-        };
-        let mut tables = Box::new([[[0; 3]; 256]; 8]);
-        for byte in 0..256 {
-            let mut register = [(byte as u64) << 56, 0, 0];
-            for table in tables.iter_mut() {
-                register = (0..8).fold(register, clock);
-                table[byte] = register;
+        // The parity of a one that is followed by more and more zeros.
+        let mut parity = feedback;
+        let mut tables = Box::new([[[[0; 3]; 16]; 2]; STEP]);
+        for table in tables.iter_mut().rev().flatten() {
+            for bit in [1, 2, 4, 8] {
+                for below in 0..bit {
+                    table[bit + below] = xor(table[below], parity.map(u64::to_be));
+                }
+                let [a, b, c] = parity;
+                let shifted = [a << 1 | b >> 63, b << 1 | c >> 63, c << 1];
+                parity = if a >> 63 == 1 { xor(shifted, feedback) } else { shifted };
             }
         }
         Self { field, errors, tables }
     }
 
     /// The parity bytes, followed by zeros.
-    fn parity(&self, message: &[u8]) -> [u8; 24] {
-        let (words, bytes) = message.as_chunks();
+    fn parity(&self, message: &[u8]) -> [u8; STEP] {
+        // Zeros in front change nothing.
+        let (head, steps) = message.as_rchunks::<STEP>();
+        let mut first = [0; STEP];
+        first[STEP - head.len()..].copy_from_slice(head);
         let mut register = [0; 3];
-        for &word in words {
-            let leaving = (register[0] ^ u64::from_be_bytes(word)).to_le_bytes();
-            let terms = self.tables.iter().zip(leaving).map(|(table, b)| table[usize::from(b)]);
-            register = terms.fold([register[1], register[2], 0], xor);
+        for &step in std::iter::once(&first).chain(steps) {
+            let leaving: [u8; STEP] = bytemuck::cast(xor(register, bytemuck::cast(step)));
+            register = [0; 3];
+            for ([low, high], byte) in self.tables.iter().zip(leaving.map(usize::from)) {
+                register = xor(register, xor(low[byte & 15], high[byte >> 4]));
+            }
         }
-        for &byte in bytes {
-            let leaving = (register[0] >> 56) as u8 ^ byte;
-            register = xor(shift_left(register, 8), self.tables[0][usize::from(leaving)]);
-        }
-        bytemuck::cast(register.map(u64::to_be_bytes))
+        bytemuck::cast(register)
     }
 
     /// The powers of x that are in error, given a codeword's remainder by the generator.

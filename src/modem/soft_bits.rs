@@ -3,7 +3,7 @@
 use fearless_simd::{f32x8, prelude::*};
 
 use crate::simd::math::{exp, ln};
-use crate::simd::{load, splat, store};
+use crate::simd::{Floats, load, splat, store};
 
 /// The decoder's LLRs count for at most this much, so that the channel can still overrule them.
 pub(crate) const PRIOR_LIMIT: f32 = 16.0;
@@ -97,7 +97,7 @@ pub(crate) fn write_llrs<S: Simd>(
 /// The total weights of the points whose first bit is 0 and 1. Leaves half as many points, for
 /// the remaining bits, which halves the work for the next.
 #[inline(always)]
-pub(crate) fn sum_out_first_bit<S: Simd>(points: &mut &mut [f32x8<S>]) -> (f32x8<S>, f32x8<S>) {
+pub(crate) fn sum_out_first_bit<S: Simd, V: Floats<S>>(points: &mut &mut [V]) -> (V, V) {
     let half = points.len() / 2;
     let (with_zero, with_one) = std::mem::take(points).split_at_mut(half);
     let (mut zero, mut one) = (with_zero[0], with_one[0]);

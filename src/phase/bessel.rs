@@ -4,15 +4,15 @@ use std::f64::consts::TAU;
 
 use fearless_simd::{f32x8, prelude::*};
 
+use crate::simd::Floats;
 use crate::simd::math::{exp, polynomial};
-use crate::simd::splat;
 
 /// Where the vector functions change from their form for small arguments to that for large ones.
 pub(crate) const KNEE: f32 = 3.75;
 
 /// `I0(x)` up to the [`KNEE`], given `x²`. Abramowitz and Stegun, 9.8.1.
 #[inline(always)]
-pub(crate) fn small_i0<S: Simd>(square: f32x8<S>) -> f32x8<S> {
+pub(crate) fn small_i0<S: Simd, V: Floats<S>>(square: V) -> V {
     const SERIES: [f32; 7] =
         [1.0, 3.515_623, 3.089_942_4, 1.206_749_2, 0.265_973_2, 0.036_076_8, 0.004_581_3];
     polynomial(square * KNEE.powi(-2), SERIES)
@@ -20,7 +20,7 @@ pub(crate) fn small_i0<S: Simd>(square: f32x8<S>) -> f32x8<S> {
 
 /// `exp(−x)·I0(x)` from the [`KNEE`] on, given `1/x`. Abramowitz and Stegun, 9.8.2.
 #[inline(always)]
-pub(crate) fn large_scaled_i0<S: Simd>(inverse: f32x8<S>) -> f32x8<S> {
+pub(crate) fn large_scaled_i0<S: Simd, V: Floats<S>>(inverse: V) -> V {
     const ASYMPTOTE: [f32; 9] = [
         0.398_942_3,
         0.013_285_92,
@@ -37,10 +37,10 @@ pub(crate) fn large_scaled_i0<S: Simd>(inverse: f32x8<S>) -> f32x8<S> {
 
 /// `exp(−x)·I0(x)` for `x ≥ 0`.
 #[inline(always)]
-pub(crate) fn scaled_i0<S: Simd>(x: f32x8<S>) -> f32x8<S> {
+pub(crate) fn scaled_i0<S: Simd, V: Floats<S>>(x: V) -> V {
     let (low, high) = (x.min(KNEE), x.max(KNEE));
     let series = small_i0(low * low) * exp(-low);
-    x.simd_lt(KNEE).select(series, large_scaled_i0(splat(x.simd, 1.0) / high))
+    x.simd_lt(KNEE).select(series, large_scaled_i0(high.recip()))
 }
 
 /// `I1(x)/I0(x)/x` up to the [`KNEE`], given `x²`.
@@ -126,7 +126,7 @@ mod tests {
     use fearless_simd::dispatch;
 
     use super::*;
-    use crate::simd::levels;
+    use crate::simd::{levels, splat};
 
     fn arguments() -> impl Iterator<Item = f64> {
         (-60..=100).map(|step| 10f64.powf(f64::from(step) / 25.0))

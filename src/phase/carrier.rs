@@ -1,15 +1,15 @@
 //! The part of the phase that is not noise: an offset that may drift.
 
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::prelude::*;
 
-use crate::simd::{LANES, lane_numbers, splat};
+use crate::simd::wide::{lane_numbers, lanes, splat};
 
 /// Over this many symbols even a drift of 1e-7 bends the phase by under a tenth of a degree.
 pub(crate) const TANGENT_SYMBOLS: usize = 64;
 
 /// Vectors of phases along a straight line.
 pub(crate) struct Ramp<S: Simd> {
-    next: f32x8<S>,
+    next: S::f32s,
     step: f32,
 }
 
@@ -17,12 +17,12 @@ impl<S: Simd> Ramp<S> {
     /// This ramp plus a line that starts at `first` and rises by `slope` each symbol.
     #[inline(always)]
     pub fn plus(self, first: f32, slope: f32) -> Self {
-        let next = lane_numbers(self.next.simd).mul_add(slope, self.next + first);
-        Self { next, step: self.step + LANES as f32 * slope }
+        let next = lane_numbers(self.next.token()).mul_add(slope, self.next + first);
+        Self { next, step: self.step + lanes::<S>() as f32 * slope }
     }
 
     #[inline(always)]
-    pub fn advance(&mut self) -> f32x8<S> {
+    pub fn advance(&mut self) -> S::f32s {
         let following = self.next + self.step;
         std::mem::replace(&mut self.next, following)
     }
@@ -64,7 +64,7 @@ impl Carrier {
 
     /// The phases from symbol `start` on, less whole turns so that an `f32` holds them.
     #[inline(always)]
-    pub fn phases<S: Simd>(&self, simd: S, start: usize) -> f32x8<S> {
+    pub fn phases<S: Simd>(&self, simd: S, start: usize) -> S::f32s {
         let time = start as i64 as f64;
         let phase = self.phase_at(time);
         let fraction = (phase - phase as i64 as f64) as f32;
@@ -77,7 +77,7 @@ impl Carrier {
     pub fn tangent<S: Simd>(&self, simd: S, start: usize) -> Ramp<S> {
         Ramp {
             next: self.phases(simd, start),
-            step: LANES as f32 * self.offset_at(start as i64 as f64) as f32,
+            step: lanes::<S>() as f32 * self.offset_at(start as i64 as f64) as f32,
         }
     }
 

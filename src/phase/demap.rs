@@ -7,41 +7,45 @@
 
 use std::f32::consts::{LN_2, SQRT_2};
 
-use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
+use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
-use super::{Cartesian, Knots, PolarFrame};
+use super::grid::SHORTEST_BLOCK;
+use super::{Carrier, Knots, PolarFrame};
 use crate::modem::{Constellation, Role, soft_bits};
-use crate::simd::{LANES, load, splat, store};
+use crate::simd::math::cos_sin;
+use crate::simd::store;
+use crate::simd::wide::{MOST_LANES, lane_numbers, lanes, load, splat};
+
+/// Symbols that are derotated at a time, and stay in the first cache.
+const STRIP: usize = 512;
 
 /// A float's bits, read as an integer, are its logarithm in these units to within 0.03 nats. That
 /// is far finer than the decoder's steps, and makes `exp` and `ln` one conversion each.
 const BITS_PER_NAT: f32 = (1 << 23) as f32 / LN_2;
 
-/// Writes the data bits' LLRs as planes, from samples that were `derotated` by `knots`.
-pub(crate) fn planes(
-    level: Level,
-    signal: &PolarFrame,
-    knots: &Knots,
-    derotated: &Cartesian,
-    llrs: &mut [f32],
-) {
-    if !is_gray_qpsk(signal.constellation) {
-        return dispatch!(level, simd => demap_any(simd, signal, knots, derotated, llrs));
+/// A frame, and the one mode of its phase.
+#[derive(Clone, Copy)]
+pub(crate) struct TrackedFrame<'a> {
+    pub signal: &'a PolarFrame<'a>,
+    pub carrier: &'a Carrier,
+    /// The phase less the carrier.
+    pub knots: &'a Knots,
+}
+
+/// Writes the data bits' LLRs as planes.
+pub(crate) fn planes(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
+    if is_gray_qpsk(frame.signal.constellation) {
+        dispatch!(level, simd => qpsk_to_planes(simd, frame, llrs));
+    } else {
+        dispatch!(level, simd => any_to_planes(simd, frame, llrs));
     }
-    dispatch!(level, simd => qpsk_to_planes(simd, signal, knots, derotated, llrs));
 }
 
 /// The same for [Gray QPSK](is_gray_qpsk) with each symbol's two bits side by side, which for most
 /// formats saves sorting them.
-pub(crate) fn qpsk_pairs(
-    level: Level,
-    signal: &PolarFrame,
-    knots: &Knots,
-    derotated: &Cartesian,
-    llrs: &mut [f32],
-) {
-    dispatch!(level, simd => qpsk_to_pairs(simd, signal, knots, derotated, llrs));
+pub(crate) fn qpsk_pairs(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
+    dispatch!(level, simd => qpsk_to_pairs(simd, frame, llrs));
 }
 
 /// Whether the first bit is the sign of the real part, and the second of the imaginary part.
@@ -56,49 +60,71 @@ pub(crate) fn is_gray_qpsk(constellation: &Constellation) -> bool {
 
 /// A vector of derotated samples, divided by σ².
 struct Weighted<S: Simd> {
-    re: f32x8<S>,
-    im: f32x8<S>,
+    re: S::f32s,
+    im: S::f32s,
     /// `g`, the weight of the squared component along the circle.
-    tangential_gain: f32x8<S>,
+    tangential_gain: S::f32s,
     /// `1/(1 + v²)` for a phase variance `v`, which scales the LLRs. The expansion drops terms of
     /// order `v²`, so this leaves a narrow mode alone and erases bits where the phase is lost. Only
     /// those two limits are derived; the curve between them is the simplest that joins them.
-    shrinkage: f32x8<S>,
+    shrinkage: S::f32s,
 }
 
-impl<S: Simd> Weighted<S> {
+impl TrackedFrame<'_> {
+    /// Hands `demap` each vector of data symbols in turn, after the first one's number. Lanes past
+    /// the end of a run mean nothing, and the next run's are to overwrite them.
     #[inline(always)]
-    fn new(simd: S, derotated: &Cartesian, start: usize, variance: f32, weight: f32) -> Self {
-        let (re, im) = (load(simd, &derotated.re, start), load(simd, &derotated.im, start));
-        let variance = splat(simd, variance);
-        // `(z + |r|²/σ²)/z`, since `z` is 1/variance.
-        let precision_ratio = re.mul_add(re, im * im).mul_add(variance * weight, 1.0);
-        let tangential_gain = precision_ratio.approximate_recip() * (variance * 0.5);
-        Self {
-            re: re * weight,
-            im: im * weight,
-            tangential_gain,
-            shrinkage: variance.mul_add(variance, 1.0).approximate_recip(),
+    fn for_each_vector<S: Simd>(self, simd: S, mut demap: impl FnMut(usize, Weighted<S>)) {
+        let PolarFrame { layout, samples, noise_variance, .. } = *self.signal;
+        let (radii, weight) = (samples.radius.as_slice(), noise_variance.recip());
+        let [mut re, mut im] = [[0.0; STRIP + MOST_LANES]; 2];
+        for strip in layout.runs_of(Role::Data).flat_map(|run| run.pieces(STRIP)) {
+            samples.residual_angles(
+                simd,
+                self.carrier,
+                Some(self.knots),
+                strip.positions(),
+                &mut re,
+            );
+            for at in (0..strip.len).step_by(lanes::<S>()) {
+                let (cos, sin) = cos_sin(load(simd, &re, at));
+                let radius = load(simd, radii, strip.start + at) * weight;
+                store(radius * cos, &mut re, at);
+                store(radius * sin, &mut im, at);
+            }
+            for at in (0..strip.len).step_by(lanes::<S>()) {
+                let (re, im) = (load(simd, &re, at), load(simd, &im, at));
+                let variance = self.variances(simd, strip.start + at);
+                // `(z + |r|²/σ²)/z`, since `z` is 1/variance.
+                let precision_ratio =
+                    re.mul_add(re, im * im).mul_add(variance * noise_variance, 1.0);
+                let tangential_gain = precision_ratio.approximate_recip() * (variance * 0.5);
+                let shrinkage = variance.mul_add(variance, 1.0).approximate_recip();
+                demap(strip.index + at, Weighted { re, im, tangential_gain, shrinkage });
+            }
         }
+    }
+
+    /// The phase's variance from `start` on. The widest vectors span two of the shortest blocks.
+    #[inline(always)]
+    fn variances<S: Simd>(self, simd: S, start: usize) -> S::f32s {
+        let first = splat(simd, self.knots.variance_at(start));
+        if lanes::<S>() <= SHORTEST_BLOCK {
+            return first;
+        }
+        let second = splat(simd, self.knots.variance_at(start + SHORTEST_BLOCK));
+        lane_numbers(simd).simd_lt(SHORTEST_BLOCK as f32).select(first, second)
     }
 }
 
 #[inline(always)]
-fn qpsk_to_planes<S: Simd>(
-    simd: S,
-    signal: &PolarFrame,
-    knots: &Knots,
-    derotated: &Cartesian,
-    llrs: &mut [f32],
-) {
-    let (first, second) = llrs.split_at_mut(signal.layout.data_symbols());
-    demap_qpsk(
+fn qpsk_to_planes<S: Simd>(simd: S, frame: TrackedFrame, llrs: &mut [f32]) {
+    let (first, second) = llrs.split_at_mut(frame.signal.layout.data_symbols());
+    frame.for_each_vector(
         simd,
-        signal,
-        knots,
-        derotated,
         #[inline(always)]
-        |index, (a, b)| {
+        |index, samples| {
+            let (a, b) = qpsk_llrs(samples);
             store(a, first, index);
             store(b, second, index);
         },
@@ -106,23 +132,15 @@ fn qpsk_to_planes<S: Simd>(
 }
 
 #[inline(always)]
-fn qpsk_to_pairs<S: Simd>(
-    simd: S,
-    signal: &PolarFrame,
-    knots: &Knots,
-    derotated: &Cartesian,
-    llrs: &mut [f32],
-) {
-    demap_qpsk(
+fn qpsk_to_pairs<S: Simd>(simd: S, frame: TrackedFrame, llrs: &mut [f32]) {
+    frame.for_each_vector(
         simd,
-        signal,
-        knots,
-        derotated,
         #[inline(always)]
-        |index, (a, b)| {
+        |index, samples| {
+            let (a, b) = qpsk_llrs(samples);
             let (low, high) = a.interleave(b);
             store(low, llrs, 2 * index);
-            store(high, llrs, 2 * index + LANES);
+            store(high, llrs, 2 * index + lanes::<S>());
         },
     );
 }
@@ -131,66 +149,50 @@ fn qpsk_to_pairs<S: Simd>(
 /// `√2·re − 2g·re·im·tanh(im/√2)` to first order in `g`, and the second's likewise. In place of
 /// `tanh(x)` stands `0.8·x` clamped to ±1, which is never more than 0.16 from it.
 #[inline(always)]
-fn demap_qpsk<S: Simd>(
-    simd: S,
-    signal: &PolarFrame,
-    knots: &Knots,
-    derotated: &Cartesian,
-    mut write: impl FnMut(usize, (f32x8<S>, f32x8<S>)),
-) {
-    let weight = signal.noise_variance.recip();
-    for run in signal.layout.runs_of(Role::Data) {
-        for at in (0..run.len).step_by(LANES) {
-            let (start, index) = (run.start + at, run.index + at);
-            let Weighted { re, im, tangential_gain, shrinkage } =
-                Weighted::new(simd, derotated, start, knots.variance_at(start), weight);
-            let coupling = re * im * tangential_gain * (0.8 * SQRT_2);
-            let limit = 2.5 / SQRT_2;
-            let first = re.mul_sub(SQRT_2, coupling * im.max(-limit).min(limit));
-            let second = im.mul_sub(SQRT_2, coupling * re.max(-limit).min(limit));
-            write(index, (first * shrinkage, second * shrinkage));
-        }
-    }
+fn qpsk_llrs<S: Simd>(samples: Weighted<S>) -> (S::f32s, S::f32s) {
+    let Weighted { re, im, tangential_gain, shrinkage } = samples;
+    let coupling = re * im * tangential_gain * (0.8 * SQRT_2);
+    let limit = 2.5 / SQRT_2;
+    let first = re.mul_sub(SQRT_2, coupling * im.max(-limit).min(limit));
+    let second = im.mul_sub(SQRT_2, coupling * re.max(-limit).min(limit));
+    (first * shrinkage, second * shrinkage)
 }
 
 #[inline(always)]
-fn demap_any<S: Simd>(
-    simd: S,
-    signal: &PolarFrame,
-    knots: &Knots,
-    derotated: &Cartesian,
-    llrs: &mut [f32],
-) {
-    let (points, symbols) = (signal.constellation.points(), signal.layout.data_symbols());
-    let weight = signal.noise_variance.recip();
+fn any_to_planes<S: Simd>(simd: S, frame: TrackedFrame, llrs: &mut [f32]) {
+    let PolarFrame { constellation, layout, noise_variance, .. } = *frame.signal;
+    let (points, symbols) = (constellation.points(), layout.data_symbols());
     let mut energies = [0.0; Constellation::MAX_POINTS];
     for (energy, point) in energies.iter_mut().zip(points) {
-        *energy = -0.5 * weight * point.norm_sqr();
+        *energy = -0.5 * point.norm_sqr() / noise_variance;
     }
     let mut metrics = [splat(simd, 0.0); Constellation::MAX_POINTS];
-    for group in signal.layout.groups().iter().filter(|group| group.role == Role::Data) {
-        let variance = knots.variance_at(group.start);
-        let Weighted { re, im, tangential_gain, shrinkage } =
-            Weighted::new(simd, derotated, group.start, variance, weight);
-        let mut metrics = &mut metrics[..points.len()];
-        let mut best = splat(simd, f32::MIN);
-        for ((metric, point), &energy) in metrics.iter_mut().zip(points).zip(&energies) {
-            let along = re.mul_add(point.re, im.mul_add(point.im, energy));
-            let across = im.mul_sub(point.re, re * point.im);
-            *metric = (across * tangential_gain).mul_add(across, along);
-            best = best.max(*metric);
-        }
-        let (one, least) = (1f32.to_bits() as f32, 1e-30f32.to_bits() as f32);
-        for metric in &mut *metrics {
-            let bits = (*metric - best).mul_add(BITS_PER_NAT, one).max(least);
-            *metric = i32x8::truncate_from(bits).bitcast();
-        }
-        for plane in llrs.chunks_exact_mut(symbols) {
-            let (zero, one) = soft_bits::sum_out_first_bit(&mut metrics);
-            let ratio = f32x8::float_from(zero.bitcast::<i32x8<S>>() - one.bitcast::<i32x8<S>>());
-            store(ratio * (shrinkage * BITS_PER_NAT.recip()), plane, group.index);
-        }
-    }
+    frame.for_each_vector(
+        simd,
+        #[inline(always)]
+        |index, Weighted { re, im, tangential_gain, shrinkage }: Weighted<S>| {
+            let mut metrics = &mut metrics[..points.len()];
+            let mut best = splat(simd, f32::MIN);
+            for ((metric, point), &energy) in metrics.iter_mut().zip(points).zip(&energies) {
+                let along = re.mul_add(point.re, im.mul_add(point.im, energy));
+                let across = im.mul_sub(point.re, re * point.im);
+                *metric = (across * tangential_gain).mul_add(across, along);
+                best = best.max(*metric);
+            }
+            let (one, least) = (1f32.to_bits() as f32, 1e-30f32.to_bits() as f32);
+            for metric in &mut *metrics {
+                let bits = (*metric - best).mul_add(BITS_PER_NAT, one).max(least);
+                *metric = S::i32s::truncate_from(bits).bitcast();
+            }
+            for bit in 0..constellation.bits_per_symbol() {
+                let (zero, one) = soft_bits::sum_out_first_bit(&mut metrics);
+                let ratio =
+                    S::f32s::float_from(zero.bitcast::<S::i32s>() - one.bitcast::<S::i32s>());
+                let plane = &mut llrs[bit * symbols..][..symbols];
+                store(ratio * (shrinkage * BITS_PER_NAT.recip()), plane, index);
+            }
+        },
+    );
 }
 
 #[cfg(test)]
@@ -201,7 +203,6 @@ mod tests {
 
     use super::*;
     use crate::modem::Pilots;
-    use crate::phase::Carrier;
     use crate::phase::fixture::{Frame, bit_llr, channel};
     use crate::simd::levels;
 
@@ -234,12 +235,12 @@ mod tests {
         ];
         for (name, level) in levels() {
             for (data_symbols, (modulation, esn0_db, variance)) in
-                (1..70).step_by(3).zip(cases.into_iter().cycle())
+                (1..70).step_by(3).chain([700, 701]).zip(cases.into_iter().cycle())
             {
                 let frame = Frame::new(
                     level,
                     modulation,
-                    &Pilots::periodic(3, 1, 19, 0),
+                    &Pilots::periodic(3, 1, if data_symbols < 70 { 19 } else { 600 }, 0),
                     data_symbols,
                     channel(esn0_db, 0.0, 1e-3),
                 );
@@ -249,12 +250,12 @@ mod tests {
                 knots.phase.fill(frame.phase[0] / TAU as f32);
                 knots.variance.fill(variance as f32);
                 let mut llrs = vec![f32::NAN; data_symbols * frame.constellation.bits_per_symbol()];
-                let (signal, mut derotated) = (frame.signal(), Cartesian::default());
-                signal.samples.derotate(level, &carrier, Some(&knots), &mut derotated);
-                planes(level, &signal, &knots, &derotated, &mut llrs);
+                let tracked =
+                    TrackedFrame { signal: &frame.signal(), carrier: &carrier, knots: &knots };
+                planes(level, tracked, &mut llrs);
                 if modulation == "qpsk" {
                     let mut pairs = vec![f32::NAN; llrs.len()];
-                    qpsk_pairs(level, &signal, &knots, &derotated, &mut pairs);
+                    qpsk_pairs(level, tracked, &mut pairs);
                     let in_planes = |at: usize| llrs[at % 2 * data_symbols + at / 2];
                     assert!(pairs.iter().copied().eq((0..llrs.len()).map(in_planes)), "{name}");
                 }

@@ -1,7 +1,6 @@
 //! A phase track with one value for each block of symbols, and straight lines between.
 
 use std::f32::consts::TAU;
-use std::ops::Range;
 
 use super::PhaseTrack;
 
@@ -16,6 +15,14 @@ pub(crate) struct Knots {
     pub variance: Vec<f32>,
 }
 
+/// A phase in turns that rises by `slope` each symbol, up to the symbol before `end`.
+#[derive(Clone, Copy)]
+pub(crate) struct Line {
+    pub end: usize,
+    pub phase: f32,
+    pub slope: f32,
+}
+
 impl Knots {
     /// Makes room for the blocks of a frame of `symbols`.
     pub fn resize(&mut self, block_len: usize, symbols: usize) {
@@ -24,27 +31,22 @@ impl Knots {
         self.variance.resize(self.phase.len(), 0.0);
     }
 
-    /// The track as straight pieces: their symbols, the first one's phase, and the slope.
-    pub fn lines(&self, symbols: usize) -> impl Iterator<Item = (Range<usize>, f32, f32)> {
+    /// The straight piece of the track that the symbol at `position` is on, from that symbol on.
+    #[inline(always)]
+    pub fn line_from(&self, position: usize) -> Line {
         let (len, last) = (self.block_len, self.phase.len() - 1);
-        let (per_symbol, past_centre) = ((len as f32).recip(), past_centre(len));
-        (0..=last + 1).map(move |knot| {
-            let (left, right) = (self.phase[knot.saturating_sub(1)], self.phase[knot.min(last)]);
-            let slope = (right - left) * per_symbol;
-            let end = knot * len + len / 2;
-            let span = end.saturating_sub(len).min(symbols)..if knot > last {
-                symbols
-            } else {
-                end.min(symbols)
-            };
-            (span, left + slope * past_centre, slope)
-        })
+        let knot = (position + len - len / 2) >> len.trailing_zeros();
+        let (left, right) =
+            (self.phase[knot.saturating_sub(1).min(last)], self.phase[knot.min(last)]);
+        let (slope, end) = ((right - left) / len as f32, knot * len + len / 2);
+        let past_left = (position + len - end) as f32 + past_centre(len);
+        Line { end, phase: left + slope * past_left, slope }
     }
 
-    /// The variance in the block of the symbol at `position`.
+    /// The variance in the block of the symbol at `position`, or past the end in the last.
     #[inline(always)]
     pub fn variance_at(&self, position: usize) -> f32 {
-        self.variance[position >> self.block_len.trailing_zeros()]
+        self.variance[(position >> self.block_len.trailing_zeros()).min(self.variance.len() - 1)]
     }
 
     /// Overwrites `track` with a value for each of the frame's `symbols`.
@@ -73,6 +75,7 @@ impl Knots {
 }
 
 /// How far symbol `len / 2` of a block is past its centre.
+#[inline(always)]
 fn past_centre(len: usize) -> f32 {
     if len.is_multiple_of(2) { 0.5 } else { 0.0 }
 }

@@ -16,6 +16,7 @@ pub(crate) mod knots;
 mod options;
 pub(crate) mod paper;
 mod polar;
+mod recent;
 
 pub(crate) use carrier::{Carrier, TANGENT_SYMBOLS};
 pub(crate) use detect::{Detect, Observation, PhaseTrack};

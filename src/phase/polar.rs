@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
+use super::knots::Line;
 use super::{Carrier, Knots, TANGENT_SYMBOLS};
-use crate::modem::{Constellation, Layout};
+use crate::modem::{Constellation, Layout, Run};
 use crate::simd::math::{angle, cos_sin};
-use crate::simd::{LANES, load, splat, store};
+use crate::simd::wide::{lanes, load, load_complex, splat};
+use crate::simd::{first_lanes, store};
 
 /// Samples this many times larger than is typical are impulses, and are erased.
 const IMPULSE: f32 = 16.0;
@@ -60,17 +62,17 @@ impl Polar {
     #[inline(always)]
     fn convert<S: Simd>(&mut self, simd: S, parts: &[f32], scale: f32) -> bool {
         let zero = splat(simd, 0.0);
+        let (radii, angles) = (self.radius.as_mut_slice(), self.angle.as_mut_slice());
         // Stays zero unless it meets an infinity or a NaN.
         let mut taint = zero;
-        for at in (0..self.radius.len()).step_by(LANES) {
-            let (re, im) =
-                load(simd, parts, 2 * at).deinterleave(load(simd, parts, 2 * at + LANES));
-            taint += re * zero + im * zero;
+        for at in (0..radii.len()).step_by(lanes::<S>()) {
+            let (re, im) = load_complex(simd, parts, at);
+            taint += re.mul_add(zero, im * zero);
             let (re, im) = (re * scale, im * scale);
             let radius = re.mul_add(re, im * im).sqrt();
             let sane = radius.simd_lt(IMPULSE);
-            store(sane.select(radius, zero), &mut self.radius, at);
-            store(sane.select(angle(re, im), zero), &mut self.angle, at);
+            store(sane.select(radius, zero), radii, at);
+            store(sane.select(angle(re, im), zero), angles, at);
         }
         taint.reduce_sum() == 0.0
     }
@@ -87,12 +89,26 @@ impl Polar {
         self.unit = (self.unit * gain).min(f32::MAX);
     }
 
-    /// The real and imaginary parts of the samples from `start` on, derotated by `phase` turns.
+    /// `Σ r·c*` over a few `pilots` of `layout`, once `carrier` is removed.
     #[inline(always)]
-    pub fn derotated<S: Simd>(&self, start: usize, phase: f32x8<S>) -> (f32x8<S>, f32x8<S>) {
-        let (cos, sin) = cos_sin(load(phase.simd, &self.angle, start) - phase);
-        let radius = load(phase.simd, &self.radius, start);
-        (radius * cos, radius * sin)
+    pub fn matched<S: Simd>(
+        &self,
+        simd: S,
+        layout: &Layout,
+        pilots: Run,
+        carrier: &Carrier,
+    ) -> Complex32 {
+        let known = bytemuck::cast_slice(layout.pilots());
+        let (mut ramp, [mut re, mut im]) =
+            (carrier.tangent(simd, pilots.start), [splat(simd, 0.0); 2]);
+        for piece in pilots.pieces(lanes::<S>()) {
+            let (cos, sin) = cos_sin(load(simd, &self.angle, piece.start) - ramp.advance());
+            let radius = first_lanes(load(simd, &self.radius, piece.start), piece.len);
+            let (known_re, known_im) = load_complex(simd, known, piece.index);
+            re = cos.mul_add(known_re, sin * known_im).mul_add(radius, re);
+            im = sin.mul_sub(known_re, cos * known_im).mul_add(radius, im);
+        }
+        Complex32::new(re.reduce_sum(), im.reduce_sum())
     }
 
     /// Overwrites `out` with the samples less `carrier`, and less `knots` if there are any.
@@ -116,48 +132,39 @@ impl Polar {
     ) {
         let symbols = self.angle.len();
         out.re.resize(symbols, 0.0);
-        match knots {
-            Some(knots) => {
-                for line in knots.lines(symbols) {
-                    self.subtract(simd, carrier, line, &mut out.re);
-                }
-            }
-            None => self.subtract(simd, carrier, (0..symbols, 0.0, 0.0), &mut out.re),
-        }
-        self.finish(simd, out);
-    }
-
-    /// Writes the angles less the carrier and a line: its symbols, first phase and slope.
-    #[inline(always)]
-    fn subtract<S: Simd>(
-        &self,
-        simd: S,
-        carrier: &Carrier,
-        line: (Range<usize>, f32, f32),
-        angles: &mut [f32],
-    ) {
-        let (Range { mut start, end }, mut first, slope) = line;
-        while start < end {
-            let stop = end.min(start + TANGENT_SYMBOLS);
-            let mut ramp = carrier.tangent(simd, start).plus(first, slope);
-            while start < stop {
-                store(load(simd, &self.angle, start) - ramp.advance(), angles, start);
-                start += LANES;
-            }
-            first += slope * TANGENT_SYMBOLS as f32;
-        }
-    }
-
-    /// Turns the angles in `out.re` into samples. In a loop of its own the sine's long chain of
-    /// dependent steps overlaps with its neighbours'.
-    #[inline(always)]
-    fn finish<S: Simd>(&self, simd: S, out: &mut Cartesian) {
-        out.im.resize(out.re.len(), 0.0);
+        out.im.resize(symbols, 0.0);
         let (re, im) = (out.re.as_mut_slice(), out.im.as_mut_slice());
-        for at in (0..re.len()).step_by(LANES) {
+        self.residual_angles(simd, carrier, knots, 0..symbols, re);
+        for at in (0..symbols).step_by(lanes::<S>()) {
             let ((cos, sin), radius) = (cos_sin(load(simd, re, at)), load(simd, &self.radius, at));
             store(radius * cos, re, at);
             store(radius * sin, im, at);
+        }
+    }
+
+    /// Writes the angles of `symbols`, less `carrier` and any `knots`, from the start of `out`. The
+    /// sines are left to a loop of their own, where their long chains of steps overlap.
+    #[inline(always)]
+    pub fn residual_angles<S: Simd>(
+        &self,
+        simd: S,
+        carrier: &Carrier,
+        knots: Option<&Knots>,
+        symbols: Range<usize>,
+        out: &mut [f32],
+    ) {
+        let (angles, mut start) = (self.angle.as_slice(), symbols.start);
+        while start < symbols.end {
+            let line = match knots {
+                Some(knots) => knots.line_from(start),
+                None => Line { end: symbols.end, phase: 0.0, slope: 0.0 },
+            };
+            let end = symbols.end.min(line.end).min(start + TANGENT_SYMBOLS);
+            let mut ramp = carrier.tangent(simd, start).plus(line.phase, line.slope);
+            for at in (start..end).step_by(lanes::<S>()) {
+                store(load(simd, angles, at) - ramp.advance(), out, at - symbols.start);
+            }
+            start = end;
         }
     }
 }
@@ -171,7 +178,7 @@ fn subtract_quarter_turns(angles: &mut [f32], quarter_turns: &[u8]) {
 
 #[inline(always)]
 fn scale_radii<S: Simd>(simd: S, radii: &mut [f32], scale: f32) {
-    for at in (0..radii.len()).step_by(LANES) {
+    for at in (0..radii.len()).step_by(lanes::<S>()) {
         store((load(simd, radii, at) * scale).min(1e4), radii, at);
     }
 }

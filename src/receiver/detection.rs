@@ -6,10 +6,11 @@ use super::decoder::SoftBits;
 use super::prepare::PreparedFrame;
 use super::trace::Tracer;
 use crate::modem::Interleaver;
+use crate::phase::demap::{self, TrackedFrame};
 use crate::phase::estimate::Hypothesis;
 use crate::phase::grid::{ExactGrid, PhaseWindow};
 use crate::phase::paper::PaperDetectors;
-use crate::phase::{Carrier, Cartesian, Detect, Knots, Observation, PhaseTrack, PolarFrame, demap};
+use crate::phase::{Carrier, Cartesian, Detect, Knots, Observation, PhaseTrack, PolarFrame};
 
 /// The demapper and the detectors.
 pub(super) struct Detection {
@@ -49,14 +50,14 @@ impl Detection {
         knots: &Knots,
     ) -> SoftBits<'_> {
         let (level, format, signal) = (self.level, frame.format, &frame.signal());
-        signal.samples.derotate(level, carrier, Some(knots), &mut self.derotated);
+        let tracked = TrackedFrame { signal, carrier, knots };
         self.tracer.detected(|track| knots.expand(format.symbols(), track));
         if format.sends_codeword_as(&Interleaver::None) && demap::is_gray_qpsk(signal.constellation)
         {
-            demap::qpsk_pairs(level, signal, knots, &self.derotated, &mut self.llrs);
+            demap::qpsk_pairs(level, tracked, &mut self.llrs);
             return SoftBits::InCodewordOrder(&self.llrs);
         }
-        demap::planes(level, signal, knots, &self.derotated, &mut self.llrs);
+        demap::planes(level, tracked, &mut self.llrs);
         SoftBits::Planes(&self.llrs)
     }
 

@@ -15,7 +15,7 @@ use crate::phase::estimate::{
 };
 use crate::phase::{Carrier, Knots, PhaseTrack};
 use crate::simd::math::wrap;
-use crate::simd::{LANES, load, splat, store};
+use crate::simd::{LANES, splat, store, wide};
 
 // These shape the report alone. None of them decides whether a frame decodes.
 
@@ -204,8 +204,8 @@ fn spans_below(values: &[f32], limit: f32) -> impl Iterator<Item = Range<usize>>
 /// Puts the carrier back into `phase`, which is in radians, and wraps it.
 #[inline(always)]
 fn add_carrier<S: Simd>(simd: S, carrier: &Carrier, phase: &mut [f32]) {
-    for at in (0..phase.len()).step_by(LANES) {
-        let turns = load(simd, phase, at).mul_add(TAU.recip(), carrier.phases(simd, at));
+    for at in (0..phase.len()).step_by(wide::lanes::<S>()) {
+        let turns = wide::load(simd, phase, at).mul_add(TAU.recip(), carrier.phases(simd, at));
         store(wrap(turns) * TAU, phase, at);
     }
 }

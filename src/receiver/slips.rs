@@ -15,7 +15,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::FrameError;
 use super::prepare::PreparedFrame;
 use crate::phase::estimate::CarrierEstimator;
-use crate::phase::{Carrier, Cartesian, Knots, demap, knots};
+use crate::phase::{Carrier, Knots, demap, knots};
 use crate::simd::math::exp;
 use crate::simd::{LANES, load, store};
 
@@ -34,7 +34,6 @@ pub(super) struct SlipRepair {
     trial: Knots,
     /// The stretches that lost to the current best path.
     refuted: Vec<Dispute>,
-    derotated: Cartesian,
     planes: Vec<f32>,
     beliefs: Vec<f32>,
     scratch: Vec<f32>,
@@ -55,7 +54,6 @@ impl SlipRepair {
             unrepaired: Vec::new(),
             trial: Knots::default(),
             refuted: Vec::new(),
-            derotated: Cartesian::default(),
             planes: Vec::new(),
             beliefs: Vec::new(),
             scratch: Vec::new(),
@@ -138,8 +136,8 @@ impl SlipRepair {
         let (level, format, signal) = (self.level, frame.format, frame.signal());
         self.planes.resize(format.plane_bits(), 0.0);
         self.beliefs.resize(format.coded_bits(), 0.0);
-        signal.samples.derotate(level, carrier, Some(&self.trial), &mut self.derotated);
-        demap::planes(level, &signal, &self.trial, &self.derotated, &mut self.planes);
+        let tracked = demap::TrackedFrame { signal: &signal, carrier, knots: &self.trial };
+        demap::planes(level, tracked, &mut self.planes);
         dispatch!(level, simd => to_soft_signs(simd, &mut self.planes));
         format.to_codeword(&self.planes, 1.0, &mut self.beliefs);
         format

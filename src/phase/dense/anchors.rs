@@ -7,12 +7,11 @@
 use std::f64::consts::TAU;
 
 use fearless_simd::{Level, dispatch, prelude::*};
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 
 use super::smoother::GaussianSmoother;
 use crate::modem::{Role, Run};
 use crate::phase::{Carrier, Knots, PolarFrame};
-use crate::simd::splat;
 
 /// Symbols whose phase is taken as constant: at the edge of the carrier search it turns by 7°.
 const PIECE: usize = 8;
@@ -173,12 +172,7 @@ impl Anchors {
 #[inline(always)]
 fn add_pieces<S: Simd>(simd: S, signal: &PolarFrame, stretch: Run, pieces: &mut Vec<Sum>) {
     for piece in stretch.pieces(PIECE) {
-        let (re, im) = signal.samples.derotated(piece.start, splat(simd, 0.0));
-        let (re, im, known) =
-            (re.to_array(), im.to_array(), &signal.layout.pilots()[piece.indices()]);
-        let matched = known.iter().zip(re.into_iter().zip(im));
-        let sum: Complex32 =
-            matched.map(|(pilot, (re, im))| Complex32::new(re, im) * pilot.conj()).sum();
+        let sum = signal.samples.matched(simd, signal.layout, piece, &Carrier::default());
         pieces.push(Sum {
             time: piece.start as f64 + (piece.len - 1) as f64 / 2.0,
             symbols: piece.len as f64,

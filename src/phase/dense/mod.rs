@@ -7,7 +7,6 @@
 mod anchors;
 mod demapper;
 mod plane;
-mod recent;
 mod rounds;
 mod smoother;
 #[cfg(test)]
@@ -16,4 +15,3 @@ mod weights;
 
 pub(crate) use anchors::Anchors;
 pub(crate) use demapper::DenseDemapper;
-pub(crate) use recent::Recent;

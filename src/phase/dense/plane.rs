@@ -2,9 +2,9 @@
 
 use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
 
-use super::recent::Recent;
 use super::weights::weigh;
 use crate::modem::{Constellation, Role, soft_bits};
+use crate::phase::recent::Recent;
 use crate::phase::{Cartesian, Knots, PolarFrame};
 use crate::simd::{LANES, lane_numbers, load, splat, store};
 

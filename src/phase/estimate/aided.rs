@@ -115,9 +115,12 @@ impl DataAidedEstimator {
         if *block_len > smoothing_block_len(signal, channel, PREDICTING_SHARE) {
             return self.smooth(level, signal, channel, knots);
         }
-        for (product, energy) in products.iter_mut().zip(energies) {
-            *product = Complex32::from(channel.gain * *energy);
-        }
+        // The smoother's own blocks may be longer, and are then fewer to pass through.
+        let joined = (smoothing_block_len(signal, channel, SMOOTHING_SHARE) / *block_len).max(1);
+        let without_noise = |energies: &[f32]| channel.gain * energies.iter().sum::<f32>();
+        products.clear();
+        products.extend(energies.chunks(joined).map(without_noise).map(Complex32::from));
+        *block_len *= joined;
         self.pass_messages(level, signal, channel, knots);
     }
 

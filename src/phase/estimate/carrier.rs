@@ -10,17 +10,19 @@ use rand::Rng;
 use super::gap::Gap;
 use super::lines::{Line, LineFinder, pilot_offsets};
 use super::peak::vertex;
-use crate::phase::dense::{Anchors, Recent};
+use crate::phase::dense::Anchors;
 use crate::phase::grid::{
     BlockGrid, BlockSums, Blocks, SHORTEST_BLOCK, Table, USUAL_LONGEST_BLOCK,
 };
+use crate::phase::recent::Recent;
 use crate::phase::{Carrier, Knots, PolarFrame, TANGENT_SYMBOLS};
 
 /// The values of σΔ that are scored, in degrees. The estimate is interpolated between them.
 /// Steps of about 3 will do: a smoother tuned √3 times off has only 15% more phase variance.
 const PHASE_NOISES: [f32; 7] = [0.04, 0.12, 0.35, 1.0, 2.6, 6.0, 14.0];
-/// The one that a search starts from.
+/// The one that a search starts from, and the one if the phase seems steady.
 const USUAL_INDEX: usize = 3;
+const STEADY_INDEX: usize = 1;
 /// A line with this many nats, and three times the next one's, needs no second opinion. Noise
 /// gives the best of a few thousand windows about 8. A wrong choice costs only time if the ladder
 /// goes on, since its search scores every line.
@@ -43,12 +45,18 @@ const SAME_OFFSET: f64 = 2e-4;
 /// the candidate's error; more would cost only time.
 const WINDINGS_WITH_LINE: i32 = 3;
 const WINDINGS_WITHOUT_LINE: i32 = 12;
+/// With this many points, building the table would take a twentieth of an easy frame's time.
+const POINTS_FOR_KEPT_TABLE: usize = 16;
 /// The most likelihoods that the block grid holds (4 MiB). Longer frames get longer blocks.
 const MOST_CELLS: usize = 1 << 20;
 /// The σΔ in degrees at which the anchors' carriers are first listed and scored, and the most at
 /// which they are believed. With that, the phase strays by 23° between DVB-S2's pilots.
 const ANCHORED_PHASE_NOISE: f32 = 0.25;
 const MOST_ANCHORED_PHASE_NOISE: f32 = 0.6;
+
+/// Sparse tracking counts one in this many data symbols, in blocks of this length.
+const THINNING: usize = 4;
+const SPARSE_BLOCK: usize = THINNING * TANGENT_SYMBOLS;
 
 /// What the caller knows.
 #[derive(Debug, Clone, Copy, Default)]
@@ -83,10 +91,12 @@ impl Hypothesis {
 pub(crate) struct CarrierEstimator {
     level: Level,
     table: Arc<Table>,
-    dense_tables: Recent<Table>,
+    kept_tables: Recent<Table>,
     anchors: Anchors,
     sums: BlockSums,
     grid: BlockGrid,
+    /// The carrier with which the grid has observed [`SPARSE_BLOCK`]s, if that is what it holds.
+    sparsely_observed: Option<Carrier>,
     finder: LineFinder,
     hypotheses: Vec<Hypothesis>,
     knots: Knots,
@@ -97,10 +107,11 @@ impl CarrierEstimator {
         Self {
             level,
             table: Arc::default(),
-            dense_tables: Recent::default(),
+            kept_tables: Recent::default(),
             anchors: Anchors::default(),
             sums: BlockSums::default(),
             grid: BlockGrid::default(),
+            sparsely_observed: None,
             finder: LineFinder::default(),
             hypotheses: Vec::new(),
             knots: Knots::default(),
@@ -110,11 +121,14 @@ impl CarrierEstimator {
     /// Starts on a frame. Every other method needs this first.
     pub fn begin(&mut self, signal: &PolarFrame) {
         let (level, &PolarFrame { constellation, noise_variance, .. }) = (self.level, signal);
-        if !constellation.is_dense() {
+        self.sparsely_observed = None;
+        if constellation.points().len() < POINTS_FOR_KEPT_TABLE {
             return Arc::make_mut(&mut self.table).build(level, constellation, noise_variance);
         }
-        self.anchors.measure(level, signal);
-        self.table = self.dense_tables.get(constellation, noise_variance, |noise_variance| {
+        if constellation.is_dense() {
+            self.anchors.measure(level, signal);
+        }
+        self.table = self.kept_tables.get(constellation, noise_variance, |noise_variance| {
             let mut table = Table::default();
             table.build(level, constellation, noise_variance);
             table
@@ -126,13 +140,24 @@ impl CarrierEstimator {
         if let Some(anchored) = self.search_anchored(signal, given) {
             return anchored;
         }
-        let Some(carrier) = given.carrier.or_else(|| self.sure_carrier(signal)) else {
+        let line = if given.carrier.is_none() { self.sure_line(signal) } else { None };
+        let Some(carrier) = given.carrier.or(line.map(|line| Carrier::steady(line.offset))) else {
             return self.search_candidates(signal, given)[0];
         };
         let phase_noise = given.phase_noise.unwrap_or_else(|| {
+            // The blocks that will track a steady phase also tell how steady it is.
+            if line.is_some_and(|line| line.is_sharp)
+                && self.is_steady(signal, PHASE_NOISES[0].to_radians())
+            {
+                self.observe_sparsely(signal, &carrier);
+                let phase_noise = self.likeliest_phase_noise(STEADY_INDEX);
+                if self.is_steady(signal, phase_noise) {
+                    return phase_noise;
+                }
+            }
             let block_len = self.block_len(signal, PHASE_NOISES[USUAL_INDEX].to_radians());
             self.observe(signal, &carrier, block_len, PHASE_NOISE_BLOCKS * block_len);
-            self.likeliest_phase_noise()
+            self.likeliest_phase_noise(USUAL_INDEX)
         });
         Hypothesis { carrier, phase_noise, log_likelihood: 0.0 }
     }
@@ -181,19 +206,19 @@ impl CarrierEstimator {
         let best = self.hypotheses.iter().copied().min_by(Hypothesis::likelier_first)?;
         let phase_noise = given.phase_noise.unwrap_or_else(|| {
             self.observe(signal, &best.carrier, block_len, usize::MAX);
-            self.likeliest_phase_noise()
+            self.likeliest_phase_noise(USUAL_INDEX)
         });
         is_anchored(phase_noise).then_some(Hypothesis { phase_noise, ..best })
     }
 
-    /// The carrier, if the start of the frame or else all of it shows one clear line.
-    fn sure_carrier(&mut self, signal: &PolarFrame) -> Option<Carrier> {
+    /// The one clear line that the start of the frame shows, or else all of it.
+    fn sure_line(&mut self, signal: &PolarFrame) -> Option<Line> {
         let symbols = signal.layout.symbols();
         let mut tries =
             [LINE_SYMBOLS, symbols].into_iter().skip(usize::from(2 * symbols < 3 * LINE_SYMBOLS));
         tries.find_map(|symbols| {
             self.look_for_lines(signal, symbols);
-            sure_line(self.finder.find(&self.table, 0..self.sums.blocks())).map(Carrier::steady)
+            beyond_doubt(self.finder.find(&self.table, 0..self.sums.blocks()))
         })
     }
 
@@ -229,7 +254,7 @@ impl CarrierEstimator {
             given.phase_noise.unwrap_or_else(|| {
                 let carrier = this.hypotheses[0].carrier;
                 this.observe(signal, &carrier, block_len, usize::MAX);
-                this.likeliest_phase_noise()
+                this.likeliest_phase_noise(USUAL_INDEX)
             })
         };
         // A wrong carrier looks like more phase noise, and too little would favour none. So the
@@ -264,7 +289,7 @@ impl CarrierEstimator {
         let Some(Gap { symbols, turns }) = Gap::find(&self.sums) else {
             return &self.hypotheses;
         };
-        let search_range = if self.sure_carrier(signal).is_some() {
+        let search_range = if self.sure_line(signal).is_some() {
             WINDINGS_WITH_LINE
         } else {
             WINDINGS_WITHOUT_LINE
@@ -378,14 +403,13 @@ impl CarrierEstimator {
         Hypothesis { carrier, phase_noise, log_likelihood }
     }
 
-    /// The likeliest σΔ for what the grid has observed.
-    fn likeliest_phase_noise(&mut self) -> f32 {
+    /// The likeliest σΔ for what the grid has observed, by a climb from `index` of [`PHASE_NOISES`].
+    fn likeliest_phase_noise(&mut self, mut index: usize) -> f32 {
         let mut scores = [None; PHASE_NOISES.len()];
         let mut score = |index: usize| {
             let phase_noise = PHASE_NOISES[index].to_radians();
             *scores[index].get_or_insert_with(|| self.grid.log_likelihood(self.level, phase_noise))
         };
-        let mut index = USUAL_INDEX;
         while index > 0 && score(index - 1) > score(index) {
             index -= 1;
         }
@@ -415,24 +439,31 @@ impl CarrierEstimator {
         hypothesis: &Hypothesis,
         knots: &mut Knots,
     ) -> bool {
-        const THINNING: usize = 4;
-        let cut = Blocks {
-            len: THINNING * TANGENT_SYMBOLS,
-            symbols: signal.layout.symbols(),
-            thinned: true,
-        };
-        let root_information = (self.table.information() / THINNING as f32).sqrt();
-        let variance = 0.5 * hypothesis.phase_noise / root_information;
-        let averaging = (hypothesis.phase_noise * root_information).recip();
-        // A phase variance `v` adds `v` to N0 = 2σ², so this is 1% of it, or 0.04 dB.
-        let is_steady = variance < 0.02 * self.table.noise_variance() && averaging > cut.len as f32;
-        if !is_steady || cut.symbols < 32 * cut.len {
+        if !self.is_steady(signal, hypothesis.phase_noise) {
             return false;
         }
-        self.sums.gather(self.level, signal, &self.table, &hypothesis.carrier, cut);
-        self.grid.observe(self.level, &self.table, &self.sums);
+        self.observe_sparsely(signal, &hypothesis.carrier);
         self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
         true
+    }
+
+    /// Whether sparse blocks can follow this σΔ.
+    fn is_steady(&self, signal: &PolarFrame, phase_noise: f32) -> bool {
+        let root_information = (self.table.information() / THINNING as f32).sqrt();
+        let variance = 0.5 * phase_noise / root_information;
+        let averaging = (phase_noise * root_information).recip();
+        // A phase variance `v` adds `v` to N0 = 2σ², so this is 1% of it, or 0.04 dB.
+        variance < 0.02 * self.table.noise_variance()
+            && averaging > SPARSE_BLOCK as f32
+            && signal.layout.symbols() >= 32 * SPARSE_BLOCK
+    }
+
+    fn observe_sparsely(&mut self, signal: &PolarFrame, carrier: &Carrier) {
+        if self.sparsely_observed.replace(*carrier) != Some(*carrier) {
+            let cut = Blocks { len: SPARSE_BLOCK, symbols: signal.layout.symbols(), thinned: true };
+            self.sums.gather(self.level, signal, &self.table, carrier, cut);
+            self.grid.observe(self.level, &self.table, &self.sums);
+        }
     }
 
     /// As [`track`](Self::track) for a dense frame, from its known symbols alone if that adds under
@@ -468,6 +499,7 @@ impl CarrierEstimator {
         most_symbols: usize,
     ) {
         let symbols = signal.layout.symbols().min(most_symbols);
+        self.sparsely_observed = None;
         self.sums.gather(
             self.level,
             signal,
@@ -496,9 +528,9 @@ fn is_anchored(phase_noise: f32) -> bool {
     phase_noise <= MOST_ANCHORED_PHASE_NOISE.to_radians()
 }
 
-/// The offset of the first of `lines`, if it is beyond doubt.
-fn sure_line(lines: &[Line]) -> Option<f64> {
+/// The first of `lines`, if it is beyond doubt.
+fn beyond_doubt(lines: &[Line]) -> Option<Line> {
     let (best, rest) = lines.split_first()?;
     let rival = rest.first().map_or(0.0, |line| line.evidence);
-    (best.evidence > SURE_LINE_NATS.max(3.0 * rival)).then_some(best.offset)
+    (best.evidence > SURE_LINE_NATS.max(3.0 * rival)).then_some(*best)
 }

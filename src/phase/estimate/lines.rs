@@ -31,6 +31,8 @@ pub(super) struct Line {
     /// In cycles a symbol.
     pub offset: f64,
     half_width: f64,
+    /// Whether it is as narrow as the periodogram can show, as that of a steady phase is.
+    pub is_sharp: bool,
     /// How much more likely than noise it is, in nats.
     pub evidence: f32,
 }
@@ -126,11 +128,13 @@ impl LineFinder {
     fn slide_windows(&mut self, independence: f32) {
         let spectra = &self.spectra[..self.harmonics];
         self.windows.clear();
-        let mut half_width = spectra[0].scale.recip();
+        let one_bin = spectra[0].scale.recip();
+        let mut half_width = one_bin;
         while half_width < SEARCH_RANGE / 2.0 {
             let steps = (SEARCH_RANGE / half_width) as i32;
             for offset in (-steps..=steps).map(|step| f64::from(step) * half_width) {
-                let mut window = Line { offset, half_width, evidence: 0.0 };
+                let mut window =
+                    Line { offset, half_width, is_sharp: half_width == one_bin, evidence: 0.0 };
                 window.evidence =
                     independence * spectra.iter().map(|s| s.evidence(&window)).sum::<f32>();
                 if window.evidence > NOISE_NATS {

@@ -1,15 +1,13 @@
 //! The samples matched against the symbols that were sent, in blocks.
 
-use std::f32::consts::TAU;
-use std::ops::Range;
-
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
 use crate::modem::{Constellation, Role, Run};
-use crate::phase::{Carrier, PolarFrame, TANGENT_SYMBOLS};
+use crate::phase::{Carrier, PolarFrame};
 use crate::simd::math::{angle, cos_sin};
-use crate::simd::{LANES, load, splat, store};
+use crate::simd::wide::{MOST_LANES, lanes, load, load_complex, splat};
+use crate::simd::{Floats, LANES, store};
 
 /// The longest block. This many symbols are worked on at a time, and stay in the first cache.
 pub(super) const LONGEST_BLOCK: usize = 256;
@@ -29,19 +27,18 @@ pub(super) struct Matched {
 impl Matched {
     /// Takes in the label of each data symbol.
     pub fn learn(&mut self, level: Level, signal: &PolarFrame, labels: &[u8]) {
-        let Sent { labels: kept, points, pilots } = &mut self.sent;
-        labels.clone_into(kept);
-        points.resize(Constellation::MAX_POINTS, [0.0; 2]);
-        for (polar, point) in points.iter_mut().zip(signal.constellation.points()) {
-            *polar = [point.arg() / TAU, point.norm()];
-        }
-        pilots.resize(signal.layout.pilots().len(), [0.0; 2]);
-        let (parts, polar) =
-            (bytemuck::cast_slice(signal.layout.pilots()), pilots.as_flattened_mut());
-        dispatch!(level, simd => pilots_to_polar(simd, parts, polar));
+        let Sent { labels: kept, points, point_count, pilots } = &mut self.sent;
+        *point_count = signal.constellation.points().len();
+        kept.clear();
+        kept.extend(labels);
+        kept.extend([0; MOST_LANES]);
+        dispatch!(level, simd => {
+            points.convert(simd, signal.constellation.points(), Constellation::MAX_POINTS, 1.0);
+            pilots.convert(simd, signal.layout.pilots(), signal.layout.pilots().len(), -1.0);
+        });
     }
 
-    /// Adds up blocks of `block_len`, with `carrier` removed. If they are whole vectors,
+    /// Adds up blocks of `block_len`, with `carrier` removed. If that is at least [`LANES`],
     /// `radial` can be given to measure the gain and the noise.
     pub fn add_up(
         &mut self,
@@ -52,8 +49,8 @@ impl Matched {
         radial: Option<&mut RadialFit>,
     ) {
         self.block_len = block_len;
-        self.products.clear();
-        self.energies.clear();
+        self.products.resize(signal.layout.symbols().div_ceil(block_len), Complex32::ZERO);
+        self.energies.resize(self.products.len(), 0.0);
         dispatch!(level, simd => self.add_up_strips(simd, signal, carrier, radial));
     }
 
@@ -65,130 +62,197 @@ impl Matched {
         carrier: &Carrier,
         mut radial: Option<&mut RadialFit>,
     ) {
-        let block_len = self.block_len;
-        let mut strip = Strip {
-            re: [0.0; LONGEST_BLOCK],
-            im: [0.0; LONGEST_BLOCK],
-            sent: [0.0; LONGEST_BLOCK],
-        };
-        let (mut sent, mut runs, symbols) =
-            ([[0.0; 2]; LONGEST_BLOCK], signal.layout.runs(), signal.layout.symbols());
+        let (block_len, symbols) = (self.block_len, signal.layout.symbols());
+        let mut strip = Strip { re: [0.0; ROOM], im: [0.0; ROOM], sent: [0.0; ROOM] };
+        let mut runs = signal.layout.runs();
         for start in (0..symbols).step_by(LONGEST_BLOCK) {
-            self.sent.look_up(&mut runs, start, &mut sent);
-            strip.derotate(simd, signal, carrier, sent.as_flattened(), start);
-            for first in (0..LONGEST_BLOCK.min(symbols - start)).step_by(block_len) {
-                let (product, energy) = strip.add_up(simd, first..first + block_len);
-                self.products.push(product);
-                self.energies.push(energy);
-                if let Some(radial) = &mut radial {
-                    radial.add(simd, &strip, first..first + block_len, product);
-                }
+            let len = LONGEST_BLOCK.min(symbols - start);
+            self.sent.look_up(simd, &mut runs, start, &mut strip);
+            strip.derotate(simd, signal, carrier, start);
+            let blocks = start / block_len..(start + len).div_ceil(block_len);
+            let (products, energies) =
+                (&mut self.products[blocks.clone()], &mut self.energies[blocks]);
+            let radial = radial.as_deref_mut();
+            if block_len >= lanes::<S>() {
+                strip.add_up::<S, S::f32s>(simd, block_len, products, energies, radial);
+            } else if block_len >= LANES {
+                strip.add_up::<S, f32x8<S>>(simd, block_len, products, energies, radial);
+            } else {
+                strip.add_up_short(block_len, products, energies);
             }
         }
     }
 }
 
-/// From real and imaginary `parts` to the form of [`Sent`].
-#[inline(always)]
-fn pilots_to_polar<S: Simd>(simd: S, parts: &[f32], polar: &mut [f32]) {
-    for at in (0..polar.len()).step_by(2 * LANES) {
-        let (re, im) = load(simd, parts, at).deinterleave(load(simd, parts, at + LANES));
-        let (low, high) = angle(re, im).interleave(-re.mul_add(re, im * im).sqrt());
-        store(low, polar, at);
-        store(high, polar, at + LANES);
+/// Symbols, each as an angle in turns and a radius.
+#[derive(Default)]
+struct Symbols {
+    angle: Vec<f32>,
+    radius: Vec<f32>,
+}
+
+impl Symbols {
+    /// Becomes `values`, with room for `len` and their radii times `sign`.
+    #[inline(always)]
+    fn convert<S: Simd>(&mut self, simd: S, values: &[Complex32], len: usize, sign: f32) {
+        self.angle.resize(len, 0.0);
+        self.radius.resize(len, 0.0);
+        for at in (0..values.len()).step_by(lanes::<S>()) {
+            let (re, im) = load_complex(simd, bytemuck::cast_slice(values), at);
+            store(angle(re, im), &mut self.angle, at);
+            store(re.mul_add(re, im * im).sqrt() * sign, &mut self.radius, at);
+        }
     }
 }
 
-/// The symbols that were sent, each as an angle in turns and a radius. A pilot's radius is negated.
+/// The symbols that were sent. A pilot's radius is negated.
 #[derive(Default)]
 struct Sent {
+    /// With a vector's worth to spare.
     labels: Vec<u8>,
-    points: Vec<[f32; 2]>,
-    pilots: Vec<[f32; 2]>,
+    points: Symbols,
+    point_count: usize,
+    pilots: Symbols,
 }
 
 impl Sent {
-    /// Writes the symbols from `start` on, or zeros past the end, and drops the runs that end there.
-    fn look_up(&self, runs: &mut &[Run], start: usize, out: &mut [[f32; 2]; LONGEST_BLOCK]) {
-        let points = &self.points[..Constellation::MAX_POINTS];
+    /// Writes the symbols from `start` on into `strip`, their angles as its imaginary parts, and
+    /// drops the runs that end there.
+    #[inline(always)]
+    fn look_up<S: Simd>(&self, simd: S, runs: &mut &[Run], start: usize, strip: &mut Strip) {
         let mut done = 0;
         while let Some(run) = runs.first().filter(|_| done < LONGEST_BLOCK) {
             let skipped = start + done - run.start;
             let (index, len) = (run.index + skipped, (run.len - skipped).min(LONGEST_BLOCK - done));
-            let out = &mut out[done..done + len];
+            let (angles, radii) = (&mut strip.im[done..], &mut strip.sent[done..]);
             match run.role {
-                Role::Pilot => out.copy_from_slice(&self.pilots[index..index + len]),
-                Role::Data => {
-                    for (sent, &label) in out.iter_mut().zip(&self.labels[index..]) {
-                        *sent = points[usize::from(label)];
+                Role::Pilot => {
+                    for at in (0..len).step_by(lanes::<S>()) {
+                        store(load(simd, &self.pilots.angle, index + at), angles, at);
+                        store(load(simd, &self.pilots.radius, index + at), radii, at);
                     }
                 }
+                Role::Data => self.look_up_data(simd, &self.labels[index..], len, angles, radii),
             }
             done += len;
             *runs = &runs[usize::from(skipped + len == run.len)..];
         }
-        out[done..].fill([0.0; 2]);
+    }
+
+    #[inline(always)]
+    fn look_up_data<S: Simd>(
+        &self,
+        simd: S,
+        labels: &[u8],
+        len: usize,
+        angles: &mut [f32],
+        radii: &mut [f32],
+    ) {
+        let [all_angles, all_radii] =
+            [&self.points.angle, &self.points.radius].map(|all| &all[..Constellation::MAX_POINTS]);
+        if self.point_count > lanes::<S>() {
+            for ((angle, radius), &label) in angles.iter_mut().zip(radii).zip(&labels[..len]) {
+                (*angle, *radius) = (all_angles[usize::from(label)], all_radii[usize::from(label)]);
+            }
+            return;
+        }
+        // The points fit a vector, from which a shuffle picks the four bytes of each label's.
+        let (all_angles, all_radii) = (load(simd, all_angles, 0), load(simd, all_radii, 0));
+        for at in (0..len).step_by(lanes::<S>()) {
+            let labels = &labels[at..at + lanes::<S>()];
+            let labels = S::u32s::from_fn(
+                simd,
+                #[inline(always)]
+                |lane| labels[lane].into(),
+            );
+            let bytes = (labels * 0x0404_0404 + u32::from_ne_bytes([0, 1, 2, 3])).to_bytes();
+            store(all_angles.swizzle_dyn(bytes), angles, at);
+            store(all_radii.swizzle_dyn(bytes), radii, at);
+        }
     }
 }
 
+/// A strip's symbols, and a vector that may be written past them.
+const ROOM: usize = LONGEST_BLOCK + MOST_LANES;
+
 /// Samples derotated by the carrier and by what was sent. Past the frame's end they are zero.
+#[repr(align(64))]
 struct Strip {
-    re: [f32; LONGEST_BLOCK],
-    im: [f32; LONGEST_BLOCK],
+    re: [f32; ROOM],
+    im: [f32; ROOM],
     /// The radii of [`Sent`].
-    sent: [f32; LONGEST_BLOCK],
+    sent: [f32; ROOM],
 }
 
 impl Strip {
+    /// Follows [`Sent::look_up`].
     #[inline(always)]
-    fn derotate<S: Simd>(
-        &mut self,
-        simd: S,
-        signal: &PolarFrame,
-        carrier: &Carrier,
-        sent: &[f32],
-        start: usize,
-    ) {
-        for first in (0..LONGEST_BLOCK).step_by(TANGENT_SYMBOLS) {
-            let mut ramp = carrier.tangent(simd, start + first);
-            for at in (first..first + TANGENT_SYMBOLS).step_by(LANES) {
-                let (angle, radius) =
-                    load(simd, sent, 2 * at).deinterleave(load(simd, sent, 2 * at + LANES));
-                let left = load(simd, &signal.samples.angle, start + at) - angle - ramp.advance();
-                store(left, &mut self.re, at);
-                // An erased sample says nothing, and must not pass for a weak one.
-                let is_present = load(simd, &signal.samples.radius, start + at).simd_gt(0.0);
-                store(is_present.select(radius, splat(simd, 0.0)), &mut self.sent, at);
-            }
-        }
-        for at in (0..LONGEST_BLOCK).step_by(LANES) {
-            let (cos, sin) = cos_sin(load(simd, &self.re, at));
-            let radius = load(simd, &signal.samples.radius, start + at);
+    fn derotate<S: Simd>(&mut self, simd: S, signal: &PolarFrame, carrier: &Carrier, start: usize) {
+        let (radii, symbols) = (signal.samples.radius.as_slice(), start..start + LONGEST_BLOCK);
+        signal.samples.residual_angles(simd, carrier, None, symbols, &mut self.re);
+        for at in (0..LONGEST_BLOCK).step_by(lanes::<S>()) {
+            let (cos, sin) = cos_sin(load(simd, &self.re, at) - load(simd, &self.im, at));
+            let radius = load(simd, radii, start + at);
             store(radius * cos, &mut self.re, at);
             store(radius * sin, &mut self.im, at);
+            // An erased sample says nothing, and must not pass for a weak one.
+            let sent = radius.simd_gt(0.0).select(load(simd, &self.sent, at), splat(simd, 0.0));
+            store(sent, &mut self.sent, at);
         }
     }
 
-    /// `Σ r·c*` and `Σ |c|²`.
+    /// The real parts, imaginary parts and sent radii from `at` on.
     #[inline(always)]
-    fn add_up<S: Simd>(&self, simd: S, block: Range<usize>) -> (Complex32, f32) {
-        if block.len() < LANES {
-            return block.fold((Complex32::ZERO, 0.0), |(product, energy), at| {
+    fn vectors<S: Simd, V: Floats<S>>(&self, simd: S, at: usize) -> (V, V, V) {
+        let (re, im, sent) = (&self.re[at..], &self.im[at..], &self.sent[at..]);
+        let len = V::LEN;
+        (
+            V::from_slice(simd, &re[..len]),
+            V::from_slice(simd, &im[..len]),
+            V::from_slice(simd, &sent[..len]),
+        )
+    }
+
+    /// Writes `Σ r·c*` and `Σ |c|²` for blocks of whole vectors.
+    #[inline(always)]
+    fn add_up<S: Simd, V: Floats<S>>(
+        &self,
+        simd: S,
+        block_len: usize,
+        products: &mut [Complex32],
+        energies: &mut [f32],
+        radial: Option<&mut RadialFit>,
+    ) {
+        for (block, (product, energy)) in products.iter_mut().zip(energies).enumerate() {
+            let mut sums = [V::splat(simd, 0.0); 3];
+            for at in (0..block_len).step_by(V::LEN) {
+                let (re, im, sent) = self.vectors::<S, V>(simd, block * block_len + at);
+                let radius = sent.abs();
+                sums = [
+                    re.mul_add(radius, sums[0]),
+                    im.mul_add(radius, sums[1]),
+                    sent.mul_add(sent, sums[2]),
+                ];
+            }
+            *product = Complex32::new(sums[0].reduce_sum(), sums[1].reduce_sum());
+            *energy = sums[2].reduce_sum();
+        }
+        if let Some(radial) = radial {
+            radial.add::<S, V>(simd, self, block_len, products);
+        }
+    }
+
+    /// The same for blocks that are shorter than a vector.
+    #[inline(always)]
+    fn add_up_short(&self, block_len: usize, products: &mut [Complex32], energies: &mut [f32]) {
+        for (block, (product, energy)) in products.iter_mut().zip(energies).enumerate() {
+            (*product, *energy) = (Complex32::ZERO, 0.0);
+            for at in block * block_len..(block + 1) * block_len {
                 let radius = self.sent[at].abs();
-                (
-                    product + Complex32::new(self.re[at], self.im[at]) * radius,
-                    energy + radius * radius,
-                )
-            });
+                *product += Complex32::new(self.re[at], self.im[at]) * radius;
+                *energy += radius * radius;
+            }
         }
-        let [mut re, mut im, mut energy] = [splat(simd, 0.0); 3];
-        for at in block.step_by(LANES) {
-            let radius = load(simd, &self.sent, at).abs();
-            re = load(simd, &self.re, at).mul_add(radius, re);
-            im = load(simd, &self.im, at).mul_add(radius, im);
-            energy = radius.mul_add(radius, energy);
-        }
-        (Complex32::new(re.reduce_sum(), im.reduce_sum()), energy.reduce_sum())
     }
 }
 
@@ -198,28 +262,35 @@ impl Strip {
 pub(super) struct RadialFit {
     /// The count, `Σ |c|²`, `Σ d·|c|` and `Σ d²`, where `d` is the departure from unit gain, which
     /// keeps its digits at any SNR.
-    sums: [[f32; LANES]; 4],
+    sums: [[f32; MOST_LANES]; 4],
 }
 
 impl RadialFit {
     #[inline(always)]
-    fn add<S: Simd>(&mut self, simd: S, strip: &Strip, block: Range<usize>, product: Complex32) {
-        let direction = product * product.norm_sqr().sqrt().max(1e-20).recip();
-        let zero = splat(simd, 0.0);
+    fn add<S: Simd, V: Floats<S>>(
+        &mut self,
+        simd: S,
+        strip: &Strip,
+        block_len: usize,
+        products: &[Complex32],
+    ) {
+        let zero = V::splat(simd, 0.0);
         let mut sums = [zero; 4];
-        for at in block.step_by(LANES) {
-            let radius = load(simd, &strip.sent, at).max(zero);
-            let is_data = radius.simd_gt(zero).select(splat(simd, 1.0), zero);
-            let along = load(simd, &strip.re, at)
-                .mul_add(direction.re, load(simd, &strip.im, at) * direction.im);
-            let departure = along.mul_sub(is_data, radius);
-            sums[0] += is_data;
-            sums[1] = radius.mul_add(radius, sums[1]);
-            sums[2] = departure.mul_add(radius, sums[2]);
-            sums[3] = departure.mul_add(departure, sums[3]);
+        for (block, product) in products.iter().enumerate() {
+            let direction = product * product.norm_sqr().sqrt().max(1e-20).recip();
+            for at in (0..block_len).step_by(V::LEN) {
+                let (re, im, sent) = strip.vectors::<S, V>(simd, block * block_len + at);
+                let (is_data, radius) = (sent.simd_gt(zero), sent.max(zero));
+                let departure = re.mul_add(direction.re, im.mul_sub(direction.im, sent));
+                let departure = is_data.select(departure, zero);
+                sums[0] = is_data.select(sums[0] + 1.0, sums[0]);
+                sums[1] = radius.mul_add(radius, sums[1]);
+                sums[2] = departure.mul_add(radius, sums[2]);
+                sums[3] = departure.mul_add(departure, sums[3]);
+            }
         }
         for (total, sum) in self.sums.iter_mut().zip(sums) {
-            *total = (f32x8::load_array(simd, *total) + sum).to_array();
+            store(V::from_slice(simd, &total[..V::LEN]) + sum, total, 0);
         }
     }
 

@@ -7,13 +7,13 @@
 use std::borrow::Cow;
 
 use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
-use num_complex::Complex32;
 
 use crate::modem::{Constellation, Layout, Role};
-use crate::phase::Polar;
 use crate::phase::bessel::scaled_i0;
+use crate::phase::{Carrier, Polar};
 use crate::simd::math::{exp, ln};
-use crate::simd::{LANES, first_lanes, lane_numbers, load, splat, store};
+use crate::simd::wide::{lane_numbers, lanes, load, splat};
+use crate::simd::{first_lanes, store};
 
 const BINS: usize = 128;
 /// Of a histogram bin, relative to the RMS radius.
@@ -26,7 +26,6 @@ const HISTOGRAM_SPAN: usize = 8;
 /// The pilots whose phase is taken as constant. At the edge of the carrier search it turns by 7°
 /// across them, which scatters them as noise at 28 dB would.
 const PILOT_SPAN: usize = 8;
-const _: () = assert!(PILOT_SPAN <= LANES, "a span is read as one vector");
 
 /// The gain and Es/N0 of a frame whose symbols are not known.
 #[derive(Debug, Clone, Copy)]
@@ -92,8 +91,8 @@ fn data_rms<S: Simd>(simd: S, samples: &Polar, layout: &Layout) -> f32 {
     let mut energy = 0.0;
     for run in layout.runs_of(Role::Data).flat_map(|run| run.pieces(4096)) {
         let mut sum = splat(simd, 0.0);
-        for piece in run.pieces(LANES) {
-            let radius = first_lanes(load(simd, &samples.radius, piece.start), piece.len);
+        for at in (0..run.len).step_by(lanes::<S>()) {
+            let radius = first_lanes(load(simd, &samples.radius, run.start + at), run.len - at);
             sum = radius.mul_add(radius, sum);
         }
         energy += f64::from(sum.reduce_sum());
@@ -137,7 +136,7 @@ fn log_likelihood<S: Simd>(simd: S, counts: &[f32; BINS], rings: &[(f32, f32)], 
     let weight = (0.5 / (1.0 + snr) + BIN_WIDTH * BIN_WIDTH / 12.0).recip();
     let mut densities = [0.0; BINS];
     let mut total = splat(simd, 0.0);
-    for bin in (0..BINS).step_by(LANES) {
+    for bin in (0..BINS).step_by(lanes::<S>()) {
         let radius = (lane_numbers(simd) + (bin as f32 + 0.5)) * BIN_WIDTH;
         let mut density = splat(simd, 0.0);
         for &(ring, share) in rings {
@@ -151,7 +150,7 @@ fn log_likelihood<S: Simd>(simd: S, counts: &[f32; BINS], rings: &[(f32, f32)], 
     }
     let scale = total.reduce_sum().recip();
     let mut sum = splat(simd, 0.0);
-    for bin in (0..BINS).step_by(LANES) {
+    for bin in (0..BINS).step_by(lanes::<S>()) {
         let share = load(simd, &densities, bin).mul_add(scale, OUTLIERS);
         sum = ln(share).mul_add(load(simd, counts, bin), sum);
     }
@@ -183,18 +182,14 @@ impl PilotNoise {
     #[inline(always)]
     fn measure<S: Simd>(simd: S, samples: &Polar, layout: &Layout) -> Self {
         let mut noise = Self { scatter: 0.0, degrees_of_freedom: 0.0 };
-        let groups = layout.runs_of(Role::Pilot).flat_map(|run| run.pieces(PILOT_SPAN));
-        for group in groups.filter(|group| group.len > 1) {
-            let (re, im) = samples.derotated(group.start, splat(simd, 0.0));
-            let (mut matched, mut sent, mut received) = (Complex32::ZERO, f32::MIN_POSITIVE, 0.0);
-            for (lane, pilot) in layout.pilots()[group.indices()].iter().enumerate() {
-                let sample = Complex32::new(re[lane], im[lane]);
-                matched += sample * pilot.conj();
-                sent += pilot.norm_sqr();
-                received += sample.norm_sqr();
+        for run in layout.runs_of(Role::Pilot) {
+            for span in run.pieces(PILOT_SPAN).filter(|span| span.len > 1) {
+                let matched = samples.matched(simd, layout, span, &Carrier::default());
+                let sent: f32 = layout.pilots()[span.indices()].iter().map(|c| c.norm_sqr()).sum();
+                let received: f32 = samples.radius[span.positions()].iter().map(|r| r * r).sum();
+                noise.scatter += received - matched.norm_sqr() / (sent + f32::MIN_POSITIVE);
+                noise.degrees_of_freedom += (span.len - 1) as f32;
             }
-            noise.scatter += received - matched.norm_sqr() / sent;
-            noise.degrees_of_freedom += (group.len - 1) as f32;
         }
         noise
     }

@@ -6,10 +6,10 @@ use num_complex::Complex32;
 use super::Table;
 use super::bins::{Lanes, MOST_BINS, assumed_sectors};
 use super::table::ADDRESSABLE;
-use crate::modem::Role;
+use crate::modem::{Role, Run};
 use crate::phase::{Carrier, PolarFrame, TANGENT_SYMBOLS};
 use crate::simd::math::cos_sin;
-use crate::simd::{LANES, lane_numbers, load, splat};
+use crate::simd::{Floats, LANES, lane_numbers, splat, wide};
 
 /// The fewest symbols in a block. With fewer, the block grid would cost about what the exact one does.
 pub(crate) const SHORTEST_BLOCK: usize = 8;
@@ -60,7 +60,7 @@ pub(crate) struct BlockSums {
     /// See [`assumed_sectors`].
     pub(super) sectors: usize,
     /// Where each symbol's evidence is in the table.
-    places: Vec<[i32; LANES]>,
+    places: Vec<i32>,
 }
 
 impl BlockSums {
@@ -78,7 +78,7 @@ impl BlockSums {
         self.data.resize(blocks * table.period / LANES, [0.0; LANES]);
         self.pilots.clear();
         self.pilots.resize(blocks, Complex32::ZERO);
-        self.places.resize(blocks * cut.len / cut.stride() / LANES, [0; LANES]);
+        self.places.resize((blocks * cut.len / cut.stride()).next_multiple_of(TANGENT_SYMBOLS), 0);
         dispatch!(level, simd => self.add_all(simd, signal, table, carrier, cut));
     }
 
@@ -109,20 +109,20 @@ impl BlockSums {
         carrier: &Carrier,
         cut: Blocks,
     ) {
-        for (chunk, start) in self
-            .places
-            .chunks_mut(TANGENT_SYMBOLS / LANES)
-            .zip((0..).step_by(TANGENT_SYMBOLS * cut.stride()))
+        let (angles, radii) = (signal.samples.angle.as_slice(), signal.samples.radius.as_slice());
+        let starts = (0..).step_by(TANGENT_SYMBOLS * cut.stride());
+        for (places, start) in
+            self.places.as_chunks_mut::<TANGENT_SYMBOLS>().0.iter_mut().zip(starts)
         {
             let mut ramp = carrier.tangent(simd, start);
-            for (number, places) in chunk.iter_mut().enumerate() {
-                let at = start + number * LANES;
-                let angle = load(simd, &signal.samples.angle, at) - ramp.advance();
-                *places = table.locate(load(simd, &signal.samples.radius, at), angle).to_array();
+            for (number, places) in places.chunks_exact_mut(wide::lanes::<S>()).enumerate() {
+                let at = start + number * wide::lanes::<S>();
+                let angle = wide::load(simd, angles, at) - ramp.advance();
+                table.locate::<S>(wide::load(simd, radii, at), angle).store_slice(places);
             }
         }
         if let Some(end) = cut.counted(cut.symbols) {
-            self.places.as_flattened_mut()[end..].fill(table.blank());
+            self.places[end..].fill(table.blank());
         }
     }
 
@@ -136,36 +136,35 @@ impl BlockSums {
         cut: Blocks,
     ) {
         let (weight, shift) = (table.noise_variance().recip(), self.block_len.trailing_zeros());
-        let groups = signal.layout.runs_of(Role::Pilot).flat_map(|run| run.pieces(LANES));
-        for group in groups.take_while(|group| group.start < cut.symbols) {
-            let (re, im) = signal.samples.derotated(group.start, carrier.phases(simd, group.start));
-            let known = (group.start..cut.symbols).zip(&signal.layout.pilots()[group.indices()]);
-            for (lane, (position, pilot)) in known.enumerate() {
-                self.pilots[position >> shift] +=
-                    Complex32::new(re[lane], im[lane]) * pilot.conj() * weight;
-                if let Some(number) = cut.counted(position) {
-                    self.places.as_flattened_mut()[number] = table.blank();
+        for run in signal.layout.runs_of(Role::Pilot).take_while(|run| run.start < cut.symbols) {
+            let (mut start, end) = (run.start, cut.symbols.min(run.start + run.len));
+            while start < end {
+                // A piece lies within one block, and its symbols are all counted or all not.
+                let len =
+                    (start + 1).next_multiple_of(cut.len.min(TANGENT_SYMBOLS)).min(end) - start;
+                let piece = Run { start, index: run.index + start - run.start, len, ..run };
+                self.pilots[start >> shift] +=
+                    signal.samples.matched(simd, signal.layout, piece, carrier) * weight;
+                if let Some(number) = cut.counted(start) {
+                    self.places[number..number + len].fill(table.blank());
                 }
+                start += len;
             }
         }
     }
 
     #[inline(always)]
     fn add_data<S: Simd>(&mut self, simd: S, table: &Table, cut: Blocks) {
-        let blocks = self.places.chunks(cut.len / cut.stride() / LANES);
-        for (sums, block) in self.data.chunks_exact_mut(table.period / LANES).zip(blocks) {
-            for (sum, bin) in sums.iter_mut().zip((0..).step_by(LANES)) {
-                let rows: &[f32; ADDRESSABLE] =
-                    table.rows[bin..].first_chunk().expect("a built table");
-                // Four running sums hide the latency of the additions.
-                let mut partial = [splat(simd, 0.0); 4];
-                for places in block {
-                    for (lane, &place) in places.iter().enumerate() {
-                        let place = usize::from(place as u16);
-                        partial[lane % 4] += f32x8::from_slice(simd, &rows[place..place + LANES]);
-                    }
-                }
-                *sum = ((partial[0] + partial[1]) + (partial[2] + partial[3])).to_array();
+        let blocks = self.places.chunks_exact(cut.len / cut.stride());
+        let sums = self.data.as_flattened_mut().chunks_exact_mut(table.period);
+        for (sums, places) in sums.zip(blocks) {
+            let mut bin = 0;
+            while bin + wide::lanes::<S>() <= sums.len() {
+                add_rows::<S, S::f32s>(simd, &table.rows[bin..], places, &mut sums[bin..]);
+                bin += wide::lanes::<S>();
+            }
+            if wide::lanes::<S>() > LANES && bin < sums.len() {
+                add_rows::<S, f32x8<S>>(simd, &table.rows[bin..], places, &mut sums[bin..]);
             }
         }
     }
@@ -194,4 +193,19 @@ impl BlockSums {
             *out = Complex32::new(re.reduce_sum(), im.reduce_sum());
         }
     }
+}
+
+/// Writes the sum of the vectors at `places` in `rows` to the start of `sums`.
+#[inline(always)]
+fn add_rows<S: Simd, V: Floats<S>>(simd: S, rows: &[f32], places: &[i32], sums: &mut [f32]) {
+    let rows: &[f32; ADDRESSABLE] = rows.first_chunk().expect("a built table");
+    // Four running sums hide the latency of the additions.
+    let mut partial = [V::splat(simd, 0.0); 4];
+    for places in places.as_chunks::<SHORTEST_BLOCK>().0 {
+        for (number, &place) in places.iter().enumerate() {
+            let place = usize::from(place as u16);
+            partial[number % 4] += V::from_slice(simd, &rows[place..place + V::LEN]);
+        }
+    }
+    ((partial[0] + partial[1]) + (partial[2] + partial[3])).store_slice(&mut sums[..V::LEN]);
 }

@@ -6,18 +6,18 @@
 
 use std::f32::consts::TAU;
 
-use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
+use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
 use super::bins::{BIN_MULTIPLE, Circle, MOST_BINS, bins_needed, resolved_deviation};
 use crate::modem::{Constellation, soft_bits};
 use crate::simd::math::{cos_sin, exp, ln, wrap};
-use crate::simd::{LANES, lane_numbers, load, splat, store};
+use crate::simd::{LANES, lane_numbers, load, splat, store, wide};
 
 /// Relative to the noise's deviation. It may be coarse, since the exact grid stands behind it.
 const BIN_WIDTH: f32 = 0.5;
 /// With room for a vector at any 16-bit place, reading needs no bounds check.
-pub(super) const ADDRESSABLE: usize = (1 << 16) + LANES;
+pub(super) const ADDRESSABLE: usize = (1 << 16) + wide::MOST_LANES;
 const MOST_RADII: usize = 64;
 /// No sample counts against a phase by more than this many nats.
 const EVIDENCE_LIMIT: f32 = 12.0;
@@ -83,13 +83,13 @@ impl Table {
 
     /// Where in `rows` the evidence of each sample starts. Angles are in turns.
     #[inline(always)]
-    pub(super) fn locate<S: Simd>(&self, radius: f32x8<S>, angle: f32x8<S>) -> i32x8<S> {
+    pub(super) fn locate<S: Simd>(&self, radius: S::f32s, angle: S::f32s) -> S::i32s {
         let row = (radius * self.radius_step.recip()).min(self.radii as f32 - 0.5);
         let period = self.period as f32;
         // From 0 to a whole period, to the nearest bin.
         let shift = wrap(angle.mul_sub(-(self.bins() as f32) / period, 0.5))
             .mul_add(period, 0.5 * period + 0.5);
-        i32x8::truncate_from(row) * (2 * self.period as i32) + i32x8::truncate_from(shift)
+        S::i32s::truncate_from(row) * (2 * self.period as i32) + S::i32s::truncate_from(shift)
     }
 
     /// Where in `rows` there is no evidence.

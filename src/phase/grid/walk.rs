@@ -47,6 +47,9 @@ impl RandomWalk {
     /// Returns the normaliser: the likelihood of this observation given those before.
     #[inline(always)]
     pub fn advance<S: Simd>(&mut self, simd: S, belief: &mut [Lanes], likelihood: &[Lanes]) -> f32 {
+        if let [stay, step] = self.taps[..] {
+            return advance_by_one_bin(simd, [stay, step], belief, likelihood);
+        }
         let vectors = belief.len();
         let margin = (self.ring.len() - vectors) / 2;
         let mut total = splat(simd, 0.0);
@@ -80,6 +83,35 @@ impl RandomWalk {
         }
         total
     }
+}
+
+/// [`RandomWalk::advance`] for the usual three taps. The neighbours come from registers, since a
+/// load that straddles two recent stores must wait for both to retire.
+#[inline(always)]
+fn advance_by_one_bin<S: Simd>(
+    simd: S,
+    [stay, step]: [f32; 2],
+    belief: &mut [Lanes],
+    likelihood: &[Lanes],
+) -> f32 {
+    let mut total = splat(simd, 0.0);
+    for (prior, seen) in belief.iter_mut().zip(likelihood) {
+        let product = f32x8::load_array(simd, *prior) * f32x8::load_array(simd, *seen);
+        total += product;
+        *prior = product.to_array();
+    }
+    let total = total.reduce_sum();
+    let scale = total.recip();
+    let first = f32x8::load_array(simd, belief[0]);
+    let (mut before, mut here) = (f32x8::load_array(simd, belief[belief.len() - 1]), first);
+    for at in 0..belief.len() {
+        let after =
+            if at + 1 < belief.len() { f32x8::load_array(simd, belief[at + 1]) } else { first };
+        let moved = before.slide::<{ LANES - 1 }>(here) + here.slide::<1>(after);
+        belief[at] = moved.mul_add(step, here * stay).mul_add(scale, FLOOR).to_array();
+        (before, here) = (here, after);
+    }
+    total
 }
 
 /// Makes `belief` uniform over `bins`.

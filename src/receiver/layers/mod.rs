@@ -157,9 +157,10 @@ impl LayerReader {
     fn load_layers(&mut self, frame: &PreparedFrame, hypothesis: &Hypothesis, code: &Layers) {
         let (level, signal, mut path) = (self.level, frame.signal(), Knots::default());
         self.grid.track_from_anchors(&mut path);
-        signal.samples.derotate(level, &hypothesis.carrier, Some(&path), &mut self.derotated);
+        let tracked =
+            demap::TrackedFrame { signal: &signal, carrier: &hypothesis.carrier, knots: &path };
         self.soft_bits.resize(frame.format.coded_bits(), 0.0);
-        demap::qpsk_pairs(level, &signal, &path, &self.derotated, &mut self.soft_bits);
+        demap::qpsk_pairs(level, tracked, &mut self.soft_bits);
         dispatch!(level, simd => to_soft_signs(simd, &mut self.soft_bits));
         self.layers.resize_with(code.count, LayerChecks::default);
         for (number, layer) in self.layers.iter_mut().enumerate() {

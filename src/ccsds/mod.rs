@@ -18,6 +18,20 @@ const C2_MARKER: &[u8] = &[0x1a, 0xcf, 0xfc, 0x1d];
 const C2_SHORTENED_BITS: usize = 18;
 const C2_FILL_BITS: usize = 2;
 
+/// The Es/N0 in dB that each code needs in each modulation, measured as docs/ccsds.md says.
+const THRESHOLDS_DB: [(&str, [f32; 2]); ldpc::CCSDS_CODES] = [
+    ("ar4ja-1/2-1024", [-1.4, 1.8]),
+    ("ar4ja-1/2-4096", [-1.8, 1.2]),
+    ("ar4ja-1/2-16384", [-2.1, 1.0]),
+    ("ar4ja-2/3-1024", [0.6, 3.6]),
+    ("ar4ja-2/3-4096", [0.2, 3.2]),
+    ("ar4ja-2/3-16384", [0.0, 3.0]),
+    ("ar4ja-4/5-1024", [2.3, 5.4]),
+    ("ar4ja-4/5-4096", [2.0, 5.1]),
+    ("ar4ja-4/5-16384", [1.8, 4.8]),
+    ("c2", [3.2, 6.3]),
+];
+
 /// A CCSDS telemetry link: the frames of CCSDS 131.0-B with an LDPC code.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Ccsds {
@@ -79,6 +93,12 @@ impl Ccsds {
     /// The frame, from its marker on. If no randomiser is given, it has the short one.
     pub fn format(self) -> &'static Arc<FrameFormat> {
         self.format_with(self.randomizer.unwrap_or(Randomizer::Short))
+    }
+
+    /// The Es/N0 at which this receiver loses about 1% of the frames, or fewer.
+    pub(crate) fn threshold_esn0_db(self) -> f32 {
+        let row = THRESHOLDS_DB.iter().find(|(code, _)| *code == self.code_name());
+        row.expect("every code has a row").1[self.modulation]
     }
 
     /// The randomisers that a frame may have, the likeliest first.

@@ -13,6 +13,17 @@ fn bits_sent(link: Ccsds, information: &[u8]) -> Vec<u8> {
 }
 
 #[test]
+fn the_manual_has_the_same_thresholds() {
+    let page = std::fs::read_to_string("docs/ccsds.md").unwrap().replace('−', "-");
+    for code in Ccsds::codes() {
+        let row = page.lines().rfind(|line| line.starts_with(&format!("| `{code}` |"))).unwrap();
+        let [bpsk, qpsk] = Ccsds::MODULATIONS
+            .map(|modulation| Ccsds::new(code, modulation).unwrap().threshold_esn0_db());
+        assert!(row.ends_with(&format!("| {bpsk:.1} | {qpsk:.1} |")), "{row}");
+    }
+}
+
+#[test]
 fn a_frame_of_zeros_is_the_marker_and_the_randomiser() {
     let starts = [
         (Randomizer::Short, [0xff, 0x48, 0x0e, 0xc0, 0x9a]),

@@ -147,9 +147,11 @@ impl FrameDecoding<'_> {
 
     fn custom(&self, format: &FrameFormat, reception: Reception) -> FrameReport {
         let failed = Outcome::from(reception.outcome).failed();
-        let diagnosis = failed.then(|| diagnosis::of_custom_frame(format, &reception));
+        let waveform = &self.settings.waveform;
+        let diagnosis = failed.then(|| diagnosis::of_custom_frame(waveform, format, &reception));
         let mut report = self.received(reception, || &format.layout, diagnosis);
-        report.threshold_esn0_db = format.code().map(|_| diagnosis::custom_threshold_db(format));
+        report.threshold_esn0_db =
+            format.code().map(|_| diagnosis::custom_threshold_db(waveform, format));
         report.symbols = format.symbols();
         if !report.bits.is_empty() {
             report.bit_count = format.information_bits();

@@ -9,7 +9,7 @@ use super::report::Cause;
 use super::settings::Waveform;
 use super::spectrum::{Carrier, CarrierKind};
 use crate::dvbs2::receiver::{Failure, PlFrameError};
-use crate::dvbs2::{FrameSize, Mode, PlScrambler};
+use crate::dvbs2::{Mode, PlScrambler};
 use crate::frontend::Appearance;
 use crate::receiver::{FrameFormat, Outcome, Reception};
 
@@ -17,10 +17,9 @@ use crate::receiver::{FrameFormat, Outcome, Reception};
 const NOISE_DB: f32 = -6.0;
 /// A practical code and constellation need up to about this much more than Shannon's limit.
 const GAP_TO_CAPACITY_DB: f32 = 2.5;
-/// Short frames need about this much more than the standard's figure for normal ones.
-const SHORT_FRAME_DB: f32 = 0.5;
-/// Within this of a standard's figure, even mild phase noise makes the SNR too low.
-const MARGIN_DB: f32 = 0.6;
+/// Within this of a mode's threshold, the SNR is still the likeliest cause: mild phase noise costs
+/// a few tenths of a dB, and a failed frame's Es/N0 is known only to a few tenths more.
+const MARGIN_DB: f32 = 0.8;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Diagnosis {
@@ -56,6 +55,7 @@ impl Symptoms<'_> {
     fn diagnose(self) -> Diagnosis {
         let Self { esn0_db, payload, needed_db, margin_db, scrambling } = self;
         let measured = format!("Es/N0 is about {esn0_db:.1} dB");
+        let to_spare = if esn0_db < needed_db { "" } else { " to spare" };
         let (cause, reason) = match scrambling {
             _ if esn0_db < NOISE_DB => (Cause::NoSignal, "no signal: only silence or noise".into()),
             Scrambling::Wrong(code) => (
@@ -68,8 +68,8 @@ impl Symptoms<'_> {
             _ if esn0_db < needed_db + margin_db => (
                 Cause::LowSnr,
                 format!(
-                    "too little SNR: {measured}, and {payload} needs about {needed_db:.1} dB even \
-                     without phase noise"
+                    "too little SNR{to_spare}: {measured}, and {payload} needs about \
+                     {needed_db:.1} dB even without phase noise"
                 ),
             ),
             Scrambling::Unchecked(code) => (
@@ -95,16 +95,23 @@ fn bits_a_symbol(format: &FrameFormat) -> f32 {
     format.information_bits() as f32 / format.layout.data_symbols() as f32
 }
 
-pub(super) fn custom_threshold_db(format: &FrameFormat) -> f32 {
-    10.0 * (bits_a_symbol(format).exp2() - 1.0).log10() + GAP_TO_CAPACITY_DB
+/// Only a rough one, unless the frame is CCSDS's.
+pub(super) fn custom_threshold_db(waveform: &Waveform, format: &FrameFormat) -> f32 {
+    match waveform {
+        Waveform::Ccsds(link) => link.threshold_esn0_db(),
+        _ => 10.0 * (bits_a_symbol(format).exp2() - 1.0).log10() + GAP_TO_CAPACITY_DB,
+    }
 }
 
 pub(super) fn dvbs2_threshold_db(mode: Mode) -> f32 {
-    let short_db = if mode.size == FrameSize::Short { SHORT_FRAME_DB } else { 0.0 };
-    mode.modcod.ideal_esn0_db() + short_db
+    mode.modcod.threshold_esn0_db()
 }
 
-pub(super) fn of_custom_frame(format: &FrameFormat, reception: &Reception) -> Diagnosis {
+pub(super) fn of_custom_frame(
+    waveform: &Waveform,
+    format: &FrameFormat,
+    reception: &Reception,
+) -> Diagnosis {
     if reception.outcome == Outcome::NotConverged && reception.diagnostics.unsatisfied_checks == 0 {
         let reason = match format.code() {
             Some(_) => "the LDPC checks hold, but the CRC or the shortened bits do not",
@@ -113,12 +120,15 @@ pub(super) fn of_custom_frame(format: &FrameFormat, reception: &Reception) -> Di
         let is_noise = reception.diagnostics.channel.esn0_db < NOISE_DB;
         return Diagnosis::new(if is_noise { Cause::NoSignal } else { Cause::Disturbed }, reason);
     }
-    let rate = bits_a_symbol(format);
+    let (payload, margin_db) = match waveform {
+        Waveform::Ccsds(link) => (link.to_string(), MARGIN_DB),
+        _ => (format!("a rate of {:.2} bits a symbol", bits_a_symbol(format)), 0.0),
+    };
     let symptoms = Symptoms {
         esn0_db: reception.diagnostics.channel.esn0_db,
-        payload: &format_args!("a rate of {rate:.2} bits a symbol"),
-        needed_db: custom_threshold_db(format),
-        margin_db: 0.0,
+        payload: &payload,
+        needed_db: custom_threshold_db(waveform, format),
+        margin_db,
         scrambling: Scrambling::Right,
     };
     symptoms.diagnose()
@@ -206,5 +216,32 @@ pub(super) fn of_input(
             Cause::NoHeaders,
             format_args!("{no_headers}; its bandwidth suggests about {ratio:.1} samples a symbol"),
         ),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ccsds_frame_is_judged_by_its_measured_threshold() {
+        let link = crate::ccsds::Ccsds::new("c2", "bpsk").unwrap();
+        let mut reception = Reception::default();
+        reception.diagnostics.unsatisfied_checks = 1;
+        reception.diagnostics.channel.esn0_db = 2.5;
+        let reason = of_custom_frame(&Waveform::Ccsds(link), link.format(), &reception).reason;
+        assert!(reason.contains("c2 in bpsk needs about 3.2 dB"), "{reason}");
+    }
+
+    #[test]
+    fn a_failure_near_the_threshold_is_told_from_one_under_it() {
+        let diagnose = |esn0_db| {
+            let (margin_db, scrambling) = (MARGIN_DB, Scrambling::Right);
+            Symptoms { esn0_db, payload: &"it", needed_db: 2.0, margin_db, scrambling }.diagnose()
+        };
+        let [under, near, over] = [1.9, 2.7, 2.9].map(diagnose);
+        assert!(under.reason.starts_with("too little SNR: ") && under.reason.contains("2.0 dB"));
+        assert!(near.reason.starts_with("too little SNR to spare: "));
+        assert_eq!([near.cause, over.cause], [Cause::LowSnr, Cause::Disturbed].map(Some));
     }
 }

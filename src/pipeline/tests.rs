@@ -223,8 +223,8 @@ fn a_detail_stride_thins_the_frames_that_have_a_phase_and_changes_no_bit() {
         assert_eq!(thin.phase, phase.filter(|_| is_due));
         assert_eq!(thin.scatter, full.scatter.clone().filter(|_| is_due));
         assert_eq!(thin.bits, full.bits);
-        // EN 302 307-1, table 13, and half a decibel for short frames.
-        assert!([1.5, 9.47].map(Some).contains(&thin.threshold_esn0_db));
+        let mode: crate::dvbs2::Mode = full.dvbs2.as_ref().unwrap().mode().parse().unwrap();
+        assert_eq!(thin.threshold_esn0_db, Some(mode.modcod.threshold_esn0_db()));
         detailed += usize::from(is_due);
     }
     assert!((1..all.len()).contains(&detailed), "{detailed} of {}", all.len());

@@ -103,7 +103,7 @@ def test_the_page_follows_a_lock_a_fade_and_a_stop(samples, page):
         expect(state).to_have_text("locked")
         expect(page.locator("#mode")).to_have_text("qpsk-1/2-short")
         expect(page.locator("#esn0")).to_have_text(re.compile(r"^(7\.[7-9]|8\.[0-2])$"))
-        expect(margin).to_have_text(re.compile(r"^\+6\.\d$"))
+        expect(margin).to_have_text(re.compile(r"^\+7\.\d$"))
         expect(page.locator("#live")).to_be_visible()
         expect(page.locator("#services b")).to_have_text(SERVICE)
         expect(page.locator("#services")).to_contain_text("Night & Day")
@@ -147,7 +147,7 @@ def test_the_status_fits_80_columns_and_an_interrupt_clears_it(samples):
                 shown += os.read(ours, 4096)
 
     with receiving(samples, theirs) as (decode, radio):
-        wait_for(rf"locked.*margin \+6\.\d dB  qpsk-1/2-short  {SERVICE}")
+        wait_for(rf"locked.*margin \+7\.\d dB  qpsk-1/2-short  {SERVICE}")
         radio.noise = 1.3
         wait_for(r"failing.*margin -\d")
         radio.is_on = False

@@ -29,122 +29,123 @@ impl FrameSize {
 }
 
 /// The columns are those of [`ROWS`], and [`Modcod`] reads them by name.
-struct Row(u8, &'static str, FrameSize, &'static str, usize, usize, f32, usize, &'static str);
+struct Row(u8, &'static str, FrameSize, &'static str, usize, usize, f32, f32, usize, &'static str);
 
 /// The PLS code without pilots, name, frame size, LDPC code, Kbch, the BCH code's t, the ideal Es/N0
-/// in dB, the bits of a symbol, and the order in which the interleaver's columns are read.
+/// and the threshold in dB, the bits of a symbol, and the order in which the interleaver's columns
+/// are read.
 ///
 /// Codes under 128 are from EN 302 307-1 (tables 5, 12 and 13, and clause 5.3.3), and the rest from
-/// EN 302 307-2.
+/// EN 302 307-2. The thresholds are measured, as docs/sensitivity.md says.
 #[rustfmt::skip]
 static ROWS: &[Row] = { use FrameSize::*; &[
-    Row(  4, "qpsk-1/4",        Normal, "dvbs2-1/4",          16008, 12, -2.35, 2, ""),
-    Row(  6, "qpsk-1/4",        Short,  "dvbs2-1/4-short",     3072, 12, -2.35, 2, ""),
-    Row(  8, "qpsk-1/3",        Normal, "dvbs2-1/3",          21408, 12, -1.24, 2, ""),
-    Row( 10, "qpsk-1/3",        Short,  "dvbs2-1/3-short",     5232, 12, -1.24, 2, ""),
-    Row( 12, "qpsk-2/5",        Normal, "dvbs2-2/5",          25728, 12, -0.30, 2, ""),
-    Row( 14, "qpsk-2/5",        Short,  "dvbs2-2/5-short",     6312, 12, -0.30, 2, ""),
-    Row( 16, "qpsk-1/2",        Normal, "dvbs2-1/2",          32208, 12,  1.00, 2, ""),
-    Row( 18, "qpsk-1/2",        Short,  "dvbs2-1/2-short",     7032, 12,  1.00, 2, ""),
-    Row( 20, "qpsk-3/5",        Normal, "dvbs2-3/5",          38688, 12,  2.23, 2, ""),
-    Row( 22, "qpsk-3/5",        Short,  "dvbs2-3/5-short",     9552, 12,  2.23, 2, ""),
-    Row( 24, "qpsk-2/3",        Normal, "dvbs2-2/3",          43040, 10,  3.10, 2, ""),
-    Row( 26, "qpsk-2/3",        Short,  "dvbs2-2/3-short",    10632, 12,  3.10, 2, ""),
-    Row( 28, "qpsk-3/4",        Normal, "dvbs2-3/4",          48408, 12,  4.03, 2, ""),
-    Row( 30, "qpsk-3/4",        Short,  "dvbs2-3/4-short",    11712, 12,  4.03, 2, ""),
-    Row( 32, "qpsk-4/5",        Normal, "dvbs2-4/5",          51648, 12,  4.68, 2, ""),
-    Row( 34, "qpsk-4/5",        Short,  "dvbs2-4/5-short",    12432, 12,  4.68, 2, ""),
-    Row( 36, "qpsk-5/6",        Normal, "dvbs2-5/6",          53840, 10,  5.18, 2, ""),
-    Row( 38, "qpsk-5/6",        Short,  "dvbs2-5/6-short",    13152, 12,  5.18, 2, ""),
-    Row( 40, "qpsk-8/9",        Normal, "dvbs2-8/9",          57472,  8,  6.20, 2, ""),
-    Row( 42, "qpsk-8/9",        Short,  "dvbs2-8/9-short",    14232, 12,  6.20, 2, ""),
-    Row( 44, "qpsk-9/10",       Normal, "dvbs2-9/10",         58192,  8,  6.42, 2, ""),
-    Row( 48, "8psk-3/5",        Normal, "dvbs2-3/5",          38688, 12,  5.50, 3, "210"),
-    Row( 50, "8psk-3/5",        Short,  "dvbs2-3/5-short",     9552, 12,  5.50, 3, "210"),
-    Row( 52, "8psk-2/3",        Normal, "dvbs2-2/3",          43040, 10,  6.62, 3, "012"),
-    Row( 54, "8psk-2/3",        Short,  "dvbs2-2/3-short",    10632, 12,  6.62, 3, "012"),
-    Row( 56, "8psk-3/4",        Normal, "dvbs2-3/4",          48408, 12,  7.91, 3, "012"),
-    Row( 58, "8psk-3/4",        Short,  "dvbs2-3/4-short",    11712, 12,  7.91, 3, "012"),
-    Row( 60, "8psk-5/6",        Normal, "dvbs2-5/6",          53840, 10,  9.35, 3, "012"),
-    Row( 62, "8psk-5/6",        Short,  "dvbs2-5/6-short",    13152, 12,  9.35, 3, "012"),
-    Row( 64, "8psk-8/9",        Normal, "dvbs2-8/9",          57472,  8, 10.69, 3, "012"),
-    Row( 66, "8psk-8/9",        Short,  "dvbs2-8/9-short",    14232, 12, 10.69, 3, "012"),
-    Row( 68, "8psk-9/10",       Normal, "dvbs2-9/10",         58192,  8, 10.98, 3, "012"),
-    Row( 72, "16apsk-2/3",      Normal, "dvbs2-2/3",          43040, 10,  8.97, 4, "0123"),
-    Row( 74, "16apsk-2/3",      Short,  "dvbs2-2/3-short",    10632, 12,  8.97, 4, "0123"),
-    Row( 76, "16apsk-3/4",      Normal, "dvbs2-3/4",          48408, 12, 10.21, 4, "0123"),
-    Row( 78, "16apsk-3/4",      Short,  "dvbs2-3/4-short",    11712, 12, 10.21, 4, "0123"),
-    Row( 80, "16apsk-4/5",      Normal, "dvbs2-4/5",          51648, 12, 11.03, 4, "0123"),
-    Row( 82, "16apsk-4/5",      Short,  "dvbs2-4/5-short",    12432, 12, 11.03, 4, "0123"),
-    Row( 84, "16apsk-5/6",      Normal, "dvbs2-5/6",          53840, 10, 11.61, 4, "0123"),
-    Row( 86, "16apsk-5/6",      Short,  "dvbs2-5/6-short",    13152, 12, 11.61, 4, "0123"),
-    Row( 88, "16apsk-8/9",      Normal, "dvbs2-8/9",          57472,  8, 12.89, 4, "0123"),
-    Row( 90, "16apsk-8/9",      Short,  "dvbs2-8/9-short",    14232, 12, 12.89, 4, "0123"),
-    Row( 92, "16apsk-9/10",     Normal, "dvbs2-9/10",         58192,  8, 13.13, 4, "0123"),
-    Row( 96, "32apsk-3/4",      Normal, "dvbs2-3/4",          48408, 12, 12.73, 5, "01234"),
-    Row( 98, "32apsk-3/4",      Short,  "dvbs2-3/4-short",    11712, 12, 12.73, 5, "01234"),
-    Row(100, "32apsk-4/5",      Normal, "dvbs2-4/5",          51648, 12, 13.64, 5, "01234"),
-    Row(102, "32apsk-4/5",      Short,  "dvbs2-4/5-short",    12432, 12, 13.64, 5, "01234"),
-    Row(104, "32apsk-5/6",      Normal, "dvbs2-5/6",          53840, 10, 14.28, 5, "01234"),
-    Row(106, "32apsk-5/6",      Short,  "dvbs2-5/6-short",    13152, 12, 14.28, 5, "01234"),
-    Row(108, "32apsk-8/9",      Normal, "dvbs2-8/9",          57472,  8, 15.69, 5, "01234"),
-    Row(110, "32apsk-8/9",      Short,  "dvbs2-8/9-short",    14232, 12, 15.69, 5, "01234"),
-    Row(112, "32apsk-9/10",     Normal, "dvbs2-9/10",         58192,  8, 16.05, 5, "01234"),
-    Row(132, "qpsk-13/45",      Normal, "dvbs2x-13/45",       18528, 12, -2.03, 2, ""),
-    Row(134, "qpsk-9/20",       Normal, "dvbs2x-9/20",        28968, 12,  0.22, 2, ""),
-    Row(136, "qpsk-11/20",      Normal, "dvbs2x-11/20",       35448, 12,  1.45, 2, ""),
-    Row(138, "8apsk-5/9-l",     Normal, "dvbs2x-100/180",     35808, 12,  4.73, 3, "012"),
-    Row(140, "8apsk-26/45-l",   Normal, "dvbs2x-104/180",     37248, 12,  5.13, 3, "012"),
-    Row(142, "8psk-23/36",      Normal, "dvbs2x-23/36",       41208, 12,  6.12, 3, "012"),
-    Row(144, "8psk-25/36",      Normal, "dvbs2x-25/36",       44808, 12,  7.02, 3, "102"),
-    Row(146, "8psk-13/18",      Normal, "dvbs2x-13/18",       46608, 12,  7.49, 3, "102"),
-    Row(148, "16apsk-1/2-l",    Normal, "dvbs2x-90/180",      32208, 12,  5.97, 4, "3210"),
-    Row(150, "16apsk-8/15-l",   Normal, "dvbs2x-96/180",      34368, 12,  6.55, 4, "2310"),
-    Row(152, "16apsk-5/9-l",    Normal, "dvbs2x-100/180",     35808, 12,  6.84, 4, "2301"),
-    Row(154, "16apsk-26/45",    Normal, "dvbs2x-26/45",       37248, 12,  7.51, 4, "3201"),
-    Row(156, "16apsk-3/5",      Normal, "dvbs2-3/5",          38688, 12,  7.80, 4, "3210"),
-    Row(158, "16apsk-3/5-l",    Normal, "dvbs2x-18/30",       38688, 12,  7.41, 4, "0123"),
-    Row(160, "16apsk-28/45",    Normal, "dvbs2x-28/45",       40128, 12,  8.10, 4, "3012"),
-    Row(162, "16apsk-23/36",    Normal, "dvbs2x-23/36",       41208, 12,  8.38, 4, "3021"),
-    Row(164, "16apsk-2/3-l",    Normal, "dvbs2x-20/30",       43008, 12,  8.43, 4, "0123"),
-    Row(166, "16apsk-25/36",    Normal, "dvbs2x-25/36",       44808, 12,  9.27, 4, "2310"),
-    Row(168, "16apsk-13/18",    Normal, "dvbs2x-13/18",       46608, 12,  9.71, 4, "3021"),
-    Row(170, "16apsk-7/9",      Normal, "dvbs2x-140/180",     50208, 12, 10.65, 4, "3210"),
-    Row(172, "16apsk-77/90",    Normal, "dvbs2x-154/180",     55248, 12, 11.99, 4, "0321"),
-    Row(174, "32apsk-2/3-l",    Normal, "dvbs2-2/3",          43040, 10, 11.10, 5, "21430"),
-    Row(178, "32apsk-32/45",    Normal, "dvbs2x-128/180",     45888, 12, 11.75, 5, "40312"),
-    Row(180, "32apsk-11/15",    Normal, "dvbs2x-132/180",     47328, 12, 12.17, 5, "40312"),
-    Row(182, "32apsk-7/9",      Normal, "dvbs2x-140/180",     50208, 12, 13.05, 5, "40213"),
-    Row(184, "64apsk-32/45-l",  Normal, "dvbs2x-128/180",     45888, 12, 13.98, 6, "305214"),
-    Row(186, "64apsk-11/15",    Normal, "dvbs2x-132/180",     47328, 12, 14.81, 6, "520143"),
-    Row(190, "64apsk-7/9",      Normal, "dvbs2x-7/9",         50208, 12, 15.47, 6, "201543"),
-    Row(194, "64apsk-4/5",      Normal, "dvbs2-4/5",          51648, 12, 15.87, 6, "124053"),
-    Row(198, "64apsk-5/6",      Normal, "dvbs2-5/6",          53840, 10, 16.55, 6, "421053"),
-    Row(200, "128apsk-3/4",     Normal, "dvbs2x-135/180",     48408, 12, 17.73, 7, "4250316"),
-    Row(202, "128apsk-7/9",     Normal, "dvbs2x-140/180",     50208, 12, 18.53, 7, "4130256"),
-    Row(204, "256apsk-29/45-l", Normal, "dvbs2x-116/180",     41568, 12, 16.98, 8, "40372156"),
-    Row(206, "256apsk-2/3-l",   Normal, "dvbs2x-20/30",       43008, 12, 17.24, 8, "01234567"),
-    Row(208, "256apsk-31/45-l", Normal, "dvbs2x-124/180",     44448, 12, 18.10, 8, "46320571"),
-    Row(210, "256apsk-32/45",   Normal, "dvbs2x-128/180",     45888, 12, 18.59, 8, "75642301"),
-    Row(212, "256apsk-11/15-l", Normal, "dvbs2x-22/30",       47328, 12, 18.84, 8, "01234567"),
-    Row(214, "256apsk-3/4",     Normal, "dvbs2x-135/180",     48408, 12, 19.57, 8, "50743612"),
-    Row(216, "qpsk-11/45",      Short,  "dvbs2x-11/45-short",  3792, 12, -2.50, 2, ""),
-    Row(218, "qpsk-4/15",       Short,  "dvbs2x-4/15-short",   4152, 12, -2.24, 2, ""),
-    Row(220, "qpsk-14/45",      Short,  "dvbs2x-14/45-short",  4872, 12, -1.46, 2, ""),
-    Row(222, "qpsk-7/15",       Short,  "dvbs2x-7/15-short",   7392, 12,  0.60, 2, ""),
-    Row(224, "qpsk-8/15",       Short,  "dvbs2x-8/15-short",   8472, 12,  1.45, 2, ""),
-    Row(226, "qpsk-32/45",      Short,  "dvbs2x-32/45-short", 11352, 12,  3.66, 2, ""),
-    Row(228, "8psk-7/15",       Short,  "dvbs2x-7/15-short",   7392, 12,  3.83, 3, "102"),
-    Row(230, "8psk-8/15",       Short,  "dvbs2x-8/15-short",   8472, 12,  4.71, 3, "102"),
-    Row(232, "8psk-26/45",      Short,  "dvbs2x-26/45-short",  9192, 12,  5.52, 3, "102"),
-    Row(234, "8psk-32/45",      Short,  "dvbs2x-32/45-short", 11352, 12,  7.54, 3, "012"),
-    Row(236, "16apsk-7/15",     Short,  "dvbs2x-7/15-short",   7392, 12,  5.99, 4, "2103"),
-    Row(238, "16apsk-8/15",     Short,  "dvbs2x-8/15-short",   8472, 12,  6.93, 4, "2103"),
-    Row(240, "16apsk-26/45",    Short,  "dvbs2x-26/45-short",  9192, 12,  7.66, 4, "2130"),
-    Row(242, "16apsk-3/5",      Short,  "dvbs2-3/5-short",     9552, 12,  8.10, 4, "3201"),
-    Row(244, "16apsk-32/45",    Short,  "dvbs2x-32/45-short", 11352, 12,  9.81, 4, "0123"),
-    Row(246, "32apsk-2/3",      Short,  "dvbs2-2/3-short",    10632, 12, 11.41, 5, "41230"),
-    Row(248, "32apsk-32/45",    Short,  "dvbs2x-32/45-short", 11352, 12, 12.18, 5, "10423"),
+    Row(  4, "qpsk-1/4",        Normal, "dvbs2-1/4",          16008, 12, -2.35, -2.9, 2, ""),
+    Row(  6, "qpsk-1/4",        Short,  "dvbs2-1/4-short",     3072, 12, -2.35, -3.3, 2, ""),
+    Row(  8, "qpsk-1/3",        Normal, "dvbs2-1/3",          21408, 12, -1.24, -1.6, 2, ""),
+    Row( 10, "qpsk-1/3",        Short,  "dvbs2-1/3-short",     5232, 12, -1.24, -1.3, 2, ""),
+    Row( 12, "qpsk-2/5",        Normal, "dvbs2-2/5",          25728, 12, -0.30, -0.5, 2, ""),
+    Row( 14, "qpsk-2/5",        Short,  "dvbs2-2/5-short",     6312, 12, -0.30, -0.4, 2, ""),
+    Row( 16, "qpsk-1/2",        Normal, "dvbs2-1/2",          32208, 12,  1.00,  0.9, 2, ""),
+    Row( 18, "qpsk-1/2",        Short,  "dvbs2-1/2-short",     7032, 12,  1.00,  0.4, 2, ""),
+    Row( 20, "qpsk-3/5",        Normal, "dvbs2-3/5",          38688, 12,  2.23,  2.2, 2, ""),
+    Row( 22, "qpsk-3/5",        Short,  "dvbs2-3/5-short",     9552, 12,  2.23,  2.4, 2, ""),
+    Row( 24, "qpsk-2/3",        Normal, "dvbs2-2/3",          43040, 10,  3.10,  3.0, 2, ""),
+    Row( 26, "qpsk-2/3",        Short,  "dvbs2-2/3-short",    10632, 12,  3.10,  3.1, 2, ""),
+    Row( 28, "qpsk-3/4",        Normal, "dvbs2-3/4",          48408, 12,  4.03,  4.0, 2, ""),
+    Row( 30, "qpsk-3/4",        Short,  "dvbs2-3/4-short",    11712, 12,  4.03,  4.1, 2, ""),
+    Row( 32, "qpsk-4/5",        Normal, "dvbs2-4/5",          51648, 12,  4.68,  4.6, 2, ""),
+    Row( 34, "qpsk-4/5",        Short,  "dvbs2-4/5-short",    12432, 12,  4.68,  4.6, 2, ""),
+    Row( 36, "qpsk-5/6",        Normal, "dvbs2-5/6",          53840, 10,  5.18,  5.1, 2, ""),
+    Row( 38, "qpsk-5/6",        Short,  "dvbs2-5/6-short",    13152, 12,  5.18,  5.2, 2, ""),
+    Row( 40, "qpsk-8/9",        Normal, "dvbs2-8/9",          57472,  8,  6.20,  6.2, 2, ""),
+    Row( 42, "qpsk-8/9",        Short,  "dvbs2-8/9-short",    14232, 12,  6.20,  6.4, 2, ""),
+    Row( 44, "qpsk-9/10",       Normal, "dvbs2-9/10",         58192,  8,  6.42,  6.4, 2, ""),
+    Row( 48, "8psk-3/5",        Normal, "dvbs2-3/5",          38688, 12,  5.50,  5.3, 3, "210"),
+    Row( 50, "8psk-3/5",        Short,  "dvbs2-3/5-short",     9552, 12,  5.50,  5.6, 3, "210"),
+    Row( 52, "8psk-2/3",        Normal, "dvbs2-2/3",          43040, 10,  6.62,  6.4, 3, "012"),
+    Row( 54, "8psk-2/3",        Short,  "dvbs2-2/3-short",    10632, 12,  6.62,  6.6, 3, "012"),
+    Row( 56, "8psk-3/4",        Normal, "dvbs2-3/4",          48408, 12,  7.91,  7.8, 3, "012"),
+    Row( 58, "8psk-3/4",        Short,  "dvbs2-3/4-short",    11712, 12,  7.91,  7.9, 3, "012"),
+    Row( 60, "8psk-5/6",        Normal, "dvbs2-5/6",          53840, 10,  9.35,  9.3, 3, "012"),
+    Row( 62, "8psk-5/6",        Short,  "dvbs2-5/6-short",    13152, 12,  9.35,  9.4, 3, "012"),
+    Row( 64, "8psk-8/9",        Normal, "dvbs2-8/9",          57472,  8, 10.69, 10.6, 3, "012"),
+    Row( 66, "8psk-8/9",        Short,  "dvbs2-8/9-short",    14232, 12, 10.69, 10.8, 3, "012"),
+    Row( 68, "8psk-9/10",       Normal, "dvbs2-9/10",         58192,  8, 10.98, 10.9, 3, "012"),
+    Row( 72, "16apsk-2/3",      Normal, "dvbs2-2/3",          43040, 10,  8.97,  8.6, 4, "0123"),
+    Row( 74, "16apsk-2/3",      Short,  "dvbs2-2/3-short",    10632, 12,  8.97,  8.8, 4, "0123"),
+    Row( 76, "16apsk-3/4",      Normal, "dvbs2-3/4",          48408, 12, 10.21, 10.0, 4, "0123"),
+    Row( 78, "16apsk-3/4",      Short,  "dvbs2-3/4-short",    11712, 12, 10.21, 10.0, 4, "0123"),
+    Row( 80, "16apsk-4/5",      Normal, "dvbs2-4/5",          51648, 12, 11.03, 10.8, 4, "0123"),
+    Row( 82, "16apsk-4/5",      Short,  "dvbs2-4/5-short",    12432, 12, 11.03, 10.8, 4, "0123"),
+    Row( 84, "16apsk-5/6",      Normal, "dvbs2-5/6",          53840, 10, 11.61, 11.3, 4, "0123"),
+    Row( 86, "16apsk-5/6",      Short,  "dvbs2-5/6-short",    13152, 12, 11.61, 11.5, 4, "0123"),
+    Row( 88, "16apsk-8/9",      Normal, "dvbs2-8/9",          57472,  8, 12.89, 12.6, 4, "0123"),
+    Row( 90, "16apsk-8/9",      Short,  "dvbs2-8/9-short",    14232, 12, 12.89, 12.8, 4, "0123"),
+    Row( 92, "16apsk-9/10",     Normal, "dvbs2-9/10",         58192,  8, 13.13, 12.8, 4, "0123"),
+    Row( 96, "32apsk-3/4",      Normal, "dvbs2-3/4",          48408, 12, 12.73, 12.3, 5, "01234"),
+    Row( 98, "32apsk-3/4",      Short,  "dvbs2-3/4-short",    11712, 12, 12.73, 12.2, 5, "01234"),
+    Row(100, "32apsk-4/5",      Normal, "dvbs2-4/5",          51648, 12, 13.64, 13.3, 5, "01234"),
+    Row(102, "32apsk-4/5",      Short,  "dvbs2-4/5-short",    12432, 12, 13.64, 13.1, 5, "01234"),
+    Row(104, "32apsk-5/6",      Normal, "dvbs2-5/6",          53840, 10, 14.28, 13.9, 5, "01234"),
+    Row(106, "32apsk-5/6",      Short,  "dvbs2-5/6-short",    13152, 12, 14.28, 13.8, 5, "01234"),
+    Row(108, "32apsk-8/9",      Normal, "dvbs2-8/9",          57472,  8, 15.69, 15.1, 5, "01234"),
+    Row(110, "32apsk-8/9",      Short,  "dvbs2-8/9-short",    14232, 12, 15.69, 15.2, 5, "01234"),
+    Row(112, "32apsk-9/10",     Normal, "dvbs2-9/10",         58192,  8, 16.05, 15.5, 5, "01234"),
+    Row(132, "qpsk-13/45",      Normal, "dvbs2x-13/45",       18528, 12, -2.03, -2.2, 2, ""),
+    Row(134, "qpsk-9/20",       Normal, "dvbs2x-9/20",        28968, 12,  0.22,  0.0, 2, ""),
+    Row(136, "qpsk-11/20",      Normal, "dvbs2x-11/20",       35448, 12,  1.45,  1.3, 2, ""),
+    Row(138, "8apsk-5/9-l",     Normal, "dvbs2x-100/180",     35808, 12,  4.73,  4.4, 3, "012"),
+    Row(140, "8apsk-26/45-l",   Normal, "dvbs2x-104/180",     37248, 12,  5.13,  4.9, 3, "012"),
+    Row(142, "8psk-23/36",      Normal, "dvbs2x-23/36",       41208, 12,  6.12,  6.1, 3, "012"),
+    Row(144, "8psk-25/36",      Normal, "dvbs2x-25/36",       44808, 12,  7.02,  7.0, 3, "102"),
+    Row(146, "8psk-13/18",      Normal, "dvbs2x-13/18",       46608, 12,  7.49,  7.5, 3, "102"),
+    Row(148, "16apsk-1/2-l",    Normal, "dvbs2x-90/180",      32208, 12,  5.97,  5.6, 4, "3210"),
+    Row(150, "16apsk-8/15-l",   Normal, "dvbs2x-96/180",      34368, 12,  6.55,  6.4, 4, "2310"),
+    Row(152, "16apsk-5/9-l",    Normal, "dvbs2x-100/180",     35808, 12,  6.84,  6.6, 4, "2301"),
+    Row(154, "16apsk-26/45",    Normal, "dvbs2x-26/45",       37248, 12,  7.51,  7.2, 4, "3201"),
+    Row(156, "16apsk-3/5",      Normal, "dvbs2-3/5",          38688, 12,  7.80,  7.6, 4, "3210"),
+    Row(158, "16apsk-3/5-l",    Normal, "dvbs2x-18/30",       38688, 12,  7.41,  7.2, 4, "0123"),
+    Row(160, "16apsk-28/45",    Normal, "dvbs2x-28/45",       40128, 12,  8.10,  7.9, 4, "3012"),
+    Row(162, "16apsk-23/36",    Normal, "dvbs2x-23/36",       41208, 12,  8.38,  8.1, 4, "3021"),
+    Row(164, "16apsk-2/3-l",    Normal, "dvbs2x-20/30",       43008, 12,  8.43,  8.2, 4, "0123"),
+    Row(166, "16apsk-25/36",    Normal, "dvbs2x-25/36",       44808, 12,  9.27,  9.0, 4, "2310"),
+    Row(168, "16apsk-13/18",    Normal, "dvbs2x-13/18",       46608, 12,  9.71,  9.5, 4, "3021"),
+    Row(170, "16apsk-7/9",      Normal, "dvbs2x-140/180",     50208, 12, 10.65, 10.6, 4, "3210"),
+    Row(172, "16apsk-77/90",    Normal, "dvbs2x-154/180",     55248, 12, 11.99, 11.9, 4, "0321"),
+    Row(174, "32apsk-2/3-l",    Normal, "dvbs2-2/3",          43040, 10, 11.10, 10.8, 5, "21430"),
+    Row(178, "32apsk-32/45",    Normal, "dvbs2x-128/180",     45888, 12, 11.75, 11.6, 5, "40312"),
+    Row(180, "32apsk-11/15",    Normal, "dvbs2x-132/180",     47328, 12, 12.17, 12.0, 5, "40312"),
+    Row(182, "32apsk-7/9",      Normal, "dvbs2x-140/180",     50208, 12, 13.05, 13.0, 5, "40213"),
+    Row(184, "64apsk-32/45-l",  Normal, "dvbs2x-128/180",     45888, 12, 13.98, 13.8, 6, "305214"),
+    Row(186, "64apsk-11/15",    Normal, "dvbs2x-132/180",     47328, 12, 14.81, 14.5, 6, "520143"),
+    Row(190, "64apsk-7/9",      Normal, "dvbs2x-7/9",         50208, 12, 15.47, 15.1, 6, "201543"),
+    Row(194, "64apsk-4/5",      Normal, "dvbs2-4/5",          51648, 12, 15.87, 15.6, 6, "124053"),
+    Row(198, "64apsk-5/6",      Normal, "dvbs2-5/6",          53840, 10, 16.55, 16.3, 6, "421053"),
+    Row(200, "128apsk-3/4",     Normal, "dvbs2x-135/180",     48408, 12, 17.73, 17.5, 7, "4250316"),
+    Row(202, "128apsk-7/9",     Normal, "dvbs2x-140/180",     50208, 12, 18.53, 18.4, 7, "4130256"),
+    Row(204, "256apsk-29/45-l", Normal, "dvbs2x-116/180",     41568, 12, 16.98, 16.7, 8, "40372156"),
+    Row(206, "256apsk-2/3-l",   Normal, "dvbs2x-20/30",       43008, 12, 17.24, 17.1, 8, "01234567"),
+    Row(208, "256apsk-31/45-l", Normal, "dvbs2x-124/180",     44448, 12, 18.10, 17.9, 8, "46320571"),
+    Row(210, "256apsk-32/45",   Normal, "dvbs2x-128/180",     45888, 12, 18.59, 18.5, 8, "75642301"),
+    Row(212, "256apsk-11/15-l", Normal, "dvbs2x-22/30",       47328, 12, 18.84, 18.7, 8, "01234567"),
+    Row(214, "256apsk-3/4",     Normal, "dvbs2x-135/180",     48408, 12, 19.57, 19.4, 8, "50743612"),
+    Row(216, "qpsk-11/45",      Short,  "dvbs2x-11/45-short",  3792, 12, -2.50, -2.6, 2, ""),
+    Row(218, "qpsk-4/15",       Short,  "dvbs2x-4/15-short",   4152, 12, -2.24, -2.3, 2, ""),
+    Row(220, "qpsk-14/45",      Short,  "dvbs2x-14/45-short",  4872, 12, -1.46, -1.7, 2, ""),
+    Row(222, "qpsk-7/15",       Short,  "dvbs2x-7/15-short",   7392, 12,  0.60,  0.5, 2, ""),
+    Row(224, "qpsk-8/15",       Short,  "dvbs2x-8/15-short",   8472, 12,  1.45,  1.3, 2, ""),
+    Row(226, "qpsk-32/45",      Short,  "dvbs2x-32/45-short", 11352, 12,  3.66,  3.5, 2, ""),
+    Row(228, "8psk-7/15",       Short,  "dvbs2x-7/15-short",   7392, 12,  3.83,  3.3, 3, "102"),
+    Row(230, "8psk-8/15",       Short,  "dvbs2x-8/15-short",   8472, 12,  4.71,  4.4, 3, "102"),
+    Row(232, "8psk-26/45",      Short,  "dvbs2x-26/45-short",  9192, 12,  5.52,  5.1, 3, "102"),
+    Row(234, "8psk-32/45",      Short,  "dvbs2x-32/45-short", 11352, 12,  7.54,  7.4, 3, "012"),
+    Row(236, "16apsk-7/15",     Short,  "dvbs2x-7/15-short",   7392, 12,  5.99,  5.5, 4, "2103"),
+    Row(238, "16apsk-8/15",     Short,  "dvbs2x-8/15-short",   8472, 12,  6.93,  6.6, 4, "2103"),
+    Row(240, "16apsk-26/45",    Short,  "dvbs2x-26/45-short",  9192, 12,  7.66,  7.3, 4, "2130"),
+    Row(242, "16apsk-3/5",      Short,  "dvbs2-3/5-short",     9552, 12,  8.10,  7.8, 4, "3201"),
+    Row(244, "16apsk-32/45",    Short,  "dvbs2x-32/45-short", 11352, 12,  9.81,  9.4, 4, "0123"),
+    Row(246, "32apsk-2/3",      Short,  "dvbs2-2/3-short",    10632, 12, 11.41, 11.0, 5, "41230"),
+    Row(248, "32apsk-32/45",    Short,  "dvbs2x-32/45-short", 11352, 12, 12.18, 11.7, 5, "10423"),
 ]};
 
 /// The row of each pair of PLS codes, which differ in their pilots.
@@ -205,6 +206,12 @@ impl Modcod {
         self.row().6
     }
 
+    /// The Es/N0 from which this receiver loses under 1% of the frames, with pilots and a steady
+    /// phase. It is shown to people, and steers no decoding.
+    pub(crate) fn threshold_esn0_db(self) -> f32 {
+        self.row().7
+    }
+
     /// At unit mean energy. A short frame has the normal frame's unless it has its own.
     pub(crate) fn constellation(self) -> Constellation {
         let modulation = self.name().split('-').next().unwrap_or_default();
@@ -213,7 +220,7 @@ impl Modcod {
     }
 
     pub(crate) fn bits_per_symbol(self) -> usize {
-        self.row().7
+        self.row().8
     }
 
     /// Whether its points have more than one amplitude.
@@ -223,7 +230,7 @@ impl Modcod {
     }
 
     pub(crate) fn interleaver(self) -> Interleaver {
-        let order: Vec<u8> = self.row().8.bytes().map(|digit| digit - b'0').collect();
+        let order: Vec<u8> = self.row().9.bytes().map(|digit| digit - b'0').collect();
         match order[..] {
             [] => Interleaver::None,
             _ if order.is_sorted() => Interleaver::Columns,
@@ -246,5 +253,44 @@ impl fmt::Display for Modcod {
 impl fmt::Debug for Modcod {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    /// The figures under `heading` in the page's tables, by their row's MODCOD and `suffix`.
+    fn column(page: &str, heading: &str, suffix: &str) -> Vec<(String, f32)> {
+        let (mut figures, mut place) = (Vec::new(), None);
+        for line in page.lines() {
+            let cells: Vec<_> = line.split('|').map(|cell| cell.trim_matches([' ', '`'])).collect();
+            match cells[..] {
+                ["", "MODCOD", ..] => place = cells.iter().position(|cell| *cell == heading),
+                ["", name, ..] => {
+                    let figure = place.and_then(|at| cells[at].replace('−', "-").parse().ok());
+                    figures.extend(figure.map(|figure| (format!("{name}{suffix}"), figure)));
+                }
+                _ => place = None,
+            }
+        }
+        figures
+    }
+
+    #[test]
+    fn the_manual_has_the_same_figures() {
+        let page = std::fs::read_to_string("docs/sensitivity.md").unwrap();
+        let mut shown = [column(&page, "Threshold", ""), column(&page, "Short", "-short")].concat();
+        shown.sort_by(|a, b| a.0.cmp(&b.0));
+        let ours: BTreeMap<_, _> = Modcod::all().map(|row| (row.to_string(), row)).collect();
+        assert_eq!(shown.len(), ours.len());
+        for (shown, (name, row)) in shown.into_iter().zip(&ours) {
+            assert_eq!(shown, (name.clone(), row.threshold_esn0_db()));
+        }
+        for (name, ideal_db) in column(&page, "Ideal", "") {
+            assert_eq!(ideal_db, ours[&name].ideal_esn0_db(), "{name}");
+        }
     }
 }

@@ -84,7 +84,8 @@ fn every_venue_feeds_the_page_and_stalled_browsers_take_nothing_from_it() {
         let all = snapshot_when(&address, "", |all| all["decoded"].as_u64() >= Some(2));
         assert_eq!(all["spectra"][0]["tenths_db"].as_array().unwrap().len(), 512);
         assert_eq!(all["frame"]["corrected"].as_array().unwrap().len(), 2 * 900);
-        assert_eq!(all["timeline"]["slices"][0]["threshold_db"], 1.5);
+        let threshold_db = all["timeline"]["slices"][0]["threshold_db"].as_f64().unwrap();
+        assert!((threshold_db - 0.4).abs() < 1e-3, "{threshold_db}");
         let news = snapshot_when(&address, "slice=999&spectrum=999&frame=999", |_| true);
         assert!(news["frame"].is_null() && news["spectra"][0].is_null(), "{news}");
 

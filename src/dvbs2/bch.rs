@@ -109,8 +109,9 @@ impl Bch {
         for &step in std::iter::once(&first).chain(steps) {
             let leaving: [u8; STEP] = bytemuck::cast(xor(register, bytemuck::cast(step)));
             register = [0; 3];
-            for ([low, high], byte) in self.tables.iter().zip(leaving.map(usize::from)) {
-                register = xor(register, xor(low[byte & 15], high[byte >> 4]));
+            for ([low, high], &byte) in self.tables.iter().zip(&leaving) {
+                register =
+                    xor(register, xor(low[usize::from(byte & 15)], high[usize::from(byte >> 4)]));
             }
         }
         bytemuck::cast(register)

@@ -21,6 +21,13 @@ pub(super) fn quantise<S: Simd>(simd: S, llrs: &[f32], steps: &mut [i8]) {
 }
 
 #[inline(always)]
+pub(super) fn to_bits(beliefs: &[i8], bits: &mut [u8]) {
+    for (bit, &belief) in bits.iter_mut().zip(beliefs) {
+        *bit = u8::from(belief < 0);
+    }
+}
+
+#[inline(always)]
 pub(super) fn to_llrs(steps: &[i8], llrs: &mut [f32]) {
     for (llr, &step) in llrs.iter_mut().zip(steps) {
         *llr = f32::from(step) * STEPS_PER_LLR.recip();

@@ -7,7 +7,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::check_node::{LANES, Lanes, replace_one_term};
 use super::code::{Code, Schedule};
-use super::convert::{difference_to_llrs, pack_byte, pack_signs, quantise, to_llrs};
+use super::convert::{difference_to_llrs, pack_byte, pack_signs, quantise, to_bits, to_llrs};
 use super::cyclic::CyclicSchedule;
 use super::layered::{self, Progress, State};
 
@@ -125,9 +125,7 @@ impl Decoder {
     pub(crate) fn codeword(&mut self, code: &Code, out: &mut [u8]) {
         assert_eq!(out.len(), code.n(), "one byte for each bit sent");
         self.restore(code, code.n());
-        for (bit, &belief) in out.iter_mut().zip(&self.beliefs) {
-            *bit = u8::from(belief < 0);
-        }
+        dispatch!(self.level, _ => to_bits(&self.beliefs, out));
     }
 
     /// Replaces `out` with the k decided information bits, packed.

@@ -15,7 +15,7 @@ use super::{Carrier, Knots, PolarFrame};
 use crate::modem::{Constellation, Role, soft_bits};
 use crate::simd::math::cos_sin;
 use crate::simd::store;
-use crate::simd::wide::{MOST_LANES, lane_numbers, lanes, load, splat};
+use crate::simd::wide::{Aligned, MOST_LANES, lane_numbers, lanes, load, splat};
 
 /// Symbols that are derotated at a time, and stay in the first cache.
 const STRIP: usize = 512;
@@ -23,6 +23,10 @@ const STRIP: usize = 512;
 /// A float's bits, read as an integer, are its logarithm in these units to within 0.03 nats. That
 /// is far finer than the decoder's steps, and makes `exp` and `ln` one conversion each.
 const BITS_PER_NAT: f32 = (1 << 23) as f32 / LN_2;
+
+/// A phase variance under this share of σ² adds 0.04 dB to the noise, and allowing for it would
+/// change an LLR by about 2%, which is under the decoder's step where that matters.
+const NEGLIGIBLE_VARIANCE: f32 = 0.02;
 
 /// A frame, and the one mode of its phase.
 #[derive(Clone, Copy)]
@@ -45,7 +49,17 @@ pub(crate) fn planes(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
 /// The same for [Gray QPSK](is_gray_qpsk) with each symbol's two bits side by side, which for most
 /// formats saves sorting them.
 pub(crate) fn qpsk_pairs(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
-    dispatch!(level, simd => qpsk_to_pairs(simd, frame, llrs));
+    let PolarFrame { noise_variance, .. } = *frame.signal;
+    if frame
+        .knots
+        .variance
+        .iter()
+        .all(|&variance| variance < NEGLIGIBLE_VARIANCE * noise_variance.min(1.0))
+    {
+        dispatch!(level, simd => steady_qpsk_to_pairs(simd, frame, llrs));
+    } else {
+        dispatch!(level, simd => qpsk_to_pairs(simd, frame, llrs));
+    }
 }
 
 /// Whether the first bit is the sign of the real part, and the second of the imaginary part.
@@ -77,23 +91,17 @@ impl TrackedFrame<'_> {
     fn for_each_vector<S: Simd>(self, simd: S, mut demap: impl FnMut(usize, Weighted<S>)) {
         let PolarFrame { layout, samples, noise_variance, .. } = *self.signal;
         let (radii, weight) = (samples.radius.as_slice(), noise_variance.recip());
-        let [mut re, mut im] = [[0.0; STRIP + MOST_LANES]; 2];
+        let [Aligned(re), Aligned(im)] = &mut [Aligned([0.0; STRIP + MOST_LANES]); 2];
         for strip in layout.runs_of(Role::Data).flat_map(|run| run.pieces(STRIP)) {
-            samples.residual_angles(
-                simd,
-                self.carrier,
-                Some(self.knots),
-                strip.positions(),
-                &mut re,
-            );
+            samples.residual_angles(simd, self.carrier, Some(self.knots), strip.positions(), re);
             for at in (0..strip.len).step_by(lanes::<S>()) {
-                let (cos, sin) = cos_sin(load(simd, &re, at));
+                let (cos, sin) = cos_sin(load(simd, re, at));
                 let radius = load(simd, radii, strip.start + at) * weight;
-                store(radius * cos, &mut re, at);
-                store(radius * sin, &mut im, at);
+                store(radius * cos, re, at);
+                store(radius * sin, im, at);
             }
             for at in (0..strip.len).step_by(lanes::<S>()) {
-                let (re, im) = (load(simd, &re, at), load(simd, &im, at));
+                let (re, im) = (load(simd, re, at), load(simd, im, at));
                 let variance = self.variances(simd, strip.start + at);
                 // `(z + |r|²/σ²)/z`, since `z` is 1/variance.
                 let precision_ratio =
@@ -143,6 +151,24 @@ fn qpsk_to_pairs<S: Simd>(simd: S, frame: TrackedFrame, llrs: &mut [f32]) {
             store(high, llrs, 2 * index + lanes::<S>());
         },
     );
+}
+
+/// The same if the phase is as good as known.
+#[inline(always)]
+fn steady_qpsk_to_pairs<S: Simd>(simd: S, frame: TrackedFrame, llrs: &mut [f32]) {
+    let PolarFrame { layout, samples, noise_variance, .. } = *frame.signal;
+    let (radii, weight) = (samples.radius.as_slice(), SQRT_2 / noise_variance);
+    let Aligned(angles) = &mut Aligned([0.0; STRIP + MOST_LANES]);
+    for strip in layout.runs_of(Role::Data).flat_map(|run| run.pieces(STRIP)) {
+        samples.residual_angles(simd, frame.carrier, Some(frame.knots), strip.positions(), angles);
+        for at in (0..strip.len).step_by(lanes::<S>()) {
+            let (cos, sin) = cos_sin(load(simd, angles, at));
+            let radius = load(simd, radii, strip.start + at) * weight;
+            let (low, high) = (radius * cos).interleave(radius * sin);
+            store(low, llrs, 2 * (strip.index + at));
+            store(high, llrs, 2 * (strip.index + at) + lanes::<S>());
+        }
+    }
 }
 
 /// The metric in closed form. The phase's variance couples the two bits: the first's LLR is
@@ -229,13 +255,14 @@ mod tests {
         let cases = [
             ("bpsk", 0.0, 0.02),
             ("qpsk", 2.0, 0.02),
+            ("qpsk", 2.0, 4e-3),
             ("8psk", 7.0, 0.01),
             ("16qam", 9.0, 5e-3),
             ("32apsk", 14.0, 2e-3),
         ];
         for (name, level) in levels() {
             for (data_symbols, (modulation, esn0_db, variance)) in
-                (1..70).step_by(3).chain([700, 701]).zip(cases.into_iter().cycle())
+                (1..70).step_by(3).chain(700..706).zip(cases.into_iter().cycle())
             {
                 let frame = Frame::new(
                     level,
@@ -257,7 +284,10 @@ mod tests {
                     let mut pairs = vec![f32::NAN; llrs.len()];
                     qpsk_pairs(level, tracked, &mut pairs);
                     let in_planes = |at: usize| llrs[at % 2 * data_symbols + at / 2];
-                    assert!(pairs.iter().copied().eq((0..llrs.len()).map(in_planes)), "{name}");
+                    let tolerance = if variance < 0.01 { 0.06 } else { 0.0 };
+                    for (got, expected) in pairs.iter().zip((0..llrs.len()).map(in_planes)) {
+                        assert!((got - expected).abs() <= tolerance * expected.abs(), "{name}");
+                    }
                 }
                 for (index, position) in frame.data_positions().enumerate() {
                     let weights =

@@ -7,6 +7,11 @@ use super::{LANE_NUMBERS, load_any};
 /// Every level's [`lanes`] divide this.
 pub(crate) const MOST_LANES: usize = 16;
 
+/// Scratch whose vectors each lie in one cache line.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(crate) struct Aligned<const N: usize>(pub [f32; N]);
+
 /// The floats in a vector.
 #[inline(always)]
 pub(crate) const fn lanes<S: Simd>() -> usize {

@@ -2,7 +2,7 @@
 
 use std::{io, iter};
 
-use futures_util::{Stream, StreamExt};
+use futures_util::{Stream, StreamExt, stream};
 use num_complex::Complex32;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
@@ -98,8 +98,23 @@ impl Input {
         (Box::new(iter::from_fn(next)), is_live, reading)
     }
 
-    /// What `next` makes of the recording, read on a thread of its own, and whether it is live.
-    pub async fn spawn<T: Send + 'static>(
+    /// What `next` makes of the recording, and whether it is live. A file that is not is read by
+    /// whoever polls, which saves waking a thread for each piece.
+    pub async fn stream<T: Send + 'static>(
+        self,
+        mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
+    ) -> (impl Stream<Item = (T, u64)> + Send + 'static, bool, Reading) {
+        if self.liveness_of_file() == Some(false) {
+            let (mut pieces, reading) = self.pieces();
+            let pieces = stream::iter(iter::from_fn(move || pieces.next(&mut next)));
+            return (pieces.left_stream(), false, reading);
+        }
+        let (pieces, is_live, reading) = self.spawn(next).await;
+        (pieces.right_stream(), is_live, reading)
+    }
+
+    /// The same, always on a thread of its own.
+    async fn spawn<T: Send + 'static>(
         self,
         mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
     ) -> (impl Stream<Item = (T, u64)> + Send + 'static, bool, Reading) {

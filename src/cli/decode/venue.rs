@@ -137,7 +137,7 @@ async fn stream(
 ) -> Result<Option<Totals>, Stop> {
     let (frame_symbols, mut ids) = (input.frame_symbols, 0..);
     let (requests, live, reading) = input
-        .spawn(move |reader: &mut Reader| {
+        .stream(move |reader: &mut Reader| {
             let samples = reader.for_the_wire()?;
             Ok(samples.zip(ids.next()).map(|(samples, id)| match frame_symbols {
                 Some(_) => DecodeRequest::from(Frame::new(id, samples)),

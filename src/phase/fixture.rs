@@ -51,7 +51,7 @@ impl Frame {
         let mut channel = Channel::new(channel, rng.random());
         channel.apply(&mut samples);
         let mut polar = Polar::default();
-        polar.load(level, &samples).unwrap();
+        polar.load(level, &samples, &[]).unwrap();
         polar.normalise(level, polar.unit.recip());
         Self {
             constellation,

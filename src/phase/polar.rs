@@ -9,7 +9,7 @@ use super::knots::Line;
 use super::{Carrier, Knots, TANGENT_SYMBOLS};
 use crate::modem::{Constellation, Layout, Run};
 use crate::simd::math::{angle, cos_sin};
-use crate::simd::wide::{lanes, load, load_complex, splat};
+use crate::simd::wide::{MOST_LANES, lanes, load, load_complex, splat};
 use crate::simd::{first_lanes, store};
 
 /// Samples this many times larger than is typical are impulses, and are erased.
@@ -43,16 +43,21 @@ pub(crate) struct Polar {
 }
 
 impl Polar {
-    /// Converts `samples`, at a scale where squares neither overflow nor vanish.
-    /// Fails with the position of the first that is not finite.
-    pub fn load(&mut self, level: Level, samples: &[Complex32]) -> Result<(), usize> {
+    /// Converts `samples`, at a scale where squares neither overflow nor vanish, and turns the first
+    /// of them back by their `quarter_turns`. Fails with the position of the first that is not finite.
+    pub fn load(
+        &mut self,
+        level: Level,
+        samples: &[Complex32],
+        quarter_turns: &[u8],
+    ) -> Result<(), usize> {
         self.radius.resize(samples.len(), 0.0);
         self.angle.resize(samples.len(), 0.0);
         let typical = typical_size(samples);
         self.unit = if typical.is_normal() { typical } else { 0.0 };
         let scale = if self.unit > 0.0 { self.unit.recip() } else { 0.0 };
         let parts = bytemuck::cast_slice(samples);
-        if dispatch!(level, simd => self.convert(simd, parts, scale)) {
+        if dispatch!(level, simd => self.convert(simd, parts, quarter_turns, scale)) {
             return Ok(());
         }
         samples.iter().position(|sample| !sample.is_finite()).map_or(Ok(()), Err)
@@ -60,7 +65,13 @@ impl Polar {
 
     /// Returns whether every part was finite.
     #[inline(always)]
-    fn convert<S: Simd>(&mut self, simd: S, parts: &[f32], scale: f32) -> bool {
+    fn convert<S: Simd>(
+        &mut self,
+        simd: S,
+        parts: &[f32],
+        quarter_turns: &[u8],
+        scale: f32,
+    ) -> bool {
         let zero = splat(simd, 0.0);
         let (radii, angles) = (self.radius.as_mut_slice(), self.angle.as_mut_slice());
         // Stays zero unless it meets an infinity or a NaN.
@@ -72,14 +83,10 @@ impl Polar {
             let radius = re.mul_add(re, im * im).sqrt();
             let sane = radius.simd_lt(IMPULSE);
             store(sane.select(radius, zero), radii, at);
-            store(sane.select(angle(re, im), zero), angles, at);
+            let turns = load_turns(simd, quarter_turns, at);
+            store(turns.mul_add(-0.25, sane.select(angle(re, im), zero)), angles, at);
         }
         taint.reduce_sum() == 0.0
-    }
-
-    /// Turns each of the first samples back by its number of quarter turns.
-    pub fn descramble(&mut self, level: Level, quarter_turns: &[u8]) {
-        dispatch!(level, _ => subtract_quarter_turns(&mut self.angle, quarter_turns));
     }
 
     /// Rescales so that what had radius `gain` has radius 1. Pilots may dwarf the data that the
@@ -169,11 +176,19 @@ impl Polar {
     }
 }
 
+/// The quarter turns from `at` on, or none past the end.
 #[inline(always)]
-fn subtract_quarter_turns(angles: &mut [f32], quarter_turns: &[u8]) {
-    for (angle, &turns) in angles.iter_mut().zip(quarter_turns) {
-        *angle -= 0.25 * f32::from(turns);
-    }
+fn load_turns<S: Simd>(simd: S, quarter_turns: &[u8], at: usize) -> S::f32s {
+    let mut padded = [0; MOST_LANES];
+    let turns = quarter_turns.get(at..at + lanes::<S>()).unwrap_or_else(|| {
+        padded.iter_mut().zip(quarter_turns.iter().skip(at)).for_each(|(to, from)| *to = *from);
+        &padded[..lanes::<S>()]
+    });
+    S::f32s::float_from(S::i32s::from_fn(
+        simd,
+        #[inline(always)]
+        |lane| turns[lane].into(),
+    ))
 }
 
 #[inline(always)]
@@ -210,11 +225,16 @@ mod tests {
         for (name, level) in levels() {
             for (len, size) in (1..40).rev().zip([1e-30, 1.0, 1e30].into_iter().cycle()) {
                 let samples = spiral(len, size);
-                polar.load(level, &samples).unwrap();
+                let turns: Vec<u8> = (0..len * 3 / 4).map(|k| (k * k / 3 % 4) as u8).collect();
+                polar.load(level, &samples, &turns).unwrap();
                 let mut out = Cartesian { re: vec![f32::NAN; 3], im: Vec::new() };
                 polar.derotate(level, &Carrier::steady(0.01), None, &mut out);
                 for (k, sample) in samples.iter().enumerate() {
-                    let expected = sample / polar.unit * Complex32::cis(-TAU * 0.01 * k as f32);
+                    let expected = sample / polar.unit
+                        * Complex32::cis(
+                            -TAU * (0.01 * k as f32
+                                + 0.25 * f32::from(*turns.get(k).unwrap_or(&0))),
+                        );
                     let error = (Complex32::new(out.re[k], out.im[k]) - expected).norm();
                     assert!(error < 1e-4, "{name}: sample {k} of {len} is off by {error}");
                 }
@@ -228,11 +248,11 @@ mod tests {
         for (_, level) in levels() {
             let mut samples = spiral(21, 1e-3);
             samples[4] = Complex32::new(f32::MAX, f32::MIN);
-            polar.load(level, &samples).unwrap();
+            polar.load(level, &samples, &[]).unwrap();
             assert_eq!((polar.radius[4], polar.angle[4]), (0.0, 0.0));
             for bad in [f32::NAN, f32::INFINITY] {
                 samples[20].im = bad;
-                assert_eq!(polar.load(level, &samples), Err(20));
+                assert_eq!(polar.load(level, &samples, &[]), Err(20));
             }
         }
     }

@@ -35,6 +35,7 @@ impl Pipeline {
         let mut options = settings.receiver.clone();
         let is_detailed = is_detailed(settings, &label);
         options.omit_phase = !is_detailed || options.omit_phase && settings.scatter_symbols == 0;
+        options.omit_measurement = settings.thin_measurements && !is_always_measured(label.id);
 
         let found = label.sync.map(|sync| RemovedCarrier::new(&sync, symbols.len()));
         let given = found.zip(options.channel.carrier_offset);
@@ -83,6 +84,11 @@ impl Pipeline {
         }
         report
     }
+}
+
+/// Every frame of a short recording, and then a prime share, so that no usual cycle of modes hides one.
+fn is_always_measured(id: u64) -> bool {
+    id < 64 || id.is_multiple_of(7)
 }
 
 /// Whether the frame holds a sample whose number is a multiple of the detail stride.

@@ -46,6 +46,8 @@ pub struct Settings {
     /// Only the frames that hold sample 0, n, 2n and so on have phase, precision and scatter.
     /// 0 means every frame.
     pub detail_stride: u64,
+    /// Whether most frames that decode may keep their blind estimates, which saves measuring them.
+    pub(crate) thin_measurements: bool,
     /// Whether to give a summary so far, about four times a second while samples arrive.
     pub progress: bool,
     /// Whether summaries have the input's power spectrum.

@@ -203,6 +203,41 @@ fn a_failure_names_its_likely_cause() {
 }
 
 #[test]
+fn thinned_measurements_leave_blind_estimates_and_change_no_bit() {
+    let (samples, mut settings, _) = signal();
+    settings.receiver.omit_phase = true;
+    let events =
+        Pipeline::new(settings.clone()).unwrap().acquirer().events([Ok(samples)].into_iter());
+    let frames: Vec<_> =
+        events.filter_map(|event| event.unwrap().into_frame::<()>().ok()).collect();
+    let mut receiver = Receiver::new();
+    let mut decode = |settings: &Settings, frame: &Frame, id| {
+        Pipeline::new(settings.clone())
+            .unwrap()
+            .decode(&mut receiver, &Frame { id, ..frame.clone() })
+    };
+    let frame = frames
+        .iter()
+        .find(|frame| decode(&settings, frame, 0).outcome == Outcome::Decoded)
+        .unwrap();
+    let thinned = Settings { thin_measurements: true, ..settings.clone() };
+    for id in [0, 63, 70] {
+        assert_eq!(decode(&thinned, frame, id), decode(&settings, frame, id));
+    }
+    let (full, thin) = (decode(&settings, frame, 64), decode(&thinned, frame, 64));
+    let [measured, blind] = [&full, &thin].map(|report| report.diagnostics.as_ref().unwrap());
+    assert!(thin.bits == full.bits && blind.is_unmeasured && !measured.is_unmeasured);
+    assert!((blind.channel.esn0_db - measured.channel.esn0_db).abs() < 0.5);
+
+    // A phase, or a channel to check, needs the measurement.
+    let [mut with_phase, mut told] = [thinned.clone(), thinned];
+    (with_phase.receiver.omit_phase, told.receiver.channel.phase_noise) = (false, Some(0.01));
+    for settings in [with_phase, told] {
+        assert!(!decode(&settings, frame, 64).diagnostics.unwrap().is_unmeasured);
+    }
+}
+
+#[test]
 fn a_detail_stride_thins_the_frames_that_have_a_phase_and_changes_no_bit() {
     let (samples, settings, _) = signal();
     let reports = |detail_stride, phase_stride| {

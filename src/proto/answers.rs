@@ -146,6 +146,7 @@ fn diagnostics(found: &Diagnostics) -> proto::Diagnostics {
         carrier_offset_cycles_per_symbol: found.channel.carrier_offset.into(),
         contradictions: found.contradictions.iter().map(contradiction).collect(),
         link: super::link::link(&found.link),
+        unmeasured: found.is_unmeasured,
     }
 }
 

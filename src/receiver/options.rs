@@ -22,6 +22,8 @@ pub struct Options {
     pub disabled_corrections: Vec<Correction>,
     /// Leave the phase and precision of each symbol out of the result, which saves time.
     pub omit_phase: bool,
+    /// With that, and no channel values to check, leave a frame that decodes its blind estimates.
+    pub(crate) omit_measurement: bool,
     /// Put each bit's LLR into the result.
     pub include_llrs: bool,
     /// Put a [`Trace`](super::Trace) into the result, whose curves have at most this many points:
@@ -60,6 +62,10 @@ pub enum Effort {
 impl Options {
     pub(crate) fn corrects(&self, correction: Correction) -> bool {
         self.detector == Detector::Auto && !self.disabled_corrections.contains(&correction)
+    }
+
+    pub(super) fn wants_measurement(&self) -> bool {
+        !(self.omit_measurement && self.omit_phase && self.channel == Channel::default())
     }
 
     /// Checks that every option is in range.

@@ -36,8 +36,9 @@ impl Preparer {
             return Err(FrameError::WrongLength { expected, got });
         }
         let (level, samples) = (self.level, &mut self.samples);
-        samples.load(level, input.samples).map_err(|index| FrameError::NotFinite { index })?;
-        samples.descramble(level, input.quarter_turns);
+        samples
+            .load(level, input.samples, input.quarter_turns)
+            .map_err(|index| FrameError::NotFinite { index })?;
         let mut blind = SnrEstimate::measure(level, samples, &format.constellation, &format.layout);
         // DVB-S2's data is even, being scrambled, and its pilots may be on either of two scales.
         if input.quarter_turns.is_empty() {

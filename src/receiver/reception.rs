@@ -81,6 +81,8 @@ pub struct Diagnostics {
     pub contradictions: Vec<Contradiction>,
     /// The faults that were found and corrected. `channel` is what they left.
     pub link: LinkEstimate,
+    /// Whether the frame decoded but was left its blind estimates, and has no precision.
+    pub(crate) is_unmeasured: bool,
 }
 
 /// A channel as measured: from the codeword if the frame decoded, and blindly if not.

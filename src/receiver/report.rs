@@ -63,6 +63,39 @@ impl Reporter {
         stages: &mut Stages,
         best: &mut Attempt,
     ) -> Reception {
+        let mut diagnostics = Diagnostics {
+            turbo_iterations: stages.decoder.rounds(),
+            decoder_iterations: stages.decoder.iterations(),
+            unsatisfied_checks: best.unsatisfied,
+            rejected_messages: stages.detection.rejected_messages(),
+            slips_repaired: best.slips_repaired,
+            link: frame.link.found(),
+            is_unmeasured: best.has_codeword && !frame.options.wants_measurement(),
+            ..Diagnostics::default()
+        };
+        let (mut phase, mut precision) = (Vec::new(), Vec::new());
+        if diagnostics.is_unmeasured {
+            diagnostics.channel = blind_channel(frame, &best.hypothesis);
+        } else {
+            let carrier = self.measure(frame, stages, best, &mut diagnostics);
+            if !frame.options.omit_phase {
+                (phase, precision) = (best.track.phase.clone(), best.track.precision.clone());
+                dispatch!(self.level, simd => add_carrier(simd, &carrier, &mut phase));
+            }
+        }
+        let (bits, llrs) = (take(&mut best.bits), take(&mut best.llrs));
+        Reception { outcome: best.outcome, bits, llrs, phase, precision, diagnostics, trace: None }
+    }
+
+    /// Fills in what `diagnostics` say of the channel and the precision. Returns the carrier that
+    /// the track of `best` is then relative to.
+    fn measure(
+        &mut self,
+        frame: &PreparedFrame,
+        stages: &mut Stages,
+        best: &mut Attempt,
+        diagnostics: &mut Diagnostics,
+    ) -> Carrier {
         let Attempt { hypothesis, track, .. } = best;
         let (channel, carrier, phase_is_sure);
         if best.has_codeword {
@@ -73,34 +106,16 @@ impl Reporter {
             (channel, phase_is_sure) = second_opinion(frame, &mut stages.estimator, hypothesis);
             carrier = hypothesis.carrier;
         }
-        let mut diagnostics = Diagnostics {
-            turbo_iterations: stages.decoder.rounds(),
-            decoder_iterations: stages.decoder.iterations(),
-            unsatisfied_checks: best.unsatisfied,
-            rejected_messages: stages.detection.rejected_messages(),
-            slips_repaired: best.slips_repaired,
-            channel,
-            contradictions: contradiction::find(frame, &channel, phase_is_sure),
-            link: frame.link.found(),
-            ..Diagnostics::default()
-        };
-        summarise_precision(self.level, &track.precision, &mut diagnostics);
+        diagnostics.channel = channel;
+        diagnostics.contradictions = contradiction::find(frame, &channel, phase_is_sure);
+        summarise_precision(self.level, &track.precision, diagnostics);
         if best.has_codeword && frame.options.omit_phase {
             let symbol = |block: usize| frame.format.symbols().min(block * self.knots.block_len);
             for span in &mut diagnostics.collapses {
                 *span = symbol(span.start)..symbol(span.end);
             }
         }
-
-        let (bits, llrs) = (take(&mut best.bits), take(&mut best.llrs));
-        let mut reception =
-            Reception { outcome: best.outcome, bits, llrs, diagnostics, ..Reception::default() };
-        if !frame.options.omit_phase {
-            reception.phase = track.phase.clone();
-            dispatch!(self.level, simd => add_carrier(simd, &carrier, &mut reception.phase));
-            reception.precision = track.precision.clone();
-        }
-        reception
+        carrier
     }
 
     /// Measures the channel with every symbol as a pilot, and puts the phase into `track`; or if

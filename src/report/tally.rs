@@ -58,6 +58,8 @@ impl Channel {
 struct ChannelSums {
     frames: u64,
     sums: [f64; 3],
+    /// The terms of the last frame that was measured, which stand for those that were not.
+    last_measured: Option<[f64; 3]>,
     highest_threshold_db: Option<f32>,
 }
 
@@ -130,9 +132,17 @@ impl ChannelSums {
         let thresholds = self.highest_threshold_db.into_iter().chain(threshold_db);
         self.highest_threshold_db = thresholds.reduce(f32::max);
         self.frames += 1;
-        self.sums[0] += f64::from(diagnostics.esn0_db);
-        self.sums[1] += f64::from(diagnostics.phase_noise_deg);
-        self.sums[2] += diagnostics.carrier_offset_cycles_per_symbol;
+        let own = [
+            diagnostics.esn0_db.into(),
+            diagnostics.phase_noise_deg.into(),
+            diagnostics.carrier_offset_cycles_per_symbol,
+        ];
+        if !diagnostics.unmeasured {
+            self.last_measured = Some(own);
+        }
+        for (sum, term) in self.sums.iter_mut().zip(self.last_measured.unwrap_or(own)) {
+            *sum += term;
+        }
     }
 }
 

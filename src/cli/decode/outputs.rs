@@ -66,6 +66,8 @@ impl OutputArgs {
             include_llrs: self.llrs.is_some(),
             progress: status::is_shown() || self.report.is_some(),
             include_spectrum: self.report.is_some(),
+            // The status and the summary show only means.
+            thin_measurements: !self.json && !self.web.is_wanted(),
             ..Output::default()
         };
         if self.web.is_wanted() {

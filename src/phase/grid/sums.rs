@@ -110,6 +110,7 @@ impl BlockSums {
         cut: Blocks,
     ) {
         let (angles, radii) = (signal.samples.angle.as_slice(), signal.samples.radius.as_slice());
+        let locator = table.locator();
         let starts = (0..).step_by(TANGENT_SYMBOLS * cut.stride());
         for (places, start) in
             self.places.as_chunks_mut::<TANGENT_SYMBOLS>().0.iter_mut().zip(starts)
@@ -118,7 +119,7 @@ impl BlockSums {
             for (number, places) in places.chunks_exact_mut(wide::lanes::<S>()).enumerate() {
                 let at = start + number * wide::lanes::<S>();
                 let angle = wide::load(simd, angles, at) - ramp.advance();
-                table.locate::<S>(wide::load(simd, radii, at), angle).store_slice(places);
+                locator.locate::<S>(wide::load(simd, radii, at), angle).store_slice(places);
             }
         }
         if let Some(end) = cut.counted(cut.symbols) {

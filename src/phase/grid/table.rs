@@ -42,6 +42,27 @@ pub(crate) struct Table {
     harmonics: Vec<usize>,
 }
 
+/// Finds where in a [`Table`]'s rows the evidence of a sample starts.
+#[derive(Clone, Copy)]
+pub(super) struct Locator {
+    rows_per_radius: f32,
+    last_row: f32,
+    symmetry: f32,
+    period: f32,
+}
+
+impl Locator {
+    /// Angles are in turns.
+    #[inline(always)]
+    pub fn locate<S: Simd>(self, radius: S::f32s, angle: S::f32s) -> S::i32s {
+        let row = (radius * self.rows_per_radius).min(self.last_row);
+        // From 0 to a whole period, to the nearest bin.
+        let shift =
+            wrap(angle.mul_sub(-self.symmetry, 0.5)).mul_add(self.period, 0.5 * self.period + 0.5);
+        S::i32s::truncate_from(row) * (2 * self.period as i32) + S::i32s::truncate_from(shift)
+    }
+}
+
 impl Table {
     pub fn build(&mut self, level: Level, constellation: &Constellation, noise_variance: f32) {
         let symmetry = constellation.symmetry();
@@ -81,15 +102,13 @@ impl Table {
         &self.harmonics
     }
 
-    /// Where in `rows` the evidence of each sample starts. Angles are in turns.
-    #[inline(always)]
-    pub(super) fn locate<S: Simd>(&self, radius: S::f32s, angle: S::f32s) -> S::i32s {
-        let row = (radius * self.radius_step.recip()).min(self.radii as f32 - 0.5);
-        let period = self.period as f32;
-        // From 0 to a whole period, to the nearest bin.
-        let shift = wrap(angle.mul_sub(-(self.bins() as f32) / period, 0.5))
-            .mul_add(period, 0.5 * period + 0.5);
-        S::i32s::truncate_from(row) * (2 * self.period as i32) + S::i32s::truncate_from(shift)
+    pub(super) fn locator(&self) -> Locator {
+        Locator {
+            rows_per_radius: self.radius_step.recip(),
+            last_row: self.radii as f32 - 0.5,
+            symmetry: (self.bins() / self.period) as f32,
+            period: self.period as f32,
+        }
     }
 
     /// Where in `rows` there is no evidence.

@@ -40,6 +40,7 @@ impl Config {
         let mut settings = Settings {
             receiver: options::convert(channel, detector.unwrap_or_default(), output, limits)?,
             detail_stride: output.detail_stride_samples,
+            thin_measurements: output.thin_measurements,
             phase_stride: output.phase_stride_symbols as usize,
             scatter_symbols: output.scatter_symbols as usize,
             progress: output.progress,

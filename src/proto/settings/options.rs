@@ -43,6 +43,8 @@ pub(super) fn convert(
         },
         disabled_corrections: disabled_corrections(&detector)?,
         omit_phase: output.omit_phase,
+        // The pipeline sets it, frame by frame.
+        omit_measurement: false,
         include_llrs: output.include_llrs,
         trace_points: output.trace_points as usize,
     })

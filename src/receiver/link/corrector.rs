@@ -393,11 +393,10 @@ impl Corrector {
     /// Overwrites `samples` with the corrected ones, descrambled and at unit gain. Returns their N0.
     pub fn write(&self, input: &FrameInput, samples: &mut Polar) -> f32 {
         // Silence is what a frame of numbers that are not finite deserves.
-        if samples.load(self.level, &self.corrected).is_err() {
+        if samples.load(self.level, &self.corrected, input.quarter_turns).is_err() {
             samples.radius.fill(0.0);
             samples.angle.fill(0.0);
         }
-        samples.descramble(self.level, input.quarter_turns);
         samples.normalise(self.level, samples.unit.max(1e-6).recip());
         samples.unit = (self.unit * self.response_power().sqrt()).min(f32::MAX);
         self.n0.max(LEAST_N0)

@@ -329,7 +329,7 @@ class RejectionCondition(_message.Message):
     def __init__(self, angle_deg: _Optional[float] = ..., modes: _Optional[int] = ...) -> None: ...
 
 class Output(_message.Message):
-    __slots__ = ("omit_phase", "phase_stride_symbols", "include_llrs", "scatter_symbols", "float_lists", "progress", "include_spectrum", "detail_stride_samples", "trace_points")
+    __slots__ = ("omit_phase", "phase_stride_symbols", "include_llrs", "scatter_symbols", "float_lists", "progress", "include_spectrum", "detail_stride_samples", "trace_points", "thin_measurements")
     OMIT_PHASE_FIELD_NUMBER: _ClassVar[int]
     PHASE_STRIDE_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
     INCLUDE_LLRS_FIELD_NUMBER: _ClassVar[int]
@@ -339,6 +339,7 @@ class Output(_message.Message):
     INCLUDE_SPECTRUM_FIELD_NUMBER: _ClassVar[int]
     DETAIL_STRIDE_SAMPLES_FIELD_NUMBER: _ClassVar[int]
     TRACE_POINTS_FIELD_NUMBER: _ClassVar[int]
+    THIN_MEASUREMENTS_FIELD_NUMBER: _ClassVar[int]
     omit_phase: bool
     phase_stride_symbols: int
     include_llrs: bool
@@ -348,4 +349,5 @@ class Output(_message.Message):
     include_spectrum: bool
     detail_stride_samples: int
     trace_points: int
-    def __init__(self, omit_phase: bool = ..., phase_stride_symbols: _Optional[int] = ..., include_llrs: bool = ..., scatter_symbols: _Optional[int] = ..., float_lists: bool = ..., progress: bool = ..., include_spectrum: bool = ..., detail_stride_samples: _Optional[int] = ..., trace_points: _Optional[int] = ...) -> None: ...
+    thin_measurements: bool
+    def __init__(self, omit_phase: bool = ..., phase_stride_symbols: _Optional[int] = ..., include_llrs: bool = ..., scatter_symbols: _Optional[int] = ..., float_lists: bool = ..., progress: bool = ..., include_spectrum: bool = ..., detail_stride_samples: _Optional[int] = ..., trace_points: _Optional[int] = ..., thin_measurements: bool = ...) -> None: ...

@@ -130,7 +130,7 @@ class Scatter(_message.Message):
     def __init__(self, received: _Optional[_Union[Floats, _Mapping]] = ..., corrected: _Optional[_Union[Floats, _Mapping]] = ...) -> None: ...
 
 class Diagnostics(_message.Message):
-    __slots__ = ("turbo_iterations", "decoder_iterations", "unsatisfied_checks", "rejected_messages", "slips_repaired", "min_precision_per_rad2", "mean_precision_per_rad2", "collapses", "gain", "esn0_db", "phase_noise_deg", "carrier_offset_cycles_per_symbol", "contradictions", "link")
+    __slots__ = ("turbo_iterations", "decoder_iterations", "unsatisfied_checks", "rejected_messages", "slips_repaired", "min_precision_per_rad2", "mean_precision_per_rad2", "collapses", "gain", "esn0_db", "phase_noise_deg", "carrier_offset_cycles_per_symbol", "contradictions", "link", "unmeasured")
     TURBO_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
     DECODER_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
     UNSATISFIED_CHECKS_FIELD_NUMBER: _ClassVar[int]
@@ -145,6 +145,7 @@ class Diagnostics(_message.Message):
     CARRIER_OFFSET_CYCLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
     CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
     LINK_FIELD_NUMBER: _ClassVar[int]
+    UNMEASURED_FIELD_NUMBER: _ClassVar[int]
     turbo_iterations: int
     decoder_iterations: int
     unsatisfied_checks: int
@@ -159,7 +160,8 @@ class Diagnostics(_message.Message):
     carrier_offset_cycles_per_symbol: float
     contradictions: _containers.RepeatedCompositeFieldContainer[Contradiction]
     link: Link
-    def __init__(self, turbo_iterations: _Optional[int] = ..., decoder_iterations: _Optional[int] = ..., unsatisfied_checks: _Optional[int] = ..., rejected_messages: _Optional[int] = ..., slips_repaired: _Optional[int] = ..., min_precision_per_rad2: _Optional[float] = ..., mean_precision_per_rad2: _Optional[float] = ..., collapses: _Optional[_Iterable[_Union[SymbolSpan, _Mapping]]] = ..., gain: _Optional[float] = ..., esn0_db: _Optional[float] = ..., phase_noise_deg: _Optional[float] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., contradictions: _Optional[_Iterable[_Union[Contradiction, _Mapping]]] = ..., link: _Optional[_Union[Link, _Mapping]] = ...) -> None: ...
+    unmeasured: bool
+    def __init__(self, turbo_iterations: _Optional[int] = ..., decoder_iterations: _Optional[int] = ..., unsatisfied_checks: _Optional[int] = ..., rejected_messages: _Optional[int] = ..., slips_repaired: _Optional[int] = ..., min_precision_per_rad2: _Optional[float] = ..., mean_precision_per_rad2: _Optional[float] = ..., collapses: _Optional[_Iterable[_Union[SymbolSpan, _Mapping]]] = ..., gain: _Optional[float] = ..., esn0_db: _Optional[float] = ..., phase_noise_deg: _Optional[float] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., contradictions: _Optional[_Iterable[_Union[Contradiction, _Mapping]]] = ..., link: _Optional[_Union[Link, _Mapping]] = ..., unmeasured: bool = ...) -> None: ...
 
 class Link(_message.Message):
     __slots__ = ("response", "spurs", "iq_imbalance", "rings", "erased_share", "gain_range_db")

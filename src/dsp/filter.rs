@@ -19,6 +19,8 @@ use super::spline;
 pub(crate) const PULSE_HALF_LENGTH: f64 = 32.0;
 /// The squared signal reaches to 1.35 symbol rates, and must not alias onto the timing line at 1.
 const LEAST_OUTPUT_RATE: f64 = 2.4;
+/// Samples in a transform. Half as many overlap too much, and twice as many leave the cache.
+const BLOCK: usize = 2048;
 /// The output has one of `RATIOS` samples for every `UNIT` of the input.
 const UNIT: usize = 8;
 const RATIOS: [usize; 4] = [4, 5, 8, 10];
@@ -37,11 +39,9 @@ pub(crate) struct MatchedFilter {
 impl MatchedFilter {
     /// For 2 to 6 samples a symbol.
     pub fn new(level: Level, samples_per_symbol: f64) -> Self {
-        // Longer blocks would overlap less, but leave the first-level cache.
-        let length = if samples_per_symbol < 3.0 { 1024 } else { 2048 };
         let least = LEAST_OUTPUT_RATE * UNIT as f64 / samples_per_symbol;
         let ratio = RATIOS[RATIOS.partition_point(|&ratio| (ratio as f64) < least)];
-        let lengths = [length, length / UNIT * ratio];
+        let lengths = [BLOCK, BLOCK / UNIT * ratio];
         let [block, filtered] = lengths.map(|length| vec![Complex32::ZERO; length]);
         Self {
             samples_per_symbol,
@@ -72,7 +72,7 @@ impl MatchedFilter {
             self.design(rolloff);
         }
         self.convolver.tune(carrier);
-        let hop = self.block.len() - 2 * self.overlap;
+        let hop = BLOCK - 2 * self.overlap;
         let [skipped, kept] = [self.overlap, hop].map(|samples| samples / UNIT * self.ratio);
         output.clear();
         for start in (0..length).step_by(hop) {
@@ -85,7 +85,7 @@ impl MatchedFilter {
     }
 
     fn design(&mut self, rolloff: f32) {
-        let length = self.block.len() as f64;
+        let length = BLOCK as f64;
         let bins_per_symbol_rate = length / self.samples_per_symbol;
         let highest = (bins_per_symbol_rate * (1.0 + f64::from(rolloff)) / 2.0) as i32;
         let weight = |bin: f64| {

@@ -64,7 +64,8 @@ impl<'a> Demodulator<'a> {
             true => 0.5f64.copysign(frequency) - frequency - self.window.removed,
             false => frequency + self.window.removed,
         };
-        let quality = header::decode(&self.derotated(carrier, mirrored)).quality;
+        let quality =
+            header::qualities(&self.derotated(carrier, mirrored)).into_iter().fold(0.0, f32::max);
         let expected = Expectation { carrier, mirrored, signalling: None, quality };
         (evidence(quality) >= WORTH_A_CLOSER_LOOK)
             .then(|| self.read(expected, BANDS_EACH_SIDE, |_| true))

@@ -2,10 +2,11 @@
 
 use std::mem;
 use std::pin::pin;
+use std::time::Duration;
 
 use prost::Message;
 use tokio::sync::mpsc;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout, timeout_at};
 use tonic::Status;
 
 use super::entry::Entry;
@@ -19,11 +20,17 @@ use crate::service::wire::{self, Batch};
 
 /// Answers that are ready together share a write, up to about this size.
 const BATCH_BYTES: usize = 64 << 10;
+/// While each worker has this many more of the call's frames to go on with, an answer waits this
+/// long for others to share its write. On loopback a write costs a fifth of an easy frame.
+const BACKLOG_A_WORKER: usize = 2;
+const MOST_DELAY: Duration = Duration::from_millis(2);
 
 pub(super) struct Outlet<'a> {
     call: &'a Call,
     batches: &'a mpsc::Sender<Batch>,
     batch: Batch,
+    /// When the batch has waited long enough, if it has begun to.
+    batch_due: Option<Instant>,
     assembler: Assembler,
     /// For what the assembler holds.
     reassembly: Reservation,
@@ -34,14 +41,14 @@ impl<'a> Outlet<'a> {
     pub fn new(call: &'a Call, batches: &'a mpsc::Sender<Batch>) -> Self {
         let (batch, assembler) = Default::default();
         let reassembly = call.account.reservation();
-        Self { call, batches, batch, assembler, reassembly, float_lists: false }
+        Self { call, batches, batch, batch_due: None, assembler, reassembly, float_lists: false }
     }
 
     pub async fn run(mut self, mut entries: mpsc::Receiver<Entry>) -> Result<(), Status> {
         let mut has_begun = false;
         while let Some(entry) = self.wait_for(entries.recv()).await? {
             has_begun = true;
-            self.take(entry).await?;
+            self.take(entry, entries.len()).await?;
             if self.batch.len() >= BATCH_BYTES {
                 self.send().await?;
             }
@@ -58,14 +65,19 @@ impl<'a> Outlet<'a> {
         self.send().await
     }
 
-    async fn take(&mut self, entry: Entry) -> Result<(), Status> {
+    /// `backlog` is the count of entries after this one.
+    async fn take(&mut self, entry: Entry, backlog: usize) -> Result<(), Status> {
         match entry {
             Entry::Config(setup) => {
                 self.assembler.reconfigure(&setup.pipeline);
                 self.float_lists = setup.float_lists;
             }
             Entry::Pending(pending, reservation, place) => {
-                let report = self.wait_for(self.call.report(*pending)).await?;
+                let report = self.call.report(*pending);
+                let report = match backlog >= BACKLOG_A_WORKER * self.call.context.workers {
+                    true => self.wait_with_answers(report).await?,
+                    false => self.wait_for(report).await?,
+                };
                 drop(place);
                 self.answer(Event::Frame(report), Some(reservation)).await?;
             }
@@ -106,7 +118,19 @@ impl<'a> Outlet<'a> {
         Ok(future.await)
     }
 
-    /// The same for a `future` that waits until the client has read earlier answers.
+    /// The same, but the answers so far first wait a little for `future`.
+    async fn wait_with_answers<F: Future>(&mut self, future: F) -> Result<F::Output, Status> {
+        let mut future = pin!(future);
+        if self.batch.len() > 0 {
+            let due = *self.batch_due.get_or_insert_with(|| Instant::now() + MOST_DELAY);
+            if let Ok(output) = timeout_at(due, &mut future).await {
+                return Ok(output);
+            }
+        }
+        self.wait_for(future).await
+    }
+
+    /// As `wait_for`, for a `future` that waits until the client has read earlier answers.
     async fn wait_in_time<F: Future>(&mut self, future: F) -> Result<F::Output, Status> {
         let seconds = self.call.context.timeouts.idle_seconds;
         timeout(duration(seconds), self.wait_for(future)).await.map_err(|_| unread(seconds))?
@@ -116,6 +140,7 @@ impl<'a> Outlet<'a> {
         if self.batch.len() == 0 {
             return Ok(());
         }
+        self.batch_due = None;
         let seconds = self.call.context.timeouts.idle_seconds;
         let sent = timeout(duration(seconds), self.batches.send(mem::take(&mut self.batch))).await;
         sent.map_err(|_| unread(seconds))?.map_err(|_| wire::gone())

@@ -8,7 +8,7 @@ use crate::simd::{self, wide};
 /// Rounds LLRs to the decoder's steps and clips them. Those that are not finite come from a
 /// fault and say nothing, so they become 0.
 #[inline(always)]
-pub(super) fn quantise<S: Simd>(simd: S, llrs: &[f32], steps: &mut [i8]) {
+pub(crate) fn quantise<S: Simd>(simd: S, llrs: &[f32], steps: &mut [i8]) {
     let (llrs, last_llrs) = llrs.as_chunks::<LANES>();
     let (steps, last_steps) = steps.as_chunks_mut::<LANES>();
     for (llrs, steps) in llrs.iter().zip(steps) {

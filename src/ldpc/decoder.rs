@@ -11,6 +11,14 @@ use super::convert::{difference_to_llrs, pack_byte, pack_signs, quantise, to_bit
 use super::cyclic::CyclicSchedule;
 use super::layered::{self, Progress, State};
 
+/// The LLR of each bit that was sent.
+#[derive(Clone, Copy)]
+pub(crate) enum Llrs<'a> {
+    Floats(&'a [f32]),
+    /// As [`quantise`] gives them.
+    Steps(&'a [i8]),
+}
+
 /// A layered decoder for any [`Code`]. It holds working memory, so keep one for each thread.
 pub struct Decoder {
     level: Level,
@@ -55,6 +63,10 @@ impl Decoder {
 
     /// Begins a frame from its n LLRs. Every call up to the next start must name the same code.
     pub(crate) fn start(&mut self, code: &Code, llrs: &[f32]) {
+        self.start_from(code, Llrs::Floats(llrs));
+    }
+
+    pub(crate) fn start_from(&mut self, code: &Code, llrs: Llrs) {
         quantise_frame(self.level, code, llrs, &mut self.channel);
         let (messages, max_degree) = match &code.schedule {
             Schedule::Cyclic(schedule) => (schedule.message_len(), schedule.max_degree()),
@@ -74,7 +86,7 @@ impl Decoder {
     }
 
     /// Replaces the channel's LLRs and keeps what the checks have said, for a turbo iteration.
-    pub(crate) fn update(&mut self, code: &Code, llrs: &[f32]) {
+    pub(crate) fn update(&mut self, code: &Code, llrs: Llrs) {
         quantise_frame(self.level, code, llrs, &mut self.new_channel);
         self.restore(code, self.beliefs.len());
         let terms = self.beliefs.iter_mut().zip(&mut self.channel).zip(&self.new_channel);
@@ -153,11 +165,16 @@ impl Decoder {
 }
 
 /// The channel value of every bit, which is 0 for the punctured ones.
-fn quantise_frame(level: Level, code: &Code, llrs: &[f32], channel: &mut Vec<i8>) {
-    assert_eq!(llrs.len(), code.n(), "one LLR for each bit sent");
+fn quantise_frame(level: Level, code: &Code, llrs: Llrs, channel: &mut Vec<i8>) {
     channel.resize(code.n() + code.punctured(), 0);
     let (sent, punctured) = channel.split_at_mut(code.n());
-    dispatch!(level, simd => quantise(simd, llrs, sent));
+    match llrs {
+        Llrs::Floats(llrs) => {
+            assert_eq!(llrs.len(), sent.len(), "one LLR for each bit sent");
+            dispatch!(level, simd => quantise(simd, llrs, sent));
+        }
+        Llrs::Steps(steps) => sent.copy_from_slice(steps),
+    }
     punctured.fill(0);
 }
 

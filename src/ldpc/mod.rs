@@ -42,7 +42,9 @@ mod tests;
 
 pub(crate) use ccsds::{CODES as CCSDS_CODES, names as ccsds_names};
 pub use code::Code;
+pub(crate) use convert::quantise;
 pub use decoder::Decoder;
+pub(crate) use decoder::Llrs;
 pub use decoding::Decoding;
 pub(crate) use error::Limit;
 pub use error::{CodeError, DecodeError, EncodeError};

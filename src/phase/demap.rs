@@ -12,6 +12,7 @@ use num_complex::Complex32;
 
 use super::grid::SHORTEST_BLOCK;
 use super::{Carrier, Knots, PolarFrame};
+use crate::ldpc::quantise;
 use crate::modem::{Constellation, Role, soft_bits};
 use crate::simd::math::cos_sin;
 use crate::simd::store;
@@ -49,17 +50,17 @@ pub(crate) fn planes(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
 /// The same for [Gray QPSK](is_gray_qpsk) with each symbol's two bits side by side, which for most
 /// formats saves sorting them.
 pub(crate) fn qpsk_pairs(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
-    let PolarFrame { noise_variance, .. } = *frame.signal;
-    if frame
-        .knots
-        .variance
-        .iter()
-        .all(|&variance| variance < NEGLIGIBLE_VARIANCE * noise_variance.min(1.0))
-    {
-        dispatch!(level, simd => steady_qpsk_to_pairs(simd, frame, llrs));
-    } else {
-        dispatch!(level, simd => qpsk_to_pairs(simd, frame, llrs));
+    dispatch!(level, simd => qpsk_to_pairs(simd, frame, llrs));
+}
+
+/// The same in the decoder's own steps, if the phase is as good as known. Returns whether it is.
+pub(crate) fn steady_qpsk_steps(level: Level, frame: TrackedFrame, steps: &mut [i8]) -> bool {
+    let negligible = NEGLIGIBLE_VARIANCE * frame.signal.noise_variance.min(1.0);
+    let is_steady = frame.knots.variance.iter().all(|&variance| variance < negligible);
+    if is_steady {
+        dispatch!(level, simd => qpsk_to_steps(simd, frame, steps));
     }
+    is_steady
 }
 
 /// Whether the first bit is the sign of the real part, and the second of the imaginary part.
@@ -153,21 +154,22 @@ fn qpsk_to_pairs<S: Simd>(simd: S, frame: TrackedFrame, llrs: &mut [f32]) {
     );
 }
 
-/// The same if the phase is as good as known.
 #[inline(always)]
-fn steady_qpsk_to_pairs<S: Simd>(simd: S, frame: TrackedFrame, llrs: &mut [f32]) {
+fn qpsk_to_steps<S: Simd>(simd: S, frame: TrackedFrame, steps: &mut [i8]) {
     let PolarFrame { layout, samples, noise_variance, .. } = *frame.signal;
     let (radii, weight) = (samples.radius.as_slice(), SQRT_2 / noise_variance);
     let Aligned(angles) = &mut Aligned([0.0; STRIP + MOST_LANES]);
+    let Aligned(llrs) = &mut Aligned([0.0; 2 * STRIP]);
     for strip in layout.runs_of(Role::Data).flat_map(|run| run.pieces(STRIP)) {
         samples.residual_angles(simd, frame.carrier, Some(frame.knots), strip.positions(), angles);
         for at in (0..strip.len).step_by(lanes::<S>()) {
             let (cos, sin) = cos_sin(load(simd, angles, at));
             let radius = load(simd, radii, strip.start + at) * weight;
             let (low, high) = (radius * cos).interleave(radius * sin);
-            store(low, llrs, 2 * (strip.index + at));
-            store(high, llrs, 2 * (strip.index + at) + lanes::<S>());
+            store(low, llrs, 2 * at);
+            store(high, llrs, 2 * at + lanes::<S>());
         }
+        quantise(simd, &llrs[..2 * strip.len], &mut steps[2 * strip.index..][..2 * strip.len]);
     }
 }
 
@@ -284,10 +286,12 @@ mod tests {
                     let mut pairs = vec![f32::NAN; llrs.len()];
                     qpsk_pairs(level, tracked, &mut pairs);
                     let in_planes = |at: usize| llrs[at % 2 * data_symbols + at / 2];
-                    let tolerance = if variance < 0.01 { 0.06 } else { 0.0 };
-                    for (got, expected) in pairs.iter().zip((0..llrs.len()).map(in_planes)) {
-                        assert!((got - expected).abs() <= tolerance * expected.abs(), "{name}");
-                    }
+                    assert!(pairs.iter().copied().eq((0..llrs.len()).map(in_planes)), "{name}");
+                    let (mut steps, mut expected) = (vec![-77; pairs.len()], vec![0; pairs.len()]);
+                    dispatch!(level, simd => quantise(simd, &pairs, &mut expected));
+                    assert_eq!(steady_qpsk_steps(level, tracked, &mut steps), variance < 0.01);
+                    let is_close = |(a, b): (&i8, &i8)| a.abs_diff(*b) <= 1 + b.unsigned_abs() / 16;
+                    assert!(variance > 0.01 || steps.iter().zip(&expected).all(is_close), "{name}");
                 }
                 for (index, position) in frame.data_positions().enumerate() {
                     let weights =

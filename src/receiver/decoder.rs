@@ -6,7 +6,7 @@ use super::link::Weight;
 use super::prepare::PreparedFrame;
 use super::trace::Tracer;
 use super::{FrameError, FrameFormat, Outcome};
-use crate::ldpc::{Code, Decoder};
+use crate::ldpc::{Code, Decoder, Llrs};
 use crate::modem::Interleaver;
 
 /// The most iterations from one start, unless the caller says otherwise. It is the paper's count.
@@ -22,6 +22,8 @@ pub(super) enum SoftBits<'a> {
     Planes(&'a [f32]),
     /// Only for a frame with a code.
     InCodewordOrder(&'a [f32]),
+    /// The same in the decoder's steps, which are too coarse for weights.
+    Steps(&'a [i8]),
 }
 
 impl<'a> SoftBits<'a> {
@@ -31,6 +33,7 @@ impl<'a> SoftBits<'a> {
             return self;
         }
         let (llrs, side_by_side, again): (_, _, fn(_) -> _) = match self {
+            Self::Steps(_) => return self,
             Self::Planes(llrs) => (llrs, 1, Self::Planes),
             Self::InCodewordOrder(llrs) => {
                 (llrs, format.constellation.bits_per_symbol(), Self::InCodewordOrder)
@@ -94,7 +97,7 @@ impl FrameDecoder {
 
     /// Begins a round from scratch.
     pub fn start(&mut self, format: &FrameFormat, soft_bits: SoftBits) {
-        self.feed(format, soft_bits, Decoder::start);
+        self.feed(format, soft_bits, Decoder::start_from);
     }
 
     /// Begins a round in which the decoder keeps what its checks have said.
@@ -106,16 +109,19 @@ impl FrameDecoder {
         &mut self,
         format: &FrameFormat,
         soft_bits: SoftBits,
-        take: fn(&mut Decoder, &Code, &[f32]),
+        take: fn(&mut Decoder, &Code, Llrs),
     ) {
         let soft_bits = soft_bits.weighted(format, &self.weights, &mut self.weighted);
         let planes_are_columns = format.sends_codeword_as(&Interleaver::Columns);
         let llrs = match soft_bits {
-            SoftBits::InCodewordOrder(llrs) => llrs,
-            SoftBits::Planes(llrs) if planes_are_columns && format.code().is_some() => llrs,
+            SoftBits::Steps(steps) => Llrs::Steps(steps),
+            SoftBits::InCodewordOrder(llrs) => Llrs::Floats(llrs),
+            SoftBits::Planes(llrs) if planes_are_columns && format.code().is_some() => {
+                Llrs::Floats(llrs)
+            }
             SoftBits::Planes(planes) => {
                 format.to_codeword(planes, SHORTENED_LLR, &mut self.in_codeword_order);
-                &self.in_codeword_order
+                Llrs::Floats(&self.in_codeword_order)
             }
         };
         if let Some(code) = format.code() {

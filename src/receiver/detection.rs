@@ -20,6 +20,8 @@ pub(super) struct Detection {
     grid: ExactGrid,
     paper: PaperDetectors,
     llrs: Vec<f32>,
+    /// The same in the decoder's steps.
+    steps: Vec<i8>,
     rejected_messages: u32,
 }
 
@@ -32,6 +34,7 @@ impl Detection {
             grid: ExactGrid::new(level),
             paper: PaperDetectors::new(level),
             llrs: Vec::new(),
+            steps: Vec::new(),
             rejected_messages: 0,
         }
     }
@@ -54,6 +57,12 @@ impl Detection {
         self.tracer.detected(|track| knots.expand(format.symbols(), track));
         if format.sends_codeword_as(&Interleaver::None) && demap::is_gray_qpsk(signal.constellation)
         {
+            self.steps.resize(self.llrs.len(), 0);
+            if frame.link.weights().is_empty()
+                && demap::steady_qpsk_steps(level, tracked, &mut self.steps)
+            {
+                return SoftBits::Steps(&self.steps);
+            }
             demap::qpsk_pairs(level, tracked, &mut self.llrs);
             return SoftBits::InCodewordOrder(&self.llrs);
         }
@@ -78,7 +87,7 @@ impl Detection {
         hypothesis: &Hypothesis,
         detector: Option<&'a mut (dyn Detect + '_)>,
     ) -> DetectorRounds<'a> {
-        let Self { tracer, level, derotated, grid, paper, llrs, rejected_messages } = self;
+        let Self { tracer, level, derotated, grid, paper, llrs, rejected_messages, .. } = self;
         let (observation, options) = (observe(*level, frame, hypothesis, derotated), frame.options);
         let detector: &mut dyn Detect = match detector {
             Some(detector) => detector,

@@ -157,7 +157,7 @@ fn new_channel_values_keep_what_the_checks_said() {
         assert!(decode(&mut decoder, &code, &poor.llrs, 3).1.unsatisfied > 0);
         let (mut before, mut after) = (vec![0.0; code.n()], vec![0.0; code.n()]);
         decoder.extrinsic(&code, &mut before);
-        decoder.update(&code, &good.llrs);
+        decoder.update(&code, crate::ldpc::Llrs::Floats(&good.llrs));
         decoder.extrinsic(&code, &mut after);
         assert!(before == after && before.iter().any(|&llr| llr != 0.0), "{code:?}");
         for ((belief, checks), channel) in
@@ -183,7 +183,7 @@ fn a_warm_decoder_allocates_nothing() {
             decoder.start(&code, &frame.llrs);
             decoder.run(&code, 2);
             decoder.extrinsic(&code, &mut soft);
-            decoder.update(&code, &frame.llrs);
+            decoder.update(&code, crate::ldpc::Llrs::Floats(&frame.llrs));
             decoder.information(&code, &mut bits);
         };
         work();

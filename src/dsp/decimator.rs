@@ -8,6 +8,7 @@ use std::f64::consts::PI;
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
+use super::complex::append;
 use crate::simd::{LANES, splat};
 
 const LEAST_SAMPLES_PER_SYMBOL: f64 = 3.0;
@@ -53,7 +54,7 @@ impl Decimator {
         /// Input that is filtered at a time: it stays in the cache.
         const PIECE: usize = 4096;
         for piece in input.chunks(PIECE) {
-            self.history.extend_from_slice(piece);
+            append(&mut self.history, piece);
             let before = output.len();
             dispatch!(self.level, simd => self.filter(simd, output));
             self.history.drain(..(output.len() - before) * self.factor);

@@ -32,8 +32,10 @@ pub(crate) fn interpolate(
     let (mut taps, mut batch) = ([[Complex32::ZERO; 4]; BATCH], [Complex32::ZERO; BATCH]);
     while values.len() < count {
         let fractions = [position as u32, step as u32];
-        gather(coefficients, position, step, &mut taps);
-        dispatch!(level, simd => evaluate(simd, &taps, fractions, gain / 6.0, &mut batch));
+        dispatch!(level, simd => {
+            gather(coefficients, position, step, &mut taps);
+            evaluate(simd, &taps, fractions, gain / 6.0, &mut batch);
+        });
         let wanted = BATCH.min(count - values.len());
         append(&mut values, &batch[..wanted]);
         position += step * BATCH as i64;

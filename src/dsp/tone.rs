@@ -8,7 +8,7 @@ use num_complex::Complex64;
 const TRIALS_PER_BIN: f64 = 4.0;
 const NEWTON_STEPS: usize = 2;
 /// Trials that are summed together, since each step of one must wait for the last.
-const ABREAST: usize = 4;
+const ABREAST: usize = 8;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Tone {
@@ -51,11 +51,18 @@ pub(crate) fn strongest(values: &[Complex64], centre: f64, range: f64) -> Tone {
 /// The power of the values' sum at each of the `frequencies`, by Horner's rule.
 fn powers(values: &[Complex64], frequencies: [f64; ABREAST]) -> [f64; ABREAST] {
     let steps = frequencies.map(|frequency| Complex64::cis(TAU * frequency));
-    let mut sums = [Complex64::ZERO; ABREAST];
+    // With the parts apart, the compiler vectorises the loop.
+    let (cos, sin) = (steps.map(|step| step.re), steps.map(|step| step.im));
+    let [mut re, mut im] = [[0.0; ABREAST]; 2];
     for value in values {
-        sums.iter_mut().zip(steps).for_each(|(sum, step)| *sum = *sum * step + value);
+        for n in 0..ABREAST {
+            (re[n], im[n]) = (
+                re[n] * cos[n] - im[n] * sin[n] + value.re,
+                re[n] * sin[n] + im[n] * cos[n] + value.im,
+            );
+        }
     }
-    sums.map(|sum| sum.norm_sqr())
+    std::array::from_fn(|n| re[n] * re[n] + im[n] * im[n])
 }
 
 /// Each value's time from the middle, and the value with `frequency` taken off.

@@ -63,7 +63,8 @@ impl MatchedFilter {
     /// with no delay. `input` fills a block with the samples from a place on, which may lie outside.
     pub fn apply(
         &mut self,
-        (input, length): (&dyn Fn(isize, &mut [Complex32]), usize),
+        input: &dyn Fn(isize, &mut [Complex32]),
+        length: usize,
         carrier: f32,
         rolloff: f32,
         output: &mut Vec<Complex32>,
@@ -116,7 +117,7 @@ mod tests {
                     let input = |first: isize, block: &mut [Complex32]| {
                         (first..).zip(block).for_each(|(n, s)| *s = tone(frequency * n as f64));
                     };
-                    filter.apply((&input, 5000), carrier, 0.35, &mut output);
+                    filter.apply(&input, 5000, carrier, 0.35, &mut output);
                     let step = rate * filter.rate();
                     let got = spline::interpolate(level, &output, [step; 2], 800, Complex32::ONE);
                     let gain = raised_cosine(distance, 0.35).sqrt() as f32;

@@ -139,7 +139,7 @@ impl Oversampled {
         stretch.rolloff = self.sampling.rolloff.unwrap_or_else(|| self.rolloff.best());
         let carrier = (hint.carrier / hint.period * self.factor) as f32;
         let input = |first, block: &mut _| stretch.read(&self.buffer, first, block);
-        self.filter.apply((&input, stretch.len()), carrier, stretch.rolloff, &mut self.filtered);
+        self.filter.apply(&input, stretch.len(), carrier, stretch.rolloff, &mut self.filtered);
         stretch.carrier = f64::from(carrier) / self.factor;
         let wider = self.timing_margin * self.period();
         let time = |position| self.time(stretch, position) as usize;

@@ -36,7 +36,7 @@ fn every_frame_of_random_signals_is_cut() {
 #[test]
 #[ignore = "takes minutes"]
 fn random_signals() {
-    assert!(faulty_random_signals(0..3000) <= 3);
+    assert_eq!(faulty_random_signals(0..3000), 0);
 }
 
 /// An Es/N0 in dB, samples a symbol, and the share of the frames that are cut.
@@ -155,7 +155,7 @@ fn cost_db(mode: &str, hopeless_db: f64, recordings: u64) -> f64 {
     raw - aligned
 }
 
-/// With 8 frames a step, the cost has a deviation of 0.03 dB.
+/// Eight frames a step give the cost only to a few hundredths of a dB.
 #[test]
 fn raw_samples_cost_under_a_tenth_of_a_db() {
     assert!(cost_db("16apsk-3/4", 9.8, 1) < 0.1);

@@ -7,12 +7,13 @@ use super::*;
 /// The offset at a time in symbols, in units of the amplitude of the signal and its noise.
 type Offset = fn(f32) -> Complex32;
 
-const OFFSETS: [(&str, Offset); 5] = [
-    ("settling", |time| Complex32::new(-15.0, 4.0) * (-time / 10_000.0).exp()),
-    ("settling fast", |time| Complex32::new(3.0, 9.0) * (-time / 1500.0).exp()),
-    ("steps", |time| Complex32::from_polar(3.0, (time / 5003.0 + 0.4).floor() * 2.0)),
-    ("small steps", |time| Complex32::from((time / 7001.0).floor() * 0.3)),
-    ("wander", |time| Complex32::from_polar(0.7, TAU * time / 12_000.0)),
+/// Each with the cost that docs/synchronisation.md states, in dB: for 32APSK, and for QPSK.
+const OFFSETS: [(&str, Offset, [f64; 2]); 5] = [
+    ("settling", |time| Complex32::new(-15.0, 4.0) * (-time / 10_000.0).exp(), [0.09, 0.0]),
+    ("settling fast", |time| Complex32::new(3.0, 9.0) * (-time / 1500.0).exp(), [0.1, 0.0]),
+    ("steps", |time| Complex32::from_polar(3.0, (time / 5003.0 + 0.4).floor() * 2.0), [0.06, 0.0]),
+    ("small steps", |time| Complex32::from((time / 7001.0).floor() * 0.3), [0.3, 0.02]),
+    ("wander", |time| Complex32::from_polar(0.7, TAU * time / 12_000.0), [0.12, 0.01]),
 ];
 
 fn recording(modes: &str, rounds: u64, rate: f64, esn0_db: f64) -> Recording {
@@ -29,18 +30,21 @@ fn add_offset(recording: &mut Recording, offset: Offset) {
 
 #[test]
 fn a_moving_offset_costs_little() {
-    for (mode, rounds, esn0_db, most_db) in
-        [("32apsk-3/4-short", 10, 15.0, 0.5), ("qpsk-1/2-nopilots", 3, 2.0, 0.05)]
+    for (mode, rounds, esn0_db, column) in
+        [("32apsk-3/4-short", 10, 15.0, 0), ("qpsk-1/2-nopilots", 3, 2.0, 1)]
     {
         for rate in [1.0, 2.0, 6.5] {
             let clean = recording(mode, rounds, rate, esn0_db);
             let without = clean.esn0_db(&clean.assert_is_cut());
-            for (name, offset) in OFFSETS {
+            for (name, offset, stated_db) in OFFSETS {
                 let mut moved = clean.clone();
                 add_offset(&mut moved, offset);
                 let cost = without - moved.esn0_db(&moved.assert_is_cut());
                 println!("{mode}, {rate} samples a symbol, {name}: {cost:.3} dB");
-                assert!(cost < most_db, "{mode}, {rate} samples a symbol, {name}: {cost} dB");
+                assert!(
+                    cost < stated_db[column] + 0.03,
+                    "{mode}, {rate} samples a symbol, {name}: {cost} dB"
+                );
             }
         }
     }
@@ -51,7 +55,7 @@ fn every_modulation_decodes_under_all_of_them_at_once() {
     let modes = "32apsk-3/4-short,qpsk-1/2-short,dummy,16apsk-2/3-short-nopilots,8psk-3/4-short";
     for rate in [1.0, 2.4] {
         let mut recording = recording(modes, 2, rate, 15.0);
-        add_offset(&mut recording, |time| OFFSETS.iter().map(|(_, offset)| offset(time)).sum());
+        add_offset(&mut recording, |time| OFFSETS.iter().map(|(_, offset, _)| offset(time)).sum());
         recording.assert_decodes();
     }
 }

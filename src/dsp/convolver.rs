@@ -16,8 +16,9 @@ pub(super) trait Convolver: Send {
     /// Sets the frequency that is taken off first, in cycles a sample.
     fn tune(&mut self, carrier: f32);
 
-    /// Writes `gain` times the circular convolution of the block. It is not divided by its length.
-    fn apply(&mut self, block: &[Complex32], gain: Complex32, output: &mut [Complex32]);
+    /// Replaces the block at the start of `samples` with the output: `gain` times its circular
+    /// convolution, not divided by its length.
+    fn apply(&mut self, samples: &mut [Complex32], gain: Complex32);
 }
 
 /// For blocks and outputs of these lengths.
@@ -29,6 +30,7 @@ struct AtLevel<S: Simd> {
     simd: S,
     forward: Fft<S>,
     inverse: Fft<S>,
+    output_rows: usize,
     /// The carrier's conjugate, across a block.
     wave: Vec<Row<S>>,
     /// From the lowest bin that passes to the highest. Half of them are below zero.
@@ -44,6 +46,7 @@ impl<S: Simd> AtLevel<S> {
             simd,
             forward: Fft::new(simd, block),
             inverse: Fft::new(simd, output),
+            output_rows: output / Row::<S>::LEN,
             wave: rows(block),
             weights: Vec::new(),
             rows: rows(block.max(output)),
@@ -52,17 +55,17 @@ impl<S: Simd> AtLevel<S> {
     }
 
     #[inline(always)]
-    fn convolve(&mut self, block: &[Complex32], gain: Complex32, output: &mut [Complex32]) {
+    fn convolve(&mut self, samples: &mut [Complex32], gain: Complex32) {
         let (simd, lanes) = (self.simd, Row::<S>::LEN);
         for ((row, samples), &wave) in
-            self.rows.iter_mut().zip(block.chunks_exact(lanes)).zip(&self.wave)
+            self.rows.iter_mut().zip(samples.chunks_exact(lanes)).zip(&self.wave)
         {
             *row = Row::load(simd, samples) * wave;
         }
         self.forward.apply(&mut self.rows, &mut self.spare);
 
         let (below, above) = self.weights.split_at(self.weights.len() / 2);
-        let (bins, band) = (&self.rows[..self.wave.len()], &mut self.spare[..output.len() / lanes]);
+        let (bins, band) = (&self.rows[..self.wave.len()], &mut self.spare[..self.output_rows]);
         let (positive, rest) = band.split_at_mut(above.len());
         let (stopped, negative) = rest.split_at_mut(rest.len() - below.len());
         stopped.fill(Row::splat(simd, Complex32::ZERO));
@@ -74,7 +77,9 @@ impl<S: Simd> AtLevel<S> {
         }
 
         self.inverse.apply(&mut self.spare, &mut self.rows);
-        for (row, output) in self.spare.iter().zip(output.chunks_exact_mut(lanes)) {
+        for (row, output) in
+            self.spare[..self.output_rows].iter().zip(samples.chunks_exact_mut(lanes))
+        {
             row.swapped().store(output);
         }
     }
@@ -99,10 +104,10 @@ impl<S: Simd> Convolver for AtLevel<S> {
         );
     }
 
-    fn apply(&mut self, block: &[Complex32], gain: Complex32, output: &mut [Complex32]) {
+    fn apply(&mut self, samples: &mut [Complex32], gain: Complex32) {
         self.simd.vectorize(
             #[inline(always)]
-            || self.convolve(block, gain, output),
+            || self.convolve(samples, gain),
         );
     }
 }

@@ -21,9 +21,13 @@ pub(crate) const PULSE_HALF_LENGTH: f64 = 32.0;
 const LEAST_OUTPUT_RATE: f64 = 2.4;
 /// Samples in a transform. Half as many overlap too much, and twice as many leave the cache.
 const BLOCK: usize = 2048;
-/// The output has one of `RATIOS` samples for every `UNIT` of the input.
+/// The output has one of `RATIOS` samples for every `UNIT` of the input, and so under 4 a symbol.
 const UNIT: usize = 8;
 const RATIOS: [usize; 4] = [4, 5, 8, 10];
+
+/// Room for a block at any of the rates. No vector in it straddles two cache lines.
+#[repr(align(64))]
+struct Block([Complex32; BLOCK / UNIT * RATIOS[RATIOS.len() - 1]]);
 
 pub(crate) struct MatchedFilter {
     samples_per_symbol: f64,
@@ -32,8 +36,7 @@ pub(crate) struct MatchedFilter {
     overlap: usize,
     rolloff: f32,
     convolver: Box<dyn Convolver>,
-    block: Vec<Complex32>,
-    filtered: Vec<Complex32>,
+    block: Box<Block>,
 }
 
 impl MatchedFilter {
@@ -41,16 +44,13 @@ impl MatchedFilter {
     pub fn new(level: Level, samples_per_symbol: f64) -> Self {
         let least = LEAST_OUTPUT_RATE * UNIT as f64 / samples_per_symbol;
         let ratio = RATIOS[RATIOS.partition_point(|&ratio| (ratio as f64) < least)];
-        let lengths = [BLOCK, BLOCK / UNIT * ratio];
-        let [block, filtered] = lengths.map(|length| vec![Complex32::ZERO; length]);
         Self {
             samples_per_symbol,
             ratio,
             overlap: ((PULSE_HALF_LENGTH * samples_per_symbol) as usize).next_multiple_of(UNIT),
             rolloff: f32::NAN,
-            convolver: convolver::new(level, lengths),
-            block,
-            filtered,
+            convolver: convolver::new(level, [BLOCK, BLOCK / UNIT * ratio]),
+            block: Box::new(Block([Complex32::ZERO; _])),
         }
     }
 
@@ -78,10 +78,10 @@ impl MatchedFilter {
         output.clear();
         for start in (0..length).step_by(hop) {
             let first = start as isize - self.overlap as isize;
-            input(first, &mut self.block);
+            input(first, &mut self.block.0[..BLOCK]);
             let turn = narrow(Complex64::cis(-TAU * f64::from(carrier) * first as f64));
-            self.convolver.apply(&self.block, turn, &mut self.filtered);
-            append(output, &self.filtered[skipped..][..kept]);
+            self.convolver.apply(&mut self.block.0, turn);
+            append(output, &self.block.0[skipped..][..kept]);
         }
     }
 
@@ -90,7 +90,7 @@ impl MatchedFilter {
         let bins_per_symbol_rate = length / self.samples_per_symbol;
         let highest = (bins_per_symbol_rate * (1.0 + f64::from(rolloff)) / 2.0) as i32;
         let weight = |bin: f64| {
-            let spline = spline::response(bin / self.filtered.len() as f64);
+            let spline = spline::response(bin / (length * self.rate()));
             (raised_cosine(bin / bins_per_symbol_rate, rolloff).sqrt() / spline / length) as f32
         };
         let weights: Vec<f32> = (0..=highest).map(f64::from).map(weight).collect();

@@ -13,13 +13,23 @@ use crate::simd::wide::{lane_numbers, load, splat};
 const ONE: f64 = (1u64 << 32) as f64;
 /// Values whose coefficients are gathered before any is worked out, so that no load waits for a store.
 const BATCH: usize = 128;
+/// The coefficients that a batch can start its values on.
+const REACH: usize = 4 * BATCH;
+
+/// No vector in it straddles two cache lines.
+#[repr(align(64))]
+struct Batch {
+    taps: [[Complex32; 4]; BATCH],
+    values: [Complex32; BATCH],
+}
 
 /// What the spline does to a `frequency`, in cycles a coefficient.
 pub(super) fn response(frequency: f64) -> f64 {
     if frequency == 0.0 { 1.0 } else { ((PI * frequency).sin() / (PI * frequency)).powi(4) }
 }
 
-/// `gain` times the spline at `count` times: `first`, `first + step`, ... It is zero beyond the ends.
+/// `gain` times the spline at `count` times: `first`, `first + step`, ... The step must be
+/// under 4. Coefficients beyond the ends are zero.
 pub(crate) fn interpolate(
     level: Level,
     coefficients: &[Complex32],
@@ -29,27 +39,39 @@ pub(crate) fn interpolate(
 ) -> Vec<Complex32> {
     let (mut position, step) = (((first - 1.0) * ONE) as i64, (step * ONE).round() as i64);
     let mut values = Vec::with_capacity(count);
-    let (mut taps, mut batch) = ([[Complex32::ZERO; 4]; BATCH], [Complex32::ZERO; BATCH]);
+    let mut batch = Batch { taps: [[Complex32::ZERO; 4]; BATCH], values: [Complex32::ZERO; BATCH] };
     while values.len() < count {
-        let fractions = [position as u32, step as u32];
+        let (start, fraction, padded) = (position >> 32, position as u32, &mut None);
+        let inside = coefficients.get(start as usize..).and_then(<[_]>::first_chunk);
+        let near = inside.unwrap_or_else(|| padded.insert(with_zeros(coefficients, start)));
         dispatch!(level, simd => {
-            gather(coefficients, position, step, &mut taps);
-            evaluate(simd, &taps, fractions, gain / 6.0, &mut batch);
+            gather(near, fraction, step, &mut batch.taps);
+            evaluate(simd, &mut batch, [fraction, step as u32], gain / 6.0);
         });
         let wanted = BATCH.min(count - values.len());
-        append(&mut values, &batch[..wanted]);
+        append(&mut values, &batch.values[..wanted]);
         position += step * BATCH as i64;
     }
     values
 }
 
+#[cold]
+fn with_zeros(coefficients: &[Complex32], start: i64) -> [Complex32; REACH + 3] {
+    let coefficient = |n: usize| coefficients.get((start + n as i64) as usize).copied();
+    std::array::from_fn(|n| coefficient(n).unwrap_or_default())
+}
+
 #[inline(always)]
-fn gather(coefficients: &[Complex32], mut position: i64, step: i64, taps: &mut [[Complex32; 4]]) {
+fn gather(
+    near: &[Complex32; REACH + 3],
+    fraction: u32,
+    step: i64,
+    taps: &mut [[Complex32; 4]; BATCH],
+) {
+    let mut position = i64::from(fraction);
     for taps in taps {
-        // A place before the start wraps round to one past the end.
-        let first = (position >> 32) as u32 as usize;
-        let found = coefficients.get(first..first.wrapping_add(4)).and_then(<[_]>::first_chunk);
-        *taps = *found.unwrap_or(&[Complex32::ZERO; 4]);
+        // The remainder changes nothing, but spares a check of the bounds.
+        taps.copy_from_slice(&near[(position >> 32) as usize % REACH..][..4]);
         position += step;
     }
 }
@@ -57,10 +79,9 @@ fn gather(coefficients: &[Complex32], mut position: i64, step: i64, taps: &mut [
 #[inline(always)]
 fn evaluate<S: Simd>(
     simd: S,
-    taps: &[[Complex32; 4]; BATCH],
+    Batch { taps, values }: &mut Batch,
     [first, step]: [u32; 2],
     gain: Complex32,
-    values: &mut [Complex32; BATCH],
 ) {
     let lanes = Row::<S>::LEN;
     // Whole numbers wrap away, and leave the fraction of each position.
@@ -103,8 +124,7 @@ mod tests {
         let plain = |time: f64| {
             let term =
                 |(n, value): (i32, &Complex32)| value * basis((time - f64::from(n)).abs()) as f32;
-            let is_inside = (1.0..998.0).contains(&time);
-            (0..).zip(&coefficients).filter(|_| is_inside).map(term).sum::<Complex32>() * gain
+            (0..).zip(&coefficients).map(term).sum::<Complex32>() * gain
         };
         for (name, level) in levels() {
             for (first, step, count) in [(-9.3, 2.500_31, 420), (7.0, 3.0, 128), (5.9, 3.83, 0)] {

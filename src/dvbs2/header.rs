@@ -122,16 +122,37 @@ pub(crate) fn qualities(symbols: &[Complex32; HEADER_SYMBOLS]) -> [f32; 256] {
             for (best, sign) in best.iter_mut().zip([1.0, -1.0]) {
                 for lane in 0..4 {
                     let sum = Complex32::new(sof.re + sign * re[lane], sof.im + sign * im[lane]);
-                    best[lane] = sum.norm_sqr().max(best[lane]);
+                    best[lane] = greater(sum.norm_sqr(), best[lane]);
                 }
             }
         }
     }
-    std::array::from_fn(|bits| {
-        let (s2x, modcod, short, pilots) = (bits >> 7, bits >> 2 & 31, bits >> 1 & 1, bits & 1);
-        let walsh_index = usize::from((modcod as u8).reverse_bits() >> 3);
-        best[walsh_index][short][2 * s2x + pilots] / HEADER_SYMBOLS as f32
-    })
+    let mut qualities = [0.0; 256];
+    for (walsh_index, sizes) in (0_u8..).zip(best) {
+        let first = usize::from(walsh_index.reverse_bits() >> 1);
+        for (s2x, lane) in [(0, 0), (128, 2)] {
+            let [normal, short] = &sizes;
+            let found = [normal[lane], normal[lane + 1], short[lane], short[lane + 1]];
+            qualities[s2x + first..][..4].copy_from_slice(&found);
+        }
+    }
+    qualities.iter_mut().for_each(|quality| *quality /= HEADER_SYMBOLS as f32);
+    qualities
+}
+
+/// The greatest of some values, of which none is NaN, or 0.
+pub(super) fn greatest(values: &[f32; 256]) -> f32 {
+    let mut tops = [0.0; 16];
+    for values in values.as_chunks::<16>().0 {
+        tops.iter_mut().zip(values).for_each(|(top, &value)| *top = greater(value, *top));
+    }
+    tops.into_iter().fold(0.0, greater)
+}
+
+/// One instruction, where `f32::max` needs several to allow for NaN.
+#[inline]
+fn greater(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
 }
 
 /// The symbols at a total energy of one, or all zero.

@@ -64,8 +64,7 @@ impl<'a> Demodulator<'a> {
             true => 0.5f64.copysign(frequency) - frequency - self.window.removed,
             false => frequency + self.window.removed,
         };
-        let quality =
-            header::qualities(&self.derotated(carrier, mirrored)).into_iter().fold(0.0, f32::max);
+        let quality = header::greatest(&header::qualities(&self.derotated(carrier, mirrored)));
         let expected = Expectation { carrier, mirrored, signalling: None, quality };
         (evidence(quality) >= WORTH_A_CLOSER_LOOK)
             .then(|| self.read(expected, BANDS_EACH_SIDE, |_| true))

@@ -17,7 +17,7 @@ use num_complex::Complex32;
 
 use crate::dsp::complex::normalise;
 use crate::dsp::wrap;
-use crate::dvbs2::{HEADER_SYMBOLS, Pls, SOF_SYMBOLS};
+use crate::dvbs2::{HEADER_SYMBOLS, Pls, SOF_SYMBOLS, header};
 use crate::simd::store;
 use crate::simd::wide::{MOST_LANES, lanes, load, splat};
 
@@ -106,8 +106,8 @@ pub(super) fn rough_frequency(header: &[Complex32; HEADER_SYMBOLS]) -> f64 {
             }
         }
     }
-    let fits = fits.as_flattened();
-    let top = fits.iter().copied().fold(0.0, f32::max);
+    let (s2, s2x) = (header::greatest(&fits[0]), header::greatest(&fits[1]));
+    let (fits, top) = (&fits[usize::from(s2x > s2)], s2.max(s2x));
     wrap(fits.iter().position(|&fit| fit == top).unwrap_or(0) as f64 / FREQUENCIES as f64)
 }
 

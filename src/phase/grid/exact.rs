@@ -15,8 +15,9 @@ use crate::phase::{Detect, Observation, PhaseTrack};
 use crate::simd::math::{cos_sin, exp};
 use crate::simd::{LANES, load, splat, store, transpose};
 
-/// Backward messages kept at once (8 MiB). A longer frame recomputes them from checkpoints.
-const STORED_VECTORS: usize = 1 << 18;
+/// Backward messages kept at once (2 MiB), which is enough for any frame of DVB-S2. A longer one
+/// recomputes them from checkpoints.
+const STORED_VECTORS: usize = 1 << 16;
 /// Relative to the noise's deviation.
 const BIN_WIDTH: f32 = 0.4;
 /// No sample counts against a phase by more than this many nats.
@@ -31,6 +32,7 @@ pub(crate) struct ExactGrid {
     walk: RandomWalk,
     group: Group,
     belief: Vec<Lanes>,
+    /// The message into the end of each group. Those within it are made again when they are needed.
     backward: Vec<Lanes>,
     checkpoints: Vec<Lanes>,
     track: PhaseTrack,
@@ -117,8 +119,8 @@ impl ExactGrid {
     fn run<S: Simd>(&mut self, simd: S, pass: &Pass, llrs: &mut [f32]) {
         let bins = self.group.mixture.len();
         let (row, groups) = (bins / LANES, pass.frame.layout.groups());
-        let segment_len = (self.stored_vectors / bins).clamp(1, groups.len());
-        self.backward.resize(segment_len * bins, [0.0; LANES]);
+        let segment_len = (self.stored_vectors / row).clamp(1, groups.len());
+        self.backward.resize(segment_len * row, [0.0; LANES]);
         self.checkpoints.resize(groups.len().div_ceil(segment_len) * row, [0.0; LANES]);
         let mut weights = [splat(simd, 0.0); Constellation::MAX_POINTS];
         let weights = &mut weights[..self.group.orbits.members.len()];
@@ -150,7 +152,7 @@ impl ExactGrid {
         }
     }
 
-    /// Carries `belief` back through `segment`, and stores the message into each symbol.
+    /// Carries `belief` back through `segment`, and stores the message into each group.
     #[inline(always)]
     fn go_back<S: Simd>(
         &mut self,
@@ -162,9 +164,8 @@ impl ExactGrid {
         let row = self.belief.len();
         for (number, run) in segment.iter().enumerate().rev() {
             self.observe(simd, pass, run, weights);
+            self.backward[number * row..][..row].copy_from_slice(&self.belief);
             for symbol in (0..run.len).rev() {
-                let stored = &mut self.backward[(number * LANES + symbol) * row..][..row];
-                stored.copy_from_slice(&self.belief);
                 self.walk.advance(simd, &mut self.belief, &self.group.mixture_rows[symbol * row..]);
             }
         }
@@ -183,13 +184,18 @@ impl ExactGrid {
         let row = self.belief.len();
         for (number, run) in segment.iter().enumerate() {
             self.observe(simd, pass, run, weights);
-            for symbol in 0..run.len {
-                let both =
-                    self.belief.iter().zip(&self.backward[(number * LANES + symbol) * row..]);
-                for (out, (a, b)) in self.group.others_rows[symbol * row..].iter_mut().zip(both) {
-                    *out = (f32x8::load_array(simd, *a) * f32x8::load_array(simd, *b)).to_array();
+            let (Group { mixture_rows, others_rows, .. }, walk) = (&mut self.group, &mut self.walk);
+            let backward = &mut self.backward[number * row..][..row];
+            others_rows[..run.len * row].fill([1.0; LANES]);
+            // Each chain waits on its own last step, so the two together take little longer than one.
+            for (early, late) in (0..run.len).zip((0..run.len).rev()) {
+                for (symbol, message) in [(early, &mut self.belief[..]), (late, &mut *backward)] {
+                    for (out, message) in others_rows[symbol * row..].iter_mut().zip(&*message) {
+                        *out = (f32x8::load_array(simd, *out) * f32x8::load_array(simd, *message))
+                            .to_array();
+                    }
+                    walk.advance(simd, message, &mixture_rows[symbol * row..]);
                 }
-                self.walk.advance(simd, &mut self.belief, &self.group.mixture_rows[symbol * row..]);
             }
             let (phase, variance) = self.group.posterior(simd);
             store(phase * TAU, &mut self.track.phase, run.start);

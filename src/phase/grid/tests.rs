@@ -101,7 +101,7 @@ fn the_exact_grid_is_the_sum_product_algorithm() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     for (name, level) in levels() {
         // One grid for every case, so that its scratch is dirty; and short segments.
-        let mut grid = ExactGrid::new(level).storing(200);
+        let mut grid = ExactGrid::new(level).storing(25);
         for (data_symbols, (modulation, esn0_db, bins)) in
             (1..60).step_by(3).zip(cases.into_iter().cycle())
         {

@@ -18,6 +18,8 @@ const LEAST_PATIENCE: Duration = Duration::from_millis(10);
 const PATIENCE_IN_JOBS: u32 = 4;
 /// The most time that a busy lane can save up. An idle one saves none.
 const MOST_CREDIT: Duration = Duration::from_millis(250);
+/// A thread that has been idle for this long frees its scratch, which a huge frame may have swollen.
+const SCRATCH_LIFE: Duration = Duration::from_millis(if cfg!(test) { 200 } else { 5000 });
 
 type Job<S> = Box<dyn FnOnce(&mut S) + Send>;
 
@@ -186,12 +188,21 @@ impl<S> Shared<S> {
 
 impl<S: Default> Shared<S> {
     fn work(&self, number: usize, is_spare: bool) {
-        let mut scratch = None;
+        let (mut scratch, mut last_used) = (None, Instant::now());
         let mut state = lock(&self.state);
         while !state.closed {
             let now = Instant::now();
             let Some((lane, job)) = state.take(is_spare.then_some(now)) else {
-                state = if is_spare { self.stand_by(state, now) } else { self.rest(state) };
+                let life = scratch.as_ref().map(|_| SCRATCH_LIFE.saturating_sub(now - last_used));
+                state = if life == Some(Duration::ZERO) {
+                    drop(state);
+                    scratch = None;
+                    lock(&self.state)
+                } else if is_spare {
+                    self.stand_by(state, now, life)
+                } else {
+                    self.rest(state, life)
+                };
                 continue;
             };
             state.started[number] = Some(now);
@@ -202,16 +213,21 @@ impl<S: Default> Shared<S> {
             if catch_unwind(AssertUnwindSafe(|| job(scratch.get_or_insert_default()))).is_err() {
                 scratch = None;
             }
-            let took = now.elapsed();
+            last_used = Instant::now();
+            let took = last_used - now;
             state = lock(&self.state);
             state.started[number] = None;
             state.charge(lane, took);
         }
     }
 
-    fn rest<'a>(&self, mut state: MutexGuard<'a, State<S>>) -> MutexGuard<'a, State<S>> {
+    fn rest<'a>(
+        &self,
+        mut state: MutexGuard<'a, State<S>>,
+        at_most: Option<Duration>,
+    ) -> MutexGuard<'a, State<S>> {
         state.idle_workers += 1;
-        state = self.workers.wait(state).unwrap_or_else(PoisonError::into_inner);
+        state = wait(&self.workers, state, at_most);
         state.idle_workers -= 1;
         state
     }
@@ -220,15 +236,22 @@ impl<S: Default> Shared<S> {
         &self,
         mut state: MutexGuard<'a, State<S>>,
         now: Instant,
+        at_most: Option<Duration>,
     ) -> MutexGuard<'a, State<S>> {
         state.next_look = state.first_overdue();
-        match state.next_look {
-            Some(due) => {
-                let woken = self.spares.wait_timeout(state, due.saturating_duration_since(now));
-                woken.unwrap_or_else(PoisonError::into_inner).0
-            }
-            None => self.spares.wait(state).unwrap_or_else(PoisonError::into_inner),
-        }
+        let until_due = state.next_look.map(|due| due.saturating_duration_since(now));
+        wait(&self.spares, state, until_due.into_iter().chain(at_most).min())
+    }
+}
+
+fn wait<'a, T>(
+    on: &Condvar,
+    guard: MutexGuard<'a, T>,
+    at_most: Option<Duration>,
+) -> MutexGuard<'a, T> {
+    match at_most {
+        Some(time) => on.wait_timeout(guard, time).unwrap_or_else(PoisonError::into_inner).0,
+        None => on.wait(guard).unwrap_or_else(PoisonError::into_inner),
     }
 }
 
@@ -351,6 +374,16 @@ mod tests {
         let waiting = hog.run(Turn::Last, |_, _| ());
         other.run(Turn::Last, |_, _| ()).recv().unwrap();
         assert!(waiting.try_recv().is_err() && pool.queue_depth() == 1);
+    }
+
+    #[test]
+    fn an_idle_worker_frees_its_scratch_and_works_on() {
+        let pool = Pool::<Option<mpsc::Sender<()>>>::start(1).unwrap();
+        let (lane, (held, watcher)) = (pool.lane(), mpsc::channel());
+        lane.run(Turn::Last, |scratch, _| *scratch = Some(held)).recv().unwrap();
+        let freed = watcher.recv_timeout(Duration::from_secs(60));
+        assert_eq!(freed, Err(mpsc::RecvTimeoutError::Disconnected));
+        assert_eq!(lane.run(Turn::Last, |scratch, _| scratch.is_none()).recv(), Ok(true));
     }
 
     #[test]

@@ -42,6 +42,24 @@ fn dvbs2(bencher: Bencher, (mode, esn0_db, phase_noise): (&str, f64, f64)) {
     bencher.counter(ItemsCount::new(frames.information_bits())).bench_local(|| frames.receive());
 }
 
+/// As [`SIGNALS`], but 0.4 to 1 dB under the threshold.
+const TOO_WEAK: [(&str, f64, f64); 6] = [
+    ("qpsk-1/2", 0.4, 0.0),
+    ("qpsk-1/2", 0.4, 1.0),
+    ("8psk-3/4-nopilots", 7.3, 0.0),
+    ("16apsk-3/4", 9.5, 0.0),
+    ("16apsk-3/4", 9.0, 1.0),
+    ("32apsk-4/5", 12.8, 0.0),
+];
+
+/// What it costs to give a frame up.
+#[divan::bench(args = TOO_WEAK, sample_count = 3, sample_size = 16)]
+fn failing(bencher: Bencher, (mode, esn0_db, phase_noise): (&str, f64, f64)) {
+    let mut frames = Frames::new(mode, esn0_db, phase_noise);
+    (0..16).for_each(|_| assert!(!frames.receive()));
+    bencher.counter(ItemsCount::new(frames.information_bits())).bench_local(|| frames.receive());
+}
+
 /// Uncoded frames go through the estimators, the block grid and the exact grid.
 fn uncoded_frame(symbols: usize) -> (FrameFormat, Vec<phaserx::Complex32>) {
     let (qpsk, pilots) = (Constellation::named("qpsk").unwrap(), Pilots::periodic(90, 36, 1440, 0));

@@ -1,28 +1,44 @@
 //! One frame's way up the ladder, and the moves that its steps are made of.
 
-use std::f32::consts::PI;
+use std::f32::consts::TAU;
 
 use super::attempt::Attempt;
+use super::capacity::is_beyond_capacity;
 use super::decoder::{DEFAULT_ITERATIONS, FrameDecoder, SoftBits};
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
 use super::stall::{Stall, Trend};
-use super::{Effort, FrameError};
+use super::{Effort, FrameError, FrameFormat};
+use crate::phase::Knots;
 use crate::phase::estimate::Hypothesis;
-use crate::phase::grid::PhaseWindow;
-use crate::phase::{Knots, PhaseTrack};
 
 /// Decoder iterations between looks at its progress, and in each turbo round. Fewer would spend
-/// more of the time in the exact grid; more would iterate on soft bits that it could improve.
+/// more of the time in the detector; more would iterate on soft bits that it could improve.
 pub(super) const BURST: u32 = 5;
 /// The paper's count for joint detection and decoding.
 const DEFAULT_ROUNDS: u32 = 200;
-/// With QPSK, turbo rounds have nothing to win where phase error is under this share of the noise:
-/// removing all of it would gain 0.04 dB.
+/// A better phase has nothing to win where its error is under this share of the noise: removing all
+/// of it would gain 0.04 dB.
 const NEGLIGIBLE_PHASE_ERROR: f32 = 0.01;
+/// A block whose phase deviates by less than this share of a slip has one mode. A second with odds
+/// of 1 in 35 would by itself give that much.
+const ONE_MODE: f32 = 1.0 / 6.0;
+/// The most that polished knots may move, as a mean square over their variance before. Frames with
+/// a steady phase give about 0.6, and under one in forty more than this.
+const MOST_MOVE: f32 = 3.0;
 
 /// Whether the decoder has found a codeword, which ends the climb.
 pub(super) type Found = Result<bool, FrameError>;
+
+/// How far the work on the first hypothesis has come.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Standing {
+    Untracked,
+    /// The knots are its track.
+    Tracked,
+    /// Its line was beyond doubt, and the whole frame bears out its steady phase.
+    Settled,
+}
 
 /// The work on one coded frame. Every move that decodes is an attempt, and the best one is kept.
 pub(super) struct Climb<'a, 'f> {
@@ -33,11 +49,49 @@ pub(super) struct Climb<'a, 'f> {
     pub hypotheses: &'a mut Vec<Hypothesis>,
     /// The phase of each block, less the carrier, from the last move that tracked it.
     pub knots: &'a mut Knots,
+    pub carrier: Standing,
+    /// The checks that failed after the first burst from the last start.
+    pub first_unsatisfied: u32,
+    /// Of the samples as they came, once that has been worked out.
+    is_beyond_capacity: Option<bool>,
 }
 
-impl Climb<'_, '_> {
+impl<'a, 'f> Climb<'a, 'f> {
+    pub fn new(
+        frame: &'a mut PreparedFrame<'f>,
+        stages: &'a mut Stages,
+        best: &'a mut Attempt,
+        hypotheses: &'a mut Vec<Hypothesis>,
+        knots: &'a mut Knots,
+    ) -> Self {
+        let (carrier, first_unsatisfied, is_beyond_capacity) = (Standing::Untracked, 0, None);
+        Self {
+            frame,
+            stages,
+            best,
+            hypotheses,
+            knots,
+            carrier,
+            first_unsatisfied,
+            is_beyond_capacity,
+        }
+    }
+
     pub fn track(&mut self, hypothesis: &Hypothesis) {
         self.stages.estimator.track(&self.frame.signal(), hypothesis, self.knots);
+    }
+
+    /// Moves the knots by a step of Fisher's scoring. Returns false if they moved further than their
+    /// errors allow, as they do if the phase jumps or σΔ was wrong.
+    pub fn polish(&mut self, hypothesis: &Hypothesis) -> bool {
+        let (before, Stages { dense, decoder, .. }) = (self.knots.clone(), &mut *self.stages);
+        let (signal, priors) = (&self.frame.signal(), decoder.priors(self.frame.format));
+        dense.begin_rounds();
+        dense.round(signal, &hypothesis.carrier, hypothesis.phase_noise, priors, self.knots);
+        let moves =
+            before.phase.iter().zip(&self.knots.phase).map(|(a, b)| (TAU * (a - b)).powi(2));
+        let (moved, allowed) = (moves.sum::<f32>(), before.variance.iter().sum::<f32>());
+        moved < MOST_MOVE * allowed
     }
 
     /// Tracks the phase by blocks, and decodes from scratch.
@@ -48,92 +102,58 @@ impl Climb<'_, '_> {
 
     /// Decodes from scratch, with patience only if turbo rounds will not follow.
     pub fn decode_along_knots(&mut self, hypothesis: &Hypothesis) -> Found {
-        let last_resort = self.frame.options.effort == Effort::Quick || !self.turbo_can_help();
-        let patient = Stall::patient(self.frame.format.coded_bits());
-        self.decode_until(hypothesis, if last_resort { patient } else { Stall::eager() })
+        self.demap(hypothesis, FrameDecoder::start);
+        self.iterate(hypothesis, self.is_last_resort())
     }
 
-    /// Demaps along the knots, and decodes from scratch until the decoder stalls.
-    pub fn decode_until(&mut self, hypothesis: &Hypothesis, stall: Stall) -> Found {
+    /// The same with no patience.
+    pub fn decode_eagerly(&mut self, hypothesis: &Hypothesis) -> Found {
+        self.demap(hypothesis, FrameDecoder::start);
+        self.iterate(hypothesis, false)
+    }
+
+    /// The same as [`decode_along_knots`](Self::decode_along_knots) for a track that has moved only
+    /// a little, so that what the checks have said still holds.
+    pub fn decode_further(&mut self, hypothesis: &Hypothesis) -> Found {
+        let first = self.first_unsatisfied;
+        self.demap(hypothesis, FrameDecoder::update);
+        self.first_unsatisfied = first;
+        self.iterate(hypothesis, self.is_last_resort())
+    }
+
+    fn demap(
+        &mut self,
+        hypothesis: &Hypothesis,
+        feed: fn(&mut FrameDecoder, &FrameFormat, SoftBits),
+    ) {
         let (frame, Stages { detection, decoder, .. }) = (&*self.frame, &mut *self.stages);
-        decoder.start(frame.format, detection.demap(frame, &hypothesis.carrier, self.knots));
-        self.iterate(hypothesis, stall)
+        feed(decoder, frame.format, detection.demap(frame, &hypothesis.carrier, self.knots));
+        self.first_unsatisfied = 0;
     }
 
-    /// The same with soft bits from a table, and no patience.
+    /// Decodes from scratch with soft bits from a table, and no patience.
     pub fn decode_from_table(&mut self, hypothesis: &Hypothesis) -> Found {
         let (frame, Stages { dense, decoder, .. }) = (&*self.frame, &mut *self.stages);
         let planes = dense.look_up(&frame.signal(), &hypothesis.carrier, self.knots);
         decoder.start(frame.format, SoftBits::Planes(planes));
-        self.iterate(hypothesis, Stall::eager())
+        self.first_unsatisfied = 0;
+        self.iterate(hypothesis, false)
     }
 
-    fn iterate(&mut self, hypothesis: &Hypothesis, mut stall: Stall) -> Found {
+    fn iterate(&mut self, hypothesis: &Hypothesis, is_patient: bool) -> Found {
+        let coded_bits = self.frame.format.coded_bits();
+        let mut stall = match is_patient {
+            // Erased bits fill in slowly, and until then the count says little.
+            true if !self.stages.decoder.weights.is_empty() => Stall::patient(coded_bits),
+            true => Stall::earning(coded_bits, self.first_unsatisfied),
+            false => Stall::eager(self.first_unsatisfied),
+        };
         let (frame, decoder) = (&*self.frame, &mut self.stages.decoder);
         let mut left = frame.options.tuning.decoder_iterations.unwrap_or(DEFAULT_ITERATIONS);
         while left > 0 && burst(frame, decoder, left, &mut stall)? {
             left = left.saturating_sub(BURST);
         }
-        let write_track = |track: &mut _| self.knots.expand(frame.format.symbols(), track);
-        Ok(self.best.keep_if_better(frame, hypothesis, decoder, write_track))
-    }
-
-    /// Exchanges beliefs between the exact grid and the decoder until they stall. For the first
-    /// `windowed_rounds` the grid stays within half a slip of the knots.
-    pub fn turbo(&mut self, hypothesis: &Hypothesis, windowed_rounds: u32) -> Found {
-        if !self.turbo_can_help() || self.rounds_left() == 0 {
-            return Ok(false);
-        }
-        if self.keeps_to_one_track(hypothesis) {
-            if windowed_rounds == 0 {
-                self.track(hypothesis);
-            }
-            return self.turbo_along_knots(hypothesis);
-        }
-        let (frame, rounds) = (&*self.frame, self.rounds_left());
-        let Stages { estimator, detection, decoder, .. } = self.stages;
-        let mut path = PhaseTrack::default();
-        if windowed_rounds > 0 {
-            self.knots.expand(frame.format.symbols(), &mut path);
-        }
-        let window = PhaseWindow { centre: &path.phase, half_width: PI * estimator.slip() };
-        let iterations = frame.options.tuning.decoder_iterations.unwrap_or(BURST);
-        let mut grid = detection.exact_grid(frame, hypothesis);
-        let mut stall = Stall::patient(frame.format.coded_bits());
-        for round in 0..rounds {
-            let window = (round < windowed_rounds).then_some(window);
-            let soft_bits = grid.detect(decoder.priors(frame.format), window);
-            decoder.update(frame.format, soft_bits);
-            if !burst(frame, decoder, iterations, &mut stall)? {
-                break;
-            }
-        }
-        Ok(self.best.keep_if_better(frame, hypothesis, decoder, |track| grid.track(track)))
-    }
-
-    /// Whether turbo rounds do without the exact grid. For 64 points that takes 40 times as long,
-    /// which is worth it only if the phase is averaged over fewer than 8 symbols; for more, never.
-    pub fn keeps_to_one_track(&self, hypothesis: &Hypothesis) -> bool {
-        let signal = self.frame.signal();
-        let is_slow = signal.noise_variance.sqrt() > 8.0 * hypothesis.phase_noise;
-        signal.constellation.is_dense() && (is_slow || signal.constellation.bits_per_symbol() > 6)
-    }
-
-    /// Exchanges beliefs between the demapper and the decoder until they stall.
-    fn turbo_along_knots(&mut self, hypothesis: &Hypothesis) -> Found {
-        let (frame, rounds) = (&*self.frame, self.rounds_left());
-        let Stages { dense, decoder, .. } = self.stages;
-        let Hypothesis { carrier, phase_noise, .. } = hypothesis;
-        let iterations = frame.options.tuning.decoder_iterations.unwrap_or(BURST);
-        let mut stall = Stall::patient(frame.format.coded_bits());
-        for _ in 0..rounds {
-            let priors = decoder.priors(frame.format);
-            let planes = dense.round(&frame.signal(), carrier, *phase_noise, priors, self.knots);
-            decoder.update(frame.format, SoftBits::Planes(planes));
-            if !burst(frame, decoder, iterations, &mut stall)? {
-                break;
-            }
-        }
+        self.first_unsatisfied = stall.first();
         let write_track = |track: &mut _| self.knots.expand(frame.format.symbols(), track);
         Ok(self.best.keep_if_better(frame, hypothesis, decoder, write_track))
     }
@@ -143,12 +163,45 @@ impl Climb<'_, '_> {
         most.saturating_sub(self.stages.decoder.rounds())
     }
 
+    /// Whether no phase could make the frame decode. Capacity does not say that of a corrected link,
+    /// whose level may vary and whose corrections may yet improve.
+    pub fn is_too_weak(&mut self) -> bool {
+        !self.frame.link.is_in_use()
+            && *self.is_beyond_capacity.get_or_insert_with(|| is_beyond_capacity(self.frame))
+    }
+
+    fn is_last_resort(&self) -> bool {
+        self.frame.options.effort == Effort::Quick || !self.turbo_can_help()
+    }
+
     /// Beyond QPSK a symbol's bits depend on each other, so the decoder's beliefs help at any phase.
-    fn turbo_can_help(&self) -> bool {
+    pub fn turbo_can_help(&self) -> bool {
+        self.frame.format.constellation.bits_per_symbol() > 2 || !self.has_negligible_phase_error()
+    }
+
+    /// Whether the knots leave nothing to doubt, and next to nothing to gain.
+    pub fn is_steady(&self) -> bool {
+        self.has_negligible_phase_error() && !self.is_in_doubt()
+    }
+
+    fn has_negligible_phase_error(&self) -> bool {
         let variances = &self.knots.variance;
         let mean = variances.iter().sum::<f32>() / variances.len() as f32;
-        self.frame.format.constellation.bits_per_symbol() > 2
-            || mean > NEGLIGIBLE_PHASE_ERROR * 2.0 * self.frame.signal().noise_variance
+        mean <= NEGLIGIBLE_PHASE_ERROR * 2.0 * self.frame.signal().noise_variance
+    }
+
+    /// Whether the knots have gone further than three deviations of the phase noise and half a slip,
+    /// as they do under a wrong offset or a drift.
+    pub fn has_strayed(&self, hypothesis: &Hypothesis) -> bool {
+        let wander = hypothesis.phase_noise * (self.frame.format.symbols() as f32).sqrt() / TAU;
+        let (phases, most) = (&self.knots.phase, 3.0 * wander + self.stages.estimator.slip() / 2.0);
+        phases.iter().any(|phase| (phase - phases[0]).abs() > most)
+    }
+
+    /// Whether the phase of any knot may have a second mode.
+    pub fn is_in_doubt(&self) -> bool {
+        let most = (ONE_MODE * TAU * self.stages.estimator.slip()).powi(2);
+        self.knots.variance.iter().any(|&variance| variance > most)
     }
 }
 

@@ -1,32 +1,43 @@
 //! The default receiver: the cheapest step first, and a costlier one each time the decoder stalls.
 
 use super::attempt::Attempt;
-use super::climb::{Climb, Found};
+use super::climb::{Climb, Found, Standing};
 use super::exact_start::start_from_exact_grid;
 use super::layer_steps::{read_layers, read_layers_on_other_carriers};
 use super::link_steps::{first_hypothesis, reconsider_link, turbo_equalise};
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
-use super::stall::Stall;
+use super::turbo::{self, Extra};
 use super::{Effort, FrameError};
 use crate::phase::Knots;
 use crate::phase::estimate::Hypothesis;
 
 type Step = fn(&mut Climb) -> Found;
 
-/// The steps in order, each with the least effort that takes it. Nearly every frame ends in the
-/// first two.
-const LADDER: [(Effort, Step); 10] = [
-    (Effort::Quick, track_sparsely),
-    (Effort::Quick, track_by_blocks),
-    (Effort::Quick, reconsider_link),
-    (Effort::Turbo, search_carriers),
-    (Effort::Turbo, read_layers),
-    (Effort::Turbo, start_from_exact_grid),
-    (Effort::Turbo, turbo_rounds),
-    (Effort::Full, try_other_carriers),
-    (Effort::Full, repair_slips),
-    (Effort::Full, read_layers_on_other_carriers),
+/// Which frames a step can help.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum For {
+    Any,
+    /// Those that are not [too weak](Climb::is_too_weak).
+    Strong,
+    /// Those of them whose carrier is not [settled](Standing::Settled).
+    Unsettled,
+}
+
+/// The steps in order, each with the least effort that takes it and the frames that it can help.
+/// Nearly every frame ends in the first two.
+const LADDER: [(Effort, For, Step); 11] = [
+    (Effort::Quick, For::Any, track_sparsely),
+    (Effort::Quick, For::Any, track_by_blocks),
+    (Effort::Quick, For::Strong, polish_phase),
+    (Effort::Quick, For::Any, reconsider_link),
+    (Effort::Turbo, For::Unsettled, search_carriers),
+    (Effort::Turbo, For::Unsettled, read_layers),
+    (Effort::Turbo, For::Unsettled, start_from_exact_grid),
+    (Effort::Turbo, For::Strong, turbo_rounds),
+    (Effort::Full, For::Unsettled, try_other_carriers),
+    (Effort::Full, For::Unsettled, repair_slips),
+    (Effort::Full, For::Unsettled, read_layers_on_other_carriers),
 ];
 
 /// A carrier is tried if it is within this many nats of the likeliest. Beyond that the odds are
@@ -61,9 +72,17 @@ impl Ladder {
         let (Self { hypotheses, knots }, effort) = (self, frame.options.effort);
         hypotheses.clear();
         hypotheses.push(first_hypothesis(frame, stages, knots));
-        let mut climb = Climb { frame, stages, best, hypotheses, knots };
-        for (least_effort, step) in LADDER {
-            if effort < least_effort || climb.rounds_left() == 0 || step(&mut climb)? {
+        let mut climb = Climb::new(frame, stages, best, hypotheses, knots);
+        for (least_effort, frames, step) in LADDER {
+            if effort < least_effort || climb.rounds_left() == 0 {
+                break;
+            }
+            let can_help = match frames {
+                For::Any => true,
+                For::Strong => !climb.is_too_weak(),
+                For::Unsettled => climb.carrier != Standing::Settled && !climb.is_too_weak(),
+            };
+            if can_help && step(&mut climb)? {
                 break;
             }
         }
@@ -72,27 +91,61 @@ impl Ladder {
 }
 
 /// Tracks a steady phase from part of the data; or if the constellation is dense, from none of it,
-/// and reads the soft bits from a table. A failure does not count as a round.
+/// and reads the soft bits from a table. A failure that others follow does not count as a round.
 fn track_sparsely(climb: &mut Climb) -> Found {
     let first = climb.hypotheses[0];
     let (estimator, signal) = (&mut climb.stages.estimator, &climb.frame.signal());
     let found = if signal.constellation.is_dense() {
         estimator.track_anchored(signal, &first, climb.knots);
         climb.decode_from_table(&first)?
+    } else if estimator.track_sparsely(signal, &first, climb.knots) {
+        climb.carrier = Standing::Tracked;
+        climb.decode_eagerly(&first)?
     } else {
-        estimator.track_sparsely(signal, &first, climb.knots)
-            && climb.decode_until(&first, Stall::eager())?
+        false
     };
-    if !found {
+    if !found && !climb.is_too_weak() {
         climb.stages.decoder.discount_rounds();
     }
     Ok(found)
 }
 
-/// Tracks the phase from all of the data.
+/// Tracks the phase from all of the data, unless the next step will.
 fn track_by_blocks(climb: &mut Climb) -> Found {
     let first = climb.hypotheses[0];
-    climb.start_over(&first)
+    if climb.carrier == Standing::Tracked && seems_settled(climb) {
+        return Ok(false);
+    }
+    climb.track(&first);
+    climb.carrier = Standing::Tracked;
+    if seems_settled(climb) && climb.rounds_left() > 1 {
+        climb.decode_eagerly(&first)
+    } else {
+        climb.decode_along_knots(&first)
+    }
+}
+
+/// Whether the first carrier has no rival, and its track is steady.
+fn seems_settled(climb: &Climb) -> bool {
+    let first = climb.hypotheses[0];
+    first.is_beyond_doubt()
+        && !climb.frame.format.constellation.is_dense()
+        && climb.is_steady()
+        && !climb.has_strayed(&first)
+}
+
+/// Frees a steady phase from the grid's bins, with all of the data and the decoder's beliefs. That
+/// gains as much as the search would, at a tenth of its cost.
+fn polish_phase(climb: &mut Climb) -> Found {
+    let first = climb.hypotheses[0];
+    if !seems_settled(climb) {
+        return Ok(false);
+    }
+    if !climb.polish(&first) {
+        return climb.start_over(&first);
+    }
+    climb.carrier = Standing::Settled;
+    climb.decode_further(&first)
 }
 
 /// Scores every plausible carrier on the whole frame, and starts over if the best is a new one.
@@ -108,7 +161,8 @@ fn search_carriers(climb: &mut Climb) -> Found {
     let turns = |h: &Hypothesis| h.carrier.offset_at(symbols / 2.0) * symbols;
     let is_new = (turns(&likeliest) - turns(&first)).abs() > 0.5
         || estimator.log_likelihood_ratio(signal, &likeliest, &first) > WORTH_RESTARTING_NATS;
-    if is_new { climb.start_over(&likeliest) } else { Ok(false) }
+    climb.track(&likeliest);
+    Ok(is_new && climb.decode_along_knots(&likeliest)?)
 }
 
 /// Lets the decoder's beliefs sharpen the phase, and the corrections of the link.
@@ -120,7 +174,7 @@ fn turbo_rounds(climb: &mut Climb) -> Found {
     if climb.frame.link.can_refit() {
         turbo_equalise(climb, &likeliest)
     } else {
-        climb.turbo(&likeliest, 0)
+        turbo::run(climb, &likeliest, Extra::None)
     }
 }
 
@@ -134,7 +188,7 @@ fn try_other_carriers(climb: &mut Climb) -> Found {
         if climb.rounds_left() == 0 {
             break;
         }
-        if climb.start_over(&hypothesis)? || climb.turbo(&hypothesis, 0)? {
+        if climb.start_over(&hypothesis)? || turbo::run(climb, &hypothesis, Extra::None)? {
             return Ok(true);
         }
     }
@@ -152,10 +206,15 @@ fn repair_slips(climb: &mut Climb) -> Found {
             break;
         }
         climb.track(&hypothesis);
+        if !climb.is_in_doubt() {
+            continue;
+        }
         let Stages { estimator, slips, .. } = climb.stages;
         let repaired = slips.repair(climb.frame, estimator, &hypothesis.carrier, climb.knots)?;
         let Some(repaired) = repaired else { continue };
-        if climb.decode_along_knots(&hypothesis)? || climb.turbo(&hypothesis, WINDOWED_ROUNDS)? {
+        if climb.decode_along_knots(&hypothesis)?
+            || turbo::run(climb, &hypothesis, Extra::Window(WINDOWED_ROUNDS))?
+        {
             climb.best.slips_repaired = repaired;
             return Ok(true);
         }

@@ -3,6 +3,7 @@
 use super::Outcome;
 use super::climb::{Climb, Found};
 use super::stages::Stages;
+use super::turbo::{self, Extra};
 use crate::phase::Carrier;
 use crate::phase::estimate::{Given, Hypothesis};
 
@@ -53,7 +54,7 @@ fn decode_along_layers(climb: &mut Climb, hypothesis: &Hypothesis, slips: u32) -
     let mut found = climb.decode_along_knots(hypothesis)?;
     found = mend_half_turns(climb, hypothesis, found)?;
     if !found {
-        found = climb.turbo(hypothesis, 0)?;
+        found = turbo::run(climb, hypothesis, Extra::None)?;
         found = mend_half_turns(climb, hypothesis, found)?;
     }
     if found {

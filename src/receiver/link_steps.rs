@@ -1,13 +1,12 @@
 //! The ladder's steps for a link with faults.
 
-use super::climb::{BURST, Climb, Found, burst};
-use super::decoder::SoftBits;
+use super::climb::{Climb, Found, Standing};
 use super::link::Care;
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
-use super::stall::Stall;
+use super::turbo::{self, Extra};
+use crate::phase::Knots;
 use crate::phase::estimate::Hypothesis;
-use crate::phase::{Knots, PhaseTrack};
 
 /// Before anything is decoded, the phase is tracked with each of these shares of σΔ, and the rings
 /// are turned to it. Rings out of place pass for phase noise, and a supple track would bend from
@@ -69,44 +68,16 @@ fn start_again(climb: &mut Climb) -> Found {
     climb.stages.estimator.begin(&climb.frame.signal());
     climb.frame.link.weights().clone_into(&mut climb.stages.decoder.weights);
     let first = first_hypothesis(climb.frame, climb.stages, climb.knots);
-    climb.hypotheses[0] = first;
+    (climb.hypotheses[0], climb.carrier) = (first, Standing::Tracked);
     climb.start_over(&first)
 }
 
-/// Turbo rounds in which the decoder's beliefs also refit the response and the rings, and cancel
-/// each symbol's neighbours.
+/// Turbo rounds in which the decoder's beliefs also refit the link.
 pub(super) fn turbo_equalise(climb: &mut Climb, hypothesis: &Hypothesis) -> Found {
-    let (rounds, format) = (climb.rounds_left(), climb.frame.format);
-    let keeps_to_one_track = climb.keeps_to_one_track(hypothesis);
-    // Steps before this one may have left the knots on another carrier.
-    climb.track(hypothesis);
-    let (frame, Stages { estimator, detection, dense, decoder, .. }) =
-        (&mut *climb.frame, &mut *climb.stages);
-    let iterations = frame.options.tuning.decoder_iterations.unwrap_or(BURST);
-    let (mut stall, mut track) = (Stall::patient(format.coded_bits()), PhaseTrack::default());
-    climb.knots.expand(format.symbols(), &mut track);
-    for _ in 0..rounds {
-        let priors = decoder.priors(format);
-        frame.refit(&hypothesis.carrier, &track.phase, priors);
-        if keeps_to_one_track {
-            let Hypothesis { carrier, phase_noise, .. } = hypothesis;
-            let planes = dense.round(&frame.signal(), carrier, *phase_noise, priors, climb.knots);
-            decoder.update(format, SoftBits::Planes(planes));
-            climb.knots.expand(format.symbols(), &mut track);
-        } else {
-            let mut grid = detection.exact_grid(frame, hypothesis);
-            let soft_bits = grid.detect(priors, None);
-            decoder.update(format, soft_bits);
-            grid.track(&mut track);
-        }
-        if !burst(frame, decoder, iterations, &mut stall)? {
-            break;
-        }
-    }
-    if climb.best.keep_if_better(frame, hypothesis, decoder, |kept| *kept = track) {
+    if turbo::run(climb, hypothesis, Extra::RefitLink)? {
         return Ok(true);
     }
-    frame.forget_beliefs();
-    estimator.begin(&frame.signal());
+    climb.frame.forget_beliefs();
+    climb.stages.estimator.begin(&climb.frame.signal());
     Ok(false)
 }

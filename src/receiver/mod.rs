@@ -23,6 +23,7 @@
 //! ```
 
 mod attempt;
+mod capacity;
 mod climb;
 mod coding;
 mod contradiction;
@@ -49,6 +50,7 @@ mod stall;
 #[cfg(test)]
 mod tests;
 mod trace;
+mod turbo;
 
 pub use coding::Coding;
 pub use faults::{Correction, Echo, IqImbalance, LinkEstimate, Response, Ring, Spur};
@@ -76,7 +78,7 @@ pub use crate::phase::{
 /// Receives frames of any format, one at a time.
 ///
 /// It holds only scratch memory, so keep one for each thread. A result never depends on the
-/// frames that came before.
+/// frames that came before. What a huge frame took is freed when an ordinary one follows.
 pub struct Receiver {
     level: Level,
     preparer: Preparer,
@@ -84,6 +86,8 @@ pub struct Receiver {
     ladder: Ladder,
     best: Attempt,
     reporter: Reporter,
+    /// Whether the scratch has grown for a [huge](is_huge) frame.
+    is_swollen: bool,
 }
 
 impl Receiver {
@@ -100,6 +104,7 @@ impl Receiver {
             ladder: Ladder::default(),
             best: Attempt::default(),
             reporter: Reporter::new(level),
+            is_swollen: false,
         }
     }
 
@@ -140,6 +145,7 @@ impl Receiver {
         input: FrameInput,
         priors: &[f32],
     ) -> Result<Reception, FrameError> {
+        self.fit_scratch_to(input.format);
         let Self { preparer, stages, best, reporter, .. } = self;
         let frame = preparer.prepare(input)?;
         if frame.is_silent() {
@@ -162,11 +168,20 @@ impl Receiver {
         self.run(FrameInput::new(format, options, samples), Some(detector))
     }
 
+    /// Gives back what huge frames took, once an ordinary one follows them.
+    fn fit_scratch_to(&mut self, format: &FrameFormat) {
+        if self.is_swollen && !is_huge(format) {
+            *self = Self::at_level(self.level);
+        }
+        self.is_swollen = is_huge(format);
+    }
+
     fn run(
         &mut self,
         input: FrameInput,
         detector: Option<&mut dyn Detect>,
     ) -> Result<Reception, FrameError> {
+        self.fit_scratch_to(input.format);
         let Self { preparer, stages, ladder, best, reporter, .. } = self;
         let mut frame = preparer.prepare(input)?;
         let automatic = frame.options.detector == Detector::Auto && detector.is_none();
@@ -189,6 +204,11 @@ impl Receiver {
         }
         Ok(Reception { trace: tracer.finish(), ..reporter.report(&frame, stages, best) })
     }
+}
+
+/// Whether a frame has more symbols or bits than any of DVB-S2 or CCSDS.
+fn is_huge(format: &FrameFormat) -> bool {
+    format.symbols().max(format.coded_bits()) > 1 << 16
 }
 
 /// Leaves nothing of the frame before, and starts this one's trace.

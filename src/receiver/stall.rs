@@ -1,6 +1,9 @@
 //! When to stop waiting for the decoder.
-//!
-//! The shares here rest on rough arguments, not on a search for the best.
+
+/// The bursts of patience that a fall of the count earns, for each square of its logarithm: one for
+/// a fall by a fifth, and ten for a half. In the waterfall of QPSK 1/2, twice as many decoded 4 more
+/// frames of 200, which is 0.002 dB.
+const EARNED_BURSTS: f32 = 20.0;
 
 /// How the count of unsatisfied checks is going.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -15,8 +18,10 @@ pub(super) enum Trend {
 pub(super) struct Stall {
     /// A count is progress if it is under this share of the last one that was.
     progress: f32,
-    /// How many counts in a row may fail to be progress.
-    patience: u32,
+    /// How many counts in a row may fail to be progress: at first, and at most.
+    patience: (u32, u32),
+    /// The first count since the decoder started, or zero before it.
+    first: u32,
     best: f32,
     waited: u32,
 }
@@ -24,8 +29,8 @@ pub(super) struct Stall {
 impl Stall {
     /// For when there is something better to do than wait, so that a false alarm costs only time.
     /// At 4% a burst, all 40 bursts that a start may take would still leave a fifth of the count.
-    pub fn eager() -> Self {
-        Self { progress: 0.96, patience: 1, best: f32::MAX, waited: 0 }
+    pub fn eager(first: u32) -> Self {
+        Self { progress: 0.96, patience: (1, 1), first, best: f32::MAX, waited: 0 }
     }
 
     /// For when there is not. A count of N wanders by about √N, which is 1.5% for the few thousand
@@ -37,15 +42,55 @@ impl Stall {
     /// Half this patience loses 34 for 23% fewer iterations, and twice loses 31 for 48% more.
     pub fn patient(coded_bits: usize) -> Self {
         let patience = (2000.0 / (coded_bits as f32).sqrt()).clamp(8.0, 20.0) as u32;
-        Self { progress: 0.985, patience, ..Self::eager() }
+        Self { progress: 0.985, patience: (patience, patience), ..Self::eager(0) }
+    }
+
+    /// Patience that is earned by progress, up to twice that. A decoder that stalls near its `first`
+    /// count is at a fixed point far from any codeword, and only one that has come a long way is
+    /// worth waiting for. A short code's count says less, so it has some patience from the start:
+    /// with none, `regular-4000` lost 39 more of 1,000 frames in its waterfall, and with 3 bursts 11.
+    pub fn earning(coded_bits: usize, first: u32) -> Self {
+        let (patient, least) = (Self::patient(coded_bits), (24_000 / coded_bits).clamp(1, 12));
+        Self { patience: (least as u32, 2 * patient.patience.1), first, ..patient }
+    }
+
+    /// The same with half of a patient one's bursts from the start, for turbo rounds: their first
+    /// few move the phase more than the count.
+    pub fn half_earned(coded_bits: usize, first: u32) -> Self {
+        let earning = Self::earning(coded_bits, first);
+        let (least, most) = earning.patience;
+        Self { patience: (least.max(most / 4), most), ..earning }
+    }
+
+    pub fn first(&self) -> u32 {
+        self.first
     }
 
     pub fn after(&mut self, unsatisfied: u32) -> Trend {
+        if self.first == 0 {
+            self.first = unsatisfied;
+        }
         if (unsatisfied as f32) < self.progress * self.best {
             (self.best, self.waited) = (unsatisfied as f32, 0);
             return Trend::Falling;
         }
         self.waited += 1;
-        if self.waited < self.patience { Trend::Flat } else { Trend::Stalled }
+        let ((least, most), fall) = (self.patience, (self.first as f32 / self.best).ln().max(0.0));
+        let patience = most.min(least + (EARNED_BURSTS * fall * fall).ceil() as u32);
+        if self.waited < patience { Trend::Flat } else { Trend::Stalled }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn patience_is_earned_by_the_fall_of_the_count() {
+        let bursts_at = |count| {
+            let mut stall = Stall::earning(64_800, 6000);
+            (0..).take_while(|_| stall.after(count) != Trend::Stalled).count()
+        };
+        assert_eq!([5800, 3000, 50].map(bursts_at), [2, 11, 16]);
     }
 }

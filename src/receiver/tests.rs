@@ -133,6 +133,40 @@ fn slip_repair_decodes_what_turbo_rounds_cannot() {
 }
 
 #[test]
+fn a_frame_that_cannot_decode_is_given_up_early_with_its_fields() {
+    let pilots = Pilots::periodic(90, 36, 1440, 90);
+    // Beyond capacity with its phase in doubt; and short of the threshold, with a steady phase.
+    let cases = [("8psk", 6.3, 1.0, 25), ("qpsk", 3.45, 0.0, 50)];
+    for (modulation, esn0_db, degrees, most_iterations) in cases {
+        let format = format(modulation, pilots.clone(), "dvbs2-3/4");
+        let (bits, samples) = transmit(&format, channel(esn0_db, degrees, 1e-3), 1);
+        let Reception { outcome, bits: guess, phase, diagnostics, .. } =
+            Receiver::new().receive(&format, &Options::default(), &samples).unwrap();
+        assert_eq!(outcome, Outcome::NotConverged);
+        assert_eq!((guess.len(), phase.len()), (bits.len(), samples.len()));
+        assert!(diagnostics.decoder_iterations <= most_iterations, "{diagnostics:?}");
+        assert!(diagnostics.turbo_iterations > 0 && diagnostics.unsatisfied_checks > 1000);
+        assert!((f64::from(diagnostics.channel.esn0_db) - esn0_db).abs() < 0.3, "{diagnostics:?}");
+        assert!((diagnostics.channel.carrier_offset - 1e-3).abs() < 2e-4, "{diagnostics:?}");
+    }
+}
+
+#[test]
+fn an_ordinary_frame_frees_the_scratch_of_a_huge_one() {
+    let (qpsk, payload) =
+        (Constellation::named("qpsk").unwrap(), Payload::Uncoded { symbols: 40_000 });
+    let huge = FrameFormat::new(qpsk, &Pilots::None, payload, Interleaver::None).unwrap();
+    let mut receiver = Receiver::new();
+    let mut capacity_after = |format: &FrameFormat| {
+        let (_, samples) = transmit(format, channel(8.0, 0.0, 0.0), 1);
+        receiver.receive(format, &Options::default(), &samples).unwrap();
+        receiver.best.track.phase.capacity()
+    };
+    assert!(capacity_after(&huge) >= 40_000);
+    assert!(capacity_after(&small_format()) < 10_000);
+}
+
+#[test]
 fn noise_and_silence_are_given_up_at_once() {
     let format = format("qpsk", Pilots::periodic(90, 36, 1440, 90), "dvbs2-1/2-short");
     let silence = vec![Complex32::ZERO; format.symbols()];

@@ -33,6 +33,11 @@ impl DenseDemapper {
         &self.llrs
     }
 
+    /// Comes before the first [`round`](Self::round) along knots from elsewhere.
+    pub fn begin_rounds(&mut self) {
+        self.rounds.begin();
+    }
+
     /// From every point and the decoder's `priors`. It also improves `knots` for the next round.
     pub fn round(
         &mut self,

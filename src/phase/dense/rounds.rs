@@ -2,8 +2,9 @@
 //!
 //! A round demaps with the decoder's beliefs. The same weights give the slope of each symbol's
 //! log-likelihood in the phase, whose square estimates its Fisher information, and so the track
-//! takes one step of Fisher's scoring method. That is sound while the phase is averaged over many
-//! symbols, so that none of them hears much of its own prior back.
+//! takes one step of Fisher's scoring method. Part of that step is a symbol's own doing, and would
+//! bring its prior back to it as news. So the next round takes that part out again for each symbol,
+//! to first order, which is enough while the phase is averaged over many.
 
 use std::f32::consts::TAU;
 
@@ -14,15 +15,25 @@ use super::smoother::GaussianSmoother;
 use super::weights::weigh;
 use crate::modem::{Constellation, Role, soft_bits};
 use crate::phase::{Cartesian, Knots, PolarFrame};
-use crate::simd::{first_lanes, load, splat};
+use crate::simd::{LANES, first_lanes, load, splat, store};
+
+/// No symbol is taken to have moved the track by more radians than this, where first order ends.
+const MOST_OWN: f32 = 0.2;
 
 /// Makes soft bits and a better track from the decoder's beliefs.
 #[derive(Default)]
 pub(super) struct TrackedRounds {
     smoother: GaussianSmoother,
+    /// For each group of data symbols, their slopes in the last round.
+    slopes: Vec<f32>,
 }
 
 impl TrackedRounds {
+    /// Begins on a track that no round has moved.
+    pub fn begin(&mut self) {
+        self.slopes.clear();
+    }
+
     /// Writes the extrinsic LLRs of samples that were `derotated` by `knots`. They and the `priors`
     /// are planes.
     pub fn demap(
@@ -65,15 +76,21 @@ impl TrackedRounds {
         let points = signal.constellation.points();
         let mut weights = [splat(simd, 0.0); Constellation::MAX_POINTS];
         let weights = &mut weights[..points.len()];
-        for group in signal.layout.groups().iter().filter(|group| group.role == Role::Data) {
+        let groups = signal.layout.groups();
+        self.slopes.resize(groups.len() * LANES, 0.0);
+        let groups = groups.iter().zip(self.slopes.chunks_exact_mut(LANES));
+        for (group, slopes) in groups.filter(|(group, _)| group.role == Role::Data) {
             let middle = group.start + group.len / 2;
-            let samples =
+            let variance = knots.variance_at(middle);
+            let own = (load(simd, slopes, 0) * variance).max(-MOST_OWN).min(MOST_OWN);
+            let (re, im) =
                 (load(simd, &derotated.re, group.start), load(simd, &derotated.im, group.start));
+            let samples = (re - own * im, own.mul_add(re, im));
             soft_bits::point_log_priors(simd, priors, group.index, weights);
-            let slope =
-                weigh(points, samples, signal.noise_variance, knots.variance_at(middle), weights);
+            let slope = weigh(points, samples, signal.noise_variance, variance, weights);
             soft_bits::write_llrs(simd, weights, Some(priors), group.index, llrs);
             let slope = first_lanes(slope, group.len);
+            store(slope, slopes, 0);
             let (sum, information) = (slope.reduce_sum(), (slope * slope).reduce_sum());
             self.smoother.add(middle, radians(knots, middle), sum, information);
         }

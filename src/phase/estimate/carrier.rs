@@ -77,11 +77,16 @@ pub(crate) struct Hypothesis {
     pub carrier: Carrier,
     /// σΔ in radians.
     pub phase_noise: f32,
-    /// Comparable only within one [search](CarrierEstimator::search_candidates).
+    /// Comparable only within one [search](CarrierEstimator::search_candidates). Zero without one.
     pub log_likelihood: f64,
 }
 
 impl Hypothesis {
+    /// Whether the carrier was given, or so plain that no other was scored.
+    pub fn is_beyond_doubt(&self) -> bool {
+        self.log_likelihood == 0.0
+    }
+
     fn likelier_first(&self, other: &Self) -> Ordering {
         other.log_likelihood.total_cmp(&self.log_likelihood)
     }

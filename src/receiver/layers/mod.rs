@@ -205,7 +205,7 @@ impl LayerReader {
 }
 
 /// The code's layers, if each group of its bits is a run of QPSK symbols with no pilots among them.
-fn readable_layers(format: &FrameFormat) -> Option<Layers<'_>> {
+pub(super) fn readable_layers(format: &FrameFormat) -> Option<Layers<'_>> {
     let is_in_order = format.sends_codeword_as(&Interleaver::None)
         && format.layout.runs_of(Role::Data).nth(1).is_none()
         && demap::is_gray_qpsk(&format.constellation);

@@ -313,7 +313,8 @@ fn an_outer_code_is_asked_once_about_a_converging_frame_and_has_the_last_word() 
 fn an_outer_code_ends_a_stalled_frame_early_unless_it_miscorrects() {
     let format = small_format();
     let mut early = 0;
-    for seed in 0..20 {
+    // Few frames stall, and which do depends on how the SIMD level rounds.
+    for seed in 0..200 {
         let (mut bits, samples) = transmit(&format, channel(2.3, 6.0, 0.0), seed);
         let alone = Receiver::new().receive(&format, &Options::default(), &samples).unwrap();
         let (helped, _) = receive_with_oracle(&samples, Some(bits.clone()));
@@ -327,8 +328,11 @@ fn an_outer_code_ends_a_stalled_frame_early_unless_it_miscorrects() {
             let (misled, _) = receive_with_oracle(&samples, Some(bits));
             assert_eq!(misled.diagnostics, alone.diagnostics, "seed {seed}");
         }
+        if early == 2 {
+            break;
+        }
     }
-    assert!(early >= 2, "{early} of 20");
+    assert_eq!(early, 2, "too few frames stalled");
 }
 
 #[test]

@@ -16,9 +16,11 @@ use crate::phase::estimate::Hypothesis;
 use crate::phase::grid::{PhaseWindow, SHORTEST_BLOCK};
 use crate::phase::{Knots, PhaseTrack};
 
-/// One track will do if the phase is averaged over this many symbols. On the same frames, 8PSK
-/// and 16APSK at 1° then need at most 0.02 dB more than on the grid. At 9, some were lost to slips.
+/// One track will do if the phase is averaged over this many symbols. On the same frames, QPSK and
+/// 16APSK then need at most 0.02 dB more than on the grid. At 9, some were lost to slips.
 const LEAST_AVERAGING: f32 = 10.0;
+/// The data of 8PSK say less of the phase: it needs 0.04 dB more at 12 symbols, and 0.02 at 17.
+const LEAST_AVERAGING_FOR_8PSK: f32 = 14.0;
 /// Without pilots the phase slips, and only the grid can move a slip. At 18 symbols one track lost 6
 /// of the 28 frames of QPSK that the grid decoded, and at 37 none of 15.
 const LEAST_AVERAGING_WITHOUT_PILOTS: f32 = 24.0;
@@ -56,7 +58,10 @@ fn needs_grid(climb: &Climb, averaging: f32, extra: Extra) -> bool {
     let format = climb.frame.format;
     let has_pilots = format.layout.runs_of(Role::Data).nth(1).is_some();
     let is_in_doubt = matches!(extra, Extra::Window(_)) || climb.is_in_doubt();
-    let least = if has_pilots || format.constellation.is_dense() {
+    let bits = format.constellation.bits_per_symbol();
+    let least = if has_pilots && bits == 3 {
+        LEAST_AVERAGING_FOR_8PSK
+    } else if has_pilots || format.constellation.is_dense() {
         LEAST_AVERAGING
     } else if is_in_doubt && readable_layers(format).is_none() {
         LEAST_AVERAGING_WITHOUT_LAYERS
@@ -64,7 +69,7 @@ fn needs_grid(climb: &Climb, averaging: f32, extra: Extra) -> bool {
         LEAST_AVERAGING_WITHOUT_PILOTS
     };
     // With 64 points the grid already takes 40 times as long, and with more it is never worth that.
-    averaging <= least && format.constellation.bits_per_symbol() <= 6
+    averaging <= least && bits <= 6
 }
 
 fn on_grid(climb: &mut Climb, hypothesis: &Hypothesis, extra: Extra) -> Found {

@@ -17,8 +17,10 @@ use crate::phase::grid::{PhaseWindow, SHORTEST_BLOCK};
 use crate::phase::{Knots, PhaseTrack};
 
 /// One track will do if the phase is averaged over this many symbols. On the same frames, QPSK and
-/// 16APSK then need at most 0.02 dB more than on the grid. At 9, some were lost to slips.
-const LEAST_AVERAGING: f32 = 10.0;
+/// 16APSK at 13 need no more than on the grid, and 16APSK at 11 up to 0.035 dB more.
+const LEAST_AVERAGING: f32 = 12.0;
+/// With 64 points the grid takes 40 times as long, so it waits for a faster phase.
+const LEAST_AVERAGING_IF_DENSE: f32 = 8.0;
 /// The data of 8PSK say less of the phase: it needs 0.04 dB more at 12 symbols, and 0.02 at 17.
 const LEAST_AVERAGING_FOR_8PSK: f32 = 14.0;
 /// Without pilots the phase slips, and only the grid can move a slip. At 18 symbols one track lost 6
@@ -59,16 +61,18 @@ fn needs_grid(climb: &Climb, averaging: f32, extra: Extra) -> bool {
     let has_pilots = format.layout.runs_of(Role::Data).nth(1).is_some();
     let is_in_doubt = matches!(extra, Extra::Window(_)) || climb.is_in_doubt();
     let bits = format.constellation.bits_per_symbol();
-    let least = if has_pilots && bits == 3 {
+    let least = if format.constellation.is_dense() {
+        LEAST_AVERAGING_IF_DENSE
+    } else if has_pilots && bits == 3 {
         LEAST_AVERAGING_FOR_8PSK
-    } else if has_pilots || format.constellation.is_dense() {
+    } else if has_pilots {
         LEAST_AVERAGING
     } else if is_in_doubt && readable_layers(format).is_none() {
         LEAST_AVERAGING_WITHOUT_LAYERS
     } else {
         LEAST_AVERAGING_WITHOUT_PILOTS
     };
-    // With 64 points the grid already takes 40 times as long, and with more it is never worth that.
+    // Beyond 64 points the grid is never worth its time.
     averaging <= least && bits <= 6
 }
 

@@ -94,8 +94,9 @@ pub(crate) fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x8<S> {
     load_any(simd, values, at)
 }
 
+/// The same for a vector of any width.
 #[inline(always)]
-fn load_any<S: Simd, V: Floats<S>>(simd: S, values: &[f32], at: usize) -> V {
+pub(crate) fn load_any<S: Simd, V: Floats<S>>(simd: S, values: &[f32], at: usize) -> V {
     match values.get(at..at + V::LEN) {
         Some(whole) => V::from_slice(simd, whole),
         None => V::from_slice(simd, &padded_tail(values, at)[..V::LEN]),

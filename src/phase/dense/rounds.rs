@@ -8,14 +8,14 @@
 
 use std::f32::consts::TAU;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
 use super::smoother::GaussianSmoother;
 use super::weights::weigh;
 use crate::modem::{Constellation, Role, soft_bits};
 use crate::phase::{Cartesian, Knots, PolarFrame};
-use crate::simd::{LANES, first_lanes, load, splat, store};
+use crate::simd::{Floats, LANES, first_lanes, load_any, store, wide};
 
 /// No symbol is taken to have moved the track by more radians than this, where first order ends.
 const MOST_OWN: f32 = 0.2;
@@ -24,8 +24,17 @@ const MOST_OWN: f32 = 0.2;
 #[derive(Default)]
 pub(super) struct TrackedRounds {
     smoother: GaussianSmoother,
-    /// For each group of data symbols, their slopes in the last round.
+    /// For each vector of data symbols, their slopes in the last round.
     slopes: Vec<f32>,
+}
+
+/// What a round reads.
+#[derive(Clone, Copy)]
+struct Round<'a> {
+    signal: &'a PolarFrame<'a>,
+    knots: &'a Knots,
+    derotated: &'a Cartesian,
+    priors: &'a [f32],
 }
 
 impl TrackedRounds {
@@ -46,7 +55,8 @@ impl TrackedRounds {
         llrs: &mut [f32],
     ) {
         self.smoother.begin(knots);
-        dispatch!(level, simd => self.add_data(simd, signal, knots, derotated, priors, llrs));
+        let frame = Round { signal, knots, derotated, priors };
+        dispatch!(level, simd => self.add_data(simd, frame, llrs));
         let scale = signal.noise_variance.recip();
         for run in signal.layout.runs_of(Role::Pilot) {
             for (at, pilot) in run.positions().zip(&signal.layout.pilots()[run.indices()]) {
@@ -64,27 +74,30 @@ impl TrackedRounds {
     }
 
     #[inline(always)]
-    fn add_data<S: Simd>(
-        &mut self,
-        simd: S,
-        signal: &PolarFrame,
-        knots: &Knots,
-        derotated: &Cartesian,
-        priors: &[f32],
-        llrs: &mut [f32],
-    ) {
+    fn add_data<S: Simd>(&mut self, simd: S, round: Round, llrs: &mut [f32]) {
+        // A vector counts for the block of its middle, so it must not span much of two.
+        if wide::lanes::<S>() > LANES && round.knots.block_len >= 2 * wide::lanes::<S>() {
+            self.add_vectors::<S, S::f32s>(simd, round, llrs);
+        } else {
+            self.add_vectors::<S, f32x8<S>>(simd, round, llrs);
+        }
+    }
+
+    #[inline(always)]
+    fn add_vectors<S: Simd, V: Floats<S>>(&mut self, simd: S, round: Round, llrs: &mut [f32]) {
+        let Round { signal, knots, derotated, priors } = round;
         let points = signal.constellation.points();
-        let mut weights = [splat(simd, 0.0); Constellation::MAX_POINTS];
+        let mut weights = [V::splat(simd, 0.0); Constellation::MAX_POINTS];
         let weights = &mut weights[..points.len()];
-        let groups = signal.layout.groups();
-        self.slopes.resize(groups.len() * LANES, 0.0);
-        let groups = groups.iter().zip(self.slopes.chunks_exact_mut(LANES));
-        for (group, slopes) in groups.filter(|(group, _)| group.role == Role::Data) {
+        let runs = || signal.layout.runs_of(Role::Data);
+        self.slopes.resize(runs().map(|run| run.len.next_multiple_of(V::LEN)).sum(), 0.0);
+        let groups = runs().flat_map(|run| run.pieces(V::LEN));
+        for (group, slopes) in groups.zip(self.slopes.chunks_exact_mut(V::LEN)) {
             let middle = group.start + group.len / 2;
             let variance = knots.variance_at(middle);
-            let own = (load(simd, slopes, 0) * variance).max(-MOST_OWN).min(MOST_OWN);
-            let (re, im) =
-                (load(simd, &derotated.re, group.start), load(simd, &derotated.im, group.start));
+            let own = (V::from_slice(simd, slopes) * variance).max(-MOST_OWN).min(MOST_OWN);
+            let re: V = load_any(simd, &derotated.re, group.start);
+            let im: V = load_any(simd, &derotated.im, group.start);
             let samples = (re - own * im, own.mul_add(re, im));
             soft_bits::point_log_priors(simd, priors, group.index, weights);
             let slope = weigh(points, samples, signal.noise_variance, variance, weights);
@@ -99,5 +112,5 @@ impl TrackedRounds {
 
 /// The phase of the block that holds the symbol at `position`.
 fn radians(knots: &Knots, position: usize) -> f32 {
-    TAU * knots.phase[position / knots.block_len]
+    TAU * knots.phase[position >> knots.block_len.trailing_zeros()]
 }

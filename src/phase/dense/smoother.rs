@@ -45,8 +45,9 @@ impl GaussianSmoother {
 
     /// Takes in a log-likelihood of the phase at the symbol `position`, by its `slope` and its
     /// negated curvature, `precision`, at the unwrapped `phase` in radians.
+    #[inline]
     pub fn add(&mut self, position: usize, phase: f32, slope: f32, precision: f32) {
-        let block = &mut self.measured[position / self.block_len];
+        let block = &mut self.measured[position >> self.block_len.trailing_zeros()];
         *block = block.and(Belief { precision, weighted: precision * phase + slope });
     }
 

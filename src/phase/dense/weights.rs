@@ -1,25 +1,25 @@
 //! How likely each point is, for a vector of samples.
 
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
 use crate::modem::soft_bits;
-use crate::simd::splat;
+use crate::simd::Floats;
 
 /// Turns each point's log-prior in `weights` into its posterior, of which the largest is 1, by the
 /// metric of [`demap`](crate::phase::demap). The samples are derotated by a phase of this
 /// `variance`. Returns the slope of their log-likelihood in that phase, in nats a radian.
 #[inline(always)]
-pub(super) fn weigh<S: Simd>(
+pub(super) fn weigh<S: Simd, V: Floats<S>>(
     points: &[Complex32],
-    (re, im): (f32x8<S>, f32x8<S>),
+    (re, im): (V, V),
     noise_variance: f32,
     variance: f32,
-    weights: &mut [f32x8<S>],
-) -> f32x8<S> {
-    let (simd, scale) = (re.simd, noise_variance.recip());
+    weights: &mut [V],
+) -> V {
+    let (simd, scale) = (re.token(), noise_variance.recip());
     // The share of the spread along the circle that is the noise's, not the phase's.
-    let share = splat(simd, 1.0) / re.mul_add(re, im * im).mul_add(variance * scale, 1.0);
+    let share = V::splat(simd, 1.0) / re.mul_add(re, im * im).mul_add(variance * scale, 1.0);
     let (re, im, tangential_gain) = (re * scale, im * scale, share * (0.5 * variance));
     for (weight, point) in weights.iter_mut().zip(points) {
         let along = re.mul_add(point.re, im.mul_add(point.im, *weight));
@@ -28,7 +28,7 @@ pub(super) fn weigh<S: Simd>(
             (across * tangential_gain).mul_add(across, along) - 0.5 * scale * point.norm_sqr();
     }
     soft_bits::exponentiate(weights);
-    let [mut total, mut mean_re, mut mean_im] = [splat(simd, 0.0); 3];
+    let [mut total, mut mean_re, mut mean_im] = [V::splat(simd, 0.0); 3];
     for (weight, point) in weights.iter().zip(points) {
         total += *weight;
         mean_re = weight.mul_add(point.re, mean_re);

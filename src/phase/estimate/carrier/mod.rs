@@ -1,11 +1,12 @@
 //! Blind estimates of the carrier and σΔ: spectral lines propose, and the grid's likelihood chooses.
 //! For a dense constellation, the known symbols propose first.
 
+mod track;
+
 use std::cmp::{Ordering, min_by};
 use std::sync::Arc;
 
 use fearless_simd::Level;
-use rand::Rng;
 
 use super::gap::Gap;
 use super::lines::{Line, LineFinder, pilot_offsets};
@@ -15,7 +16,7 @@ use crate::phase::grid::{
     BlockGrid, BlockSums, Blocks, SHORTEST_BLOCK, Table, USUAL_LONGEST_BLOCK,
 };
 use crate::phase::recent::Recent;
-use crate::phase::{Carrier, Knots, PolarFrame, TANGENT_SYMBOLS};
+use crate::phase::{Carrier, Knots, PolarFrame};
 
 /// The values of σΔ that are scored, in degrees. The estimate is interpolated between them.
 /// Steps of about 3 will do: a smoother tuned √3 times off has only 15% more phase variance.
@@ -53,10 +54,6 @@ const MOST_CELLS: usize = 1 << 20;
 /// which they are believed. With that, the phase strays by 23° between DVB-S2's pilots.
 const ANCHORED_PHASE_NOISE: f32 = 0.25;
 const MOST_ANCHORED_PHASE_NOISE: f32 = 0.6;
-
-/// Sparse tracking counts one in this many data symbols, in blocks of this length.
-const THINNING: usize = 4;
-const SPARSE_BLOCK: usize = THINNING * TANGENT_SYMBOLS;
 
 /// What the caller knows.
 #[derive(Debug, Clone, Copy, Default)]
@@ -100,7 +97,7 @@ pub(crate) struct CarrierEstimator {
     anchors: Anchors,
     sums: BlockSums,
     grid: BlockGrid,
-    /// The carrier with which the grid has observed [`SPARSE_BLOCK`]s, if that is what it holds.
+    /// The carrier with which the grid has observed sparse blocks, if that is what it holds.
     sparsely_observed: Option<Carrier>,
     finder: LineFinder,
     hypotheses: Vec<Hypothesis>,
@@ -427,73 +424,6 @@ impl CarrierEstimator {
         let step = vertex(score(index - 1), score(index), score(index + 1)) as f32;
         (PHASE_NOISES[index] * (PHASE_NOISES[index + 1] / PHASE_NOISES[index - 1]).powf(step / 2.0))
             .to_radians()
-    }
-
-    /// Overwrites `knots` with the phase that is left once the hypothesis's carrier is removed.
-    pub fn track(&mut self, signal: &PolarFrame, hypothesis: &Hypothesis, knots: &mut Knots) {
-        let block_len = self.block_len(signal, hypothesis.phase_noise);
-        self.observe(signal, &hypothesis.carrier, block_len, usize::MAX);
-        self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
-    }
-
-    /// As [`track`](Self::track) from a quarter of the data, if the phase is so steady that this
-    /// adds under 1% to the noise. Returns whether it did.
-    pub fn track_sparsely(
-        &mut self,
-        signal: &PolarFrame,
-        hypothesis: &Hypothesis,
-        knots: &mut Knots,
-    ) -> bool {
-        if !self.is_steady(signal, hypothesis.phase_noise) {
-            return false;
-        }
-        self.observe_sparsely(signal, &hypothesis.carrier);
-        self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
-        true
-    }
-
-    /// Whether sparse blocks can follow this σΔ.
-    fn is_steady(&self, signal: &PolarFrame, phase_noise: f32) -> bool {
-        let root_information = (self.table.information() / THINNING as f32).sqrt();
-        let variance = 0.5 * phase_noise / root_information;
-        let averaging = (phase_noise * root_information).recip();
-        // A phase variance `v` adds `v` to N0 = 2σ², so this is 1% of it, or 0.04 dB.
-        variance < 0.02 * self.table.noise_variance()
-            && averaging > SPARSE_BLOCK as f32
-            && signal.layout.symbols() >= 32 * SPARSE_BLOCK
-    }
-
-    fn observe_sparsely(&mut self, signal: &PolarFrame, carrier: &Carrier) {
-        if self.sparsely_observed.replace(*carrier) != Some(*carrier) {
-            let cut = Blocks { len: SPARSE_BLOCK, symbols: signal.layout.symbols(), thinned: true };
-            self.sums.gather(self.level, signal, &self.table, carrier, cut);
-            self.grid.observe(self.level, &self.table, &self.sums);
-        }
-    }
-
-    /// As [`track`](Self::track) for a dense frame, from its known symbols alone if that adds under
-    /// a tenth to the noise. With 2 dB to spare, the iterations that this costs take less time than
-    /// the data would.
-    pub fn track_anchored(
-        &mut self,
-        signal: &PolarFrame,
-        hypothesis: &Hypothesis,
-        knots: &mut Knots,
-    ) {
-        let variance = self.anchors.track(&hypothesis.carrier, hypothesis.phase_noise, knots);
-        if variance.is_none_or(|variance| variance > 0.2 * signal.noise_variance) {
-            self.track(signal, hypothesis, knots);
-        }
-    }
-
-    /// Draws a phase for each of the knots of the last [`track`](Self::track) from its posterior.
-    pub fn draw(&self, rng: &mut impl Rng, path: &mut [f32]) {
-        self.grid.draw(rng, path);
-    }
-
-    /// The smallest rotation that the data hardly shows, in turns: the size of a slip.
-    pub fn slip(&self) -> f32 {
-        (self.table.harmonics().iter().copied().max().unwrap_or(1) as f32).recip()
     }
 
     fn observe(

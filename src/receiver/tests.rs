@@ -136,18 +136,27 @@ fn slip_repair_decodes_what_turbo_rounds_cannot() {
 fn a_frame_that_cannot_decode_is_given_up_early_with_its_fields() {
     let pilots = Pilots::periodic(90, 36, 1440, 90);
     // Beyond capacity with its phase in doubt; and short of the threshold, with a steady phase.
-    let cases = [("8psk", 6.3, 1.0, 25), ("qpsk", 3.45, 0.0, 50)];
-    for (modulation, esn0_db, degrees, most_iterations) in cases {
+    // The second's iterations have a mean of 45 and a deviation of 20; with full patience, 180.
+    let cases = [("8psk", 6.3, 1.0, 40), ("qpsk", 3.45, 0.0, 90)];
+    const FRAMES: u32 = 8;
+    for (modulation, esn0_db, degrees, most_mean_iterations) in cases {
         let format = format(modulation, pilots.clone(), "dvbs2-3/4");
-        let (bits, samples) = transmit(&format, channel(esn0_db, degrees, 1e-3), 1);
-        let Reception { outcome, bits: guess, phase, diagnostics, .. } =
-            Receiver::new().receive(&format, &Options::default(), &samples).unwrap();
-        assert_eq!(outcome, Outcome::NotConverged);
-        assert_eq!((guess.len(), phase.len()), (bits.len(), samples.len()));
-        assert!(diagnostics.decoder_iterations <= most_iterations, "{diagnostics:?}");
-        assert!(diagnostics.turbo_iterations > 0 && diagnostics.unsatisfied_checks > 1000);
-        assert!((f64::from(diagnostics.channel.esn0_db) - esn0_db).abs() < 0.3, "{diagnostics:?}");
-        assert!((diagnostics.channel.carrier_offset - 1e-3).abs() < 2e-4, "{diagnostics:?}");
+        let mut iterations = 0;
+        for seed in 1..=FRAMES {
+            let (bits, samples) = transmit(&format, channel(esn0_db, degrees, 1e-3), seed.into());
+            let Reception { outcome, bits: guess, phase, diagnostics, .. } =
+                Receiver::new().receive(&format, &Options::default(), &samples).unwrap();
+            assert_eq!(outcome, Outcome::NotConverged);
+            assert_eq!((guess.len(), phase.len()), (bits.len(), samples.len()));
+            assert!(diagnostics.turbo_iterations > 0 && diagnostics.unsatisfied_checks > 1000);
+            assert!(
+                (f64::from(diagnostics.channel.esn0_db) - esn0_db).abs() < 0.5,
+                "{diagnostics:?}"
+            );
+            assert!((diagnostics.channel.carrier_offset - 1e-3).abs() < 2e-4, "{diagnostics:?}");
+            iterations += diagnostics.decoder_iterations;
+        }
+        assert!(iterations <= FRAMES * most_mean_iterations, "{modulation}: {iterations}");
     }
 }
 

@@ -86,9 +86,11 @@ impl Pipeline {
     }
 }
 
-/// Every frame of a short recording, and then a prime share, so that no usual cycle of modes hides one.
+/// Every frame of a short recording, and then one in seven. Steps of the golden ratio choose them,
+/// so that they keep time with no cycle of modes and no fading.
 fn is_always_measured(id: u64) -> bool {
-    id < 64 || id.is_multiple_of(7)
+    const GOLDEN_STEP: u64 = 0x9E37_79B9_7F4A_7C15;
+    id < 64 || id.wrapping_mul(GOLDEN_STEP) < u64::MAX / 7
 }
 
 /// Whether the frame holds a sample whose number is a multiple of the detail stride.

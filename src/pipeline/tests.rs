@@ -221,7 +221,7 @@ fn thinned_measurements_leave_blind_estimates_and_change_no_bit() {
         .find(|frame| decode(&settings, frame, 0).outcome == Outcome::Decoded)
         .unwrap();
     let thinned = Settings { thin_measurements: true, ..settings.clone() };
-    for id in [0, 63, 70] {
+    for id in [0, 63, 68] {
         assert_eq!(decode(&thinned, frame, id), decode(&settings, frame, id));
     }
     let (full, thin) = (decode(&settings, frame, 64), decode(&thinned, frame, 64));

@@ -11,6 +11,10 @@ const SAMPLES: usize = 64;
 /// Steps of this share of a turn spread any number of samples evenly round the circle.
 const GOLDEN_TURN: f32 = 0.381_966;
 
+/// Where rings overlap, a small fault that is left passes for much noise: short 32APSK with part of
+/// an I/Q imbalance read 0.8 dB low, and decoded. This share of the Es/N0 allows 0.6 dB more.
+const RING_ALLOWANCE: f32 = 0.15;
+
 /// Whether the constellation's capacity at the frame's Es/N0 is under its rate.
 ///
 /// The measured Es/N0 is given the benefit of one deviation. The rest of the margin is the code's
@@ -19,7 +23,10 @@ pub(super) fn is_beyond_capacity(frame: &PreparedFrame) -> bool {
     let (format, measured) = (frame.format, frame.blind.snr);
     let symbols = format.layout.data_symbols() as f32;
     // This bounds the error of the moments of PSK's radii. Those of a dense constellation say less.
-    let deviation = (1.0 + measured.recip()).powi(2) * (2.0 / symbols).sqrt();
+    let mut deviation = (1.0 + measured.recip()).powi(2) * (2.0 / symbols).sqrt();
+    if format.constellation.rings().len() > 1 {
+        deviation += RING_ALLOWANCE;
+    }
     let n0 = (measured * (1.0 + deviation)).recip().min(2.0 * frame.signal().noise_variance);
     !format.constellation.is_dense()
         && capacity(format.constellation.points(), n0) * symbols < format.information_bits() as f32

@@ -44,6 +44,21 @@ def test_link(tmp_path, mode, faults, esn0, headings):
     assert set(headings.split()) <= found
 
 
+@pytest.mark.parametrize(
+    "faults",
+    [
+        # The first frame's Es/N0 reads under capacity, from the imbalance that is left.
+        "--esn0 14 --iq 3,15 --sps 2 --frames 12",
+        # The blind equaliser can run away on the fifth frame.
+        "--esn0 14.5 --bursts 10,100,2000 --frames 8",
+    ],
+)
+def test_a_misleading_estimate_loses_no_frame(tmp_path, faults):
+    recording = generate(tmp_path / "link", f"--modcod 32apsk-4/5-short {faults}")
+    done = run(PHASERX, "decode", recording, "--bbframes", "-")
+    assert_same(done.stdout, (tmp_path / "link.bbframes").read_bytes())
+
+
 @pytest.fixture(scope="module")
 def faulty(tmp_path_factory):
     settings = "--modcod qpsk-1/2-short --frames 4 --esn0 9 --sps 2 --offset 0.1 --datatype cf32_le"

@@ -210,6 +210,7 @@ impl Corrector {
         let enough = (6000.0 * (1.0 + 4.0 * self.n0 * self.n0)) as usize;
         let symbols =
             if care == Care::Whole { all } else { enough.next_multiple_of(spurs::BINS).min(all) };
+        let unequalised_n0 = self.n0;
         for step in 0..MOST_STEPS {
             self.guess_from_radii(&format.constellation, symbols);
             let change = self.equaliser.learn(&self.cleaned[..symbols], &self.guesses);
@@ -225,7 +226,13 @@ impl Corrector {
                 self.equaliser.apply(cleaned, None, self.cleaned_n0, &mut self.corrected);
             let gain = self.settle(format)?;
             self.cleaned_n0 *= (self.n0 / expected).clamp(0.25, 4.0);
-            if is_last {
+            if is_last && self.n0 > 2.0 * unequalised_n0 {
+                // It has run away, as it can from the edges of bursts.
+                self.equaliser.reset();
+                self.corrected.clone_from(&self.cleaned);
+                self.cleaned_n0 = unequalised_n0;
+                return self.settle(format);
+            } else if is_last {
                 self.found.response = Some(response::describe(self.equaliser.taps()));
                 return Some(gain);
             }

@@ -80,7 +80,7 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// glibc gives a frame's buffers back to the kernel as they are freed, and the next frame faults
 /// them in again. Freeing one large block raises its thresholds for good (see `mallopt(3)`).
-pub(super) fn keep_freed_memory() {
+pub(crate) fn keep_freed_memory() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
 }
 

@@ -14,6 +14,7 @@ use crate::cli::Failure;
 use crate::cli::connection::ConnectionArgs;
 use crate::cli::target::call_failure;
 use crate::client::{Client, ConnectOptions};
+use crate::pipeline::pool::keep_freed_memory;
 use crate::pipeline::{Pipeline, Settings, Waveform};
 use crate::proto::{Chunk, Config, DecodeRequest, DecodeResponse, Frame};
 use crate::service::Server;
@@ -135,6 +136,7 @@ async fn stream(
     input: Input,
     sink: &mut Sink,
 ) -> Result<Option<Totals>, Stop> {
+    keep_freed_memory();
     let (frame_symbols, mut ids) = (input.frame_symbols, 0..);
     let (requests, live, reading) = input
         .stream(move |reader: &mut Reader| {

@@ -20,9 +20,8 @@ use crate::service::wire::{self, Batch};
 
 /// Answers that are ready together share a write, up to about this size.
 const BATCH_BYTES: usize = 64 << 10;
-/// While each worker has this many more of the call's frames to go on with, an answer waits this
-/// long for others to share its write. On loopback a write costs a fifth of an easy frame.
-const BACKLOG_A_WORKER: usize = 2;
+/// While every worker has another of the call's frames to go on with, an answer waits this long for
+/// others to share its write, which wakes two threads at the other end.
 const MOST_DELAY: Duration = Duration::from_millis(2);
 
 pub(super) struct Outlet<'a> {
@@ -74,7 +73,7 @@ impl<'a> Outlet<'a> {
             }
             Entry::Pending(pending, reservation, place) => {
                 let report = self.call.report(*pending);
-                let report = match backlog >= BACKLOG_A_WORKER * self.call.context.workers {
+                let report = match backlog >= self.call.context.workers {
                     true => self.wait_with_answers(report).await?,
                     false => self.wait_for(report).await?,
                 };

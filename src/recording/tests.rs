@@ -122,7 +122,7 @@ fn the_iterator_gives_every_sample_and_ends_after_an_error() {
     }
     let source = Failing(io::Cursor::new(encoded(SampleFormat::CF32).repeat(40)));
     let mut chunks: Vec<_> = Recording::new(source, SampleFormat::CF32, None).take(9).collect();
-    assert!(chunks.pop().unwrap().is_err() && chunks.len() > 1);
+    assert!(chunks.pop().unwrap().is_err() && chunks.len() == 3);
     assert!(chunks.into_iter().flat_map(Result::unwrap).eq(signal().repeat(40)));
 }
 

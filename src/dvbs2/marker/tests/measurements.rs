@@ -127,7 +127,10 @@ fn threshold_db(mut settings: SignalSettings, recordings: u64) -> f64 {
             decoded += recording.decoded_with(Effort::Quick, &recording.events()).len();
         }
         println!("  {:.2} dB: {decoded} of {sent}", settings.channel.esn0_db);
-        assert!(step > 0 || decoded <= sent / 8, "the curve must start where few frames decode");
+        assert!(
+            step > 0 || decoded <= (sent / 10).max(1),
+            "the curve must start where few frames decode"
+        );
         if decoded == sent {
             return threshold;
         }

@@ -43,6 +43,12 @@ class Envoy:
         wait_until(lambda: self.stat("cluster.phaserx.membership_healthy") == 2, "both are healthy")
         self.url = "http://" + self._get("listeners").split("::")[1].strip()
 
+    def kill_servers(self):
+        for server in self.servers:
+            server.process.kill()
+        for server in self.servers:
+            server.process.wait()
+
     def stat(self, name):
         return int(self._get(f"stats?filter=^{name}$").rpartition(" ")[2] or 0)
 
@@ -116,21 +122,28 @@ def test_new_streams_go_to_the_server_that_is_left(envoy, raw_recording, ending)
 def test_a_stream_whose_server_is_killed_is_unavailable(envoy, raw_recording):
     samples = raw_recording.with_suffix(".sigmf-data").read_bytes()
     source = "-", "--format", "cf32", "--sample-rate", "2.5M", "--symbol-rate", "1M"
-    command = [PHASERX, "decode", *source, "--no-live", "--server", envoy.url]
-    with (
-        subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as decode,
-        open_stream(envoy.url) as stream,
-    ):
-        # The pipe is small, so this returns only once the call has begun.
+    command = [PHASERX, "decode", *source, "--no-live", "--bbframes", "-", "--server", envoy.url]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, **pipes) as decode, open_stream(envoy.url) as stream:
         decode.stdin.write(samples)
-        answered = "http.phaserx.downstream_rq_2xx"
-        wait_until(lambda: envoy.stat(answered) >= 2, "both streams are open")
-        for server in envoy.servers:
-            server.process.kill()
+        # Only output shows that its stream is open: it reads ahead, and checks its settings by
+        # a call of their own.
+        assert decode.stdout.read(1)
+        envoy.kill_servers()
         with pytest.raises(phaserx.UnavailableError) as failure:
             next(stream)
         assert failure.value.code == "UNAVAILABLE"
         assert b"the connection to the server failed" in decode.communicate(timeout=30)[1]
+
+
+def test_a_call_that_finds_no_server_is_unavailable(envoy, raw_recording):
+    envoy.kill_servers()
+    command = [PHASERX, "decode", raw_recording, "--symbol-rate", "1M", "--server", envoy.url]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=55)
+    assert done.returncode == 1
+    assert "the call failed (Unavailable)" in done.stderr
+    with phaserx.Client(envoy.url) as client, pytest.raises(phaserx.UnavailableError):
+        client.decode_frame(SILENCE)
 
 
 @pytest.mark.parametrize("mebibytes", [17, 40])

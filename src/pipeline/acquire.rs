@@ -215,38 +215,22 @@ impl Acquirer {
         }
     }
 
-    /// The events that each chunk of `input` completes. If reading it fails, the error comes
-    /// after what was read is done.
-    pub(super) fn batches(
+    /// The events of all of `input`. If reading it fails, the error comes after what was read is done.
+    pub(crate) fn events(
         mut self,
         mut input: impl SampleSource,
-    ) -> impl Iterator<Item = io::Result<Vec<Event<Frame>>>> {
-        let (mut samples, mut ending) = (Vec::new(), None::<Option<io::Error>>);
-        iter::from_fn(move || {
-            if let Some(failure) = &mut ending {
-                return failure.take().map(Err);
-            }
-            let mut events = Vec::new();
-            match input.read_into(&mut samples) {
-                Ok(true) => self.push(&samples, &mut events),
-                end => {
-                    self.finish(&mut events);
-                    ending = Some(end.err());
-                }
-            }
-            Some(Ok(events))
-        })
-    }
-
-    /// The same, one by one.
-    pub(crate) fn events(
-        self,
-        input: impl SampleSource,
     ) -> impl Iterator<Item = io::Result<Event<Frame>>> {
-        self.batches(input).flat_map(|batch| {
-            let (events, failure) = batch.map_or_else(|e| (Vec::new(), Some(e)), |v| (v, None));
-            events.into_iter().map(Ok).chain(failure.map(Err))
-        })
+        let (mut samples, mut has_more) = (Vec::new(), true);
+        let batches = iter::from_fn(move || {
+            let (read, mut events) = (has_more.then(|| input.read_into(&mut samples))?, Vec::new());
+            has_more = matches!(read, Ok(true));
+            match has_more {
+                true => self.push(&samples, &mut events),
+                false => self.finish(&mut events),
+            }
+            Some(events.into_iter().map(Ok).chain(read.err().map(Err)))
+        });
+        batches.flatten()
     }
 
     /// Whether samples have come since the last [`finish`](Self::finish).

@@ -1,4 +1,4 @@
-//! Threads that take turns at acquiring, and decode in between. The caller's thread is one of them.
+//! Threads that take turns at reading and acquiring, and decode in between. The caller's is one.
 //!
 //! As long as there is work no thread sleeps, so none has to be woken, and `n` threads keep just `n`
 //! cores busy. But nothing is read while all of them decode, and a read that blocks takes one away,
@@ -11,6 +11,9 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 use std::{io, thread};
 
+use num_complex::Complex32;
+
+use super::acquire::{Acquirer, SampleSource};
 use super::frame::{Event, Frame};
 use super::pending::Miss;
 use super::pool::{keep_freed_memory, lock};
@@ -21,8 +24,18 @@ use crate::receiver::Receiver;
 /// The events that may be under way for each thread, so that a slow frame holds up no others.
 const EVENTS_PER_THREAD: usize = 8;
 
-/// The events that each chunk of the input completes.
-type Batches = Box<dyn Iterator<Item = io::Result<Vec<Event<Frame>>>> + Send>;
+/// The samples that may wait for the acquirer. A quarter of this gained little over half as much on
+/// oversampled files, and twice this no more.
+const READ_AHEAD: usize = 1 << 18;
+
+/// A thread is woken to read only when fewer wait. Waking one for every chunk cost a sixth more CPU
+/// time at 8 samples a symbol.
+const LOW_WATER: usize = READ_AHEAD / 8;
+
+type Input = Box<dyn SampleSource + Send>;
+
+/// How the input ended: well, with an error, or with a panic.
+type Ending = thread::Result<io::Result<()>>;
 
 /// The input's events in order, with each frame decoded. Dropping this stops the work.
 pub(super) struct Crew {
@@ -33,6 +46,7 @@ pub(super) struct Crew {
 struct Shared {
     pipeline: Pipeline,
     threads: usize,
+    is_interrupted: Box<dyn Fn() -> bool + Send + Sync>,
     state: Mutex<State>,
     caller: Condvar,
     helpers: Condvar,
@@ -41,10 +55,18 @@ struct Shared {
 
 #[derive(Default)]
 struct State {
+    /// Absent while a thread is reading, and after the end.
+    input: Option<Input>,
+    /// What has been read and not yet acquired. The last of all is the input's ending.
+    chunks: VecDeque<Result<Vec<Complex32>, Ending>>,
+    /// The samples in them.
+    ahead: usize,
+    /// The buffers of chunks that have been acquired.
+    spare: Vec<Vec<Complex32>>,
     /// Absent while a thread is acquiring, and after the end.
-    input: Option<Batches>,
-    /// How the input ended: well, with an error, or with a panic.
-    ending: Option<thread::Result<io::Result<()>>>,
+    acquirer: Option<Acquirer>,
+    /// Present once the last event has its place.
+    ending: Option<Ending>,
     /// The events that the caller has yet to take. A frame's place is empty until it is decoded.
     places: VecDeque<Option<Event<FrameReport>>>,
     /// How many it has taken.
@@ -57,12 +79,33 @@ struct State {
 
 type Guard<'a> = MutexGuard<'a, State>;
 
+/// What a thread does between two looks at the state.
+enum Turn {
+    Read,
+    Acquire,
+    Decode,
+}
+
 impl Crew {
-    pub fn start(pipeline: Pipeline, input: Batches, threads: usize) -> io::Result<Self> {
+    pub fn start(
+        pipeline: Pipeline,
+        input: Input,
+        threads: usize,
+        is_interrupted: Box<dyn Fn() -> bool + Send + Sync>,
+    ) -> io::Result<Self> {
         keep_freed_memory();
-        let state = Mutex::new(State { input: Some(input), ..State::default() });
+        let (input, acquirer) = (Some(input), Some(pipeline.acquirer()));
+        let state = Mutex::new(State { input, acquirer, ..State::default() });
         let (caller, helpers, is_closed) = Default::default();
-        let shared = Arc::new(Shared { pipeline, threads, state, caller, helpers, is_closed });
+        let shared = Arc::new(Shared {
+            pipeline,
+            threads,
+            is_interrupted,
+            state,
+            caller,
+            helpers,
+            is_closed,
+        });
         let crew = Self { shared, receiver: Receiver::new() };
         for number in 1..threads {
             let shared = Arc::clone(&crew.shared);
@@ -83,8 +126,8 @@ impl Iterator for Crew {
                 state.taken += 1;
                 shared.release(state);
                 return event.map(Ok);
-            } else if shared.has_work(&state) {
-                state = shared.take_turn(state, &mut self.receiver);
+            } else if let Some(turn) = shared.next_turn(&state, READ_AHEAD) {
+                state = shared.take(turn, state, &mut self.receiver);
             } else if state.is_finished() {
                 let ending = state.ending.replace(Ok(Ok(())))?;
                 return ending.unwrap_or_else(|panic| resume_unwind(panic)).err().map(Err);
@@ -127,8 +170,8 @@ impl Shared {
         let mut receiver = Receiver::new();
         let mut state = lock(&self.state);
         while !self.is_closed.load(Ordering::Relaxed) {
-            if self.has_work(&state) {
-                state = self.take_turn(state, &mut receiver);
+            if let Some(turn) = self.next_turn(&state, READ_AHEAD) {
+                state = self.take(turn, state, &mut receiver);
                 continue;
             }
             if state.caller_sleeps && state.has_news() {
@@ -140,42 +183,86 @@ impl Shared {
         }
     }
 
-    /// Acquiring comes first until each thread has a frame waiting. Any more would only leave the cache.
-    fn should_acquire(&self, state: &State) -> bool {
-        state.input.is_some()
+    /// Acquiring comes first until each thread has a frame waiting: any more would only leave the
+    /// cache. So too a chunk is read when it is needed, and sooner only by a thread that is idle.
+    fn next_turn(&self, state: &State, read_ahead: usize) -> Option<Turn> {
+        let should_acquire = state.acquirer.is_some()
             && state.frames.len() < self.threads
-            && state.places.len() < EVENTS_PER_THREAD * self.threads
-    }
-
-    fn has_work(&self, state: &State) -> bool {
-        self.should_acquire(state) || !state.frames.is_empty()
-    }
-
-    /// Acquires a chunk or decodes a frame, without the lock.
-    fn take_turn<'a>(&'a self, mut state: Guard<'a>, receiver: &mut Receiver) -> Guard<'a> {
-        let acquires = self.should_acquire(&state);
-        if let Some(mut input) = state.input.take_if(|_| acquires) {
-            self.release(state);
-            let batch = catch_unwind(AssertUnwindSafe(|| input.next().transpose()));
-            state = lock(&self.state);
-            match batch {
-                Ok(Ok(Some(events))) => {
-                    events.into_iter().for_each(|event| state.enter(event));
-                    state.input = Some(input);
-                }
-                ending => state.ending = Some(ending.map(|ending| ending.map(drop))),
-            }
-        } else if let Some((number, frame, cut)) = state.frames.pop_front() {
-            self.release(state);
-            let report = self.decode(receiver, frame, cut);
-            state = lock(&self.state);
-            let place = (number - state.taken) as usize;
-            state.places[place] = Some(Event::Frame(report));
+            && state.places.len() < EVENTS_PER_THREAD * self.threads;
+        let may_read = state.input.is_some() && state.ahead < read_ahead;
+        if should_acquire && !state.chunks.is_empty() {
+            Some(Turn::Acquire)
+        } else if may_read && (should_acquire || state.frames.is_empty()) {
+            Some(Turn::Read)
+        } else {
+            (!state.frames.is_empty()).then_some(Turn::Decode)
         }
-        state
     }
 
-    fn decode(&self, receiver: &mut Receiver, frame: Frame, cut: Instant) -> FrameReport {
+    fn take<'a>(&'a self, turn: Turn, state: Guard<'a>, receiver: &mut Receiver) -> Guard<'a> {
+        let state = match turn {
+            Turn::Read => self.read(state),
+            Turn::Acquire => self.acquire(state),
+            Turn::Decode => self.decode(state, receiver),
+        };
+        state.expect("the turn was chosen under the same lock")
+    }
+
+    fn read<'a>(&'a self, mut state: Guard<'a>) -> Option<Guard<'a>> {
+        let (mut input, mut samples) = (state.input.take()?, state.spare.pop().unwrap_or_default());
+        let (mut state, read) = self.unlocked(state, || input.read_into(&mut samples));
+        if matches!(read, Ok(Ok(true))) {
+            state.input = Some(input);
+            state.ahead += samples.len();
+            state.chunks.push_back(Ok(samples));
+        } else {
+            state.chunks.push_back(Err(read.map(|read| read.map(drop))));
+        }
+        Some(state)
+    }
+
+    fn acquire<'a>(&'a self, mut state: Guard<'a>) -> Option<Guard<'a>> {
+        let (mut acquirer, chunk) = (state.acquirer.take()?, state.chunks.pop_front()?);
+        state.ahead -= chunk.as_ref().map_or(0, Vec::len);
+        let chunk = if chunk.is_ok() && (self.is_interrupted)() { Err(Ok(Ok(()))) } else { chunk };
+        let mut events = Vec::new();
+        let (mut state, acquired) = self.unlocked(state, || match &chunk {
+            Ok(samples) => acquirer.push(samples, &mut events),
+            Err(_) => acquirer.finish(&mut events),
+        });
+        events.into_iter().for_each(|event| state.enter(event));
+        match acquired.map_or_else(|panic| Err(Err(panic)), |()| chunk) {
+            Ok(samples) => {
+                state.acquirer = Some(acquirer);
+                state.spare.push(samples);
+            }
+            Err(ending) => state.ending = Some(ending),
+        }
+        Some(state)
+    }
+
+    fn decode<'a>(&'a self, mut state: Guard<'a>, receiver: &mut Receiver) -> Option<Guard<'a>> {
+        let (number, frame, cut) = state.frames.pop_front()?;
+        self.release(state);
+        let report = self.report(receiver, frame, cut);
+        let mut state = lock(&self.state);
+        let place = (number - state.taken) as usize;
+        state.places[place] = Some(Event::Frame(report));
+        Some(state)
+    }
+
+    /// Does `work` without the lock, and catches its panic.
+    fn unlocked<T>(
+        &self,
+        state: Guard,
+        work: impl FnOnce() -> T,
+    ) -> (Guard<'_>, thread::Result<T>) {
+        self.release(state);
+        let outcome = catch_unwind(AssertUnwindSafe(work));
+        (lock(&self.state), outcome)
+    }
+
+    fn report(&self, receiver: &mut Receiver, frame: Frame, cut: Instant) -> FrameReport {
         let (started, stop) = (Instant::now(), || self.is_closed.load(Ordering::Relaxed));
         let decode = || self.pipeline.decode_until(receiver, frame.label(), &frame.symbols, &stop);
         let mut report = catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| {
@@ -188,7 +275,7 @@ impl Shared {
 
     /// Unlocks, and wakes a thread if there is something for it. That one wakes the next.
     fn release(&self, state: Guard) {
-        let has_work = self.has_work(&state);
+        let has_work = self.next_turn(&state, LOW_WATER).is_some();
         let sleeper = match state.caller_sleeps && (has_work || state.has_news()) {
             true => Some(&self.caller),
             false => (has_work && state.sleeping_helpers > 0).then_some(&self.helpers),

@@ -38,18 +38,20 @@ impl Pipeline {
     }
 
     /// The same for an input that never blocks, on that many `threads` in all, the caller's
-    /// included. Where the clock matters, reading keeps its own thread.
+    /// included. Where the clock matters, reading keeps its own thread. What was read ahead is left
+    /// once `is_interrupted`, for it could take seconds to decode.
     pub(crate) fn run_file(
         &self,
         input: impl SampleSource + Send + 'static,
         threads: Option<NonZeroUsize>,
+        is_interrupted: impl Fn() -> bool + Send + Sync + 'static,
     ) -> io::Result<Run> {
         let threads = pool::workers(threads);
         if self.settings().live || self.settings().deadline.is_some() {
             return Ok(self.assembling(Fed::start(self.clone(), input, threads)?));
         }
-        let batches = Box::new(self.acquirer().batches(input));
-        Ok(self.assembling(Crew::start(self.clone(), batches, threads)?))
+        let crew = Crew::start(self.clone(), Box::new(input), threads, Box::new(is_interrupted))?;
+        Ok(self.assembling(crew))
     }
 
     fn assembling(

@@ -3,6 +3,7 @@
 use std::io;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use num_complex::Complex32;
@@ -97,7 +98,7 @@ fn both_runs(
     workers: usize,
 ) -> [Run; 2] {
     let workers = NonZeroUsize::new(workers);
-    [pipeline.run(input(), workers), pipeline.run_file(input().into_iter(), workers)]
+    [pipeline.run(input(), workers), pipeline.run_file(input().into_iter(), workers, || false)]
         .map(Result::unwrap)
 }
 
@@ -119,7 +120,7 @@ fn a_read_error_comes_after_everything_that_was_read() {
 fn a_panic_in_reading_a_file_reaches_the_caller() {
     let input = std::iter::repeat_with(|| panic!("in the reader"));
     let pipeline = Pipeline::new(Settings::default()).unwrap();
-    pipeline.run_file(input, NonZeroUsize::new(3)).unwrap().for_each(drop);
+    pipeline.run_file(input, NonZeroUsize::new(3), || false).unwrap().for_each(drop);
 }
 
 #[test]
@@ -130,10 +131,22 @@ fn a_file_is_read_only_a_few_frames_ahead_and_no_further_once_the_run_is_dropped
         read.send(()).unwrap();
         Ok(samples.clone())
     });
-    let run = Pipeline::new(settings).unwrap().run_file(endless, NonZeroUsize::new(3)).unwrap();
+    let run =
+        Pipeline::new(settings).unwrap().run_file(endless, NonZeroUsize::new(3), || false).unwrap();
     assert_eq!(run.take(20).count(), 20);
     // Each read is of 11 frames. The count ends when the last thread has dropped the input.
     assert!(reads.iter().take(9).count() < 9);
+}
+
+#[test]
+fn an_interrupt_leaves_what_was_read_ahead() {
+    let (samples, settings, _) = signal();
+    let (input, asked) = (chunks(&samples, 1000).into_iter(), AtomicUsize::new(0));
+    let is_interrupted = move || asked.fetch_add(1, Ordering::Relaxed) >= 50;
+    let run =
+        Pipeline::new(settings).unwrap().run_file(input, NonZeroUsize::new(3), is_interrupted);
+    let outputs: Vec<_> = run.unwrap().map(Result::unwrap).collect();
+    assert_eq!(summary(&outputs).sync.unwrap().samples, 50_000);
 }
 
 #[test]

@@ -98,8 +98,10 @@ impl Venue {
                         .map_err(Failure::from)
                 };
                 let (run, reading) = if let Some(live) = input.liveness_of_file() {
+                    let interrupt = input.interrupt.clone();
                     let (pieces, reading) = input.pieces();
-                    (begin(live)?.run_file(pieces, workers), reading)
+                    let is_interrupted = move || interrupt.is_cancelled();
+                    (begin(live)?.run_file(pieces, workers, is_interrupted), reading)
                 } else {
                     let (samples, live, reading) = input.samples(runtime.handle());
                     (begin(live)?.run(samples, workers), reading)

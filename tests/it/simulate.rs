@@ -1,6 +1,8 @@
 //! `phaserx simulate` from the outside.
 
 use std::process::{Command, Output};
+use std::time::Duration;
+use std::{io, thread};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -13,9 +15,14 @@ impl Simulator {
         Self(TempDir::new().unwrap())
     }
 
-    fn run(&self, flags: &str) -> Output {
+    fn command(&self, flags: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_phaserx"));
-        command.current_dir(&self.0).arg("simulate").args(flags.split(' ')).output().unwrap()
+        command.current_dir(&self.0).arg("simulate").args(flags.split(' '));
+        command
+    }
+
+    fn run(&self, flags: &str) -> Output {
+        self.command(flags).output().unwrap()
     }
 
     fn print(&self, flags: &str) -> String {
@@ -170,4 +177,26 @@ fn mistakes_are_named() {
         assert_eq!(output.status.code(), Some(status), "{flags}: {message}");
         assert!(message.contains(cause) && output.stdout.is_empty(), "{flags}: {message}");
     }
+}
+
+#[test]
+fn a_closed_pipe_ends_the_run_quietly_unless_a_plot_is_wanted() {
+    let simulator = Simulator::new();
+    let unread = |flags: &str| {
+        let (_, pipe) = io::pipe().unwrap();
+        let mut child = simulator.command(flags).stdout(pipe).spawn().unwrap();
+        let status = (0..1200).find_map(|_| {
+            thread::sleep(Duration::from_millis(50));
+            child.try_wait().unwrap()
+        });
+        child.kill().and_then(|()| child.wait()).unwrap();
+        assert_eq!(status.and_then(|status| status.code()), Some(0), "{flags}");
+    };
+    // The second point would take days.
+    unread("--scenario distributed --ebn0 0,9 --errors 1 --max-frames 1000000000");
+
+    let flags = "--scenario distributed --detector tp,ep --ebn0 0,1 --frames 2 --plot";
+    simulator.print(&format!("{flags} read.svg"));
+    unread(&format!("{flags} unread.svg"));
+    assert_eq!(simulator.read("unread.svg"), simulator.read("read.svg"));
 }

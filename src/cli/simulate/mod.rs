@@ -137,6 +137,9 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     };
     for link in &links {
         for &contender in &args.detector {
+            if !simulation.is_wanted() {
+                return Ok(());
+            }
             let mut options = options.clone();
             options.tuning = args.link.scenario.schedule(contender, options.tuning);
             let faults = args.faults.faults(args.symbol_rate);
@@ -162,6 +165,11 @@ struct Simulation<'a> {
 }
 
 impl Simulation<'_> {
+    /// Whether further results would reach anyone.
+    fn is_wanted(&self) -> bool {
+        !self.output.is_closed || self.args.plot.is_some()
+    }
+
     fn sweep(&mut self, experiment: &Experiment) -> Result<(), Failure> {
         let (args, rate_db) = (self.args, experiment.link.rate_db());
         let stop = match args.frames {
@@ -173,6 +181,9 @@ impl Simulation<'_> {
         let by_symbol =
             args.esn0.iter().flat_map(|snrs| &snrs.0).map(|&db| (rounded(db - rate_db), db));
         for (ebn0_db, esn0_db) in by_bit.chain(by_symbol) {
+            if !self.is_wanted() {
+                break;
+            }
             let bar = self.bar(experiment, stop.frames.end);
             let counts =
                 self.runner.run(experiment, esn0_db, &stop, &mut |counts: &ErrorCounts| {

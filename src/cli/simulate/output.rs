@@ -37,19 +37,21 @@ pub(super) struct Output {
     json: bool,
     name_width: usize,
     has_heading: bool,
+    /// Whether the reader has closed its pipe, as `head` does.
+    pub is_closed: bool,
 }
 
 impl Output {
     pub fn new<'a>(json: bool, scenarios: impl Iterator<Item = &'a str>) -> Self {
         let name_width = scenarios.map(str::len).fold("scenario".len(), usize::max);
-        Self { json, name_width, has_heading: false }
+        Self { json, name_width, has_heading: false, is_closed: false }
     }
 
     pub fn point(&mut self, point: &Point) -> io::Result<()> {
         let Point { ebn0_db, esn0_db, counts, .. } = point;
         let (fer, fer_interval, ber) = (counts.fer(), counts.fer_interval(), counts.ber());
         if self.json {
-            return json_line(&Rates { point, fer, fer_interval, ber });
+            return self.line(&serde_json::to_string(&Rates { point, fer, fer_interval, ber })?);
         }
         let [low, high] = fer_interval;
         let iterations = counts.decoder_iterations as f64 / counts.frames as f64;
@@ -65,7 +67,7 @@ impl Output {
 
     pub fn found(&mut self, found: &Found) -> io::Result<()> {
         if self.json {
-            return json_line(found);
+            return self.line(&serde_json::to_string(found)?);
         }
         let db = |value: Option<f64>, absent: &str| {
             value.map_or(absent.to_owned(), |db| format!("{db:.2}"))
@@ -86,14 +88,18 @@ impl Output {
         heading: &str,
         cells: &str,
     ) -> io::Result<()> {
-        let (mut out, width) = (io::stdout().lock(), self.name_width);
+        let width = self.name_width;
         if !std::mem::replace(&mut self.has_heading, true) {
-            writeln!(out, "{:width$}  {:11} {heading}", "scenario", "detector")?;
+            self.line(&format!("{:width$}  {:11} {heading}", "scenario", "detector"))?;
         }
-        writeln!(out, "{scenario:width$}  {detector:11} {cells}")
+        self.line(&format!("{scenario:width$}  {detector:11} {cells}"))
     }
-}
 
-fn json_line(value: &impl Serialize) -> io::Result<()> {
-    writeln!(io::stdout(), "{}", serde_json::to_string(value)?)
+    fn line(&mut self, line: &str) -> io::Result<()> {
+        match writeln!(io::stdout(), "{line}") {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => self.is_closed = true,
+            written => written?,
+        }
+        Ok(())
+    }
 }

@@ -130,12 +130,15 @@ def test_chunks_give_the_transport_stream(client, raw_recording, raw_samples, pi
     assert_same(packets, raw_recording.with_suffix(".ts").read_bytes())
 
 
-def test_packets_that_were_not_asked_for_are_not_silently_absent(client, raw_samples):
-    with client.decode_chunks(raw_samples) as stream:
-        with pytest.raises(ValueError, match="ip_packets=True"):
-            stream.ip_packets()
-        with pytest.warns(UserWarning, match="transport_stream=True"):
-            assert list(stream.packets()) == []
+@pytest.mark.parametrize(
+    ("only", "setting"),
+    [(phaserx.Stream.packets, "transport_stream"), (phaserx.Stream.ip_packets, "ip_packets")],
+)
+def test_packets_that_were_not_asked_for_are_not_silently_absent(
+    client, raw_samples, only, setting
+):
+    with pytest.warns(UserWarning, match=f"{setting}=True"):
+        assert list(only(client.decode_chunks(raw_samples))) == []
 
 
 @pytest.mark.filterwarnings("error")

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import grpc
 
@@ -58,20 +58,11 @@ class Stream:
 
     def packets(self) -> Iterator[bytes]:
         """Only the transport stream, which `Dvbs2.transport_stream` asks for."""
-        is_wanted = self._dvbs2.HasField("transport_stream")
-        for event in self:
-            if isinstance(event, Packets):
-                # A later `Config` may have asked.
-                is_wanted = True
-                yield event.data
-        if not is_wanted:
-            warnings.warn("no packets: they need Dvbs2(transport_stream=True)", stacklevel=2)
+        return self._only(Packets, "transport_stream")
 
     def ip_packets(self) -> Iterator[bytes]:
-        """Only the IP packets, which `Dvbs2.ip_packets` in the call's `config` must ask for."""
-        if not self._dvbs2.HasField("ip_packets"):
-            raise ValueError("ip_packets() needs Dvbs2(ip_packets=True) in the call's config")
-        return (event.data for event in self if isinstance(event, IpPacket))
+        """Only the IP packets, which `Dvbs2.ip_packets` asks for."""
+        return self._only(IpPacket, "ip_packets")
 
     @property
     def summary(self) -> Summary:
@@ -90,6 +81,18 @@ class Stream:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _only(
+        self, kind: type[Packets | IpPacket], setting: Literal["transport_stream", "ip_packets"]
+    ) -> Iterator[bytes]:
+        is_wanted = self._dvbs2.HasField(setting)
+        for event in self:
+            if isinstance(event, kind):
+                # A later `Config` may have asked.
+                is_wanted = True
+                yield event.data
+        if not is_wanted:
+            warnings.warn(f"no packets: they need Dvbs2({setting}=True)", stacklevel=2)
 
     def _next_response(self) -> api.DecodeResponse:
         try:

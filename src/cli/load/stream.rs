@@ -83,7 +83,8 @@ async fn send(
             due = Some(wait_for(plan.start + slot).await);
         }
         let place = due_times.reserve().await.ok()?;
-        if Instant::now() >= end {
+        // One frame goes however late, so that a short run on a busy machine has a result.
+        if (index, id) != (0, 0) && Instant::now() >= end {
             break;
         }
         place.send(due.unwrap_or_else(Instant::now));
@@ -155,6 +156,31 @@ impl Counts {
             compute: self.compute.merged(other.compute),
             first_reason: self.first_reason.or(other.first_reason),
             failure: self.failure.or(other.failure),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_run_whose_time_has_gone_sends_one_frame_in_all() {
+        let frames = KnownFrame::simulate("qpsk-1/2-short".parse().unwrap(), 6.0, 0.0, 1);
+        let plan = Plan {
+            config: Config::default(),
+            frames: frames.ok().unwrap(),
+            streams: 2,
+            in_flight: 4,
+            frame_seconds: None,
+            start: Instant::now(),
+            duration: Duration::ZERO,
+        };
+        for (index, frames) in [(0, 1), (1, 0)] {
+            let ((requests, _queue), (due_times, unanswered)) =
+                (mpsc::channel(4), mpsc::channel(4));
+            send(&plan, index, requests, due_times).await.unwrap();
+            assert_eq!(unanswered.len(), frames);
         }
     }
 }

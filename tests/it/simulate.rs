@@ -1,5 +1,6 @@
 //! `phaserx simulate` from the outside.
 
+use std::io::Write;
 use std::process::{Command, Output};
 use std::time::Duration;
 use std::{io, thread};
@@ -183,7 +184,9 @@ fn mistakes_are_named() {
 fn a_closed_pipe_ends_the_run_quietly_unless_a_plot_is_wanted() {
     let simulator = Simulator::new();
     let unread = |flags: &str| {
-        let (_, pipe) = io::pipe().unwrap();
+        let (_, mut pipe) = io::pipe().unwrap();
+        // A process that another test is starting can hold it open for a moment.
+        while pipe.write_all(&[0; 4096]).is_ok() {}
         let mut child = simulator.command(flags).stdout(pipe).spawn().unwrap();
         let status = (0..1200).find_map(|_| {
             thread::sleep(Duration::from_millis(50));

@@ -56,9 +56,9 @@ fn a_player_that_quits_ends_the_run_quietly() {
     for way in ["", "--spread"] {
         let (mut child, _) = go_live(&folder, way);
         drop(child.stdout.take());
-        let mut input = child.stdin.take().unwrap();
-        // The command may have gone before it has read all of this.
-        input.write_all(&folder.read("in.sigmf-data")[4 * 4 * FRAME_SYMBOLS..]).ok();
+        // A process that another test is starting can hold that pipe open for a moment.
+        let (mut input, samples) = (child.stdin.take().unwrap(), folder.read("in.sigmf-data"));
+        assert!((0..10_000).any(|_| input.write_all(&samples).is_err()), "it goes on reading");
         let run = Run::of(child).succeeds().says("closed its pipe");
         assert!(!run.stderr().contains("error"), "{}", run.stderr());
     }

@@ -87,20 +87,24 @@ impl WebArgs {
 
     pub(super) fn bind(&self) -> Result<Option<Port>, Failure> {
         let Some(text) = &self.web else { return Ok(None) };
-        let refuse = |why: &str| Failure::Usage(format!("--web {text}: {why}"));
-        let address = match text.parse::<u16>() {
-            Ok(port) => Some((Ipv4Addr::LOCALHOST, port).into()),
-            Err(_) => text.to_socket_addrs().ok().and_then(|mut found| found.next()),
-        };
-        let address: SocketAddr =
-            address.ok_or_else(|| refuse("give a port or an address, such as 127.0.0.1:8080"))?;
-        if !address.ip().is_loopback() && !self.web_public {
-            return Err(refuse("others could watch at this address; add --web-public to allow it"));
-        }
+        let address = address(text, self.web_public)
+            .map_err(|why| Failure::Usage(format!("--web {text}: {why}")))?;
         let listener = net::TcpListener::bind(address)
             .map_err(|error| Failure::Work(format!("--web {text}: {error}")))?;
         let given = text.rsplit_once(':').map_or("localhost", |(host, _)| host).into();
         Ok(Some(Port { listener, hosts: Hosts { given, is_public: self.web_public } }))
+    }
+}
+
+fn address(text: &str, is_public: bool) -> Result<SocketAddr, &'static str> {
+    let address = match text.parse::<u16>() {
+        Ok(port) => Some((Ipv4Addr::LOCALHOST, port).into()),
+        Err(_) => text.to_socket_addrs().ok().and_then(|mut found| found.next()),
+    };
+    let address = address.ok_or("give a port or an address, such as 127.0.0.1:8080")?;
+    match address.ip().is_loopback() || is_public {
+        true => Ok(address),
+        false => Err("others could watch at this address; add --web-public to allow it"),
     }
 }
 
@@ -222,6 +226,17 @@ impl Listener for BoundedListener {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_loopback_is_allowed_unless_the_page_is_public() {
+        for text in ["8080", "127.0.0.1:0", "[::1]:0"] {
+            assert!(address(text, false).unwrap().ip().is_loopback(), "{text}");
+        }
+        for text in ["0.0.0.0:0", "[::]:0", "192.0.2.1:0"] {
+            assert!(address(text, false).unwrap_err().contains("--web-public"), "{text}");
+            assert_eq!(address(text, true), Ok(text.parse().unwrap()));
+        }
+    }
 
     #[test]
     fn only_addresses_and_the_given_name_are_admitted() {

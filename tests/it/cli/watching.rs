@@ -61,7 +61,6 @@ fn an_address_that_will_not_do_is_refused_before_any_output_is_emptied() {
     let (folder, taken) = (Folder::with_recording(""), TcpListener::bind("127.0.0.1:0").unwrap());
     folder.write("out", "earlier");
     let decode = |address: &str| folder.run(&format!("decode in --ts out --web {address}"));
-    decode("0.0.0.0:0").exits(2).says("--web-public");
     decode("127.0.0.1").exits(2).says("127.0.0.1:8080");
     decode(&taken.local_addr().unwrap().to_string()).exits(1).says("--web 127.0.0.1:");
     assert_eq!(folder.read("out"), b"earlier");

@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 from dvbs2_recordings import SHARED, assert_same
-from servers import wait_until
+from servers import SILENCE, wait_until
 
 import phaserx
 from phaserx import Cause, Config, Custom, Dvbs2, Outcome, Output, PilotList, PilotPattern
@@ -145,6 +145,13 @@ def test_packets_that_were_not_asked_for_are_not_silently_absent(
 def test_a_later_config_may_ask_for_the_transport_stream(client, raw_recording, raw_samples):
     packets = b"".join(client.decode_chunks([RAW, raw_samples]).packets())
     assert_same(packets, raw_recording.with_suffix(".ts").read_bytes())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_later_config_that_asks_in_vain_gets_no_warning(client):
+    both = phaserx.Config(phaserx.Dvbs2(transport_stream=True, ip_packets=True))
+    for only in phaserx.Stream.packets, phaserx.Stream.ip_packets:
+        assert list(only(client.decode_chunks([both, SILENCE]))) == []
 
 
 def test_a_gap_is_reported_between_results(client, raw_samples):

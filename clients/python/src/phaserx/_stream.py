@@ -88,10 +88,10 @@ class Stream:
         is_wanted = self._dvbs2.HasField(setting)
         for event in self:
             if isinstance(event, kind):
-                # A later `Config` may have asked.
                 is_wanted = True
                 yield event.data
-        if not is_wanted:
+        # A later `Config` may have asked, though nothing came.
+        if not (is_wanted or (self._summary is not None and self._summary.HasField(setting))):
             warnings.warn(f"no packets: they need Dvbs2({setting}=True)", stacklevel=2)
 
     def _next_response(self) -> api.DecodeResponse:

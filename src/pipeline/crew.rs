@@ -1,13 +1,13 @@
 //! Threads that take turns at reading and acquiring, and decode in between. The caller's is one.
 //!
-//! As long as there is work no thread sleeps, so none has to be woken, and `n` threads keep just `n`
-//! cores busy. But nothing is read while all of them decode, and a read that blocks takes one away,
-//! so this suits only an input that can wait and never makes us wait: a file.
+//! No thread sleeps while there are frames to cut or decode, so few have to be woken, and `n` threads
+//! keep just `n` cores busy. But nothing is read while all of them decode, and a read that blocks
+//! takes one away, so this suits only an input that can wait and never makes us wait: a file.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::time::Instant;
 use std::{io, thread};
 
@@ -16,7 +16,7 @@ use num_complex::Complex32;
 use super::acquire::{Acquirer, SampleSource};
 use super::frame::{Event, Frame};
 use super::pending::Miss;
-use super::pool::{keep_freed_memory, lock};
+use super::pool::{keep_freed_memory, lock, wait};
 use super::report::FrameReport;
 use super::settings::Pipeline;
 use crate::receiver::Receiver;
@@ -36,6 +36,12 @@ type Input = Box<dyn SampleSource + Send>;
 
 /// How the input ended: well, with an error, or with a panic.
 type Ending = thread::Result<io::Result<()>>;
+
+/// What a read gave.
+enum Piece {
+    Samples(Vec<Complex32>),
+    End(Ending),
+}
 
 /// The input's events in order, with each frame decoded. Dropping this stops the work.
 pub(super) struct Crew {
@@ -57,11 +63,11 @@ struct Shared {
 struct State {
     /// Absent while a thread is reading, and after the end.
     input: Option<Input>,
-    /// What has been read and not yet acquired. The last of all is the input's ending.
-    chunks: VecDeque<Result<Vec<Complex32>, Ending>>,
+    /// What has been read and not yet acquired.
+    pieces: VecDeque<Piece>,
     /// The samples in them.
     ahead: usize,
-    /// The buffers of chunks that have been acquired.
+    /// The buffers of pieces that have been acquired.
     spare: Vec<Vec<Complex32>>,
     /// Absent while a thread is acquiring, and after the end.
     acquirer: Option<Acquirer>,
@@ -80,7 +86,7 @@ struct State {
 type Guard<'a> = MutexGuard<'a, State>;
 
 /// What a thread does between two looks at the state.
-enum Turn {
+enum Chore {
     Read,
     Acquire,
     Decode,
@@ -126,14 +132,14 @@ impl Iterator for Crew {
                 state.taken += 1;
                 shared.release(state);
                 return event.map(Ok);
-            } else if let Some(turn) = shared.next_turn(&state, READ_AHEAD) {
-                state = shared.take(turn, state, &mut self.receiver);
+            } else if let Some(chore) = shared.next_chore(&state, READ_AHEAD) {
+                state = shared.take(chore, state, &mut self.receiver);
             } else if state.is_finished() {
                 let ending = state.ending.replace(Ok(Ok(())))?;
                 return ending.unwrap_or_else(|panic| resume_unwind(panic)).err().map(Err);
             } else {
                 state.caller_sleeps = true;
-                state = shared.caller.wait(state).unwrap_or_else(PoisonError::into_inner);
+                state = wait(&shared.caller, state, None);
                 state.caller_sleeps = false;
             }
         }
@@ -170,42 +176,42 @@ impl Shared {
         let mut receiver = Receiver::new();
         let mut state = lock(&self.state);
         while !self.is_closed.load(Ordering::Relaxed) {
-            if let Some(turn) = self.next_turn(&state, READ_AHEAD) {
-                state = self.take(turn, state, &mut receiver);
+            if let Some(chore) = self.next_chore(&state, READ_AHEAD) {
+                state = self.take(chore, state, &mut receiver);
                 continue;
             }
             if state.caller_sleeps && state.has_news() {
                 self.caller.notify_one();
             }
             state.sleeping_helpers += 1;
-            state = self.helpers.wait(state).unwrap_or_else(PoisonError::into_inner);
+            state = wait(&self.helpers, state, None);
             state.sleeping_helpers -= 1;
         }
     }
 
     /// Acquiring comes first until each thread has a frame waiting: any more would only leave the
     /// cache. So too a chunk is read when it is needed, and sooner only by a thread that is idle.
-    fn next_turn(&self, state: &State, read_ahead: usize) -> Option<Turn> {
+    fn next_chore(&self, state: &State, read_ahead: usize) -> Option<Chore> {
         let should_acquire = state.acquirer.is_some()
             && state.frames.len() < self.threads
             && state.places.len() < EVENTS_PER_THREAD * self.threads;
         let may_read = state.input.is_some() && state.ahead < read_ahead;
-        if should_acquire && !state.chunks.is_empty() {
-            Some(Turn::Acquire)
+        if should_acquire && !state.pieces.is_empty() {
+            Some(Chore::Acquire)
         } else if may_read && (should_acquire || state.frames.is_empty()) {
-            Some(Turn::Read)
+            Some(Chore::Read)
         } else {
-            (!state.frames.is_empty()).then_some(Turn::Decode)
+            (!state.frames.is_empty()).then_some(Chore::Decode)
         }
     }
 
-    fn take<'a>(&'a self, turn: Turn, state: Guard<'a>, receiver: &mut Receiver) -> Guard<'a> {
-        let state = match turn {
-            Turn::Read => self.read(state),
-            Turn::Acquire => self.acquire(state),
-            Turn::Decode => self.decode(state, receiver),
+    fn take<'a>(&'a self, chore: Chore, state: Guard<'a>, receiver: &mut Receiver) -> Guard<'a> {
+        let state = match chore {
+            Chore::Read => self.read(state),
+            Chore::Acquire => self.acquire(state),
+            Chore::Decode => self.decode(state, receiver),
         };
-        state.expect("the turn was chosen under the same lock")
+        state.expect("the chore was chosen under the same lock")
     }
 
     fn read<'a>(&'a self, mut state: Guard<'a>) -> Option<Guard<'a>> {
@@ -214,29 +220,34 @@ impl Shared {
         if matches!(read, Ok(Ok(true))) {
             state.input = Some(input);
             state.ahead += samples.len();
-            state.chunks.push_back(Ok(samples));
+            state.pieces.push_back(Piece::Samples(samples));
         } else {
-            state.chunks.push_back(Err(read.map(|read| read.map(drop))));
+            state.pieces.push_back(Piece::End(read.map(|read| read.map(drop))));
         }
         Some(state)
     }
 
     fn acquire<'a>(&'a self, mut state: Guard<'a>) -> Option<Guard<'a>> {
-        let (mut acquirer, chunk) = (state.acquirer.take()?, state.chunks.pop_front()?);
-        state.ahead -= chunk.as_ref().map_or(0, Vec::len);
-        let chunk = if chunk.is_ok() && (self.is_interrupted)() { Err(Ok(Ok(()))) } else { chunk };
+        let (mut acquirer, mut piece) = (state.acquirer.take()?, state.pieces.pop_front()?);
+        if let Piece::Samples(samples) = &piece {
+            state.ahead -= samples.len();
+            if (self.is_interrupted)() {
+                piece = Piece::End(Ok(Ok(())));
+            }
+        }
         let mut events = Vec::new();
-        let (mut state, acquired) = self.unlocked(state, || match &chunk {
-            Ok(samples) => acquirer.push(samples, &mut events),
-            Err(_) => acquirer.finish(&mut events),
+        let (mut state, acquired) = self.unlocked(state, || match &piece {
+            Piece::Samples(samples) => acquirer.push(samples, &mut events),
+            Piece::End(_) => acquirer.finish(&mut events),
         });
         events.into_iter().for_each(|event| state.enter(event));
-        match acquired.map_or_else(|panic| Err(Err(panic)), |()| chunk) {
-            Ok(samples) => {
+        match (acquired, piece) {
+            (Err(panic), _) => state.ending = Some(Err(panic)),
+            (Ok(()), Piece::End(ending)) => state.ending = Some(ending),
+            (Ok(()), Piece::Samples(samples)) => {
                 state.acquirer = Some(acquirer);
                 state.spare.push(samples);
             }
-            Err(ending) => state.ending = Some(ending),
         }
         Some(state)
     }
@@ -275,7 +286,7 @@ impl Shared {
 
     /// Unlocks, and wakes a thread if there is something for it. That one wakes the next.
     fn release(&self, state: Guard) {
-        let has_work = self.next_turn(&state, LOW_WATER).is_some();
+        let has_work = self.next_chore(&state, LOW_WATER).is_some();
         let sleeper = match state.caller_sleeps && (has_work || state.has_news()) {
             true => Some(&self.caller),
             false => (has_work && state.sleeping_helpers > 0).then_some(&self.helpers),

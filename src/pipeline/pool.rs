@@ -244,7 +244,7 @@ impl<S: Default> Shared<S> {
     }
 }
 
-fn wait<'a, T>(
+pub(super) fn wait<'a, T>(
     on: &Condvar,
     guard: MutexGuard<'a, T>,
     at_most: Option<Duration>,

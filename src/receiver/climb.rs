@@ -8,7 +8,7 @@ use super::decoder::{DEFAULT_ITERATIONS, FrameDecoder, SoftBits};
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
 use super::stall::{Stall, Trend};
-use super::{Effort, FrameError, FrameFormat};
+use super::{Effort, FrameError};
 use crate::phase::Knots;
 use crate::phase::estimate::Hypothesis;
 
@@ -102,33 +102,27 @@ impl<'a, 'f> Climb<'a, 'f> {
 
     /// Decodes from scratch, with patience only if turbo rounds will not follow.
     pub fn decode_along_knots(&mut self, hypothesis: &Hypothesis) -> Found {
-        self.demap(hypothesis, FrameDecoder::start);
-        self.iterate(hypothesis, self.is_last_resort())
+        self.decode_afresh(hypothesis, self.is_last_resort())
     }
 
     /// The same with no patience.
     pub fn decode_eagerly(&mut self, hypothesis: &Hypothesis) -> Found {
-        self.demap(hypothesis, FrameDecoder::start);
-        self.iterate(hypothesis, false)
+        self.decode_afresh(hypothesis, false)
+    }
+
+    fn decode_afresh(&mut self, hypothesis: &Hypothesis, is_patient: bool) -> Found {
+        let (frame, Stages { detection, decoder, .. }) = (&*self.frame, &mut *self.stages);
+        decoder.start(frame.format, detection.demap(frame, &hypothesis.carrier, self.knots));
+        self.first_unsatisfied = 0;
+        self.iterate(hypothesis, is_patient)
     }
 
     /// The same as [`decode_along_knots`](Self::decode_along_knots) for a track that has moved only
     /// a little, so that what the checks have said still holds.
     pub fn decode_further(&mut self, hypothesis: &Hypothesis) -> Found {
-        let first = self.first_unsatisfied;
-        self.demap(hypothesis, FrameDecoder::update);
-        self.first_unsatisfied = first;
-        self.iterate(hypothesis, self.is_last_resort())
-    }
-
-    fn demap(
-        &mut self,
-        hypothesis: &Hypothesis,
-        feed: fn(&mut FrameDecoder, &FrameFormat, SoftBits),
-    ) {
         let (frame, Stages { detection, decoder, .. }) = (&*self.frame, &mut *self.stages);
-        feed(decoder, frame.format, detection.demap(frame, &hypothesis.carrier, self.knots));
-        self.first_unsatisfied = 0;
+        decoder.update(frame.format, detection.demap(frame, &hypothesis.carrier, self.knots));
+        self.iterate(hypothesis, self.is_last_resort())
     }
 
     /// Decodes from scratch with soft bits from a table, and no patience.

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from dvbs2_recordings import GNURADIO_PYTHON, PHASERX, SHARED, assert_same, generate, run
+from dvbs2_recordings import GNURADIO_PYTHON, PHASERX, SHARED, assert_same, decode, generate, run
 
 import phaserx
 
@@ -55,8 +55,7 @@ def test_link(tmp_path, mode, faults, esn0, headings):
 )
 def test_a_misleading_estimate_loses_no_frame(tmp_path, faults):
     recording = generate(tmp_path / "link", f"--modcod 32apsk-4/5-short {faults}")
-    done = run(PHASERX, "decode", recording, "--bbframes", "-")
-    assert_same(done.stdout, (tmp_path / "link.bbframes").read_bytes())
+    assert_same(decode(recording, "--bbframes"), (tmp_path / "link.bbframes").read_bytes())
 
 
 @pytest.fixture(scope="module")

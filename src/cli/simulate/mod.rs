@@ -221,7 +221,7 @@ impl Simulation<'_> {
             Ok::<_, SimError>((counts.frame_errors > 0).then(|| first + counts.frames - 1))
         })?;
         bar.finish_and_clear();
-        Ok(self.output.found(&Found {
+        self.output.found(&Found {
             scenario: &link.name,
             detector: experiment.contender.name(),
             target_fer: fer,
@@ -234,7 +234,7 @@ impl Simulation<'_> {
             frames,
             frame_errors: found.frame_errors,
             trials,
-        })?)
+        })
     }
 
     fn bar(&self, experiment: &Experiment, frames: u64) -> ProgressBar {

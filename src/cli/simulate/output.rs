@@ -4,6 +4,8 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
+use crate::cli::Failure;
+use crate::cli::words::unless_pipe_closed;
 use crate::sim::Point;
 
 /// The answer of `--find-fer` for one detector.
@@ -47,7 +49,7 @@ impl Output {
         Self { json, name_width, has_heading: false, is_closed: false }
     }
 
-    pub fn point(&mut self, point: &Point) -> io::Result<()> {
+    pub fn point(&mut self, point: &Point) -> Result<(), Failure> {
         let Point { ebn0_db, esn0_db, counts, .. } = point;
         let (fer, fer_interval, ber) = (counts.fer(), counts.fer_interval(), counts.ber());
         if self.json {
@@ -65,7 +67,7 @@ impl Output {
         )
     }
 
-    pub fn found(&mut self, found: &Found) -> io::Result<()> {
+    pub fn found(&mut self, found: &Found) -> Result<(), Failure> {
         if self.json {
             return self.line(&serde_json::to_string(found)?);
         }
@@ -87,7 +89,7 @@ impl Output {
         [scenario, detector]: [&str; 2],
         heading: &str,
         cells: &str,
-    ) -> io::Result<()> {
+    ) -> Result<(), Failure> {
         let width = self.name_width;
         if !std::mem::replace(&mut self.has_heading, true) {
             self.line(&format!("{:width$}  {:11} {heading}", "scenario", "detector"))?;
@@ -95,11 +97,9 @@ impl Output {
         self.line(&format!("{scenario:width$}  {detector:11} {cells}"))
     }
 
-    fn line(&mut self, line: &str) -> io::Result<()> {
-        match writeln!(io::stdout(), "{line}") {
-            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => self.is_closed = true,
-            written => written?,
-        }
-        Ok(())
+    fn line(&mut self, line: &str) -> Result<(), Failure> {
+        let written = writeln!(io::stdout(), "{line}");
+        self.is_closed |= written.is_err();
+        unless_pipe_closed(written)
     }
 }

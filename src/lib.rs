@@ -21,9 +21,9 @@ mod phase;
 
 pub mod receiver;
 
-mod frontend;
+mod sync;
 
-mod framing;
+mod acquire;
 
 mod dvbs2;
 

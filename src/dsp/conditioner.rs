@@ -1,17 +1,18 @@
-//! Prepares a stretch of samples for filtering: a known level, no impulses, and no DC offset.
+//! Prepares a stretch of samples for filtering: a known amplitude, no impulses, and no DC offset.
 
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
 use super::complex::narrow;
-use super::dc::{self, Moments, SteadyOffset};
+use super::dc::{self, BlockSums, SteadyOffset};
 use super::detrend::Detrender;
 use crate::simd::store;
 use crate::simd::wide::{lanes, load, splat};
 
-/// Samples from which the level is judged.
+/// The amplitude is judged from this many samples, or from this many in each of the shortest frames.
 const PROBES: usize = 128;
-/// A value this many times the level that a tenth of the samples exceed is an impulse.
+const PROBES_PER_FRAME: usize = 16;
+/// A value this many times the [amplitude](Conditioner::amplitude) is an impulse.
 const IMPULSE: f32 = 16.0;
 /// Every stretch is watched for a moving offset in blocks of this many symbols: few blocks, for
 /// speed. A step shows once 6% of a block lies beyond it.
@@ -26,10 +27,14 @@ pub(crate) enum DcRemoval {
     None,
 }
 
+/// Conditions one stretch after another, and remembers their DC offset.
+#[derive(Clone, Copy)]
 pub(crate) struct Conditioner {
     pub removal: DcRemoval,
-    level: Level,
+    simd: Level,
     samples_per_symbol: f64,
+    /// The samples of the shortest frame. What lasts as long is no impulse, however strong.
+    shortest_frame: usize,
     steady: SteadyOffset,
     detrender: Detrender,
     /// Whether the offset moved in the last stretch.
@@ -39,19 +44,20 @@ pub(crate) struct Conditioner {
 /// How a stretch is conditioned. Most need only a gain and an offset, which are applied as they are read.
 pub(crate) struct Conditioned {
     simd: Level,
-    /// Multiplying by this restores the level.
-    pub level: f32,
+    /// Multiplying by this restores the amplitude.
+    pub amplitude: f32,
     /// Whether any value was an impulse or not finite, and so became zero.
     pub blanked: bool,
     offset: Complex32,
-    /// The stretch over `level`, if it needed more than that.
+    /// The stretch over `amplitude`, if it needed more than that.
     copy: Option<Vec<Complex32>>,
 }
 
 impl Conditioned {
     /// Fills `output` with the stretch `input` from the place `first` on. It is zero beyond its ends.
     pub fn read(&self, input: &[Complex32], first: isize, output: &mut [Complex32]) {
-        let (input, scale) = self.copy.as_deref().map_or((input, self.level.recip()), |c| (c, 1.0));
+        let (input, scale) =
+            self.copy.as_deref().map_or((input, self.amplitude.recip()), |c| (c, 1.0));
         let input = input.get(first.max(0) as usize..).unwrap_or_default();
         let (before, rest) = output.split_at_mut(output.len().min((-first).max(0) as usize));
         let (present, after) = rest.split_at_mut(rest.len().min(input.len()));
@@ -71,58 +77,73 @@ struct Observed {
 }
 
 impl Conditioner {
-    pub fn new(level: Level, samples_per_symbol: f64) -> Self {
-        let detrender = Detrender::new(level, samples_per_symbol);
-        let (removal, steady) = (DcRemoval::Any, SteadyOffset::default());
-        Self { removal, level, samples_per_symbol, steady, detrender, moved: false }
+    /// For frames of `shortest_frame` symbols or more.
+    pub fn new(simd: Level, samples_per_symbol: f64, shortest_frame: usize) -> Self {
+        Self {
+            removal: DcRemoval::Any,
+            simd,
+            samples_per_symbol,
+            shortest_frame: (shortest_frame as f64 * samples_per_symbol) as usize,
+            steady: SteadyOffset::default(),
+            detrender: Detrender::new(simd, samples_per_symbol),
+            moved: false,
+        }
     }
 
     /// Measures a stretch, and says how to condition it.
     pub fn examine(&mut self, input: &[Complex32]) -> Conditioned {
-        let level = typical_peak(input);
-        let (mut blocks, peak) = self.watch(input, level.recip());
+        let amplitude = self.amplitude(input);
+        let (mut blocks, peak) = self.watch(input, amplitude.recip());
         let blanked = peak.is_nan() || peak >= IMPULSE;
-        let mut copy = blanked.then(|| self.scaled_and_blanked(input, level));
+        let mut copy = blanked.then(|| self.scaled_and_blanked(input, amplitude));
         if let Some(copy) = &copy {
             (blocks, _) = self.watch(copy, 1.0);
         }
         let mut offset = Complex32::ZERO;
-        if let Some(seen) = self.observe(blocks, level) {
-            let scaled = || self.scaled_and_blanked(input, level);
+        if let Some(seen) = self.observe(blocks, amplitude) {
+            let scaled = || self.scaled_and_blanked(input, amplitude);
             let moved = seen.may_move && self.detrender.apply(copy.get_or_insert_with(scaled));
-            self.remember(&seen, moved, seen.symbols);
+            self.remember(&seen, moved);
             if !moved {
-                offset = narrow(self.steady.mean / f64::from(level));
+                offset = narrow(self.steady.mean / f64::from(amplitude));
             }
         }
-        Conditioned { simd: self.level, level, blanked, offset, copy }
+        Conditioned { simd: self.simd, amplitude, blanked, offset, copy }
     }
 
-    /// `symbols` at their own level without their DC offset, unless they have none that matters.
-    /// Of them, `new` have not been seen before. Those that are not finite stay so.
-    pub fn centre(&mut self, symbols: &[Complex32], new: usize) -> Option<Vec<Complex32>> {
+    /// `symbols` at their own amplitude without their DC offset, unless they have none that matters.
+    /// A symbol that is not finite stays so.
+    pub fn centre(&mut self, symbols: &[Complex32]) -> Option<Vec<Complex32>> {
         if self.removal == DcRemoval::None {
             return None;
         }
-        let level = typical_peak(symbols);
-        let seen = self.observe(self.watch(symbols, level.recip()).0, level)?;
-        let detrended = seen.may_move.then(|| self.detrended(symbols, level)).flatten();
-        self.remember(&seen, detrended.is_some(), new as f64);
-        detrended.or_else(|| self.centre_as_before(symbols))
-    }
-
-    /// As [`Self::centre`], for symbols that are too few to measure.
-    pub fn centre_as_before(&self, symbols: &[Complex32]) -> Option<Vec<Complex32>> {
+        let amplitude = self.amplitude(symbols);
+        let seen = self.observe(self.watch(symbols, amplitude.recip()).0, amplitude)?;
+        let detrended = seen.may_move.then(|| self.detrended(symbols, amplitude)).flatten();
+        self.remember(&seen, detrended.is_some());
         let offset = narrow(self.steady.mean);
-        let is_removed = self.removal != DcRemoval::None && self.steady.is_harmful();
-        is_removed.then(|| symbols.iter().map(|symbol| symbol - offset).collect())
+        let centred = || symbols.iter().map(|symbol| symbol - offset).collect();
+        detrended.or_else(|| self.steady.is_harmful().then(centred))
     }
 
-    fn detrended(&self, symbols: &[Complex32], level: f32) -> Option<Vec<Complex32>> {
-        let mut output = self.scaled_and_blanked(symbols, level);
+    /// What a tenth of the samples exceed, or half of the shortest frame if that is fewer. Samples
+    /// that are zero or not finite are left out.
+    fn amplitude(&self, samples: &[Complex32]) -> f32 {
+        let stride = (samples.len() / PROBES).min(self.shortest_frame / PROBES_PER_FRAME) | 1;
+        let sizes = samples.iter().step_by(stride).map(|s| s.re.abs().max(s.im.abs()));
+        let mut sizes: Vec<f32> = sizes.filter(|size| size.is_normal()).collect();
+        let above = sizes.len().div_ceil(10).min(self.shortest_frame.div_ceil(2 * stride));
+        match sizes.len() {
+            0 => 1.0,
+            count => *sizes.select_nth_unstable_by(count - above, f32::total_cmp).1,
+        }
+    }
+
+    fn detrended(&self, symbols: &[Complex32], amplitude: f32) -> Option<Vec<Complex32>> {
+        let mut output = self.scaled_and_blanked(symbols, amplitude);
         self.detrender.apply(&mut output).then(|| {
             for (output, symbol) in output.iter_mut().zip(symbols) {
-                *output = if symbol.is_finite() { *output * level } else { *symbol };
+                *output = if symbol.is_finite() { *output * amplitude } else { *symbol };
             }
             output
         })
@@ -132,12 +153,12 @@ impl Conditioner {
         (WATCH_SYMBOLS * self.samples_per_symbol) as usize
     }
 
-    fn watch(&self, samples: &[Complex32], scale: f32) -> (Vec<Moments>, f32) {
-        dc::blocks(self.level, samples, scale, self.watch_length())
+    fn watch(&self, samples: &[Complex32], scale: f32) -> (Vec<BlockSums>, f32) {
+        dc::blocks(self.simd, samples, scale, self.watch_length())
     }
 
-    /// What the blocks of the input over `level` show, unless they are silent or their offset is to stay.
-    fn observe(&self, mut blocks: Vec<Moments>, level: f32) -> Option<Observed> {
+    /// What the blocks of the input over `amplitude` show, unless they are silent or their offset is to stay.
+    fn observe(&self, mut blocks: Vec<BlockSums>, amplitude: f32) -> Option<Observed> {
         if self.removal == DcRemoval::None {
             return None;
         }
@@ -149,8 +170,9 @@ impl Conditioner {
         });
         let (all, moves) = dc::merge(blocks, self.samples_per_symbol);
         (all.scatter > 0.0).then(|| {
-            let level = f64::from(level);
-            let (mean, power) = (all.mean() * level, all.scatter / all.count * level * level);
+            let amplitude = f64::from(amplitude);
+            let (mean, power) =
+                (all.mean() * amplitude, all.scatter / all.count * amplitude * amplitude);
             let symbols = all.count / self.samples_per_symbol;
             let jumped = self.steady.is_known() && !self.steady.agrees(mean, power, symbols);
             let may_move = self.removal == DcRemoval::Any && (moves || jumped || self.moved);
@@ -158,31 +180,20 @@ impl Conditioner {
         })
     }
 
-    fn remember(&mut self, seen: &Observed, moved: bool, new_symbols: f64) {
+    fn remember(&mut self, seen: &Observed, moved: bool) {
         self.moved = moved;
         if moved {
             self.steady = SteadyOffset::default();
         } else {
-            self.steady.add(seen.mean, seen.power, seen.symbols, new_symbols);
+            self.steady.add(seen.mean, seen.power, seen.symbols);
         }
     }
 
-    fn scaled_and_blanked(&self, input: &[Complex32], level: f32) -> Vec<Complex32> {
+    fn scaled_and_blanked(&self, input: &[Complex32], amplitude: f32) -> Vec<Complex32> {
         let mut output = vec![Complex32::ZERO; input.len()];
         let (from, to) = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(&mut output));
-        dispatch!(self.level, simd => scale_and_blank(simd, from, level.recip(), to));
+        dispatch!(self.simd, simd => scale_and_blank(simd, from, amplitude.recip(), to));
         output
-    }
-}
-
-/// What a tenth of the samples exceed, leaving out those that are zero or not finite.
-fn typical_peak(samples: &[Complex32]) -> f32 {
-    let probes = samples.iter().step_by((samples.len() / PROBES) | 1);
-    let sizes = probes.map(|sample| sample.re.abs().max(sample.im.abs()));
-    let mut sizes: Vec<f32> = sizes.filter(|size| size.is_normal()).collect();
-    match sizes.len() {
-        0 => 1.0,
-        count => *sizes.select_nth_unstable_by(count * 9 / 10, f32::total_cmp).1,
     }
 }
 
@@ -218,17 +229,27 @@ mod tests {
 
     #[test]
     fn a_signal_with_no_offset_is_left_alone() {
-        let mut conditioner = Conditioner::new(crate::simd::level(), 1.0);
+        let mut conditioner = Conditioner::new(crate::simd::level(), 1.0, 3330);
         let mut touched = 0;
         for seed in 0..1000 {
             // A short history must not make a long stretch seem to jump.
             if seed % 4 == 0 {
-                conditioner = Conditioner::new(crate::simd::level(), 1.0);
+                conditioner = Conditioner::new(crate::simd::level(), 1.0, 3330);
             }
             let length = [1100, 9000, 3400, 3400][seed as usize % 4];
-            touched += usize::from(conditioner.centre(&noise(length, seed), length).is_some());
+            touched += usize::from(conditioner.centre(&noise(length, seed)).is_some());
         }
         assert!(touched <= 1, "{touched}");
+    }
+
+    #[test]
+    fn a_strong_burst_as_long_as_a_frame_is_no_impulse() {
+        for (length, is_impulse) in [(200, true), (2000, false)] {
+            let mut input = noise(40_000, 1);
+            input[7000..][..length].iter_mut().for_each(|sample| *sample *= 100.0);
+            let conditioned = Conditioner::new(crate::simd::level(), 2.0, 1000).examine(&input);
+            assert_eq!(conditioned.blanked, is_impulse);
+        }
     }
 
     #[test]
@@ -247,14 +268,14 @@ mod tests {
                 let mean = expected.iter().sum::<Complex32>() / length as f32;
                 input.iter_mut().for_each(|sample| *sample *= gain);
                 let mut output = vec![Complex32::new(f32::NAN, 9.0); length + 5];
-                let done = Conditioner::new(level, 2.0).examine(&input);
+                let done = Conditioner::new(level, 2.0, 3330).examine(&input);
                 done.read(&input, -3, &mut output[..100]);
                 done.read(&input, 97, &mut output[100..]);
                 assert_eq!([&output[..3], &output[length + 3..]].concat(), [Complex32::ZERO; 5]);
                 assert_eq!(done.blanked, spoil, "{name}");
                 for (got, expected) in output[3..].iter().zip(expected) {
                     assert!(
-                        (got * (done.level / gain) - (expected - mean)).norm() < 1e-4,
+                        (got * (done.amplitude / gain) - (expected - mean)).norm() < 1e-4,
                         "{name}"
                     );
                 }

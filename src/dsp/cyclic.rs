@@ -15,7 +15,7 @@ use rustfft::FftPlanner;
 use super::complex::normalise;
 
 /// Half the width of the skirts that are tried, in symbol rates: for roll-offs about 0.3 and 0.08.
-const SKIRTS: [f64; 2] = [0.2, 0.06];
+const SKIRTS: [f64; 2] = [0.17, 0.05];
 /// Up to exp(11) shifts are tried, so noise passes about once in 3,000 searches.
 const LEAST_SIGNIFICANCE: f64 = 19.0;
 /// The spectrum is made flat in cells of this share of the symbol rate, but not below this share of
@@ -26,9 +26,28 @@ const LEAST_LEVEL: f32 = 0.03;
 const SPUR: f32 = 6.0;
 const FEWEST_SAMPLES: usize = 2048;
 
-/// The symbol rate, within `rates`, of the carrier near `centre`, if it has one. All are in cycles
-/// a sample. It is good to a tenth of a cycle over the samples.
-pub(crate) fn symbol_rate(samples: &[Complex32], centre: f64, rates: Range<f64>) -> Option<f64> {
+/// A frequency by which a carrier is placed, whatever its rate.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Anchor {
+    /// In cycles a sample.
+    pub frequency: f64,
+    /// Its distance from the carrier's centre, in symbol rates: 0, or ±0.5 for an edge.
+    pub side: f64,
+}
+
+impl Anchor {
+    pub fn centre(self, rate: f64) -> f64 {
+        self.frequency - self.side * rate
+    }
+}
+
+/// The symbol rate, within `rates`, of the carrier at one of the `anchors`, if any has one. It is in
+/// cycles a sample, and good to a tenth of a cycle over the samples.
+pub(crate) fn symbol_rate(
+    samples: &[Complex32],
+    anchors: &[Anchor],
+    rates: Range<f64>,
+) -> Option<(Anchor, f64)> {
     if samples.len() < FEWEST_SAMPLES {
         return None;
     }
@@ -39,24 +58,24 @@ pub(crate) fn symbol_rate(samples: &[Complex32], centre: f64, rates: Range<f64>)
     spectrum.resize((2 * samples.len()).next_power_of_two(), Complex32::ZERO);
     planner.plan_fft_forward(spectrum.len()).process(&mut spectrum);
     let bins = spectrum.len() as f64;
-    whiten(&mut spectrum, centre * bins, rates.start * bins);
+    whiten(&mut spectrum, anchors[0].centre(rates.start) * bins, rates.start * bins);
 
-    let mut best = (0.0, LEAST_SIGNIFICANCE);
-    for skirt in SKIRTS {
+    let mut best = (None, LEAST_SIGNIFICANCE);
+    for (&anchor, skirt) in anchors.iter().flat_map(|anchor| SKIRTS.map(|skirt| (anchor, skirt))) {
         let trials = ((rates.end / rates.start).ln() / skirt).ceil();
         for trial in 0..trials as u32 {
             let rate =
                 rates.start * (rates.end / rates.start).powf((f64::from(trial) + 0.5) / trials);
-            let half = (skirt * rates.start * bins) as i64;
-            let edges = [-0.5, 0.5].map(|side| ((centre + side * rate) * bins) as i64);
+            let half = (skirt * rate * bins) as i64;
+            let edges = [-0.5, 0.5].map(|side| ((anchor.centre(rate) + side * rate) * bins) as i64);
             let (lag, significance) = correlate(&mut planner, &spectrum, edges, half);
             let found = ((edges[1] - edges[0]) as f64 + lag) / bins;
             if significance > best.1 && rates.contains(&found) {
-                best = (found, significance);
+                best = (Some((anchor, found)), significance);
             }
         }
     }
-    (best.0 > 0.0).then_some(best.0)
+    best.0
 }
 
 /// Makes the spectrum flat, so that a strong neighbour or a spur weighs no more than the skirts.
@@ -99,7 +118,7 @@ fn correlate(
         let overlap = (1.0 - x) * (2.0 + (2.0 * PI * x).cos()) + 1.5 * (2.0 * PI * x).sin() / PI;
         f64::from(lower[lag as usize & (length - 1)].norm_sqr()) / overlap
     };
-    let mut powers: Vec<f64> = (-most_lag..=most_lag).map(power).collect();
+    let powers: Vec<f64> = (-most_lag..=most_lag).map(power).collect();
     let best = (0..powers.len()).max_by(|&a, &b| powers[a].total_cmp(&powers[b])).unwrap_or(0);
     let lag = best as i64 - most_lag;
     let [before, peak, after] = [lag - 1, lag, lag + 1].map(|lag| power(lag).sqrt());
@@ -107,7 +126,6 @@ fn correlate(
     // A radio's filter can leave more noise at some lags than at others.
     let reach = (powers.len() / 16).max(100);
     let end = powers.len().min(best + reach);
-    let nearby = &mut powers[best.saturating_sub(reach)..end];
-    let median = *nearby.select_nth_unstable_by(nearby.len() / 2, f64::total_cmp).1;
+    let median = super::median(powers[best.saturating_sub(reach)..end].to_vec());
     (lag as f64 + between, peak * peak * LN_2 / median)
 }

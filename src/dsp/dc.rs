@@ -27,14 +27,14 @@ const ROUNDING: f64 = 1e-6;
 
 /// The sums of some samples.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Moments {
+pub(super) struct BlockSums {
     pub count: f64,
     pub sum: Complex64,
     /// The energy around the mean of each block that went into this.
     pub scatter: f64,
 }
 
-impl Moments {
+impl BlockSums {
     pub fn mean(&self) -> Complex64 {
         self.sum / self.count.max(1.0)
     }
@@ -48,7 +48,7 @@ impl Moments {
     }
 }
 
-impl Add for Moments {
+impl Add for BlockSums {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -67,7 +67,7 @@ pub(super) fn blocks(
     samples: &[Complex32],
     scale: f32,
     length: usize,
-) -> (Vec<Moments>, f32) {
+) -> (Vec<BlockSums>, f32) {
     dispatch!(level, simd => measure(simd, samples, scale, length))
 }
 
@@ -77,7 +77,7 @@ fn measure<S: Simd>(
     samples: &[Complex32],
     scale: f32,
     length: usize,
-) -> (Vec<Moments>, f32) {
+) -> (Vec<BlockSums>, f32) {
     let mut blocks = Vec::with_capacity(samples.len().div_ceil(length));
     // As whole numbers, sizes keep their order, and NaN is the greatest.
     let mut peak = splat(simd, 0.0).to_bits();
@@ -102,14 +102,14 @@ fn measure<S: Simd>(
         let (count, energy) =
             (block.len() as f64, f64::from((squares[0] + squares[1]).reduce_sum()));
         let scatter = (energy - sum.norm_sqr() / count).max(ROUNDING * energy);
-        blocks.push(Moments { count, sum, scatter });
+        blocks.push(BlockSums { count, sum, scatter });
     }
     (blocks, f32::from_bits(peak.reduce_max()))
 }
 
 /// The moments of all the blocks, and whether their means differ. Neighbours are compared and then
 /// merged, scale by scale, as in the Haar transform.
-pub(super) fn merge(mut blocks: Vec<Moments>, samples_per_symbol: f64) -> (Moments, bool) {
+pub(super) fn merge(mut blocks: Vec<BlockSums>, samples_per_symbol: f64) -> (BlockSums, bool) {
     let mut moves = false;
     while blocks.len() > 1 {
         let pairs = blocks.len() / 2;
@@ -126,7 +126,7 @@ pub(super) fn merge(mut blocks: Vec<Moments>, samples_per_symbol: f64) -> (Momen
 }
 
 /// The average of a steady offset, in the input's units.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct SteadyOffset {
     pub mean: Complex64,
     symbols: f64,
@@ -141,11 +141,11 @@ impl SteadyOffset {
         self.is_known() && (mean - self.mean).norm_sqr() < JUMP * variance
     }
 
-    /// Enters a stretch of `symbols`, of which `new` have not been entered before.
-    pub fn add(&mut self, mean: Complex64, power: f64, symbols: f64, new: f64) {
+    /// Enters a stretch of `symbols`.
+    pub fn add(&mut self, mean: Complex64, power: f64, symbols: f64) {
         if self.agrees(mean, power, symbols) {
-            self.symbols = new + self.symbols.min(MEMORY);
-            self.mean += (mean - self.mean) * (new / self.symbols);
+            self.symbols = symbols + self.symbols.min(MEMORY);
+            self.mean += (mean - self.mean) * (symbols / self.symbols);
         } else {
             (self.mean, self.symbols) = (mean, symbols);
         }

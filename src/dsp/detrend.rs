@@ -8,7 +8,7 @@ use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
 
 use super::complex::{narrow, widen};
-use super::dc::{self, MOVEMENT_MARGIN, Moments};
+use super::dc::{self, BlockSums, MOVEMENT_MARGIN};
 
 /// Enough to give each block's variance to 18%, and few enough to draw the curve in straight pieces.
 const BLOCK_SYMBOLS: f64 = 32.0;
@@ -21,6 +21,7 @@ const TERM_PENALTY: f64 = 3.0;
 /// Bounds the cost of any input to so many passes.
 const DEEPEST_SPLIT: u32 = 8;
 
+#[derive(Clone, Copy)]
 pub(super) struct Detrender {
     level: Level,
     samples_per_symbol: f64,
@@ -67,7 +68,7 @@ impl Detrender {
     }
 
     /// Before which block the mean changes most plainly, and over how many blocks either side.
-    fn strongest_edge(&self, blocks: &[Moments]) -> Option<(usize, usize)> {
+    fn strongest_edge(&self, blocks: &[BlockSums]) -> Option<(usize, usize)> {
         let mut most = ((blocks.len() as f64).ln() + MOVEMENT_MARGIN) * self.samples_per_symbol;
         // Each run holds `scale` blocks, from its own index on.
         let (mut runs, mut scale, mut strongest) = (blocks.to_vec(), 1, None);
@@ -108,7 +109,7 @@ struct Polynomial {
 
 impl Polynomial {
     /// Fits the means of equal blocks, and takes the fit off them.
-    fn fit(blocks: &mut [Moments], samples_per_symbol: f64) -> Self {
+    fn fit(blocks: &mut [BlockSums], samples_per_symbol: f64) -> Self {
         let mut fit = Self { points: blocks.len() as f64, coefficients: Vec::new() };
         let mut terms = [(Complex64::ZERO, 0.0, 0.0); MOST_TERMS];
         for (index, block) in (0..).map(f64::from).zip(&*blocks) {

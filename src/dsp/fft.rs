@@ -1,4 +1,4 @@
-//! The matched filter's Fourier transform, on [`Row`]s.
+//! The resampler's Fourier transform, on [`Row`]s.
 //!
 //! Other transforms are RustFFT's, which has no AVX-512 and shuffles interleaved values at every step.
 //! This one shuffles once. It is Bailey's four steps ("FFTs in external or hierarchical memory",
@@ -213,7 +213,7 @@ mod tests {
 
     #[test]
     fn every_level_agrees_with_rustfft() {
-        for length in [1024, 1280, 2048, 2560, 4096] {
+        for length in [1024, 1280, 2048, 2560, 4096, 5120, 8192, 16_384] {
             let mut expected = noise(length, 1);
             rustfft::FftPlanner::new().plan_fft_forward(length).process(&mut expected);
             for (name, level) in levels() {

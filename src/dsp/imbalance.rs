@@ -2,35 +2,38 @@
 //!
 //! A signal whose phase takes all values alike has a mean square of zero. Unequal gains of I and Q,
 //! or a skew between them, give it one. Its ratio to the power, the *impropriety*, is all that is
-//! needed to make Q square to I again (Gram and Schmidt). BPSK with no carrier offset is improper
-//! by nature, and must be kept away from this.
+//! needed to make Q square to I again (Gram and Schmidt).
+//!
+//! BPSK with no carrier offset is improper too, but only within its own band. The radio's fault is
+//! the same at every frequency, and that is how [`ImageEstimator`] tells it.
+
+use std::f64::consts::{FRAC_PI_2, LN_2};
+use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
-use super::complex::{append, narrow, widen};
+use super::complex::{narrow, widen};
+use super::median;
 use super::row::Row;
 use crate::simd::wide::splat;
 
 /// The impropriety is twice the image's amplitude. An image under −40 dB harms no constellation,
 /// and one over −10 dB is no radio's doing.
-pub(crate) const PLAUSIBLE: std::ops::Range<f32> = 0.02..0.6;
+pub(crate) const PLAUSIBLE: Range<f32> = 0.02..0.6;
 
-/// A stream is measured in this many blocks at the start of each epoch.
-const BLOCKS: usize = 8;
-/// Epochs start short, so that little of the first frame goes uncorrected, and double.
-const FIRST_EPOCH: usize = 1024;
-const LONGEST_EPOCH: usize = 1 << 16;
-const LONGEST_BLOCK: usize = 1024;
+/// The cells from zero frequency to half the sample rate, and the fewest whose scatter is trusted.
+const CELLS: usize = 128;
+const FEWEST_CELLS: usize = 24;
 /// The estimate rests on about this many samples, which leaves an image near −55 dB.
 const MEMORY: f64 = 262_144.0;
-/// The squared mean over its variance. With only one epoch, chance gives this once in 40,000.
-const SIGNIFICANT: f64 = 25.0;
+/// The squared estimate over its variance. With the fewest cells, chance gives this about once in
+/// 10,000, and only while the estimate is too young for [`PLAUSIBLE`] to rule it out.
+const SIGNIFICANT: f64 = 14.0;
 
 /// Sums over samples.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Moments {
-    pub sum: Complex32,
     /// `Σ x²`.
     pub squares: Complex32,
     /// `Σ |x|²`.
@@ -47,17 +50,16 @@ impl Moments {
 
     #[inline(always)]
     fn add_up<S: Simd>(simd: S, samples: &[Complex32], scale: f32) -> Self {
-        let [mut i, mut q, mut ii, mut qq, mut iq, mut fourth] = [splat(simd, 0.0); 6];
+        let [mut ii, mut qq, mut iq, mut fourth] = [splat(simd, 0.0); 4];
         for samples in samples.chunks(Row::<S>::LEN) {
             let Row { re, im } = Row::load(simd, samples).scale(scale);
             let power = re.mul_add(re, im * im);
-            (i, q, iq) = (i + re, q + im, re.mul_add(im, iq));
+            iq = re.mul_add(im, iq);
             (ii, qq, fourth) =
                 (re.mul_add(re, ii), im.mul_add(im, qq), power.mul_add(power, fourth));
         }
         let (ii, qq) = (ii.reduce_sum(), qq.reduce_sum());
         Self {
-            sum: Complex32::new(i.reduce_sum(), q.reduce_sum()),
             squares: Complex32::new(ii - qq, 2.0 * iq.reduce_sum()),
             energy: ii + qq,
             fourth: fourth.reduce_sum(),
@@ -79,131 +81,85 @@ fn mix_into_q(samples: &mut [Complex32], own: f32, leak: f32) {
     }
 }
 
-/// Corrects a stream by what its earlier samples showed. How it is cut up makes no difference.
-pub(crate) struct Balancer {
-    level: Level,
-    epoch: usize,
-    /// Samples taken in this epoch, and those of them that are to be measured.
-    taken: usize,
-    head: Vec<Complex32>,
-    /// Over the blocks, each weighted by its length: the weights, and the sums of the weighted
-    /// impropriety, its squared size and the squared weights.
-    weight: f64,
-    sum: Complex64,
-    sum_of_squares: f64,
-    squared_weights: f64,
-    in_force: Option<Complex32>,
-    corrected: Vec<Complex32>,
+/// Measures the impropriety from each frequency's correlation with its mirror image.
+pub(crate) struct ImageEstimator {
+    /// For each cell, `2 Σ X(f)·X(−f)` and `Σ |X(f)|² + |X(−f)|²`.
+    cells: [(Complex64, f64); CELLS],
 }
 
-impl Balancer {
-    pub fn new(level: Level) -> Self {
-        Self {
-            level,
-            epoch: FIRST_EPOCH,
-            taken: 0,
-            head: Vec::new(),
-            weight: 0.0,
-            sum: Complex64::ZERO,
-            sum_of_squares: 0.0,
-            squared_weights: 0.0,
-            in_force: None,
-            corrected: Vec::new(),
+impl ImageEstimator {
+    pub fn new() -> Self {
+        Self { cells: [(Complex64::ZERO, 0.0); CELLS] }
+    }
+
+    /// Enters the finite transform of a windowed block of at least 256 samples.
+    pub fn add(&mut self, bins: &[Complex32]) {
+        let (width, kept) = (bins.len() / (2 * CELLS), 1.0 - bins.len() as f64 / MEMORY);
+        for (cell, (product, power)) in self.cells.iter_mut().enumerate() {
+            (*product, *power) = (*product * kept, *power * kept);
+            // A DC offset fills the first two bins.
+            for bin in (cell * width).max(2)..(cell + 1) * width {
+                let (upper, lower) = (widen(bins[bin]), widen(bins[bins.len() - bin]));
+                *product += 2.0 * upper * lower;
+                *power += upper.norm_sqr() + lower.norm_sqr();
+            }
         }
     }
 
-    /// Takes the first of `samples`, at least one if there are any, and returns them corrected.
-    pub fn take<'a, 's: 'a>(&'a mut self, samples: &mut &'s [Complex32]) -> &'a [Complex32] {
-        if self.taken == self.epoch {
-            self.end_epoch();
-        }
-        let (piece, rest) = samples.split_at(samples.len().min(self.epoch - self.taken));
-        (*samples, self.taken) = (rest, self.taken + piece.len());
-        let wanted = BLOCKS * self.block_len() - self.head.len();
-        append(&mut self.head, &piece[..wanted.min(piece.len())]);
-        let Some(impropriety) = self.in_force else { return piece };
-        self.corrected.clear();
-        append(&mut self.corrected, piece);
-        rebalance(self.level, &mut self.corrected, impropriety);
-        &self.corrected
+    /// The impropriety that the cells of a band agree on, if it is sure. Frequencies are in cycles
+    /// a sample.
+    pub fn impropriety(&self, centre: f64, width: f64) -> Option<Complex32> {
+        let half = (width / 2.0).max(FEWEST_CELLS as f64 / (2 * CELLS) as f64);
+        let cell = |frequency: f64| ((frequency * (2 * CELLS) as f64) as usize).min(CELLS);
+        let centre = super::wrap(centre).abs();
+        let cells = self.cells[cell(centre - half)..cell(centre + half)].iter();
+        let found: Vec<_> = cells.filter(|cell| cell.1 > 0.0).map(|cell| cell.0 / cell.1).collect();
+        let middle = |part: &dyn Fn(&Complex64) -> f64| median(found.iter().map(part).collect());
+        let agreed = Complex64::new(middle(&|x| x.re), middle(&|x| x.im));
+        let scatter = middle(&|x| (x - agreed).norm_sqr()) / LN_2;
+        let is_sure = agreed.norm_sqr() * found.len() as f64 > SIGNIFICANT * FRAC_PI_2 * scatter;
+        is_sure.then(|| narrow(agreed))
     }
-
-    /// What the last samples were corrected for.
-    pub fn impropriety(&self) -> Option<Complex32> {
-        self.in_force
-    }
-
-    fn block_len(&self) -> usize {
-        (self.epoch / BLOCKS).min(LONGEST_BLOCK)
-    }
-
-    fn end_epoch(&mut self) {
-        let (length, kept) = (self.block_len() as f64, 1.0 - self.head.len() as f64 / MEMORY);
-        (self.weight, self.sum) = (self.weight * kept, self.sum * kept);
-        self.sum_of_squares *= kept;
-        self.squared_weights *= kept * kept;
-        for block in self.head.chunks(self.block_len()) {
-            let Some(found) = impropriety_about_mean(self.level, block) else { continue };
-            (self.weight, self.sum) = (self.weight + length, self.sum + length * found);
-            self.sum_of_squares += length * found.norm_sqr();
-            self.squared_weights += length * length;
-        }
-        // The blocks' own scatter serves at any bandwidth, and against any interference.
-        let (mean, blocks) = (self.sum / self.weight, self.weight.powi(2) / self.squared_weights);
-        let variance = (self.sum_of_squares / self.weight - mean.norm_sqr()) / (blocks - 1.0);
-        let is_sure = blocks > BLOCKS as f64 - 0.5 && mean.norm_sqr() > SIGNIFICANT * variance;
-        self.in_force = Some(narrow(mean)).filter(|m| is_sure && PLAUSIBLE.contains(&m.norm()));
-        self.head.clear();
-        (self.epoch, self.taken) = ((2 * self.epoch).min(LONGEST_EPOCH), 0);
-    }
-}
-
-/// Without any DC offset, at any level. There is none for silence, or samples that are not finite.
-fn impropriety_about_mean(level: Level, block: &[Complex32]) -> Option<Complex64> {
-    let size = block.iter().step_by(block.len() / 8).map(Complex32::l1_norm).fold(0.0, f32::max);
-    let Moments { sum, squares, energy, .. } = Moments::of(level, block, size.recip());
-    let (sum, count) = (widen(sum), block.len() as f64);
-    let scatter = f64::from(energy) - sum.norm_sqr() / count;
-    let found = (widen(squares) - sum * sum / count) / scatter;
-    (scatter > 1e-4 * f64::from(energy) && found.is_finite()).then_some(found)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::dsp::complex::noise;
+    use crate::dsp::spectrum::Periodogram;
     use crate::simd::levels;
 
-    fn balanced(level: Level, input: &[Complex32], chunk: usize) -> Vec<Complex32> {
-        let (mut balancer, mut output) = (Balancer::new(level), Vec::new());
-        for mut samples in input.chunks(chunk) {
-            while !samples.is_empty() {
-                output.extend(balancer.take(&mut samples));
-            }
+    fn measured(samples: &[Complex32]) -> Option<Complex32> {
+        let (mut periodogram, mut estimator) = (Periodogram::new(1024), ImageEstimator::new());
+        for block in samples.chunks_exact(1024) {
+            periodogram.add(block);
+            estimator.add(periodogram.transform());
         }
-        output
+        estimator.impropriety(0.0, 1.0)
     }
 
     #[test]
-    fn every_level_restores_q_however_the_stream_is_cut() {
+    fn every_level_restores_q() {
         let sent: Vec<_> = noise(100_001, 1).iter().map(|sample| sample * 1e-25).collect();
         let skewed = |s: &Complex32| Complex32::new(s.re, 1.2 * s.im + 0.2 * s.re);
-        let mut input: Vec<_> = sent.iter().map(skewed).collect();
-        input[300].re = f32::INFINITY;
-        for (name, level) in levels() {
-            let output = balanced(level, &input, usize::MAX);
-            assert!(output == balanced(level, &input, 777), "{name}");
-            let errors = output.iter().zip(&sent).map(|(a, b)| ((a - b) * 1e25).norm_sqr());
-            let error = errors.skip(50_000).sum::<f32>() / 50_000.0;
-            assert!(error < 3e-4, "{name}: {error}");
+        for (name, simd) in levels() {
+            let mut samples: Vec<_> = sent.iter().map(skewed).collect();
+            let impropriety = measured(&samples).unwrap();
+            rebalance(simd, &mut samples, impropriety);
+            let errors = samples.iter().zip(&sent).map(|(a, b)| ((a - b) * 1e25).norm_sqr());
+            let error = errors.sum::<f32>() / 100_000.0;
+            assert!(error < 1e-4, "{name}: {error}");
         }
     }
 
     #[test]
-    fn a_sound_radio_is_left_alone_even_with_a_dc_offset() {
+    fn neither_a_dc_offset_nor_a_bpsk_beacon_is_an_imbalance() {
         for seed in 0..30 {
-            let input: Vec<_> = noise(20_000, seed).iter().map(|sample| sample + 0.7).collect();
-            assert!(balanced(crate::simd::level(), &input, 5000) == input, "seed {seed}");
+            let bits = noise(20_000, seed + 99);
+            let beacon = |n: usize| bits[n / 400].re.signum() * (n as f32 * 0.00785).sin().abs();
+            let add = |(n, sample): (usize, &Complex32)| sample + 0.7 + beacon(n);
+            let samples: Vec<_> = noise(20_000, seed).iter().enumerate().map(add).collect();
+            assert_eq!(measured(&samples), None, "seed {seed}");
         }
     }
 }

@@ -5,10 +5,13 @@
 //! scales from fine to coarse, and a plateau is judged at the first where it is plain and under
 //! [`MOST_CELLS`] wide. It is then levelled, so that coarser scales see what it stood on: a spur
 //! cannot hide a carrier, nor a carrier a wider one.
+//!
+//! A carrier that repeats itself, as an idle one does, is a comb, and levelling its lines leaves
+//! nothing. So each scale is also searched as it was.
 
 use std::ops::Range;
 
-use super::wrap;
+use super::{median, wrap};
 
 /// A plateau is then 24 to 48 cells wide, so the gap between two carriers of roll-off 0.1 shows.
 const MOST_CELLS: usize = 48;
@@ -54,6 +57,12 @@ impl Plateau {
         (10.0 * (self.top / self.floor - 1.0).log10()) as f32
     }
 
+    /// The frequencies between which no neighbour lies.
+    pub fn clear(&self) -> [f64; 2] {
+        let [below, above] = self.room.map(|room| room.unwrap_or(f64::INFINITY));
+        [self.centre - below, self.centre + above]
+    }
+
     /// Whether its edges may be the radio's and not its own.
     pub fn is_wide(&self) -> bool {
         self.width > WIDE
@@ -68,23 +77,36 @@ impl Plateau {
 }
 
 /// The plateaus of a mean of Hann-windowed periodograms, which is worth `blocks` independent ones.
-/// There are a power of two of bins, from zero frequency up. Narrow plateaus come first.
-pub(crate) fn find(power: &[f64], blocks: f64) -> Vec<Plateau> {
+/// There are a power of two of bins, from zero frequency up. No scale has more than `most_cells`.
+/// Narrow plateaus come first.
+pub(crate) fn find(power: &[f64], blocks: f64, most_cells: usize) -> Vec<Plateau> {
     let least = DYNAMIC_RANGE * power.iter().sum::<f64>() / power.len() as f64;
     if !least.is_normal() {
         return Vec::new();
     }
-    let mut whole: Vec<f64> = power.iter().map(|power| power + least).collect();
+    let means = power.chunks((power.len() / most_cells).max(1));
+    let mut whole: Vec<f64> =
+        means.map(|bins| bins.iter().sum::<f64>() / bins.len() as f64 + least).collect();
     let mut rest = whole.clone();
-    let mut found = Vec::new();
+    let mut found: Vec<Plateau> = Vec::new();
     while rest.len() >= COARSEST_CELLS {
         // A cell is two steps wide, and the window makes neighbouring bins alike.
         let deviation = (rest.len() as f64 / power.len() as f64 / blocks).sqrt();
         if deviation <= GREATEST_DEVIATION {
+            let unlevelled = (rest != whole).then(|| Scale::new(&whole, deviation));
             let scale = Scale::new(&rest, deviation);
-            for bump in scale.peaks().filter_map(|peak| scale.outline(peak)) {
+            for bump in scale.bumps() {
                 found.extend(scale.plateau(&bump, &whole, power.len()));
                 scale.level_off(&bump, &mut rest);
+            }
+            for scale in unlevelled.iter() {
+                // Narrower bumps have been judged at a finer scale.
+                let bumps = scale.bumps().filter(|bump| bump.span.len() > MOST_CELLS / 3);
+                for plateau in bumps.filter_map(|bump| scale.plateau(&bump, &whole, power.len())) {
+                    if !found.iter().any(|other| other.is_like(plateau.centre, plateau.width)) {
+                        found.push(plateau);
+                    }
+                }
             }
         }
         for steps in [&mut rest, &mut whole] {
@@ -139,6 +161,10 @@ impl Scale {
         (deviations * self.deviation).exp()
     }
 
+    fn bumps(&self) -> impl Iterator<Item = Bump> {
+        self.peaks().filter_map(|peak| self.outline(peak))
+    }
+
     fn peaks(&self) -> impl Iterator<Item = Peak> {
         let ratio = self.ratio(PEAK).max(LEAST_WIDE_CONTRAST);
         let (mut turns, mut extreme) = (Vec::new(), 0);
@@ -178,8 +204,7 @@ impl Scale {
                 self.foot(low.max(span.start.saturating_sub(side))..span.start),
                 self.foot(span.end..(span.end + side).min(high + 1)),
             ];
-            let mut levels = self.cells[span.clone()].to_vec();
-            let top = *levels.select_nth_unstable_by(span.len() / 2, f64::total_cmp).1;
+            let top = median(self.cells[span.clone()].to_vec());
             half = (top + (feet[0].level + feet[1].level) / 2.0) / 2.0;
             bump = Some(Bump { span, top, feet });
         }
@@ -290,7 +315,7 @@ mod tests {
     fn noise_has_no_plateau() {
         for seed in 0..120 {
             let blocks = [1.0, 4.0, 15.0, 120.0][seed as usize % 4];
-            assert_eq!(find(&spectrum(&[], false, blocks, seed), blocks), [], "{seed}");
+            assert_eq!(find(&spectrum(&[], false, blocks, seed), blocks, BINS), [], "{seed}");
         }
     }
 
@@ -309,7 +334,7 @@ mod tests {
             for bin in [0, 12_000, 5000] {
                 power[bin] += 300.0;
             }
-            let mut found = find(&power, 120.0);
+            let mut found = find(&power, 120.0, BINS);
             found.retain(|plateau| !plateau.is_wide());
             found.sort_by(|a, b| a.centre.total_cmp(&b.centre));
             assert_eq!(found.len(), carriers.len(), "{seed}: {found:#?}");

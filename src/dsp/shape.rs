@@ -1,53 +1,101 @@
 //! Fits a raised cosine and white noise to the spectrum of a carrier whose symbol rate is known.
 
-use std::ops::Range;
-
-use num_complex::Complex32;
-
 use super::spectrum::{Periodogram, raised_cosine};
 
-const BINS: usize = 512;
-const ROLLOFFS: [f32; 6] = [0.35, 0.25, 0.2, 0.15, 0.1, 0.05];
-/// The centres that are tried either way, and their spacing in symbol rates.
-const CENTRES: i32 = 25;
-const CENTRE_STEP: f64 = 0.004;
-/// Without a floor this far below the top, leakage at a clean signal's foot would outweigh its
-/// slopes.
-const LEAST_LEVEL: f64 = 0.03;
-/// A floor further below the top cannot be told from none.
+/// It is within 0.05 dB of any from 0.2 to 0.35 at the SNR where the spectrum cannot tell them apart.
+pub(crate) const ASSUMED_ROLLOFF: f32 = 0.25;
+/// Each roll-off, and the misfit that it starts with. The last three are rare.
+const ROLLOFFS: [(f32, f64); 6] =
+    [(ASSUMED_ROLLOFF, 0.0), (0.35, 2.0), (0.2, 2.0), (0.15, 15.0), (0.1, 15.0), (0.05, 15.0)];
+/// The fit takes in this many symbol rates either side of the carrier.
+const HALF_WIDTH: f64 = 0.7;
+/// Without a floor this far below the top, leakage at a clean signal's foot would outweigh its slopes.
+const LEAST_FLOOR: f64 = 0.03;
+/// Noise further below the top cannot be told from none.
 const GREATEST_ESN0: f64 = 1e4;
 
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Shape {
-    /// In cycles a sample.
-    pub centre: f64,
-    pub rolloff: f32,
-    pub esn0_db: f32,
+/// One carrier's part of a spectrum. Frequencies are in symbol rates.
+pub(crate) struct CarrierSpectrum<'a> {
+    pub periodogram: &'a Periodogram,
+    pub samples_per_symbol: f64,
+    /// The frequencies between which no neighbour lies.
+    pub clear: [f64; 2],
 }
 
-/// The best fit near `centre`, to the frequencies in `band`. All are in cycles a sample.
-pub(crate) fn fit(samples: &[Complex32], centre: f64, rate: f64, band: Range<f64>) -> Shape {
-    let mut periodogram = Periodogram::new(BINS);
-    periodogram.add_overlapping(samples);
-    let bins = (band.start * BINS as f64) as isize..=(band.end * BINS as f64) as isize;
-    let power = |bin: isize| periodogram.power[bin.rem_euclid(BINS as isize) as usize];
-    let mean = bins.clone().map(power).sum::<f64>() / bins.clone().count() as f64;
-    let points: Vec<_> = bins.map(|bin| (bin as f64 / BINS as f64, power(bin) / mean)).collect();
+impl CarrierSpectrum<'_> {
+    /// A periodogram in which the skirt of the narrowest roll-off spans five bins or more.
+    pub fn periodogram(samples_per_symbol: f64) -> Periodogram {
+        Periodogram::new(((100.0 * samples_per_symbol) as usize).next_power_of_two().max(512))
+    }
 
-    let trial = |(step, rolloff): (i32, f32)| {
-        let centre = centre + f64::from(step) * CENTRE_STEP * rate;
-        let [mut n, mut x, mut y, mut xx, mut xy] = [0.0; 5];
-        for &(frequency, power) in &points {
-            let shape = raised_cosine((frequency - centre) / rate, rolloff);
-            let weight = (power + LEAST_LEVEL).powi(-2);
+    /// Where the carrier fits best within `range` of `near`: to about 0.01 at −2 dB.
+    pub fn centre(&self, near: f64, range: f64) -> f64 {
+        // `near` lies inside the carrier. What is much stronger is a spur or a neighbour.
+        let ceiling = 1.3 * self.median(near, 0.2);
+        let pulse = |bin| raised_cosine(self.frequency(bin), ASSUMED_ROLLOFF);
+        let template: Vec<f64> = self.bins(0.0, HALF_WIDTH).map(pulse).collect();
+        let (centres, half) = (self.bins(near, range), template.len() as isize / 2);
+        let bins = centres.start() - half..=centres.end() + half;
+        let power = |bin| self.power(bin).map_or(0.0, |power| power.min(ceiling));
+        let powers: Vec<f64> = bins.map(power).collect();
+        let fit = |powers: &[f64]| powers.iter().zip(&template).map(|(a, b)| a * b).sum::<f64>();
+        let fits = centres.zip(powers.windows(template.len()).map(fit));
+        let best = fits.filter(|fit| fit.1 > 0.0).max_by(|a, b| a.1.total_cmp(&b.1));
+        best.map_or(near, |(bin, _)| self.frequency(bin))
+    }
+
+    /// About the χ² of the best fit with this roll-off, and the Es/N0 in dB that it gives.
+    pub fn fit(&self, centre: f64, rolloff: f32) -> (f64, f32) {
+        let floor = LEAST_FLOOR * self.median(centre, 0.3) + f64::MIN_POSITIVE;
+        let [mut n, mut x, mut y, mut xx, mut xy, mut yy] = [0.0; 6];
+        for bin in self.bins(centre, HALF_WIDTH) {
+            let Some(power) = self.power(bin).map(|power| power / floor) else { continue };
+            let shape = raised_cosine(self.frequency(bin) - centre, rolloff);
+            let weight = (power + 1.0).powi(-2);
             (n, x, y) = (n + weight, x + weight * shape, y + weight * power);
-            (xx, xy) = (xx + weight * shape * shape, xy + weight * shape * power);
+            xx += weight * shape * shape;
+            xy += weight * shape * power;
+            yy += weight * power * power;
         }
         let signal = (xy - x * y / n) / (xx - x * x / n);
         let noise = ((y - signal * x) / n).max(signal / GREATEST_ESN0);
-        let esn0_db = 10.0 * (signal / noise).max(1.0 / GREATEST_ESN0).log10() as f32;
-        ((signal * (xy - x * y / n).abs()).max(0.0), Shape { centre, rolloff, esn0_db })
-    };
-    let trials = (-CENTRES..=CENTRES).flat_map(|step| ROLLOFFS.map(|rolloff| (step, rolloff)));
-    trials.map(trial).fold(trial((0, ROLLOFFS[0])), |a, b| if b.0 > a.0 { b } else { a }).1
+        let residual = yy - y * y / n - signal * (xy - x * y / n);
+        // The window makes neighbouring bins alike, and so halves their number.
+        let misfit = residual.max(0.0) * self.periodogram.blocks as f64 / 2.0;
+        (misfit, 10.0 * (signal / noise).max(1.0 / GREATEST_ESN0).log10() as f32)
+    }
+
+    fn bins(&self, centre: f64, half_width: f64) -> std::ops::RangeInclusive<isize> {
+        let bin = |frequency: f64| (frequency / self.frequency(1)).round() as isize;
+        bin(centre - half_width)..=bin(centre + half_width)
+    }
+
+    fn frequency(&self, bin: isize) -> f64 {
+        bin as f64 * self.samples_per_symbol / self.periodogram.power.len() as f64
+    }
+
+    fn power(&self, bin: isize) -> Option<f64> {
+        let power = &self.periodogram.power;
+        let is_clear = (self.clear[0]..self.clear[1]).contains(&self.frequency(bin));
+        is_clear.then(|| power[bin as usize & (power.len() - 1)])
+    }
+
+    fn median(&self, centre: f64, half_width: f64) -> f64 {
+        super::median(self.bins(centre, half_width).filter_map(|bin| self.power(bin)).collect())
+    }
+}
+
+/// Chooses the roll-off that has fitted a carrier's spectra best.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct RolloffFit([f64; ROLLOFFS.len()]);
+
+impl RolloffFit {
+    /// Enters a spectrum whose carrier is at `centre`, and returns the best roll-off so far.
+    pub fn add(&mut self, spectrum: &CarrierSpectrum, centre: f64) -> f32 {
+        for (misfit, (rolloff, _)) in self.0.iter_mut().zip(ROLLOFFS) {
+            *misfit += spectrum.fit(centre, rolloff).0;
+        }
+        let totals = ROLLOFFS.iter().zip(self.0).map(|(&(rolloff, prior), m)| (rolloff, prior + m));
+        totals.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(ASSUMED_ROLLOFF, |(rolloff, _)| rolloff)
+    }
 }

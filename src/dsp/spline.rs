@@ -1,6 +1,4 @@
-//! Samples a cubic B-spline, whose coefficients the [matched filter](super::filter) gives.
-
-use std::f64::consts::PI;
+//! Samples a cubic B-spline, whose coefficients the [matched filter](super::resampler) gives.
 
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
@@ -21,11 +19,6 @@ const REACH: usize = 4 * BATCH;
 struct Batch {
     taps: [[Complex32; 4]; BATCH],
     values: [Complex32; BATCH],
-}
-
-/// What the spline does to a `frequency`, in cycles a coefficient.
-pub(super) fn response(frequency: f64) -> f64 {
-    if frequency == 0.0 { 1.0 } else { ((PI * frequency).sin() / (PI * frequency)).powi(4) }
 }
 
 /// `gain` times the spline at `count` times: `first`, `first + step`, ... The step must be

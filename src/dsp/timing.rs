@@ -20,11 +20,11 @@ const SEGMENT: usize = 256;
 /// A segment with this many times the median energy is a burst of noise, or as good as one.
 const LOUD: f64 = 2.0;
 
-/// A steady symbol clock, in the filtered signal's samples.
+/// A steady symbol clock, in samples.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Clock {
     /// The time of some symbol.
-    instant: f64,
+    pub instant: f64,
     pub period: f64,
     /// The line's power over what noise would give.
     pub significance: f64,
@@ -40,8 +40,6 @@ impl Clock {
 pub(crate) struct TimingEstimator {
     level: Level,
     period: f64,
-    /// Whether the signal is there throughout, so that what is much louder is noise.
-    pub expects_steady: bool,
     /// A segment of the nominal symbol rate, less its mean: real parts, then imaginary parts.
     reference: [[f32; SEGMENT]; 2],
 }
@@ -53,22 +51,24 @@ impl TimingEstimator {
             let mean = wave.iter().sum::<f64>() / SEGMENT as f64;
             wave.map(|value| (value - mean) as f32)
         });
-        Self { level, period, expects_steady: false, reference }
+        Self { level, period, reference }
     }
 
     /// The clock of `filtered[span]`, whose period is within the share `search_range` of `period`.
+    /// If the signal `is_steady`, what is much louder than the rest is taken for noise.
     pub fn estimate(
         &self,
         filtered: &[Complex32],
         span: Range<usize>,
         period: f64,
         search_range: f64,
+        is_steady: bool,
     ) -> Clock {
         let segments = filtered.get(span.clone()).unwrap_or_default().as_chunks().0;
         let mut measured = Vec::with_capacity(segments.len());
         dispatch!(self.level, simd => self.measure(simd, segments, &mut measured));
         let (mut lines, energies): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
-        if self.expects_steady {
+        if is_steady {
             limit_bursts(&mut lines, &energies);
         }
         let length = SEGMENT as f64;
@@ -122,11 +122,7 @@ impl TimingEstimator {
 
 /// A line's noise grows with its segment's energy, so a few loud segments would drown the rest.
 fn limit_bursts(lines: &mut [Complex64], energies: &[f64]) {
-    let (mut sorted, middle) = (energies.to_vec(), energies.len() / 2);
-    if sorted.is_empty() {
-        return;
-    }
-    let most = LOUD * *sorted.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let most = LOUD * super::median(energies.to_vec());
     for (line, &energy) in lines.iter_mut().zip(energies) {
         if most > 0.0 && energy > most {
             *line *= most / energy;
@@ -150,7 +146,7 @@ mod tests {
                 let sample = |n| Complex32::from_polar(power(n).sqrt() as f32, n as f32);
                 let signal: Vec<_> = (0..length).map(sample).collect();
                 let estimator = TimingEstimator::new(level, nominal);
-                let clock = estimator.estimate(&signal, 77..length, nominal, 2e-3);
+                let clock = estimator.estimate(&signal, 77..length, nominal, 2e-3, false);
                 for peak in [0.7, 0.7 + 3000.0 * period] {
                     let error = clock.nearest(peak) - peak;
                     assert!(error.abs() < 2e-3, "{name}, period {period}: {error}");

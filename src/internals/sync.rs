@@ -1,9 +1,10 @@
 //! The synchroniser, with an endless input to work on.
 
+use std::sync::Arc;
+
 use crate::Complex32;
-use crate::dvbs2::{PlMarker, Pls};
-use crate::framing::{Event, Synchronizer};
-use crate::frontend::Sampling;
+use crate::acquire::{Criteria, Segment, Tracker};
+use crate::dvbs2::PlMarker;
 use crate::sim::channel::Impairments;
 use crate::sim::dvbs2::{SignalSettings, SignalSource};
 use crate::simd;
@@ -15,8 +16,7 @@ const FRAMES: usize = 8;
 /// A synchroniser and eight normal QPSK 1/2 frames with pilots, which join up when repeated.
 pub struct Stream {
     samples: Vec<Complex32>,
-    synchronizer: Synchronizer<PlMarker>,
-    events: Vec<Event<Pls>>,
+    tracker: Tracker,
 }
 
 impl Stream {
@@ -28,14 +28,13 @@ impl Stream {
         let (samples, frames) = SignalSource::new(&settings).expect("valid settings").record();
         // The join falls inside a frame, where the jump of the phase harms no header.
         let inside = |frame: usize| (frames[frame].sample_offset + 999.0) as usize;
-        let sampling = Sampling { samples_per_symbol, rolloff: None };
+        let criteria =
+            Criteria { samples_per_symbol: Some(samples_per_symbol), ..Criteria::default() };
         let mut stream = Self {
             samples: samples[inside(0)..inside(FRAMES)].to_vec(),
-            synchronizer: Synchronizer::new(simd::level(), PlMarker, sampling)
-                .expect("a valid rate"),
-            events: Vec::new(),
+            tracker: Tracker::new(simd::level(), Arc::new(PlMarker), criteria),
         };
-        stream.push();
+        stream.push(false);
         stream
     }
 
@@ -44,12 +43,17 @@ impl Stream {
         self.samples.len()
     }
 
-    /// Pushes one round, and returns how many frames came out.
-    pub fn push(&mut self) -> usize {
+    /// Pushes one round, and returns how many frames came out. If it `demodulates` them, that is
+    /// the work that would otherwise be a worker's.
+    pub fn push(&mut self, demodulates: bool) -> usize {
         let mut frames = 0;
         for chunk in self.samples.chunks(CHUNK) {
-            self.synchronizer.push(chunk, &mut self.events);
-            frames += self.events.drain(..).filter(|e| matches!(e, Event::Frame(_))).count();
+            self.tracker.push(chunk, &mut |_, segment| {
+                if let Segment::Frame(frame) = segment {
+                    std::hint::black_box(demodulates.then(|| frame.demodulate()));
+                    frames += 1;
+                }
+            });
         }
         frames
     }

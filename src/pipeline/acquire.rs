@@ -1,7 +1,7 @@
 //! The first stage: samples in, frames and losses out.
 
 use std::collections::BTreeMap;
-use std::fmt::Display;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, iter, mem};
 
@@ -12,23 +12,29 @@ use super::frame::{Event, Frame, FrameSync, Loss, SyncStatus};
 use super::gold::GoldWatch;
 use super::settings::{Format, Pipeline, SettingsError};
 use super::spectrum::Spectrum;
-use crate::dsp::imbalance::Balancer;
-use crate::dvbs2::{PlMarker, Pls, PlsKind};
-use crate::framing::tuner::{MOST_SEARCH_BYTES, Tuned};
-use crate::framing::{self, Alike, LossCause, Marker, Pattern, Sought, Tuner};
-use crate::frontend::Meter;
+use crate::acquire::{Criteria, Segment, Tracker, TrackerStatus};
+use crate::dvbs2::PlMarker;
 use crate::receiver::{Correction, IqImbalance};
+use crate::sync::{Demodulated, LossCause, Marker, RawFrame};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
 /// How frames are found. An input goes on undisturbed for as long as this stays the same.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Clone)]
 pub(crate) enum Framing {
-    Dvbs2(Sought),
-    /// By their known symbols.
-    Pattern(Pattern, Sought),
+    Search(Arc<dyn Marker>, Criteria),
     /// Frames of this many symbols, back to back from the first sample.
     Blocks(usize),
+}
+
+impl PartialEq for Framing {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Search(a, first), Self::Search(b, second)) => first == second && a.is_same(&**b),
+            (Self::Blocks(a), Self::Blocks(b)) => a == b,
+            _ => false,
+        }
+    }
 }
 
 /// An input that is read a chunk at a time, into a buffer that is used again.
@@ -53,69 +59,18 @@ pub struct Acquirer {
     earlier: (u64, u64),
     frames: u64,
     next_progress: Option<Instant>,
-    /// Present if the spectrum is wanted.
-    meter: Option<Meter>,
+    shows_spectrum: bool,
     /// The number of the carrier that the last event was of.
     carrier: u32,
     /// The gold code that was given, and what each carrier's pilots show.
     gold_code: u32,
     gold: BTreeMap<u32, GoldWatch>,
-    search_limit: usize,
-    /// Present if I/Q imbalance is to be corrected.
-    balancer: Option<Balancer>,
+    rebalances: bool,
 }
 
 enum Cutter {
-    Dvbs2(Tuner<PlMarker>),
-    Pattern(Tuner<Pattern>),
+    Tracker(Box<Tracker>, Arc<dyn Marker>),
     Blocks { length: usize, block: Vec<Complex32>, cut: u64 },
-}
-
-/// What differs between the markers once their frames are cut.
-trait FrameKind: Marker<Signalling: Display> {
-    /// Whether the input goes through the balancer. Frames other than DVB-S2's may be improper by
-    /// nature, and are left to the frame receiver, which knows their symbols.
-    const IS_PROPER: bool;
-
-    /// What a frame's header says, and its gold code if that is not the given one.
-    fn signalling(
-        acquirer: &mut Acquirer,
-        found: &framing::Frame<Self::Signalling>,
-    ) -> (Option<u8>, Option<u32>);
-
-    /// Names the mode of a carrier with these kinds of frame.
-    fn mode(kinds: &[Self::Signalling]) -> String;
-}
-
-impl FrameKind for PlMarker {
-    const IS_PROPER: bool = true;
-
-    fn signalling(
-        acquirer: &mut Acquirer,
-        found: &framing::Frame<Pls>,
-    ) -> (Option<u8>, Option<u32>) {
-        let watch =
-            acquirer.gold.entry(acquirer.carrier).or_insert(GoldWatch::new(acquirer.gold_code));
-        (Some(found.signalling.0), watch.code_for(found))
-    }
-
-    /// The first that carries data, if any does.
-    fn mode(kinds: &[Pls]) -> String {
-        let data = kinds.iter().find(|pls| matches!(pls.kind(), PlsKind::Data(_)));
-        data.or(kinds.first()).map(Pls::to_string).unwrap_or_default()
-    }
-}
-
-impl FrameKind for Pattern {
-    const IS_PROPER: bool = false;
-
-    fn signalling(_: &mut Acquirer, _: &framing::Frame<Alike>) -> (Option<u8>, Option<u32>) {
-        (None, None)
-    }
-
-    fn mode(_: &[Alike]) -> String {
-        String::new()
-    }
 }
 
 impl Pipeline {
@@ -128,20 +83,12 @@ impl Pipeline {
             earlier: (0, 0),
             frames: 0,
             next_progress: self.settings().progress.then(Instant::now),
-            meter: self.settings().include_spectrum.then(Meter::new),
+            shows_spectrum: self.settings().include_spectrum,
             carrier: 0,
             gold_code: self.gold_code(),
             gold: BTreeMap::new(),
-            search_limit: MOST_SEARCH_BYTES,
-            balancer: self.balancer(),
+            rebalances: self.settings().receiver.corrects(Correction::IqImbalance),
         }
-    }
-
-    fn balancer(&self) -> Option<Balancer> {
-        self.settings()
-            .receiver
-            .corrects(Correction::IqImbalance)
-            .then(|| Balancer::new(self.0.level))
     }
 
     fn gold_code(&self) -> u32 {
@@ -164,8 +111,8 @@ impl Pipeline {
     /// The first call can take a tenth of a second.
     pub(crate) fn searching(&self) -> Result<Framing, SettingsError> {
         Ok(match &self.0.format {
-            Format::Dvbs2(_) => Framing::Dvbs2(self.settings().sought()),
-            _ => Framing::Pattern(self.pattern()?, self.settings().sought()),
+            Format::Dvbs2(_) => Framing::Search(Arc::new(PlMarker), self.settings().criteria()),
+            _ => Framing::Search(self.pattern()?, self.settings().criteria()),
         })
     }
 }
@@ -173,13 +120,18 @@ impl Pipeline {
 impl Acquirer {
     /// Takes the next samples, and appends to `events` whatever they complete.
     pub fn push(&mut self, mut samples: &[Complex32], events: &mut Vec<Event<Frame>>) {
-        if let Some(meter) = &mut self.meter {
-            meter.watch(samples);
-        }
         let mut cutter = self.cutter.take().unwrap_or_else(|| self.start());
         match &mut cutter {
-            Cutter::Dvbs2(tuner) => self.cut(tuner, samples, events),
-            Cutter::Pattern(tuner) => self.cut(tuner, samples, events),
+            Cutter::Tracker(tracker, marker) => {
+                (tracker.rebalances, tracker.shows_spectrum) =
+                    (self.rebalances, self.shows_spectrum);
+                tracker.push(samples, &mut |carrier, segment| {
+                    self.number(carrier, segment, &**marker, events)
+                });
+                if self.progress_is_due() {
+                    self.report(tracker, &**marker, false, events);
+                }
+            }
             Cutter::Blocks { length, block, cut } => {
                 while !samples.is_empty() {
                     let (head, rest) = samples.split_at(samples.len().min(*length - block.len()));
@@ -199,12 +151,18 @@ impl Acquirer {
     /// one, whose samples and frames are counted on from here.
     pub fn finish(&mut self, events: &mut Vec<Event<Frame>>) {
         match self.cutter.take() {
-            Some(Cutter::Dvbs2(tuner)) => self.close(tuner, events),
-            Some(Cutter::Pattern(tuner)) => self.close(tuner, events),
+            Some(Cutter::Tracker(mut tracker, marker)) => {
+                tracker.finish(&mut |carrier, segment| {
+                    self.number(carrier, segment, &*marker, events)
+                });
+                let status = self.report(&mut tracker, &*marker, true, events);
+                self.earlier = (status.samples, status.headers);
+                self.gold.clear();
+            }
             Some(Cutter::Blocks { block, cut, .. }) => {
                 let (sample_offset, samples) = (self.earlier.0 + cut, block.len() as u64);
                 self.earlier.0 = sample_offset + samples;
-                let reason = LossCause::<Pls>::EndOfInput.to_string();
+                let reason = LossCause::EndOfInput.to_string();
                 events.extend((samples > 0).then_some(Event::Lost(Loss {
                     sample_offset,
                     samples,
@@ -241,15 +199,9 @@ impl Acquirer {
     /// About how much memory the search for carriers holds, its look-back included.
     pub(crate) fn search_bytes(&self) -> usize {
         match &self.cutter {
-            Some(Cutter::Dvbs2(tuner)) => tuner.bytes(),
-            Some(Cutter::Pattern(tuner)) => tuner.bytes(),
+            Some(Cutter::Tracker(tracker, _)) => tracker.bytes(),
             _ => 0,
         }
-    }
-
-    /// Has the search look back less far and examine fewer carriers at once, to stay within `bytes`.
-    pub(crate) fn limit_search(&mut self, bytes: usize) {
-        self.search_limit = bytes;
     }
 
     /// The samples of the inputs that have ended.
@@ -275,50 +227,18 @@ impl Acquirer {
             self.gold.clear();
         }
         self.next_progress = pipeline.settings().progress.then(Instant::now);
-        self.balancer = pipeline.balancer().map(|new| self.balancer.take().unwrap_or(new));
-        let wants_spectrum = pipeline.settings().include_spectrum;
-        self.meter = wants_spectrum.then(|| self.meter.take().unwrap_or_else(Meter::new));
+        self.rebalances = pipeline.settings().receiver.corrects(Correction::IqImbalance);
+        self.shows_spectrum = pipeline.settings().include_spectrum;
     }
 
     fn start(&self) -> Cutter {
         match self.framing {
-            Framing::Dvbs2(sought) => Cutter::Dvbs2(Tuner::new(self.level, PlMarker, sought)),
-            Framing::Pattern(ref pattern, sought) => {
-                Cutter::Pattern(Tuner::new(self.level, pattern.clone(), sought))
+            Framing::Search(ref marker, criteria) => {
+                let tracker = Tracker::new(self.level, Arc::clone(marker), criteria);
+                Cutter::Tracker(Box::new(tracker), Arc::clone(marker))
             }
             Framing::Blocks(length) => Cutter::Blocks { length, block: Vec::new(), cut: 0 },
         }
-    }
-
-    fn cut<M: FrameKind>(
-        &mut self,
-        tuner: &mut Tuner<M>,
-        mut samples: &[Complex32],
-        events: &mut Vec<Event<Frame>>,
-    ) {
-        tuner.limit(self.search_limit);
-        while !samples.is_empty() {
-            let piece = match self.balancer.as_mut().filter(|_| M::IS_PROPER) {
-                Some(balancer) => balancer.take(&mut samples),
-                None => mem::take(&mut samples),
-            };
-            let mut found = Vec::new();
-            tuner.push(piece, &mut found);
-            self.number::<M>(found, events);
-        }
-        if self.progress_is_due() {
-            self.report(tuner, false, events);
-        }
-    }
-
-    fn close<M: FrameKind>(&mut self, mut tuner: Tuner<M>, events: &mut Vec<Event<Frame>>) {
-        let mut found = Vec::new();
-        tuner.finish(&mut found);
-        self.number::<M>(found, events);
-        let status = self.report(&tuner, true, events);
-        self.earlier = (status.samples, status.headers);
-        self.gold.clear();
-        self.balancer = self.balancer.take().map(|_| Balancer::new(self.level));
     }
 
     fn progress_is_due(&mut self) -> bool {
@@ -339,51 +259,53 @@ impl Acquirer {
         }
     }
 
-    /// Gives each event its place among all of this acquirer's inputs.
-    fn number<M: FrameKind>(
+    /// Gives a segment its place among all of this acquirer's inputs.
+    fn number(
         &mut self,
-        found: Vec<Tuned<M::Signalling>>,
+        carrier: u32,
+        segment: Segment,
+        marker: &dyn Marker,
         events: &mut Vec<Event<Frame>>,
     ) {
-        for (carrier, event) in found {
-            self.turn_to(carrier, events);
-            events.push(match event {
-                framing::Event::Frame(found) => Event::Frame(self.frame::<M>(found)),
-                framing::Event::Lost { sample_offset, samples, cause } => {
-                    let sample_offset = self.earlier.0 + sample_offset;
-                    Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
-                }
-            });
-        }
+        self.turn_to(carrier, events);
+        events.push(match segment {
+            Segment::Frame(raw) => Event::Frame(self.frame(&raw, marker)),
+            Segment::Lost { sample_offset, samples, cause } => {
+                let sample_offset = self.earlier.0 + sample_offset;
+                Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
+            }
+        });
     }
 
-    fn frame<M: FrameKind>(&mut self, found: framing::Frame<M::Signalling>) -> Frame {
-        let (pls, gold_code) = M::signalling(self, &found);
-        let impropriety = self.balancer.as_ref().and_then(Balancer::impropriety);
+    fn frame(&mut self, raw: &RawFrame, marker: &dyn Marker) -> Frame {
+        let pls = marker.has_signalling().then_some(raw.signalling);
+        let watch = self.gold.entry(self.carrier).or_insert(GoldWatch::new(self.gold_code));
+        let gold_code = pls.and_then(|_| watch.code_for(raw));
+        let Demodulated { symbols, position, carrier_offset, carrier_drift } = raw.demodulate();
         let sync = FrameSync {
-            sample_offset: self.earlier.0 + found.sample_offset,
-            carrier_offset: found.carrier_offset,
-            carrier_drift: found.carrier_drift,
-            mirrored: found.mirrored,
-            samples_per_symbol: found.samples_per_symbol,
+            sample_offset: self.earlier.0 + position.round() as u64,
+            carrier_offset,
+            carrier_drift,
+            mirrored: raw.mirrored,
+            samples_per_symbol: raw.nominal_period(),
             gold_code,
-            clock_error_ppm: found.clock_error_ppm,
-            rolloff: found.rolloff,
-            iq_imbalance: impropriety.map(IqImbalance::of),
+            clock_error_ppm: raw.clock_error_ppm(),
+            rolloff: raw.rolloff(),
+            iq_imbalance: raw.impropriety().map(IqImbalance::of),
         };
-        Frame { id: self.next_id(), symbols: found.symbols, pls, sync: Some(sync) }
+        Frame { id: self.next_id(), symbols, pls, sync: Some(sync) }
     }
 
     /// Gives the spectrum and the status so far. At the end, each carrier's come first.
-    fn report<M: FrameKind>(
+    fn report(
         &mut self,
-        tuner: &Tuner<M>,
+        tracker: &mut Tracker,
+        marker: &dyn Marker,
         is_the_end: bool,
         events: &mut Vec<Event<Frame>>,
     ) -> SyncStatus {
-        let reading = self.meter.as_mut().map(|m| if is_the_end { m.whole() } else { m.recent() });
-        let spectrum = Spectrum::new(tuner.carriers(), reading, !is_the_end, M::mode);
-        let statuses = tuner.statuses();
+        let spectrum = Spectrum::new(tracker.overview(!is_the_end), marker);
+        let statuses = tracker.statuses();
         for (number, &status) in (0..).zip(&statuses).skip(1).filter(|_| is_the_end) {
             self.turn_to(number, events);
             let carriers =
@@ -392,7 +314,7 @@ impl Acquirer {
             events.push(Event::Status(self.status(status)));
         }
         self.turn_to(0, events);
-        if self.meter.is_some() || !spectrum.carriers.is_empty() {
+        if self.shows_spectrum || !spectrum.carriers.is_empty() {
             events.push(Event::Spectrum(spectrum));
         }
         let status = self.status(statuses[0]);
@@ -400,7 +322,7 @@ impl Acquirer {
         status
     }
 
-    fn status(&self, status: framing::Status) -> SyncStatus {
+    fn status(&self, status: TrackerStatus) -> SyncStatus {
         SyncStatus {
             samples: self.earlier.0 + status.samples,
             locked: status.locked,

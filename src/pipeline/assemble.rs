@@ -9,9 +9,9 @@ use super::report::{Cause, FrameReport, Outcome};
 use super::settings::{IpStreams, Pipeline, TransportStream};
 use super::spectrum::Spectrum;
 use super::summary::{Counts, Summary, TransportStreamSummary};
+use crate::acquire::Selection;
 use crate::dvbs2::ip::{IpExtractor, IpPacket};
 use crate::dvbs2::{Pls, RolloffReader, TsExtractor};
-use crate::framing::tuner::Selection;
 
 /// The next thing that the receiver has to say, and the data that came with it.
 #[derive(Debug, Clone, PartialEq)]

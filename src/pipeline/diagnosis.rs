@@ -8,9 +8,9 @@ use super::frame::SyncStatus;
 use super::report::Cause;
 use super::settings::Waveform;
 use super::spectrum::{Carrier, CarrierKind};
+use crate::acquire::Appearance;
 use crate::dvbs2::receiver::{Failure, PlFrameError};
 use crate::dvbs2::{Mode, PlScrambler};
-use crate::frontend::Appearance;
 use crate::receiver::{FrameFormat, Outcome, Reception};
 
 /// Below this, the moments of a frame's radii cannot tell a signal from noise.

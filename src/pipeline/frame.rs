@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::spectrum::Spectrum;
-use crate::frontend::Appearance;
+use crate::acquire::Appearance;
 use crate::receiver::IqImbalance;
 
 /// One step along a signal. `F` is a [`Frame`] before the middle stage, and its report after.

@@ -2,7 +2,7 @@
 
 use crate::dvbs2::Pls;
 use crate::dvbs2::scrambler::gold::KnownBlocks;
-use crate::framing;
+use crate::sync::RawFrame;
 
 /// Searches for one carrier. More than one, since a frame may have a gap in it.
 const SEARCHES: u32 = 3;
@@ -25,18 +25,19 @@ impl GoldWatch {
     }
 
     /// The code to descramble the carrier's next frame with, unless that is the given one.
-    pub fn code_for(&mut self, frame: &framing::Frame<Pls>) -> Option<u32> {
-        let now = (frame.end, frame.samples_per_symbol, frame.carrier_offset);
+    pub fn code_for(&mut self, frame: &RawFrame) -> Option<u32> {
+        let now = (frame.end, frame.nominal_period(), frame.predict().carrier_offset);
         let (end, period, offset) = std::mem::replace(&mut self.last, now);
-        let gap = (frame.position - end) / frame.samples_per_symbol;
-        let is_another = period != frame.samples_per_symbol || (offset - now.2).abs() > 0.25;
+        let gap = (frame.position - end) / frame.nominal_period();
+        let is_another = period != frame.nominal_period() || (offset - now.2).abs() > 0.25;
         if is_another || gap > LONG_SILENCE {
             (self.code, self.searches) =
                 (if is_another { self.given } else { self.code }, SEARCHES);
         }
         self.is_settled &= !is_another && gap.abs() < 1.0;
         if !self.is_settled
-            && let Some(blocks) = KnownBlocks::of(frame.signalling, &frame.symbols)
+            && let Some(blocks) =
+                KnownBlocks::of(Pls(frame.signalling), &frame.demodulate().symbols)
         {
             let known = [self.code, self.given].into_iter().find(|&code| blocks.admit(code));
             let found = known.or_else(|| {

@@ -53,9 +53,9 @@ mod summary;
 mod tests;
 pub(crate) mod triage;
 
+pub use crate::acquire::Selection;
 pub use crate::ccsds::{Ccsds, Randomizer};
 pub use crate::dvbs2::ip::{IpPacket, IpSummary};
-pub use crate::framing::tuner::Selection;
 pub use acquire::Acquirer;
 pub(crate) use acquire::{Framing, SampleSource};
 pub use assemble::{Assembler, Message, Output};

@@ -5,13 +5,14 @@ use std::time::Duration;
 
 use fearless_simd::Level;
 
+use crate::acquire::Criteria;
+use crate::acquire::Selection;
 use crate::ccsds::{Ccsds, Randomizer};
 use crate::dvbs2::PlScrambler;
 use crate::dvbs2::scrambler::gold;
-use crate::framing::tuner::Selection;
-use crate::framing::{Pattern, PatternError, Sought};
 use crate::receiver::{Detector, Effort, FrameFormat, OptionError, Options};
 use crate::simd;
+use crate::sync::{Pattern, PatternError};
 
 /// How to receive a signal. The default is DVB-S2, with everything estimated.
 #[derive(Debug, Clone, Default)]
@@ -158,7 +159,7 @@ pub(super) struct Checked {
     pub format: Format,
     cheap: Option<Pipeline>,
     /// Made when frames are first searched for, which decoding them does not need.
-    pattern: OnceLock<Result<Pattern, PatternError>>,
+    pattern: OnceLock<Result<Arc<Pattern>, PatternError>>,
 }
 
 /// A [`Waveform`], ready for use.
@@ -199,7 +200,10 @@ impl Pipeline {
             }
             Waveform::Ccsds(link) => settings.check_custom().map(|()| Format::Ccsds(*link))?,
         };
-        settings.sought().validate().map_err(|(field, reason)| SettingsError { field, reason })?;
+        settings
+            .criteria()
+            .validate()
+            .map_err(|(field, reason)| SettingsError { field, reason })?;
         let Options { detector, effort, .. } = settings.receiver;
         let has_harder_steps = detector == Detector::Auto && effort > Effort::Quick;
         let cheap = (settings.live && has_harder_steps).then(|| {
@@ -216,7 +220,7 @@ impl Pipeline {
     }
 
     /// The marker of frames that are not DVB-S2's.
-    pub(super) fn pattern(&self) -> Result<Pattern, SettingsError> {
+    pub(super) fn pattern(&self) -> Result<Arc<Pattern>, SettingsError> {
         let of = |format: &FrameFormat, is_scrambled| {
             Pattern::new(
                 &format.constellation,
@@ -224,6 +228,7 @@ impl Pipeline {
                 is_scrambled,
                 self.settings().mirrored,
             )
+            .map(Arc::new)
         };
         let pattern = self.0.pattern.get_or_init(|| match &self.0.format {
             Format::Dvbs2(_) => Err(PatternError::NoKnownSymbols),
@@ -251,9 +256,9 @@ impl std::fmt::Debug for Pipeline {
 }
 
 impl Settings {
-    pub(super) fn sought(&self) -> Sought {
+    pub(super) fn criteria(&self) -> Criteria {
         let Self { samples_per_symbol, rolloff, tune, selection, .. } = *self;
-        Sought { samples_per_symbol, rolloff, tune, selection }
+        Criteria { samples_per_symbol, rolloff, tune, selection }
     }
 
     /// Whether custom frames lie back to back from the first sample, a sample a symbol.

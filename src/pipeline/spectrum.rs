@@ -1,7 +1,7 @@
 //! What the input's spectrum holds.
 
-use crate::framing::tuner::{self, Finding};
-use crate::frontend::Reading;
+use crate::acquire::{self, Finding, Overview};
+use crate::sync::Marker;
 
 /// The spectrum of the input, and the carriers in it.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -52,25 +52,13 @@ pub enum CarrierKind {
 }
 
 impl Spectrum {
-    /// Joins what a tuner knows to what a meter shows. `mode` names the best of a carrier's kinds of
-    /// frame. A spectrum that `is_recent` leaves out the carriers that have gone.
-    pub(super) fn new<S>(
-        mut known: Vec<tuner::Carrier<S>>,
-        reading: Option<Reading>,
-        is_recent: bool,
-        mode: impl Fn(&[S]) -> String,
-    ) -> Self {
-        if let Some(reading) = reading.as_ref().filter(|_| is_recent) {
-            known.retain(|c| c.number.is_some() || reading.may_show(c.centre, c.rate));
-        }
-        let Reading { power_db, plateaus } = reading.unwrap_or_default();
-        known.extend(plateaus.iter().map(tuner::Carrier::seen));
-        let carrier = |carrier: tuner::Carrier<S>| {
-            let (kind, mode) = match &carrier.finding {
+    pub(super) fn new(Overview { power_db, carriers }: Overview, marker: &dyn Marker) -> Self {
+        let carrier = |carrier: acquire::Carrier| {
+            let (kind, mode) = match carrier.finding {
                 Finding::Seen | Finding::Clocked => (CarrierKind::Unexamined, String::new()),
                 Finding::Unclocked => (CarrierKind::Unclocked, String::new()),
                 Finding::Foreign => (CarrierKind::Foreign, String::new()),
-                Finding::Framed(kinds) => (CarrierKind::Framed, mode(kinds)),
+                Finding::Framed(signalling) => (CarrierKind::Framed, marker.mode(signalling)),
             };
             Carrier {
                 offset: carrier.centre,
@@ -83,6 +71,6 @@ impl Spectrum {
                 number: carrier.number.unwrap_or(0),
             }
         };
-        Self { power_db, carriers: tuner::tidy(known).into_iter().map(carrier).collect() }
+        Self { power_db, carriers: carriers.into_iter().map(carrier).collect() }
     }
 }

@@ -5,13 +5,11 @@ use std::f64::consts::TAU;
 use num_complex::Complex32;
 use tonic::Status;
 
-use super::budget::Reservation;
 use super::refusal;
 use crate::dvbs2::MAX_FRAME_SYMBOLS;
-use crate::framing::tuner::MOST_SEARCH_BYTES;
 use crate::ldpc::Code;
 use crate::modem::Interleaver;
-use crate::pipeline::{Acquirer, Settings, Waveform, scattered_information};
+use crate::pipeline::{Settings, Waveform, scattered_information};
 use crate::receiver::{Detector, Trace};
 
 /// Diagnostics, reasons and the other small fields of a result.
@@ -45,13 +43,6 @@ pub(super) fn setup_bytes(settings: &Settings, has_inline_code: bool) -> usize {
         + format.bit_map_bytes()
         + MARKER_BYTES_PER_PILOT * format.layout.pilots().len().min(2048)
         + format.code().filter(|_| has_inline_code).map_or(0, Code::memory_bytes)
-}
-
-/// Reserves what the search for carriers holds and would like next, its look-back included, and
-/// holds it to what there is room for.
-pub(super) fn fund_search(acquirer: &mut Acquirer, reservation: &mut Reservation) {
-    let wanted = acquirer.search_bytes().min(MOST_SEARCH_BYTES);
-    acquirer.limit_search(reservation.take_spare(wanted));
 }
 
 /// The most that the answer to a frame of `symbols` can take, but for its packets.

@@ -11,8 +11,8 @@ use super::stop::Stop;
 use super::tuning;
 use super::udp::TS_DATAGRAM_BYTES;
 use super::web::WebArgs;
+use crate::acquire::MOST_NUMBERS;
 use crate::cli::Failure;
-use crate::framing::tuner::MOST_NUMBERS;
 use crate::proto::{DecodeResponse, Floats, FrameResult, Output};
 use crate::report::{Source, live, page};
 

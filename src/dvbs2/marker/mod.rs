@@ -1,22 +1,25 @@
 //! The PLHEADER as the framer's marker.
 //!
-//! [`search`] finds where headers may start, and [`demodulate`] finds the carrier and the mirroring
+//! [`search`] finds where headers may start, and [`reader`] finds the carrier and the mirroring
 //! of each.
 
-mod demodulate;
+mod reader;
 mod search;
 #[cfg(test)]
 mod tests;
 
+use std::any::Any;
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
 use fearless_simd::Level;
 use num_complex::Complex32;
 
-use self::demodulate::Demodulator;
+use self::reader::HeaderReader;
 use super::{HEADER_SYMBOLS, Pls, PlsKind, header};
-use crate::framing::{Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window};
+use crate::sync::{
+    Expectation, Geometry, Header, Hypothesis, Marker, Signalling, Thresholds, Window,
+};
 
 /// On any carrier there are at most 256 values at 500 frequencies, which is 11.8 nats' worth, so
 /// noise reaches `e` at one position with a probability under `exp(11.8 − e)`. On a known carrier
@@ -54,8 +57,6 @@ static LENGTHS: LazyLock<Vec<usize>> = LazyLock::new(|| {
 pub(crate) struct PlMarker;
 
 impl Marker for PlMarker {
-    type Signalling = Pls;
-
     fn geometry(&self) -> Geometry<'_> {
         Geometry {
             span: HEADER_SYMBOLS,
@@ -63,6 +64,7 @@ impl Marker for PlMarker {
             lengths: &LENGTHS,
             bursts: false,
             is_white: true,
+            is_proper: true,
         }
     }
 
@@ -70,12 +72,24 @@ impl Marker for PlMarker {
         THRESHOLDS
     }
 
-    fn frame_symbols(&self, pls: Pls) -> Option<usize> {
-        pls.frame_symbols()
+    fn frame_symbols(&self, pls: Signalling) -> Option<usize> {
+        Pls(pls).frame_symbols()
     }
 
-    fn is_supported(&self, pls: Pls) -> bool {
-        pls.kind() != PlsKind::Unsupported
+    fn is_supported(&self, pls: Signalling) -> bool {
+        Pls(pls).kind() != PlsKind::Unsupported
+    }
+
+    fn carries_data(&self, pls: Signalling) -> bool {
+        Pls(pls).mode().is_some()
+    }
+
+    fn has_signalling(&self) -> bool {
+        true
+    }
+
+    fn mode(&self, pls: Signalling) -> String {
+        Pls(pls).to_string()
     }
 
     fn carrier_variance(&self, quality: f32) -> f64 {
@@ -84,26 +98,24 @@ impl Marker for PlMarker {
         cramer_rao * (1.0 - quality) / quality + PHASE_NOISE_DEVIATION.powi(2)
     }
 
-    fn suspects(&self, level: Level, symbols: &[Complex32]) -> Vec<usize> {
-        search::suspects(level, symbols)
+    fn correlation_peaks(&self, simd: Level, symbols: &[Complex32]) -> Vec<usize> {
+        search::correlation_peaks(simd, symbols)
     }
 
-    fn read_blind(&self, window: Window) -> Option<Header<Pls>> {
-        Demodulator::new(window).read_blind()
+    fn read_blind(&self, window: Window) -> Option<Header> {
+        HeaderReader::new(window).read_blind()
     }
 
-    fn read(
-        &self,
-        window: Window,
-        expected: Expectation<Pls>,
-        length: Option<usize>,
-    ) -> Header<Pls> {
+    fn read(&self, window: Window, expected: Expectation, length: Option<usize>) -> Header {
         let allowed = |pls: Pls| length.is_none() || pls.frame_symbols() == length;
-        Demodulator::new(window).read(expected, 0, allowed)
+        HeaderReader::new(window).read(expected, 0, allowed)
     }
 
-    fn quality(&self, window: Window, hypothesis: Hypothesis<Pls>, mirrored: bool) -> f32 {
-        let symbols = Demodulator::new(window).derotated(hypothesis.carrier, mirrored);
-        header::qualities(&symbols)[usize::from(hypothesis.signalling.0)]
+    fn quality(&self, window: Window, hypothesis: Hypothesis, mirrored: bool) -> f32 {
+        HeaderReader::new(window).quality(hypothesis, mirrored)
+    }
+
+    fn is_same(&self, other: &dyn Marker) -> bool {
+        (other as &dyn Any).is::<Self>()
     }
 }

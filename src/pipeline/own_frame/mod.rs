@@ -9,8 +9,8 @@ use std::borrow::Cow;
 use num_complex::Complex32;
 
 use self::readings::Reading;
-use crate::framing::Pattern;
 use crate::receiver::{FrameError, FrameFormat, Options, Receiver, Reception};
+use crate::sync::Pattern;
 
 /// A frame, and what is open about it.
 pub(super) struct OwnFrame<'a> {

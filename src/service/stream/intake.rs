@@ -16,6 +16,7 @@ use crate::pipeline::{
     Acquirer, Event, Frame, FrameReport, Framing, Loss, Pipeline, SettingsError,
 };
 use crate::proto::{self, DecodeRequest, RawSamples, decode_request::Kind};
+use crate::service::at_once;
 use crate::service::budget::{Reservation, Reserved};
 use crate::service::call::Call;
 use crate::service::frame::{Admitted, Scratch};
@@ -23,7 +24,6 @@ use crate::service::refusal::{self, invalid};
 use crate::service::settings::duration;
 use crate::service::setup::Setup;
 use crate::service::wire::{self, Requests};
-use crate::service::{at_once, cost};
 
 type Request = Reserved<DecodeRequest>;
 
@@ -234,7 +234,6 @@ impl<'a> Intake<'a> {
         let job = self.call.lane.run(Turn::First, move |scratch, _| {
             let mut events = Vec::new();
             step(&mut acquisition, scratch, &mut events);
-            cost::fund_search(&mut acquisition.acquirer, &mut acquisition.search);
             (acquisition, events)
         });
         let (acquisition, events) = job.await.map_err(|_| acquirer_fault())?;

@@ -103,9 +103,9 @@ fn the_stream_recovers_after_a_reserved_or_s2x_header() {
             let events = recording.events();
             assert_eq!(recording.decoded(&events), all_but(&[place]), "{:?}", outline(&events));
             let frame = frames(&events).nth(place).unwrap();
-            assert_eq!((frame.signalling, frame.sample_offset), (pls, at as u64));
+            assert_eq!((frame.signalling, frame.sample_offset), (pls.0, at as u64));
             if pls.frame_symbols().is_none() {
-                assert_eq!(causes(&events)[0], LossCause::UnknownLength(pls));
+                assert_eq!(causes(&events)[0], LossCause::UnknownLength(pls.0));
             }
         }
     }

@@ -95,7 +95,7 @@ fn assert_no_headers_in_noise(millions: u64) {
     for rate in [1.0, 2.0] {
         let mut synchronizer = synchronizer(rate);
         for seed in 0..millions {
-            synchronizer.push(&noise(1_000_000, seed), &mut Vec::new());
+            synchronizer.push(&noise(1_000_000, seed));
         }
         assert_eq!(synchronizer.status().headers, 0, "{rate} samples a symbol");
     }

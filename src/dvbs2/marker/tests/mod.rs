@@ -13,18 +13,14 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::PlMarker;
+use crate::acquire::TrackerStatus;
+use crate::acquire::fixture::{Found as Event, FoundFrame as PlFrame, Harness, causes, frames};
 use crate::dsp::complex::noise;
 use crate::dvbs2::Pls;
-use crate::framing::{self, Status, Synchronizer};
-use crate::frontend::Sampling;
 use crate::sim::channel::Impairments;
 use crate::sim::dvbs2::SignalSettings;
-use crate::simd::level;
+use crate::sync::LossCause;
 use recording::Recording;
-
-type Event = framing::Event<Pls>;
-type LossCause = framing::LossCause<Pls>;
-type PlFrame = framing::Frame<Pls>;
 
 /// `rounds` times round the comma-separated `modes`.
 fn signal(modes: &str, rounds: u64, samples_per_symbol: f64, esn0_db: f64) -> SignalSettings {
@@ -37,15 +33,14 @@ fn signal(modes: &str, rounds: u64, samples_per_symbol: f64, esn0_db: f64) -> Si
     }
 }
 
-fn synchronizer(samples_per_symbol: f64) -> Synchronizer<PlMarker> {
-    Synchronizer::new(level(), PlMarker, Sampling { samples_per_symbol, rolloff: None }).unwrap()
+fn synchronizer(samples_per_symbol: f64) -> Harness {
+    Harness::at_rate(PlMarker, samples_per_symbol)
 }
 
 /// The events of a whole input, which are checked to account for every sample.
-fn synchronise(samples: &[Complex32], samples_per_symbol: f64) -> (Vec<Event>, Status) {
-    let (mut synchronizer, mut events) = (synchronizer(samples_per_symbol), Vec::new());
-    synchronizer.push(samples, &mut events);
-    synchronizer.finish(&mut events);
+fn synchronise(samples: &[Complex32], samples_per_symbol: f64) -> (Vec<Event>, TrackerStatus) {
+    let harness = synchronizer(samples_per_symbol).finish(samples, usize::MAX);
+    let (status, events) = (harness.status(), harness.found);
 
     let mut accounted = 0.0;
     let mut step = |from: u64, to: f64| {
@@ -61,42 +56,24 @@ fn synchronise(samples: &[Complex32], samples_per_symbol: f64) -> (Vec<Event>, S
             Event::Lost { sample_offset, samples, .. } => {
                 step(sample_offset, (sample_offset + samples) as f64);
             }
-            Event::Frame(PlFrame {
-                sample_offset,
-                signalling: pls,
-                ref symbols,
-                clock_error_ppm,
-                ..
-            }) => {
-                let length = pls.frame_symbols().unwrap_or(usize::MAX).min(symbols.len());
-                let period = samples_per_symbol * (1.0 + 1e-6 * clock_error_ppm);
-                step(sample_offset, sample_offset as f64 + length as f64 * period);
+            Event::Frame(ref frame) => {
+                let whole = Pls(frame.signalling).frame_symbols().unwrap_or(usize::MAX);
+                let period = frame.samples_per_symbol * (1.0 + 1e-6 * frame.clock_error_ppm);
+                let length = whole.min(frame.symbols.len()) as f64 * period;
+                step(frame.sample_offset, frame.sample_offset as f64 + length);
             }
         }
     }
     step(samples.len() as u64, 0.0);
-    (events, synchronizer.status())
-}
-
-fn frames(events: &[Event]) -> impl Iterator<Item = &PlFrame> {
-    events.iter().filter_map(|event| match event {
-        Event::Frame(frame) => Some(frame),
-        Event::Lost { .. } => None,
-    })
-}
-
-fn causes(events: &[Event]) -> Vec<LossCause> {
-    let cause = |event: &Event| match event {
-        Event::Frame(_) => None,
-        Event::Lost { cause, .. } => Some(*cause),
-    };
-    events.iter().filter_map(cause).collect()
+    (events, status)
 }
 
 /// The events without their symbols, for a failure's message.
 fn outline(events: &[Event]) -> Vec<String> {
     let line = |event: &Event| match event {
-        Event::Frame(f) => format!("{} {} {:.4}", f.sample_offset, f.signalling, f.carrier_offset),
+        Event::Frame(f) => {
+            format!("{} {} {:.4}", f.sample_offset, Pls(f.signalling), f.carrier_offset)
+        }
         Event::Lost { sample_offset, samples, cause } => {
             format!("{sample_offset} {cause:?} {samples}")
         }

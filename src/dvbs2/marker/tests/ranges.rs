@@ -171,7 +171,7 @@ fn aligned_symbols_pass_untouched() {
     settings.channel.carrier_offset = 5e-4;
     let recording = Recording::new(settings);
     for frame in frames(&recording.assert_is_cut()) {
-        let length = frame.signalling.frame_symbols().unwrap() + 90;
+        let length = Pls(frame.signalling).frame_symbols().unwrap() + 90;
         assert!(frame.symbols == recording.samples[frame.sample_offset as usize..][..length]);
     }
 }

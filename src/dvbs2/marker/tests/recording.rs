@@ -45,7 +45,7 @@ impl Recording {
         let Impairments { carrier_offset, drift, .. } = self.settings.channel;
         let middle = sent.sample_offset / self.rate() + frame.symbols.len() as f64 / 2.0;
         let misplaced = (frame.sample_offset as f64 - sent.sample_offset.max(0.0)).abs();
-        frame.signalling == sent.pls
+        frame.signalling == sent.pls.0
             && frame.mirrored == self.settings.mirrored
             && misplaced <= 0.5 + 0.25 * self.rate()
             && (carrier_offset + drift * middle - frame.carrier_offset).abs() < CARRIER_TOLERANCE
@@ -87,7 +87,7 @@ impl Recording {
         let index = |frame: &PlFrame| {
             let request = Request {
                 symbols: &frame.symbols,
-                pls: Some(frame.signalling),
+                pls: Some(Pls(frame.signalling)),
                 scrambler: &scrambler,
                 options: &options,
                 stop: &|| false,

@@ -36,13 +36,13 @@ fn chunks_make_no_difference_to_any_input() {
         let (whole, status) = synchronise(&samples, rate);
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         let longest = [2, 100, 5000, 100_000][seed as usize % 4];
-        let (mut synchronizer, mut events, mut rest) =
-            (synchronizer(rate), Vec::new(), &samples[..]);
+        let (mut synchronizer, mut rest) = (synchronizer(rate), &samples[..]);
         while !rest.is_empty() {
             let length = rng.random_range(0..longest).min(rest.len());
-            synchronizer.push(rest.split_off(..length).unwrap(), &mut events);
+            synchronizer.push(rest.split_off(..length).unwrap());
         }
-        synchronizer.finish(&mut events);
+        let synchronizer = synchronizer.finish(&[], 1);
+        let events = synchronizer.found.clone();
         assert_eq!(outline(&events), outline(&whole), "seed {seed}");
         assert!(bits(&events) == bits(&whole), "seed {seed}");
         assert_eq!(synchronizer.status(), status, "seed {seed}");
@@ -50,25 +50,12 @@ fn chunks_make_no_difference_to_any_input() {
 }
 
 #[test]
-fn a_push_after_the_end_starts_a_new_input() {
-    let recording = Recording::new(signal("8psk-3/4-short", 3, 2.5, 12.0));
-    let mut synchronizer = synchronizer(2.5);
-    for _ in 0..2 {
-        let mut events = Vec::new();
-        synchronizer.push(&recording.samples, &mut events);
-        synchronizer.finish(&mut events);
-        synchronizer.finish(&mut events);
-        assert!(events == recording.events());
-    }
-}
-
-#[test]
 fn a_locked_frame_comes_out_as_soon_as_the_next_header_is_in() {
     for rate in [1.0, 2.0] {
         let recording = Recording::new(signal("qpsk-1/2-short", 9, rate, 5.0));
-        let (mut synchronizer, mut events) = (synchronizer(rate), Vec::new());
-        synchronizer.push(&recording.samples[..recording.at(8, 200)], &mut events);
-        assert_eq!(frames(&events).count(), 8);
+        let mut synchronizer = synchronizer(rate);
+        synchronizer.push(&recording.samples[..recording.at(8, 200)]);
+        assert_eq!(frames(&synchronizer.found).count(), 8);
         assert!(synchronizer.status().locked);
     }
 }
@@ -84,8 +71,8 @@ fn what_is_held_is_bounded_whatever_comes() {
         for piece in [&whole.samples[start..frame], &whole.samples[..frame / 2], &hiss, &silence] {
             let mut synchronizer = synchronizer(rate);
             for _ in 0..14 * frame / piece.len() {
-                synchronizer.push(piece, &mut Vec::new());
-                let symbols = synchronizer.samples_held() as f64 / rate;
+                synchronizer.push(piece);
+                let symbols = (synchronizer.tracker.bytes() / 8) as f64 / rate;
                 assert!(symbols < 8.0 * MAX_FRAME_SYMBOLS as f64, "{rate}: {symbols}");
             }
         }

@@ -1,7 +1,7 @@
 //! Inputs with no frames in them, and configurations that are refused.
 
 use super::*;
-use crate::frontend::{Appearance, SamplingError};
+use crate::acquire::{Appearance, Criteria};
 
 fn verdict(samples: &[Complex32], rate: f64) -> Appearance {
     let (events, status) = synchronise(samples, rate);
@@ -60,14 +60,15 @@ fn other_signals_give_no_frames() {
 
 #[test]
 fn a_configuration_out_of_range_is_refused() {
-    let refusal = |samples_per_symbol, rolloff| {
-        Synchronizer::new(level(), PlMarker, Sampling { samples_per_symbol, rolloff }).err()
+    let refusal = |ratio, rolloff| {
+        let criteria = Criteria { samples_per_symbol: Some(ratio), rolloff, ..Criteria::default() };
+        criteria.validate().err().map(|(field, _)| field)
     };
-    for rate in [0.0, 1.5, 64.1, f64::NAN] {
-        assert!(matches!(refusal(rate, None), Some(SamplingError::SamplesPerSymbol(_))));
+    for rate in [0.0, 1.05, 1002.0, f64::NAN] {
+        assert_eq!(refusal(rate, None), Some("samples_per_symbol"));
     }
     for rolloff in [0.0, 0.5, f32::NAN] {
-        assert!(matches!(refusal(2.0, Some(rolloff)), Some(SamplingError::Rolloff(_))));
+        assert_eq!(refusal(2.0, Some(rolloff)), Some("rolloff"));
     }
     assert_eq!(refusal(64.0, Some(0.2)), None);
 }

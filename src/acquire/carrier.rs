@@ -1,0 +1,106 @@
+//! What is said of the carriers in an input.
+
+use crate::dsp::plateaus::Plateau;
+use crate::dsp::wrap;
+use crate::sync::Signalling;
+
+/// Two measurements of a symbol rate are of one carrier if they are this close. A front end follows
+/// a clock that is 0.2% off.
+const SAME_RATE: f64 = 1.5e-3;
+/// What has shown no symbol clock is listed from this Es/N0 up. Less may be a ripple of the radio's.
+const LEAST_UNCLOCKED_DB: f32 = -1.5;
+/// A radio's filter passes more than this share of the band.
+const LEAST_PASSBAND: f64 = 0.45;
+
+/// A carrier. Frequencies are in cycles an input sample.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Carrier {
+    pub centre: f64,
+    pub rate: f64,
+    pub esn0_db: f32,
+    pub rolloff: Option<f32>,
+    pub finding: Finding,
+    /// The number on its frames, if they are handed on.
+    pub number: Option<u32>,
+}
+
+/// What a carrier has turned out to be, from the most that can be known to the least.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Finding {
+    /// It has the marker's headers, with this signalling.
+    Framed(Signalling),
+    /// It has a symbol clock, and none of those headers.
+    Foreign,
+    /// It has a symbol clock, and its headers have yet to be found or given up.
+    Clocked,
+    Unclocked,
+    /// It is a plateau in the spectrum, and no more is known.
+    Seen,
+}
+
+impl Carrier {
+    pub(super) fn seen(plateau: &Plateau) -> Self {
+        let (centre, rate, esn0_db) = (plateau.centre, plateau.width, plateau.esn0_db());
+        Self { centre, rate, esn0_db, rolloff: None, finding: Finding::Seen, number: None }
+    }
+
+    pub(super) fn is_clocked(&self) -> bool {
+        !matches!(self.finding, Finding::Seen | Finding::Unclocked)
+    }
+
+    pub(super) fn overlaps(&self, other: &Self) -> bool {
+        self.distance(other) < 0.4 * (self.rate + other.rate)
+    }
+
+    pub(super) fn distance(&self, other: &Self) -> f64 {
+        wrap(self.centre - other.centre).abs()
+    }
+
+    /// For carriers whose rates are both measured.
+    pub(super) fn has_rate_of(&self, other: &Self) -> bool {
+        (self.rate / other.rate - 1.0).abs() < SAME_RATE
+    }
+
+    pub(super) fn is_same(&self, other: &Self) -> bool {
+        self.overlaps(other) && self.has_rate_of(other)
+    }
+
+    /// Whether this carrier accounts for `other`, of which no more is known. Carriers that are about
+    /// as wide may have followed one another. One that is far narrower is a part of a comb or of an
+    /// echo's ripple, and one that is far wider is a group.
+    fn explains(&self, other: &Self) -> bool {
+        let is_alike = (0.5..2.0).contains(&(self.rate / other.rate));
+        match other.finding {
+            Finding::Framed(_) => other.number.is_none() && self.is_same(other),
+            Finding::Foreign | Finding::Clocked if is_alike => self.is_same(other),
+            _ => self.overlaps(other),
+        }
+    }
+
+    fn may_be_the_radio(&self) -> bool {
+        let is_passband = self.rate > LEAST_PASSBAND && self.centre.abs() < 0.1;
+        !self.is_clocked() && (is_passband || self.esn0_db < LEAST_UNCLOCKED_DB)
+    }
+}
+
+/// The carriers from the lowest to the highest, less those that are the radio's own or that another
+/// explains. Of two that are known equally well, the earlier in the list stays.
+pub(super) fn tidy(mut carriers: Vec<Carrier>) -> Vec<Carrier> {
+    carriers.retain(|carrier| !carrier.may_be_the_radio());
+    carriers.sort_by_key(|carrier| {
+        let octave = carrier.rate.log2().round() as i32;
+        match carrier.finding {
+            Finding::Framed(_) => (0, i32::from(carrier.number.is_none())),
+            Finding::Foreign => (1, -octave),
+            Finding::Clocked => (2, -octave),
+            Finding::Unclocked => (3, octave),
+            Finding::Seen => (4, octave),
+        }
+    });
+    let mut kept: Vec<Carrier> = Vec::new();
+    for carrier in carriers {
+        kept.extend((!kept.iter().any(|other| other.explains(&carrier))).then_some(carrier));
+    }
+    kept.sort_by(|a, b| a.centre.total_cmp(&b.centre));
+    kept
+}

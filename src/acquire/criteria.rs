@@ -1,0 +1,139 @@
+//! What the settings say of the carriers that are wanted, and what searching for them may take.
+
+use std::ops::RangeInclusive;
+
+use num_complex::Complex32;
+
+use crate::dsp::plateaus::Plateau;
+use crate::dsp::wrap;
+use crate::sync::{CarrierSpec, Geometry, Pulse};
+
+/// A little wider than is stated, for ratios of rates that were rounded.
+const OVERSAMPLING: RangeInclusive<f64> = 1.099..=1001.0;
+const ROLLOFFS: RangeInclusive<f32> = 0.05..=0.35;
+/// A given rate may be 2% off.
+const RATE_TOLERANCE: f64 = 0.025;
+/// A carrier is the one that was tuned to if that is this near, in symbol rates.
+pub(super) const TUNE_TOLERANCE: f64 = 0.6;
+/// The search looks back eight of DVB-S2's longest frames, but no more samples than two of the
+/// windows that it takes to see the narrowest carrier.
+pub(super) const LOOK_BACK_SYMBOLS: f64 = 262_144.0;
+const LOOK_BACK_SAMPLES: u64 = 1 << 21;
+/// The carriers that are examined at once, and those that are followed at once.
+pub(super) const MOST_EXAMINED: usize = 8;
+pub(super) const MOST_FOLLOWED: usize = 32;
+
+/// Which carriers to take frames from.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Selection {
+    /// The one at the centre, or else the strongest that fits the settings. If it goes and another
+    /// comes, that one.
+    #[default]
+    One,
+    /// Every one that fits the settings.
+    All,
+    /// None: the carriers are only listed.
+    None,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Criteria {
+    /// 1 for symbols that are already filtered and timed. Found when absent.
+    pub samples_per_symbol: Option<f64>,
+    pub rolloff: Option<f32>,
+    /// Roughly where the carrier is, in cycles a sample.
+    pub tune: Option<f64>,
+    pub selection: Selection,
+}
+
+/// An absent ratio starts as 1, so an input may go on from either to the other.
+impl PartialEq for Criteria {
+    fn eq(&self, other: &Self) -> bool {
+        let parts =
+            |s: &Self| (s.samples_per_symbol.unwrap_or(1.0), s.rolloff, s.tune, s.selection);
+        parts(self) == parts(other)
+    }
+}
+
+impl Criteria {
+    /// Checks the ranges, and gives the name of the field that is wrong with the reason.
+    pub fn validate(self) -> Result<(), (&'static str, String)> {
+        match (self.samples_per_symbol, self.rolloff, self.tune) {
+            (Some(ratio), ..) if ratio != 1.0 && !OVERSAMPLING.contains(&ratio) => Err((
+                "samples_per_symbol",
+                format!("there must be 1 sample a symbol, or from 1.1 to 1000, not {ratio}"),
+            )),
+            (_, Some(rolloff), _) if !ROLLOFFS.contains(&rolloff) => {
+                Err(("rolloff", format!("the roll-off must be from 0.05 to 0.35, not {rolloff}")))
+            }
+            (.., Some(tune)) if !(-0.5..=0.5).contains(&tune) => {
+                Err(("tune", format!("must be from -0.5 to 0.5 cycles a sample, not {tune}")))
+            }
+            (Some(1.0), _, Some(_)) => Err(("tune", "needs more than one sample a symbol".into())),
+            _ => Ok(()),
+        }
+    }
+
+    /// The most memory that a tracker's samples take. Nothing but the settings decides it.
+    pub fn most_bytes(self, frames: Geometry) -> usize {
+        /// A synchroniser holds up to five of the longest frames and a scan, at under 12 samples a
+        /// symbol.
+        const SCAN_SYMBOLS: usize = 20_000;
+        let period = self.samples_per_symbol.unwrap_or(f64::MAX).min(12.0);
+        let synchronised = ((5 * frames.longest() + SCAN_SYMBOLS) as f64 * period) as usize;
+        let history = synchronised.max(2 * self.look_back() as usize);
+        let tracks = match self.selection {
+            _ if self.takes_only_symbols() => 0,
+            Selection::All => MOST_EXAMINED + MOST_FOLLOWED,
+            Selection::One | Selection::None => MOST_EXAMINED,
+        };
+        // Wide carriers share the history. A narrow one is decimated by four or more.
+        (history + tracks * history / 8) * size_of::<Complex32>()
+    }
+
+    /// The samples that are kept behind the search.
+    pub(super) fn look_back(&self) -> u64 {
+        let given = self.samples_per_symbol.map(|ratio| (LOOK_BACK_SYMBOLS * ratio) as u64);
+        given.unwrap_or(u64::MAX).min(LOOK_BACK_SAMPLES)
+    }
+
+    /// The carrier that is supposed to be there: at the given rate, or else symbols.
+    pub(super) fn supposed(&self) -> Option<CarrierSpec> {
+        match (self.samples_per_symbol, self.tune) {
+            (None | Some(1.0), None) => Some(CarrierSpec::new(0.0, 1.0, Pulse::None { phase: 0 })),
+            (None, Some(_)) => None,
+            (Some(period), tune) => {
+                Some(CarrierSpec::new(tune.unwrap_or(0.0), period, self.pulse()))
+            }
+        }
+    }
+
+    pub(super) fn pulse(&self) -> Pulse {
+        Pulse::RootRaisedCosine(self.rolloff)
+    }
+
+    pub(super) fn takes_only_symbols(&self) -> bool {
+        self.samples_per_symbol == Some(1.0)
+    }
+
+    pub(super) fn fits_rate(&self, rate: f64) -> bool {
+        self.samples_per_symbol.is_none_or(|ratio| (rate * ratio - 1.0).abs() < RATE_TOLERANCE)
+    }
+
+    /// Whether a plateau may turn out to have the rate, or to hold a carrier that has.
+    pub(super) fn may_fit_rate(&self, plateau: &Plateau) -> bool {
+        self.samples_per_symbol.is_none_or(|ratio| {
+            plateau.width * ratio > 1.0 || plateau.is_like(plateau.centre, ratio.recip())
+        })
+    }
+
+    pub(super) fn fits_tuning(&self, centre: f64, rate: f64) -> bool {
+        self.tune.is_none_or(|tune| wrap(centre - tune).abs() < TUNE_TOLERANCE * rate)
+    }
+
+    /// Whether a carrier is where one is looked for first.
+    pub(super) fn is_central(&self, centre: f64, rate: f64) -> bool {
+        wrap(centre - self.tune.unwrap_or(0.0)).abs() < 0.35 * rate
+    }
+}

@@ -1,0 +1,204 @@
+//! The policy: which tracks are examined, and whose frames are handed on. It changes nothing.
+
+use std::cmp::Ordering;
+
+use super::carrier::Carrier;
+use super::criteria::{Criteria, MOST_EXAMINED, MOST_FOLLOWED, Selection, TUNE_TOLERANCE};
+use super::track::{Track, TrackState};
+use crate::sync::Synchronizer;
+
+/// The carriers that get a number.
+pub(crate) const MOST_NUMBERS: usize = 256;
+/// A carrier with frames waits for a stronger one for this many symbols: 1.2 s at 250 kbaud.
+const WAIT_SYMBOLS: f64 = 300_000.0;
+/// However narrow it is, it can wait for this many.
+const LEAST_WAIT_SYMBOLS: f64 = 65_536.0;
+
+pub(super) struct Policy<'a> {
+    pub criteria: Criteria,
+    pub tracks: &'a [Track],
+    /// The position that the input has reached, and whether it ends there.
+    pub now: f64,
+    pub has_ended: bool,
+    /// Whether the samples are real, so that the carriers below zero only mirror those above.
+    pub is_real: bool,
+}
+
+impl Policy<'_> {
+    /// Whether a track's frames would be handed on, as far as is known of it.
+    pub fn wants(&self, track: &Track) -> bool {
+        let (criteria, Carrier { centre, rate, .. }) = (self.criteria, track.carrier);
+        let fits_rate = match track.carrier.is_clocked() {
+            true => criteria.fits_rate(rate),
+            false => criteria.may_fit_rate(&track.detection.plateau),
+        };
+        let tracking = track.synchronizer().and_then(Synchronizer::tracking);
+        let centres =
+            [centre, track.first_centre].into_iter().chain(tracking.map(|t| t.first_centre));
+        let fits_tuning = centres.into_iter().any(|centre| criteria.fits_tuning(centre, rate))
+            || self.current().is_some_and(|current| self.may_have_become(current, track));
+        let is_image = self.is_real && criteria.tune.is_none() && centre < -rate / 2.0;
+        let fits = track.preset.is_some() || fits_rate && fits_tuning && !is_image;
+        fits && !track.is_neighbour && criteria.selection != Selection::None
+    }
+
+    /// The tracks that may be examined now, the most promising first. If one carrier is wanted, the
+    /// others are examined only when there is nothing better to do, so that a verdict can name them.
+    pub fn to_examine(&self) -> Vec<usize> {
+        let is_open = |track: &Track| {
+            track.output.is_none() && !matches!(track.state, TrackState::Resting(_))
+        };
+        let mut open: Vec<usize> =
+            (0..self.tracks.len()).filter(|&i| is_open(&self.tracks[i])).collect();
+        if self.criteria.takes_only_symbols() || self.gives_way_to_supposed() {
+            open.retain(|&index| self.tracks[index].preset.is_some());
+        }
+        let is_wanted = |index: &usize| self.wants(&self.tracks[*index]);
+        if self.criteria.selection == Selection::One && open.iter().any(is_wanted) {
+            open.retain(|index| is_wanted(index) || self.tracks[*index].is_active());
+        }
+        // By power, so that a comb comes before its own lines.
+        let promise = |index: &usize| {
+            let (track, plateau) = (&self.tracks[*index], self.tracks[*index].detection.plateau);
+            let (is_supposed, is_central, _) = self.merit(track);
+            let power = (plateau.top - plateau.floor) * plateau.width;
+            (is_wanted(index), is_supposed, track.headers() > 0, is_central, power)
+        };
+        open.sort_by(|a, b| promise(b).partial_cmp(&promise(a)).unwrap_or(Ordering::Equal));
+        let followed = self.tracks.iter().filter(|track| track.output.is_some()).count();
+        let spare =
+            if self.criteria.selection == Selection::All { MOST_FOLLOWED - followed } else { 0 };
+        open.truncate(MOST_EXAMINED + spare);
+        open
+    }
+
+    /// A track to hand frames on from, and the number of its output, given each output's carrier.
+    /// There is no number if it has no place.
+    pub fn next_choice(&self, outputs: &[Option<Carrier>]) -> Option<(usize, Option<usize>)> {
+        let mut ready = (0..self.tracks.len()).filter(|&index| self.is_ready(&self.tracks[index]));
+        match self.criteria.selection {
+            Selection::One => {
+                Some((self.successor(ready.collect(), outputs[0].is_none())?, Some(0)))
+            }
+            Selection::All => {
+                ready.next().map(|index| (index, self.place(&self.tracks[index], outputs)))
+            }
+            Selection::None => None,
+        }
+    }
+
+    /// Whether no other track may yet turn out to have the current one's carrier at a truer rate.
+    pub fn is_unchallenged(&self) -> bool {
+        !self.gives_way_to_supposed()
+            && !self.tracks.iter().any(|t| t.output.is_none() && self.is_pending(t))
+    }
+
+    /// With one output: the track that is to take over, of those that are `ready`.
+    fn successor(&self, ready: Vec<usize>, is_first: bool) -> Option<usize> {
+        let by_merit = |a: &&usize, b: &&usize| {
+            self.merit(&self.tracks[**a])
+                .partial_cmp(&self.merit(&self.tracks[**b]))
+                .unwrap_or(Ordering::Equal)
+        };
+        let best = *ready.iter().max_by(by_merit)?;
+        let winner = &self.tracks[best];
+        let is_elsewhere = |track: &Track| !track.carrier.overlaps(&winner.carrier);
+        if let Some(current) = self.current() {
+            // What the settings suppose wins even with a single frame, if it is another carrier.
+            let has_frame = first_frame(current).is_some() && is_elsewhere(current);
+            if current.is_following() || is_first && self.has_ended && has_frame {
+                return None;
+            }
+        }
+
+        let start = first_frame(winner).unwrap_or(self.now);
+        let period = winner.carrier.rate.recip();
+        let most = (2.0 * self.criteria.look_back() as f64).max(LEAST_WAIT_SYMBOLS * period);
+        let is_awaited = |track: &Track| {
+            let merit = self.merit(track);
+            let wait = if merit.0 || merit.1 { most } else { most.min(WAIT_SYMBOLS * period) };
+            let is_better = merit > self.merit(winner) && is_elsewhere(track);
+            is_better && self.is_pending(track) && self.now < start + wait
+        };
+        if !self.has_ended && self.tracks.iter().any(is_awaited) {
+            return None;
+        }
+        // A carrier that had gone before the winner came takes its turn first.
+        let went_before = |index: &usize| {
+            let track = &self.tracks[*index];
+            let last = track.synchronizer().and_then(Synchronizer::tracking).map(|t| t.position);
+            !track.is_following() && last.is_some_and(|last| last < start - period)
+        };
+        let start_of = |index: &usize| first_frame(&self.tracks[*index]).unwrap_or(self.now);
+        ready
+            .into_iter()
+            .filter(went_before)
+            .min_by(|a, b| start_of(a).total_cmp(&start_of(b)))
+            .or(Some(best))
+    }
+
+    /// With an output for each carrier: the one that the track's carrier had, or else a new one.
+    fn place(&self, track: &Track, outputs: &[Option<Carrier>]) -> Option<usize> {
+        let owner = |number| self.tracks.iter().find(|track| track.output == Some(number));
+        let is_same = |number: &usize| {
+            let was = outputs[*number].is_some_and(|carrier| carrier.is_same(&track.carrier));
+            was || owner(*number).is_some_and(|owner| self.may_have_become(owner, track))
+        };
+        let number = (0..outputs.len()).find(is_same).unwrap_or(outputs.len());
+        let followed = self.tracks.iter().filter(|track| track.output.is_some()).count();
+        let has_place =
+            owner(number).map_or(followed < MOST_FOLLOWED, |owner| !owner.is_following());
+        (has_place && number < MOST_NUMBERS).then_some(number)
+    }
+
+    fn current(&self) -> Option<&Track> {
+        self.tracks.iter().find(|track| track.output == Some(0))
+    }
+
+    /// Whether `track` is where the carrier that `lost` had would be by now, at the drift it had.
+    fn may_have_become(&self, lost: &Track, track: &Track) -> bool {
+        let tracking = lost.synchronizer().and_then(Synchronizer::tracking);
+        tracking.filter(|_| !lost.is_following()).is_some_and(|tracking| {
+            let moved = tracking.drift * (self.now - tracking.position);
+            let expected = Carrier { centre: tracking.centre + moved / 2.0, ..lost.carrier };
+            let is_alike = !track.carrier.is_clocked() || track.carrier.has_rate_of(&expected);
+            is_alike
+                && track.carrier.distance(&expected)
+                    < TUNE_TOLERANCE * expected.rate + moved.abs() / 2.0
+        })
+    }
+
+    /// What the settings suppose is tried alone at first, for as long as the history lasts.
+    fn gives_way_to_supposed(&self) -> bool {
+        let first =
+            self.current().filter(|track| track.preset.is_some() && track.output == Some(0));
+        let alone = first.map_or(0, |track| track.deadline.min(self.criteria.look_back() / 2));
+        self.criteria.selection == Selection::One && !self.has_ended && self.now < alone as f64
+    }
+
+    /// What the settings suppose comes first, then a carrier at the centre, and then the strongest.
+    fn merit(&self, track: &Track) -> (bool, bool, f64) {
+        let is_central = self.criteria.is_central(track.carrier.centre, track.carrier.rate);
+        (track.preset.is_some(), is_central, track.detection.plateau.top)
+    }
+
+    fn is_ready(&self, track: &Track) -> bool {
+        let has_frames = first_frame(track).is_some() || track.is_following();
+        track.output.is_none() && has_frames && track.is_verified() && self.wants(track)
+    }
+
+    /// Whether a track is wanted, and has yet to show if it has frames.
+    fn is_pending(&self, track: &Track) -> bool {
+        let is_undecided = match track.state {
+            TrackState::Candidate | TrackState::Measuring(..) => true,
+            TrackState::Acquiring(_) => self.now < track.deadline as f64,
+            TrackState::Locked(_) | TrackState::Lost(_) | TrackState::Resting(_) => false,
+        };
+        is_undecided && self.wants(track)
+    }
+}
+
+/// The position of the first frame that a track holds.
+pub(super) fn first_frame(track: &Track) -> Option<f64> {
+    Some(track.synchronizer()?.first_frame()?.position)
+}

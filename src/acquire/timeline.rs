@@ -1,0 +1,100 @@
+//! The one account of where every sample went: into a frame, or into a loss with its cause.
+
+use std::ops::Range;
+
+use crate::sync::{LossCause, RawFrame, SampleBuffer};
+
+/// Positions that are no further apart, in symbols, are the same if the samples needed timing.
+const SLACK: f64 = 1.25;
+
+/// A stretch of the input. Segments come in the input's order, and every sample belongs to one.
+#[derive(Clone)]
+pub(crate) enum Segment {
+    Frame(Box<RawFrame>),
+    /// Samples that are part of no whole frame.
+    Lost {
+        sample_offset: u64,
+        samples: u64,
+        cause: LossCause,
+    },
+}
+
+/// The frames of one output, from whichever tracks give them.
+pub(super) struct Timeline {
+    /// Where the last frame ended, and how exactly that is known.
+    accounted: f64,
+    slack: f64,
+    /// Why the samples from there on are lost, if they are.
+    cause: LossCause,
+    /// No frame that starts before this position is new.
+    pub floor: f64,
+    /// The latest positions throughout which the frames show their carrier to have been there.
+    pub on_air: Range<f64>,
+}
+
+impl Timeline {
+    pub fn new() -> Self {
+        let cause = LossCause::BeforeFirstFrame;
+        Self { accounted: 0.0, slack: 0.0, cause, floor: f64::NEG_INFINITY, on_air: 0.0..0.0 }
+    }
+
+    /// Hands on a frame, after any loss that precedes it, unless its samples have had their frame.
+    pub fn enter(
+        &mut self,
+        frame: RawFrame,
+        history: &SampleBuffer,
+        take: &mut dyn FnMut(Segment),
+    ) {
+        if frame.position < self.floor {
+            return;
+        }
+        self.slack = frame.rolloff().map_or(frame.period - 1.0, |_| SLACK * frame.period);
+        let cause = match self.cause {
+            _ if frame.position < self.accounted => LossCause::SamplesMissing,
+            LossCause::EndOfInput => LossCause::LockLost,
+            cause => cause,
+        };
+        self.lose_until(frame.position, cause, history, take);
+
+        // A frame that no header follows may be false or cut short, with the next one inside it.
+        let is_whole = matches!(frame.ending, None | Some(LossCause::BetweenBursts));
+        let margin = 2.0 * frame.period;
+        self.floor =
+            if frame.ending.is_none() { frame.end - margin } else { frame.position + margin };
+        if is_whole {
+            let goes_on = frame.position < self.on_air.end + margin;
+            self.on_air = if goes_on { self.on_air.start } else { frame.position }..frame.end;
+        }
+        (self.accounted, self.cause) = (frame.end, frame.ending.unwrap_or(LossCause::EndOfInput));
+        take(Segment::Frame(Box::new(frame)));
+    }
+
+    /// Accounts for the rest of an input in which so many `headers` were found.
+    pub fn close(&mut self, headers: u64, history: &SampleBuffer, take: &mut dyn FnMut(Segment)) {
+        let cause = match self.cause {
+            LossCause::BeforeFirstFrame if headers == 0 => LossCause::NothingFound,
+            LossCause::BeforeFirstFrame => LossCause::EndOfInput,
+            cause => cause,
+        };
+        self.lose_until(history.end().max(self.accounted), cause, history, take);
+    }
+
+    fn lose_until(
+        &self,
+        position: f64,
+        mut cause: LossCause,
+        history: &SampleBuffer,
+        take: &mut dyn FnMut(Segment),
+    ) {
+        let (from, to) = (self.accounted.min(position), self.accounted.max(position));
+        if to - from <= self.slack {
+            return;
+        }
+        let mut samples = history.slices(history.places(self.accounted..position)).flatten();
+        if cause != LossCause::EndOfInput && samples.any(|sample| !sample.is_finite()) {
+            cause = LossCause::NotFinite;
+        }
+        let (sample_offset, end) = (from.round() as u64, to.round() as u64);
+        take(Segment::Lost { sample_offset, samples: end - sample_offset, cause });
+    }
+}

@@ -5,7 +5,6 @@ use std::cmp::Ordering;
 use super::carrier::Carrier;
 use super::criteria::{Criteria, MOST_EXAMINED, MOST_FOLLOWED, Selection, TUNE_TOLERANCE};
 use super::track::{Track, TrackState};
-use crate::sync::Synchronizer;
 
 /// The carriers that get a number.
 pub(crate) const MOST_NUMBERS: usize = 256;
@@ -32,7 +31,7 @@ impl Policy<'_> {
             true => criteria.fits_rate(rate),
             false => criteria.may_fit_rate(&track.detection.plateau),
         };
-        let tracking = track.synchronizer().and_then(Synchronizer::tracking);
+        let tracking = track.tracking();
         let centres =
             [centre, track.first_centre].into_iter().chain(tracking.map(|t| t.first_centre));
         let fits_tuning = centres.into_iter().any(|centre| criteria.fits_tuning(centre, rate))
@@ -58,13 +57,12 @@ impl Policy<'_> {
             open.retain(|index| is_wanted(index) || self.tracks[*index].is_active());
         }
         // By power, so that a comb comes before its own lines.
-        let promise = |index: &usize| {
-            let (track, plateau) = (&self.tracks[*index], self.tracks[*index].detection.plateau);
-            let (is_supposed, is_central, _) = self.merit(track);
+        self.sort(&mut open, |track| {
+            let ((is_supposed, is_central, _), plateau) =
+                (self.merit(track), track.detection.plateau);
             let power = (plateau.top - plateau.floor) * plateau.width;
-            (is_wanted(index), is_supposed, track.headers() > 0, is_central, power)
-        };
-        open.sort_by(|a, b| promise(b).partial_cmp(&promise(a)).unwrap_or(Ordering::Equal));
+            (self.wants(track), is_supposed, track.headers() > 0, is_central, power)
+        });
         let followed = self.tracks.iter().filter(|track| track.output.is_some()).count();
         let spare =
             if self.criteria.selection == Selection::All { MOST_FOLLOWED - followed } else { 0 };
@@ -75,13 +73,13 @@ impl Policy<'_> {
     /// A track to hand frames on from, and the number of its output, given each output's carrier.
     /// There is no number if it has no place.
     pub fn next_choice(&self, outputs: &[Option<Carrier>]) -> Option<(usize, Option<usize>)> {
-        let mut ready = (0..self.tracks.len()).filter(|&index| self.is_ready(&self.tracks[index]));
+        let mut ready =
+            Vec::from_iter((0..self.tracks.len()).filter(|&i| self.is_ready(&self.tracks[i])));
+        self.sort(&mut ready, |track| self.merit(track));
         match self.criteria.selection {
-            Selection::One => {
-                Some((self.successor(ready.collect(), outputs[0].is_none())?, Some(0)))
-            }
+            Selection::One => Some((self.successor(ready, outputs[0].is_none())?, Some(0))),
             Selection::All => {
-                ready.next().map(|index| (index, self.place(&self.tracks[index], outputs)))
+                ready.first().map(|&index| (index, self.place(&self.tracks[index], outputs)))
             }
             Selection::None => None,
         }
@@ -93,25 +91,20 @@ impl Policy<'_> {
             && !self.tracks.iter().any(|t| t.output.is_none() && self.is_pending(t))
     }
 
-    /// With one output: the track that is to take over, of those that are `ready`.
+    /// With one output: the track that is to take over, of those that are `ready`, the best first.
     fn successor(&self, ready: Vec<usize>, is_first: bool) -> Option<usize> {
-        let by_merit = |a: &&usize, b: &&usize| {
-            self.merit(&self.tracks[**a])
-                .partial_cmp(&self.merit(&self.tracks[**b]))
-                .unwrap_or(Ordering::Equal)
-        };
-        let best = *ready.iter().max_by(by_merit)?;
+        let best = *ready.first()?;
         let winner = &self.tracks[best];
         let is_elsewhere = |track: &Track| !track.carrier.overlaps(&winner.carrier);
         if let Some(current) = self.current() {
             // What the settings suppose wins even with a single frame, if it is another carrier.
-            let has_frame = first_frame(current).is_some() && is_elsewhere(current);
+            let has_frame = current.first_frame().is_some() && is_elsewhere(current);
             if current.is_following() || is_first && self.has_ended && has_frame {
                 return None;
             }
         }
 
-        let start = first_frame(winner).unwrap_or(self.now);
+        let start = winner.first_frame().unwrap_or(self.now);
         let period = winner.carrier.rate.recip();
         let most = (2.0 * self.criteria.look_back() as f64).max(LEAST_WAIT_SYMBOLS * period);
         let is_awaited = |track: &Track| {
@@ -126,10 +119,10 @@ impl Policy<'_> {
         // A carrier that had gone before the winner came takes its turn first.
         let went_before = |index: &usize| {
             let track = &self.tracks[*index];
-            let last = track.synchronizer().and_then(Synchronizer::tracking).map(|t| t.position);
+            let last = track.tracking().map(|t| t.position);
             !track.is_following() && last.is_some_and(|last| last < start - period)
         };
-        let start_of = |index: &usize| first_frame(&self.tracks[*index]).unwrap_or(self.now);
+        let start_of = |index: &usize| self.tracks[*index].first_frame().unwrap_or(self.now);
         ready
             .into_iter()
             .filter(went_before)
@@ -151,13 +144,19 @@ impl Policy<'_> {
         (has_place && number < MOST_NUMBERS).then_some(number)
     }
 
+    /// Puts the tracks' `indices` in falling order of `key`.
+    fn sort<K: PartialOrd>(&self, indices: &mut [usize], key: impl Fn(&Track) -> K) {
+        let key = |index: &usize| key(&self.tracks[*index]);
+        indices.sort_by(|a, b| key(b).partial_cmp(&key(a)).unwrap_or(Ordering::Equal));
+    }
+
     fn current(&self) -> Option<&Track> {
         self.tracks.iter().find(|track| track.output == Some(0))
     }
 
     /// Whether `track` is where the carrier that `lost` had would be by now, at the drift it had.
     fn may_have_become(&self, lost: &Track, track: &Track) -> bool {
-        let tracking = lost.synchronizer().and_then(Synchronizer::tracking);
+        let tracking = lost.tracking();
         tracking.filter(|_| !lost.is_following()).is_some_and(|tracking| {
             let moved = tracking.drift * (self.now - tracking.position);
             let expected = Carrier { centre: tracking.centre + moved / 2.0, ..lost.carrier };
@@ -183,7 +182,7 @@ impl Policy<'_> {
     }
 
     fn is_ready(&self, track: &Track) -> bool {
-        let has_frames = first_frame(track).is_some() || track.is_following();
+        let has_frames = track.first_frame().is_some() || track.is_following();
         track.output.is_none() && has_frames && track.is_verified() && self.wants(track)
     }
 
@@ -196,9 +195,4 @@ impl Policy<'_> {
         };
         is_undecided && self.wants(track)
     }
-}
-
-/// The position of the first frame that a track holds.
-pub(super) fn first_frame(track: &Track) -> Option<f64> {
-    Some(track.synchronizer()?.first_frame()?.position)
 }

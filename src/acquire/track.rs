@@ -11,7 +11,7 @@ use super::detector::{Detection, Detector};
 use super::symbol_rate::{Measurement, SymbolRateEstimator};
 use crate::dsp::plateaus::Plateau;
 use crate::dsp::wrap;
-use crate::sync::{CarrierSpec, Marker, Pulse, SampleBuffer, Subband, Synchronizer};
+use crate::sync::{CarrierSpec, Marker, Pulse, SampleBuffer, Subband, Synchronizer, Tracking};
 
 /// A carrier that is of no use is examined again after this many symbols.
 const LONG_REST: f64 = 8_388_608.0;
@@ -187,7 +187,7 @@ impl Track {
             }
             _ => self.synchronizer_mut().into_iter().for_each(|own| own.advance(history)),
         }
-        if let Some(tracking) = self.synchronizer().and_then(Synchronizer::tracking) {
+        if let Some(tracking) = self.tracking() {
             let snr = tracking.quality / (1.0 - tracking.quality).max(1e-4);
             self.carrier = Carrier {
                 centre: wrap(tracking.centre),
@@ -229,8 +229,17 @@ impl Track {
         Some(own)
     }
 
+    pub fn tracking(&self) -> Option<Tracking> {
+        self.synchronizer()?.tracking()
+    }
+
+    /// The position of the first frame that it holds.
+    pub fn first_frame(&self) -> Option<f64> {
+        Some(self.synchronizer()?.first_frame()?.position)
+    }
+
     pub fn headers(&self) -> u64 {
-        self.synchronizer().and_then(Synchronizer::tracking).map_or(0, |tracking| tracking.headers)
+        self.tracking().map_or(0, |tracking| tracking.headers)
     }
 
     pub fn is_following(&self) -> bool {
@@ -250,7 +259,7 @@ impl Track {
     /// Whether its rate has been borne out. At a rate that is 1% off, headers can still be read,
     /// and none of their frames can.
     pub fn is_verified(&self) -> bool {
-        let tracking = self.synchronizer().and_then(Synchronizer::tracking);
+        let tracking = self.tracking();
         self.preset.is_none() || self.is_symbols() || tracking.is_some_and(|t| t.is_confirmed)
     }
 

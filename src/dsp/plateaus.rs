@@ -36,7 +36,7 @@ const LEAST_CONTRAST: f64 = 1.25;
 const LEAST_WIDE_CONTRAST: f64 = 1.1;
 /// From this share of the band up, the radio's filter may have shaped a plateau.
 const WIDE: f64 = 0.6;
-/// Below this share of the mean power lie only the sidelobes of noiseless signals.
+/// Below this share of the mean power, or of a tone's, lie only the sidelobes of noiseless signals.
 const DYNAMIC_RANGE: f64 = 1e-4;
 
 /// What may be a carrier. Frequencies are in cycles a sample.
@@ -261,7 +261,10 @@ impl Scale {
             Some((place(rise) as f64 - middle).abs() * step)
         };
         let width = span.len() as f64 * step;
-        (span.len() >= FEWEST_CELLS && width >= NARROWEST).then(|| Plateau {
+        let highest =
+            span.clone().map(|at| whole[(at + self.first) % whole.len()]).fold(0.0, f64::max);
+        let is_a_skirt = highest > top / DYNAMIC_RANGE;
+        (span.len() >= FEWEST_CELLS && width >= NARROWEST && !is_a_skirt).then(|| Plateau {
             centre: wrap((middle + self.first as f64 + 1.0) * step - 0.5 / bins as f64),
             width,
             top: *top,

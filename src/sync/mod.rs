@@ -23,7 +23,7 @@ mod subband;
 
 pub(crate) use buffer::SampleBuffer;
 pub(crate) use frame::{Demodulated, LossCause, RawFrame};
-pub(crate) use framer::Synchronizer;
+pub(crate) use framer::{Synchronizer, Tracking};
 pub(crate) use front_end::{CarrierSpec, Pulse};
 pub(crate) use marker::{
     Expectation, Geometry, Header, Hypothesis, Marker, Signalling, Thresholds, Window,

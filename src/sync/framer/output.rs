@@ -221,10 +221,7 @@ impl Framer {
     fn release(&mut self) {
         for mut frame in std::mem::take(&mut self.output.waiting) {
             (frame.carrier, frame.drift) = self.carrier_to_remove(&frame);
-            frame.front.rolloff = self.front.rolloff;
-            if frame.samples.step == 1.0 {
-                frame.front.impropriety = self.front.impropriety;
-            }
+            frame.front = self.front.clone();
             self.output.frames.push_back(frame);
         }
     }

@@ -94,7 +94,7 @@ fn a_frame_with_a_ruined_header_is_still_cut() {
 fn the_stream_recovers_after_a_reserved_or_s2x_header() {
     // A reserved code, an S2X code of this frame's length, and S2X codes of other lengths.
     for pls in [29 << 2, 205, 133, 246, 255].map(Pls) {
-        for (place, rate) in [(0, 1.0), (4, 1.0), (4, 4.0)] {
+        for (place, rate) in [(0, 1.0), (4, 1.0), (4, 5.0)] {
             let mut recording = Recording::new(signal("qpsk-1/2-short", 10, rate, 30.0));
             let at = recording.at(place, 0);
             let header = pls.symbols().into_iter().flat_map(|s| repeat_n(s, rate as usize));

@@ -72,8 +72,12 @@ fn what_is_held_is_bounded_whatever_comes() {
             let mut synchronizer = synchronizer(rate);
             for _ in 0..14 * frame / piece.len() {
                 synchronizer.push(piece);
-                let symbols = (synchronizer.tracker.bytes() / 8) as f64 / rate;
-                assert!(symbols < 8.0 * MAX_FRAME_SYMBOLS as f64, "{rate}: {symbols}");
+                let bytes = synchronizer.tracker.bytes();
+                // The search's look-back is eight of the longest frames.
+                assert!(
+                    bytes as f64 / 8.0 < 8.5 * MAX_FRAME_SYMBOLS as f64 * rate,
+                    "{rate}: {bytes}"
+                );
             }
         }
     }

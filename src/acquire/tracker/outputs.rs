@@ -1,0 +1,119 @@
+//! Carries out the policy: gives tracks their outputs, and hands their frames on.
+
+use super::{FIRST_SEARCH, Sink, Tracker};
+use crate::acquire::carrier::Carrier;
+use crate::acquire::criteria::Selection;
+use crate::acquire::detector::{Detector, SHORTEST_WINDOW};
+use crate::acquire::timeline::Timeline;
+use crate::acquire::track::Track;
+
+/// Where the frames of one carrier go, or of one carrier after another.
+pub(super) struct Output {
+    pub timeline: Timeline,
+    /// Absent until it has had a track with headers.
+    pub carrier: Option<Carrier>,
+    /// The headers of its earlier tracks.
+    pub headers: u64,
+    /// The carriers beside its own have been noted up to this position.
+    neighbours_noted: f64,
+}
+
+impl Output {
+    pub fn new() -> Self {
+        Self { timeline: Timeline::new(), carrier: None, headers: 0, neighbours_noted: 0.0 }
+    }
+}
+
+impl Tracker {
+    /// Hands on the frames of the tracks that have outputs, and gives outputs to those that should.
+    pub(super) fn select(&mut self, is_searching: bool, take: Sink) {
+        loop {
+            for index in 0..self.tracks.len() {
+                let is_free =
+                    self.tracks[index].output.is_some() && self.policy().is_unchallenged();
+                let seen_until = self.history.end() - 2.0 * SHORTEST_WINDOW as f64;
+                self.hand_on(index, if is_free { seen_until } else { f64::NEG_INFINITY }, take);
+            }
+            if is_searching {
+                self.note_neighbours();
+            }
+            let carriers: Vec<_> = self.outputs.iter().map(|output| output.carrier).collect();
+            match self.policy().next_choice(&carriers) {
+                Some((index, Some(number))) => self.assign(index, number, take),
+                Some((index, None)) => self.suspend(index),
+                None => break,
+            }
+        }
+        let is_locked = self.is_locked();
+        for index in 0..self.tracks.len() {
+            let track = &self.tracks[index];
+            if self.history.has_ended && track.output.is_some() {
+                self.hand_on(index, f64::INFINITY, take);
+            } else if track.output.is_none() && is_locked || self.has_left(track) {
+                self.suspend(index);
+            } else if track.output.is_none() && !(self.policy().wants(track) && track.is_verified())
+            {
+                self.tracks[index]
+                    .synchronizer_mut()
+                    .into_iter()
+                    .for_each(|own| own.frames().clear());
+            }
+        }
+    }
+
+    /// Whether one of several carriers has been away for so long that its place is better given up.
+    /// The detector finds it again if it comes back, as it may not find short bursts.
+    fn has_left(&self, track: &Track) -> bool {
+        let last = track.tracking().map(|t| t.position as u64);
+        let is_overdue =
+            |last| self.samples() > last + 2 * track.acquisition_samples(&*self.marker);
+        let may_leave = self.criteria.selection == Selection::All && !self.marker.geometry().bursts;
+        may_leave && !track.is_following() && last.is_some_and(is_overdue)
+    }
+
+    /// Gives a track an output. The track that had it hands on what came before.
+    fn assign(&mut self, index: usize, number: usize, take: Sink) {
+        if let Some(earlier) = self.tracks.iter().position(|track| track.output == Some(number)) {
+            let first = self.tracks[index].first_frame().unwrap_or(self.history.end());
+            self.hand_on(earlier, first + self.tracks[index].carrier.rate.recip(), take);
+            self.suspend(earlier);
+        }
+        self.outputs.resize_with(self.outputs.len().max(number + 1), Output::new);
+        self.tracks[index].output = Some(number);
+    }
+
+    /// Hands on a track's frames, if it has an output. Until its rate is verified, that is only the
+    /// frames that end by the position `trusted`.
+    pub(super) fn hand_on(&mut self, index: usize, trusted: f64, take: Sink) {
+        let Some(output) = self.tracks[index].output else { return };
+        let (number, output, track) =
+            (self.number(output), &mut self.outputs[output], &mut self.tracks[index]);
+        let trusted = if track.is_verified() { f64::INFINITY } else { trusted };
+        let carrier = track.carrier;
+        let Some(frames) = track.synchronizer_mut().map(|own| own.frames()) else { return };
+        while let Some(frame) = frames.pop_front_if(|frame| frame.end <= trusted) {
+            output.timeline.enter(frame, &self.history, &mut |segment| take(number, segment));
+            output.carrier = Some(carrier);
+        }
+    }
+
+    /// Marks the carriers that were there while the one that is followed was.
+    fn note_neighbours(&mut self) {
+        let Some(own) = self.current().map(|index| self.tracks[index].carrier) else { return };
+        let on_air = self.outputs[0].timeline.on_air.clone();
+        if on_air.end <= std::mem::replace(&mut self.outputs[0].neighbours_noted, on_air.end) {
+            return;
+        }
+        let start = on_air.start.max(on_air.end - FIRST_SEARCH as f64);
+        for detection in Detector::examine(&self.history, start..on_air.end) {
+            if !own.overlaps(&Carrier::seen(&detection.plateau)) {
+                self.note(detection).into_iter().for_each(|track| track.is_neighbour = true);
+            }
+        }
+        for track in self.tracks.iter_mut().filter(|track| !track.carrier.overlaps(&own)) {
+            let last = track.tracking().map(|t| t.position);
+            let span = track.first_frame().zip(last);
+            track.is_neighbour |= span.is_some_and(|(a, b)| a < on_air.end && b > on_air.start);
+        }
+    }
+}

@@ -52,6 +52,12 @@ impl Carrier {
         self.distance(other) < 0.4 * (self.rate + other.rate)
     }
 
+    /// Whether `part` is far narrower, and lies in this carrier's band.
+    pub(super) fn contains(&self, part: &Self) -> bool {
+        let half_band = (1.0 + f64::from(self.rolloff.unwrap_or(0.0))) / 2.0;
+        part.rate < self.rate / 2.0 && self.distance(part) < half_band * self.rate
+    }
+
     pub(super) fn distance(&self, other: &Self) -> f64 {
         wrap(self.centre - other.centre).abs()
     }
@@ -73,7 +79,7 @@ impl Carrier {
         match other.finding {
             Finding::Framed(_) => other.number.is_none() && self.is_same(other),
             Finding::Foreign | Finding::Clocked if is_alike => self.is_same(other),
-            _ => self.overlaps(other),
+            _ => self.overlaps(other) || self.contains(other),
         }
     }
 

@@ -2,9 +2,10 @@
 
 use std::cmp::Ordering;
 
-use super::carrier::Carrier;
+use super::carrier::{Carrier, Finding};
 use super::criteria::{Criteria, MOST_EXAMINED, MOST_FOLLOWED, Selection, TUNE_TOLERANCE};
 use super::track::{Track, TrackState};
+use crate::sync::Marker;
 
 /// The carriers that get a number.
 pub(crate) const MOST_NUMBERS: usize = 256;
@@ -15,6 +16,7 @@ const LEAST_WAIT_SYMBOLS: f64 = 65_536.0;
 
 pub(super) struct Policy<'a> {
     pub criteria: Criteria,
+    pub marker: &'a dyn Marker,
     pub tracks: &'a [Track],
     /// The position that the input has reached, and whether it ends there.
     pub now: f64,
@@ -41,11 +43,31 @@ impl Policy<'_> {
         fits && !track.is_neighbour && criteria.selection != Selection::None
     }
 
+    /// Whether something is only a part of a carrier whose headers are known, as the lines of an
+    /// idle carrier are.
+    pub fn explains(&self, part: &Carrier) -> bool {
+        self.tracks.iter().any(|track| {
+            let is_there = match track.state {
+                TrackState::Resting(until) => {
+                    let is_framed = matches!(track.carrier.finding, Finding::Framed(_));
+                    is_framed
+                        && self.now < until as f64
+                        && !track.has_gone(self.criteria.look_back())
+                }
+                _ => track.is_following(),
+            };
+            is_there && !track.is_symbols() && track.carrier.contains(part)
+        })
+    }
+
     /// The tracks that may be examined now, the most promising first. If one carrier is wanted, the
     /// others are examined only when there is nothing better to do, so that a verdict can name them.
     pub fn to_examine(&self) -> Vec<usize> {
         let is_open = |track: &Track| {
-            track.output.is_none() && !matches!(track.state, TrackState::Resting(_))
+            let is_explained = track.headers() == 0 && self.explains(&track.carrier);
+            track.output.is_none()
+                && !matches!(track.state, TrackState::Resting(_))
+                && !is_explained
         };
         let mut open: Vec<usize> =
             (0..self.tracks.len()).filter(|&i| is_open(&self.tracks[i])).collect();
@@ -171,7 +193,9 @@ impl Policy<'_> {
     fn gives_way_to_supposed(&self) -> bool {
         let first =
             self.current().filter(|track| track.preset.is_some() && track.output == Some(0));
-        let alone = first.map_or(0, |track| track.deadline.min(self.criteria.look_back() / 2));
+        let alone = first.map_or(0, |track| {
+            track.acquisition_samples(self.marker).min(self.criteria.look_back() / 2)
+        });
         self.criteria.selection == Selection::One && !self.has_ended && self.now < alone as f64
     }
 
@@ -193,6 +217,6 @@ impl Policy<'_> {
             TrackState::Acquiring(_) => self.now < track.deadline as f64,
             TrackState::Locked(_) | TrackState::Lost(_) | TrackState::Resting(_) => false,
         };
-        is_undecided && self.wants(track)
+        is_undecided && !track.is_symbols() && self.wants(track)
     }
 }

@@ -98,7 +98,7 @@ fn measure_whole(samples: &[Complex32], step: f64, plateau: &Plateau) -> Option<
     Some(Carrier {
         centre: centre * rate,
         rate,
-        esn0_db: spectrum.fit(centre, rolloff).1,
+        esn0_db: spectrum.fit(centre, rolloff).esn0_db,
         rolloff: Some(rolloff),
         finding: Finding::Clocked,
         number: None,

@@ -22,6 +22,13 @@ pub(crate) struct CarrierSpectrum<'a> {
     pub clear: [f64; 2],
 }
 
+pub(crate) struct ShapeFit {
+    /// About a χ².
+    misfit: f64,
+    degrees_of_freedom: f64,
+    pub esn0_db: f32,
+}
+
 impl CarrierSpectrum<'_> {
     /// A periodogram in which the skirt of the narrowest roll-off spans five bins or more.
     pub fn periodogram(samples_per_symbol: f64) -> Periodogram {
@@ -44,15 +51,15 @@ impl CarrierSpectrum<'_> {
         best.map_or(near, |(bin, _)| self.frequency(bin))
     }
 
-    /// About the χ² of the best fit with this roll-off, and the Es/N0 in dB that it gives.
-    pub fn fit(&self, centre: f64, rolloff: f32) -> (f64, f32) {
+    /// The best fit with this roll-off.
+    pub fn fit(&self, centre: f64, rolloff: f32) -> ShapeFit {
         let floor = LEAST_FLOOR * self.median(centre, 0.3) + f64::MIN_POSITIVE;
-        let [mut n, mut x, mut y, mut xx, mut xy, mut yy] = [0.0; 6];
+        let [mut bins, mut n, mut x, mut y, mut xx, mut xy, mut yy] = [0.0; 7];
         for bin in self.bins(centre, HALF_WIDTH) {
             let Some(power) = self.power(bin).map(|power| power / floor) else { continue };
             let shape = raised_cosine(self.frequency(bin) - centre, rolloff);
             let weight = (power + 1.0).powi(-2);
-            (n, x, y) = (n + weight, x + weight * shape, y + weight * power);
+            (bins, n, x, y) = (bins + 1.0, n + weight, x + weight * shape, y + weight * power);
             xx += weight * shape * shape;
             xy += weight * shape * power;
             yy += weight * power * power;
@@ -62,7 +69,8 @@ impl CarrierSpectrum<'_> {
         let residual = yy - y * y / n - signal * (xy - x * y / n);
         // The window makes neighbouring bins alike, and so halves their number.
         let misfit = residual.max(0.0) * self.periodogram.blocks as f64 / 2.0;
-        (misfit, 10.0 * (signal / noise).max(1.0 / GREATEST_ESN0).log10() as f32)
+        let esn0_db = 10.0 * (signal / noise).max(1.0 / GREATEST_ESN0).log10() as f32;
+        ShapeFit { misfit, degrees_of_freedom: bins / 2.0, esn0_db }
     }
 
     fn bins(&self, centre: f64, half_width: f64) -> std::ops::RangeInclusive<isize> {
@@ -92,9 +100,11 @@ pub(crate) struct RolloffFit([f64; ROLLOFFS.len()]);
 impl RolloffFit {
     /// Enters a spectrum whose carrier is at `centre`, and returns the best roll-off so far.
     pub fn add(&mut self, spectrum: &CarrierSpectrum, centre: f64) -> f32 {
-        for (misfit, (rolloff, _)) in self.0.iter_mut().zip(ROLLOFFS) {
-            *misfit += spectrum.fit(centre, rolloff).0;
-        }
+        let fits = ROLLOFFS.map(|(rolloff, _)| spectrum.fit(centre, rolloff));
+        // A spectrum that no roll-off fits, as an idle carrier's comb is, counts for less.
+        let scatter =
+            fits.iter().map(|fit| fit.misfit / fit.degrees_of_freedom).fold(f64::MAX, f64::min);
+        self.0.iter_mut().zip(fits).for_each(|(sum, fit)| *sum += fit.misfit / scatter.max(1.0));
         let totals = ROLLOFFS.iter().zip(self.0).map(|(&(rolloff, prior), m)| (rolloff, prior + m));
         totals.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(ASSUMED_ROLLOFF, |(rolloff, _)| rolloff)
     }

@@ -163,6 +163,7 @@ impl Tracker {
         let (now, has_ended) = (self.history.end(), self.history.has_ended);
         Policy {
             criteria: self.criteria,
+            marker: &*self.marker,
             tracks: &self.tracks,
             now,
             has_ended,

@@ -31,11 +31,10 @@ impl Tracker {
     /// Gives a detection to its track, or to a new one, unless it is part of a carrier in lock.
     pub(super) fn note(&mut self, detection: Detection) -> Option<&mut Track> {
         let seen = Carrier::seen(&detection.plateau);
-        let explains = |track: &Track| {
-            let is_part = track.carrier.overlaps(&seen) && seen.rate < 1.3 * track.carrier.rate;
-            is_part && track.is_following()
+        let is_followed = |t: &Track| {
+            t.is_following() && detection.plateau.is_like(t.carrier.centre, t.carrier.rate)
         };
-        if self.tracks.iter().any(explains) {
+        if self.tracks.iter().any(is_followed) || self.policy().explains(&seen) {
             return None;
         }
         let (look_back, has_ended) = (self.criteria.look_back(), self.history.has_ended);

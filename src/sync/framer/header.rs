@@ -60,27 +60,26 @@ impl Framer {
         self.timed_position(&around, &lock.header)
     }
 
-    /// Whether the header is only the skirt of a carrier that is one symbol rate away. Sampled once
-    /// a symbol, that skirt folds onto this carrier's place with its headers in it.
-    pub(super) fn is_alias(&mut self, lock: &Lock) -> bool {
-        /// A carrier that is less far above its alias has too faint a skirt to lock to.
-        const LEAST_RISE: f32 = 3.0;
-        /// The carrier itself is at least as clean as its skirt, but for chance.
-        const LEAST_SHARE: f32 = 0.8;
-        let header = &lock.header;
-        let mut measure = |rates: f64| {
-            let frequency = header.frequency() + rates * self.spec.period / lock.period;
-            let around = self.surroundings(header.position, lock.period, frequency);
-            let symbols = around.stretch.centred_symbols(header.position, lock.period, self.span());
-            let window = Window { symbols: &symbols, position: 0.0, removed: header.frequency() };
+    /// Whether a header is an alias of one that lies elsewhere. Once a symbol, a carrier that is one
+    /// symbol rate away looks the same, and so may the mirror image of one half as far. Only a
+    /// filter in the right place gives it both more power and a better fit.
+    pub(super) fn is_alias(&self, header: &Header, period: f64) -> bool {
+        /// In amplitude. A filter that is half a symbol rate out passes 0.7 of it.
+        const LEAST_RISE: f32 = 1.2;
+        let measure = |rates: f64| {
+            let removed = header.frequency() + rates * self.spec.period / period;
+            let stretch = self.surroundings(header.position, period, removed).stretch;
+            let symbols = stretch.centred_symbols(header.position, period, self.span());
+            let window =
+                Window { symbols: &symbols, position: 0.0, removed: header.frequency() + rates };
             let quality = self.marker.quality(window, header.best(), header.mirrored);
             (symbols.iter().map(Complex32::l1_norm).sum::<f32>(), quality)
         };
-        let [(own, quality), below, above] = [0.0, -1.0, 1.0].map(&mut measure);
-        let is_source = |other: &(f32, f32)| {
-            other.0 > LEAST_RISE.sqrt() * own && other.1 > LEAST_SHARE * quality
-        };
-        [below, above].iter().any(is_source)
+        self.front.is_oversampled() && {
+            let own = measure(0.0);
+            let mut others = [-1.0, -0.5, 0.5, 1.0].into_iter().map(measure);
+            others.any(|other| other.0 > LEAST_RISE * own.0 && other.1 > own.1)
+        }
     }
 
     /// The change of power at `position`, on a scale from −1, where the lock's signal ends there,
@@ -137,6 +136,7 @@ impl Framer {
             && let Some(far) = self.marker.read_blind(window)
             && far.best().evidence > needed.on_any_carrier.max(evidence + needed.decisive_ratio)
             && (length.is_none() || self.marker.frame_symbols(far.best().signalling) == length)
+            && !self.is_alias(&far, around.period)
         {
             return far;
         }

@@ -63,9 +63,7 @@ impl Framer {
         };
         let floor = search.floor.max(self.samples.start() - self.slack());
         let confirmed = self.confirm(candidate, floor)?;
-        let Some(mut lock) =
-            confirmed.filter(|l| !(self.front.is_oversampled() && self.is_alias(l)))
-        else {
+        let Some(mut lock) = confirmed.filter(|l| !self.is_alias(&l.header, l.period)) else {
             search.candidates.pop_front();
             return Ok(None);
         };

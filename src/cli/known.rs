@@ -4,10 +4,10 @@ use super::Failure;
 use crate::dvbs2::{HEADER_SYMBOLS, Mode};
 use crate::proto::{FrameResult, SampleFormat, Samples};
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use crate::sim::signal::{SignalFormat, SignalSettings, SignalSource};
 
-/// Of full scale, so that noise seldom clips.
-const LEVEL: f64 = 0.25;
+/// The RMS amplitude as a share of full scale, low enough that noise seldom clips.
+const AMPLITUDE: f64 = 0.25;
 
 pub(super) struct KnownFrame {
     /// As ci16, with the next frame's header.
@@ -27,17 +27,17 @@ impl KnownFrame {
     ) -> Result<Vec<Self>, Failure> {
         let phase_noise = phase_noise_deg.to_radians();
         let settings = SignalSettings {
-            cycle: vec![Some(mode)],
+            format: SignalFormat::dvbs2([Some(mode)], 0),
             rounds: frames,
             channel: Impairments { esn0_db, phase_noise, ..Impairments::default() },
-            level: LEVEL,
+            amplitude: AMPLITUDE,
             ..SignalSettings::default()
         };
         let (mut samples, mut phase, mut sent) = (Vec::new(), Vec::new(), Vec::new());
-        for stretch in SignalSource::new(&settings).map_err(|e| Failure::Usage(e.to_string()))? {
-            samples.extend(stretch.samples);
-            phase.extend(stretch.phase);
-            sent.extend(stretch.frame);
+        for chunk in SignalSource::new(&settings).map_err(|e| Failure::Usage(e.to_string()))? {
+            samples.extend(chunk.samples);
+            phase.extend(chunk.phase);
+            sent.extend(chunk.frame);
         }
         let frames = sent.into_iter().enumerate().map(|(index, frame)| {
             let (start, end) = (index * mode.symbols(), (index + 1) * mode.symbols());
@@ -45,7 +45,7 @@ impl KnownFrame {
             crate::samples::SampleFormat::CI16
                 .encode(&samples[start..end + HEADER_SYMBOLS], &mut bytes);
             let samples = Samples::new(SampleFormat::Ci16, bytes);
-            Self { samples, phase: phase[start..end].to_vec(), bbframe: frame.bbframe }
+            Self { samples, phase: phase[start..end].to_vec(), bbframe: frame.bits }
         });
         Ok(frames.collect())
     }

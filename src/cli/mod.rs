@@ -1,6 +1,8 @@
 //! The `phaserx` command line, a file a command.
 
+mod ccsds;
 mod code;
+mod config;
 mod connection;
 mod decode;
 mod demo;
@@ -46,7 +48,7 @@ enum Command {
     Scan(scan::Args),
     /// Measure a server's throughput and latency, checking every bit
     Load(Box<load::Args>),
-    /// Write a simulated DVB-S2 or S2X recording, with its right answers
+    /// Write a simulated recording of DVB-S2, S2X, CCSDS or custom frames, with its right answers
     Generate(Box<generate::Args>),
     /// Measure error rates on a simulated channel
     Simulate(Box<simulate::Args>),

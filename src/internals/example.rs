@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::samples::SampleFormat;
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use crate::sim::signal::{SignalSettings, SignalSource};
 
 /// Writes a DVB-S2 signal into `folder`. Returns its path, and the packets that it carries.
 pub fn recording(folder: &Path) -> (PathBuf, Vec<u8>) {

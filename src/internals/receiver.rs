@@ -5,7 +5,7 @@ use crate::dvbs2::receiver::{self as plframe, Content, Request};
 use crate::dvbs2::{HEADER_SYMBOLS, Mode, PlScrambler};
 use crate::receiver::{Options, Receiver};
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use crate::sim::signal::{SignalFormat, SignalSettings, SignalSource};
 
 /// Enough frames that neither caches nor branch predictors learn them.
 const FRAMES: usize = 16;
@@ -26,7 +26,7 @@ impl Frames {
         let channel =
             Impairments { esn0_db, phase_noise: phase_noise.to_radians(), ..Default::default() };
         let settings = SignalSettings {
-            cycle: vec![Some(mode)],
+            format: SignalFormat::dvbs2([Some(mode)], 0),
             rounds: FRAMES as _,
             channel,
             ..Default::default()

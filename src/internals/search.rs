@@ -4,7 +4,7 @@ use crate::Complex32;
 use crate::pipeline::{Acquirer, Event, Outcome, Pipeline, Settings};
 use crate::receiver::Receiver;
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use crate::sim::signal::{SignalSettings, SignalSource};
 
 /// Samples in a push, as in a piece of a file.
 const CHUNK: usize = 32_768;

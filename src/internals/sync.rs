@@ -5,7 +5,7 @@ use crate::dvbs2::{PlMarker, Pls};
 use crate::framing::{Event, Synchronizer};
 use crate::frontend::Sampling;
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use crate::sim::signal::{SignalSettings, SignalSource};
 use crate::simd;
 
 /// Samples in a push, as in a chunk of a `Decode` stream.

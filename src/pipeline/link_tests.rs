@@ -5,8 +5,8 @@ use num_complex::Complex32;
 use super::*;
 use crate::receiver::{Correction, Detector, Effort, LinkEstimate, Options, Receiver};
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SentFrame, SignalSettings, SignalSource};
 use crate::sim::faults::{Amplifier, Faults};
+use crate::sim::signal::{SentFrame, SignalFormat, SignalSettings, SignalSource};
 
 const FRAMES: usize = 4;
 
@@ -27,9 +27,9 @@ impl Recording {
             samples_per_symbol,
             drift: 0.0,
         };
-        let cycle = vec![Some(mode.parse().unwrap())];
+        let format = SignalFormat::dvbs2([Some(mode.parse().unwrap())], 0);
         let settings =
-            SignalSettings { cycle, rounds: FRAMES as u64, channel, faults, ..Default::default() };
+            SignalSettings { format, rounds: FRAMES as u64, channel, faults, ..Default::default() };
         let (samples, sent) = SignalSource::new(&settings).unwrap().record();
         let phase =
             SignalSource::new(&settings).unwrap().flat_map(|stretch| stretch.phase).collect();
@@ -63,7 +63,7 @@ impl Recording {
         assert_eq!(reports.len(), FRAMES);
         for (report, sent) in reports.iter().zip(&self.sent) {
             assert_eq!(report.outcome, Outcome::Decoded, "{:?}", report.diagnostics);
-            assert!(report.bits == sent.bbframe);
+            assert!(report.bits == sent.bits);
         }
         reports
     }

@@ -12,7 +12,7 @@ use super::*;
 use crate::modem::{Constellation, Interleaver, Pilots};
 use crate::receiver::{FrameFormat, Payload, Receiver};
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use crate::sim::signal::{SignalFormat, SignalSettings, SignalSource};
 
 /// Raw samples of every kind of frame, the settings for them, and the packets that they carry.
 fn signal() -> (Vec<Complex32>, Settings, Vec<u8>) {
@@ -25,7 +25,8 @@ fn signal() -> (Vec<Complex32>, Settings, Vec<u8>) {
         ..Impairments::default()
     };
     let cycle = vec![mode("qpsk-1/2-short"), None, mode("16apsk-2/3-short-nopilots")];
-    let sent = SignalSettings { cycle, rounds: 4, skip: 700, channel, ..Default::default() };
+    let format = SignalFormat::dvbs2(cycle, 0);
+    let sent = SignalSettings { format, rounds: 4, skip: 700, channel, ..Default::default() };
     let (samples, frames) = SignalSource::new(&sent).unwrap().record();
     let settings = Settings {
         samples_per_symbol: Some(2.5),
@@ -185,7 +186,8 @@ fn a_gold_code_that_fails_is_found_from_the_pilots() {
         vec![Some("qpsk-1/2-short".parse().unwrap())],
         Impairments { esn0_db: 5.0, ..Impairments::default() },
     );
-    let sent = SignalSettings { cycle, rounds: 2, gold_code: 7, channel, ..Default::default() };
+    let format = SignalFormat::dvbs2(cycle, 7);
+    let sent = SignalSettings { format, rounds: 2, channel, ..Default::default() };
     let (samples, _) = SignalSource::new(&sent).unwrap().record();
     let outputs =
         by_hand(&Pipeline::new(Settings::default()).unwrap(), &mut Receiver::new(), &samples);
@@ -204,7 +206,8 @@ fn a_failure_names_its_likely_cause() {
     ] {
         let (cycle, channel) =
             (vec![Some(mode.parse().unwrap())], Impairments { esn0_db, ..Impairments::default() });
-        let sent = SignalSettings { cycle, rounds: 1, gold_code, channel, ..Default::default() };
+        let format = SignalFormat::dvbs2(cycle, gold_code);
+        let sent = SignalSettings { format, rounds: 1, channel, ..Default::default() };
         let (samples, _) = SignalSource::new(&sent).unwrap().record();
         let outputs = by_hand(&pipeline, &mut Receiver::new(), &samples);
         let summary = summary(&outputs);

@@ -106,7 +106,7 @@ impl Faults {
 /// The amplifier, the response and fading. They keep a signal's mean power at one.
 pub(crate) struct Distortion {
     amplifier: Option<Amplifier>,
-    /// What restores the power after the amplifier, going by the first samples.
+    /// What restores the power after the amplifier, going by the first samples that are not silent.
     make_up: Option<f32>,
     taps: Vec<Complex32>,
     window: Vec<Complex32>,
@@ -129,15 +129,23 @@ impl Distortion {
         }
     }
 
+    /// How many samples the output lags by.
+    pub fn delay_samples(&self) -> usize {
+        self.taps.len() / 2
+    }
+
     /// Replaces the next `samples` with those that they complete, which a response makes lag.
     pub fn apply(&mut self, samples: &mut Vec<Complex32>) {
-        if let Some(amplifier) = self.amplifier.filter(|_| !samples.is_empty()) {
+        if let Some(amplifier) = self.amplifier {
             let energy = |samples: &[Complex32]| -> f64 {
                 samples.iter().map(|&sample| widen(sample).norm_sqr()).sum()
             };
             let before = energy(samples);
             samples.iter_mut().for_each(|sample| *sample = amplifier.output(*sample));
-            let gain = *self.make_up.get_or_insert((before / energy(samples)).sqrt() as f32);
+            if self.make_up.is_none() && before > 0.0 {
+                self.make_up = Some((before / energy(samples)).sqrt() as f32);
+            }
+            let gain = self.make_up.unwrap_or(1.0);
             samples.iter_mut().for_each(|sample| *sample *= gain);
         }
         if self.taps.len() > 1 {
@@ -159,7 +167,7 @@ impl Distortion {
 
     /// Distorts all of a signal, which has silence on both sides.
     pub fn apply_to_whole(mut self, samples: &mut Vec<Complex32>) {
-        samples.resize(samples.len() + self.taps.len() / 2, Complex32::ZERO);
+        samples.resize(samples.len() + self.delay_samples(), Complex32::ZERO);
         self.apply(samples);
     }
 }

@@ -11,9 +11,9 @@ use super::ErrorCounts;
 use super::bounds::Genie;
 use super::channel::{Channel, Impairments};
 use super::faults::{Distortion, Faults, Interference};
+use super::signal::{modulate, random_bits};
 use crate::dvbs2::receiver::{self as plframe, Content, PlFrameError, Request};
 use crate::dvbs2::{HEADER_SYMBOLS, Mode, PlScrambler, Transmitter};
-use crate::modem::FormatError;
 use crate::receiver::{
     self, Detector, FrameError, FrameFormat, Options, Outcome, Receiver, Reception,
 };
@@ -112,8 +112,6 @@ pub(crate) struct Experiment<'a> {
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum SimError {
     #[error(transparent)]
-    Format(#[from] FormatError),
-    #[error(transparent)]
     Frame(#[from] FrameError),
     #[error("{0} needs a scenario or a custom frame, not a DVB-S2 MODCOD")]
     BoundOnDvbs2(Contender),
@@ -184,9 +182,7 @@ impl Station {
             Frames::Custom(format) => format.information_bits(),
             Frames::Dvbs2(mode) => mode.kbch(),
         };
-        let mut packed = vec![0; bits.div_ceil(8)];
-        rng.fill_bytes(&mut packed);
-        packed[bits.div_ceil(8) - 1] &= u8::MAX << (bits.next_multiple_of(8) - bits);
+        let packed = random_bits(bits, &mut rng);
 
         let mut channel =
             FaultyChannel { channel, faults: &experiment.faults, seed: rng.next_u64() };
@@ -210,10 +206,7 @@ impl Station {
         contender: Contender,
         mut options: Options,
     ) -> Result<Reception, SimError> {
-        let unpack = |byte: &u8| std::array::from_fn(|bit| byte >> (7 - bit) & 1);
-        let information: Vec<[u8; 8]> = packed.iter().map(unpack).collect();
-        let mut samples =
-            format.modulate(&information.as_flattened()[..format.information_bits()])?;
+        let mut samples = modulate(format, packed);
         self.genie.sent = (contender == Contender::AllPilots).then(|| samples.clone());
         channel.apply(&mut samples);
         if contender == Contender::KnownPhase {

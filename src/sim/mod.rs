@@ -6,12 +6,12 @@
 mod bounds;
 pub(crate) mod channel;
 mod counts;
-pub(crate) mod dvbs2;
 pub(crate) mod faults;
 mod link;
 pub(crate) mod mask;
 mod runner;
 mod scenario;
+pub(crate) mod signal;
 #[cfg(test)]
 mod tests;
 pub(crate) mod threshold;

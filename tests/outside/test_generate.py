@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 import sigmf
-from dvbs2_recordings import PHASERX, assert_same, decode, generate, record_with_gnuradio
+from dvbs2_recordings import PHASERX, SHARED, assert_same, decode, generate, record_with_gnuradio
 
 DATATYPES = ["ci8", "cu8"] + [
     f"{number}_{order}"
@@ -73,6 +73,58 @@ def test_the_receiver_finds_the_right_answers(tmp_path, settings):
     assert_same(decode(recording, "--ts", *flags), recording.with_suffix(".ts").read_bytes())
 
 
+def sequence(first_bits, taps, count):
+    """A shift register's output, in which each bit is the sum of those `taps` before it."""
+    bits = [int(bit) for bit in first_bits]
+    while len(bits) < count:
+        bits.append(sum(bits[-tap] for tap in taps) % 2)
+    return np.array(bits, np.uint8)
+
+
+def unpack(data):
+    return np.unpackbits(np.frombuffer(data, np.uint8))
+
+
+@pytest.mark.parametrize(
+    ("code", "matrix", "modulation"),
+    [
+        ("ar4ja-1/2-1024", "ar4ja_1_2_k1024", "bpsk"),
+        ("ar4ja-4/5-1024", "ar4ja_4_5_k1024", "qpsk"),
+        ("c2", "c2", "qpsk"),
+    ],
+)
+def test_ccsds_frames_satisfy_someone_elses_matrix(tmp_path, code, matrix, modulation):
+    settings = f"--ccsds {code} --modulation {modulation} --frames 3 --gap 50 --esn0 inf --truth"
+    recording = generate(tmp_path / "a", f"{settings} --datatype cf32")
+    symbols = np.fromfile(recording.with_suffix(".sigmf-data"), "<c8")
+    symbols = symbols * np.exp(-1j * np.fromfile(recording.with_suffix(".phase"), "<f4"))
+    bursts = symbols[:-250].reshape(3, -1)
+    assert not bursts[:, :50].any()
+    parts = bursts[:, 50:].real if modulation == "bpsk" else bursts[:, 50:].copy().view("<f4")
+    marker = unpack(bytes.fromhex("1ACFFC1D" if code == "c2" else "034776C7272895B0"))
+    markers, words = np.hsplit((parts < 0).astype(np.uint8), [len(marker)])
+    assert (markers == marker).all()
+    randomiser = sequence("11111111", (1, 3, 5, 8), words.shape[1])
+    assert np.packbits(randomiser[:40]).tobytes().hex() == "ff480ec09a"
+    words = words ^ randomiser
+    information = unpack(recording.with_suffix(".bits").read_bytes()).reshape(3, -1)
+    assert information.any() and (words[:, : information.shape[1]] == information).all()
+
+    lines = (SHARED / f"public/ccsds/{matrix}.alist").read_text().splitlines()
+    n, m = map(int, lines[0].split())
+    checks = np.zeros((m, n), np.uint8)
+    for column, line in enumerate(lines[4 : 4 + n]):
+        checks[[int(row) - 1 for row in line.split() if row != "0"], column] = 1
+    if code == "c2":
+        assert not words[:, -2:].any()
+        words = np.pad(words[:, :-2], ((0, 0), (18, 0)))
+    # AR4JA's punctured bits are eliminated, which leaves the checks on those that are sent.
+    for column in range(words.shape[1], n):
+        checks[checks[:, column] == 1] ^= checks[checks[:, column].argmax()].copy()
+    assert checks.any(axis=1).sum() >= words.shape[1] - information.shape[1] - 18
+    assert not (checks[:, : words.shape[1]] @ words.T % 2).any()
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "cause"),
     [
@@ -81,6 +133,9 @@ def test_the_receiver_finds_the_right_answers(tmp_path, settings):
         ("a --sps 0.5", 2, "samples a symbol"),
         ("a --esn0 nan", 2, "Es/N0"),
         ("a --datatype rf32_le", 2, "real-valued"),
+        ("a --ccsds c2 --modulation bpsk --gold-code 1", 2, "--gold-code is for DVB-S2"),
+        ("a --ccsds c2 --modulation bpsk --rolloff 0", 2, "roll-off"),
+        ("a --modulation bpsk", 2, "need --ccsds"),
         ("missing/a", 1, "missing/a.sigmf-meta"),
     ],
 )

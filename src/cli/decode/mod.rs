@@ -7,7 +7,6 @@
 //!
 //! Every queue on the way is bounded, so a slow output slows the reading of the input.
 
-mod ccsds;
 mod destination;
 mod ending;
 mod input;

@@ -1,24 +1,20 @@
 //! From the flags and `--config` to the API's configuration.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::ccsds::CcsdsArgs;
 use super::outputs::OutputArgs;
 use super::pace::Liveness;
 use super::tuning::{TuningArgs, quoted};
 use crate::cli::Failure;
-use crate::cli::connection::read;
+use crate::cli::ccsds::CcsdsArgs;
+use crate::cli::config::{read_code, read_config};
 use crate::cli::detector::DetectorArgs;
 use crate::cli::words::si;
 use crate::pipeline::{Pipeline, Settings};
 use crate::proto::config::Format;
-use crate::proto::custom_format::Payload;
-use crate::proto::{CcsdsFormat, Code, Config, CustomFormat, Dvbs2Format, code};
+use crate::proto::{CcsdsFormat, Config, CustomFormat, Dvbs2Format};
 use crate::recording::{InputFormat, Recording, parse_rate};
 use crate::report::Source;
-
-/// Far more than any configuration. It stops a recording that was named by mistake.
-const MAX_CONFIG_BYTES: u64 = 64 << 20;
 
 /// The flags that make up the configuration.
 #[derive(clap::Args)]
@@ -169,15 +165,6 @@ pub(super) fn samples_per_symbol(config: &Config) -> f64 {
     }
 }
 
-fn read_config(path: &Path) -> Result<Config, Failure> {
-    let wrong = |why: String| Failure::Usage(format!("--config {}: {why}", path.display()));
-    if path.metadata().is_ok_and(|status| status.len() > MAX_CONFIG_BYTES) {
-        return Err(wrong(format!("larger than the limit of {} MiB", MAX_CONFIG_BYTES >> 20)));
-    }
-    Config::from_json(&crate::text::decode(&read(path)?))
-        .map_err(|error| wrong(format!("not the JSON of a Config: {error}")))
-}
-
 fn fill_dvbs2(
     format: &mut Dvbs2Format,
     args: &ConfigArgs,
@@ -245,8 +232,7 @@ fn fill_custom(
     format.samples_per_symbol = signal.samples_per_symbol(rate)?.or(format.samples_per_symbol);
     format.find_frames |= signal.find_frames;
     if let Some(path) = &signal.code {
-        let source = Some(code::Source::MatrixFile(read(path)?.into()));
-        format.payload = Some(Payload::Code(Code { source }));
+        format.payload = Some(read_code(path)?);
     }
     Ok(())
 }

@@ -15,20 +15,21 @@ use crate::dvbs2::BbHeader;
 use crate::dvbs2::bbframe::MAX_BYTES;
 use crate::dvbs2::ts::PACKET_BYTES;
 use crate::recording::with_suffix;
-use crate::sim::dvbs2::packet_header;
+use crate::sim::signal::packet_header;
 
 pub(super) const META: &str = ".sigmf-meta";
 pub(super) const DATA: &str = ".sigmf-data";
 pub(super) const BBFRAMES: &str = ".bbframes";
+pub(super) const BITS: &str = ".bits";
 pub(super) const PACKETS: &str = ".ts";
 pub(super) const PHASE: &str = ".phase";
 pub(super) const SETTINGS: &str = ".json";
 
 /// How the recording's description begins.
-pub(super) const DESCRIPTION: &str = "Simulated DVB-S2";
+pub(super) const DESCRIPTION: &str = "Simulated";
 
 /// The files of one name, none of which is anyone else's.
-pub(super) struct Files {
+pub(super) struct OutputFiles {
     stem: PathBuf,
     /// The suffixes that this run does not write.
     omitted: Vec<&'static str>,
@@ -36,7 +37,7 @@ pub(super) struct Files {
     earlier: Value,
 }
 
-impl Files {
+impl OutputFiles {
     /// Checks every file before any is written.
     pub(super) fn claim(stem: &Path, omitted: Vec<&'static str>) -> Result<Self, Failure> {
         let earlier = read_json(&with_suffix(stem, SETTINGS));
@@ -78,7 +79,9 @@ impl Files {
     }
 
     fn listed(&self) -> impl Iterator<Item = &'static str> {
-        [META, DATA, BBFRAMES, PACKETS, PHASE].into_iter().filter(|s| !self.omitted.contains(s))
+        [META, DATA, BBFRAMES, BITS, PACKETS, PHASE]
+            .into_iter()
+            .filter(|s| !self.omitted.contains(s))
     }
 
     fn is_ours(&self, suffix: &str) -> io::Result<bool> {
@@ -97,9 +100,13 @@ impl Files {
     }
 
     fn has_our_metadata(&self) -> bool {
-        let global = &read_json(&self.path(META))["global"];
-        let begins = |key: &str, start| global[key].as_str().is_some_and(|s| s.starts_with(start));
-        begins("core:recorder", "phaserx ") && begins("core:description", DESCRIPTION)
+        self.metadata("core:recorder").starts_with("phaserx ")
+            && self.metadata("core:description").starts_with(DESCRIPTION)
+    }
+
+    /// A global field of the recording that is there, or nothing.
+    fn metadata(&self, key: &str) -> String {
+        read_json(&self.path(META))["global"][key].as_str().unwrap_or_default().to_owned()
     }
 
     fn begins_as_ours(&self, suffix: &str) -> io::Result<bool> {
@@ -116,6 +123,8 @@ impl Files {
                 start.resize(MAX_BYTES, 0);
                 BbHeader::parse(&start).is_ok_and(|header| header.data_bits > 0)
             }
+            // Random bits cannot be recognised, but a DVB-S2 run writes none.
+            BITS => !self.metadata("core:description").contains("DVB-S2"),
             PHASE => self.earlier["truth"] != false,
             _ => true,
         })

@@ -1,54 +1,47 @@
-//! `phaserx generate`: a DVB-S2 recording with its right answers.
+//! `phaserx generate`: a simulated recording with its right answers.
 
 mod files;
+mod format;
 mod output;
 mod packets;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use clap::ValueEnum;
 use serde_json::{Value, json};
 
 use super::Failure;
 use super::faults::FaultArgs;
-use crate::dvbs2::{ApskScaling, Mode, ParseModeError};
 use crate::recording::parse_rate;
 use crate::samples::SampleFormat;
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SettingError, SignalSettings, SignalSource, Stretch};
+use crate::sim::signal::{SignalError, SignalSettings, SignalSource};
 use crate::text::printable;
+use format::{ChosenFormat, FormatArgs};
 use packets::PacketReader;
 
 /// The `--level` at which integer samples reach full scale. At the default they seldom clip.
 const INTEGER_FULL_SCALE: f64 = 4.0;
-const DEFAULT_ROUNDS: u64 = 8;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// The start of each file's name: NAME.sigmf-meta, .sigmf-data, .bbframes, .ts and .json.
-    /// Or - for bare samples on standard output
+    /// The start of each file's name: NAME.sigmf-meta, .sigmf-data and .json, with .bbframes and
+    /// .ts for DVB-S2 and otherwise .bits. Or - for bare samples on standard output
     name: PathBuf,
-    /// Carry this transport stream, or - for standard input [default: numbered random packets]
-    #[arg(long, value_name = "FILE")]
-    ts: Option<PathBuf>,
-    /// A MODCOD, or several to send in turn, such as `8psk-3/5-short-nopilots,dummy,qpsk-1/4`
-    #[arg(long, default_value = "qpsk-1/2", value_delimiter = ',', value_parser = parse_frame)]
-    modcod: Vec<Frame>,
-    /// How many times to send the list of MODCODs [default: 8, or until --ts ends]
+    /// How many frames to send, or how many times the list of MODCODs [default: 8, or until --ts
+    /// ends]
     #[arg(long, value_name = "N")]
     frames: Option<u64>,
-    /// The PL scrambler's gold code
-    #[arg(long, default_value_t = 0, value_name = "N")]
-    gold_code: u32,
-    /// What of APSK has the header's amplitude
-    #[arg(long, value_enum, default_value_t = Scaling::MeanEnergy)]
-    apsk_scaling: Scaling,
-    /// Seeds the packets and the channel
+    /// Send the frames as bursts, each after this many symbols of silence
+    #[arg(long, default_value_t = 0, value_name = "SYMBOLS")]
+    gap: u64,
+    /// The seed of the data and the channel
     #[arg(long, default_value_t = 1, value_name = "N")]
     seed: u64,
     #[command(flatten)]
-    channel: ChannelArgs,
+    format: FormatArgs,
+    #[command(flatten)]
+    channel: ImpairmentArgs,
     #[command(flatten)]
     sampling: SamplingArgs,
     #[command(flatten)]
@@ -57,7 +50,7 @@ pub(super) struct Args {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Channel")]
-struct ChannelArgs {
+struct ImpairmentArgs {
     /// Es/N0 in dB, or `inf` for no noise
     #[arg(long, default_value_t = 3.0, value_name = "DB", allow_hyphen_values = true)]
     esn0: f64,
@@ -81,44 +74,28 @@ struct ChannelArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sampling")]
 struct SamplingArgs {
-    /// Samples a symbol: 1 gives bare symbols, and more gives shaped pulses
-    #[arg(long, default_value_t = 1.0, value_name = "N")]
-    sps: f64,
-    /// The pulses' roll-off: 0.35, 0.25, 0.2, 0.15, 0.1 or 0.05
-    #[arg(long, default_value_t = 0.35)]
-    rolloff: f64,
+    /// Samples a symbol: 1 gives bare symbols, and more gives shaped pulses [default: 1]
+    #[arg(long, value_name = "N")]
+    sps: Option<f64>,
+    /// The pulses' roll-off: from 0.05 to 1, or for DVB-S2 0.35, 0.25, 0.2, 0.15, 0.1 or 0.05
+    /// [default: 0.35]
+    #[arg(long)]
+    rolloff: Option<f64>,
     /// The sample clock's error
     #[arg(long, default_value_t = 0.0, value_name = "PPM", allow_hyphen_values = true)]
     clock_ppm: f64,
     /// Symbols to cut from the start
     #[arg(long, default_value_t = 0, value_name = "N")]
     skip: u64,
-    /// The RMS amplitude of signal and noise. Integers clip at 4
-    #[arg(long, default_value_t = 1.0)]
-    level: f64,
+    /// The RMS amplitude of signal and noise during a frame. Integers clip at 4
+    #[arg(long = "level", default_value_t = 1.0, value_name = "LEVEL")]
+    amplitude: f64,
     /// A complex SigMF datatype
     #[arg(long, default_value = "ci16_le")]
     datatype: SampleFormat,
     /// The symbol rate, from which the recording's sample rate follows
     #[arg(long, default_value = "1M", value_name = "HZ", value_parser = parse_rate)]
     symbol_rate: f64,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Scaling {
-    /// The root of its mean energy
-    MeanEnergy,
-    /// Its outer ring
-    OuterRing,
-}
-
-/// A frame's mode, or none for a dummy frame.
-#[derive(Clone, Copy)]
-struct Frame(Option<Mode>);
-
-fn parse_frame(name: &str) -> Result<Frame, ParseModeError> {
-    let name = name.trim();
-    Ok(Frame(if name.eq_ignore_ascii_case("dummy") { None } else { Some(name.parse()?) }))
 }
 
 impl Args {
@@ -129,100 +106,109 @@ impl Args {
             _ => self.name.clone(),
         }
     }
+}
 
+/// A signal to be written, as the flags and `--config` describe it.
+struct Generator<'a> {
+    args: &'a Args,
+    chosen: ChosenFormat,
+    settings: SignalSettings,
     /// None when only the end of `--ts` ends the signal.
-    fn rounds(&self) -> Option<u64> {
-        self.frames.or(self.ts.is_none().then_some(DEFAULT_ROUNDS))
-    }
+    rounds: Option<u64>,
+}
 
-    fn modcod_names(&self) -> String {
-        let name = |frame: &Frame| frame.0.map_or("dummy".to_owned(), |mode| mode.to_string());
-        self.modcod.iter().map(name).collect::<Vec<_>>().join(",")
-    }
-
-    fn settings(&self) -> SignalSettings {
-        let (channel, sampling) = (&self.channel, &self.sampling);
-        SignalSettings {
-            cycle: self.modcod.iter().map(|frame| frame.0).collect(),
-            rounds: self.rounds().unwrap_or(u64::MAX),
-            gold_code: self.gold_code,
-            scaling: match self.apsk_scaling {
-                Scaling::MeanEnergy => ApskScaling::MeanEnergy,
-                Scaling::OuterRing => ApskScaling::OuterRing,
-            },
+impl<'a> Generator<'a> {
+    fn new(args: &'a Args) -> Result<Self, Failure> {
+        let Args { channel, sampling, format, .. } = args;
+        let (configured, default) = (format.receiver_settings()?, SignalSettings::default());
+        let chosen = format.choose(&configured.waveform)?;
+        let rounds = args.frames.or(format.ts.is_none().then_some(default.rounds));
+        let settings = SignalSettings {
+            format: chosen.format.clone(),
+            rounds: rounds.unwrap_or(u64::MAX),
+            gap: args.gap,
             channel: Impairments {
                 esn0_db: channel.esn0,
                 phase_noise: channel.phase_noise.to_radians(),
                 carrier_offset: channel.offset,
                 drift: channel.drift,
-                samples_per_symbol: sampling.sps,
+                samples_per_symbol: sampling.sps.or(configured.samples_per_symbol).unwrap_or(1.0),
             },
-            faults: self.faults.faults(sampling.symbol_rate),
-            rolloff: sampling.rolloff,
+            faults: args.faults.faults(sampling.symbol_rate),
+            rolloff: sampling
+                .rolloff
+                .or(configured.rolloff.map(f64::from))
+                .unwrap_or(default.rolloff),
             clock_ppm: sampling.clock_ppm,
             skip: sampling.skip,
-            mirrored: channel.invert,
-            level: sampling.level,
-            seed: self.seed,
-        }
+            mirrored: channel.invert || configured.mirrored == Some(true),
+            amplitude: sampling.amplitude,
+            seed: args.seed,
+        };
+        settings.check().map_err(usage)?;
+        Ok(Self { args, chosen, settings, rounds })
     }
 
-    fn to_json(&self, bbframe_bytes: &[usize], files: &Value) -> Value {
-        let (channel, sampling) = (&self.channel, &self.sampling);
-        let scaling = self.apsk_scaling.to_possible_value();
-        json!({
-            "modcod": self.modcod_names(),
-            "frames": self.rounds(),
-            "ts": self.ts.as_ref().map(|path| path.to_string_lossy()),
-            "gold_code": self.gold_code,
-            "apsk_scaling": scaling.as_ref().map(|value| value.get_name()),
-            "seed": self.seed,
+    /// The settings, for NAME.json.
+    fn to_json(&self) -> Value {
+        let (Args { channel, sampling, faults, .. }, settings) = (self.args, &self.settings);
+        let mut json = json!({
+            "frames": self.rounds,
+            "seed": settings.seed,
             "esn0": channel.esn0,
             "phase_noise": channel.phase_noise,
             "offset": channel.offset,
             "drift": channel.drift,
-            "invert": channel.invert,
+            "invert": settings.mirrored,
             "truth": channel.truth,
-            "sps": sampling.sps,
-            "rolloff": sampling.rolloff,
+            "sps": settings.channel.samples_per_symbol,
+            "rolloff": settings.rolloff,
             "clock_ppm": sampling.clock_ppm,
             "skip": sampling.skip,
-            "level": sampling.level,
+            "level": sampling.amplitude,
             "datatype": sampling.datatype.to_string(),
             "symbol_rate": sampling.symbol_rate,
-            "faults": self.faults.to_json(),
-            "bbframe_bytes": bbframe_bytes,
-            "files": files,
-        })
+            "faults": faults.to_json(),
+        });
+        for (key, value) in self.chosen.json.as_object().into_iter().flatten() {
+            json[key] = value.clone();
+        }
+        if settings.gap > 0 {
+            json["gap"] = settings.gap.into();
+        }
+        json
+    }
+
+    fn write(&self, signal: SignalSource) -> Result<(), Failure> {
+        let is_float = self.args.sampling.datatype.to_string().starts_with("cf");
+        let scale = if is_float { 1.0 } else { INTEGER_FULL_SCALE.recip() as f32 };
+        let signal = signal.map(|mut chunk| {
+            chunk.samples.iter_mut().for_each(|sample| *sample *= scale);
+            chunk
+        });
+        match self.args.name == *"-" {
+            true => output::to_pipe(self.args, signal),
+            false => output::to_files(self, signal),
+        }
     }
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
-    let settings = args.settings();
-    let usage = |error: SettingError| Failure::Usage(error.to_string());
-    settings.check().map_err(usage)?;
+    let generator = Generator::new(args)?;
     if args.name == *"-" {
         output::check_pipe(args)?;
     }
-    let Some(path) = &args.ts else {
-        return write(args, SignalSource::new(&settings).map_err(usage)?);
+    let settings = &generator.settings;
+    let Some(path) = &args.format.ts else {
+        return generator.write(SignalSource::new(settings).map_err(usage)?);
     };
-    if settings.cycle.iter().all(Option::is_none) {
-        return Err(Failure::Usage("dummy frames alone cannot carry --ts".into()));
-    }
     let mut packets = PacketReader::open(path)?;
-    write(args, SignalSource::carrying(&settings, |_| &mut packets).map_err(usage)?)?;
+    generator.write(SignalSource::carrying(settings, |_| &mut packets).map_err(usage)?)?;
     packets.finish()
 }
 
-fn write(args: &Args, signal: impl Iterator<Item = Stretch>) -> Result<(), Failure> {
-    let is_float = args.sampling.datatype.to_string().starts_with("cf");
-    let scale = if is_float { 1.0 } else { INTEGER_FULL_SCALE.recip() as f32 };
-    let signal = signal.map(|mut stretch| {
-        stretch.samples.iter_mut().for_each(|sample| *sample *= scale);
-        stretch
-    });
-    if args.name == *"-" { output::to_pipe(args, signal) } else { output::to_files(args, signal) }
+fn usage(error: SignalError) -> Failure {
+    Failure::Usage(error.to_string())
 }
 
 /// A line on standard error, which may be closed.

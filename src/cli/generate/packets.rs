@@ -6,14 +6,14 @@ use std::path::Path;
 
 use crate::cli::Failure;
 use crate::dvbs2::ts::{PACKET_BYTES, SYNC_BYTE};
-use crate::sim::dvbs2::Packet;
+use crate::sim::signal::TsPacket;
 
 /// The packets up to the end of the input, or up to a fault, which `finish` then reports.
 pub(super) struct PacketReader {
     name: String,
     input: BufReader<Box<dyn Read>>,
     /// Read ahead by `open`.
-    first: Option<Packet>,
+    first: Option<TsPacket>,
     count: u64,
     /// Once the packets have ended: the bytes that were too few for one more, or the fault.
     ending: Option<Result<usize, String>>,
@@ -54,9 +54,9 @@ impl PacketReader {
 }
 
 impl Iterator for PacketReader {
-    type Item = Packet;
+    type Item = TsPacket;
 
-    fn next(&mut self) -> Option<Packet> {
+    fn next(&mut self) -> Option<TsPacket> {
         if self.first.is_some() || self.ending.is_some() {
             return self.first.take();
         }

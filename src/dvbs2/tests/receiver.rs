@@ -8,7 +8,7 @@ use crate::dvbs2::receiver::{self as plframe, Content, DataFrame, PlFrameError, 
 use crate::dvbs2::{ApskScaling, FrameSize, HEADER_SYMBOLS, Mode, PlScrambler, Pls, Transmitter};
 use crate::receiver::{Effort, FrameError, Options, Outcome, Receiver};
 use crate::sim::channel::{Channel, Impairments};
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use crate::sim::signal::{SignalFormat, SignalSettings, SignalSource};
 
 struct Link {
     rng: Xoshiro256PlusPlus,
@@ -121,8 +121,8 @@ fn a_failed_frame_reports_its_best_attempt() {
     let mode = mode("8psk-3/5-short-nopilots");
     let channel =
         Impairments { esn0_db: 5.4, phase_noise: 0.3f64.to_radians(), ..Default::default() };
-    let settings =
-        SignalSettings { cycle: vec![Some(mode)], rounds: 10, channel, ..Default::default() };
+    let format = SignalFormat::dvbs2([Some(mode)], 0);
+    let settings = SignalSettings { format, rounds: 10, channel, ..Default::default() };
     let signal = SignalSource::new(&settings).unwrap().record().0;
     // Turbo rounds leave this frame about 1,400 unsatisfied checks, and the last attempt 3,400.
     let symbols = &signal[8 * mode.symbols()..][..mode.symbols() + HEADER_SYMBOLS];

@@ -7,7 +7,7 @@ use crate::dsp::complex::noise;
 use crate::dvbs2::{PlMarker, Pls};
 use crate::framing::Frame;
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use crate::sim::signal::{SignalFormat, SignalSettings, SignalSource};
 use crate::simd::level;
 
 /// Short QPSK frames of 8,370 symbols in noise of unit power.
@@ -45,10 +45,10 @@ fn record(signals: &[Signal], least: usize) -> (Vec<Complex32>, Vec<Vec<f64>>) {
             ..Impairments::default()
         };
         let settings = SignalSettings {
-            cycle: vec![Some("qpsk-1/2-short".parse().unwrap())],
+            format: SignalFormat::dvbs2([Some("qpsk-1/2-short".parse().unwrap())], 0),
             rounds: signal.frames + 1,
             skip: 8000,
-            level: (10f64.powf(signal.esn0_db / 10.0) / signal.ratio).sqrt(),
+            amplitude: (10f64.powf(signal.esn0_db / 10.0) / signal.ratio).sqrt(),
             mirrored: signal.mirrored,
             channel,
             seed,

@@ -112,6 +112,32 @@ fn a_users_stream_comes_back_whole_through_pipes() {
 }
 
 #[test]
+fn ccsds_and_custom_frames_decode_to_their_answers() {
+    let folder = tempdir().unwrap();
+    let custom = r#"{"custom": {
+        "modulation": {"name": "qpsk"}, "uncoded_symbols": 301, "crc": {"name": "crc-16"},
+        "pilot_pattern": {"preamble_symbols": 32, "values": [VALUES]}, "samples_per_symbol": 3
+    }}"#;
+    let values: Vec<_> = (0..64)
+        .map(|bit| ["0.7", "-0.7"][(0x0347_76c7_2728_95b0_u64 >> bit & 1) as usize])
+        .collect();
+    fs::write(folder.path().join("own.json"), custom.replace("VALUES", &values.join(","))).unwrap();
+    for (format, signal, frame_bytes) in [
+        ("--ccsds ar4ja-1/2-1024 --modulation bpsk", "--sps 2.5 --offset 0.02 --esn0 2", 128),
+        ("--ccsds c2 --modulation qpsk --randomizer long", "--sps 2 --gap 3000 --esn0 9", 892),
+        ("--config own.json", "--gap 900 --esn0 18 --rolloff 0.5 --invert", 74),
+    ] {
+        let run = |arguments: String| phaserx(folder.path(), &arguments).output().unwrap();
+        let generated = run(format!("generate a {format} {signal} --frames 5"));
+        assert!(generated.status.success(), "{}", String::from_utf8_lossy(&generated.stderr));
+        let sent = fs::read(folder.path().join("a.bits")).unwrap();
+        assert_eq!(sent.len(), 5 * frame_bytes, "{format}");
+        let decoded = run(format!("decode a {format} --symbol-rate 1M --bits -"));
+        assert!(decoded.stdout == sent, "{format}: {}", String::from_utf8_lossy(&decoded.stderr));
+    }
+}
+
+#[test]
 fn a_stream_is_sent_up_to_its_first_fault_and_is_never_replaced() {
     let folder = tempdir().unwrap();
     let path = folder.path().join("video.ts");

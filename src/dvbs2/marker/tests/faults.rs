@@ -71,7 +71,7 @@ fn another_signal_may_follow_at_once() {
         let mut first = recording(rate, 1);
         let mut settings = signal("8psk-2/3-short", 4, rate, 9.0);
         settings.channel.carrier_offset = -0.2;
-        let settings = SignalSettings { mirrored: true, level: 0.01, skip: 900, ..settings };
+        let settings = SignalSettings { mirrored: true, amplitude: 0.01, skip: 900, ..settings };
         let second = Recording::new(settings);
         first.samples.extend(second.samples);
         first.sent.extend(second.sent);

@@ -18,7 +18,7 @@ use crate::dvbs2::Pls;
 use crate::framing::{self, Status, Synchronizer};
 use crate::frontend::Sampling;
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::SignalSettings;
+use crate::sim::signal::{SignalFormat, SignalSettings};
 use crate::simd::level;
 use recording::Recording;
 
@@ -30,7 +30,7 @@ type PlFrame = framing::Frame<Pls>;
 fn signal(modes: &str, rounds: u64, samples_per_symbol: f64, esn0_db: f64) -> SignalSettings {
     let mode = |name: &str| (name != "dummy").then(|| name.parse().unwrap());
     SignalSettings {
-        cycle: modes.split(',').map(mode).collect(),
+        format: SignalFormat::dvbs2(modes.split(',').map(mode), 0),
         rounds,
         channel: Impairments { samples_per_symbol, esn0_db, ..Impairments::default() },
         ..SignalSettings::default()

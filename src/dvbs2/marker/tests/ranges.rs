@@ -29,9 +29,8 @@ pub(super) fn random_signal(seed: u64, modes: impl Iterator<Item = Mode>) -> Sig
     let mut settings = SignalSettings {
         skip: rng.random_range(0..cycle[0].map_or(1, Mode::symbols) as u64)
             * rng.random_range(0..2),
-        cycle,
         rounds: rng.random_range(1..=2),
-        gold_code: rng.random_range(0..262_142),
+        format: SignalFormat::dvbs2(cycle, rng.random_range(0..262_142)),
         channel: Impairments {
             esn0_db,
             // No MODCOD bears 3° below about 4 dB.
@@ -43,7 +42,7 @@ pub(super) fn random_signal(seed: u64, modes: impl Iterator<Item = Mode>) -> Sig
         rolloff: [0.35, 0.25, 0.2][rng.random_range(0..3)],
         clock_ppm: if samples_per_symbol == 1.0 { 0.0 } else { ppm },
         mirrored: rng.random(),
-        level: 10f64.powf(rng.random_range(-12.0..12.0)),
+        amplitude: 10f64.powf(rng.random_range(-12.0..12.0)),
         seed,
         ..SignalSettings::default()
     };
@@ -131,7 +130,9 @@ fn hard_signals_decode() {
             let phase_noise = f64::to_radians(degrees);
             settings.channel =
                 Impairments { phase_noise, carrier_offset: 0.17, drift, ..settings.channel };
-            Recording::new(SignalSettings { gold_code: 131_070, ..settings }).assert_decodes();
+            let SignalFormat::Dvbs2(cycle) = &mut settings.format else { unreachable!() };
+            cycle.gold_code = 131_070;
+            Recording::new(settings).assert_decodes();
         }
     }
 }
@@ -156,7 +157,7 @@ fn a_faint_signal_survives_eight_bits_and_a_dc_offset() {
     for (rate, carrier_offset) in [(1.0, 0.0), (1.0, 0.1), (2.4, 0.0), (7.0, -0.2)] {
         let mut settings = signal("8psk-2/3-short", 6, rate, 9.0);
         settings.channel.carrier_offset = carrier_offset;
-        let mut recording = Recording::new(SignalSettings { level: 5.0, skip: 99, ..settings });
+        let mut recording = Recording::new(SignalSettings { amplitude: 5.0, skip: 99, ..settings });
         let quantise = |part: f32| (part.floor() + 0.5) / 128.0;
         for sample in &mut recording.samples {
             *sample = Complex32::new(quantise(sample.re + 6.3), quantise(sample.im - 3.1));
@@ -194,7 +195,7 @@ fn a_lone_frame_is_cut_and_one_that_is_not_whole_is_reported() {
             let rounds = 1 + skip.min(1);
             let settings = SignalSettings { skip, ..signal(mode, rounds, rate, esn0_db) };
             let mut recording = Recording::new(settings);
-            let length = recording.sent[0].pls.frame_symbols().unwrap();
+            let length = recording.sent[0].pls.unwrap().frame_symbols().unwrap();
             recording.samples.truncate(recording.at(0, length));
             recording.assert_decodes();
             recording.samples.truncate(recording.at(0, length - 5));

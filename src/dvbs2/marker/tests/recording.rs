@@ -9,7 +9,7 @@ use crate::dsp::complex::widen;
 use crate::dvbs2::receiver::{self as plframe, Content, Request};
 use crate::dvbs2::{PlScrambler, Transmitter};
 use crate::receiver::{Effort, Options, Receiver};
-use crate::sim::dvbs2::{SentFrame, SignalSource};
+use crate::sim::signal::{SentFrame, SignalSource};
 
 /// How far out a carrier may be: the frame receiver searches this far, in cycles a symbol.
 const CARRIER_TOLERANCE: f64 = 2.6e-3;
@@ -45,7 +45,7 @@ impl Recording {
         let Impairments { carrier_offset, drift, .. } = self.settings.channel;
         let middle = sent.sample_offset / self.rate() + frame.symbols.len() as f64 / 2.0;
         let misplaced = (frame.sample_offset as f64 - sent.sample_offset.max(0.0)).abs();
-        frame.signalling == sent.pls
+        Some(frame.signalling) == sent.pls
             && frame.mirrored == self.settings.mirrored
             && misplaced <= 0.5 + 0.25 * self.rate()
             && (carrier_offset + drift * middle - frame.carrier_offset).abs() < CARRIER_TOLERANCE
@@ -56,7 +56,7 @@ impl Recording {
         let pairs = frames(events).zip(&self.sent);
         let right = pairs.take_while(|(frame, sent)| self.is_right(frame, sent)).count();
         (right < self.sent.len() || right < frames(events).count()).then(|| {
-            let sent = self.sent.get(right).map(|sent| (sent.sample_offset, sent.pls.to_string()));
+            let sent = self.sent.get(right).map(|sent| (sent.sample_offset, sent.pls));
             format!("frame {right} should be {sent:?} in {:?}", outline(events))
         })
     }
@@ -70,7 +70,7 @@ impl Recording {
     }
 
     pub fn assert_decodes(&self) {
-        let data = (0..self.sent.len()).filter(|&index| !self.sent[index].bbframe.is_empty());
+        let data = (0..self.sent.len()).filter(|&index| !self.sent[index].bits.is_empty());
         let decoded = self.decoded(&self.assert_is_cut());
         assert_eq!(decoded, data.collect::<Vec<_>>(), "{:?}", self.settings);
     }
@@ -82,7 +82,8 @@ impl Recording {
 
     pub fn decoded_with(&self, effort: Effort, events: &[Event]) -> Vec<usize> {
         let mut receiver = Receiver::new();
-        let scrambler = PlScrambler::new(self.settings.gold_code).unwrap();
+        let SignalFormat::Dvbs2(cycle) = &self.settings.format else { unreachable!() };
+        let scrambler = PlScrambler::new(cycle.gold_code).unwrap();
         let options = Options { effort, omit_phase: true, ..Options::default() };
         let index = |frame: &PlFrame| {
             let request = Request {
@@ -96,7 +97,7 @@ impl Recording {
                 return None;
             };
             data.verdict.ok()?;
-            self.sent.iter().position(|sent| sent.bbframe == data.reception.bits)
+            self.sent.iter().position(|sent| sent.bits == data.reception.bits)
         };
         frames(events).filter_map(index).collect()
     }
@@ -105,7 +106,7 @@ impl Recording {
     pub fn esn0_db(&self, events: &[Event]) -> f64 {
         let (mut signal, mut error) = (0.0, 0.0);
         for (frame, sent) in frames(events).zip(&self.sent) {
-            let clean = Transmitter::default().frame(sent.pls.mode().unwrap(), &sent.bbframe);
+            let clean = Transmitter::default().frame(sent.pls.unwrap().mode().unwrap(), &sent.bits);
             let drift = frame.carrier_drift;
             let first = frame.carrier_offset - drift * frame.symbols.len() as f64 / 2.0;
             let error_at_first = first - self.settings.channel.carrier_offset;

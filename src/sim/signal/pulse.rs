@@ -1,4 +1,4 @@
-//! Root-raised-cosine pulse shaping (clause 5.6) at any number of samples a symbol.
+//! Root-raised-cosine pulse shaping at any number of samples a symbol.
 //!
 //! The pulse is tabulated at many fractions of a symbol, so a sample at any instant is one dot
 //! product with the symbols around it.
@@ -13,22 +13,22 @@ use crate::simd::{LANES, splat};
 /// Fractions of a symbol in the table. Rounding to them adds an error near -60 dB.
 const FRACTIONS: usize = 1024;
 
-/// Symbols on each side of a sample that reach it. The tails of a low roll-off are longer: at 0.05,
+/// Symbols on each side of a sample that contribute to it. The tails of a low roll-off are longer: at 0.05,
 /// those past 32 symbols hold about −46 dB of the energy.
-fn reach(rolloff: f64) -> usize {
+fn half_span(rolloff: f64) -> usize {
     if rolloff < 0.19 { 32 } else { 16 }
 }
 
 /// Turns a stream of symbols into samples of the same mean power.
 pub(super) struct PulseShaper {
-    reach: usize,
+    half_span: usize,
     /// For each fraction, the weights of the symbols around it, each twice: for I and for Q.
     table: Vec<Vec<f32>>,
     /// The instant of sample 0, in symbols.
     start: f64,
     symbols_per_sample: f64,
     samples_made: u64,
-    /// The symbols from number `dropped` on, counting `reach - 1` zeros before the first.
+    /// The symbols from number `dropped` on, counting `half_span - 1` zeros before the first.
     window: Vec<Complex32>,
     dropped: u64,
     level: Level,
@@ -37,30 +37,35 @@ pub(super) struct PulseShaper {
 impl PulseShaper {
     /// The first sample falls `start` symbols after the peak of the first symbol.
     pub(super) fn new(level: Level, samples_per_symbol: f64, rolloff: f64, start: f64) -> Self {
-        let reach = reach(rolloff);
+        let half_span = half_span(rolloff);
         let taps = |fraction: usize| {
-            let after_first = (reach - 1) as f64 + (fraction as f64 + 0.5) / FRACTIONS as f64;
-            (0..2 * reach)
+            let after_first = (half_span - 1) as f64 + (fraction as f64 + 0.5) / FRACTIONS as f64;
+            (0..2 * half_span)
                 .flat_map(|i| [pulse(after_first - i as f64, rolloff) as f32; 2])
                 .collect()
         };
         Self {
-            reach,
+            half_span,
             table: (0..FRACTIONS).map(taps).collect(),
             start,
             symbols_per_sample: samples_per_symbol.recip(),
             samples_made: 0,
-            window: vec![Complex32::ZERO; reach - 1],
+            window: vec![Complex32::ZERO; half_span - 1],
             dropped: 0,
             level,
         }
     }
 
-    /// Takes more symbols, and returns the samples up to [`reach`] symbols before their end.
+    /// How many symbols the samples lag by.
+    pub(super) fn delay_symbols(&self) -> usize {
+        self.half_span
+    }
+
+    /// Takes more symbols, and returns the samples up to [`half_span`] symbols before their end.
     pub(super) fn shape(&mut self, symbols: &[Complex32]) -> Vec<Complex32> {
         self.window.extend_from_slice(symbols);
         let samples = dispatch!(self.level, simd => self.ready_samples(simd));
-        let spent = self.window.len().saturating_sub(2 * self.reach);
+        let spent = self.window.len().saturating_sub(2 * self.half_span);
         self.window.drain(..spent);
         self.dropped += spent as u64;
         samples
@@ -76,7 +81,7 @@ impl PulseShaper {
             let instant = self.start + self.samples_made as i64 as f64 * self.symbols_per_sample;
             let fractions = (instant * FRACTIONS as f64) as i64 as u64;
             let first = (fractions / FRACTIONS as u64 - self.dropped) as usize;
-            let Some(around) = parts.get(2 * first..2 * first + 4 * self.reach) else {
+            let Some(around) = parts.get(2 * first..2 * first + 4 * self.half_span) else {
                 return samples;
             };
             samples.push(dot(simd, &self.table[(fractions % FRACTIONS as u64) as usize], around));
@@ -134,7 +139,10 @@ mod tests {
     fn samples_depend_on_neither_the_chunks_nor_the_simd_level() {
         for (rate, start) in [(2.0, 0.0), (3.7, 100.25), (64.0, 0.9)] {
             let whole = PulseShaper::new(crate::simd::level(), rate, 0.35, start).shape(&symbols());
-            assert_eq!(whole.len(), (((400 - reach(0.35)) as f64 - start) * rate).ceil() as usize);
+            assert_eq!(
+                whole.len(),
+                (((400 - half_span(0.35)) as f64 - start) * rate).ceil() as usize
+            );
             for ((name, level), chunk) in crate::simd::levels().into_iter().zip([1, 7, 33, 250]) {
                 let mut shaper = PulseShaper::new(level, rate, 0.35, start);
                 let pieces: Vec<_> = symbols().chunks(chunk).map(|c| shaper.shape(c)).collect();

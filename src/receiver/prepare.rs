@@ -42,7 +42,7 @@ impl Preparer {
         let mut blind = SnrEstimate::measure(level, samples, &format.constellation, &format.layout);
         // DVB-S2's data is even, being scrambled, and its pilots may be on either of two scales.
         if input.quarter_turns.is_empty() {
-            blind = blind.or_from_pilots(samples, &format.constellation, &format.layout);
+            blind = blind.or_from_pilots(level, samples, &format.constellation, &format.layout);
         }
         let noise_variance = normalise(level, options, samples, &mut blind);
         let (link, plain_blind) = (&mut self.link, blind);

@@ -7,6 +7,7 @@ mod lines;
 mod matched;
 mod peak;
 mod pilot_gain;
+pub(crate) mod rice;
 mod snr;
 #[cfg(test)]
 mod tests;

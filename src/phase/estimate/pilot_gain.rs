@@ -3,35 +3,34 @@
 //! [`SnrEstimate::measure`] takes the data's mean energy to be the constellation's. Without a
 //! scrambler it need not be: the all-zero word of 16-QAM has 1.8 times as much. The pilots then
 //! disagree with the data. But they also do if they were described on the wrong scale, so the
-//! data's radii choose between the two accounts, by a likelihood ratio:
+//! data's radii choose between the two models, by a likelihood ratio:
 //!
 //! - every point is as likely, and the pilots' amplitude means nothing;
 //! - the pilots give the gain, and the rings have any shares, fitted by expectation maximisation.
 
-use super::SnrEstimate;
-use crate::modem::{Constellation, Layout, Role};
-use crate::phase::Polar;
-use crate::phase::bessel::Bessel;
+use fearless_simd::Level;
 
-const BINS: usize = 128;
-/// Of a histogram bin. Here all amplitudes are relative to the data's RMS radius.
-const BIN_WIDTH: f64 = 3.2 / BINS as f64;
+use super::SnrEstimate;
+use super::rice::{Powers, RadiusHistogram};
+use super::snr::{data_histogram, unit_powers};
+use crate::modem::{Constellation, Layout};
+use crate::phase::Polar;
+
 /// The pilots' power must be this many deviations from what the data predicts, which spares all
 /// but 1 in 370 ordinary frames the fit, and at least this share away, which is 0.1 dB.
-const DEVIATIONS: f64 = 3.0;
-const LEAST_DISAGREEMENT: f64 = 0.025;
-/// The second account must be this many nats likelier, and one more for each ring, whose share
+const DEVIATIONS: f32 = 3.0;
+const LEAST_DISAGREEMENT: f32 = 0.025;
+/// The second model must be this many nats likelier, and one more for each ring, whose share
 /// gains half a nat on average by chance.
-const CONVINCING_NATS: f64 = 6.0;
+const CONVINCING_NATS: f32 = 6.0;
 /// Rings that overlap need more steps, but then their shares matter little.
 const SHARE_STEPS: usize = 12;
-/// Every bin gets this share, so that a few wild samples do not count as noise.
-const OUTLIERS: f64 = 1e-6;
 
 impl SnrEstimate {
-    /// This estimate, or if the pilots give a better one, that as evenly spread data would show it.
+    /// This estimate, unless the pilots give a better one. The RMS is then that of even data.
     pub fn or_from_pilots(
         self,
+        level: Level,
         samples: &Polar,
         constellation: &Constellation,
         layout: &Layout,
@@ -41,57 +40,73 @@ impl SnrEstimate {
             return self;
         }
         let Some(pilots) = PilotPower::measure(samples, layout, self.rms) else { return self };
-        let n0 = f64::from(1.0 + self.snr).recip();
-        let even = Levels { signal: 1.0 - n0, n0 };
+        let even = unit_powers(self.snr);
         let disagreement = (pilots.received / pilots.expected(even) - 1.0).abs();
         if pilots.deviations(even).abs() < DEVIATIONS || disagreement < LEAST_DISAGREEMENT {
             return self;
         }
-        let radii = Radii::count(samples, layout, self.rms, rings);
-        let (uneven, score) = fit(&radii, &pilots);
-        // The first account is fitted again, so that a coarse estimate does not count against it.
-        let (_, even_score) = climb(even, |levels| radii.log_likelihood(levels, 0));
-        if score - even_score > CONVINCING_NATS + rings.len() as f64 {
-            let Levels { signal, n0 } = uneven;
-            return Self { rms: self.rms * (signal + n0).sqrt() as f32, snr: (signal / n0) as f32 };
+        let histogram = data_histogram(level, samples, layout, self.rms, 1);
+        let (uneven, score) = fit_uneven(&histogram, rings, &pilots);
+        // The first model is fitted again, so that a coarse estimate does not count against it.
+        let (_, even_score) =
+            pattern_search(even, |powers| histogram.log_likelihood(rings, powers));
+        if score - even_score > CONVINCING_NATS + rings.len() as f32 {
+            let Powers { signal, n0 } = uneven;
+            return Self { rms: self.rms * (signal + n0).sqrt(), snr: signal / n0 };
         }
         self
     }
 }
 
-/// The square of the gain, and the noise.
-#[derive(Clone, Copy)]
-struct Levels {
-    signal: f64,
-    n0: f64,
-}
-
-/// The likeliest levels by the second account, and their log-likelihood.
-fn fit(radii: &Radii, pilots: &PilotPower) -> (Levels, f64) {
-    let score = |levels| {
-        radii.log_likelihood(levels, SHARE_STEPS) - 0.5 * pilots.deviations(levels).powi(2)
+/// The likeliest powers by the second model, and their log-likelihood.
+fn fit_uneven(
+    histogram: &RadiusHistogram,
+    rings: &[(f32, f32)],
+    pilots: &PilotPower,
+) -> (Powers, f32) {
+    let score = |powers| {
+        let rings = fit_shares(histogram, rings, powers);
+        histogram.log_likelihood(&rings, powers) - 0.5 * pilots.deviations(powers).powi(2)
     };
     let at_snr = |db: i32| {
-        let snr = 10f64.powf(f64::from(db) / 10.0);
+        let snr = 10f32.powf(db as f32 / 10.0);
         let n0 = pilots.received / (1.0 + snr * pilots.sent);
-        Levels { signal: snr * n0, n0 }
+        Powers { signal: snr * n0, n0 }
     };
-    let scan = (-5..=30).step_by(5).map(at_snr).map(|levels| (levels, score(levels)));
+    let scan = (-5..=30).step_by(5).map(at_snr).map(|powers| (powers, score(powers)));
     let (start, _) = scan.max_by(|a, b| a.1.total_cmp(&b.1)).expect("the range is not empty");
-    climb(start, score)
+    pattern_search(start, score)
 }
 
-/// A pattern search near `start`, in steps that halve: from 0.5 dB of signal and 2.5 dB of noise.
-fn climb(start: Levels, score: impl Fn(Levels) -> f64) -> (Levels, f64) {
+/// `rings` with the shares that suit the histogram, by expectation maximisation.
+fn fit_shares(
+    histogram: &RadiusHistogram,
+    rings: &[(f32, f32)],
+    powers: Powers,
+) -> Vec<(f32, f32)> {
+    let (gain, n0) = (powers.signal.sqrt(), histogram.binned_n0(powers.n0));
+    let mut arrived: Vec<_> = rings.iter().map(|(radius, share)| (gain * radius, *share)).collect();
+    for _ in 0..SHARE_STEPS {
+        let sums = histogram.posterior(&arrived, n0).sums;
+        for ((_, share), [count, _]) in arrived.iter_mut().zip(sums) {
+            // The floor keeps an empty ring's terms from going subnormal.
+            *share = (count / histogram.total()).max(1e-9);
+        }
+    }
+    rings.iter().zip(arrived).map(|(sent, arrived)| (sent.0, arrived.1)).collect()
+}
+
+/// The best powers near `start`, in steps that halve: from 0.5 dB of signal and 2.5 dB of noise.
+fn pattern_search(start: Powers, score: impl Fn(Powers) -> f32) -> (Powers, f32) {
     let mut best = (start, score(start));
     for halvings in 0..5 {
         for (signal_db, n0_db) in [(0.0, 2.5), (0.0, -2.5), (0.5, 0.0), (-0.5, 0.0)] {
-            let factor = |db: f64| 10f64.powf(db / f64::from(10 << halvings));
-            let Levels { signal, n0 } = best.0;
-            let levels = Levels { signal: signal * factor(signal_db), n0: n0 * factor(n0_db) };
-            let found = score(levels);
+            let factor = |db: f32| 10f32.powf(db / (10 << halvings) as f32);
+            let Powers { signal, n0 } = best.0;
+            let powers = Powers { signal: signal * factor(signal_db), n0: n0 * factor(n0_db) };
+            let found = score(powers);
             if found > best.1 {
-                best = (levels, found);
+                best = (powers, found);
             }
         }
     }
@@ -100,80 +115,30 @@ fn climb(start: Levels, score: impl Fn(Levels) -> f64) -> (Levels, f64) {
 
 /// The mean power of the pilots, which phase noise does not touch.
 struct PilotPower {
-    sent: f64,
-    received: f64,
-    count: f64,
+    sent: f32,
+    received: f32,
+    count: f32,
 }
 
 impl PilotPower {
+    /// Relative to the data's `rms` radius, as all powers here are.
     fn measure(samples: &Polar, layout: &Layout, rms: f32) -> Option<Self> {
-        let (mut sent, mut received, count) = (0.0, 0.0, layout.pilots().len() as f64);
+        let (mut sent, mut received, count) = (0.0, 0.0, layout.pilots().len() as f32);
         for (position, pilot) in layout.placed_pilots() {
             sent += f64::from(pilot.norm_sqr());
             received += f64::from(samples.radius[position] / rms).powi(2);
         }
-        let power = Self { sent: sent / count, received: received / count, count };
+        let power = Self { sent: sent as f32 / count, received: received as f32 / count, count };
         (power.sent.is_normal() && power.received.is_normal()).then_some(power)
     }
 
-    fn expected(&self, Levels { signal, n0 }: Levels) -> f64 {
+    fn expected(&self, Powers { signal, n0 }: Powers) -> f32 {
         signal * self.sent + n0
     }
 
-    /// How far the power is from what `levels` predict, in standard deviations.
-    fn deviations(&self, levels: Levels) -> f64 {
-        let variance = levels.n0 * (2.0 * levels.signal * self.sent + levels.n0) / self.count;
-        (self.received - self.expected(levels)) / variance.sqrt()
-    }
-}
-
-/// A histogram of the data's radii.
-struct Radii<'a> {
-    /// The centre and the count of each bin that is not empty.
-    bins: Vec<(f64, f64)>,
-    total: f64,
-    /// Each ring's radius, and its share of the points.
-    rings: &'a [(f32, f32)],
-}
-
-impl<'a> Radii<'a> {
-    fn count(samples: &Polar, layout: &Layout, rms: f32, rings: &'a [(f32, f32)]) -> Self {
-        let mut counts = [0u32; BINS];
-        for position in layout.runs_of(Role::Data).flat_map(|run| run.positions()) {
-            let bin = f64::from(samples.radius[position] / rms) / BIN_WIDTH;
-            counts[(bin as usize).min(BINS - 1)] += 1;
-        }
-        let filled = (0..BINS).filter(|&bin| counts[bin] > 0);
-        let bins = filled.map(|bin| ((bin as f64 + 0.5) * BIN_WIDTH, counts[bin].into())).collect();
-        Self { bins, total: layout.data_symbols() as f64, rings }
-    }
-
-    /// Of a mixture of Rice distributions, whose shares are first fitted in this many `steps`.
-    fn log_likelihood(&self, Levels { signal, n0 }: Levels, steps: usize) -> f64 {
-        // Rounding a radius to its bin is noise too.
-        let weight = (0.5 * n0 + BIN_WIDTH * BIN_WIDTH / 12.0).recip();
-        let rice = |radius: f64, ring: f32| {
-            let mean = signal.sqrt() * f64::from(ring);
-            let log_i0 = Bessel::at(radius * mean * weight).log_i0;
-            let exponent = log_i0 - 0.5 * weight * (radius * radius + mean * mean);
-            BIN_WIDTH * radius * weight * exponent.exp() + OUTLIERS
-        };
-        let by_ring = |bin: &(f64, f64)| self.rings.iter().map(|r| rice(bin.0, r.0)).collect();
-        let chances: Vec<Vec<f64>> = self.bins.iter().map(by_ring).collect();
-        let mixed = |chances: &[f64], shares: &[f64]| -> f64 {
-            chances.iter().zip(shares).map(|(chance, share)| chance * share).sum()
-        };
-        let mut shares: Vec<f64> = self.rings.iter().map(|ring| ring.1.into()).collect();
-        for _ in 0..steps {
-            let mut next = vec![0.0; shares.len()];
-            for (chances, (_, count)) in chances.iter().zip(&self.bins) {
-                let scale = count / (self.total * mixed(chances, &shares));
-                for ((next, chance), share) in next.iter_mut().zip(chances).zip(&shares) {
-                    *next += scale * chance * share;
-                }
-            }
-            shares = next;
-        }
-        chances.iter().zip(&self.bins).map(|(all, bin)| bin.1 * mixed(all, &shares).ln()).sum()
+    /// How far the power is from what `powers` predict, in standard deviations.
+    fn deviations(&self, powers: Powers) -> f32 {
+        let variance = powers.n0 * (2.0 * powers.signal * self.sent + powers.n0) / self.count;
+        (self.received - self.expected(powers)) / variance.sqrt()
     }
 }

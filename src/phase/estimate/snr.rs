@@ -1,29 +1,24 @@
-//! Gain and noise from the samples' radii, which phase noise and carrier offset do not touch.
+//! Gain and noise from the data's radii.
 //!
-//! The radii of data symbols follow a mixture of Rice distributions, one for each ring. Their total
-//! power is measured directly, which leaves one unknown, the SNR, to fit to their histogram. The
-//! pilots' amplitude is never used, so it need not match the data's: DVB-S2 allows two ratios.
+//! Their total power is measured directly, which leaves one unknown, the SNR, to fit to their
+//! [histogram](super::rice). The pilots' amplitude is never used, so it need not match the data's:
+//! DVB-S2 allows two ratios.
 
 use std::borrow::Cow;
 
-use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*};
+use fearless_simd::{Level, dispatch, prelude::*};
 
+use super::rice::{BINS, Powers, RadiusHistogram};
 use crate::modem::{Constellation, Layout, Role};
-use crate::phase::bessel::scaled_i0;
 use crate::phase::{Carrier, Polar};
-use crate::simd::math::{exp, ln};
-use crate::simd::wide::{lane_numbers, lanes, load, splat};
-use crate::simd::{first_lanes, store};
+use crate::simd::first_lanes;
+use crate::simd::wide::{lanes, load, splat};
 
-const BINS: usize = 128;
-/// Of a histogram bin, relative to the RMS radius.
+/// The width of a histogram bin, relative to the RMS radius.
 const BIN_WIDTH: f32 = 3.2 / BINS as f32;
 /// Above this range no soft bit is in doubt, and below it no code works.
 const SNR_DB: std::ops::RangeInclusive<f32> = -15.0..=30.0;
-
-/// A thinned histogram takes or skips this many neighbours together.
-const HISTOGRAM_SPAN: usize = 8;
-/// The pilots whose phase is taken as constant. At the edge of the carrier search it turns by 7°
+/// The pilots whose phase is taken as constant. At the edge of the carrier search it moves by 7°
 /// across them, which scatters them as noise at 28 dB would.
 const PILOT_SPAN: usize = 8;
 
@@ -52,12 +47,12 @@ impl SnrEstimate {
         }
         let from_pilots = dispatch!(level, simd => PilotNoise::measure(simd, samples, layout));
         let stride = (layout.data_symbols() / from_pilots.symbols_needed(rms)).max(1);
-        let counts = dispatch!(level, simd => histogram(simd, samples, layout, rms, stride));
+        let histogram = data_histogram(level, samples, layout, rms, stride);
         let rings = &*merged(constellation.rings());
         let score = |snr_db: f32| {
-            let snr = 10f32.powf(snr_db / 10.0);
-            let fit = dispatch!(level, simd => log_likelihood(simd, &counts, rings, snr));
-            fit + from_pilots.log_likelihood(rms * rms / (1.0 + snr))
+            let powers = unit_powers(10f32.powf(snr_db / 10.0));
+            histogram.log_likelihood(rings, powers)
+                + from_pilots.log_likelihood(rms * rms * powers.n0)
         };
         Self { rms, snr: 10f32.powf(maximise(score) / 10.0) }
     }
@@ -100,61 +95,21 @@ fn data_rms<S: Simd>(simd: S, samples: &Polar, layout: &Layout) -> f32 {
     (energy / layout.data_symbols() as f64).sqrt() as f32
 }
 
-/// Counts the radii of about one in `stride` data symbols.
-#[inline(always)]
-fn histogram<S: Simd>(
-    simd: S,
+/// The radii of about one in `stride` data symbols, relative to their `rms`.
+pub(super) fn data_histogram(
+    level: Level,
     samples: &Polar,
     layout: &Layout,
     rms: f32,
     stride: usize,
-) -> [f32; BINS] {
-    // Neighbours count in different tables, so that they do not wait for each other.
-    let mut counts = [[0u32; BINS]; 4];
-    let scale = (rms * BIN_WIDTH).recip();
-    for run in layout.runs_of(Role::Data) {
-        let (vectors, rest) = samples.radius[run.positions()].as_chunks::<HISTOGRAM_SPAN>();
-        for radii in vectors.iter().step_by(stride) {
-            let scaled = f32x8::load_array(simd, *radii) * scale;
-            let bins = i32x8::truncate_from(scaled.min(BINS as f32 - 1.0)).to_array();
-            for (lane, bin) in bins.into_iter().enumerate() {
-                counts[lane % 4][bin as usize % BINS] += 1;
-            }
-        }
-        for radius in rest {
-            counts[0][((radius * scale) as usize).min(BINS - 1)] += 1;
-        }
-    }
-    std::array::from_fn(|bin| counts.iter().map(|table| table[bin]).sum::<u32>() as f32)
+) -> RadiusHistogram {
+    let runs = layout.runs_of(Role::Data).map(|run| &samples.radius[run.positions()]);
+    RadiusHistogram::new(level, runs, stride, rms, BIN_WIDTH)
 }
 
-#[inline(always)]
-fn log_likelihood<S: Simd>(simd: S, counts: &[f32; BINS], rings: &[(f32, f32)], snr: f32) -> f32 {
-    /// Every bin gets this share, so that a few wild samples do not count as noise.
-    const OUTLIERS: f32 = 1e-6;
-    let gain = (snr / (1.0 + snr)).sqrt();
-    let weight = (0.5 / (1.0 + snr) + BIN_WIDTH * BIN_WIDTH / 12.0).recip();
-    let mut densities = [0.0; BINS];
-    let mut total = splat(simd, 0.0);
-    for bin in (0..BINS).step_by(lanes::<S>()) {
-        let radius = (lane_numbers(simd) + (bin as f32 + 0.5)) * BIN_WIDTH;
-        let mut density = splat(simd, 0.0);
-        for &(ring, share) in rings {
-            let miss = radius - gain * ring;
-            let rice = exp((miss * miss * (-0.5 * weight)).max(-40.0))
-                * scaled_i0(radius * (gain * ring * weight));
-            density = rice.mul_add(share, density);
-        }
-        total = density.mul_add(radius, total);
-        store(density * radius, &mut densities, bin);
-    }
-    let scale = total.reduce_sum().recip();
-    let mut sum = splat(simd, 0.0);
-    for bin in (0..BINS).step_by(lanes::<S>()) {
-        let share = load(simd, &densities, bin).mul_add(scale, OUTLIERS);
-        sum = ln(share).mul_add(load(simd, counts, bin), sum);
-    }
-    sum.reduce_sum()
+/// The powers that add up to one and have this ratio.
+pub(super) fn unit_powers(snr: f32) -> Powers {
+    Powers { signal: snr / (1.0 + snr), n0: (1.0 + snr).recip() }
 }
 
 /// The SNR in dB with the highest score: a coarse scan, then bisection around its best.

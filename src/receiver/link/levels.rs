@@ -12,6 +12,7 @@ use num_complex::Complex32;
 use super::radial;
 use super::segments::{self, Segment};
 use crate::modem::{Constellation, Layout, Role};
+use crate::phase::estimate::rice::Powers;
 use crate::receiver::FrameFormat;
 
 /// The share of the symbols that lie under the usual level. It is under a half, since bursts can
@@ -76,17 +77,17 @@ pub(super) fn level_out(
     let explained = explain(level, set, &segments, radii, usual);
 
     let shannon = (format.information_bits() as f32 / layout.data_symbols() as f32).exp2() - 1.0;
-    let least_snr = ERASED_SHARE * shannon.min(usual[0] / usual[1]);
+    let least_snr = ERASED_SHARE * shannon.min(usual.signal / usual.n0);
     let (mut weights, mut erased) = (Vec::new(), Vec::new());
     let (mut kept, mut noise, mut weakest, mut strongest) = (0.0, 0.0, f32::MAX, 0.0f32);
-    for (Segment { positions, .. }, [signal, n0]) in segments.into_iter().zip(explained) {
+    for (Segment { positions, .. }, Powers { signal, n0 }) in segments.into_iter().zip(explained) {
         if signal / n0 < least_snr {
             erased.push(
                 positions.start.saturating_sub(GUARD)..samples.len().min(positions.end + GUARD),
             );
             continue;
         }
-        let scale = (usual[0] / signal).sqrt();
+        let scale = (usual.signal / signal).sqrt();
         samples[positions.clone()].iter_mut().for_each(|sample| *sample *= scale);
         (kept, noise) =
             (kept + positions.len() as f32, noise + positions.len() as f32 * n0 / signal);
@@ -145,7 +146,7 @@ fn usual_powers(
     set: &Constellation,
     segments: &[Segment],
     radii: &[f32],
-) -> Option<[f32; 2]> {
+) -> Option<Powers> {
     let mut rising: Vec<&Segment> = segments.iter().collect();
     rising.sort_by(|a, b| a.power.total_cmp(&b.power));
     let mut below = 0;
@@ -161,7 +162,7 @@ fn usual_powers(
         }
     }
     let snr = radial::fit(level, &pooled, set)?.snr;
-    Some([snr, 1.0].map(|part| usual.power * part / (1.0 + snr)))
+    Some(Powers { signal: usual.power * snr / (1.0 + snr), n0: usual.power / (1.0 + snr) })
 }
 
 /// The powers of the signal and the noise in each segment. Gain and fading differ little in a
@@ -171,21 +172,25 @@ fn explain(
     set: &Constellation,
     segments: &[Segment],
     radii: &[f32],
-    [signal, n0]: [f32; 2],
-) -> Vec<[f32; 2]> {
+    Powers { signal, n0 }: Powers,
+) -> Vec<Powers> {
     let weigh_causes = |&Segment { ref positions, power }: &Segment| {
         let present = radii[positions.clone()].iter().copied().filter(|&radius| radius > 0.0);
         let sample: Vec<f32> = present.take(MOST_RADII).collect();
         let (ratio, least) = (power / (signal + n0), 1e-6 * power);
         let causes = [
-            [signal * ratio, n0 * ratio],
-            [(power - n0).max(least), n0],
-            [signal, (power - signal).max(least)],
+            Powers { signal: signal * ratio, n0: n0 * ratio },
+            Powers { signal: (power - n0).max(least), n0 },
+            Powers { signal, n0: (power - signal).max(least) },
         ];
-        let mut nats = causes.map(|powers| radial::log_likelihood(level, &sample, set, powers));
+        let mut nats = causes.map(|powers| powers.log_likelihood(level, &sample, set.rings()));
         nats[2] += if ratio > SAME_LEVEL { BURST_NATS } else { -BURST_NATS };
         // Nothing but silence is left of a dropout, or of a burst that was blanked as impulses.
-        if sample.is_empty() && ratio < 0.1 { ([[least, n0]; 3], [0.0; 3]) } else { (causes, nats) }
+        if sample.is_empty() && ratio < 0.1 {
+            ([Powers { signal: least, n0 }; 3], [0.0; 3])
+        } else {
+            (causes, nats)
+        }
     };
     let weighed: Vec<_> = segments.iter().map(weigh_causes).collect();
     let total =

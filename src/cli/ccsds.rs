@@ -14,16 +14,16 @@ pub(super) struct CcsdsArgs {
     #[arg(long, value_name = "CODE", requires = "modulation", ignore_case = true)]
     #[arg(value_parser = PossibleValuesParser::new(Ccsds::codes()))]
     ccsds: Option<String>,
-    /// That of the CCSDS frames
+    /// The modulation of the CCSDS frames
     #[arg(long, value_parser = Ccsds::MODULATIONS, ignore_case = true)]
     modulation: Option<String>,
-    /// That of 255 bits, that of 131071 bits, or none [default: each is tried]
+    /// The randomiser: of 255 bits, of 131071 bits, or none [default: each is tried]
     #[arg(long, alias = "randomiser")]
-    randomizer: Option<Randomizer>,
+    randomizer: Option<RandomizerArg>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Randomizer {
+enum RandomizerArg {
     Short,
     Long,
     None,
@@ -62,9 +62,9 @@ impl CcsdsArgs {
             format.modulation.clone_from(modulation);
         }
         match self.randomizer {
-            Some(Randomizer::Short) => format.set_randomizer(proto::Randomizer::Short),
-            Some(Randomizer::Long) => format.set_randomizer(proto::Randomizer::Long),
-            Some(Randomizer::None) => format.set_randomizer(proto::Randomizer::None),
+            Some(RandomizerArg::Short) => format.set_randomizer(proto::Randomizer::Short),
+            Some(RandomizerArg::Long) => format.set_randomizer(proto::Randomizer::Long),
+            Some(RandomizerArg::None) => format.set_randomizer(proto::Randomizer::None),
             None => {}
         }
     }

@@ -10,7 +10,8 @@ use super::Failure;
 use super::words::{say, unless_pipe_closed};
 use crate::ldpc::Code;
 
-/// Far above any matrix within the limits, but a recording named by mistake is not read whole.
+/// The largest matrix file: far above any within the limits, so that only a recording named by
+/// mistake is refused.
 const MAX_FILE_BYTES: u64 = 256 << 20;
 
 #[derive(clap::Args)]

@@ -1,4 +1,4 @@
-//! `phaserx demo`: simulated frames through a real server, and an account of what came back.
+//! `phaserx demo`: simulated frames through a real server, and a table of what came back.
 
 use std::f32::consts::TAU;
 use std::time::Instant;
@@ -35,7 +35,7 @@ sent                                      | came back
 mode                Es/N0  noise detector | frames    Es/N0  noise   error";
 
 #[derive(Default)]
-struct Totals {
+struct DemoTotals {
     decoded: u64,
     symbols: u64,
     bits: u64,
@@ -58,7 +58,7 @@ async fn demo() -> Result<(), Failure> {
     say("step at every symbol. The server is told nothing about the mode or the channel.\n")?;
     say(HEADING)?;
 
-    let (mut totals, mut picture) = (Totals::default(), None);
+    let (mut totals, mut picture) = (DemoTotals::default(), None);
     for scene in &SCENES {
         let mode = scene.mode.parse()?;
         let frames = KnownFrame::simulate(mode, scene.esn0_db, scene.phase_noise_deg, FRAMES)?;
@@ -75,7 +75,7 @@ async fn demo() -> Result<(), Failure> {
     }
 
     say(&picture.unwrap_or_default())?;
-    let Totals { decoded, symbols, bits, wrong_bits, seconds } = totals;
+    let DemoTotals { decoded, symbols, bits, wrong_bits, seconds } = totals;
     let (sent, rate) = (FRAMES * SCENES.len() as u64, si(symbols as f64 / seconds, "sym/s"));
     say(&format!("{decoded} of {sent} frames decoded, at {rate}."))?;
     say(&format!("{bits} bits compared with what was sent: {wrong_bits} wrong."))?;
@@ -103,7 +103,7 @@ async fn receive(
     Ok(results)
 }
 
-impl Totals {
+impl DemoTotals {
     fn add(&mut self, frame: &KnownFrame, result: &FrameResult) {
         self.decoded += 1;
         self.symbols += u64::from(result.symbols);

@@ -7,26 +7,26 @@ use crate::proto::{self, Config};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Detector")]
 pub(super) struct DetectorArgs {
-    /// auto, grid, dp-bcjr, tp, ep, ep-damped or ep-mod [default: auto]
+    /// The phase detector: auto, grid, dp-bcjr, tp, ep, ep-damped or ep-mod [default: auto]
     #[arg(long, value_name = "NAME")]
     detector: Option<String>,
     /// How far `auto` goes before it gives a frame up [default: full]
     #[arg(long, value_enum, value_name = "LEVEL")]
-    effort: Option<Effort>,
+    effort: Option<EffortArg>,
     /// Faults of the link that `auto` is to leave alone
     #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
-    no_correct: Vec<Correction>,
+    no_correct: Vec<CorrectionArg>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub(super) enum Effort {
+pub(super) enum EffortArg {
     Quick,
     Turbo,
     Full,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub(super) enum Correction {
+pub(super) enum CorrectionArg {
     #[value(alias = "equalizer")]
     Equaliser,
     Spurs,
@@ -36,7 +36,7 @@ pub(super) enum Correction {
     All,
 }
 
-impl Correction {
+impl CorrectionArg {
     pub(super) fn members(self) -> &'static [proto::Correction] {
         use proto::Correction::{Compression, Equaliser, IqImbalance, Levels, Spurs};
         match self {
@@ -61,9 +61,9 @@ impl DetectorArgs {
         }
         if let Some(effort) = self.effort {
             detector.set_effort(match effort {
-                Effort::Quick => proto::Effort::Quick,
-                Effort::Turbo => proto::Effort::Turbo,
-                Effort::Full => proto::Effort::Full,
+                EffortArg::Quick => proto::Effort::Quick,
+                EffortArg::Turbo => proto::Effort::Turbo,
+                EffortArg::Full => proto::Effort::Full,
             });
         }
     }

@@ -6,21 +6,21 @@ use clap::ValueEnum;
 use serde_json::{Value, json};
 
 use crate::sim::faults::{Amplifier, Faults};
-use crate::sim::mask;
+use crate::sim::mask::Mask;
 
 /// A number's name, and what it may be.
-type Limit = (&'static str, RangeInclusive<f64>);
+type NumberRange = (&'static str, RangeInclusive<f64>);
 
-const LEVEL: Limit = ("DB", -60.0..=60.0);
-const PERIOD: Limit = ("PERIOD", 1.0..=1e12);
-const BACKOFF: [Limit; 1] = [("DB", -10.0..=60.0)];
-const ECHO: [Limit; 3] = [LEVEL, ("DELAY", -32.0..=32.0), ("DEGREES", -360.0..=360.0)];
-const TILT: [Limit; 1] = [("DB", -20.0..=20.0)];
-const GROUP_DELAY: [Limit; 1] = [("SYMBOLS", -8.0..=8.0)];
-const SPUR: [Limit; 2] = [LEVEL, ("FREQUENCY", -512.0..=512.0)];
-const BURSTS: [Limit; 3] = [LEVEL, ("WIDTH", 0.0..=1e12), PERIOD];
-const SWING: [Limit; 2] = [LEVEL, PERIOD];
-const IQ: [Limit; 2] = [("DB", -20.0..=20.0), ("DEGREES", -45.0..=45.0)];
+const POWER: NumberRange = ("DB", -60.0..=60.0);
+const PERIOD: NumberRange = ("PERIOD", 1.0..=1e12);
+const BACKOFF: [NumberRange; 1] = [("DB", -10.0..=60.0)];
+const ECHO: [NumberRange; 3] = [POWER, ("DELAY", -32.0..=32.0), ("DEGREES", -360.0..=360.0)];
+const TILT: [NumberRange; 1] = [("DB", -20.0..=20.0)];
+const GROUP_DELAY: [NumberRange; 1] = [("SYMBOLS", -8.0..=8.0)];
+const SPUR: [NumberRange; 2] = [POWER, ("FREQUENCY", -512.0..=512.0)];
+const BURSTS: [NumberRange; 3] = [POWER, ("WIDTH", 0.0..=1e12), PERIOD];
+const SWING: [NumberRange; 2] = [POWER, PERIOD];
+const IQ: [NumberRange; 2] = [("DB", -20.0..=20.0), ("DEGREES", -45.0..=45.0)];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Faults (times in symbols, frequencies in symbol rates)")]
@@ -32,7 +32,7 @@ pub(super) struct FaultArgs {
     #[arg(long, value_name = "DB", value_parser = numbers(BACKOFF), allow_hyphen_values = true)]
     #[arg(conflicts_with = "twta")]
     sspa: Option<[f64; 1]>,
-    /// An echo. There can be several
+    /// An echo's power, delay and phase. There can be several
     #[arg(long, value_name = "DB,DELAY,DEGREES", value_parser = numbers(ECHO), allow_hyphen_values = true)]
     echo: Vec<[f64; 3]>,
     /// The gain's rise across one symbol rate
@@ -46,8 +46,8 @@ pub(super) struct FaultArgs {
     fading: Option<[f64; 2]>,
     /// The standard's phase noise for a consumer LNB and tuner, at --symbol-rate
     #[arg(long, value_name = "NAME")]
-    mask: Option<Mask>,
-    /// A tone, with its level against the signal. There can be several
+    mask: Option<MaskArg>,
+    /// A tone, with its power against the signal. There can be several
     #[arg(long, value_name = "DB,FREQUENCY", value_parser = numbers(SPUR), allow_hyphen_values = true)]
     spur: Vec<[f64; 2]>,
     /// Bursts of wideband noise, as from radar or Wi-Fi
@@ -62,7 +62,7 @@ pub(super) struct FaultArgs {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Mask {
+enum MaskArg {
     Typical,
     Critical,
 }
@@ -84,10 +84,10 @@ impl FaultArgs {
         }
     }
 
-    fn mask(&self) -> Option<mask::Mask> {
+    fn mask(&self) -> Option<Mask> {
         self.mask.map(|name| match name {
-            Mask::Typical => mask::Mask::Typical,
-            Mask::Critical => mask::Mask::Critical,
+            MaskArg::Typical => Mask::Typical,
+            MaskArg::Critical => Mask::Critical,
         })
     }
 
@@ -113,7 +113,7 @@ impl FaultArgs {
 
 /// A parser of numbers with commas between them.
 fn numbers<const N: usize>(
-    limits: [Limit; N],
+    limits: [NumberRange; N],
 ) -> impl Fn(&str) -> Result<[f64; N], String> + Clone + Send + Sync {
     move |text| {
         let parsed: Option<Vec<f64>> =

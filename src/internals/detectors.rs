@@ -13,7 +13,7 @@ use crate::phase::paper::settings::EpSettings;
 use crate::phase::{Detect, Observation};
 use crate::receiver::{BesselRatio, Detector, Projection, Tuning};
 use crate::sim::Scenario;
-use crate::sim::channel::{Channel, Impairments};
+use crate::sim::channel::{Impairments, SimulatedChannel};
 use crate::simd;
 
 /// Random symbols with DVB-S2's pilots and 1° of phase noise.
@@ -44,7 +44,7 @@ impl Bench {
         let impairments =
             Impairments { esn0_db: esn0_db.into(), phase_noise, ..Impairments::default() };
         let level = simd::level();
-        Channel::at_level(level, impairments, 1).apply(&mut samples);
+        SimulatedChannel::at_level(level, impairments, 1).apply(&mut samples);
         let (re, im) = samples.iter().map(|sample| (sample.re, sample.im)).unzip();
         Self { level, constellation, layout, re, im, esn0_db }
     }

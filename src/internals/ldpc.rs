@@ -23,7 +23,7 @@ impl Frames {
     pub fn new(name: &str, esn0_db: f32) -> Self {
         let code = Code::builtin(name).expect("a built-in code");
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-        let llrs = (0..FRAMES).map(|_| fixture::Frame::new(&code, esn0_db, &mut rng).llrs);
+        let llrs = (0..FRAMES).map(|_| fixture::NoisyCodeword::new(&code, esn0_db, &mut rng).llrs);
         Self { llrs: llrs.collect(), code }
     }
 

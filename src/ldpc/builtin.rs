@@ -28,13 +28,13 @@ enum Definition {
     Dvbs2 { bits: usize, addresses: &'static str },
 }
 
-struct Entry {
+struct BuiltinCode {
     name: &'static str,
     definition: Definition,
     code: OnceLock<Arc<Code>>,
 }
 
-static CATALOGUE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
+static CATALOGUE: LazyLock<Vec<BuiltinCode>> = LazyLock::new(|| {
     let dvbs2 = DVBS2_TABLES.split("\ndvbs2").skip(1).zip(dvbs2_headings());
     let dvbs2 = dvbs2.map(|(paragraph, (name, bits))| {
         let (_, addresses) = paragraph.split_once('\n').expect("a table follows its heading");
@@ -42,7 +42,7 @@ static CATALOGUE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
         (name, Definition::Dvbs2 { bits: number(bits), addresses })
     });
     let all = [("regular-4000", Definition::Regular)].into_iter().chain(dvbs2);
-    all.map(|(name, definition)| Entry { name, definition, code: OnceLock::new() }).collect()
+    all.map(|(name, definition)| BuiltinCode { name, definition, code: OnceLock::new() }).collect()
 });
 
 fn dvbs2_headings() -> impl Iterator<Item = (&'static str, &'static str)> {
@@ -85,7 +85,7 @@ fn regular() -> QuasiCyclic {
 }
 
 /// EN 302 307-1, 5.3.2: bit `i` of a block with address `x` enters check `(x + i·q) mod 360q`.
-/// That is check `(x / q + i) mod 360` of layer `x mod q`.
+/// In our order it is check `(x / q + i) mod 360` of layer `x mod q`.
 fn dvbs2(bits: usize, addresses: &str) -> QuasiCyclic {
     let blocks = bits / DVBS2_LIFT;
     let q = blocks - addresses.trim().lines().count();

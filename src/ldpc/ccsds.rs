@@ -96,7 +96,7 @@ fn ar4ja(information_columns: usize, size: usize) -> Code {
 /// The (8176, 7154) subcode that the standard's generator spans, decoded by the matrix of the
 /// (8176, 7156) code.
 ///
-/// That matrix holds whether or not a parity block is inverted. The generator is made of circulants
+/// The checks hold whether or not a parity block is inverted. The generator is made of circulants
 /// whose first rows end in 0, and a circulant multiplies a block's weight by its row's. So each
 /// parity block's weight, modulo 2, is a sum of information blocks' weights: two more checks.
 fn c2() -> Code {

@@ -30,7 +30,7 @@ pub(super) const KNOWN_ZERO: i8 = i8::MAX;
 /// `ln(1 + exp(-x))`, in steps.
 const CORRECTION: [u8; 16] = [3, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0];
 
-/// The same for the third input. It counts as two steps weaker than it is, to stand for the
+/// [`CORRECTION`] for the third input. That counts as two steps weaker than it is, to stand for the
 /// inputs that are left out.
 const THIRD_CORRECTION: [u8; 16] = [5, 4, 3, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 0, 0];
 
@@ -53,9 +53,9 @@ impl Lanes {
     }
 }
 
-/// What the checks have heard from their bits so far.
+/// The checks' inputs from their bits so far.
 pub(super) struct Inputs<S: Simd> {
-    /// Negative where an odd number of inputs were.
+    /// Each check's sign: negative where an odd number of inputs were.
     parity: i8x64<S>,
     /// The three smallest magnitudes, in rising order, but for the stronger of each pair...
     weakest: [u8x64<S>; 3],
@@ -76,7 +76,7 @@ impl<S: Simd> Inputs<S> {
         self.rank(var_to_check.unsigned_abs());
     }
 
-    /// Takes 8 comparisons, where adding each would take 10.
+    /// Adds two inputs in 8 comparisons, where adding each would take 10.
     #[inline(always)]
     pub fn add_pair(&mut self, a: i8x64<S>, b: i8x64<S>) {
         self.parity ^= a ^ b;

@@ -5,7 +5,7 @@ use std::fmt;
 use fearless_simd::{Level, dispatch};
 
 use super::cyclic::CyclicSchedule;
-use super::encoder::Encoder;
+use super::encoder::SystematicEncoder;
 use super::matrix::{QuasiCyclic, SparseMatrix};
 use super::scattered::ScatteredSchedule;
 use super::{CodeError, CodeLimits, EncodeError, structure};
@@ -16,8 +16,8 @@ use super::{CodeError, CodeLimits, EncodeError, structure};
 pub struct Code {
     /// The punctured columns come last, so a bit's position is also its column.
     pub(super) matrix: SparseMatrix,
-    pub(super) schedule: Schedule,
-    pub(super) encoder: Encoder,
+    pub(super) schedule: CheckSchedule,
+    pub(super) encoder: SystematicEncoder,
     /// The matrix that the encoder solves, if it has more checks than the decoder's.
     subcode: Option<SparseMatrix>,
     sent: usize,
@@ -25,7 +25,7 @@ pub struct Code {
 }
 
 /// How the checks are laid across the decoder's lanes.
-pub(super) enum Schedule {
+pub(super) enum CheckSchedule {
     Cyclic(CyclicSchedule),
     Scattered(ScatteredSchedule),
 }
@@ -59,16 +59,16 @@ impl Code {
         limits: &CodeLimits,
     ) -> Result<Self, CodeError> {
         let encoder = match cyclic.as_ref().and_then(CyclicSchedule::lift_with_accumulator) {
-            Some(_) if punctured == 0 => Encoder::with_accumulator(&matrix),
-            _ => Encoder::new(&matrix, punctured, limits)?,
+            Some(_) if punctured == 0 => SystematicEncoder::with_accumulator(&matrix),
+            _ => SystematicEncoder::new(&matrix, punctured, limits)?,
         };
         // Erased input would pass the checks of such a code.
         if encoder.information_positions().len() == matrix.empty_column_count() {
             return Err(CodeError::NoInformation);
         }
         let schedule = match cyclic {
-            Some(schedule) => Schedule::Cyclic(schedule),
-            None => Schedule::Scattered(ScatteredSchedule::new(&matrix)),
+            Some(schedule) => CheckSchedule::Cyclic(schedule),
+            None => CheckSchedule::Scattered(ScatteredSchedule::new(&matrix)),
         };
         let sent = matrix.column_count() - punctured;
         let rank = matrix.column_count() - encoder.information_positions().len();
@@ -77,7 +77,7 @@ impl Code {
 
     /// Encodes only to words of `subcode`, whose further checks are too dense to help the decoder.
     pub(super) fn expurgated(self, subcode: SparseMatrix) -> Result<Self, CodeError> {
-        let encoder = Encoder::new(&subcode, self.punctured(), &CodeLimits::default())?;
+        let encoder = SystematicEncoder::new(&subcode, self.punctured(), &CodeLimits::default())?;
         Ok(Self { encoder, subcode: Some(subcode), ..self })
     }
 
@@ -121,8 +121,8 @@ impl Code {
     /// About how much memory the code holds.
     pub fn memory_bytes(&self) -> usize {
         let schedule = match &self.schedule {
-            Schedule::Cyclic(schedule) => schedule.memory_bytes(),
-            Schedule::Scattered(schedule) => schedule.memory_bytes(),
+            CheckSchedule::Cyclic(schedule) => schedule.memory_bytes(),
+            CheckSchedule::Scattered(schedule) => schedule.memory_bytes(),
         };
         size_of::<Self>() + self.matrix.memory_bytes() + self.encoder.memory_bytes() + schedule
     }
@@ -151,10 +151,10 @@ impl Code {
     ) -> f32 {
         assert_eq!(tanh_half_llr.len(), self.sent, "one value for each bit sent");
         match &self.schedule {
-            Schedule::Cyclic(schedule) => {
+            CheckSchedule::Cyclic(schedule) => {
                 dispatch!(level, simd => schedule.soft_syndrome(simd, tanh_half_llr, scratch))
             }
-            Schedule::Scattered(_) => self.plain_soft_syndrome(tanh_half_llr),
+            CheckSchedule::Scattered(_) => self.plain_soft_syndrome(tanh_half_llr),
         }
     }
 

@@ -12,12 +12,12 @@ use fearless_simd::{f32x16, prelude::*};
 use super::check_node::{KNOWN_ZERO, LANES, Lanes, Syndrome};
 use super::convert::{transpose_bytes, transpose_floats};
 use super::group::{Edge, GroupUpdate, NOWHERE};
-use super::layered::{Groups, State};
+use super::layered::{DecoderState, Groups};
 use super::matrix::{Circulant, QuasiCyclic};
 
 /// Room on each side of a block, for the copy of its start and for what mirrored stores spill.
 const MARGIN: usize = LANES;
-/// The same for short blocks, whose stores reach a whole lift either way.
+/// The margin of short blocks, whose stores reach a whole lift either way.
 const SHORT_MARGIN: usize = 2 * LANES;
 /// With a smaller lift, over three quarters of the lanes would idle.
 pub(super) const LEAST_LIFT: usize = LANES / 4;
@@ -32,7 +32,7 @@ pub(super) struct CyclicSchedule {
     blocks: usize,
     /// The blocks before the accumulator's, which are all of them when there is none.
     cyclic_blocks: usize,
-    groups: Vec<Group>,
+    groups: Vec<CheckGroup>,
     /// The order of the layers in odd iterations. Those without an edge have no number.
     odd_order: Vec<u32>,
     /// The edges of one group after another. The messages are in the same order.
@@ -41,20 +41,20 @@ pub(super) struct CyclicSchedule {
 
 /// Neighbouring checks of a layer.
 #[derive(Clone, Copy)]
-struct Group {
+struct CheckGroup {
     first_edge: u32,
     degree: u32,
     checks: u32,
 }
 
-impl Group {
+impl CheckGroup {
     fn edges(self) -> Range<usize> {
         self.first_edge as usize..self.first_edge as usize + self.degree as usize
     }
 }
 
 impl CyclicSchedule {
-    /// `None` when the blocks are too short for it.
+    /// The schedule, or `None` when the blocks are too short for it.
     pub fn new(matrix: &QuasiCyclic) -> Option<Self> {
         let QuasiCyclic { lift, blocks, ref layers, accumulator } = *matrix;
         if lift < if accumulator { 2 * LANES } else { LEAST_LIFT } {
@@ -101,7 +101,7 @@ impl CyclicSchedule {
         let degree = self.edges.len() as u32 - first_edge;
         let checks = LANES.min(self.lift - first_check) as u32;
         if degree > 0 {
-            self.groups.push(Group { first_edge, degree, checks });
+            self.groups.push(CheckGroup { first_edge, degree, checks });
         }
     }
 
@@ -144,8 +144,8 @@ impl CyclicSchedule {
     fn update_layer<S: Simd, const FRESH: bool, const DEGREE: usize>(
         &self,
         simd: S,
-        groups: &[Group],
-        state: &mut State,
+        groups: &[CheckGroup],
+        state: &mut DecoderState,
     ) {
         let (first, has_chain) = (groups[0].first_edge as usize, self.has_chain());
         let edges = self.edges[first..].as_chunks::<DEGREE>().0;
@@ -267,7 +267,7 @@ impl Groups for CyclicSchedule {
     }
 
     #[inline(always)]
-    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut State) {
+    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut DecoderState) {
         let group = self.groups[group];
         let update = GroupUpdate::<FRESH> {
             edges: &self.edges[group.edges()],
@@ -280,7 +280,7 @@ impl Groups for CyclicSchedule {
     }
 
     #[inline(always)]
-    fn update_all<S: Simd, const FRESH: bool>(&self, simd: S, state: &mut State) {
+    fn update_all<S: Simd, const FRESH: bool>(&self, simd: S, state: &mut DecoderState) {
         // With narrower vectors the loops' own cost is already small beside their bodies'.
         let unrolls = 2 * S::i8s::LEN >= LANES && !self.has_short_blocks();
         for step in 0..self.odd_order.len() {

@@ -6,16 +6,16 @@ use std::ops::RangeInclusive;
 use fearless_simd::{Level, dispatch};
 
 use super::check_node::{LANES, Lanes, replace_one_term};
-use super::code::{Code, Schedule};
+use super::code::{CheckSchedule, Code};
 use super::convert::{difference_to_llrs, pack_byte, pack_signs, quantise, to_bits, to_llrs};
 use super::cyclic::CyclicSchedule;
-use super::layered::{self, Progress, State};
+use super::layered::{self, DecoderState, Progress};
 
 /// The LLR of each bit that was sent.
 #[derive(Clone, Copy)]
 pub(crate) enum Llrs<'a> {
     Floats(&'a [f32]),
-    /// As [`quantise`] gives them.
+    /// LLRs as [`quantise`] gives them.
     Steps(&'a [i8]),
 }
 
@@ -69,19 +69,19 @@ impl Decoder {
     pub(crate) fn start_from(&mut self, code: &Code, llrs: Llrs) {
         quantise_frame(self.level, code, llrs, &mut self.channel);
         let (messages, max_degree) = match &code.schedule {
-            Schedule::Cyclic(schedule) => (schedule.message_len(), schedule.max_degree()),
-            Schedule::Scattered(schedule) => (schedule.message_len(), schedule.max_degree()),
+            CheckSchedule::Cyclic(schedule) => (schedule.message_len(), schedule.max_degree()),
+            CheckSchedule::Scattered(schedule) => (schedule.message_len(), schedule.max_degree()),
         };
         self.iterations = 0;
         self.check_to_var.resize(messages, Lanes::ZERO);
         self.var_to_check.resize(max_degree, Lanes::ZERO);
         self.beliefs.resize(self.channel.len(), 0);
         match &code.schedule {
-            Schedule::Cyclic(schedule) => {
+            CheckSchedule::Cyclic(schedule) => {
                 self.arranged.resize(schedule.belief_len() + LANES, 0);
                 arrange(self.level, schedule, &self.channel, &mut self.arranged);
             }
-            Schedule::Scattered(_) => self.beliefs.copy_from_slice(&self.channel),
+            CheckSchedule::Scattered(_) => self.beliefs.copy_from_slice(&self.channel),
         }
     }
 
@@ -93,7 +93,7 @@ impl Decoder {
         for ((belief, channel), &new) in terms {
             replace_one_term(belief, channel, new);
         }
-        if let Schedule::Cyclic(schedule) = &code.schedule {
+        if let CheckSchedule::Cyclic(schedule) = &code.schedule {
             arrange(self.level, schedule, &self.beliefs, &mut self.arranged);
         }
     }
@@ -106,14 +106,18 @@ impl Decoder {
     pub(super) fn iterate(&mut self, code: &Code, wanted: RangeInclusive<u32>) -> Progress {
         let Self { check_to_var, iterations, var_to_check, .. } = self;
         match &code.schedule {
-            Schedule::Cyclic(groups) => {
+            CheckSchedule::Cyclic(groups) => {
                 let beliefs = aligned(&mut self.arranged);
-                let state = State { beliefs, check_to_var, iterations, var_to_check };
+                let state = DecoderState { beliefs, check_to_var, iterations, var_to_check };
                 dispatch!(self.level, simd => layered::run(simd, groups, state, wanted))
             }
-            Schedule::Scattered(groups) => {
-                let state =
-                    State { beliefs: &mut self.beliefs, check_to_var, iterations, var_to_check };
+            CheckSchedule::Scattered(groups) => {
+                let state = DecoderState {
+                    beliefs: &mut self.beliefs,
+                    check_to_var,
+                    iterations,
+                    var_to_check,
+                };
                 dispatch!(self.level, simd => layered::run(simd, groups, state, wanted))
             }
         }
@@ -157,7 +161,7 @@ impl Decoder {
 
     /// Brings at least the first `wanted` of `beliefs` up to date.
     fn restore(&mut self, code: &Code, wanted: usize) {
-        if let Schedule::Cyclic(schedule) = &code.schedule {
+        if let CheckSchedule::Cyclic(schedule) = &code.schedule {
             let (arranged, beliefs) = (aligned(&mut self.arranged), &mut self.beliefs);
             dispatch!(self.level, simd => schedule.restore(simd, arranged, beliefs, wanted));
         }

@@ -9,9 +9,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::matrix::SparseMatrix;
-use super::{CodeError, CodeLimits, Limit};
+use super::{CodeError, CodeLimit, CodeLimits};
 
-pub(super) struct Encoder {
+pub(super) struct SystematicEncoder {
     information: Vec<u32>,
     substitutions: Vec<Substitution>,
     dense_checks: Vec<u32>,
@@ -26,7 +26,7 @@ struct Substitution {
     bit: u32,
 }
 
-impl Encoder {
+impl SystematicEncoder {
     /// Takes the parity bits from the end of the codeword, and always the `punctured` last ones.
     pub fn new(
         matrix: &SparseMatrix,
@@ -176,8 +176,8 @@ impl DenseSystem {
         let checks = dense_checks.len();
         let words = checks.div_ceil(64);
         let bytes = (matrix.column_count() + checks) as u64 * words as u64 * 8;
-        Limit::DenseChecks.admit(checks as u64, limits.max_dense_checks)?;
-        Limit::EliminationBytes.admit(bytes, limits.max_elimination_bytes)?;
+        CodeLimit::DenseChecks.admit(checks as u64, limits.max_dense_checks)?;
+        CodeLimit::EliminationBytes.admit(bytes, limits.max_elimination_bytes)?;
 
         let mut columns = vec![0; matrix.column_count() * words];
         for (i, &check) in dense_checks.iter().enumerate() {
@@ -221,7 +221,7 @@ impl DenseSystem {
             }
             let Some(found) = unused.iter().position(|sum| dot(sum, column)) else {
                 searched += (unused.len() * self.words) as u64;
-                Limit::SearchSteps.admit(searched, search_limit)?;
+                CodeLimit::SearchSteps.admit(searched, search_limit)?;
                 continue;
             };
             let pivot = unused.swap_remove(found);

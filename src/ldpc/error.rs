@@ -32,7 +32,7 @@ pub enum CodeError {
 
 /// What a [`CodeError::TooLarge`] counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Limit {
+pub(crate) enum CodeLimit {
     Bits,
     Checks,
     Edges,
@@ -42,18 +42,18 @@ pub(crate) enum Limit {
     SearchSteps,
 }
 
-/// In the order of [`Limit`].
-const COUNTED: [(Limit, &str); 7] = [
-    (Limit::Bits, "bits"),
-    (Limit::Checks, "checks"),
-    (Limit::Edges, "ones in the matrix"),
-    (Limit::CheckDegree, "bits in one check"),
-    (Limit::DenseChecks, "checks that need dense elimination"),
-    (Limit::EliminationBytes, "bytes for dense elimination"),
-    (Limit::SearchSteps, "steps of the search for dependent checks"),
+/// The names of what is counted, in the order of [`CodeLimit`].
+const COUNTED: [(CodeLimit, &str); 7] = [
+    (CodeLimit::Bits, "bits"),
+    (CodeLimit::Checks, "checks"),
+    (CodeLimit::Edges, "ones in the matrix"),
+    (CodeLimit::CheckDegree, "bits in one check"),
+    (CodeLimit::DenseChecks, "checks that need dense elimination"),
+    (CodeLimit::EliminationBytes, "bytes for dense elimination"),
+    (CodeLimit::SearchSteps, "steps of the search for dependent checks"),
 ];
 
-impl Limit {
+impl CodeLimit {
     pub(super) fn admit(self, actual: u64, limit: usize) -> Result<(), CodeError> {
         let (what, limit) = (COUNTED[self as usize].1, limit as u64);
         if actual > limit { Err(CodeError::TooLarge { what, actual, limit }) } else { Ok(()) }
@@ -62,7 +62,7 @@ impl Limit {
 
 impl CodeError {
     /// The limit that the code is past, if that is the fault.
-    pub(crate) fn limit(&self) -> Option<Limit> {
+    pub(crate) fn limit(&self) -> Option<CodeLimit> {
         let Self::TooLarge { what, .. } = self else { return None };
         COUNTED.iter().find(|(_, words)| words == what).map(|&(limit, _)| limit)
     }

@@ -6,13 +6,13 @@ use rand_distr::StandardNormal;
 use super::{Code, CodeLimits};
 
 /// A random codeword, sent as QPSK through white noise.
-pub(crate) struct Frame {
+pub(crate) struct NoisyCodeword {
     #[cfg_attr(not(test), expect(dead_code))]
     pub codeword: Vec<u8>,
     pub llrs: Vec<f32>,
 }
 
-impl Frame {
+impl NoisyCodeword {
     pub fn new(code: &Code, esn0_db: f32, rng: &mut impl Rng) -> Self {
         let information: Vec<u8> = (0..code.k()).map(|_| rng.random::<bool>().into()).collect();
         let codeword = code.encode(&information).expect("k bits");
@@ -25,7 +25,7 @@ impl Frame {
     }
 }
 
-/// The same code, decoded as a matrix without structure.
+/// A copy of the code that is decoded as a matrix without structure.
 pub(crate) fn unstructured(code: &Code) -> Code {
     Code::from_matrix(code.matrix.clone(), code.punctured(), &CodeLimits::default())
         .expect("the matrix of a valid code")

@@ -21,7 +21,7 @@ impl Edge {
     }
 }
 
-/// With `FRESH`, the old messages count as 0.
+/// One group's update. With `FRESH`, the old messages count as 0.
 #[derive(Clone, Copy)]
 pub(super) struct GroupUpdate<'a, const FRESH: bool> {
     pub edges: &'a [Edge],
@@ -33,7 +33,7 @@ pub(super) struct GroupUpdate<'a, const FRESH: bool> {
 }
 
 impl<const FRESH: bool> GroupUpdate<'_, FRESH> {
-    /// `var_to_check` is scratch.
+    /// Updates the group. `var_to_check` is scratch.
     #[inline(always)]
     pub fn run<S: Simd>(
         self,

@@ -13,7 +13,7 @@ use super::check_node::Lanes;
 /// Passes over the failing groups alone that may follow an iteration.
 const MOP_UP_PASSES: usize = 8;
 
-/// Those passes end once more than this many groups, and one in [`MOP_UP_SHARE`], have failed.
+/// The mop-up ends once more than this many groups, and one in [`MOP_UP_SHARE`], have failed.
 const MOP_UP_ALLOWANCE: usize = 4;
 const MOP_UP_SHARE: usize = 3;
 
@@ -27,7 +27,7 @@ pub(crate) struct Progress {
 }
 
 /// What decoding changes, in the layout of the code's schedule.
-pub(super) struct State<'a> {
+pub(super) struct DecoderState<'a> {
     pub beliefs: &'a mut [i8],
     pub check_to_var: &'a mut [Lanes],
     /// Iterations since the frame began. Before the first, `check_to_var` holds leftovers.
@@ -42,11 +42,11 @@ pub(super) trait Groups {
 
     /// Renews the messages of a group's checks, and with them the beliefs. With `FRESH`, the old
     /// messages count as 0.
-    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut State);
+    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut DecoderState);
 
     /// Updates every group once.
     #[inline(always)]
-    fn update_all<S: Simd, const FRESH: bool>(&self, simd: S, state: &mut State) {
+    fn update_all<S: Simd, const FRESH: bool>(&self, simd: S, state: &mut DecoderState) {
         for group in 0..self.group_count() {
             self.update::<S, FRESH>(simd, group, state);
         }
@@ -61,7 +61,7 @@ pub(super) trait Groups {
 pub(super) fn run<S: Simd>(
     simd: S,
     groups: &impl Groups,
-    mut state: State,
+    mut state: DecoderState,
     wanted: RangeInclusive<u32>,
 ) -> Progress {
     let (min_iterations, max_iterations) = wanted.into_inner();
@@ -88,7 +88,7 @@ pub(super) fn run<S: Simd>(
 ///
 /// True only once every group has held, with no update in between.
 #[inline(always)]
-fn mop_up<S: Simd>(simd: S, groups: &impl Groups, state: &mut State) -> bool {
+fn mop_up<S: Simd>(simd: S, groups: &impl Groups, state: &mut DecoderState) -> bool {
     let count = groups.group_count();
     let (mut failed, mut held_in_a_row) = (0, 0);
     for pass in 0..MOP_UP_PASSES {

@@ -1,7 +1,7 @@
-//! The layers of a code with an accumulator, for those who read more than bits from them.
+//! The layers of a code with an accumulator, from which the receiver reads phase slips.
 
 use super::Code;
-use super::code::Schedule;
+use super::code::CheckSchedule;
 use super::matrix::SparseMatrix;
 
 /// A code laid out as DVB-S2's are: groups of `lift` information bits, and then the parity bits.
@@ -38,7 +38,7 @@ impl Layers<'_> {
 impl Code {
     /// The layers, if the code is made of circulants and an accumulator.
     pub(crate) fn layers(&self) -> Option<Layers<'_>> {
-        let Schedule::Cyclic(schedule) = &self.schedule else { return None };
+        let CheckSchedule::Cyclic(schedule) = &self.schedule else { return None };
         let lift = schedule.lift_with_accumulator()?;
         Some(Layers { matrix: &self.matrix, lift, count: self.checks() / lift })
     }

@@ -1,6 +1,6 @@
 //! Bounds on what loading a code may cost.
 
-use super::{CodeError, Limit};
+use super::{CodeError, CodeLimit};
 
 /// The largest code that [`Code::parse_within`](super::Code::parse_within) accepts.
 ///
@@ -18,7 +18,7 @@ pub struct CodeLimits {
     /// Its time grows with the cube of their number, and the search for dependent checks is
     /// held to as many steps.
     pub max_dense_checks: usize,
-    /// Working memory of that elimination.
+    /// Working memory of the Gaussian elimination.
     pub max_elimination_bytes: usize,
 }
 
@@ -36,13 +36,13 @@ impl Default for CodeLimits {
 
 impl CodeLimits {
     pub(super) fn admit_shape(&self, columns: u64, rows: u64) -> Result<(), CodeError> {
-        Limit::Bits.admit(columns, self.max_bits.min(MAX_INDEXED))?;
-        Limit::Checks.admit(rows, self.max_bits.min(MAX_INDEXED))
+        CodeLimit::Bits.admit(columns, self.max_bits.min(MAX_INDEXED))?;
+        CodeLimit::Checks.admit(rows, self.max_bits.min(MAX_INDEXED))
     }
 
     pub(super) fn admit_weight(&self, edges: u64, check_degree: u64) -> Result<(), CodeError> {
-        Limit::Edges.admit(edges, self.max_edges.min(MAX_INDEXED))?;
-        Limit::CheckDegree.admit(check_degree, self.max_check_degree)
+        CodeLimit::Edges.admit(edges, self.max_edges.min(MAX_INDEXED))?;
+        CodeLimit::CheckDegree.admit(check_degree, self.max_check_degree)
     }
 }
 

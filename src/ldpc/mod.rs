@@ -46,7 +46,7 @@ pub(crate) use convert::quantise;
 pub use decoder::Decoder;
 pub(crate) use decoder::Llrs;
 pub use decoding::Decoding;
-pub(crate) use error::Limit;
+pub(crate) use error::CodeLimit;
 pub use error::{CodeError, DecodeError, EncodeError};
 pub(crate) use layered::Progress;
 pub(crate) use layers::Layers;

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use fearless_simd::prelude::*;
 
 use super::check_node::{Inputs, KNOWN_ZERO, LANES, Lanes, Syndrome, replace_one_term};
-use super::layered::{Groups, State};
+use super::layered::{DecoderState, Groups};
 use super::matrix::SparseMatrix;
 
 pub(super) struct ScatteredSchedule {
@@ -54,7 +54,7 @@ impl Groups for ScatteredSchedule {
     }
 
     #[inline(always)]
-    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut State) {
+    fn update<S: Simd, const FRESH: bool>(&self, simd: S, group: usize, state: &mut DecoderState) {
         let edges = self.groups[group].clone();
         let beliefs = &mut *state.beliefs;
         let messages = &mut state.check_to_var[edges.clone()];

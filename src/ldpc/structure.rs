@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use super::cyclic::LEAST_LIFT;
 use super::matrix::{Circulant, QuasiCyclic, SparseMatrix};
 
-/// The same matrix as circulants of the greatest lift, if there is one that is worth having.
+/// The matrix as circulants of the greatest lift, if there is one that is worth having.
 pub(super) fn recognise(matrix: &SparseMatrix) -> Option<QuasiCyclic> {
     let (rows, columns) = (matrix.row_count(), matrix.column_count());
     let divides = |lift: &usize| rows.is_multiple_of(*lift) && columns.is_multiple_of(*lift);

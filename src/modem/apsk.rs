@@ -17,7 +17,7 @@ enum Recipe {
     /// Rings of this many evenly spaced points each. The label is the ring's Gray code, the two
     /// mirrors, and the Gray code of the place in the quadrant.
     Gray(usize, &'static [f64]),
-    Rings(&'static Shape, &'static [f64]),
+    Rings(&'static RingShape, &'static [f64]),
     List(&'static Listed),
 }
 
@@ -76,10 +76,10 @@ static RECIPES: &[(&str, Recipe)] = { use Recipe::*; &[
 ]};
 
 /// Rings whose radii depend on the code's rate.
-struct Shape {
+struct RingShape {
     /// The bits of a label that negate the real part, and the imaginary part.
     mirrors: [usize; 2],
-    /// From the inside out.
+    /// The rings from the inside out.
     rings: &'static [Arc],
 }
 
@@ -88,22 +88,22 @@ type Arc = (u16, &'static [(usize, u16)]);
 
 /// Points that the standard lists one by one, at unit mean energy.
 struct Listed {
-    /// As in [`Shape`].
+    /// The bits of a label that negate the real part, and the imaginary part.
     mirrors: [usize; 2],
-    /// In units of 10⁻⁴, by rising label.
+    /// The first quadrant's points in units of 10⁻⁴, by rising label.
     quadrant: &'static [[u16; 2]],
 }
 
 /// 4+12APSK.
 #[rustfmt::skip]
-const APSK_4_12: Shape = Shape { mirrors: [2, 1], rings: &[
+const APSK_4_12: RingShape = RingShape { mirrors: [2, 1], rings: &[
     (4, &[(12, 1)]),
     (12, &[(4, 1), (0, 3), (8, 5)]),
 ] };
 
 /// 4+12+16rbAPSK, whose outer ring is half a step from DVB-S2's.
 #[rustfmt::skip]
-const APSK_4_12_16: Shape = Shape { mirrors: [2, 16], rings: &[
+const APSK_4_12_16: RingShape = RingShape { mirrors: [2, 16], rings: &[
     (4, &[(15, 1)]),
     (12, &[(14, 1), (6, 3), (7, 5)]),
     (16, &[(11, 1), (10, 3), (2, 5), (3, 7)]),
@@ -111,7 +111,7 @@ const APSK_4_12_16: Shape = Shape { mirrors: [2, 16], rings: &[
 
 /// 4+8+4+16APSK.
 #[rustfmt::skip]
-const APSK_4_8_4_16: Shape = Shape { mirrors: [4, 2], rings: &[
+const APSK_4_8_4_16: RingShape = RingShape { mirrors: [4, 2], rings: &[
     (4, &[(0, 1)]),
     (12, &[(8, 1), (16, 5)]),
     (4, &[(24, 1)]),
@@ -120,7 +120,7 @@ const APSK_4_8_4_16: Shape = Shape { mirrors: [4, 2], rings: &[
 
 /// 4+12+20+28APSK.
 #[rustfmt::skip]
-const APSK_4_12_20_28: Shape = Shape { mirrors: [2, 1], rings: &[
+const APSK_4_12_20_28: RingShape = RingShape { mirrors: [2, 1], rings: &[
     (4, &[(12, 1)]),
     (12, &[(28, 1), (60, 3), (44, 5)]),
     (20, &[(24, 1), (56, 3), (48, 5), (52, 7), (36, 9)]),
@@ -129,7 +129,7 @@ const APSK_4_12_20_28: Shape = Shape { mirrors: [2, 1], rings: &[
 
 /// 8+16+20+20APSK.
 #[rustfmt::skip]
-const APSK_8_16_20_20: Shape = Shape { mirrors: [8, 32], rings: &[
+const APSK_8_16_20_20: RingShape = RingShape { mirrors: [8, 32], rings: &[
     (8, &[(52, 1), (48, 3)]),
     (16, &[(54, 1), (50, 3), (34, 5), (32, 7)]),
     (20, &[(55, 1), (51, 3), (35, 5), (39, 7), (38, 9)]),
@@ -138,7 +138,7 @@ const APSK_8_16_20_20: Shape = Shape { mirrors: [8, 32], rings: &[
 
 /// 128APSK: five rings of 16 points and one of 48, none of them evenly spaced.
 #[rustfmt::skip]
-const APSK_128: Shape = Shape { mirrors: [32, 64], rings: &[
+const APSK_128: RingShape = RingShape { mirrors: [32, 64], rings: &[
     (5040, &[(0, 332), (8, 927), (24, 1593), (16, 2187)]),
     (5040, &[(4, 242), (12, 1017), (28, 1503), (20, 2278)]),
     (5040, &[(5, 414), (13, 845), (29, 1673), (21, 2106)]),
@@ -148,19 +148,19 @@ const APSK_128: Shape = Shape { mirrors: [32, 64], rings: &[
              (27, 1590), (25, 1789), (17, 1993), (19, 2190), (18, 2408)]),
 ] };
 
-/// For LDPC code 18/30.
+/// 16APSK for LDPC code 18/30.
 #[rustfmt::skip]
 const APSK16_18_30: Listed = Listed { mirrors: [2, 4], quadrant: &[
     [ 4718,  2606], [ 2606,  4718], [12088,  4984], [ 4984, 12088],
 ] };
 
-/// For LDPC code 20/30.
+/// 16APSK for LDPC code 20/30.
 #[rustfmt::skip]
 const APSK16_20_30: Listed = Listed { mirrors: [2, 4], quadrant: &[
     [ 5061,  2474], [ 2474,  5061], [12007,  4909], [ 4909, 12007],
 ] };
 
-/// For LDPC code 20/30. Some of its points all but coincide.
+/// 256APSK for LDPC code 20/30. Some of its points all but coincide.
 #[rustfmt::skip]
 const APSK256_20_30: Listed = Listed { mirrors: [16, 64], quadrant: &[
     [16350,  1593], [15776,  4735], [ 9430,  1100], [ 9069,  2829], [ 3237,   849], [ 3228,   867],
@@ -176,7 +176,7 @@ const APSK256_20_30: Listed = Listed { mirrors: [16, 64], quadrant: &[
     [ 1938,  3621], [ 1909,  3627], [ 3224,  5236], [ 3016,  5347],
 ] };
 
-/// For LDPC code 22/30. Some of its points all but coincide.
+/// 256APSK for LDPC code 22/30. Some of its points all but coincide.
 #[rustfmt::skip]
 const APSK256_22_30: Listed = Listed { mirrors: [2, 8], quadrant: &[
     [15977,  1526], [13187,  1269], [ 2574,   733], [ 4496,   807], [ 9269,   943], [11024,  1086],
@@ -254,7 +254,7 @@ fn apsk8(middle: f64, outer: f64) -> Vec<Complex64> {
 }
 
 fn apsk32(middle: f64, outer: f64) -> Vec<Complex64> {
-    // The radius, the first point's angle in turns, and the labels by rising angle.
+    // The radius, the first point's angle in cycles, and the labels by rising angle.
     let rings: [(f64, f64, &[usize]); 3] = [
         (1.0, 0.125, &[17, 21, 23, 19]),
         (middle, 1.0 / 24.0, &[16, 0, 1, 5, 4, 20, 22, 6, 7, 3, 2, 18]),
@@ -262,8 +262,8 @@ fn apsk32(middle: f64, outer: f64) -> Vec<Complex64> {
     ];
     by_label(rings.into_iter().flat_map(|(radius, first, labels)| {
         labels.iter().enumerate().map(move |(place, &label)| {
-            let turns = first + place as f64 / labels.len() as f64;
-            (label, Complex64::from_polar(radius, TAU * turns))
+            let cycles = first + place as f64 / labels.len() as f64;
+            (label, Complex64::from_polar(radius, TAU * cycles))
         })
     }))
 }

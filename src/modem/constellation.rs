@@ -86,7 +86,7 @@ impl Constellation {
         })
     }
 
-    /// From the first point's angle in turns, and the labels by rising angle.
+    /// PSK from the first point's angle in cycles, and the labels by rising angle.
     fn psk(first: f32, labels: &[usize]) -> Self {
         let mut points = vec![Complex32::ZERO; labels.len()];
         for (place, &label) in labels.iter().enumerate() {
@@ -97,10 +97,11 @@ impl Constellation {
 
     fn square(side: usize) -> Self {
         let gray = |place: usize| place ^ (place >> 1);
-        let level = |place: usize| (side - 1) as f32 - 2.0 * place as f32;
+        let amplitude = |place: usize| (side - 1) as f32 - 2.0 * place as f32;
         let mut points = vec![Complex32::ZERO; side * side];
         for (column, row) in (0..side * side).map(|i| (i / side, i % side)) {
-            points[gray(column) * side + gray(row)] = Complex32::new(level(column), level(row));
+            points[gray(column) * side + gray(row)] =
+                Complex32::new(amplitude(column), amplitude(row));
         }
         Self::at_unit_energy(points)
     }
@@ -115,9 +116,9 @@ impl Constellation {
         let nearest =
             pairs.map(|(i, j)| (points[i] - points[j]).norm_sqr()).fold(f32::MAX, f32::min);
         let survives = |order: &usize| {
-            let turn = Complex32::cis(TAU / *order as f32);
+            let phasor = Complex32::cis(TAU / *order as f32);
             let is_point = |p: Complex32| points.iter().any(|q| (p - q).l1_norm() < SAME_POINT);
-            points.iter().all(|point| is_point(point * turn))
+            points.iter().all(|point| is_point(point * phasor))
         };
         let symmetry = [2, 4, 8, 16, 32].into_iter().take_while(survives).last().unwrap_or(1);
         let mut radii: Vec<f32> = points.iter().map(|point| point.norm()).collect();
@@ -163,7 +164,7 @@ impl Constellation {
         &self.rings
     }
 
-    /// The largest power of two `n`, up to 32, for which `1/n` of a turn maps the set onto itself.
+    /// The largest power of two `n`, up to 32, for which `1/n` of a cycle maps the set onto itself.
     pub(crate) fn symmetry(&self) -> usize {
         self.symmetry
     }

@@ -5,7 +5,7 @@ use super::FormatError;
 /// A CRC that takes bits in the order that they are sent, and is sent highest term first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Crc {
-    /// With its highest term.
+    /// The polynomial, with its highest term.
     polynomial: u64,
     initial: u32,
     final_xor: u32,

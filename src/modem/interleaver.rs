@@ -11,9 +11,9 @@ pub enum Interleaver {
     None,
     /// The codeword is cut into one column for each bit of a symbol, as in DVB-S2.
     Columns,
-    /// The same with the last column as the first bit, as in DVB-S2's 8PSK 3/5.
+    /// Columns, with the last as a symbol's first bit, as in DVB-S2's 8PSK 3/5.
     ColumnsReversed,
-    /// The same with column `order[i]` as a symbol's `i`th bit, as in DVB-S2X. Zeros fill what is
+    /// Columns, with column `order[i]` as a symbol's `i`th bit, as in DVB-S2X. Zeros fill what is
     /// left of the last column.
     ColumnOrder(Vec<u8>),
     /// The `i`th bit sent is bit `permutation[i]` of the codeword.

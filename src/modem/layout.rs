@@ -77,7 +77,7 @@ pub(crate) enum Role {
 
 /// Neighbouring symbols of one role.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Run {
+pub(crate) struct SymbolRun {
     pub role: Role,
     /// The first symbol's position in the frame.
     pub start: usize,
@@ -86,7 +86,7 @@ pub(crate) struct Run {
     pub len: usize,
 }
 
-impl Run {
+impl SymbolRun {
     /// Positions in the frame.
     pub fn positions(&self) -> Range<usize> {
         self.start..self.start + self.len
@@ -98,8 +98,8 @@ impl Run {
     }
 
     /// The run in pieces of at most `most` symbols.
-    pub fn pieces(self, most: usize) -> impl Iterator<Item = Run> {
-        (0..self.len).step_by(most).map(move |at| Run {
+    pub fn pieces(self, most: usize) -> impl Iterator<Item = SymbolRun> {
+        (0..self.len).step_by(most).map(move |at| SymbolRun {
             start: self.start + at,
             index: self.index + at,
             len: most.min(self.len - at),
@@ -111,8 +111,8 @@ impl Run {
 /// Pilots laid out around a known number of data symbols.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Layout {
-    runs: Vec<Run>,
-    groups: Vec<Run>,
+    runs: Vec<SymbolRun>,
+    groups: Vec<SymbolRun>,
     pilots: Vec<Complex32>,
     data_symbols: usize,
 }
@@ -201,7 +201,7 @@ impl Layout {
     }
 
     fn add_data(&mut self, len: usize) {
-        self.add_run(Run {
+        self.add_run(SymbolRun {
             role: Role::Data,
             start: self.symbols(),
             index: self.data_symbols,
@@ -212,11 +212,11 @@ impl Layout {
 
     fn add_pilot(&mut self, value: Complex32) {
         let (start, index) = (self.symbols(), self.pilots.len());
-        self.add_run(Run { role: Role::Pilot, start, index, len: 1 });
+        self.add_run(SymbolRun { role: Role::Pilot, start, index, len: 1 });
         self.pilots.push(value);
     }
 
-    fn add_run(&mut self, run: Run) {
+    fn add_run(&mut self, run: SymbolRun) {
         match self.runs.last_mut() {
             Some(last) if last.role == run.role => last.len += run.len,
             _ if run.len > 0 => self.runs.push(run),
@@ -244,17 +244,17 @@ impl Layout {
     }
 
     /// The whole frame as alternating runs of data and pilots.
-    pub fn runs(&self) -> &[Run] {
+    pub fn runs(&self) -> &[SymbolRun] {
         &self.runs
     }
 
     /// The runs of one role.
-    pub fn runs_of(&self, role: Role) -> impl Iterator<Item = Run> {
+    pub fn runs_of(&self, role: Role) -> impl Iterator<Item = SymbolRun> {
         self.runs.iter().copied().filter(move |run| run.role == role)
     }
 
     /// The whole frame as runs that fit a vector.
-    pub fn groups(&self) -> &[Run] {
+    pub fn groups(&self) -> &[SymbolRun] {
         &self.groups
     }
 
@@ -271,7 +271,8 @@ mod tests {
     fn picture(pilots: &Pilots, data_symbols: usize) -> Result<String, FormatError> {
         let layout = Layout::new(pilots, data_symbols, 1.0)?;
         assert_eq!(layout.pilots().len(), pilots.count(data_symbols));
-        let letter = |run: &Run| if run.role == Role::Pilot { "P" } else { "." }.repeat(run.len);
+        let letter =
+            |run: &SymbolRun| if run.role == Role::Pilot { "P" } else { "." }.repeat(run.len);
         Ok(layout.groups().iter().map(letter).collect())
     }
 

@@ -4,10 +4,10 @@ use super::FormatError;
 
 /// A sequence that is added to a frame's bits as they are sent. It starts anew in each frame.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Scrambler(Source);
+pub struct Scrambler(SequenceSource);
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-enum Source {
+enum SequenceSource {
     Register { polynomial: u64, first_bits: u64 },
     Bytes(Vec<u8>),
 }
@@ -27,7 +27,7 @@ impl Scrambler {
         if first_bits == 0 || first_bits >> degree != 0 {
             return invalid(format!("the first bits must fit in {degree}, and not all be 0"));
         }
-        Ok(Self(Source::Register { polynomial, first_bits }))
+        Ok(Self(SequenceSource::Register { polynomial, first_bits }))
     }
 
     /// The bits of `bytes`, the top one of each first, repeated as needed.
@@ -35,16 +35,16 @@ impl Scrambler {
         if bytes.is_empty() {
             return Err(FormatError::Scrambler("the sequence is empty".into()));
         }
-        Ok(Self(Source::Bytes(bytes)))
+        Ok(Self(SequenceSource::Bytes(bytes)))
     }
 
     /// The first `count` bits, one in each byte.
     pub(crate) fn bits(&self, count: usize) -> Vec<u8> {
         match self.0 {
-            Source::Bytes(ref bytes) => {
+            SequenceSource::Bytes(ref bytes) => {
                 (0..count).map(|at| bytes[at / 8 % bytes.len()] >> (7 - at % 8) & 1).collect()
             }
-            Source::Register { polynomial, first_bits } => {
+            SequenceSource::Register { polynomial, first_bits } => {
                 let degree = polynomial.ilog2();
                 // Bit `i` of the state is `s[n + i]`.
                 let mut state = first_bits.reverse_bits() >> (64 - degree);

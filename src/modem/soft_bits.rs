@@ -45,7 +45,7 @@ pub(crate) fn point_probabilities<S: Simd, V: Floats<S>>(
     }
 }
 
-/// The log of the same, but for a term that all points share.
+/// The log of each point's probability, but for a term that all points share.
 #[inline(always)]
 pub(crate) fn point_log_priors<S: Simd, V: Floats<S>>(
     simd: S,

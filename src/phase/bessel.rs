@@ -78,7 +78,7 @@ pub(crate) struct Bessel {
 }
 
 impl Bessel {
-    /// From the power series or the asymptotic one, summed to nine digits.
+    /// Sums the power series or the asymptotic one to nine digits.
     pub fn at(x: f64) -> Self {
         const ENOUGH: f64 = 1e-9;
         let (mut k, mut term, mut i0) = (0.0, 1.0, 1.0);

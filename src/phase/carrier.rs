@@ -28,18 +28,18 @@ impl<S: Simd> Ramp<S> {
     }
 }
 
-/// A phase that is quadratic in time, in turns and symbols.
+/// A phase that is quadratic in time, in cycles and symbols.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Carrier {
+pub(crate) struct CarrierPhase {
     /// The phase at symbol 0.
     pub phase: f64,
-    /// Cycles a symbol, at symbol 0.
+    /// The offset at symbol 0, in cycles a symbol.
     pub offset: f64,
     /// The change of the offset from one symbol to the next.
     pub drift: f64,
 }
 
-impl Carrier {
+impl CarrierPhase {
     /// A carrier that does not drift.
     pub fn steady(offset: f64) -> Self {
         Self { offset, ..Self::default() }
@@ -62,7 +62,7 @@ impl Carrier {
         Self { phase, offset: self.offset_at(symbols / 2.0), drift: 0.0 }
     }
 
-    /// The phases from symbol `start` on, less whole turns so that an `f32` holds them.
+    /// The phases from symbol `start` on, less whole cycles so that an `f32` holds them.
     #[inline(always)]
     pub fn phases<S: Simd>(&self, simd: S, start: usize) -> S::f32s {
         let time = start as i64 as f64;
@@ -114,7 +114,7 @@ impl Carrier {
     }
 }
 
-impl std::ops::Add for Carrier {
+impl std::ops::Add for CarrierPhase {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -132,10 +132,10 @@ mod tests {
 
     #[test]
     fn a_fit_recovers_the_parabola() {
-        let truth = Carrier { phase: 0.3, offset: -1.2e-3, drift: 4e-8 };
+        let truth = CarrierPhase { phase: 0.3, offset: -1.2e-3, drift: 4e-8 };
         let centres = (0..500).map(|block| 32.0 * f64::from(block) + 15.5);
         let phases: Vec<f32> = centres.map(|time| truth.phase_at(time) as f32).collect();
-        let fit = Carrier::fit(&phases, 32);
+        let fit = CarrierPhase::fit(&phases, 32);
         for time in [0.0, 5000.0, 16000.0] {
             assert!((fit.phase_at(time) - truth.phase_at(time)).abs() < 1e-5, "{fit:?}");
         }

@@ -11,7 +11,7 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
 use super::grid::SHORTEST_BLOCK;
-use super::{Carrier, Knots, PolarFrame};
+use super::{CarrierPhase, Knots, PolarFrame};
 use crate::ldpc::quantise;
 use crate::modem::{Constellation, Role, soft_bits};
 use crate::simd::math::cos_sin;
@@ -33,7 +33,7 @@ const NEGLIGIBLE_VARIANCE: f32 = 0.02;
 #[derive(Clone, Copy)]
 pub(crate) struct TrackedFrame<'a> {
     pub signal: &'a PolarFrame<'a>,
-    pub carrier: &'a Carrier,
+    pub carrier: &'a CarrierPhase,
     /// The phase less the carrier.
     pub knots: &'a Knots,
 }
@@ -47,13 +47,14 @@ pub(crate) fn planes(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
     }
 }
 
-/// The same for [Gray QPSK](is_gray_qpsk) with each symbol's two bits side by side, which for most
-/// formats saves sorting them.
+/// Writes the LLRs of [Gray QPSK](is_gray_qpsk) with each symbol's two bits side by side, which for
+/// most formats saves sorting them.
 pub(crate) fn qpsk_pairs(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
     dispatch!(level, simd => qpsk_to_pairs(simd, frame, llrs));
 }
 
-/// The same in the decoder's own steps, if the phase is as good as known. Returns whether it is.
+/// Writes those pairs in the decoder's own steps, if the phase is as good as known. Returns whether
+/// it is.
 pub(crate) fn steady_qpsk_steps(level: Level, frame: TrackedFrame, steps: &mut [i8]) -> bool {
     let negligible = NEGLIGIBLE_VARIANCE * frame.signal.noise_variance.min(1.0);
     let is_steady = frame.knots.variance.iter().all(|&variance| variance < negligible);
@@ -231,11 +232,16 @@ mod tests {
 
     use super::*;
     use crate::modem::Pilots;
-    use crate::phase::fixture::{Frame, bit_llr, channel};
+    use crate::phase::fixture::{SimulatedFrame, bit_llr, channel};
     use crate::simd::levels;
 
     /// Integrates each point's likelihood over a Gaussian phase.
-    fn exact_weights(frame: &Frame, position: usize, mean: f64, variance: f64) -> Vec<f64> {
+    fn exact_weights(
+        frame: &SimulatedFrame,
+        position: usize,
+        mean: f64,
+        variance: f64,
+    ) -> Vec<f64> {
         let sample =
             Complex64::new(frame.samples[position].re.into(), frame.samples[position].im.into());
         let weight = |point: &Complex32| -> f64 {
@@ -266,14 +272,14 @@ mod tests {
             for (data_symbols, (modulation, esn0_db, variance)) in
                 (1..70).step_by(3).chain(700..706).zip(cases.into_iter().cycle())
             {
-                let frame = Frame::new(
+                let frame = SimulatedFrame::new(
                     level,
                     modulation,
                     &Pilots::periodic(3, 1, if data_symbols < 70 { 19 } else { 600 }, 0),
                     data_symbols,
                     channel(esn0_db, 0.0, 1e-3),
                 );
-                let carrier = Carrier::steady(1e-3);
+                let carrier = CarrierPhase::steady(1e-3);
                 let mut knots = Knots::default();
                 knots.resize(8, frame.samples.len());
                 knots.phase.fill(frame.phase[0] / TAU as f32);

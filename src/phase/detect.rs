@@ -21,7 +21,7 @@ pub(crate) struct Observation<'a> {
 /// A phase estimate for every symbol of a frame.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct PhaseTrack {
-    /// Radians, not necessarily wrapped.
+    /// The phase in radians, not necessarily wrapped.
     pub phase: Vec<f32>,
     /// The Tikhonov |z|: about 1/variance, in rad⁻².
     pub precision: Vec<f32>,
@@ -44,7 +44,8 @@ pub(crate) trait Detect {
     /// earlier calls may affect it. Returns how many messages were rejected.
     fn detect(&mut self, frame: &Observation, priors: Option<&[f32]>, llrs: &mut [f32]) -> u32;
 
-    /// The same, and shows `watch` each pass's messages if the detector has such.
+    /// As [`detect`](Self::detect), and shows `watch` each pass's messages if the detector has
+    /// such.
     fn detect_watched(
         &mut self,
         frame: &Observation,

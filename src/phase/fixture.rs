@@ -7,10 +7,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Polar, PolarFrame};
 use crate::modem::{Constellation, Layout, Pilots, Role};
-use crate::sim::channel::{Channel, Impairments};
+use crate::sim::channel::{Impairments, SimulatedChannel};
 
 /// Random data and pilots after a channel of unit gain.
-pub(super) struct Frame {
+pub(super) struct SimulatedFrame {
     pub constellation: Constellation,
     pub layout: Layout,
     pub labels: Vec<u8>,
@@ -26,7 +26,7 @@ pub(super) fn channel(esn0_db: f64, degrees: f64, carrier_offset: f64) -> Impair
     Impairments { esn0_db, phase_noise: degrees.to_radians(), carrier_offset, ..Default::default() }
 }
 
-impl Frame {
+impl SimulatedFrame {
     pub fn new(
         level: Level,
         modulation: &str,
@@ -48,7 +48,7 @@ impl Frame {
         });
         let mut samples: Vec<_> = sent.collect();
         let noise_variance = 0.5 * 10f32.powf(-channel.esn0_db as f32 / 10.0);
-        let mut channel = Channel::new(channel, rng.random());
+        let mut channel = SimulatedChannel::new(channel, rng.random());
         channel.apply(&mut samples);
         let mut polar = Polar::default();
         polar.load(level, &samples, &[]).unwrap();
@@ -89,7 +89,7 @@ pub(super) fn bit_llr(weights: &[f64], bit: usize) -> f64 {
     (with(0) / with(mask)).ln()
 }
 
-/// The same angle in radians, within half a turn of zero.
+/// An angle in radians, brought within half a cycle of zero.
 pub(super) fn wrapped(angle: f64) -> f64 {
     angle.sin().atan2(angle.cos())
 }

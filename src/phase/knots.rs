@@ -7,17 +7,17 @@ use super::PhaseTrack;
 /// The phase at the centres of consecutive blocks.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Knots {
-    /// A power of two.
+    /// The symbols in a block: a power of two.
     pub block_len: usize,
-    /// Unwrapped, in turns.
+    /// Each block's phase, unwrapped and in cycles.
     pub phase: Vec<f32>,
-    /// In rad².
+    /// The variance of each block's phase, in rad².
     pub variance: Vec<f32>,
 }
 
-/// A phase in turns that rises by `slope` each symbol, up to the symbol before `end`.
+/// A phase in cycles that rises by `slope` each symbol, up to the symbol before `end`.
 #[derive(Clone, Copy)]
-pub(crate) struct Line {
+pub(crate) struct TrackSegment {
     pub end: usize,
     pub phase: f32,
     pub slope: f32,
@@ -33,14 +33,14 @@ impl Knots {
 
     /// The straight piece of the track that the symbol at `position` is on, from that symbol on.
     #[inline(always)]
-    pub fn line_from(&self, position: usize) -> Line {
+    pub fn line_from(&self, position: usize) -> TrackSegment {
         let (len, last) = (self.block_len, self.phase.len() - 1);
         let knot = (position + len - len / 2) >> len.trailing_zeros();
         let (left, right) =
             (self.phase[knot.saturating_sub(1).min(last)], self.phase[knot.min(last)]);
         let (slope, end) = ((right - left) / len as f32, knot * len + len / 2);
         let past_left = (position + len - end) as f32 + past_centre(len);
-        Line { end, phase: left + slope * past_left, slope }
+        TrackSegment { end, phase: left + slope * past_left, slope }
     }
 
     /// The variance in the block of the symbol at `position`, or past the end in the last.
@@ -51,7 +51,7 @@ impl Knots {
 
     /// Overwrites `track` with a value for each of the frame's `symbols`.
     pub fn expand(&self, symbols: usize, track: &mut PhaseTrack) {
-        self.interpolate(self.phase.iter().map(|turns| TAU * turns), symbols, &mut track.phase);
+        self.interpolate(self.phase.iter().map(|cycles| TAU * cycles), symbols, &mut track.phase);
         self.interpolate(self.variance.iter().map(|v| v.recip()), symbols, &mut track.precision);
     }
 
@@ -80,12 +80,12 @@ fn past_centre(len: usize) -> f32 {
     if len.is_multiple_of(2) { 0.5 } else { 0.0 }
 }
 
-/// Adds whole turns to each phase, to bring it within half a turn of the one before.
+/// Adds whole cycles to each phase, to bring it within half a cycle of the one before.
 pub(crate) fn unwrap(phases: &mut [f32]) {
-    let (mut before, mut whole_turns) = (phases.first().copied().unwrap_or_default(), 0);
+    let (mut before, mut whole_cycles) = (phases.first().copied().unwrap_or_default(), 0);
     for phase in phases {
-        whole_turns += i32::from(*phase - before < -0.5) - i32::from(*phase - before > 0.5);
+        whole_cycles += i32::from(*phase - before < -0.5) - i32::from(*phase - before > 0.5);
         before = *phase;
-        *phase += whole_turns as f32;
+        *phase += whole_cycles as f32;
     }
 }

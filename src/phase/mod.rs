@@ -18,7 +18,7 @@ pub(crate) mod paper;
 mod polar;
 mod recent;
 
-pub(crate) use carrier::{Carrier, TANGENT_SYMBOLS};
+pub(crate) use carrier::{CarrierPhase, TANGENT_SYMBOLS};
 pub(crate) use detect::{Detect, Observation, PhaseTrack};
 pub(crate) use knots::Knots;
 pub use options::{

@@ -120,12 +120,12 @@ pub enum Projection {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum Rejection {
-    /// Never.
+    /// No observation is discarded.
     Off,
-    /// When either condition holds.
+    /// An observation is discarded when either condition holds.
     Fixed(RejectionCondition, Option<RejectionCondition>),
-    /// At these two angles in radians, with mode counts that follow the decoder's belief in the
-    /// symbol, and only while that belief is not growing.
+    /// An observation is discarded at these two angles in radians, with mode counts that follow the
+    /// decoder's belief in the symbol, and only while that belief is not growing.
     FollowDecoder(f32, f32),
 }
 
@@ -133,9 +133,9 @@ pub enum Rejection {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct RejectionCondition {
-    /// Γ, in radians.
+    /// The threshold Γ, in radians.
     pub angle: f32,
-    /// M̄.
+    /// M̄, the modes that may lie beyond the threshold.
     pub modes: u32,
 }
 

@@ -5,9 +5,9 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
-use super::knots::Line;
-use super::{Carrier, Knots, TANGENT_SYMBOLS};
-use crate::modem::{Constellation, Layout, Run};
+use super::knots::TrackSegment;
+use super::{CarrierPhase, Knots, TANGENT_SYMBOLS};
+use crate::modem::{Constellation, Layout, SymbolRun};
 use crate::simd::math::{angle, cos_sin};
 use crate::simd::wide::{MOST_LANES, lanes, load, load_complex, splat};
 use crate::simd::{first_lanes, store};
@@ -36,15 +36,16 @@ pub(crate) struct Cartesian {
 #[derive(Default)]
 pub(crate) struct Polar {
     pub radius: Vec<f32>,
-    /// In turns.
+    /// The angles in cycles.
     pub angle: Vec<f32>,
     /// The amplitude in the caller's samples that has radius 1 here. Zero for silence.
     pub unit: f32,
 }
 
 impl Polar {
-    /// Converts `samples`, at a scale where squares neither overflow nor vanish, and turns the first
-    /// of them back by their `quarter_turns`. Fails with the position of the first that is not finite.
+    /// Converts `samples`, at a scale where squares neither overflow nor vanish, and rotates the
+    /// first of them back by their `quarter_turns`. Fails with the position of the first that is
+    /// not finite.
     pub fn load(
         &mut self,
         level: Level,
@@ -83,8 +84,8 @@ impl Polar {
             let radius = re.mul_add(re, im * im).sqrt();
             let sane = radius.simd_lt(IMPULSE);
             store(sane.select(radius, zero), radii, at);
-            let turns = load_turns(simd, quarter_turns, at);
-            store(turns.mul_add(-0.25, sane.select(angle(re, im), zero)), angles, at);
+            let quarters = load_quarter_turns(simd, quarter_turns, at);
+            store(quarters.mul_add(-0.25, sane.select(angle(re, im), zero)), angles, at);
         }
         taint.reduce_sum() == 0.0
     }
@@ -102,8 +103,8 @@ impl Polar {
         &self,
         simd: S,
         layout: &Layout,
-        pilots: Run,
-        carrier: &Carrier,
+        pilots: SymbolRun,
+        carrier: &CarrierPhase,
     ) -> Complex32 {
         let known = bytemuck::cast_slice(layout.pilots());
         let (mut ramp, [mut re, mut im]) =
@@ -122,7 +123,7 @@ impl Polar {
     pub fn derotate(
         &self,
         level: Level,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         knots: Option<&Knots>,
         out: &mut Cartesian,
     ) {
@@ -133,7 +134,7 @@ impl Polar {
     fn derotate_all<S: Simd>(
         &self,
         simd: S,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         knots: Option<&Knots>,
         out: &mut Cartesian,
     ) {
@@ -155,7 +156,7 @@ impl Polar {
     pub fn residual_angles<S: Simd>(
         &self,
         simd: S,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         knots: Option<&Knots>,
         symbols: Range<usize>,
         out: &mut [f32],
@@ -164,7 +165,7 @@ impl Polar {
         while start < symbols.end {
             let line = match knots {
                 Some(knots) => knots.line_from(start),
-                None => Line { end: symbols.end, phase: 0.0, slope: 0.0 },
+                None => TrackSegment { end: symbols.end, phase: 0.0, slope: 0.0 },
             };
             let end = symbols.end.min(line.end).min(start + TANGENT_SYMBOLS);
             let mut ramp = carrier.tangent(simd, start).plus(line.phase, line.slope);
@@ -178,16 +179,16 @@ impl Polar {
 
 /// The quarter turns from `at` on, or none past the end.
 #[inline(always)]
-fn load_turns<S: Simd>(simd: S, quarter_turns: &[u8], at: usize) -> S::f32s {
+fn load_quarter_turns<S: Simd>(simd: S, quarter_turns: &[u8], at: usize) -> S::f32s {
     let mut padded = [0; MOST_LANES];
-    let turns = quarter_turns.get(at..at + lanes::<S>()).unwrap_or_else(|| {
+    let quarters = quarter_turns.get(at..at + lanes::<S>()).unwrap_or_else(|| {
         padded.iter_mut().zip(quarter_turns.iter().skip(at)).for_each(|(to, from)| *to = *from);
         &padded[..lanes::<S>()]
     });
     S::f32s::float_from(S::i32s::from_fn(
         simd,
         #[inline(always)]
-        |lane| turns[lane].into(),
+        |lane| quarters[lane].into(),
     ))
 }
 
@@ -225,15 +226,15 @@ mod tests {
         for (name, level) in levels() {
             for (len, size) in (1..40).rev().zip([1e-30, 1.0, 1e30].into_iter().cycle()) {
                 let samples = spiral(len, size);
-                let turns: Vec<u8> = (0..len * 3 / 4).map(|k| (k * k / 3 % 4) as u8).collect();
-                polar.load(level, &samples, &turns).unwrap();
+                let quarters: Vec<u8> = (0..len * 3 / 4).map(|k| (k * k / 3 % 4) as u8).collect();
+                polar.load(level, &samples, &quarters).unwrap();
                 let mut out = Cartesian { re: vec![f32::NAN; 3], im: Vec::new() };
-                polar.derotate(level, &Carrier::steady(0.01), None, &mut out);
+                polar.derotate(level, &CarrierPhase::steady(0.01), None, &mut out);
                 for (k, sample) in samples.iter().enumerate() {
                     let expected = sample / polar.unit
                         * Complex32::cis(
                             -TAU * (0.01 * k as f32
-                                + 0.25 * f32::from(*turns.get(k).unwrap_or(&0))),
+                                + 0.25 * f32::from(*quarters.get(k).unwrap_or(&0))),
                         );
                     let error = (Complex32::new(out.re[k], out.im[k]) - expected).norm();
                     assert!(error < 1e-4, "{name}: sample {k} of {len} is off by {error}");

@@ -6,7 +6,8 @@ use num_complex::Complex32;
 
 use crate::modem::Constellation;
 
-/// Enough for four modes in turn, each with noise on either side of a step.
+/// The tables that are kept: enough for four alternating modes, each with noise on either side of a
+/// step.
 const KEPT: usize = 8;
 
 /// The tables last used, by constellation and noise.
@@ -14,7 +15,7 @@ const KEPT: usize = 8;
 /// The noise is rounded before a table is built, so that a frame gets the same table whichever
 /// frames came before it.
 pub(crate) struct Recent<T> {
-    /// The latest first.
+    /// The tables, the latest first.
     entries: Vec<(Vec<Complex32>, i32, Arc<T>)>,
 }
 

@@ -4,12 +4,12 @@ use super::Outcome;
 use super::decoder::FrameDecoder;
 use super::prepare::PreparedFrame;
 use crate::phase::PhaseTrack;
-use crate::phase::estimate::Hypothesis;
+use crate::phase::estimate::CarrierHypothesis;
 
 /// Where one run of detection and decoding ended.
 #[derive(Default)]
 pub(super) struct Attempt {
-    pub hypothesis: Hypothesis,
+    pub hypothesis: CarrierHypothesis,
     /// Whether the decoder holds a codeword, which ends the work. An outer code may yet refuse it.
     pub has_codeword: bool,
     pub outcome: Outcome,
@@ -25,7 +25,7 @@ pub(super) struct Attempt {
 }
 
 impl Attempt {
-    /// Makes way for a new frame, whose first attempt will be kept.
+    /// Clears the attempt for a new frame, whose first attempt will be kept.
     pub fn forget(&mut self) {
         (self.has_codeword, self.unsatisfied, self.slips_repaired) = (false, u32::MAX, 0);
         self.llrs.clear();
@@ -37,7 +37,7 @@ impl Attempt {
     pub fn keep_if_better(
         &mut self,
         frame: &PreparedFrame,
-        hypothesis: &Hypothesis,
+        hypothesis: &CarrierHypothesis,
         decoder: &mut FrameDecoder,
         write_track: impl FnOnce(&mut PhaseTrack),
     ) -> bool {

@@ -8,8 +8,8 @@ use super::prepare::PreparedFrame;
 
 /// Samples of the noise for each point. They put the capacity within 0.05 dB.
 const SAMPLES: usize = 64;
-/// Steps of this share of a turn spread any number of samples evenly round the circle.
-const GOLDEN_TURN: f32 = 0.381_966;
+/// Steps of this share of a cycle spread any number of samples evenly round the circle.
+const GOLDEN_CYCLES: f32 = 0.381_966;
 
 /// Where rings overlap, a small fault that is left passes for much noise: short 32APSK with part of
 /// an I/Q imbalance read 0.8 dB low, and decoded. This share of the Es/N0 allows 0.6 dB more.
@@ -37,8 +37,8 @@ fn capacity(points: &[Complex32], n0: f32) -> f32 {
     let count = SAMPLES * points.len();
     let equivocation = |(number, sent): (usize, &Complex32)| {
         let power = -n0 * ((number as f32 + 0.5) / count as f32).ln();
-        let turns = GOLDEN_TURN * (number / points.len()) as f32;
-        let sample = sent + Complex32::from_polar(power.sqrt(), TAU * turns);
+        let cycles = GOLDEN_CYCLES * (number / points.len()) as f32;
+        let sample = sent + Complex32::from_polar(power.sqrt(), TAU * cycles);
         let odds = |point: &Complex32| ((power - (sample - point).norm_sqr()) / n0).exp();
         points.iter().map(odds).sum::<f32>().ln()
     };

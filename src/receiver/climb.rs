@@ -1,4 +1,4 @@
-//! One frame's way up the ladder, and the moves that its steps are made of.
+//! The state of one frame on the ladder, and the operations that the steps are made of.
 
 use std::f32::consts::TAU;
 
@@ -7,10 +7,10 @@ use super::capacity::is_beyond_capacity;
 use super::decoder::{DEFAULT_ITERATIONS, FrameDecoder, SoftBits};
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
-use super::stall::{Stall, Trend};
+use super::stall::{StallDetector, Trend};
 use super::{Effort, FrameError};
 use crate::phase::Knots;
-use crate::phase::estimate::Hypothesis;
+use crate::phase::estimate::CarrierHypothesis;
 
 /// Decoder iterations between looks at its progress, and in each turbo round. Fewer would spend
 /// more of the time in the detector; more would iterate on soft bits that it could improve.
@@ -28,11 +28,11 @@ const ONE_MODE: f32 = 1.0 / 6.0;
 const MOST_MOVE: f32 = 3.0;
 
 /// Whether the decoder has found a codeword, which ends the climb.
-pub(super) type Found = Result<bool, FrameError>;
+pub(super) type StepResult = Result<bool, FrameError>;
 
 /// How far the work on the first hypothesis has come.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Standing {
+pub(super) enum TrackProgress {
     Untracked,
     /// The knots are its track.
     Tracked,
@@ -40,19 +40,19 @@ pub(super) enum Standing {
     Settled,
 }
 
-/// The work on one coded frame. Every move that decodes is an attempt, and the best one is kept.
+/// The work on one coded frame. Every operation that decodes is an attempt, and the best is kept.
 pub(super) struct Climb<'a, 'f> {
     pub frame: &'a mut PreparedFrame<'f>,
     pub stages: &'a mut Stages,
     pub best: &'a mut Attempt,
-    /// The accounts of the phase that are worth trying, the likeliest first. Never empty.
-    pub hypotheses: &'a mut Vec<Hypothesis>,
-    /// The phase of each block, less the carrier, from the last move that tracked it.
+    /// The hypotheses on the phase that are worth trying, the likeliest first. Never empty.
+    pub hypotheses: &'a mut Vec<CarrierHypothesis>,
+    /// The phase of each block, less the carrier, from the last operation that tracked it.
     pub knots: &'a mut Knots,
-    pub carrier: Standing,
+    pub carrier: TrackProgress,
     /// The checks that failed after the first burst from the last start.
     pub first_unsatisfied: u32,
-    /// Of the samples as they came, once that has been worked out.
+    /// Whether the uncorrected samples are beyond capacity, once that has been worked out.
     is_beyond_capacity: Option<bool>,
 }
 
@@ -61,10 +61,10 @@ impl<'a, 'f> Climb<'a, 'f> {
         frame: &'a mut PreparedFrame<'f>,
         stages: &'a mut Stages,
         best: &'a mut Attempt,
-        hypotheses: &'a mut Vec<Hypothesis>,
+        hypotheses: &'a mut Vec<CarrierHypothesis>,
         knots: &'a mut Knots,
     ) -> Self {
-        let (carrier, first_unsatisfied, is_beyond_capacity) = (Standing::Untracked, 0, None);
+        let (carrier, first_unsatisfied, is_beyond_capacity) = (TrackProgress::Untracked, 0, None);
         Self {
             frame,
             stages,
@@ -77,13 +77,13 @@ impl<'a, 'f> Climb<'a, 'f> {
         }
     }
 
-    pub fn track(&mut self, hypothesis: &Hypothesis) {
+    pub fn track(&mut self, hypothesis: &CarrierHypothesis) {
         self.stages.estimator.track(&self.frame.signal(), hypothesis, self.knots);
     }
 
     /// Moves the knots by a step of Fisher's scoring. Returns false if they moved further than their
     /// errors allow, as they do if the phase jumps or σΔ was wrong.
-    pub fn polish(&mut self, hypothesis: &Hypothesis) -> bool {
+    pub fn polish(&mut self, hypothesis: &CarrierHypothesis) -> bool {
         let (before, Stages { dense, decoder, .. }) = (self.knots.clone(), &mut *self.stages);
         let (signal, priors) = (&self.frame.signal(), decoder.priors(self.frame.format));
         dense.begin_rounds();
@@ -95,38 +95,42 @@ impl<'a, 'f> Climb<'a, 'f> {
     }
 
     /// Tracks the phase by blocks, and decodes from scratch.
-    pub fn start_over(&mut self, hypothesis: &Hypothesis) -> Found {
+    pub fn start_over(&mut self, hypothesis: &CarrierHypothesis) -> StepResult {
         self.track(hypothesis);
         self.decode_along_knots(hypothesis)
     }
 
-    /// Decodes from scratch, with patience only if turbo rounds will not follow.
-    pub fn decode_along_knots(&mut self, hypothesis: &Hypothesis) -> Found {
+    /// Decodes from scratch, and waits out a stall only if turbo rounds will not follow.
+    pub fn decode_along_knots(&mut self, hypothesis: &CarrierHypothesis) -> StepResult {
         self.decode_afresh(hypothesis, self.is_last_resort())
     }
 
-    /// The same with no patience.
-    pub fn decode_eagerly(&mut self, hypothesis: &Hypothesis) -> Found {
+    /// Decodes from scratch, and stops at the first stall.
+    pub fn decode_eagerly(&mut self, hypothesis: &CarrierHypothesis) -> StepResult {
         self.decode_afresh(hypothesis, false)
     }
 
-    fn decode_afresh(&mut self, hypothesis: &Hypothesis, is_patient: bool) -> Found {
+    fn decode_afresh(
+        &mut self,
+        hypothesis: &CarrierHypothesis,
+        waits_out_stall: bool,
+    ) -> StepResult {
         let (frame, Stages { detection, decoder, .. }) = (&*self.frame, &mut *self.stages);
         decoder.start(frame.format, detection.demap(frame, &hypothesis.carrier, self.knots));
         self.first_unsatisfied = 0;
-        self.iterate(hypothesis, is_patient)
+        self.iterate(hypothesis, waits_out_stall)
     }
 
-    /// The same as [`decode_along_knots`](Self::decode_along_knots) for a track that has moved only
-    /// a little, so that what the checks have said still holds.
-    pub fn decode_further(&mut self, hypothesis: &Hypothesis) -> Found {
+    /// Goes on decoding along a track that has moved only a little, so that the checks' messages
+    /// still hold.
+    pub fn decode_further(&mut self, hypothesis: &CarrierHypothesis) -> StepResult {
         let (frame, Stages { detection, decoder, .. }) = (&*self.frame, &mut *self.stages);
         decoder.update(frame.format, detection.demap(frame, &hypothesis.carrier, self.knots));
         self.iterate(hypothesis, self.is_last_resort())
     }
 
-    /// Decodes from scratch with soft bits from a table, and no patience.
-    pub fn decode_from_table(&mut self, hypothesis: &Hypothesis) -> Found {
+    /// Decodes from scratch with soft bits from a table, and stops at the first stall.
+    pub fn decode_from_table(&mut self, hypothesis: &CarrierHypothesis) -> StepResult {
         let (frame, Stages { dense, decoder, .. }) = (&*self.frame, &mut *self.stages);
         let planes = dense.look_up(&frame.signal(), &hypothesis.carrier, self.knots);
         decoder.start(frame.format, SoftBits::Planes(planes));
@@ -134,13 +138,13 @@ impl<'a, 'f> Climb<'a, 'f> {
         self.iterate(hypothesis, false)
     }
 
-    fn iterate(&mut self, hypothesis: &Hypothesis, is_patient: bool) -> Found {
+    fn iterate(&mut self, hypothesis: &CarrierHypothesis, waits_out_stall: bool) -> StepResult {
         let coded_bits = self.frame.format.coded_bits();
-        let mut stall = match is_patient {
+        let mut stall = match waits_out_stall {
             // Erased bits fill in slowly, and until then the count says little.
-            true if !self.stages.decoder.weights.is_empty() => Stall::patient(coded_bits),
-            true => Stall::earning(coded_bits, self.first_unsatisfied),
-            false => Stall::eager(self.first_unsatisfied),
+            true if !self.stages.decoder.weights.is_empty() => StallDetector::fixed(coded_bits),
+            true => StallDetector::adaptive(coded_bits, self.first_unsatisfied),
+            false => StallDetector::eager(self.first_unsatisfied),
         };
         let (frame, decoder) = (&*self.frame, &mut self.stages.decoder);
         let mut left = frame.options.tuning.decoder_iterations.unwrap_or(DEFAULT_ITERATIONS);
@@ -157,8 +161,8 @@ impl<'a, 'f> Climb<'a, 'f> {
         most.saturating_sub(self.stages.decoder.rounds())
     }
 
-    /// Whether no phase could make the frame decode. Capacity does not say that of a corrected link,
-    /// whose level may vary and whose corrections may yet improve.
+    /// Whether no phase could make the frame decode. Capacity does not say that of a corrected
+    /// link, whose amplitude may vary and whose corrections may yet improve.
     pub fn is_too_weak(&mut self) -> bool {
         !self.frame.link.is_in_use()
             && *self.is_beyond_capacity.get_or_insert_with(|| is_beyond_capacity(self.frame))
@@ -186,7 +190,7 @@ impl<'a, 'f> Climb<'a, 'f> {
 
     /// Whether the knots have gone further than three deviations of the phase noise and half a slip,
     /// as they do under a wrong offset or a drift.
-    pub fn has_strayed(&self, hypothesis: &Hypothesis) -> bool {
+    pub fn has_strayed(&self, hypothesis: &CarrierHypothesis) -> bool {
         let wander = hypothesis.phase_noise * (self.frame.format.symbols() as f32).sqrt() / TAU;
         let (phases, most) = (&self.knots.phase, 3.0 * wander + self.stages.estimator.slip() / 2.0);
         phases.iter().any(|phase| (phase - phases[0]).abs() > most)
@@ -204,7 +208,7 @@ pub(super) fn burst(
     frame: &PreparedFrame,
     decoder: &mut FrameDecoder,
     iterations: u32,
-    stall: &mut Stall,
+    stall: &mut StallDetector,
 ) -> Result<bool, FrameError> {
     if decoder.run(frame, iterations.min(BURST))? {
         return Ok(false);

@@ -12,11 +12,12 @@ use crate::modem::{Crc, FormatError, Interleaver, Scrambler};
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Coding {
-    /// Follows the information, inside the code. A frame is decoded only if it holds.
+    /// A CRC that follows the information, inside the code. A frame is decoded only if it holds.
     pub crc: Option<Crc>,
-    /// So many of the code's first information bits are zeros, and are not sent.
+    /// How many of the code's first information bits are zeros, and are not sent.
     pub shortened_bits: usize,
-    /// Added to the bits after the interleaver. The zeros that fill the last symbol stay zeros.
+    /// A sequence added to the bits after the interleaver. The zeros that fill the last symbol stay
+    /// zeros.
     pub scrambler: Option<Scrambler>,
 }
 
@@ -28,7 +29,7 @@ pub(super) struct Envelope {
 }
 
 impl Envelope {
-    /// For a code of `k` information bits.
+    /// The envelope for a code of `k` information bits.
     pub fn new(coding: &Coding, k: usize) -> Result<Self, FormatError> {
         let (start, crc) = (coding.shortened_bits, coding.crc);
         let (left, crc_bits) = (k.saturating_sub(start), crc.map_or(0, |crc| crc.bits()));
@@ -80,13 +81,13 @@ fn unpack(packed: &[u8], bits: Range<usize>) -> impl Iterator<Item = u8> {
 #[derive(Debug, Clone)]
 pub(super) struct BitMap(Vec<u32>);
 
-/// Also the sign of an `f32`.
+/// The flag of a flipped bit. It is also the sign of an `f32`.
 const INVERTED: u32 = 1 << 31;
 /// The place of a bit that fills the last symbol: past the end of any codeword.
 const FILLER: u32 = !INVERTED;
 
 impl BitMap {
-    /// For a codeword of `n` bits, without those at the rising places `shortened`.
+    /// The map of a codeword of `n` bits, without those at the rising places `shortened`.
     pub fn new(
         n: usize,
         shortened: &[u32],
@@ -130,7 +131,7 @@ impl BitMap {
         }
     }
 
-    /// The same for bits, one in each byte.
+    /// Bits, one in each byte, from codeword order to planes.
     pub fn bits_to_planes(&self, codeword: &[u8], planes: &mut [u8]) {
         for (&entry, bit) in self.0.iter().zip(planes) {
             let place = codeword.get((entry & !INVERTED) as usize);

@@ -17,7 +17,8 @@ const HARMLESS_DEGREES: f32 = 0.1;
 /// The offset may differ by this many cycles a symbol: about 2° over the longest usual block.
 const HARMLESS_OFFSET: f32 = 1e-4;
 
-/// Unless `phase_is_sure`, the measured σΔ and offset are no better than the caller's.
+/// The contradictions. Unless `phase_is_sure`, the measured σΔ and offset are no better than the
+/// caller's.
 pub(super) fn find(
     frame: &PreparedFrame,
     measured: &ChannelEstimate,

@@ -12,22 +12,22 @@ use crate::modem::Interleaver;
 /// The most iterations from one start, unless the caller says otherwise. It is the paper's count.
 pub(super) const DEFAULT_ITERATIONS: u32 = 200;
 
-/// Stronger than the decoder can hold.
+/// The LLR of a shortened bit: stronger than the decoder can hold.
 pub(super) const SHORTENED_LLR: f32 = 100.0;
 
 /// The LLRs of a frame's bits.
 #[derive(Clone, Copy)]
 pub(super) enum SoftBits<'a> {
-    /// See [`crate::modem`].
+    /// LLRs as [planes](crate::modem).
     Planes(&'a [f32]),
-    /// Only for a frame with a code.
+    /// LLRs in codeword order, only for a frame with a code.
     InCodewordOrder(&'a [f32]),
-    /// The same in the decoder's steps, which are too coarse for weights.
+    /// LLRs in codeword order and in the decoder's steps, which are too coarse for weights.
     Steps(&'a [i8]),
 }
 
 impl<'a> SoftBits<'a> {
-    /// These times `weights`, in `scratch` if that changes them.
+    /// The LLRs times `weights`, in `scratch` if that changes them.
     fn weighted(self, format: &FrameFormat, weights: &[Weight], scratch: &'a mut Vec<f32>) -> Self {
         if weights.is_empty() {
             return self;
@@ -246,7 +246,7 @@ impl FrameDecoder {
         self.rounds = 0;
     }
 
-    /// Over all rounds.
+    /// The decoder's iterations over all rounds.
     pub fn iterations(&self) -> u32 {
         self.iterations
     }

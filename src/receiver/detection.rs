@@ -7,10 +7,10 @@ use super::prepare::PreparedFrame;
 use super::trace::Tracer;
 use crate::modem::Interleaver;
 use crate::phase::demap::{self, TrackedFrame};
-use crate::phase::estimate::Hypothesis;
+use crate::phase::estimate::CarrierHypothesis;
 use crate::phase::grid::{ExactGrid, PhaseWindow};
 use crate::phase::paper::PaperDetectors;
-use crate::phase::{Carrier, Cartesian, Detect, Knots, Observation, PhaseTrack, PolarFrame};
+use crate::phase::{CarrierPhase, Cartesian, Detect, Knots, Observation, PhaseTrack, PolarFrame};
 
 /// The demapper and the detectors.
 pub(super) struct Detection {
@@ -20,7 +20,7 @@ pub(super) struct Detection {
     grid: ExactGrid,
     paper: PaperDetectors,
     llrs: Vec<f32>,
-    /// The same in the decoder's steps.
+    /// The soft bits in the decoder's steps.
     steps: Vec<i8>,
     rejected_messages: u32,
 }
@@ -49,7 +49,7 @@ impl Detection {
     pub fn demap(
         &mut self,
         frame: &PreparedFrame,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         knots: &Knots,
     ) -> SoftBits<'_> {
         let (level, format, signal) = (self.level, frame.format, &frame.signal());
@@ -74,17 +74,17 @@ impl Detection {
     pub fn exact_grid<'a>(
         &'a mut self,
         frame: &'a PreparedFrame,
-        hypothesis: &Hypothesis,
+        hypothesis: &CarrierHypothesis,
     ) -> GridRounds<'a> {
         let observation = observe(self.level, frame, hypothesis, &mut self.derotated);
         GridRounds { grid: &mut self.grid, observation, llrs: &mut self.llrs, tracer: &self.tracer }
     }
 
-    /// The same for `detector`, or else the one that the frame's options name.
+    /// Rounds of `detector`, or else of the one that the frame's options name.
     pub fn chosen<'a>(
         &'a mut self,
         frame: &'a PreparedFrame,
-        hypothesis: &Hypothesis,
+        hypothesis: &CarrierHypothesis,
         detector: Option<&'a mut (dyn Detect + '_)>,
     ) -> DetectorRounds<'a> {
         let Self { tracer, level, derotated, grid, paper, llrs, rejected_messages, .. } = self;
@@ -106,7 +106,7 @@ impl Detection {
 fn observe<'a>(
     level: Level,
     frame: &'a PreparedFrame,
-    hypothesis: &Hypothesis,
+    hypothesis: &CarrierHypothesis,
     derotated: &'a mut Cartesian,
 ) -> Observation<'a> {
     let PolarFrame { constellation, layout, samples, noise_variance } = frame.signal();
@@ -146,12 +146,12 @@ pub(super) struct DetectorRounds<'a> {
 }
 
 impl DetectorRounds<'_> {
-    /// The first round has no `priors`.
+    /// One round's soft bits. The first round has no `priors`.
     pub fn detect(&mut self, priors: Option<&[f32]>) -> SoftBits<'_> {
         SoftBits::Planes(self.extrinsic(priors))
     }
 
-    /// The same, as bare planes.
+    /// One round's soft bits, as bare planes.
     pub fn extrinsic(&mut self, priors: Option<&[f32]>) -> &[f32] {
         let rejected =
             self.detector.detect_watched(&self.observation, priors, self.llrs, &|pass| {

@@ -6,18 +6,18 @@
 
 use std::f32::consts::TAU;
 
-use super::climb::{Climb, Found};
+use super::climb::{Climb, StepResult};
 use super::stages::Stages;
 use crate::modem::Role;
 
 /// The phase is in doubt once its RMS deviation is this share of a slip. The next mode is then four
 /// deviations from taking over, which happens somewhere in most frames.
 const DOUBTFUL_SHARE: f32 = 1.0 / 8.0;
-/// As in any turbo round.
+/// The decoder's iterations after the start, as in any turbo round.
 const ITERATIONS: u32 = 5;
 
 /// Starts the decoder afresh from the exact grid, for the turbo rounds that follow.
-pub(super) fn start_from_exact_grid(climb: &mut Climb) -> Found {
+pub(super) fn start_from_exact_grid(climb: &mut Climb) -> StepResult {
     let (frame, Stages { estimator, detection, decoder, .. }) = (&*climb.frame, &mut *climb.stages);
     let (format, variances) = (frame.format, &climb.knots.variance);
     let deviation = (variances.iter().sum::<f32>() / variances.len() as f32).sqrt();
@@ -41,7 +41,7 @@ mod tests {
     use crate::ldpc::Code;
     use crate::modem::{Constellation, Interleaver, Pilots};
     use crate::receiver::{Effort, FrameFormat, Options, Outcome, Payload, Receiver};
-    use crate::sim::channel::{Channel, Impairments};
+    use crate::sim::channel::{Impairments, SimulatedChannel};
 
     /// From the block grid's soft bits, turbo rounds decode two of these.
     #[test]
@@ -60,7 +60,7 @@ mod tests {
             let bits: Vec<u8> =
                 (0..format.information_bits()).map(|_| rng.random_range(0..2)).collect();
             let mut samples = format.modulate(&bits).unwrap();
-            Channel::new(channel, rng.random()).apply(&mut samples);
+            SimulatedChannel::new(channel, rng.random()).apply(&mut samples);
             receiver.receive(&format, &options, &samples).unwrap().outcome == Outcome::Decoded
         };
         let decoded = (0..8).filter(decodes).count();

@@ -38,7 +38,7 @@ pub struct LinkEstimate {
     pub rings: Vec<Ring>,
     /// The share of the symbols that were erased, in bursts of noise or in dropouts.
     pub erased_share: f32,
-    /// The signal's highest level less its lowest, among the symbols that were kept.
+    /// The signal's highest power less its lowest, among the symbols that were kept.
     pub gain_range_db: f32,
 }
 
@@ -62,7 +62,7 @@ pub struct Response {
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Echo {
-    /// In symbols after the main path.
+    /// The delay after the main path, in symbols.
     pub delay: f32,
     /// Its power against the main path's.
     pub level_db: f32,
@@ -72,7 +72,7 @@ pub struct Echo {
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Spur {
-    /// In cycles a symbol, on the scale of the carrier offset.
+    /// The frequency in cycles a symbol, on the scale of the carrier offset.
     pub frequency: f32,
     /// Its power against the signal's, after the matched filter.
     pub level_db: f32,
@@ -84,12 +84,12 @@ pub struct Spur {
 pub struct IqImbalance {
     /// Q's gain against I's.
     pub gain_db: f32,
-    /// In radians.
+    /// The skew in radians.
     pub skew: f32,
 }
 
 impl IqImbalance {
-    /// That of samples whose mean square is `impropriety` times their power.
+    /// The imbalance of samples whose mean square is `impropriety` times their power.
     pub(crate) fn of(impropriety: Complex32) -> Self {
         let (i, q) = (1.0 + impropriety.re, 1.0 - impropriety.re);
         Self { gain_db: 10.0 * (q / i).log10(), skew: (impropriety.im / (i * q).sqrt()).asin() }
@@ -104,6 +104,6 @@ pub struct Ring {
     pub radius: f32,
     /// The radius that arrived against that, at the same mean energy.
     pub gain_db: f32,
-    /// How far it has turned against the pilots, in radians.
+    /// The ring's rotation against the pilots, in radians.
     pub rotation: f32,
 }

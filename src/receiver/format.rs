@@ -44,7 +44,8 @@ impl FrameFormat {
         Self::with_coding(constellation, pilots, payload, interleaver, &Coding::default())
     }
 
-    /// The same with a CRC, shortening or a scrambler. The interleaver takes the bits that are sent.
+    /// As [`new`](Self::new), with a CRC, shortening or a scrambler. The interleaver takes the bits
+    /// that are sent.
     pub fn with_coding(
         constellation: Constellation,
         pilots: &Pilots,
@@ -82,7 +83,7 @@ impl FrameFormat {
         self.envelope.information.len()
     }
 
-    /// Where those bits are in a codeword, if there is a code.
+    /// Where the information bits are in a codeword, if there is a code.
     pub(crate) fn information_positions(&self) -> &[u32] {
         let own = self.envelope.information.clone();
         self.code().map_or(&[], |code| &code.information_positions()[own])

@@ -5,13 +5,13 @@ use num_complex::Complex32;
 use super::coding::Envelope;
 use super::{FrameFormat, Options};
 
-/// A code around the LDPC code's information bits, such as BCH or a CRC. It has the last word: a
-/// frame that has one is decoded only if it says so.
+/// A code around the LDPC code's information bits, such as BCH or a CRC. A frame that has one is
+/// decoded only if it holds.
 ///
 /// It is asked once about a codeword of the LDPC code. Short of that it is asked only while the
 /// decoder makes no progress, and can then end the work on a frame early.
 pub(crate) trait OuterCode {
-    /// The most unsatisfied checks that bits worth showing to it may have.
+    /// The most unsatisfied checks at which the decoder's bits are worth correcting.
     fn most_unsatisfied(&self) -> u32;
 
     /// Corrects the packed `information`, and returns whether every check of this code then holds.
@@ -20,7 +20,7 @@ pub(crate) trait OuterCode {
 }
 
 impl OuterCode for Envelope {
-    /// Every word that a CRC is shown is a chance for a wrong one to pass.
+    /// Every word that a CRC checks is one more that can pass wrongly.
     fn most_unsatisfied(&self) -> u32 {
         0
     }
@@ -35,7 +35,7 @@ impl OuterCode for Envelope {
 pub(crate) struct FrameInput<'a> {
     pub format: &'a FrameFormat,
     pub options: &'a Options,
-    /// One for each symbol of the format.
+    /// One sample for each symbol of the format.
     pub samples: &'a [Complex32],
     /// By how many quarter turns the sender scrambled each symbol. Symbols past the end had none.
     pub quarter_turns: &'a [u8],
@@ -45,7 +45,7 @@ pub(crate) struct FrameInput<'a> {
 }
 
 impl<'a> FrameInput<'a> {
-    /// A frame with no scrambling and no outer code but its format's own, which nobody stops.
+    /// A frame with no scrambling, no outer code but its format's own, and no cancellation.
     pub fn new(format: &'a FrameFormat, options: &'a Options, samples: &'a [Complex32]) -> Self {
         let outer_code = format.envelope().map(|envelope| envelope as &dyn OuterCode);
         Self { format, options, samples, quarter_turns: &[], outer_code, stop: &|| false }

@@ -1,43 +1,43 @@
 //! The default receiver: the cheapest step first, and a costlier one each time the decoder stalls.
 
 use super::attempt::Attempt;
-use super::climb::{Climb, Found, Standing};
+use super::climb::{Climb, StepResult, TrackProgress};
 use super::exact_start::start_from_exact_grid;
 use super::layer_steps::{read_layers, read_layers_on_other_carriers};
 use super::link_steps::{first_hypothesis, reconsider_link, turbo_equalise};
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
-use super::turbo::{self, Extra};
+use super::turbo::{self, RoundExtra};
 use super::{Effort, FrameError};
 use crate::phase::Knots;
-use crate::phase::estimate::Hypothesis;
+use crate::phase::estimate::CarrierHypothesis;
 
-type Step = fn(&mut Climb) -> Found;
+type LadderStep = fn(&mut Climb) -> StepResult;
 
 /// Which frames a step can help.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum For {
+enum Applies {
     Any,
-    /// Those that are not [too weak](Climb::is_too_weak).
+    /// Frames that are not [too weak](Climb::is_too_weak).
     Strong,
-    /// Those of them whose carrier is not [settled](Standing::Settled).
+    /// Strong frames whose carrier is not [settled](TrackProgress::Settled).
     Unsettled,
 }
 
 /// The steps in order, each with the least effort that takes it and the frames that it can help.
 /// Nearly every frame ends in the first two.
-const LADDER: [(Effort, For, Step); 11] = [
-    (Effort::Quick, For::Any, track_sparsely),
-    (Effort::Quick, For::Any, track_by_blocks),
-    (Effort::Quick, For::Strong, polish_phase),
-    (Effort::Quick, For::Any, reconsider_link),
-    (Effort::Turbo, For::Unsettled, search_carriers),
-    (Effort::Turbo, For::Unsettled, read_layers),
-    (Effort::Turbo, For::Unsettled, start_from_exact_grid),
-    (Effort::Turbo, For::Strong, turbo_rounds),
-    (Effort::Full, For::Unsettled, try_other_carriers),
-    (Effort::Full, For::Unsettled, repair_slips),
-    (Effort::Full, For::Unsettled, read_layers_on_other_carriers),
+const LADDER: [(Effort, Applies, LadderStep); 11] = [
+    (Effort::Quick, Applies::Any, track_sparsely),
+    (Effort::Quick, Applies::Any, track_by_blocks),
+    (Effort::Quick, Applies::Strong, polish_phase),
+    (Effort::Quick, Applies::Any, reconsider_link),
+    (Effort::Turbo, Applies::Unsettled, search_carriers),
+    (Effort::Turbo, Applies::Unsettled, read_layers),
+    (Effort::Turbo, Applies::Unsettled, start_from_exact_grid),
+    (Effort::Turbo, Applies::Strong, turbo_rounds),
+    (Effort::Full, Applies::Unsettled, try_other_carriers),
+    (Effort::Full, Applies::Unsettled, repair_slips),
+    (Effort::Full, Applies::Unsettled, read_layers_on_other_carriers),
 ];
 
 /// A carrier is tried if it is within this many nats of the likeliest. Beyond that the odds are
@@ -57,7 +57,7 @@ const WINDOWED_ROUNDS: u32 = 3;
 /// Takes frames up the [`LADDER`]. It holds what the steps hand on to each other.
 #[derive(Default)]
 pub(super) struct Ladder {
-    hypotheses: Vec<Hypothesis>,
+    hypotheses: Vec<CarrierHypothesis>,
     knots: Knots,
 }
 
@@ -78,9 +78,11 @@ impl Ladder {
                 break;
             }
             let can_help = match frames {
-                For::Any => true,
-                For::Strong => !climb.is_too_weak(),
-                For::Unsettled => climb.carrier != Standing::Settled && !climb.is_too_weak(),
+                Applies::Any => true,
+                Applies::Strong => !climb.is_too_weak(),
+                Applies::Unsettled => {
+                    climb.carrier != TrackProgress::Settled && !climb.is_too_weak()
+                }
             };
             if can_help && step(&mut climb)? {
                 break;
@@ -92,14 +94,14 @@ impl Ladder {
 
 /// Tracks a steady phase from part of the data; or if the constellation is dense, from none of it,
 /// and reads the soft bits from a table. A failure that others follow does not count as a round.
-fn track_sparsely(climb: &mut Climb) -> Found {
+fn track_sparsely(climb: &mut Climb) -> StepResult {
     let first = climb.hypotheses[0];
     let (estimator, signal) = (&mut climb.stages.estimator, &climb.frame.signal());
     let found = if signal.constellation.is_dense() {
         estimator.track_anchored(signal, &first, climb.knots);
         climb.decode_from_table(&first)?
     } else if estimator.track_sparsely(signal, &first, climb.knots) {
-        climb.carrier = Standing::Tracked;
+        climb.carrier = TrackProgress::Tracked;
         climb.decode_eagerly(&first)?
     } else {
         false
@@ -111,13 +113,13 @@ fn track_sparsely(climb: &mut Climb) -> Found {
 }
 
 /// Tracks the phase from all of the data, unless the next step will.
-fn track_by_blocks(climb: &mut Climb) -> Found {
+fn track_by_blocks(climb: &mut Climb) -> StepResult {
     let first = climb.hypotheses[0];
-    if climb.carrier == Standing::Tracked && seems_settled(climb) {
+    if climb.carrier == TrackProgress::Tracked && seems_settled(climb) {
         return Ok(false);
     }
     climb.track(&first);
-    climb.carrier = Standing::Tracked;
+    climb.carrier = TrackProgress::Tracked;
     if seems_settled(climb) && climb.rounds_left() > 1 {
         climb.decode_eagerly(&first)
     } else {
@@ -136,7 +138,7 @@ fn seems_settled(climb: &Climb) -> bool {
 
 /// Frees a steady phase from the grid's bins, with all of the data and the decoder's beliefs. That
 /// gains as much as the search would, at a tenth of its cost.
-fn polish_phase(climb: &mut Climb) -> Found {
+fn polish_phase(climb: &mut Climb) -> StepResult {
     let first = climb.hypotheses[0];
     if !seems_settled(climb) {
         return Ok(false);
@@ -144,29 +146,30 @@ fn polish_phase(climb: &mut Climb) -> Found {
     if !climb.polish(&first) {
         return climb.start_over(&first);
     }
-    climb.carrier = Standing::Settled;
+    climb.carrier = TrackProgress::Settled;
     climb.decode_further(&first)
 }
 
 /// Scores every plausible carrier on the whole frame, and starts over if the best is a new one.
-fn search_carriers(climb: &mut Climb) -> Found {
+fn search_carriers(climb: &mut Climb) -> StepResult {
     let (estimator, signal) = (&mut climb.stages.estimator, &climb.frame.signal());
     let ranked = estimator.search_windings(signal, climb.frame.given());
     let (first, likeliest) = (climb.hypotheses[0], ranked[0]);
-    let is_close = |h: &&Hypothesis| likeliest.log_likelihood - h.log_likelihood < CLOSE_NATS;
+    let is_close =
+        |h: &&CarrierHypothesis| likeliest.log_likelihood - h.log_likelihood < CLOSE_NATS;
     climb.hypotheses[0] = likeliest;
     climb.hypotheses.extend(ranked[1..].iter().filter(is_close).take(MOST_CARRIERS - 1));
 
     let symbols = signal.layout.symbols() as f64;
-    let turns = |h: &Hypothesis| h.carrier.offset_at(symbols / 2.0) * symbols;
-    let is_new = (turns(&likeliest) - turns(&first)).abs() > 0.5
+    let cycles = |h: &CarrierHypothesis| h.carrier.offset_at(symbols / 2.0) * symbols;
+    let is_new = (cycles(&likeliest) - cycles(&first)).abs() > 0.5
         || estimator.log_likelihood_ratio(signal, &likeliest, &first) > WORTH_RESTARTING_NATS;
     climb.track(&likeliest);
     Ok(is_new && climb.decode_along_knots(&likeliest)?)
 }
 
 /// Lets the decoder's beliefs sharpen the phase, and the corrections of the link.
-fn turbo_rounds(climb: &mut Climb) -> Found {
+fn turbo_rounds(climb: &mut Climb) -> StepResult {
     if climb.stages.layers.met_many_slips() {
         return Ok(false);
     }
@@ -174,12 +177,12 @@ fn turbo_rounds(climb: &mut Climb) -> Found {
     if climb.frame.link.can_refit() {
         turbo_equalise(climb, &likeliest)
     } else {
-        turbo::run(climb, &likeliest, Extra::None)
+        turbo::run(climb, &likeliest, RoundExtra::None)
     }
 }
 
 /// Starts over, turbo rounds and all, with each carrier that is nearly as likely.
-fn try_other_carriers(climb: &mut Climb) -> Found {
+fn try_other_carriers(climb: &mut Climb) -> StepResult {
     if climb.stages.layers.met_many_slips() {
         return Ok(false);
     }
@@ -188,7 +191,7 @@ fn try_other_carriers(climb: &mut Climb) -> Found {
         if climb.rounds_left() == 0 {
             break;
         }
-        if climb.start_over(&hypothesis)? || turbo::run(climb, &hypothesis, Extra::None)? {
+        if climb.start_over(&hypothesis)? || turbo::run(climb, &hypothesis, RoundExtra::None)? {
             return Ok(true);
         }
     }
@@ -196,7 +199,7 @@ fn try_other_carriers(climb: &mut Climb) -> Found {
 }
 
 /// Repairs phase slips, which turbo rounds lock in, and runs the rounds again.
-fn repair_slips(climb: &mut Climb) -> Found {
+fn repair_slips(climb: &mut Climb) -> StepResult {
     if climb.stages.layers.met_many_slips() {
         return Ok(false);
     }
@@ -213,7 +216,7 @@ fn repair_slips(climb: &mut Climb) -> Found {
         let repaired = slips.repair(climb.frame, estimator, &hypothesis.carrier, climb.knots)?;
         let Some(repaired) = repaired else { continue };
         if climb.decode_along_knots(&hypothesis)?
-            || turbo::run(climb, &hypothesis, Extra::Window(WINDOWED_ROUNDS))?
+            || turbo::run(climb, &hypothesis, RoundExtra::Window(WINDOWED_ROUNDS))?
         {
             climb.best.slips_repaired = repaired;
             return Ok(true);

@@ -87,7 +87,7 @@ pub struct Receiver {
     best: Attempt,
     reporter: Reporter,
     /// Whether the scratch has grown for a [huge](is_huge) frame.
-    is_swollen: bool,
+    is_oversized: bool,
 }
 
 impl Receiver {
@@ -104,7 +104,7 @@ impl Receiver {
             ladder: Ladder::default(),
             best: Attempt::default(),
             reporter: Reporter::new(level),
-            is_swollen: false,
+            is_oversized: false,
         }
     }
 
@@ -122,8 +122,9 @@ impl Receiver {
         self.receive_input(FrameInput::new(format, options, samples))
     }
 
-    /// The same, but fails with [`FrameError::Stopped`] once `stop` returns true. It is asked
-    /// between passes of the detector and between bursts of decoder iterations.
+    /// As [`receive`](Self::receive), but fails with [`FrameError::Stopped`] once `stop` returns
+    /// true. `stop` is called between passes of the detector and between bursts of decoder
+    /// iterations.
     pub fn receive_until(
         &mut self,
         format: &FrameFormat,
@@ -168,12 +169,12 @@ impl Receiver {
         self.run(FrameInput::new(format, options, samples), Some(detector))
     }
 
-    /// Gives back what huge frames took, once an ordinary one follows them.
+    /// Frees the scratch of huge frames, once an ordinary one follows them.
     fn fit_scratch_to(&mut self, format: &FrameFormat) {
-        if self.is_swollen && !is_huge(format) {
+        if self.is_oversized && !is_huge(format) {
             *self = Self::at_level(self.level);
         }
-        self.is_swollen = is_huge(format);
+        self.is_oversized = is_huge(format);
     }
 
     fn run(
@@ -189,7 +190,7 @@ impl Receiver {
         if automatic && frame.format.code().is_some() && !frame.is_silent() {
             frame.look_for_faults();
         }
-        if frame.is_silent() || automatic && frame.is_hopeless() {
+        if frame.is_silent() || automatic && frame.is_below_shannon_limit() {
             return Ok(report::no_signal(&frame));
         }
         let tracer = begin(&frame, stages, best);
@@ -211,7 +212,7 @@ fn is_huge(format: &FrameFormat) -> bool {
     format.symbols().max(format.coded_bits()) > 1 << 16
 }
 
-/// Leaves nothing of the frame before, and starts this one's trace.
+/// Clears the state of the previous frame, and starts this one's trace.
 fn begin(frame: &PreparedFrame, stages: &mut Stages, best: &mut Attempt) -> Tracer {
     stages.begin(frame);
     frame.link.weights().clone_into(&mut stages.decoder.weights);

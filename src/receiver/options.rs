@@ -22,7 +22,8 @@ pub struct Options {
     pub disabled_corrections: Vec<Correction>,
     /// Leave the phase and precision of each symbol out of the result, which saves time.
     pub omit_phase: bool,
-    /// With that, and no channel values to check, leave a frame that decodes its blind estimates.
+    /// With `omit_phase` and no channel values to check, a frame that decodes keeps its blind
+    /// estimates.
     pub(crate) omit_measurement: bool,
     /// Put each bit's LLR into the result.
     pub include_llrs: bool,
@@ -45,7 +46,7 @@ pub struct Channel {
     pub carrier_offset: Option<f32>,
 }
 
-/// How far [`Detector::Auto`] goes. A frame that decodes sooner costs the same at every level.
+/// How far [`Detector::Auto`] goes. A frame that decodes sooner costs the same at every effort.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Effort {
@@ -54,7 +55,7 @@ pub enum Effort {
     /// When the decoder stalls, estimate the channel with more care, read the slips of QPSK without
     /// pilots from the code, and run turbo rounds.
     Turbo,
-    /// When those fail, repair phase slips and try the next carrier offset.
+    /// When turbo rounds fail, repair phase slips and try the next carrier offset.
     #[default]
     Full,
 }

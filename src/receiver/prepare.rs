@@ -2,10 +2,10 @@
 
 use fearless_simd::Level;
 
-use super::link::{Care, LinkStage};
+use super::link::{LinkStage, TrainingSpan};
 use super::{FrameError, FrameFormat, FrameInput, Options, OuterCode};
 use crate::phase::estimate::{Given, SnrEstimate};
-use crate::phase::{Carrier, Polar, PolarFrame};
+use crate::phase::{CarrierPhase, Polar, PolarFrame};
 
 /// σ² at 60 dB. No soft bit is in doubt there, and the detectors' exponents still fit an `f32`.
 const LEAST_NOISE_VARIANCE: f32 = 5e-7;
@@ -84,7 +84,7 @@ pub(super) struct PreparedFrame<'a> {
     pub format: &'a FrameFormat,
     pub options: &'a Options,
     pub outer_code: Option<&'a dyn OuterCode>,
-    /// As measured before decoding, on the scale of [`signal`](Self::signal).
+    /// The gain and Es/N0 as measured before decoding, on the scale of [`signal`](Self::signal).
     pub blind: SnrEstimate,
     pub link: &'a mut LinkStage,
     input: FrameInput<'a>,
@@ -109,21 +109,21 @@ impl<'a> PreparedFrame<'a> {
         }
     }
 
-    /// Corrects the frame if a quick look suggests a fault.
+    /// Corrects the frame if the probe finds a sign of a fault.
     pub fn look_for_faults(&mut self) {
-        let (was_hopeless, plain) = (self.is_hopeless(), self.plain_signal());
-        // A frame that seems hopeless will have no second look.
-        let may_be_hidden = was_hopeless && self.blind.snr > CLEAR_OF_NOISE;
-        if may_be_hidden || self.link.suspects(&self.input, &plain, was_hopeless) {
-            self.examine(if was_hopeless { Care::Whole } else { Care::Enough });
+        let (was_below_limit, plain) = (self.is_below_shannon_limit(), self.plain_signal());
+        // A frame that seems to be below Shannon's limit is not examined again.
+        let may_be_hidden = was_below_limit && self.blind.snr > CLEAR_OF_NOISE;
+        if may_be_hidden || self.link.probe_finds_fault(&self.input, &plain, was_below_limit) {
+            self.examine(if was_below_limit { TrainingSpan::Whole } else { TrainingSpan::Enough });
         }
-        if self.use_corrections(true) && self.is_hopeless() && !was_hopeless {
+        if self.use_corrections(true) && self.is_below_shannon_limit() && !was_below_limit {
             self.use_corrections(false);
         }
     }
 
-    pub fn examine(&mut self, care: Care) {
-        self.link.examine(&self.input, self.samples, care);
+    pub fn examine(&mut self, span: TrainingSpan) {
+        self.link.examine(&self.input, self.samples, span);
     }
 
     /// Chooses between the corrected samples and the plain ones. Returns false if there is no choice.
@@ -135,11 +135,12 @@ impl<'a> PreparedFrame<'a> {
 
     /// Corrects the samples again, with the symbols that the decoder's `priors` suggest. Their
     /// phase is `carrier` and, in radians, `phase`.
-    pub fn refit(&mut self, carrier: &Carrier, phase: &[f32], priors: &[f32]) {
+    pub fn refit(&mut self, carrier: &CarrierPhase, phase: &[f32], priors: &[f32]) {
         self.link.refit(&self.input, carrier, phase, priors);
     }
 
-    /// Takes the decoder's beliefs out of the samples again. What they taught is kept.
+    /// Takes the decoder's beliefs out of the samples again. The fitted response and rings are
+    /// kept.
     pub fn forget_beliefs(&mut self) {
         self.link.forget_beliefs(&self.input);
     }
@@ -147,7 +148,7 @@ impl<'a> PreparedFrame<'a> {
     /// What the caller knows of the phase.
     pub fn given(&self) -> Given {
         let channel = &self.options.channel;
-        let carrier = channel.carrier_offset.map(|offset| Carrier::steady(offset.into()));
+        let carrier = channel.carrier_offset.map(|offset| CarrierPhase::steady(offset.into()));
         Given { phase_noise: channel.phase_noise, carrier }
     }
 
@@ -161,7 +162,7 @@ impl<'a> PreparedFrame<'a> {
 
     /// Whether the frame is weaker than Shannon's limit for its rate, by more than the measurement
     /// can err. An Es/N0 that the caller gave is believed instead.
-    pub fn is_hopeless(&self) -> bool {
+    pub fn is_below_shannon_limit(&self) -> bool {
         let symbols = self.format.layout.data_symbols() as f32;
         let needed = (self.format.information_bits() as f32 / symbols).exp2() - 1.0;
         // In noise, the signal's share of the power, squared, is measured to about 2/√symbols.

@@ -1,4 +1,4 @@
-//! What the receiver made of a frame.
+//! The receiver's result for a frame.
 
 use std::fmt::{self, Display};
 use std::ops::Range;
@@ -22,9 +22,9 @@ pub struct Reception {
     pub phase: Vec<f32>,
     /// The precision of each phase: about 1/variance, in rad⁻².
     pub precision: Vec<f32>,
-    /// How it went.
+    /// The iteration counts and the measured channel.
     pub diagnostics: Diagnostics,
-    /// If asked for, and the frame was tried.
+    /// The trace, if it was asked for and the frame was tried.
     pub trace: Option<Trace>,
 }
 
@@ -40,7 +40,7 @@ impl Reception {
     }
 }
 
-/// The fate of a frame.
+/// Whether a frame decoded.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Outcome {
@@ -67,7 +67,7 @@ pub struct Diagnostics {
     pub unsatisfied_checks: u32,
     /// Observations that an EP detector discarded, over all rounds.
     pub rejected_messages: u32,
-    /// Stretches of phase that slip repair turned back.
+    /// Stretches of phase that slip repair rotated back.
     pub slips_repaired: u32,
     /// The lowest precision in the frame, in rad⁻².
     pub min_precision: f32,
@@ -81,7 +81,7 @@ pub struct Diagnostics {
     pub contradictions: Vec<Contradiction>,
     /// The faults that were found and corrected. `channel` is what they left.
     pub link: LinkEstimate,
-    /// Whether the frame decoded but was left its blind estimates, and has no precision.
+    /// Whether the frame decoded but kept its blind estimates, and has no precision.
     pub(crate) is_unmeasured: bool,
 }
 
@@ -103,7 +103,7 @@ pub struct ChannelEstimate {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Contradiction {
-    /// Which value.
+    /// The value that is contradicted.
     pub parameter: Parameter,
     /// What the caller gave and the receiver used, in the units of [`Channel`](super::Channel).
     pub given: f32,

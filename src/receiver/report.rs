@@ -11,9 +11,9 @@ use super::prepare::{PreparedFrame, from_db};
 use super::stages::Stages;
 use super::{ChannelEstimate, Diagnostics, Reception, contradiction};
 use crate::phase::estimate::{
-    AidedEstimate, CarrierEstimator, DataAidedEstimator, Given, Hypothesis,
+    AidedEstimate, CarrierEstimator, CarrierHypothesis, DataAidedEstimator, Given,
 };
-use crate::phase::{Carrier, Knots, PhaseTrack};
+use crate::phase::{CarrierPhase, Knots, PhaseTrack};
 use crate::simd::math::wrap;
 use crate::simd::{LANES, splat, store, wide};
 
@@ -23,8 +23,8 @@ const MOST_COLLAPSES: usize = 64;
 /// A precision under this share of the mean is a collapse. The end of a frame, which has neighbours
 /// on one side only, halves the precision; this is a quarter of that.
 const COLLAPSE_SHARE: f32 = 1.0 / 8.0;
-/// So is one under this, a deviation of 29°, at which one QPSK symbol in eight is turned past its
-/// decision boundary.
+/// A precision under this is a collapse too: a deviation of 29°, at which one QPSK symbol in eight
+/// is rotated past its decision boundary.
 const COLLAPSE_PRECISION: f32 = 4.0;
 /// A blind estimate contradicts the caller only if it makes the frame this many nats likelier.
 /// The best of N wrong guesses gains about ln N by chance, and the search tells a few thousand
@@ -37,7 +37,7 @@ pub(super) fn no_signal(frame: &PreparedFrame) -> Reception {
     let zeros = vec![0.0; if frame.options.omit_phase { 0 } else { symbols }];
     let diagnostics = Diagnostics {
         collapses: std::iter::once(0..symbols).collect(),
-        channel: blind_channel(frame, &Hypothesis::default()),
+        channel: blind_channel(frame, &CarrierHypothesis::default()),
         link: frame.link.found(),
         ..Diagnostics::default()
     };
@@ -56,7 +56,7 @@ impl Reporter {
         Self { level, aided: DataAidedEstimator::default(), knots: Knots::default() }
     }
 
-    /// Uses `best` up.
+    /// The frame's result. It takes the buffers of `best`.
     pub fn report(
         &mut self,
         frame: &PreparedFrame,
@@ -95,7 +95,7 @@ impl Reporter {
         stages: &mut Stages,
         best: &mut Attempt,
         diagnostics: &mut Diagnostics,
-    ) -> Carrier {
+    ) -> CarrierPhase {
         let Attempt { hypothesis, track, .. } = best;
         let (channel, carrier, phase_is_sure);
         if best.has_codeword {
@@ -103,7 +103,7 @@ impl Reporter {
             (channel, carrier) = self.smooth_from_codeword(frame, labels, hypothesis, track);
             phase_is_sure = true;
         } else {
-            (channel, phase_is_sure) = second_opinion(frame, &mut stages.estimator, hypothesis);
+            (channel, phase_is_sure) = blind_estimate(frame, &mut stages.estimator, hypothesis);
             carrier = hypothesis.carrier;
         }
         diagnostics.channel = channel;
@@ -125,9 +125,9 @@ impl Reporter {
         &mut self,
         frame: &PreparedFrame,
         labels: &[u8],
-        hypothesis: &Hypothesis,
+        hypothesis: &CarrierHypothesis,
         track: &mut PhaseTrack,
-    ) -> (ChannelEstimate, Carrier) {
+    ) -> (ChannelEstimate, CarrierPhase) {
         let (level, signal, told) = (self.level, &frame.signal(), &frame.options.channel);
         let measured = self.aided.measure(level, signal, labels, hypothesis);
         let gain = if told.gain.is_some() { 1.0 } else { measured.gain };
@@ -152,12 +152,12 @@ impl Reporter {
     }
 }
 
-/// The channel as estimated without the caller's word, and whether that explains the frame far
+/// The channel as estimated without the caller's values, and whether that explains the frame far
 /// better than `hypothesis` does.
-fn second_opinion(
+fn blind_estimate(
     frame: &PreparedFrame,
     estimator: &mut CarrierEstimator,
-    hypothesis: &Hypothesis,
+    hypothesis: &CarrierHypothesis,
 ) -> (ChannelEstimate, bool) {
     if frame.given().phase_noise.is_none() && frame.given().carrier.is_none() {
         return (blind_channel(frame, hypothesis), false);
@@ -167,7 +167,7 @@ fn second_opinion(
     (blind_channel(frame, &blind), nats > CONVINCING_NATS)
 }
 
-fn blind_channel(frame: &PreparedFrame, hypothesis: &Hypothesis) -> ChannelEstimate {
+fn blind_channel(frame: &PreparedFrame, hypothesis: &CarrierHypothesis) -> ChannelEstimate {
     channel(frame, frame.blind.gain(), frame.blind.snr, hypothesis.phase_noise, &hypothesis.carrier)
 }
 
@@ -176,7 +176,7 @@ fn channel(
     gain: f32,
     snr: f32,
     phase_noise: f32,
-    carrier: &Carrier,
+    carrier: &CarrierPhase,
 ) -> ChannelEstimate {
     ChannelEstimate {
         gain: (gain * frame.signal().samples.unit).min(f32::MAX),
@@ -218,9 +218,9 @@ fn spans_below(values: &[f32], limit: f32) -> impl Iterator<Item = Range<usize>>
 
 /// Puts the carrier back into `phase`, which is in radians, and wraps it.
 #[inline(always)]
-fn add_carrier<S: Simd>(simd: S, carrier: &Carrier, phase: &mut [f32]) {
+fn add_carrier<S: Simd>(simd: S, carrier: &CarrierPhase, phase: &mut [f32]) {
     for at in (0..phase.len()).step_by(wide::lanes::<S>()) {
-        let turns = wide::load(simd, phase, at).mul_add(TAU.recip(), carrier.phases(simd, at));
-        store(wrap(turns) * TAU, phase, at);
+        let cycles = wide::load(simd, phase, at).mul_add(TAU.recip(), carrier.phases(simd, at));
+        store(wrap(cycles) * TAU, phase, at);
     }
 }

@@ -7,11 +7,11 @@ use super::prepare::PreparedFrame;
 use super::stages::Stages;
 use crate::phase::Detect;
 
-/// Decoder iterations between two chances to stop.
+/// Decoder iterations between two checks for cancellation.
 const BURST: u32 = 25;
 
 /// Makes one attempt with `detector`, or else the one that the options name. As in the paper, an
-/// outer code has no say until it ends.
+/// outer code is not used until it ends.
 pub(super) fn run(
     frame: &PreparedFrame,
     stages: &mut Stages,

@@ -15,7 +15,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::FrameError;
 use super::prepare::PreparedFrame;
 use crate::phase::estimate::CarrierEstimator;
-use crate::phase::{Carrier, Knots, demap, knots};
+use crate::phase::{CarrierPhase, Knots, demap, knots};
 use crate::simd::math::exp;
 use crate::simd::{LANES, load, store};
 
@@ -23,7 +23,7 @@ const MOST_DRAWS: usize = 1024;
 const MOST_TRIALS: usize = 256;
 /// The search ends when this many paths in a row dispute nothing new.
 const MOST_IDLE_DRAWS: usize = 64;
-/// The decoder shrugs off a slip of fewer symbols, so stretches this alike are the same.
+/// The decoder corrects a slip of fewer symbols, so stretches this alike are the same.
 const RESOLUTION_SYMBOLS: usize = 96;
 
 /// The stage that repairs slips.
@@ -66,7 +66,7 @@ impl SlipRepair {
         &mut self,
         frame: &PreparedFrame,
         estimator: &CarrierEstimator,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         best: &mut Knots,
     ) -> Result<Option<u32>, FrameError> {
         let (slip, resolution) = (estimator.slip(), RESOLUTION_SYMBOLS.div_ceil(best.block_len));
@@ -132,7 +132,7 @@ impl SlipRepair {
     }
 
     /// The soft syndrome along the trial path: about the log-likelihood that the checks hold.
-    fn score(&mut self, frame: &PreparedFrame, carrier: &Carrier) -> f32 {
+    fn score(&mut self, frame: &PreparedFrame, carrier: &CarrierPhase) -> f32 {
         let (level, format, signal) = (self.level, frame.format, frame.signal());
         self.planes.resize(format.plane_bits(), 0.0);
         self.beliefs.resize(format.coded_bits(), 0.0);
@@ -167,7 +167,7 @@ pub(super) fn to_soft_signs<S: Simd>(simd: S, llrs: &mut [f32]) {
     }
 }
 
-/// How far `phase` is ahead of `other`, within half a turn.
+/// How far `phase` is ahead of `other`, within half a cycle.
 fn gap(phase: f32, other: f32) -> f32 {
     let gap = phase - other;
     gap - (gap + 0.5f32.copysign(gap)) as i32 as f32

@@ -1,4 +1,4 @@
-//! The detector alone, for a decoder that is someone else's.
+//! The detector alone, for an outside decoder.
 
 use super::attempt::Attempt;
 use super::decoder::SHORTENED_LLR;

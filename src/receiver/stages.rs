@@ -10,7 +10,8 @@ use super::slips::SlipRepair;
 use crate::phase::dense::DenseDemapper;
 use crate::phase::estimate::CarrierEstimator;
 
-/// In the order of the data. Each keeps its scratch to itself, and is handed what another made.
+/// The stages in the order of the data. Each keeps its own scratch, and is handed what another
+/// made.
 pub(super) struct Stages {
     /// Samples in; hypotheses on the carrier, and the phase of each block, out.
     pub estimator: CarrierEstimator,
@@ -20,7 +21,7 @@ pub(super) struct Stages {
     pub slips: SlipRepair,
     /// Samples and their phase in; soft bits out.
     pub detection: Detection,
-    /// The same at less cost for a dense constellation.
+    /// Samples and their phase in; soft bits out, at less cost for a dense constellation.
     pub dense: DenseDemapper,
     /// Soft bits in; beliefs and bits out.
     pub decoder: FrameDecoder,
@@ -38,7 +39,7 @@ impl Stages {
         }
     }
 
-    /// Leaves nothing of the frame before.
+    /// Clears the state of the previous frame.
     pub fn begin(&mut self, frame: &PreparedFrame) {
         self.estimator.begin(&frame.signal());
         self.layers.begin();

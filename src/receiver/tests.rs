@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::*;
 use crate::ldpc::Code;
 use crate::modem::{Constellation, Interleaver, Pilots};
-use crate::sim::channel::{Channel as SimulatedChannel, Impairments};
+use crate::sim::channel::{Impairments, SimulatedChannel};
 
 fn format(modulation: &str, pilots: Pilots, code: &str) -> FrameFormat {
     let payload = Payload::Coded(Code::builtin(code).unwrap());
@@ -136,7 +136,8 @@ fn slip_repair_decodes_what_turbo_rounds_cannot() {
 fn a_frame_that_cannot_decode_is_given_up_early_with_its_fields() {
     let pilots = Pilots::periodic(90, 36, 1440, 90);
     // Beyond capacity with its phase in doubt; and short of the threshold, with a steady phase.
-    // The second's iterations have a mean of 45 and a deviation of 20; with full patience, 180.
+    // The second's iterations have a mean of 45 and a deviation of 20; with a fixed stall limit,
+    // 180.
     let cases = [("8psk", 6.3, 1.0, 40), ("qpsk", 3.45, 0.0, 90)];
     const FRAMES: u32 = 8;
     for (modulation, esn0_db, degrees, most_mean_iterations) in cases {

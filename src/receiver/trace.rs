@@ -15,7 +15,7 @@ use crate::phase::PhaseTrack;
 pub struct Trace {
     /// The symbols that each point of a curve stands for.
     pub stride: usize,
-    /// In order, over all of the receiver's attempts.
+    /// The rounds in order, over all of the receiver's attempts.
     pub rounds: Vec<TraceRound>,
     /// Whether a bound was reached. Curves are empty after 2¹⁸ points in all, and the trace ends
     /// after 1,024 rounds and passes together.
@@ -42,38 +42,39 @@ pub struct TraceRound {
 pub struct TracePass {
     /// `|z_f|`: the precision of what the earlier symbols say of the phase.
     pub forward_precision: Vec<f32>,
-    /// `|z_b|`: the same for the later symbols.
+    /// `|z_b|`: the precision of what the later symbols say of the phase.
     pub backward_precision: Vec<f32>,
     /// Observations that were discarded, in both directions.
     pub rejected_messages: u32,
 }
 
 impl Trace {
-    /// Of all curves together. It is 1 MiB, a quarter of what gRPC clients take by default.
+    /// The most points of all curves together: 1 MiB, a quarter of what gRPC clients take by
+    /// default.
     pub(crate) const MOST_POINTS: usize = 1 << 18;
-    /// Of rounds and passes together. The paper's longest schedule has 400.
+    /// The most rounds and passes together. The paper's longest schedule has 400.
     pub(crate) const MOST_ENTRIES: usize = 1024;
 }
 
 /// Writes a frame's trace, or does nothing if none was asked for. Clones share it.
 #[derive(Clone, Default)]
-pub(super) struct Tracer(Option<Arc<Mutex<Draft>>>);
+pub(super) struct Tracer(Option<Arc<Mutex<TraceDraft>>>);
 
 #[derive(Default)]
-struct Draft {
+struct TraceDraft {
     trace: Trace,
-    /// Those of the round that is under way.
+    /// The passes of the round that is under way.
     passes: Vec<TracePass>,
     points: usize,
     entries: usize,
 }
 
 impl Tracer {
-    /// For curves of at most `points` along `symbols`.
+    /// A tracer whose curves have at most `points` along `symbols`.
     pub fn new(points: usize, symbols: usize) -> Self {
         Self((points > 0).then(|| {
             let trace = Trace { stride: symbols.div_ceil(points), ..Trace::default() };
-            Arc::new(Mutex::new(Draft { trace, ..Draft::default() }))
+            Arc::new(Mutex::new(TraceDraft { trace, ..TraceDraft::default() }))
         }))
     }
 
@@ -106,19 +107,19 @@ impl Tracer {
     }
 
     pub fn finish(&self) -> Option<Trace> {
-        let Draft { mut trace, passes, .. } = std::mem::take(&mut *self.draft()?);
+        let TraceDraft { mut trace, passes, .. } = std::mem::take(&mut *self.draft()?);
         if !passes.is_empty() {
             trace.rounds.push(TraceRound { passes, ..TraceRound::default() });
         }
         Some(trace)
     }
 
-    fn draft(&self) -> Option<MutexGuard<'_, Draft>> {
+    fn draft(&self) -> Option<MutexGuard<'_, TraceDraft>> {
         Some(self.0.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     /// The draft, if it has room for one more round or pass.
-    fn next_entry(&self) -> Option<MutexGuard<'_, Draft>> {
+    fn next_entry(&self) -> Option<MutexGuard<'_, TraceDraft>> {
         let mut draft = self.draft()?;
         draft.entries += 1;
         let has_room = draft.entries <= Trace::MOST_ENTRIES;
@@ -127,7 +128,7 @@ impl Tracer {
     }
 }
 
-impl Draft {
+impl TraceDraft {
     fn curve<T: Copy>(&mut self, values: &[T], precision: impl Fn(T) -> f32) -> Vec<f32> {
         let spans = values.chunks(self.trace.stride);
         self.points = self.points.saturating_add(spans.len());

@@ -5,34 +5,35 @@
 
 use std::f32::consts::{PI, TAU};
 
-use super::climb::{BURST, Climb, Found, burst};
+use super::climb::{BURST, Climb, StepResult, burst};
 use super::decoder::SoftBits;
 use super::layers::readable_layers;
 use super::prepare::PreparedFrame;
 use super::stages::Stages;
-use super::stall::Stall;
+use super::stall::StallDetector;
 use crate::modem::Role;
-use crate::phase::estimate::Hypothesis;
+use crate::phase::estimate::CarrierHypothesis;
 use crate::phase::grid::{PhaseWindow, SHORTEST_BLOCK};
 use crate::phase::{Knots, PhaseTrack};
 
 /// One track will do if the phase is averaged over this many symbols. On the same frames, QPSK and
 /// 16APSK at 13 need no more than on the grid, and 16APSK at 11 up to 0.035 dB more.
 const LEAST_AVERAGING: f32 = 12.0;
-/// With 64 points the grid takes 40 times as long, so it waits for a faster phase.
+/// The averaging that 64 points need. The grid then takes 40 times as long, so it is kept for a
+/// faster phase.
 const LEAST_AVERAGING_IF_DENSE: f32 = 8.0;
 /// The data of 8PSK say less of the phase: it needs 0.04 dB more at 12 symbols, and 0.02 at 17.
 const LEAST_AVERAGING_FOR_8PSK: f32 = 14.0;
 /// Without pilots the phase slips, and only the grid can move a slip. At 18 symbols one track lost 6
 /// of the 28 frames of QPSK that the grid decoded, and at 37 none of 15.
 const LEAST_AVERAGING_WITHOUT_PILOTS: f32 = 24.0;
-/// The same for a phase in doubt, if the code's layers cannot place the slips. At 27 symbols one
-/// track lost 5 frames of 30, and at 37 one of 40.
+/// The averaging that a phase in doubt needs, if the code's layers cannot place the slips. At 27
+/// symbols one track lost 5 frames of 30, and at 37 one of 40.
 const LEAST_AVERAGING_WITHOUT_LAYERS: f32 = 48.0;
 
 /// What rounds do besides detecting and decoding.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Extra {
+pub(super) enum RoundExtra {
     None,
     /// For so many rounds the grid stays within half a slip of the knots, as one track always does.
     Window(u32),
@@ -41,8 +42,12 @@ pub(super) enum Extra {
 }
 
 /// Runs rounds until they stall. The knots must be a track under `hypothesis`, and may be moved.
-pub(super) fn run(climb: &mut Climb, hypothesis: &Hypothesis, extra: Extra) -> Found {
-    if climb.rounds_left() == 0 || extra != Extra::RefitLink && !climb.turbo_can_help() {
+pub(super) fn run(
+    climb: &mut Climb,
+    hypothesis: &CarrierHypothesis,
+    extra: RoundExtra,
+) -> StepResult {
+    if climb.rounds_left() == 0 || extra != RoundExtra::RefitLink && !climb.turbo_can_help() {
         return Ok(false);
     }
     // With the decoder's beliefs, the phase is averaged over about σ/σΔ symbols.
@@ -56,10 +61,10 @@ pub(super) fn run(climb: &mut Climb, hypothesis: &Hypothesis, extra: Extra) -> F
 }
 
 /// Whether a phase that is averaged over so many symbols is too fast for one track.
-fn needs_grid(climb: &Climb, averaging: f32, extra: Extra) -> bool {
+fn needs_grid(climb: &Climb, averaging: f32, extra: RoundExtra) -> bool {
     let format = climb.frame.format;
     let has_pilots = format.layout.runs_of(Role::Data).nth(1).is_some();
-    let is_in_doubt = matches!(extra, Extra::Window(_)) || climb.is_in_doubt();
+    let is_in_doubt = matches!(extra, RoundExtra::Window(_)) || climb.is_in_doubt();
     let bits = format.constellation.bits_per_symbol();
     let least = if format.constellation.is_dense() {
         LEAST_AVERAGING_IF_DENSE
@@ -76,7 +81,7 @@ fn needs_grid(climb: &Climb, averaging: f32, extra: Extra) -> bool {
     averaging <= least && bits <= 6
 }
 
-fn on_grid(climb: &mut Climb, hypothesis: &Hypothesis, extra: Extra) -> Found {
+fn on_grid(climb: &mut Climb, hypothesis: &CarrierHypothesis, extra: RoundExtra) -> StepResult {
     let (format, rounds) = (climb.frame.format, climb.rounds_left());
     let (frame, Stages { estimator, detection, decoder, .. }) =
         (&mut *climb.frame, &mut *climb.stages);
@@ -84,13 +89,13 @@ fn on_grid(climb: &mut Climb, hypothesis: &Hypothesis, extra: Extra) -> Found {
     climb.knots.expand(format.symbols(), &mut track);
     let path = track.phase.clone();
     let window = PhaseWindow { centre: &path, half_width: PI * estimator.slip() };
-    let mut stall = Stall::patient(format.coded_bits());
+    let mut stall = StallDetector::fixed(format.coded_bits());
     for round in 0..rounds {
         let priors = decoder.priors(format);
-        if extra == Extra::RefitLink {
+        if extra == RoundExtra::RefitLink {
             frame.refit(&hypothesis.carrier, &track.phase, priors);
         }
-        let is_held = matches!(extra, Extra::Window(rounds) if round < rounds);
+        let is_held = matches!(extra, RoundExtra::Window(rounds) if round < rounds);
         let mut grid = detection.exact_grid(frame, hypothesis);
         let soft_bits = grid.detect(priors, is_held.then_some(window));
         decoder.update(format, soft_bits);
@@ -102,17 +107,17 @@ fn on_grid(climb: &mut Climb, hypothesis: &Hypothesis, extra: Extra) -> Found {
     Ok(climb.best.keep_if_better(frame, hypothesis, decoder, |kept| *kept = track))
 }
 
-fn along_track(climb: &mut Climb, hypothesis: &Hypothesis, extra: Extra) -> Found {
+fn along_track(climb: &mut Climb, hypothesis: &CarrierHypothesis, extra: RoundExtra) -> StepResult {
     let (format, rounds) = (climb.frame.format, climb.rounds_left());
     let (frame, knots, Stages { detection, dense, decoder, .. }) =
         (&mut *climb.frame, &mut *climb.knots, &mut *climb.stages);
-    let Hypothesis { carrier, phase_noise, .. } = hypothesis;
+    let CarrierHypothesis { carrier, phase_noise, .. } = hypothesis;
     let mut track = PhaseTrack::default();
-    let mut stall = Stall::half_earned(format.coded_bits(), climb.first_unsatisfied);
+    let mut stall = StallDetector::for_turbo_rounds(format.coded_bits(), climb.first_unsatisfied);
     dense.begin_rounds();
     for _ in 0..rounds {
         let priors = decoder.priors(format);
-        if extra == Extra::RefitLink {
+        if extra == RoundExtra::RefitLink {
             knots.expand(format.symbols(), &mut track);
             frame.refit(carrier, &track.phase, priors);
         }

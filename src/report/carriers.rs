@@ -8,7 +8,7 @@ use super::words::{count, si};
 use crate::proto::decode_response::Kind;
 use crate::proto::{Carrier, CarrierKind, Cause, DecodeResponse, Summary};
 
-/// `scan` lists the rest.
+/// The most other carriers that are listed. `scan` lists the rest.
 const MOST_OTHERS: usize = 8;
 const MOST_GOLD_CODES: usize = 8;
 
@@ -16,9 +16,9 @@ const MOST_GOLD_CODES: usize = 8;
 pub(crate) struct Carriers {
     /// The words of the command line that name the input.
     pub input_words: String,
-    /// Those that name the frames' format, each after a space.
+    /// The words that name the frames' format, each after a space.
     pub format_words: String,
-    /// Those that name the outputs, likewise.
+    /// The words that name the outputs, each after a space.
     pub output_words: String,
     /// Where the carrier was said to be, in cycles a sample.
     pub tune: Option<f64>,
@@ -120,7 +120,7 @@ impl Carriers {
         format!("nothing decoded: {}\n{advice}", summary.diagnosis)
     }
 
-    /// For an input with no frames in it.
+    /// What to check, for an input with no frames in it.
     fn check(&self, source: &Source, summary: &Summary) -> String {
         let shown = match self.seen.iter().max_by(|a, b| a.esn0_db.total_cmp(&b.esn0_db)) {
             Some(carrier) => format!("The spectrum shows {}.", describe(source, carrier)),

@@ -1,4 +1,4 @@
-//! The account that ends a run, on standard error and at the top of the report.
+//! The summary that ends a run, on standard error and at the top of the report.
 
 use std::time::Duration;
 
@@ -53,7 +53,7 @@ pub(crate) fn facts(
     facts
 }
 
-/// In hertz if the rate is known.
+/// A carrier offset, in hertz if the rate is known.
 pub(crate) fn offset(source: &Source, cycles_per_symbol: f64) -> String {
     match source.sample_rate {
         Some(rate) => si(cycles_per_symbol * rate / source.samples_per_symbol, "Hz"),

@@ -3,12 +3,12 @@
 use super::words::count;
 use crate::proto::Link;
 
-/// This only bounds the memory.
+/// The most spurs that are kept, which only bounds the memory.
 const MOST_SPURS: usize = 32;
 const MOST_SPURS_LISTED: usize = 4;
 /// Spurs closer than this, in cycles a symbol, are one that has wandered.
 const SAME_SPUR: f64 = 2e-3;
-/// Less of these is not worth an operator's time.
+/// Less tilt or group delay than this is not worth an operator's time.
 const LEAST_TILT_DB: f64 = 0.5;
 const LEAST_DELAY_SYMBOLS: f64 = 0.05;
 /// An echo between two symbols leaves up to about this much of its ripple in the tilt.
@@ -18,32 +18,32 @@ const ECHO_TILT_DB: f64 = 1.5;
 #[derive(Default)]
 pub(crate) struct LinkTally {
     /// The interference and the tilt in dB, and the spread of the group delay.
-    response: Mean<3>,
-    /// The delay and the level.
-    echo: Mean<2>,
-    /// The frequency and the level.
-    spurs: Vec<Mean<2>>,
-    /// The gain and the skew.
-    imbalance: Mean<2>,
+    response: FrameMean<3>,
+    /// The echo's delay and power.
+    echo: FrameMean<2>,
+    /// Each spur's frequency and power.
+    spurs: Vec<FrameMean<2>>,
+    /// The I/Q imbalance's gain and skew.
+    imbalance: FrameMean<2>,
     /// The outermost ring's gain and rotation against the innermost's.
-    compression: Mean<2>,
-    erased: Mean<1>,
-    gain_range: Mean<1>,
+    compression: FrameMean<2>,
+    erased: FrameMean<1>,
+    gain_range: FrameMean<1>,
 }
 
 /// Values over the frames that have them.
-struct Mean<const N: usize> {
+struct FrameMean<const N: usize> {
     frames: u64,
     values: [f64; N],
 }
 
-impl<const N: usize> Default for Mean<N> {
+impl<const N: usize> Default for FrameMean<N> {
     fn default() -> Self {
         Self { frames: 0, values: [0.0; N] }
     }
 }
 
-impl<const N: usize> Mean<N> {
+impl<const N: usize> FrameMean<N> {
     fn add(&mut self, values: [f32; N]) {
         self.frames += 1;
         for (mean, value) in self.values.iter_mut().zip(values) {
@@ -77,10 +77,10 @@ impl LinkTally {
         for spur in &link.spurs {
             let frequency = spur.frequency_cycles_per_symbol;
             let is_it =
-                |known: &Mean<2>| (known.values[0] - f64::from(frequency)).abs() < SAME_SPUR;
+                |known: &FrameMean<2>| (known.values[0] - f64::from(frequency)).abs() < SAME_SPUR;
             let index = self.spurs.iter().position(is_it).unwrap_or(self.spurs.len());
             if index == self.spurs.len() && index < MOST_SPURS {
-                self.spurs.push(Mean::default());
+                self.spurs.push(FrameMean::default());
             }
             if let Some(known) = self.spurs.get_mut(index) {
                 known.add([frequency, spur.level_db]);
@@ -110,8 +110,8 @@ impl LinkTally {
     ) -> [(&'static str, String); 6] {
         let imbalance =
             |[gain, skew]: [f64; 2]| format!("imbalance of {gain:.1} dB and {skew:.1}°");
-        let compression = |[gain, turn]: [f64; 2]| {
-            format!("the outer ring is at {gain:+.1} dB and {turn:+.1}° against the inner")
+        let compression = |[gain, rotation]: [f64; 2]| {
+            format!("the outer ring is at {gain:+.1} dB and {rotation:+.1}° against the inner")
         };
         let erased = |[share]: [f64; 1]| {
             format!("{:.1}% of the symbols, in bursts or dropouts", 100.0 * share)
@@ -135,8 +135,8 @@ impl LinkTally {
         // An echo ripples the group delay too.
         let has_echo = 2 * self.echo.frames > self.response.frames;
         if has_echo {
-            let [delay, level] = self.echo.values;
-            text += &format!(", an echo of {level:.1} dB at {delay:.1} symbols");
+            let [delay, power_db] = self.echo.values;
+            text += &format!(", an echo of {power_db:.1} dB at {delay:.1} symbols");
         } else if spread > LEAST_DELAY_SYMBOLS {
             text += &format!(", group delay that varies by {spread:.2} symbols");
         }
@@ -150,7 +150,7 @@ impl LinkTally {
         let mut spurs: Vec<_> = self.spurs.iter().collect();
         spurs.sort_by(|a, b| b.values[1].total_cmp(&a.values[1]));
         let words =
-            |[frequency, level]: [f64; 2]| format!("{level:+.1} dB at {}", offset(frequency));
+            |[frequency, power_db]: [f64; 2]| format!("{power_db:+.1} dB at {}", offset(frequency));
         let mut parts: Vec<_> =
             spurs.iter().take(MOST_SPURS_LISTED).map(|spur| spur.describe(all, words)).collect();
         if spurs.len() > MOST_SPURS_LISTED {

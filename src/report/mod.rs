@@ -2,7 +2,6 @@
 //!
 //! It reads the API's answers and not the pipeline's own types, since they may come from a server.
 
-pub(crate) mod account;
 mod carriers;
 pub(crate) mod facts;
 mod ip;
@@ -12,6 +11,7 @@ pub(crate) mod live;
 pub(crate) mod monitor;
 pub(crate) mod page;
 mod phase;
+pub(crate) mod record;
 pub(crate) mod services;
 mod source;
 mod spectrum;

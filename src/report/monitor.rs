@@ -3,13 +3,14 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::tally::{Channel, mode};
-use super::wait::{PATIENCE, Wait};
+use super::tally::{ChannelFigures, mode};
+use super::wait::{STALL_TIMEOUT, Wait};
 use crate::pipeline::Outcome;
 use crate::proto::{FrameResult, FrameSync, Link, Summary};
 
-/// Progress comes four times a second, but it waits its turn behind frames that are hard.
-const ANSWER_PATIENCE: Duration = Duration::from_secs(3);
+/// The wait for an answer that counts as a stall. Progress comes four times a second, but it queues
+/// behind frames that are hard.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(3);
 /// The state and the mode are those of this much time, so that they do not flicker.
 const STATE_WINDOW: Duration = Duration::from_secs(1);
 /// The channel is a mean over this much: short enough to aim a dish by.
@@ -19,7 +20,7 @@ const MOST_FRAMES: usize = 256;
 const FAILING_ONE_IN: usize = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum State {
+pub(crate) enum ReceptionState {
     NoInput,
     /// An output takes nothing, or the decoder gives nothing.
     Stalled,
@@ -28,7 +29,7 @@ pub(crate) enum State {
     Failing,
 }
 
-impl State {
+impl ReceptionState {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::NoInput => "no input",
@@ -42,17 +43,17 @@ impl State {
 
 /// The state, and the figures that still hold in it.
 #[derive(Debug, PartialEq)]
-pub(crate) struct Condition {
-    pub state: State,
+pub(crate) struct ReceptionStatus {
+    pub state: ReceptionState,
     /// What is wrong, in words for a person.
     pub detail: String,
-    /// Of several, the one that needs most.
+    /// The mode; of several, the one that needs the highest Es/N0.
     pub mode: Option<String>,
     pub threshold_db: Option<f64>,
-    pub channel: Option<Channel>,
+    pub channel: Option<ChannelFigures>,
 }
 
-impl Condition {
+impl ReceptionStatus {
     pub(crate) fn margin_db(&self) -> Option<f64> {
         Some(self.channel?.esn0_db - self.threshold_db?)
     }
@@ -63,18 +64,18 @@ struct Seen {
     outcome: Outcome,
     mode: Option<String>,
     threshold_db: Option<f64>,
-    channel: Option<Channel>,
+    channel: Option<ChannelFigures>,
     sync: Option<FrameSync>,
     link: Option<Link>,
 }
 
 #[derive(Default)]
-pub(crate) struct Monitor {
+pub(crate) struct ReceptionMonitor {
     pub input: Wait,
     pub output: Wait,
     /// The last data frames since the lock was gained.
     frames: VecDeque<Seen>,
-    /// The one that is shown, if all carriers are decoded.
+    /// The carrier that is shown, if all are decoded.
     carrier: u32,
     last_answer: Option<Instant>,
     is_locked: bool,
@@ -82,11 +83,11 @@ pub(crate) struct Monitor {
     diagnosis: String,
 }
 
-impl Monitor {
+impl ReceptionMonitor {
     /// Whether to show this carrier's frame. Figures mean nothing across carriers, so it stays with
     /// one for as long as that gives frames.
     pub(super) fn follows(&mut self, carrier: u32, now: Instant) -> bool {
-        let is_quiet = self.frames.back().is_none_or(|seen| now - seen.at > ANSWER_PATIENCE);
+        let is_quiet = self.frames.back().is_none_or(|seen| now - seen.at > ANSWER_TIMEOUT);
         if carrier != self.carrier && is_quiet {
             self.carrier = carrier;
             self.frames.clear();
@@ -103,7 +104,7 @@ impl Monitor {
                 outcome,
                 mode: mode(result).map(str::to_owned),
                 threshold_db: result.threshold_esn0_db.map(f64::from),
-                channel: Channel::of(result),
+                channel: ChannelFigures::of(result),
                 sync: result.sync,
                 link: result.diagnostics.as_ref().and_then(|found| found.link.clone()),
             });
@@ -140,8 +141,8 @@ impl Monitor {
         }
     }
 
-    pub(crate) fn condition(&self, now: Instant) -> Condition {
-        let bare = |state, detail| Condition {
+    pub(crate) fn condition(&self, now: Instant) -> ReceptionStatus {
+        let bare = |state, detail| ReceptionStatus {
             state,
             detail,
             mode: None,
@@ -149,27 +150,27 @@ impl Monitor {
             channel: None,
         };
         let [input, output] = [&self.input, &self.output].map(|wait| wait.length(now));
-        if output >= PATIENCE {
+        if output >= STALL_TIMEOUT {
             let detail = format!("an output has taken nothing for {} s", output.as_secs());
-            return bare(State::Stalled, detail);
-        } else if input >= PATIENCE {
-            return bare(State::NoInput, format!("no samples for {} s", input.as_secs()));
+            return bare(ReceptionState::Stalled, detail);
+        } else if input >= STALL_TIMEOUT {
+            return bare(ReceptionState::NoInput, format!("no samples for {} s", input.as_secs()));
         }
         let Some(input_began) = self.input.flowing_since() else {
-            return bare(State::NoInput, "waiting for samples".into());
+            return bare(ReceptionState::NoInput, "waiting for samples".into());
         };
         let news = self.last_answer.max(self.output.flowing_since()).unwrap_or(input_began);
         let silence = now - news.max(input_began);
-        if silence >= ANSWER_PATIENCE {
+        if silence >= ANSWER_TIMEOUT {
             let detail = format!("no answer from the decoder for {} s", silence.as_secs());
-            return bare(State::Stalled, detail);
+            return bare(ReceptionState::Stalled, detail);
         } else if self.last_answer < Some(input_began) {
-            return bare(State::Searching, String::new());
+            return bare(ReceptionState::Searching, String::new());
         } else if !self.is_locked {
-            return bare(State::Searching, self.diagnosis.clone());
+            return bare(ReceptionState::Searching, self.diagnosis.clone());
         }
         let Some(last) = self.frames.back() else {
-            return bare(State::Locked, "only dummy frames, which carry no data".into());
+            return bare(ReceptionState::Locked, "only dummy frames, which carry no data".into());
         };
         let failed = self.frames.iter().filter(|seen| seen.outcome.failed()).count();
         let is_failing = last.outcome.failed() || failed * FAILING_ONE_IN >= self.frames.len();
@@ -177,8 +178,8 @@ impl Monitor {
         let measured = self.frames.iter().filter(|seen| seen.channel.is_some());
         let needs = |seen: &Seen| seen.threshold_db.unwrap_or(f64::MIN);
         let hardest = measured.max_by(|a, b| needs(a).total_cmp(&needs(b))).unwrap_or(last);
-        Condition {
-            state: if is_failing { State::Failing } else { State::Locked },
+        ReceptionStatus {
+            state: if is_failing { ReceptionState::Failing } else { ReceptionState::Locked },
             detail: if is_failing { self.last_failure.clone() } else { String::new() },
             mode: hardest.mode.as_ref().map(|mode| match self.carrier {
                 0 => mode.clone(),
@@ -189,13 +190,13 @@ impl Monitor {
         }
     }
 
-    fn channel(&self, end: Instant) -> Option<Channel> {
+    fn channel(&self, end: Instant) -> Option<ChannelFigures> {
         let recent = self.frames.iter().rev().take_while(|seen| end - seen.at <= CHANNEL_WINDOW);
-        let channels: Vec<Channel> = recent.filter_map(|seen| seen.channel).collect();
-        let mean = |field: fn(&Channel) -> f64| {
+        let channels: Vec<ChannelFigures> = recent.filter_map(|seen| seen.channel).collect();
+        let mean = |field: fn(&ChannelFigures) -> f64| {
             channels.iter().map(field).sum::<f64>() / channels.len() as f64
         };
-        (!channels.is_empty()).then(|| Channel {
+        (!channels.is_empty()).then(|| ChannelFigures {
             esn0_db: mean(|channel| channel.esn0_db),
             phase_noise_deg: mean(|channel| channel.phase_noise_deg),
             cycles_per_symbol: mean(|channel| channel.cycles_per_symbol),
@@ -209,15 +210,15 @@ mod tests {
     use crate::proto::{self, Cause, Diagnostics, Dvbs2Frame, SyncSummary};
 
     /// A monitor on a simulated clock, whose input has begun.
-    struct Run {
-        monitor: Monitor,
+    struct ClockedMonitor {
+        monitor: ReceptionMonitor,
         now: Instant,
     }
 
-    impl Run {
+    impl ClockedMonitor {
         fn new() -> Self {
-            let run = Self { monitor: Monitor::default(), now: Instant::now() };
-            assert_eq!(run.state(), State::NoInput);
+            let run = Self { monitor: ReceptionMonitor::default(), now: Instant::now() };
+            assert_eq!(run.state(), ReceptionState::NoInput);
             run.monitor.input.end(run.now);
             run
         }
@@ -245,47 +246,47 @@ mod tests {
             }
         }
 
-        fn state(&self) -> State {
+        fn state(&self) -> ReceptionState {
             self.monitor.condition(self.now).state
         }
 
-        fn reading(&self) -> (State, Option<f64>) {
+        fn reading(&self) -> (ReceptionState, Option<f64>) {
             (self.state(), self.monitor.condition(self.now).margin_db())
         }
     }
 
     #[test]
     fn a_fade_goes_from_locked_through_failing_to_searching_and_back() {
-        let mut run = Run::new();
-        assert_eq!(run.reading(), (State::Searching, None));
+        let mut run = ClockedMonitor::new();
+        assert_eq!(run.reading(), (ReceptionState::Searching, None));
         run.frames(50, 8.0, 1.0);
-        assert_eq!(run.reading(), (State::Locked, Some(7.0)));
+        assert_eq!(run.reading(), (ReceptionState::Locked, Some(7.0)));
         run.frames(12, 0.5, 1.0);
-        assert_eq!(run.reading(), (State::Failing, Some(-0.5)));
+        assert_eq!(run.reading(), (ReceptionState::Failing, Some(-0.5)));
         run.frames(12, -19.9, 1.0);
-        assert_eq!(run.reading(), (State::Failing, None));
+        assert_eq!(run.reading(), (ReceptionState::Failing, None));
         let unlocked = Summary { sync: Some(SyncSummary::default()), ..Summary::default() };
         run.monitor.add_progress(&unlocked, run.now);
-        assert_eq!(run.reading(), (State::Searching, None));
+        assert_eq!(run.reading(), (ReceptionState::Searching, None));
         run.frames(1, 3.0, 1.0);
-        assert_eq!(run.reading(), (State::Locked, Some(2.0)));
+        assert_eq!(run.reading(), (ReceptionState::Locked, Some(2.0)));
     }
 
     #[test]
     fn the_margin_of_several_modes_is_that_of_the_hardest() {
-        let mut run = Run::new();
+        let mut run = ClockedMonitor::new();
         for _ in 0..20 {
             run.frames(1, 8.0, 9.0);
             run.frames(3, 8.0, 1.0);
         }
-        assert_eq!(run.reading(), (State::Failing, Some(-1.0)));
+        assert_eq!(run.reading(), (ReceptionState::Failing, Some(-1.0)));
         run.frames(41, 8.0, 1.0);
-        assert_eq!(run.reading(), (State::Locked, Some(7.0)));
+        assert_eq!(run.reading(), (ReceptionState::Locked, Some(7.0)));
     }
 
     #[test]
     fn one_of_several_carriers_is_followed_until_it_goes() {
-        let mut run = Run::new();
+        let mut run = ClockedMonitor::new();
         assert!(run.monitor.follows(2, run.now));
         run.frames(1, 8.0, 1.0);
         assert_eq!(run.monitor.condition(run.now).mode.unwrap(), "carrier 2: 1");
@@ -296,23 +297,23 @@ mod tests {
 
     #[test]
     fn each_silence_is_blamed_on_its_own_cause() {
-        let mut run = Run::new();
+        let mut run = ClockedMonitor::new();
         run.frames(5, 8.0, 1.0);
         run.monitor.input.begin(run.now);
         run.pass(600);
-        assert_eq!(run.state(), State::Locked);
+        assert_eq!(run.state(), ReceptionState::Locked);
         run.pass(9000);
-        assert_eq!(run.reading(), (State::NoInput, None));
+        assert_eq!(run.reading(), (ReceptionState::NoInput, None));
         run.monitor.input.end(run.now);
-        assert_eq!(run.reading(), (State::Searching, None));
+        assert_eq!(run.reading(), (ReceptionState::Searching, None));
 
         run.frames(5, 8.0, 1.0);
         run.monitor.output.begin(run.now);
         run.pass(9000);
         assert!(run.monitor.condition(run.now).detail.contains("output"));
         run.monitor.output.end(run.now);
-        assert_eq!(run.state(), State::Locked);
+        assert_eq!(run.state(), ReceptionState::Locked);
         run.pass(3000);
-        assert_eq!(run.reading(), (State::Stalled, None));
+        assert_eq!(run.reading(), (ReceptionState::Stalled, None));
     }
 }

@@ -4,16 +4,16 @@ use std::f64::consts::TAU;
 
 use crate::proto::{Floats, FrameResult};
 
-pub(super) struct Point {
+pub(super) struct PhasePoint {
     pub symbol: usize,
-    /// From the first point.
+    /// The phase less the first point's.
     pub degrees: f64,
     pub precision: f32,
 }
 
 /// Between `about` and twice as many points, where there is an estimate. The result's own phases
 /// are `stride` symbols apart.
-pub(super) fn points(result: &FrameResult, stride: usize, about: usize) -> Vec<Point> {
+pub(super) fn points(result: &FrameResult, stride: usize, about: usize) -> Vec<PhasePoint> {
     let offset = result.diagnostics.as_ref().map_or(0.0, |d| d.carrier_offset_cycles_per_symbol);
     let [phase, precision] = [&result.phase_rad, &result.precision_per_rad2]
         .map(|floats| floats.as_ref().map(Floats::to_vec).unwrap_or_default());
@@ -22,10 +22,10 @@ pub(super) fn points(result: &FrameResult, stride: usize, about: usize) -> Vec<P
     all.filter(|(_, (_, precision))| *precision > 0.0)
         .map(|(index, (&phase, precision))| {
             let symbol = index * stride;
-            let turns = f64::from(phase) / TAU - symbol as f64 * offset;
-            let step = turns - last.replace(turns).unwrap_or(turns);
+            let cycles = f64::from(phase) / TAU - symbol as f64 * offset;
+            let step = cycles - last.replace(cycles).unwrap_or(cycles);
             unwrapped += step - step.round();
-            Point { symbol, degrees: 360.0 * unwrapped, precision }
+            PhasePoint { symbol, degrees: 360.0 * unwrapped, precision }
         })
         .collect()
 }

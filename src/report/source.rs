@@ -7,7 +7,7 @@ pub(crate) struct Source {
     pub name: String,
     /// The recording's own words: untrusted text.
     pub description: Option<String>,
-    /// Unknown for a pipe, and for most compressed files.
+    /// The input's length, which is unknown for a pipe and for most compressed files.
     pub samples: Option<u64>,
     pub is_file: bool,
     pub sample_rate: Option<f64>,
@@ -27,7 +27,7 @@ impl Source {
         }
     }
 
-    /// The same for a length.
+    /// A length of input: in seconds, if the rate is known.
     pub(super) fn length(&self, samples: u64) -> String {
         self.sample_rate.map_or(count(samples, "sample"), |rate| duration(samples as f64 / rate))
     }

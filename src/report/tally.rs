@@ -6,7 +6,7 @@ use super::link::LinkTally;
 use crate::pipeline::Counts;
 use crate::proto::{Cause, Diagnostics, FrameResult, LostSpan, Outcome, Randomizer};
 
-/// More than DVB-S2 has headers.
+/// The most modes that are counted: more than DVB-S2 has headers.
 const MOST_MODES: usize = 256;
 
 #[derive(Default)]
@@ -36,13 +36,13 @@ pub(crate) struct Unframed {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Channel {
+pub(crate) struct ChannelFigures {
     pub esn0_db: f64,
     pub phase_noise_deg: f64,
     pub cycles_per_symbol: f64,
 }
 
-impl Channel {
+impl ChannelFigures {
     /// A frame's estimates, unless they are of noise alone.
     pub(super) fn of(result: &FrameResult) -> Option<Self> {
         let measured = result.diagnostics.as_ref().filter(|_| result.cause() != Cause::NoSignal)?;
@@ -97,12 +97,15 @@ impl Tally {
     }
 
     /// The mean of the frames' estimates, and the highest of their thresholds.
-    pub(crate) fn channel(&self) -> Option<(Channel, Option<f32>)> {
+    pub(crate) fn channel(&self) -> Option<(ChannelFigures, Option<f32>)> {
         let sums =
             [&self.decoded_channel, &self.rough_channel].into_iter().find(|s| s.frames > 0)?;
         let [esn0_db, phase_noise_deg, cycles_per_symbol] =
             sums.sums.map(|s| s / sums.frames as f64);
-        Some((Channel { esn0_db, phase_noise_deg, cycles_per_symbol }, sums.highest_threshold_db))
+        Some((
+            ChannelFigures { esn0_db, phase_noise_deg, cycles_per_symbol },
+            sums.highest_threshold_db,
+        ))
     }
 }
 

@@ -4,14 +4,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 /// A read or a write that takes this long has stopped. `rtl_sdr` can pause for 0.58 s.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
+pub(crate) const STALL_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Clones share their state.
 #[derive(Clone, Default)]
-pub(crate) struct Wait(Arc<Mutex<Times>>);
+pub(crate) struct Wait(Arc<Mutex<CallTimes>>);
 
 #[derive(Default)]
-struct Times {
+struct CallTimes {
     began: Option<Instant>,
     flowing_since: Option<Instant>,
 }
@@ -40,11 +40,11 @@ impl Wait {
 
     pub(super) fn end(&self, now: Instant) {
         let mut times = self.times();
-        let had_stopped = times.began.take().is_some_and(|began| now - began >= PATIENCE);
+        let had_stopped = times.began.take().is_some_and(|began| now - began >= STALL_TIMEOUT);
         times.flowing_since = times.flowing_since.filter(|_| !had_stopped).or(Some(now));
     }
 
-    fn times(&self) -> MutexGuard<'_, Times> {
+    fn times(&self) -> MutexGuard<'_, CallTimes> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -9,8 +9,8 @@ use crate::phase::{Detect, Observation, PhaseTrack};
 /// A detector with a genie.
 pub(super) struct Genie {
     chain: Chain,
-    /// The symbols that were sent, from which to estimate the phase. Without them, the samples
-    /// have already been turned back by the true phase.
+    /// The symbols that were sent, from which to estimate the phase. Without them, the samples have
+    /// already been derotated by the true phase.
     pub sent: Option<Vec<Complex32>>,
 }
 

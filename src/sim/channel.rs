@@ -13,14 +13,14 @@ use crate::dsp::wrap;
 use crate::simd::math::cos_sin;
 use crate::simd::{self, LANES, load, store};
 
-/// What a [`Channel`] does to a signal of unit mean power. The default only turns it.
+/// What a [`SimulatedChannel`] does to a signal of unit mean power. The default only rotates it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Impairments {
     /// Es/N0 in dB. Infinity is no noise.
     pub esn0_db: f64,
     /// σΔ, in radians a symbol.
     pub phase_noise: f64,
-    /// At the first sample, in cycles a symbol.
+    /// The carrier offset at the first sample, in cycles a symbol.
     pub carrier_offset: f64,
     /// The change of the offset from one symbol to the next.
     pub drift: f64,
@@ -40,22 +40,22 @@ impl Default for Impairments {
 }
 
 /// A seeded channel that starts at a random phase. How its input is cut up makes no difference.
-pub(crate) struct Channel {
+pub(crate) struct SimulatedChannel {
     level: Level,
     rng: Xoshiro256PlusPlus,
     noise_deviation: f32,
-    // These four are in turns and samples.
+    // The next four fields are in cycles and samples.
     step_deviation: f64,
     drift: f64,
     frequency: f64,
-    turns: f64,
+    cycles: f64,
     masked: Option<MaskedPhase>,
     phase: Vec<f32>,
     noise: Vec<f32>,
 }
 
-impl Channel {
-    /// At the SIMD level of this process.
+impl SimulatedChannel {
+    /// A channel at the SIMD level of this process.
     pub fn new(impairments: Impairments, seed: u64) -> Self {
         Self::at_level(simd::level(), impairments, seed)
     }
@@ -69,7 +69,7 @@ impl Channel {
             step_deviation: impairments.phase_noise / TAU / samples_per_symbol.sqrt(),
             drift: impairments.drift / samples_per_symbol.powi(2),
             frequency: impairments.carrier_offset / samples_per_symbol,
-            turns: rng.random::<f64>() - 0.5,
+            cycles: rng.random::<f64>() - 0.5,
             rng,
             masked: None,
             phase: Vec::new(),
@@ -111,15 +111,15 @@ impl Channel {
         // A local generator stays in registers.
         let mut rng = self.rng.clone();
         for (phase, noise) in self.phase.iter_mut().zip(self.noise.chunks_exact_mut(2)) {
-            *phase = (TAU * self.turns) as f32;
+            *phase = (TAU * self.cycles) as f32;
             noise.fill_with(|| self.noise_deviation * rng.sample::<f32, _>(StandardNormal));
-            self.turns += self.frequency;
+            self.cycles += self.frequency;
             self.frequency += self.drift;
             if self.step_deviation > 0.0 {
-                self.turns += self.step_deviation * rng.sample::<f64, _>(StandardNormal);
+                self.cycles += self.step_deviation * rng.sample::<f64, _>(StandardNormal);
             }
-            if self.turns.abs() > 0.5 {
-                self.turns -= self.turns.round();
+            if self.cycles.abs() > 0.5 {
+                self.cycles -= self.cycles.round();
             }
         }
         self.rng = rng;
@@ -152,7 +152,7 @@ mod tests {
                 drift: 1e-7,
                 samples_per_symbol,
             };
-            let mut channel = Channel::new(impairments, 1);
+            let mut channel = SimulatedChannel::new(impairments, 1);
             let mut samples = vec![SYMBOL; 100_000];
             channel.apply(&mut samples);
             let clean = channel.phase().iter().map(|&phase| SYMBOL * Complex32::cis(phase));
@@ -174,8 +174,8 @@ mod tests {
     fn output_does_not_depend_on_chunking() {
         let impairments = Impairments { esn0_db: 3.0, phase_noise: 0.1, ..Default::default() };
         let [mut whole, mut pieces] = [[SYMBOL; 100]; 2];
-        Channel::new(impairments, 2).apply(&mut whole);
-        let mut channel = Channel::new(impairments, 2);
+        SimulatedChannel::new(impairments, 2).apply(&mut whole);
+        let mut channel = SimulatedChannel::new(impairments, 2);
         pieces.chunks_mut(13).for_each(|chunk| channel.apply(chunk));
         assert_eq!(whole, pieces);
     }

@@ -40,16 +40,16 @@ impl ErrorCounts {
     pub fn fer_interval(&self) -> [f64; 2] {
         const Z: f64 = 1.96;
         let (frames, errors) = (self.frames as f64, self.frame_errors as f64);
-        let reach = Z * (errors * (1.0 - self.fer()) + Z * Z / 4.0).sqrt();
+        let half_width = Z * (errors * (1.0 - self.fer()) + Z * Z / 4.0).sqrt();
         let end = |side: f64| (errors + Z * Z / 2.0 + side) / (frames + Z * Z);
         // Rounding must not leave a rate of 0 or 1 outside its own interval.
-        [end(-reach).clamp(0.0, self.fer()), end(reach).min(1.0).max(self.fer())]
+        [end(-half_width).clamp(0.0, self.fer()), end(half_width).min(1.0).max(self.fer())]
     }
 }
 
 /// One detector at one SNR: a line of `simulate --json`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Point {
+pub(crate) struct SweepPoint {
     pub scenario: String,
     /// The code, the modulation and σΔ. Version 0.1 did not print it.
     #[serde(default)]

@@ -14,7 +14,7 @@ use crate::dsp::complex::{narrow, widen};
 use crate::dsp::spectrum::raised_cosine;
 
 /// The response is cut off this many symbols either side of the main path.
-const REACH: f64 = 48.0;
+const HALF_SPAN_SYMBOLS: f64 = 48.0;
 /// Bare symbols are taken to have been sent and filtered with this roll-off.
 const ROLLOFF: f32 = 0.35;
 
@@ -22,19 +22,19 @@ const ROLLOFF: f32 = 0.35;
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Faults {
     pub amplifier: Option<Amplifier>,
-    /// Each one's level in dB, delay, and phase in degrees.
+    /// Each echo's power in dB, delay, and phase in degrees.
     pub echoes: Vec<[f64; 3]>,
-    /// In dB across one symbol rate.
+    /// The gain's rise in dB across one symbol rate.
     pub tilt: f64,
-    /// Parabolic: this much at the band's edges.
+    /// Parabolic group delay: this much at the band's edges.
     pub group_delay: f64,
-    /// Of the signal alone: dB from peak to peak, and the period.
+    /// Fading of the signal alone: dB from peak to peak, and the period.
     pub fading: Option<[f64; 2]>,
     /// The oscillators' phase noise, and the symbol rate in hertz.
     pub mask: Option<(Mask, f64)>,
-    /// Each one's level in dB against the signal, and frequency.
+    /// Each spur's power in dB against the signal, and frequency.
     pub spurs: Vec<[f64; 2]>,
-    /// Of white noise: dB against the signal in one symbol rate, the width and the period.
+    /// Bursts of white noise: dB against the signal in one symbol rate, the width and the period.
     pub bursts: Option<[f64; 3]>,
     /// The radio's gain steps up and down: by how many dB, and how often.
     pub gain_steps: Option<[f64; 2]>,
@@ -78,7 +78,7 @@ impl Faults {
         if self.echoes.is_empty() && self.tilt == 0.0 && self.group_delay == 0.0 {
             return vec![Complex32::ONE];
         }
-        let half = (REACH * samples_per_symbol) as usize;
+        let half = (HALF_SPAN_SYMBOLS * samples_per_symbol) as usize;
         let bins = (8 * half).next_power_of_two();
         let frequency = |bin: usize| {
             let cycles = bin as f64 / bins as f64;
@@ -181,7 +181,7 @@ pub(crate) struct Interference {
 }
 
 impl Interference {
-    /// It begins with sample number `start`.
+    /// Interference that begins with sample number `start`.
     pub fn new(faults: &Faults, samples_per_symbol: f64, start: u64, seed: u64) -> Self {
         let rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         Self { faults: faults.clone(), rng, samples_per_symbol, samples_made: start }

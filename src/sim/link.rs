@@ -9,7 +9,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::ErrorCounts;
 use super::bounds::Genie;
-use super::channel::{Channel, Impairments};
+use super::channel::{Impairments, SimulatedChannel};
 use super::faults::{Distortion, Faults, Interference};
 use super::signal::{modulate, random_bits};
 use crate::dvbs2::receiver::{self as plframe, Content, PlFrameError, Request};
@@ -20,7 +20,7 @@ use crate::receiver::{
 
 /// What is sent.
 #[derive(Debug, Clone)]
-pub(crate) enum Frames {
+pub(crate) enum LinkFormat {
     Custom(Box<FrameFormat>),
     /// Whole PLFRAMEs, each followed by the next one's header.
     Dvbs2(Mode),
@@ -28,20 +28,20 @@ pub(crate) enum Frames {
 
 /// Frames, and their channel but for its noise.
 #[derive(Debug, Clone)]
-pub(crate) struct Link {
+pub(crate) struct SimulatedLink {
     pub name: String,
-    pub frames: Frames,
+    pub frames: LinkFormat,
     pub impairments: Impairments,
     /// Whether the receiver estimates the channel, rather than being told.
     pub estimate: bool,
 }
 
-impl Link {
+impl SimulatedLink {
     /// Es/N0 less Eb/N0 in dB. Pilots and headers are charged to the information bits.
     pub fn rate_db(&self) -> f64 {
         let (bits, symbols) = match &self.frames {
-            Frames::Custom(format) => (format.information_bits(), format.symbols()),
-            Frames::Dvbs2(mode) => (mode.kbch(), mode.symbols()),
+            LinkFormat::Custom(format) => (format.information_bits(), format.symbols()),
+            LinkFormat::Dvbs2(mode) => (mode.kbch(), mode.symbols()),
         };
         10.0 * (bits as f64 / symbols as f64).log10()
     }
@@ -49,8 +49,10 @@ impl Link {
     /// An Es/N0 in dB at which most frames fail, but not far under where they stop failing.
     pub fn too_weak_db(&self) -> f64 {
         match &self.frames {
-            Frames::Dvbs2(mode) => f64::from(mode.modcod.ideal_esn0_db()) - 0.3,
-            Frames::Custom(_) => 10.0 * (10f64.powf(self.rate_db() / 10.0).exp2() - 1.0).log10(),
+            LinkFormat::Dvbs2(mode) => f64::from(mode.modcod.ideal_esn0_db()) - 0.3,
+            LinkFormat::Custom(_) => {
+                10.0 * (10f64.powf(self.rate_db() / 10.0).exp2() - 1.0).log10()
+            }
         }
     }
 
@@ -99,11 +101,11 @@ impl Display for Contender {
 
 /// A receiver on a link.
 pub(crate) struct Experiment<'a> {
-    pub link: &'a Link,
+    pub link: &'a SimulatedLink,
     /// The receiver is told nothing of these.
     pub faults: Faults,
     pub contender: Contender,
-    /// The link and the contender supply the channel and the detector.
+    /// The receiver's options, but for the channel and the detector, which the fields above supply.
     pub options: Options,
     pub seed: u64,
 }
@@ -117,9 +119,9 @@ pub(crate) enum SimError {
     BoundOnDvbs2(Contender),
 }
 
-/// One frame's way from the transmitter to the receiver.
+/// One frame's channel, with the faults of its link.
 struct FaultyChannel<'a> {
-    channel: Channel,
+    channel: SimulatedChannel,
     faults: &'a Faults,
     seed: u64,
 }
@@ -138,7 +140,7 @@ impl FaultyChannel<'_> {
 }
 
 /// One thread's transmitter and receiver.
-pub(super) struct Station {
+pub(super) struct Transceiver {
     level: Level,
     receiver: Receiver,
     genie: Genie,
@@ -146,7 +148,7 @@ pub(super) struct Station {
     scrambler: PlScrambler,
 }
 
-impl Station {
+impl Transceiver {
     pub fn new(level: Level) -> Self {
         Self {
             level,
@@ -168,7 +170,7 @@ impl Station {
         let stream = Xoshiro256PlusPlus::seed_from_u64(experiment.seed).next_u64();
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(stream.wrapping_add(number));
         let impairments = Impairments { esn0_db, ..link.impairments };
-        let mut channel = Channel::at_level(self.level, impairments, rng.next_u64());
+        let mut channel = SimulatedChannel::at_level(self.level, impairments, rng.next_u64());
         let mut options =
             Options { channel: link.told(esn0_db), omit_phase: true, ..experiment.options.clone() };
         if let Some((mask, symbol_rate)) = experiment.faults.mask {
@@ -179,21 +181,21 @@ impl Station {
             options.detector = detector;
         }
         let bits = match &link.frames {
-            Frames::Custom(format) => format.information_bits(),
-            Frames::Dvbs2(mode) => mode.kbch(),
+            LinkFormat::Custom(format) => format.information_bits(),
+            LinkFormat::Dvbs2(mode) => mode.kbch(),
         };
         let packed = random_bits(bits, &mut rng);
 
         let mut channel =
             FaultyChannel { channel, faults: &experiment.faults, seed: rng.next_u64() };
         let reception = match (&link.frames, contender) {
-            (Frames::Custom(format), _) => {
+            (LinkFormat::Custom(format), _) => {
                 self.custom(format, &packed, &mut channel, contender, options)?
             }
-            (Frames::Dvbs2(mode), Contender::Real(_)) => {
+            (LinkFormat::Dvbs2(mode), Contender::Real(_)) => {
                 self.dvbs2(*mode, &packed, &mut channel, &options)?
             }
-            (Frames::Dvbs2(_), bound) => return Err(SimError::BoundOnDvbs2(bound)),
+            (LinkFormat::Dvbs2(_), bound) => return Err(SimError::BoundOnDvbs2(bound)),
         };
         Ok(score(&reception, &packed, bits))
     }

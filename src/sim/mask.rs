@@ -42,7 +42,7 @@ impl Mask {
 
 /// An endless phase with a mask's spectrum.
 pub(super) struct MaskedPhase {
-    bands: Vec<Band>,
+    bands: Vec<NoiseBand>,
 }
 
 impl MaskedPhase {
@@ -57,7 +57,7 @@ impl MaskedPhase {
                 true => (2.0 * bin_hz * mask.density(bin as f64 * bin_hz)).sqrt() as f32,
                 false => 0.0,
             };
-            bands.push(Band::new(stride, (0..end).map(deviation).collect(), rng.next_u64()));
+            bands.push(NoiseBand::new(stride, (0..end).map(deviation).collect(), rng.next_u64()));
             if is_last {
                 return Self { bands };
             }
@@ -67,15 +67,15 @@ impl MaskedPhase {
 
     /// The next sample's phase, in radians.
     pub fn advance(&mut self) -> f64 {
-        self.bands.iter_mut().map(Band::advance).sum()
+        self.bands.iter_mut().map(NoiseBand::advance).sum()
     }
 }
 
-struct Band {
+struct NoiseBand {
     rng: Xoshiro256PlusPlus,
     /// Output samples for each of its own.
     stride: usize,
-    /// Of each bin's real and imaginary parts.
+    /// The deviation of each bin's real and imaginary parts.
     deviations: Vec<f32>,
     /// A whole half block, and the half that the next block will add to.
     values: Vec<f32>,
@@ -85,7 +85,7 @@ struct Band {
     past: usize,
 }
 
-impl Band {
+impl NoiseBand {
     fn new(stride: usize, deviations: Vec<f32>, seed: u64) -> Self {
         let (rng, values) = (Xoshiro256PlusPlus::seed_from_u64(seed), vec![0.0; BLOCK]);
         let mut band =

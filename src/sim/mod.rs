@@ -16,7 +16,7 @@ pub(crate) mod signal;
 mod tests;
 pub(crate) mod threshold;
 
-pub(crate) use counts::{ErrorCounts, Point};
-pub(crate) use link::{Contender, Experiment, Frames, Link, SimError};
-pub(crate) use runner::{Runner, Stop};
+pub(crate) use counts::{ErrorCounts, SweepPoint};
+pub(crate) use link::{Contender, Experiment, LinkFormat, SimError, SimulatedLink};
+pub(crate) use runner::{FrameBudget, Runner};
 pub(crate) use scenario::Scenario;

@@ -8,12 +8,12 @@ use std::sync::mpsc;
 
 use fearless_simd::Level;
 
-use super::link::Station;
+use super::link::Transceiver;
 use super::{ErrorCounts, Experiment, SimError};
 
 /// Which frames to run.
 #[derive(Debug, Clone)]
-pub(crate) struct Stop {
+pub(crate) struct FrameBudget {
     /// The frames' numbers.
     pub frames: Range<u64>,
     /// The frame that brings the errors to this many is the last.
@@ -22,12 +22,12 @@ pub(crate) struct Stop {
 
 /// The threads' scratch, which outlives them.
 pub(crate) struct Runner {
-    stations: Vec<Station>,
+    stations: Vec<Transceiver>,
 }
 
 impl Runner {
     pub fn new(level: Level, threads: NonZeroUsize) -> Self {
-        Self { stations: (0..threads.get()).map(|_| Station::new(level)).collect() }
+        Self { stations: (0..threads.get()).map(|_| Transceiver::new(level)).collect() }
     }
 
     /// Counts errors at one Es/N0, and shows `progress` the count after each frame.
@@ -35,7 +35,7 @@ impl Runner {
         &mut self,
         experiment: &Experiment,
         esn0_db: f64,
-        stop: &Stop,
+        stop: &FrameBudget,
         progress: &mut dyn FnMut(&ErrorCounts),
     ) -> Result<ErrorCounts, SimError> {
         let (next, errors) = (&AtomicU64::new(stop.frames.start), &AtomicU64::new(0));

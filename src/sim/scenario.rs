@@ -15,7 +15,7 @@ pub(crate) struct Scenario {
     pilots: [usize; 4],
     /// σΔ in degrees.
     pub phase_noise: f64,
-    /// Whether the detector and the decoder take turns, an iteration at a time.
+    /// Whether the detector and the decoder alternate, an iteration at a time.
     joint: bool,
 }
 

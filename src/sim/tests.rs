@@ -10,30 +10,30 @@ use crate::receiver::{Detector, FrameFormat, Options, Payload, Tuning};
 const EP_MOD: Contender = Contender::Real(Detector::EpModified);
 
 /// The code of `distributed` on any frame.
-fn link(modulation: &str, pilots: &Pilots, degrees: f64) -> Link {
+fn link(modulation: &str, pilots: &Pilots, degrees: f64) -> SimulatedLink {
     let constellation = Constellation::named(modulation).unwrap();
     let payload = Payload::Coded(Code::builtin(Scenario::DISTRIBUTED.code).unwrap());
     let format = FrameFormat::new(constellation, pilots, payload, Interleaver::None).unwrap();
-    Link {
+    SimulatedLink {
         name: modulation.to_owned(),
-        frames: Frames::Custom(Box::new(format)),
+        frames: LinkFormat::Custom(Box::new(format)),
         impairments: Impairments { phase_noise: degrees.to_radians(), ..Impairments::default() },
         estimate: false,
     }
 }
 
-fn distributed() -> Link {
+fn distributed() -> SimulatedLink {
     link("qpsk", &Scenario::DISTRIBUTED.pilots(), Scenario::DISTRIBUTED.phase_noise)
 }
 
-fn run(experiment: &Experiment, ebn0_db: f64, stop: &Stop, threads: usize) -> ErrorCounts {
+fn run(experiment: &Experiment, ebn0_db: f64, stop: &FrameBudget, threads: usize) -> ErrorCounts {
     let esn0_db = ebn0_db + experiment.link.rate_db();
     let mut runner = Runner::new(crate::simd::level(), NonZeroUsize::new(threads).unwrap());
     runner.run(experiment, esn0_db, stop, &mut |_| {}).unwrap()
 }
 
 fn frame_errors(
-    link: &Link,
+    link: &SimulatedLink,
     contender: Contender,
     tuning: Tuning,
     ebn0_db: f64,
@@ -41,7 +41,7 @@ fn frame_errors(
 ) -> u64 {
     let options = Options { tuning, ..Options::default() };
     let experiment = Experiment { link, faults: Faults::default(), contender, options, seed: 1 };
-    let counts = run(&experiment, ebn0_db, &Stop { frames: 0..frames, errors: u64::MAX }, 2);
+    let counts = run(&experiment, ebn0_db, &FrameBudget { frames: 0..frames, errors: u64::MAX }, 2);
     assert_eq!((counts.frames, counts.bits), (frames, 2000 * frames));
     assert_eq!(counts.undetected_errors, 0);
     counts.frame_errors
@@ -126,8 +126,8 @@ fn counts_follow_from_the_seed_and_not_from_the_threads() {
         options: Options::default(),
         seed,
     };
-    let by_frames = Stop { frames: 0..30, errors: u64::MAX };
-    let by_errors = Stop { frames: 0..1000, errors: 7 };
+    let by_frames = FrameBudget { frames: 0..30, errors: u64::MAX };
+    let by_errors = FrameBudget { frames: 0..1000, errors: 7 };
     for stop in [&by_frames, &by_errors] {
         let alone = run(&experiment(1), 2.6, stop, 1);
         assert!(alone.frames == stop.frames.end || alone.frame_errors == stop.errors);

@@ -9,7 +9,7 @@ use std::ops::Range;
 /// The resolution of the answer.
 pub(crate) const STEP_DB: f64 = 0.02;
 /// How far from its start the search goes, in steps.
-const REACH: i32 = 1280;
+const RANGE_STEPS: i32 = 1280;
 
 /// Where a search ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,12 +30,12 @@ pub(crate) fn search<E>(
     first_failure: impl FnMut(f64, Range<u64>) -> Result<Option<u64>, E>,
 ) -> Result<Threshold, E> {
     let start = (start_db / STEP_DB).round() as i32;
-    let mut search = Search { first_failure, ceiling: start + REACH };
+    let mut search = ThresholdSearch { first_failure, ceiling: start + RANGE_STEPS };
     let allowed = (fer * frames as f64 + 1e-9) as usize;
     // The worst of a few frames is usually just under the answer, where failures are rare enough
     // to be cheap.
     let few = ((0.25 / fer) as u64).clamp(1, frames);
-    let mut level = search
+    let mut snr = search
         .worst(few, 0, start)?
         .first()
         .copied()
@@ -43,9 +43,9 @@ pub(crate) fn search<E>(
         .unwrap_or(start);
     let mut retreat = 3;
     loop {
-        let worst = search.worst(frames, allowed, level)?;
-        if worst.len() > allowed || level <= start - REACH {
-            let answer = worst.get(allowed).copied().unwrap_or(level);
+        let worst = search.worst(frames, allowed, snr)?;
+        if worst.len() > allowed || snr <= start - RANGE_STEPS {
+            let answer = worst.get(allowed).copied().unwrap_or(snr);
             return Ok(Threshold {
                 snr_db: (answer < search.ceiling).then(|| f64::from(answer) * STEP_DB),
                 frame_errors: worst
@@ -54,43 +54,43 @@ pub(crate) fn search<E>(
                     .count() as u64,
             });
         }
-        level -= retreat;
+        snr -= retreat;
         retreat *= 2;
     }
 }
 
-/// Levels are SNRs in steps.
-struct Search<F> {
+/// A search whose SNRs are in steps of [`STEP_DB`].
+struct ThresholdSearch<F> {
     first_failure: F,
     /// The threshold of a frame that never decodes.
     ceiling: i32,
 }
 
-impl<E, F: FnMut(f64, Range<u64>) -> Result<Option<u64>, E>> Search<F> {
-    /// The highest `allowed + 1` thresholds above `level`, highest first.
-    fn worst(&mut self, frames: u64, allowed: usize, mut level: i32) -> Result<Vec<i32>, E> {
+impl<E, F: FnMut(f64, Range<u64>) -> Result<Option<u64>, E>> ThresholdSearch<F> {
+    /// The highest `allowed + 1` thresholds above `snr`, highest first.
+    fn worst(&mut self, frames: u64, allowed: usize, mut snr: i32) -> Result<Vec<i32>, E> {
         let (mut worst, mut next) = (Vec::new(), 0);
-        while level < self.ceiling
-            && let Some(frame) = (self.first_failure)(f64::from(level) * STEP_DB, next..frames)?
+        while snr < self.ceiling
+            && let Some(frame) = (self.first_failure)(f64::from(snr) * STEP_DB, next..frames)?
         {
-            let own = self.threshold_of(frame, level)?;
+            let own = self.threshold_of(frame, snr)?;
             worst.insert(worst.partition_point(|&other| other > own), own);
             worst.truncate(allowed + 1);
-            level = worst.get(allowed).copied().unwrap_or(level);
+            snr = worst.get(allowed).copied().unwrap_or(snr);
             next = frame + 1;
         }
         Ok(worst)
     }
 
-    /// Gallops up from a level at which `frame` fails, then bisects. The strides grow fast because
-    /// a failure costs far more than a success.
+    /// Gallops up from an SNR at which `frame` fails, then bisects. The strides grow fast because a
+    /// failure costs far more than a success.
     fn threshold_of(&mut self, frame: u64, mut failing: i32) -> Result<i32, E> {
         let (mut passing, mut stride) = (self.ceiling, 4);
         while passing - failing > 1 {
-            let level = (failing + stride).min(passing - ((passing - failing) / 3).max(1));
-            match (self.first_failure)(f64::from(level) * STEP_DB, frame..frame + 1)? {
-                Some(_) => (failing, stride) = (level, (4 * stride).min(REACH)),
-                None => passing = level,
+            let snr = (failing + stride).min(passing - ((passing - failing) / 3).max(1));
+            match (self.first_failure)(f64::from(snr) * STEP_DB, frame..frame + 1)? {
+                Some(_) => (failing, stride) = (snr, (4 * stride).min(RANGE_STEPS)),
+                None => passing = snr,
             }
         }
         Ok(passing)

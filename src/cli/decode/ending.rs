@@ -9,13 +9,13 @@ use super::input::Totals;
 use super::status::Status;
 use super::stop::Stop;
 use crate::cli::Failure;
-use crate::report::account::{Account, SharedAccount};
 use crate::report::facts::Fact;
+use crate::report::record::{RunRecord, SharedRunRecord};
 use crate::report::words::count;
 
 /// Shared by the thread that writes the outputs, and the one that watches for interrupts.
 pub(super) struct Ending {
-    account: SharedAccount,
+    account: SharedRunRecord,
     status: Status,
     /// Where the report goes. Whoever ends the run takes this.
     open: Mutex<Option<Option<Destination>>>,
@@ -24,7 +24,11 @@ pub(super) struct Ending {
 }
 
 impl Ending {
-    pub(super) fn new(account: SharedAccount, status: Status, report: Option<Destination>) -> Self {
+    pub(super) fn new(
+        account: SharedRunRecord,
+        status: Status,
+        report: Option<Destination>,
+    ) -> Self {
         Self { account, status, open: Mutex::new(Some(report)), told: Mutex::default() }
     }
 
@@ -64,7 +68,7 @@ impl Ending {
     }
 }
 
-fn verdict(account: &Account, ending: Result<Totals, Stop>) -> Result<(), Failure> {
+fn verdict(account: &RunRecord, ending: Result<Totals, Stop>) -> Result<(), Failure> {
     let failure = |text: &str| Err(Failure::Work(text.into()));
     match ending {
         Err(Stop::Failed(failure)) => Err(failure),

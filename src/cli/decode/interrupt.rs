@@ -14,7 +14,7 @@ use super::ending::Ending;
 use super::sink::Sink;
 use super::stop::Stop;
 use crate::cli::exit_status;
-use crate::report::wait::{PATIENCE, Wait};
+use crate::report::wait::{STALL_TIMEOUT, Wait};
 
 /// What a shell reports for a process that SIGINT killed.
 const KILLED: u8 = 130;
@@ -44,7 +44,7 @@ pub(super) fn watch(runtime: &Handle, interrupt: CancellationToken, sink: &Sink)
 }
 
 async fn stall(writing: &Wait) {
-    while writing.length(Instant::now()) < PATIENCE {
+    while writing.length(Instant::now()) < STALL_TIMEOUT {
         sleep(POLL).await;
     }
 }

@@ -17,8 +17,8 @@ use crate::cli::Failure;
 use crate::proto::decode_response::Kind;
 use crate::proto::{DecodeResponse, Summary};
 use crate::report::Source;
-use crate::report::account::{Account, SharedAccount};
 use crate::report::page::Report;
+use crate::report::record::{RunRecord, SharedRunRecord};
 use crate::report::services::Services;
 use crate::report::wait::Wait;
 
@@ -26,7 +26,7 @@ use crate::report::wait::Wait;
 const MOST_LOSSES_TOLD: usize = 5;
 
 pub(super) struct Sink {
-    pub account: SharedAccount,
+    pub account: SharedRunRecord,
     pub ending: Arc<Ending>,
     /// By their carrier's number. Those of all but 0 are made when it first has an answer.
     outputs: BTreeMap<u32, Outputs>,
@@ -52,12 +52,12 @@ impl Sink {
         let only = (!takes_all_carriers).then(|| Outputs::create(args, source)).transpose()?;
         let json = args.json.then(|| Destination::create(Path::new("-"))).transpose()?;
 
-        let mut account = Account::new(source.clone(), Instant::now());
+        let mut account = RunRecord::new(source.clone(), Instant::now());
         account.report = report.is_some().then(Report::default);
         account.services =
             (args.shows_services() && !takes_all_carriers).then(|| Services::new(args.stream_id));
         let writing = account.monitor.output.clone();
-        let account = SharedAccount::new(account);
+        let account = SharedRunRecord::new(account);
         let status = Status::start(&account);
         let ending = Arc::new(Ending::new(account.clone(), status.clone(), report));
         let json_is_on_terminal = io::stdout().is_terminal();

@@ -9,9 +9,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::report::account::SharedAccount;
 use crate::report::lines;
-use crate::report::monitor::State;
+use crate::report::monitor::ReceptionState;
+use crate::report::record::SharedRunRecord;
 use crate::text::printable;
 
 const REFRESH: Duration = Duration::from_millis(125);
@@ -31,7 +31,7 @@ pub(super) fn is_shown() -> bool {
 }
 
 impl Status {
-    pub(super) fn start(account: &SharedAccount) -> Self {
+    pub(super) fn start(account: &SharedRunRecord) -> Self {
         let status = Self(Arc::new(Mutex::new(is_shown().then(String::new))));
         if is_shown() {
             let (status, account) = (status.clone(), account.clone());
@@ -45,7 +45,7 @@ impl Status {
     }
 
     /// Returns whether to go on.
-    fn refresh(&self, account: &SharedAccount) -> bool {
+    fn refresh(&self, account: &SharedRunRecord) -> bool {
         let (state, lines) = lines::status(&account.lock(), Instant::now());
         let text = lines.join("\n").replacen(state.name(), &coloured(state), 1);
         let mut live = self.lock();
@@ -79,13 +79,13 @@ impl Status {
     }
 }
 
-fn coloured(state: State) -> String {
+fn coloured(state: ReceptionState) -> String {
     let colour = match state {
         _ if env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty()) => "1",
-        State::Locked => "1;32",
-        State::Searching => "1;33",
-        State::Failing | State::Stalled => "1;31",
-        State::NoInput => "1",
+        ReceptionState::Locked => "1;32",
+        ReceptionState::Searching => "1;33",
+        ReceptionState::Failing | ReceptionState::Stalled => "1;31",
+        ReceptionState::NoInput => "1",
     };
     format!("\x1b[{colour}m{}{PLAIN}", state.name())
 }

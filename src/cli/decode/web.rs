@@ -19,8 +19,8 @@ use tokio::net::{TcpListener, TcpStream};
 
 use crate::cli::Failure;
 use crate::proto::Output;
-use crate::report::account::SharedAccount;
-use crate::report::live::{Cursor, FILES, History, Snapshot};
+use crate::report::live::{Cursor, FILES, RecentHistory, Snapshot};
+use crate::report::record::SharedRunRecord;
 
 /// A browser opens up to six.
 const MOST_CONNECTIONS: usize = 64;
@@ -61,7 +61,7 @@ pub(super) struct Web {
 }
 
 struct Site {
-    account: SharedAccount,
+    account: SharedRunRecord,
     hosts: Hosts,
     last_snapshot: Mutex<Option<Instant>>,
 }
@@ -109,8 +109,8 @@ fn address(text: &str, is_public: bool) -> Result<SocketAddr, &'static str> {
 }
 
 impl Port {
-    pub(super) fn serve(self, account: &SharedAccount, wanted: &Output) -> io::Result<Web> {
-        let history = History::new(&account.lock().source, wanted.phase_stride_symbols);
+    pub(super) fn serve(self, account: &SharedRunRecord, wanted: &Output) -> io::Result<Web> {
+        let history = RecentHistory::new(&account.lock().source, wanted.phase_stride_symbols);
         account.lock().history = Some(history);
         let account = account.clone();
         let url = format!("http://{}/", self.listener.local_addr()?);

@@ -6,8 +6,8 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::Args;
-use super::stream::Counts;
-use super::times::Times;
+use super::stream::StreamCounts;
+use super::times::TimeHistogram;
 use crate::cli::Failure;
 use crate::cli::words::{count, si};
 
@@ -24,12 +24,12 @@ pub(super) struct Figures {
     failed_frames: u64,
     bits: u64,
     bit_errors: u64,
-    /// What `--rate` asked of all streams together.
+    /// The symbol rate that `--rate` asked of all streams together.
     offered_symbols_per_second: Option<f64>,
     symbols_per_second: f64,
     frames_per_second: f64,
     bits_per_second: f64,
-    /// From when a frame was due to be sent until its result had arrived.
+    /// The time from when a frame was due to be sent until its result had arrived.
     latency_ms: Percentiles,
     /// A worker's time on a frame, as the server reports it.
     compute_ms: Percentiles,
@@ -48,7 +48,12 @@ struct Percentiles {
 }
 
 impl Figures {
-    pub(super) fn new(args: &Args, in_flight: u32, counts: Counts, elapsed: Duration) -> Self {
+    pub(super) fn new(
+        args: &Args,
+        in_flight: u32,
+        counts: StreamCounts,
+        elapsed: Duration,
+    ) -> Self {
         let seconds = elapsed.as_secs_f64();
         Self {
             modcod: args.signal.modcod.to_string(),
@@ -112,7 +117,7 @@ impl fmt::Display for Figures {
 }
 
 impl Percentiles {
-    fn of(times: &Times) -> Self {
+    fn of(times: &TimeHistogram) -> Self {
         let [p50, p90, p99, max] = [0.5, 0.9, 0.99, 1.0].map(|q| 1e3 * times.quantile(q) as f32);
         Self { p50, p90, p99, max }
     }

@@ -20,9 +20,9 @@ use crate::dvbs2::Mode;
 use crate::proto::{Config, Frame, Output};
 use crate::recording::parse_rate;
 use figures::Figures;
-use stream::{Counts, Plan};
+use stream::{Plan, StreamCounts};
 
-/// Different frames, which are sent in turn.
+/// The number of different frames, which are sent in rotation.
 const POOL_FRAMES: u64 = 61;
 /// How far above the standard's ideal figure Es/N0 is by default.
 const MARGIN_DB: f32 = 2.0;
@@ -30,7 +30,7 @@ const MAX_SECONDS: f64 = 86_400.0;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Decode calls at once, each on a connection of its own
+    /// The number of concurrent Decode calls, each on a connection of its own
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..=10_000))]
     streams: u32,
     /// How long to send for
@@ -50,7 +50,7 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    signal: SignalArgs,
+    signal: LoadSignalArgs,
     #[command(flatten)]
     detector: DetectorArgs,
     #[command(flatten)]
@@ -59,8 +59,8 @@ pub(super) struct Args {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Signal")]
-struct SignalArgs {
-    /// Such as 8psk-3/5 or qpsk-1/4-short-nopilots
+struct LoadSignalArgs {
+    /// The frames' MODCOD, such as 8psk-3/5 or qpsk-1/4-short-nopilots
     #[arg(long, default_value = "qpsk-1/2")]
     modcod: Mode,
     /// Es/N0 [default: 2 dB above the standard's ideal figure]
@@ -71,7 +71,7 @@ struct SignalArgs {
     phase_noise: f32,
 }
 
-impl SignalArgs {
+impl LoadSignalArgs {
     fn esn0_db(&self) -> f32 {
         self.esn0.unwrap_or(self.modcod.modcod.ideal_esn0_db() + MARGIN_DB)
     }
@@ -119,6 +119,9 @@ async fn measure(args: &Args) -> Result<Figures, Failure> {
         .into_iter()
         .zip(0..)
         .map(|(c, index)| tokio::spawn(stream::run(c, plan.clone(), index)));
-    let counts = try_join_all(streams).await?.into_iter().fold(Counts::default(), Counts::merged);
+    let counts = try_join_all(streams)
+        .await?
+        .into_iter()
+        .fold(StreamCounts::default(), StreamCounts::merged);
     Ok(Figures::new(args, in_flight, counts, start.elapsed()))
 }

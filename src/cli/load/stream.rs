@@ -7,7 +7,7 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until, timeout_at};
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::times::Times;
+use super::times::TimeHistogram;
 use crate::cli::Failure;
 use crate::cli::known::KnownFrame;
 use crate::cli::target::call_failure;
@@ -31,23 +31,23 @@ pub(super) struct Plan {
 }
 
 #[derive(Default)]
-pub(super) struct Counts {
+pub(super) struct StreamCounts {
     pub frames: u64,
     pub decoded: u64,
     pub symbols: u64,
-    /// Of decoded frames.
+    /// The bits of the decoded frames.
     pub bits: u64,
     pub wrong_bits: u64,
-    pub latency: Times,
-    pub compute: Times,
-    /// Why the first frame to fail did.
+    pub latency: TimeHistogram,
+    pub compute: TimeHistogram,
+    /// The reason of the first frame that failed.
     pub first_reason: Option<String>,
-    /// Why the first call to end early did.
+    /// The reason of the first call that ended early.
     pub failure: Option<Failure>,
 }
 
 /// Gives what was counted even if the call fails.
-pub(super) async fn run(client: Client, plan: Arc<Plan>, index: u32) -> Counts {
+pub(super) async fn run(client: Client, plan: Arc<Plan>, index: u32) -> StreamCounts {
     let (requests, queue) = mpsc::channel(1);
     // Each unanswered frame holds a place in this channel, with the time that it was due.
     let (due_times, unanswered) = mpsc::channel(plan.in_flight);
@@ -55,7 +55,7 @@ pub(super) async fn run(client: Client, plan: Arc<Plan>, index: u32) -> Counts {
         send(&plan, index, requests, due_times).await;
         Ok(())
     };
-    let mut counts = Counts::default();
+    let mut counts = StreamCounts::default();
     let both = async {
         tokio::try_join!(sending, receive(&client, &plan, queue, unanswered, &mut counts))
     };
@@ -77,7 +77,7 @@ async fn send(
     for id in 0.. {
         let mut due = None;
         if let Some(frame_seconds) = plan.frame_seconds {
-            // The streams take turns within a frame's time.
+            // The streams are staggered within a frame's time.
             let seconds = frame_seconds * (id as f64 + f64::from(index) / f64::from(plan.streams));
             let slot = Duration::from_secs_f64(seconds.min(plan.duration.as_secs_f64()));
             due = Some(wait_for(plan.start + slot).await);
@@ -108,7 +108,7 @@ async fn receive(
     plan: &Plan,
     queue: mpsc::Receiver<DecodeRequest>,
     mut unanswered: mpsc::Receiver<Instant>,
-    counts: &mut Counts,
+    counts: &mut StreamCounts,
 ) -> Result<(), Failure> {
     let mut responses = client.decode(ReceiverStream::new(queue)).await.map_err(call_failure)?;
     while let Some(response) = responses.message().await.map_err(call_failure)? {
@@ -130,7 +130,7 @@ impl Plan {
     }
 }
 
-impl Counts {
+impl StreamCounts {
     fn add(&mut self, result: &FrameResult, sent: &KnownFrame, latency: Duration) {
         self.frames += 1;
         self.symbols += u64::from(result.symbols);

@@ -2,16 +2,16 @@
 
 use hdrhistogram::Histogram;
 
-/// In microseconds, to three digits.
-pub(super) struct Times(Histogram<u32>);
+/// A histogram of times in microseconds, to three digits.
+pub(super) struct TimeHistogram(Histogram<u32>);
 
-impl Default for Times {
+impl Default for TimeHistogram {
     fn default() -> Self {
         Self(Histogram::new(3).expect("three digits are allowed"))
     }
 }
 
-impl Times {
+impl TimeHistogram {
     pub fn add(&mut self, seconds: f64) {
         // The histogram grows to fit, so only a server's absurd claim can be left out.
         self.0.record((1e6 * seconds).round() as u64).ok();

@@ -3,7 +3,7 @@
 use clap::ValueEnum;
 
 use crate::cli::Failure;
-use crate::cli::detector::{Correction, Effort};
+use crate::cli::detector::{CorrectionArg, EffortArg};
 use crate::receiver::{self, Options, Rejection, RejectionCondition, Tuning};
 
 #[derive(clap::Args)]
@@ -23,13 +23,14 @@ pub(super) struct Knobs {
     damping: Option<f32>,
     /// How moment matching treats I1/I0
     #[arg(long, value_name = "NAME")]
-    bessel_ratio: Option<BesselRatio>,
-    /// `off`, one or two conditions DEGREES:MODES such as `15:1,30:0`, or `follow:30,45`
+    bessel_ratio: Option<BesselRatioArg>,
+    /// When EP discards an observation: `off`, one or two conditions DEGREES:MODES such as
+    /// `15:1,30:0`, or `follow:30,45`
     #[arg(long, value_name = "RULE", value_parser = parse_rejection)]
     rejection: Option<Rejection>,
     /// How `tp` projects an observation
     #[arg(long, value_name = "NAME")]
-    projection: Option<Projection>,
+    projection: Option<ProjectionArg>,
     /// The detector assumes this much more noise than there is
     #[arg(long, value_name = "DB")]
     noise_inflation: Option<f32>,
@@ -38,14 +39,14 @@ pub(super) struct Knobs {
     bins: Option<u32>,
     /// How far `auto` goes before it gives a frame up
     #[arg(long, default_value = "full", value_name = "LEVEL")]
-    effort: Effort,
+    effort: EffortArg,
     /// Faults of the link that `auto` is to leave alone
     #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
-    no_correct: Vec<Correction>,
+    no_correct: Vec<CorrectionArg>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum BesselRatio {
+enum BesselRatioArg {
     Exponential,
     Piecewise,
     Exact,
@@ -53,7 +54,7 @@ enum BesselRatio {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Projection {
+enum ProjectionArg {
     Gaussian,
     MomentMatching,
 }
@@ -66,23 +67,23 @@ impl Knobs {
             turbo_iterations: self.turbo_iterations,
             damping: self.damping,
             bessel_ratio: self.bessel_ratio.map(|ratio| match ratio {
-                BesselRatio::Exponential => receiver::BesselRatio::Exponential,
-                BesselRatio::Piecewise => receiver::BesselRatio::Piecewise,
-                BesselRatio::Exact => receiver::BesselRatio::Exact,
-                BesselRatio::Linear => receiver::BesselRatio::Linear,
+                BesselRatioArg::Exponential => receiver::BesselRatio::Exponential,
+                BesselRatioArg::Piecewise => receiver::BesselRatio::Piecewise,
+                BesselRatioArg::Exact => receiver::BesselRatio::Exact,
+                BesselRatioArg::Linear => receiver::BesselRatio::Linear,
             }),
             rejection: self.rejection,
             projection: self.projection.map(|projection| match projection {
-                Projection::Gaussian => receiver::Projection::Gaussian,
-                Projection::MomentMatching => receiver::Projection::MomentMatching,
+                ProjectionArg::Gaussian => receiver::Projection::Gaussian,
+                ProjectionArg::MomentMatching => receiver::Projection::MomentMatching,
             }),
             noise_inflation_db: self.noise_inflation,
             bins: self.bins,
         };
         let effort = match self.effort {
-            Effort::Quick => receiver::Effort::Quick,
-            Effort::Turbo => receiver::Effort::Turbo,
-            Effort::Full => receiver::Effort::Full,
+            EffortArg::Quick => receiver::Effort::Quick,
+            EffortArg::Turbo => receiver::Effort::Turbo,
+            EffortArg::Full => receiver::Effort::Full,
         };
         let named = self.no_correct.iter().flat_map(|name| name.members());
         let disabled_corrections = named.filter_map(|correction| correction.native()).collect();

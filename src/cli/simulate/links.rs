@@ -5,10 +5,10 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::cli::{Failure, code};
 use crate::dvbs2::Mode;
-use crate::modem::{self, Constellation, Pilots};
+use crate::modem::{Constellation, Interleaver, Pilots};
 use crate::receiver::{FrameFormat, Payload};
 use crate::sim::channel::Impairments;
-use crate::sim::{Frames, Link, Scenario};
+use crate::sim::{LinkFormat, Scenario, SimulatedLink};
 
 /// The data symbols of a frame without a code.
 const UNCODED_SYMBOLS: usize = 4000;
@@ -22,16 +22,19 @@ pub(super) struct LinkArgs {
     /// A built-in code, an alist or quasi-cyclic file, or `none`
     #[arg(long, value_name = "NAME")]
     code: Option<String>,
-    /// bpsk, qpsk, 8psk, 16qam, 64qam, 16apsk, 32apsk, or an APSK MODCOD such as 64apsk-7/9
+    /// The modulation: bpsk, qpsk, 8psk, 16qam, 64qam, 16apsk, 32apsk, or an APSK MODCOD such as
+    /// 64apsk-7/9
     #[arg(long, value_name = "NAME")]
     modulation: Option<String>,
-    /// BLOCK/SPACING such as `1/19`, with a preamble and a postamble `90,36/1440,90`, only those `90,90`, or `none`
+    /// The pilots: BLOCK/SPACING such as `1/19`, with a preamble and a postamble `90,36/1440,90`,
+    /// only those `90,90`, or `none`
     #[arg(long, value_name = "PATTERN", value_parser = parse_pilots)]
     pilots: Option<Pilots>,
     /// How the codeword's bits are dealt to the symbols [default: none]
     #[arg(long, value_name = "NAME")]
-    interleaver: Option<Interleaver>,
-    /// Whole DVB-S2 frames instead, such as `qpsk-1/2,8psk-3/5-short-nopilots`. `all` may stand for the MODCOD, as in `all-short`
+    interleaver: Option<InterleaverArg>,
+    /// Send whole DVB-S2 frames in place of a scenario, such as `qpsk-1/2,8psk-3/5-short-nopilots`.
+    /// `all` may stand for the MODCOD, as in `all-short`
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     #[arg(conflicts_with_all = ["scenario", "code", "modulation", "pilots", "interleaver"])]
     modcod: Vec<String>,
@@ -62,7 +65,7 @@ pub(super) struct LinkArgs {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Interleaver {
+enum InterleaverArg {
     None,
     Columns,
     ColumnsReversed,
@@ -111,7 +114,7 @@ impl LinkArgs {
         format!("{frames}, σΔ = {}°", self.degrees())
     }
 
-    pub fn links(&self) -> Result<Vec<Link>, Failure> {
+    pub fn links(&self) -> Result<Vec<SimulatedLink>, Failure> {
         let degrees = self.degrees();
         for (flag, value, range) in [
             ("phase-noise", degrees, 0.0..=45.0),
@@ -129,10 +132,11 @@ impl LinkArgs {
             drift: self.drift,
             ..Impairments::default()
         };
-        let link = |name, frames| Link { name, frames, impairments, estimate: self.estimate };
+        let link =
+            |name, frames| SimulatedLink { name, frames, impairments, estimate: self.estimate };
         if self.is_dvbs2() {
             let modes = self.modes()?.into_iter();
-            return Ok(modes.map(|mode| link(mode.to_string(), Frames::Dvbs2(mode))).collect());
+            return Ok(modes.map(|mode| link(mode.to_string(), LinkFormat::Dvbs2(mode))).collect());
         }
         let changed = self.code.is_some()
             || self.modulation.is_some()
@@ -140,7 +144,7 @@ impl LinkArgs {
             || self.interleaver.is_some()
             || degrees != self.scenario.phase_noise;
         let name = if changed { "custom" } else { self.scenario.name };
-        Ok(vec![link(name.to_owned(), Frames::Custom(Box::new(self.format()?)))])
+        Ok(vec![link(name.to_owned(), LinkFormat::Custom(Box::new(self.format()?)))])
     }
 
     fn modes(&self) -> Result<Vec<Mode>, Failure> {
@@ -172,10 +176,10 @@ impl LinkArgs {
             "none" => Payload::Uncoded { symbols: UNCODED_SYMBOLS },
             name => Payload::Coded(code::load(name.as_ref())?),
         };
-        let interleaver = match self.interleaver.unwrap_or(Interleaver::None) {
-            Interleaver::None => modem::Interleaver::None,
-            Interleaver::Columns => modem::Interleaver::Columns,
-            Interleaver::ColumnsReversed => modem::Interleaver::ColumnsReversed,
+        let interleaver = match self.interleaver.unwrap_or(InterleaverArg::None) {
+            InterleaverArg::None => Interleaver::None,
+            InterleaverArg::Columns => Interleaver::Columns,
+            InterleaverArg::ColumnsReversed => Interleaver::ColumnsReversed,
         };
         let pilots = self.pilots.clone().unwrap_or_else(|| self.scenario.pilots());
         FrameFormat::new(constellation, &pilots, payload, interleaver)

@@ -13,13 +13,14 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use self::knobs::Knobs;
 use self::links::LinkArgs;
-use self::output::{Found, Output};
+use self::output::{ResultPrinter, ThresholdRow};
 use self::plot::Axis;
 use super::Failure;
 use super::faults::FaultArgs;
 use crate::recording::parse_rate;
 use crate::sim::{
-    Contender, ErrorCounts, Experiment, Frames, Point, Runner, SimError, Stop, threshold,
+    Contender, ErrorCounts, Experiment, FrameBudget, LinkFormat, Runner, SimError, SweepPoint,
+    threshold,
 };
 
 /// The SNRs in dB that may be asked for.
@@ -36,28 +37,28 @@ pub(super) struct Args {
     /// Eb/N0 in dB, pilots charged: values, or ranges FIRST:STEP:LAST
     #[arg(long, group = "work", value_name = "LIST", value_delimiter = ',', value_parser = parse_snrs, allow_hyphen_values = true)]
     ebn0: Vec<Snrs>,
-    /// Es/N0 instead
+    /// Es/N0 in dB, in place of --ebn0
     #[arg(long, group = "work", value_name = "LIST", value_delimiter = ',', value_parser = parse_snrs, allow_hyphen_values = true)]
     esn0: Vec<Snrs>,
-    /// Search for the SNR of this frame error rate instead, to 0.02 dB
+    /// Search for the SNR of this frame error rate, to 0.02 dB
     #[arg(long, group = "work", value_name = "RATE", value_parser = parse_fer, conflicts_with = "plot")]
     find_fer: Option<f64>,
-    /// Plot what `--json` printed earlier instead
+    /// Plot what `--json` printed earlier, and simulate nothing
     #[arg(long, group = "work", value_name = "FILE", requires = "plot")]
     results: Option<PathBuf>,
     /// Run exactly this many frames at each point
     #[arg(long, value_name = "N", conflicts_with_all = ["errors", "max_frames"])]
     frames: Option<NonZeroU64>,
-    /// Otherwise, stop a point at this many frame errors
+    /// Without --frames, stop a point at this many frame errors
     #[arg(long, default_value = "50", value_name = "N")]
     errors: NonZeroU64,
-    /// Or at this many frames
+    /// Without --frames, stop a point at this many frames
     #[arg(long, default_value = "2000", value_name = "N")]
     max_frames: NonZeroU64,
-    /// Seeds the bits and the channel
+    /// The seed of the bits and the channel
     #[arg(long, default_value_t = 1, value_name = "N")]
     seed: u64,
-    /// The results are the same with any number [default: one a core]
+    /// The number of threads, which does not change the results [default: one a core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
     /// Draw the bit and frame error rates, as SVG
@@ -105,7 +106,7 @@ fn parse_fer(text: &str) -> Result<f64, &'static str> {
     rate.ok_or("expected a rate from 1e-6 to 0.9")
 }
 
-/// Without the dust that sums of decimal fractions leave.
+/// Rounds off the error that sums of decimal fractions leave.
 fn rounded(db: f64) -> f64 {
     (db * 1e4).round() / 1e4
 }
@@ -131,7 +132,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
             crate::simd::level(),
             threads.map_or_else(std::thread::available_parallelism, Ok)?,
         ),
-        output: Output::new(args.json, links.iter().map(|link| link.name.as_str())),
+        output: ResultPrinter::new(args.json, links.iter().map(|link| link.name.as_str())),
         style,
         points: Vec::new(),
     };
@@ -159,9 +160,9 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
 struct Simulation<'a> {
     args: &'a Args,
     runner: Runner,
-    output: Output,
+    output: ResultPrinter,
     style: ProgressStyle,
-    points: Vec<Point>,
+    points: Vec<SweepPoint>,
 }
 
 impl Simulation<'_> {
@@ -173,8 +174,8 @@ impl Simulation<'_> {
     fn sweep(&mut self, experiment: &Experiment) -> Result<(), Failure> {
         let (args, rate_db) = (self.args, experiment.link.rate_db());
         let stop = match args.frames {
-            Some(frames) => Stop { frames: 0..frames.get(), errors: u64::MAX },
-            None => Stop { frames: 0..args.max_frames.get(), errors: args.errors.get() },
+            Some(frames) => FrameBudget { frames: 0..frames.get(), errors: u64::MAX },
+            None => FrameBudget { frames: 0..args.max_frames.get(), errors: args.errors.get() },
         };
         let by_bit =
             args.ebn0.iter().flat_map(|snrs| &snrs.0).map(|&db| (db, rounded(db + rate_db)));
@@ -199,7 +200,7 @@ impl Simulation<'_> {
             let (scenario, detector) =
                 (experiment.link.name.clone(), experiment.contender.to_string());
             let description = args.link.description();
-            let point = Point { scenario, description, detector, ebn0_db, esn0_db, counts };
+            let point = SweepPoint { scenario, description, detector, ebn0_db, esn0_db, counts };
             self.output.point(&point)?;
             self.points.push(point);
         }
@@ -215,21 +216,25 @@ impl Simulation<'_> {
             let (first, esn0_db) = (frames.start, esn0_db.max(*SNR_RANGE.start()));
             bar.set_message(format!("Es/N0 {esn0_db:.2} dB"));
             let progress = &mut |counts: &ErrorCounts| bar.set_position(first + counts.frames);
-            let counts =
-                self.runner.run(experiment, esn0_db, &Stop { frames, errors: 1 }, progress)?;
+            let counts = self.runner.run(
+                experiment,
+                esn0_db,
+                &FrameBudget { frames, errors: 1 },
+                progress,
+            )?;
             trials += counts.frames;
             Ok::<_, SimError>((counts.frame_errors > 0).then(|| first + counts.frames - 1))
         })?;
         bar.finish_and_clear();
-        self.output.found(&Found {
+        self.output.found(&ThresholdRow {
             scenario: &link.name,
             detector: experiment.contender.name(),
             target_fer: fer,
             ebn0_db: found.snr_db.map(|db| rounded(db - link.rate_db())),
             esn0_db: found.snr_db.map(rounded),
             ideal_esn0_db: match link.frames {
-                Frames::Dvbs2(mode) => Some(rounded(mode.modcod.ideal_esn0_db().into())),
-                Frames::Custom(_) => None,
+                LinkFormat::Dvbs2(mode) => Some(rounded(mode.modcod.ideal_esn0_db().into())),
+                LinkFormat::Custom(_) => None,
             },
             frames,
             frame_errors: found.frame_errors,
@@ -243,7 +248,7 @@ impl Simulation<'_> {
     }
 }
 
-fn read_points(path: &Path) -> Result<Vec<Point>, Failure> {
+fn read_points(path: &Path) -> Result<Vec<SweepPoint>, Failure> {
     let failure =
         |error: &dyn std::error::Error| Failure::Work(format!("{}: {error}", path.display()));
     let text = std::fs::read(path).map_err(|error| failure(&error))?;

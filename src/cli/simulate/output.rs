@@ -6,15 +6,15 @@ use serde::Serialize;
 
 use crate::cli::Failure;
 use crate::cli::words::unless_pipe_closed;
-use crate::sim::Point;
+use crate::sim::SweepPoint;
 
 /// The answer of `--find-fer` for one detector.
 #[derive(Serialize)]
-pub(super) struct Found<'a> {
+pub(super) struct ThresholdRow<'a> {
     pub scenario: &'a str,
     pub detector: &'a str,
     pub target_fer: f64,
-    /// Both are absent if the rate is never reached.
+    /// The threshold as Eb/N0 and as Es/N0. Both are absent if the rate is never reached.
     pub ebn0_db: Option<f64>,
     pub esn0_db: Option<f64>,
     /// The standard's figure for a MODCOD's normal frames.
@@ -29,13 +29,13 @@ pub(super) struct Found<'a> {
 #[derive(Serialize)]
 struct Rates<'a> {
     #[serde(flatten)]
-    point: &'a Point,
+    point: &'a SweepPoint,
     fer: f64,
     fer_interval: [f64; 2],
     ber: f64,
 }
 
-pub(super) struct Output {
+pub(super) struct ResultPrinter {
     json: bool,
     name_width: usize,
     has_heading: bool,
@@ -43,14 +43,14 @@ pub(super) struct Output {
     pub is_closed: bool,
 }
 
-impl Output {
+impl ResultPrinter {
     pub fn new<'a>(json: bool, scenarios: impl Iterator<Item = &'a str>) -> Self {
         let name_width = scenarios.map(str::len).fold("scenario".len(), usize::max);
         Self { json, name_width, has_heading: false, is_closed: false }
     }
 
-    pub fn point(&mut self, point: &Point) -> Result<(), Failure> {
-        let Point { ebn0_db, esn0_db, counts, .. } = point;
+    pub fn point(&mut self, point: &SweepPoint) -> Result<(), Failure> {
+        let SweepPoint { ebn0_db, esn0_db, counts, .. } = point;
         let (fer, fer_interval, ber) = (counts.fer(), counts.fer_interval(), counts.ber());
         if self.json {
             return self.line(&serde_json::to_string(&Rates { point, fer, fer_interval, ber })?);
@@ -67,7 +67,7 @@ impl Output {
         )
     }
 
-    pub fn found(&mut self, found: &Found) -> Result<(), Failure> {
+    pub fn found(&mut self, found: &ThresholdRow) -> Result<(), Failure> {
         if self.json {
             return self.line(&serde_json::to_string(found)?);
         }
@@ -76,7 +76,7 @@ impl Output {
         };
         let (ebn0, esn0, ideal) =
             (db(found.ebn0_db, "never"), db(found.esn0_db, "never"), db(found.ideal_esn0_db, "-"));
-        let Found { target_fer, frames, frame_errors, trials, .. } = found;
+        let ThresholdRow { target_fer, frames, frame_errors, trials, .. } = found;
         self.row(
             [found.scenario, found.detector],
             "   FER   Eb/N0   Es/N0   ideal   frames  errors   trials",

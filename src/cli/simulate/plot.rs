@@ -6,13 +6,13 @@ use std::path::PathBuf;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use crate::sim::{ErrorCounts, Point};
+use crate::sim::{ErrorCounts, SweepPoint};
 use crate::text::printable;
 
 /// The picture could not be drawn.
 pub(crate) type PlotError = DrawingAreaErrorKind<std::io::Error>;
 
-/// After Okabe and Ito, for readers with any colour vision.
+/// The curves' colours, after Okabe and Ito, for readers with any colour vision.
 const COLOURS: [(&str, RGBColor); 9] = [
     ("known-phase", RGBColor(0, 0, 0)),
     ("all-pilots", RGBColor(140, 140, 140)),
@@ -42,7 +42,7 @@ pub(crate) enum Axis {
 struct Curve {
     label: String,
     colour: RGBAColor,
-    /// By rising SNR. Points without an error have no place on a logarithmic axis.
+    /// The points by rising SNR. Those without an error have no place on a logarithmic axis.
     points: Vec<(f64, ErrorCounts)>,
 }
 
@@ -60,14 +60,14 @@ pub(crate) fn check_name(path: PathBuf) -> Result<PathBuf, String> {
 }
 
 /// What all of `points` have as this `part`, if they agree.
-fn common<'a>(points: &'a [Point], part: fn(&'a Point) -> &'a String) -> Option<&'a str> {
+fn common<'a>(points: &'a [SweepPoint], part: fn(&'a SweepPoint) -> &'a String) -> Option<&'a str> {
     let first = part(points.first()?);
     points.iter().all(|point| part(point) == first).then_some(first)
 }
 
 /// A curve for each scenario and detector among `points`, with 95% intervals on the frame errors.
-pub(crate) fn draw(points: &[Point], axis: Axis) -> Result<String, PlotError> {
-    let snr = |point: &Point| if axis == Axis::Ebn0 { point.ebn0_db } else { point.esn0_db };
+pub(crate) fn draw(points: &[SweepPoint], axis: Axis) -> Result<String, PlotError> {
+    let snr = |point: &SweepPoint| if axis == Axis::Ebn0 { point.ebn0_db } else { point.esn0_db };
     let shared = common(points, |point| &point.scenario);
     let title = common(points, |point| &point.description);
     let mut curves: Vec<Curve> = Vec::new();

@@ -7,7 +7,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::dvbs2::receiver::{self as plframe, Content, DataFrame, PlFrameError, Request};
 use crate::dvbs2::{ApskScaling, FrameSize, HEADER_SYMBOLS, Mode, PlScrambler, Pls, Transmitter};
 use crate::receiver::{Effort, FrameError, Options, Outcome, Receiver};
-use crate::sim::channel::{Channel, Impairments};
+use crate::sim::channel::{Impairments, SimulatedChannel};
 use crate::sim::signal::{SignalFormat, SignalSettings, SignalSource};
 
 struct Link {
@@ -50,7 +50,7 @@ impl Link {
             carrier_offset: self.rng.random_range(-2e-3..2e-3),
             ..Impairments::default()
         };
-        Channel::new(impairments, self.rng.random()).apply(&mut symbols);
+        SimulatedChannel::new(impairments, self.rng.random()).apply(&mut symbols);
         (bbframe, symbols)
     }
 
@@ -178,7 +178,8 @@ fn a_60_db_signal_decodes() {
 fn ten_thousand_frames_of_noise_under_valid_headers_do_not_decode() {
     let mut link = Link::new(0, ApskScaling::MeanEnergy);
     let mut noise = vec![Complex32::ZERO; 1 << 20];
-    Channel::new(Impairments { esn0_db: 0.0, ..Impairments::default() }, 1).apply(&mut noise);
+    SimulatedChannel::new(Impairments { esn0_db: 0.0, ..Impairments::default() }, 1)
+        .apply(&mut noise);
     for mode in Mode::all().cycle().take(10_000) {
         let start = link.rng.random_range(0..noise.len() - mode.symbols());
         let mut symbols = noise[start..][..mode.symbols()].to_vec();

@@ -9,7 +9,7 @@ use crate::ldpc::matrix::SparseMatrix;
 use crate::ldpc::{CodeError, CodeLimits};
 
 /// The bits or the checks. Some files have the checks first, and there are fewer of them.
-struct Side {
+struct AlistSide {
     name: &'static str,
     count: u32,
     degrees: Vec<u32>,
@@ -34,8 +34,8 @@ pub(super) fn parse(mut numbers: Numbers, limits: &CodeLimits) -> Result<SparseM
     let first_max = numbers.read_count("a largest degree", 1, u32::MAX)?.min(second_count);
     let second_max = numbers.read_count("a largest degree", 1, u32::MAX)?.min(first_count);
     let names = if bits_first { ["bit", "check"] } else { ["check", "bit"] };
-    let first = Side::read(&mut numbers, names[0], first_count, first_max, has_field)?;
-    let second = Side::read(&mut numbers, names[1], second_count, second_max, has_field)?;
+    let first = AlistSide::read(&mut numbers, names[0], first_count, first_max, has_field)?;
+    let second = AlistSide::read(&mut numbers, names[1], second_count, second_max, has_field)?;
     if first.edges() != second.edges() {
         let [(a, a_sum), (b, b_sum)] = [&first, &second].map(|side| (side.name, side.edges()));
         let reason = format!("the {a} degrees add up to {a_sum}, but the {b} degrees to {b_sum}");
@@ -64,7 +64,7 @@ pub(super) fn parse(mut numbers: Numbers, limits: &CodeLimits) -> Result<SparseM
     Ok(if bits_first { by_second } else { by_first })
 }
 
-impl Side {
+impl AlistSide {
     fn read(
         numbers: &mut Numbers,
         name: &'static str,
@@ -92,7 +92,7 @@ impl Side {
         &self,
         numbers: &mut Numbers,
         index: usize,
-        other: &Side,
+        other: &AlistSide,
         list: &mut Vec<u32>,
     ) -> Result<(), CodeError> {
         let (name, number, degree) = (self.name, index + 1, self.degrees[index] as usize);

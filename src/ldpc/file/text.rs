@@ -7,7 +7,7 @@ pub(super) fn malformed(line: usize, reason: impl Into<String>) -> CodeError {
 }
 
 fn is_separator(c: char) -> bool {
-    // The last two are the byte-order mark and DOS's end of file.
+    // The last two characters are the byte-order mark and DOS's end of file.
     c.is_whitespace() || matches!(c, ',' | ';' | '\u{feff}' | '\u{1a}')
 }
 
@@ -18,7 +18,7 @@ fn starts_comment(c: char) -> bool {
 /// A cursor over the numbers.
 #[derive(Clone)]
 pub(super) struct Numbers<'a> {
-    /// Starts at the next word, or is empty.
+    /// The text from the next word on, or nothing.
     rest: &'a str,
     next_line: usize,
     line: usize,

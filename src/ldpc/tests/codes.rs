@@ -28,7 +28,7 @@ fn has_four_cycle(matrix: &SparseMatrix) -> bool {
     })
 }
 
-/// By plain Gaussian elimination, for at most 128 columns.
+/// The rank by plain Gaussian elimination, for at most 128 columns.
 fn rank(matrix: &SparseMatrix, columns: std::ops::Range<u32>) -> usize {
     let mut basis: Vec<u128> = Vec::new();
     for row in matrix.rows() {

@@ -1,7 +1,7 @@
 //! The decoder, from LLRs to bits.
 
 use super::*;
-use crate::ldpc::fixture::{Frame, unstructured};
+use crate::ldpc::fixture::{NoisyCodeword, unstructured};
 use crate::ldpc::matrix::{Circulant, QuasiCyclic};
 use crate::ldpc::{CodeLimits, reference};
 use crate::simd::{level, levels};
@@ -39,7 +39,7 @@ fn every_built_in_code_decodes_near_capacity_at_every_level() {
     for name in Code::builtin_names() {
         let code = builtin(name);
         let gap_db = if code.n() == 64_800 { 1.3 } else { 2.0 };
-        let frame = Frame::new(&code, capacity_db(&code) + gap_db, &mut rng(1));
+        let frame = NoisyCodeword::new(&code, capacity_db(&code) + gap_db, &mut rng(1));
         let mut outcomes = Vec::new();
         for decoder in &mut decoders {
             let (codeword, progress) = decode(decoder, &code, &frame.llrs, 50);
@@ -62,11 +62,11 @@ fn a_tenth_of_a_db_makes_up_for_the_approximations() {
         let code = builtin(name);
         let (mut ours, mut exact) = (0, 0);
         for seed in 0..frames {
-            let frame = Frame::new(&code, esn0_db, &mut rng(seed));
+            let frame = NoisyCodeword::new(&code, esn0_db, &mut rng(seed));
             let (beliefs, _) = reference::sum_product(&code, &frame.llrs, 30);
             let bits = beliefs.iter().map(|&belief| u8::from(belief < 0.0));
             exact += u64::from(bits.eq(frame.codeword));
-            let frame = Frame::new(&code, esn0_db + 0.1, &mut rng(seed));
+            let frame = NoisyCodeword::new(&code, esn0_db + 0.1, &mut rng(seed));
             ours += u64::from(decode(&mut decoder, &code, &frame.llrs, 30).0 == frame.codeword);
         }
         assert!(0 < exact && exact < frames && exact <= ours, "{name}: {ours} against {exact}");
@@ -90,7 +90,7 @@ fn layers_that_touch_a_block_twice_decode_as_well_as_any() {
     let code = Code::from_quasi_cyclic(&structure, 0, &CodeLimits::default()).unwrap();
     let mut decoder = Decoder::new(level());
     for seed in 0..100 {
-        let frame = Frame::new(&code, 5.0, &mut rng(seed));
+        let frame = NoisyCodeword::new(&code, 5.0, &mut rng(seed));
         assert!(decode(&mut decoder, &code, &frame.llrs, 20).0 == frame.codeword, "frame {seed}");
     }
 }
@@ -100,7 +100,7 @@ fn saturated_input_with_confident_errors_decodes() {
     let (mut decoder, mut rng) = (Decoder::new(level()), rng(1));
     for name in Code::builtin_names() {
         let code = builtin(name);
-        let mut frame = Frame::new(&code, 60.0, &mut rng);
+        let mut frame = NoisyCodeword::new(&code, 60.0, &mut rng);
         for _ in 0..code.checks() / 200 {
             frame.llrs[rng.random_range(0..code.n())] *= -1.0;
         }
@@ -128,7 +128,7 @@ fn the_count_of_failing_checks_is_that_of_the_beliefs() {
     let mut decoder = Decoder::new(level());
     for code in varied_codes().iter().filter(|code| code.punctured() == 0) {
         for iterations in [0, 1, 2, 3, 4, 6, 20] {
-            let frame = Frame::new(code, 2.2, &mut rng(iterations.into()));
+            let frame = NoisyCodeword::new(code, 2.2, &mut rng(iterations.into()));
             let (_, progress) = decode(&mut decoder, code, &frame.llrs, iterations);
             let (_, expected) = reference::sum_product(code, &posterior(&mut decoder, code), 0);
             assert_eq!(progress.unsatisfied, expected.unsatisfied, "{code:?}");
@@ -140,7 +140,8 @@ fn the_count_of_failing_checks_is_that_of_the_beliefs() {
 fn neither_earlier_frames_nor_pauses_change_a_result() {
     let (codes, mut used) = (varied_codes(), Decoder::new(level()));
     for code in codes.iter().chain(codes.iter().rev()) {
-        let (frame, mut fresh) = (Frame::new(code, -0.5, &mut rng(1)), Decoder::new(level()));
+        let (frame, mut fresh) =
+            (NoisyCodeword::new(code, -0.5, &mut rng(1)), Decoder::new(level()));
         let (_, whole) = decode(&mut fresh, code, &frame.llrs, 6);
         decode(&mut used, code, &frame.llrs, 0);
         let last = [1, 2, 3].map(|iterations| used.run(code, iterations))[2];
@@ -153,7 +154,8 @@ fn neither_earlier_frames_nor_pauses_change_a_result() {
 fn new_channel_values_keep_what_the_checks_said() {
     let mut decoder = Decoder::new(level());
     for code in varied_codes() {
-        let [poor, good] = [-2.0, 4.0].map(|esn0_db| Frame::new(&code, esn0_db, &mut rng(1)));
+        let [poor, good] =
+            [-2.0, 4.0].map(|esn0_db| NoisyCodeword::new(&code, esn0_db, &mut rng(1)));
         assert!(decode(&mut decoder, &code, &poor.llrs, 3).1.unsatisfied > 0);
         let (mut before, mut after) = (vec![0.0; code.n()], vec![0.0; code.n()]);
         decoder.extrinsic(&code, &mut before);
@@ -178,7 +180,7 @@ fn new_channel_values_keep_what_the_checks_said() {
 fn a_warm_decoder_allocates_nothing() {
     let (mut decoder, mut bits) = (Decoder::new(level()), Vec::new());
     for code in varied_codes() {
-        let (frame, mut soft) = (Frame::new(&code, 1.0, &mut rng(1)), vec![0.0; code.n()]);
+        let (frame, mut soft) = (NoisyCodeword::new(&code, 1.0, &mut rng(1)), vec![0.0; code.n()]);
         let mut work = || {
             decoder.start(&code, &frame.llrs);
             decoder.run(&code, 2);

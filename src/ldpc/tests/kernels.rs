@@ -6,7 +6,7 @@ use super::model::{self, Model};
 use super::*;
 use crate::ldpc::check_node::{LANES, Lanes, MAX_CHANNEL, STEPS_PER_LLR};
 use crate::ldpc::cyclic::CyclicSchedule;
-use crate::ldpc::layered::{Groups, State};
+use crate::ldpc::layered::{DecoderState, Groups};
 use crate::ldpc::matrix::{Circulant, QuasiCyclic};
 use crate::ldpc::scattered::ScatteredSchedule;
 use crate::ldpc::{CodeLimits, convert};
@@ -39,7 +39,7 @@ fn structures() -> impl Strategy<Value = QuasiCyclic> {
     )
 }
 
-/// Up to `most` in size. They lean one way, so that some go on to saturate.
+/// Beliefs up to `most` in size. They lean one way, so that some go on to saturate.
 fn random_beliefs(count: usize, most: i8, seed: u64) -> Vec<i8> {
     let (mut rng, sign) = (rng(seed), if seed.is_multiple_of(2) { 1 } else { -1 });
     (0..count).map(|_| sign * rng.random_range(-most / 4..=most)).collect()
@@ -57,7 +57,7 @@ fn iterate_both(
 ) {
     assert_eq!(groups.group_count(), model.groups.len());
     let [check_to_var, var_to_check] = &mut sizes.map(|size| vec![Lanes([DIRT; _]); size]);
-    let state = &mut State { beliefs, check_to_var, iterations: &mut 0, var_to_check };
+    let state = &mut DecoderState { beliefs, check_to_var, iterations: &mut 0, var_to_check };
     for iteration in 0..3 {
         for group in 0..groups.group_count() {
             let unsatisfied =

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::*;
-use crate::ldpc::fixture::Frame;
+use crate::ldpc::fixture::NoisyCodeword;
 use crate::simd;
 
 /// Each file's n, k and checks, and an Es/N0 at which it corrects errors with ease.
@@ -38,7 +38,7 @@ fn every_shared_file_loads_encodes_and_decodes() {
         assert_eq!([code.n(), code.k(), code.checks()], sizes, "{name}");
         let (mut rng, mut corrected) = (rng(1), 0);
         for _ in 0..(2000 / code.n()).max(4) {
-            let frame = Frame::new(&code, esn0_db, &mut rng);
+            let frame = NoisyCodeword::new(&code, esn0_db, &mut rng);
             let (codeword, progress) = decode(&mut decoder, &code, &frame.llrs, 50);
             assert!(progress.unsatisfied == 0 && codeword == frame.codeword, "{name}");
             corrected += progress.iterations.min(1);

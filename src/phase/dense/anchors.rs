@@ -1,8 +1,8 @@
 //! The carrier from stretches of known symbols alone, which at a high SNR say more than dense data.
 //!
-//! The turn between the halves of each stretch gives the offset roughly. The turn from one stretch
-//! to the next gives it finely, but only up to whole turns. With DVB-S2's pilots one count of those
-//! fits the rough offset. With its headers alone a handful do, and the data must choose.
+//! The phase step between the halves of each stretch gives the offset roughly. The step from one
+//! stretch to the next gives it finely, but only up to whole cycles. With DVB-S2's pilots one count
+//! of those fits the rough offset. With its headers alone a handful do, and the data must choose.
 
 use std::f64::consts::TAU;
 
@@ -10,12 +10,13 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex64;
 
 use super::smoother::GaussianSmoother;
-use crate::modem::{Role, Run};
-use crate::phase::{Carrier, Knots, PolarFrame};
+use crate::modem::{Role, SymbolRun};
+use crate::phase::{CarrierPhase, Knots, PolarFrame};
 
-/// Symbols whose phase is taken as constant: at the edge of the carrier search it turns by 7°.
+/// Symbols whose phase is taken as constant: at the edge of the carrier search it moves by 7°.
 const PIECE: usize = 8;
-/// Between the halves of a longer stretch, that offset could turn the phase too far to tell.
+/// The longest stretch. Between the halves of a longer one, that offset could move the phase too
+/// far to tell.
 const LONGEST: usize = 128;
 /// Offsets further than this many deviations from the rough one are left out: 7 in a million.
 const DEVIATIONS: f64 = 4.5;
@@ -28,14 +29,14 @@ const BLOCK_LEN: usize = 64;
 
 /// `Σ r·c*/σ²` over some known symbols, whose size is the precision of its phase.
 #[derive(Clone, Copy)]
-struct Sum {
-    /// Of their middle, in symbols.
+struct PilotSum {
+    /// The time of the symbols' middle, in symbols.
     time: f64,
     symbols: f64,
     value: Complex64,
 }
 
-impl Sum {
+impl PilotSum {
     /// Joins neighbours, each derotated by `offset` about the middle of them all.
     fn of(pieces: &[Self], offset: f64) -> Self {
         let symbols: f64 = pieces.iter().map(|piece| piece.symbols).sum();
@@ -49,11 +50,11 @@ impl Sum {
         self.value.norm_sqr().sqrt().max(1e-3).recip()
     }
 
-    /// How far the phase turns from here to `later`, beyond `offset`, within half a turn.
-    fn turns_to(&self, later: &Self, offset: f64) -> f64 {
-        let turns =
+    /// The cycles by which the phase moves from here to `later`, beyond `offset`, within ±½.
+    fn cycles_to(&self, later: &Self, offset: f64) -> f64 {
+        let cycles =
             (later.value * self.value.conj()).arg() / TAU - offset * (later.time - self.time);
-        turns - turns.round()
+        cycles - cycles.round()
     }
 }
 
@@ -61,9 +62,9 @@ impl Sum {
 #[derive(Default)]
 pub(crate) struct Anchors {
     symbols: usize,
-    pieces: Vec<Sum>,
-    halves: Vec<[Sum; 2]>,
-    anchors: Vec<Sum>,
+    pieces: Vec<PilotSum>,
+    halves: Vec<[PilotSum; 2]>,
+    anchors: Vec<PilotSum>,
     smoother: GaussianSmoother,
 }
 
@@ -81,13 +82,13 @@ impl Anchors {
             let first = self.pieces.len();
             dispatch!(level, simd => add_pieces(simd, signal, stretch, &mut self.pieces));
             let (early, late) = self.pieces[first..].split_at(stretch.len.div_ceil(PIECE) / 2);
-            self.halves.push([Sum::of(early, 0.0), Sum::of(late, 0.0)]);
+            self.halves.push([PilotSum::of(early, 0.0), PilotSum::of(late, 0.0)]);
         }
         let (offset, _) = self.rough_offset(0.0);
-        self.anchors.extend(self.halves.iter().map(|halves| Sum::of(halves, offset)));
+        self.anchors.extend(self.halves.iter().map(|halves| PilotSum::of(halves, offset)));
     }
 
-    /// In cycles a symbol, with its deviation if σΔ is `phase_noise`.
+    /// The offset in cycles a symbol, with its deviation if σΔ is `phase_noise`.
     fn rough_offset(&self, phase_noise: f32) -> (f64, f64) {
         let (mut weighted, mut total) = (0.0, f64::MIN_POSITIVE);
         for [early, late] in &self.halves {
@@ -95,48 +96,52 @@ impl Anchors {
             let wander = f64::from(phase_noise).powi(2) * lag * 2.0 / 3.0;
             let weight = (TAU * lag).powi(2) / (early.variance() + late.variance() + wander);
             (weighted, total) =
-                (weighted + weight * early.turns_to(late, 0.0) / lag, total + weight);
+                (weighted + weight * early.cycles_to(late, 0.0) / lag, total + weight);
         }
         (weighted / total, total.sqrt().recip())
     }
 
     /// The carriers that fit, if σΔ is `phase_noise`. There are none if too many would.
-    pub fn carriers(&self, phase_noise: f32) -> impl Iterator<Item = Carrier> {
+    pub fn carriers(&self, phase_noise: f32) -> impl Iterator<Item = CarrierPhase> {
         let (rough, deviation) = self.rough_offset(phase_noise);
         let longest =
             self.gaps().max_by(|a, b| (a[1].time - a[0].time).total_cmp(&(b[1].time - b[0].time)));
         let (nearest, step) = match longest.filter(|_| self.span_the_frame()) {
-            Some([a, b]) => (a.turns_to(b, rough) / (b.time - a.time), (b.time - a.time).recip()),
-            // With one end free any offset will do. These leave it within an eighth of a turn.
+            Some([a, b]) => (a.cycles_to(b, rough) / (b.time - a.time), (b.time - a.time).recip()),
+            // With one end free any offset will do. These leave it within an eighth of a cycle.
             None => (0.0, 0.25 / self.symbols as f64),
         };
-        let reach = (DEVIATIONS * deviation).max(nearest.abs());
-        let steps = if 2.0 * reach < MOST_CARRIERS * step { (reach / step) as i32 + 1 } else { -1 };
+        let most_error = (DEVIATIONS * deviation).max(nearest.abs());
+        let steps = if 2.0 * most_error < MOST_CARRIERS * step {
+            (most_error / step) as i32 + 1
+        } else {
+            -1
+        };
         let errors = (-steps..=steps).map(move |count| nearest + f64::from(count) * step);
         errors
-            .filter(move |error| error.abs() <= reach)
+            .filter(move |error| error.abs() <= most_error)
             .map(move |error| self.through(rough + error))
     }
 
     /// The carrier near `offset` that passes through the first anchor and the last.
-    fn through(&self, mut offset: f64) -> Carrier {
+    fn through(&self, mut offset: f64) -> CarrierPhase {
         let (first, last) = (&self.anchors[0], &self.anchors[self.anchors.len() - 1]);
         if self.span_the_frame() {
-            let turns: f64 = self.gaps().map(|[a, b]| a.turns_to(b, offset)).sum();
-            offset += turns / (last.time - first.time);
+            let cycles: f64 = self.gaps().map(|[a, b]| a.cycles_to(b, offset)).sum();
+            offset += cycles / (last.time - first.time);
         }
-        Carrier { phase: first.value.arg() / TAU - offset * first.time, offset, drift: 0.0 }
+        CarrierPhase { phase: first.value.arg() / TAU - offset * first.time, offset, drift: 0.0 }
     }
 
     /// σΔ from how the anchors stray from `carrier`, if there are enough of them.
-    pub fn phase_noise(&self, carrier: &Carrier) -> Option<f32> {
+    pub fn phase_noise(&self, carrier: &CarrierPhase) -> Option<f32> {
         if self.anchors.len() < FEWEST_FOR_PHASE_NOISE || !self.span_the_frame() {
             return None;
         }
         // Fitting the offset has taken up one gap's worth of the scatter.
         let gaps = (self.anchors.len() - 1) as f64;
-        let excess = |[a, b]: &[Sum; 2]| {
-            let scatter = (TAU * a.turns_to(b, carrier.offset)).powi(2) * gaps / (gaps - 1.0);
+        let excess = |[a, b]: &[PilotSum; 2]| {
+            let scatter = (TAU * a.cycles_to(b, carrier.offset)).powi(2) * gaps / (gaps - 1.0);
             scatter - a.variance() - b.variance()
         };
         Some((self.gaps().map(excess).sum::<f64>().max(0.0) / self.symbols as f64).sqrt() as f32)
@@ -144,23 +149,28 @@ impl Anchors {
 
     /// Overwrites `knots` with the phase that joins the anchors, less `carrier`. Returns its mean
     /// variance, unless the anchors are too few to know it.
-    pub fn track(&mut self, carrier: &Carrier, phase_noise: f32, knots: &mut Knots) -> Option<f32> {
+    pub fn track(
+        &mut self,
+        carrier: &CarrierPhase,
+        phase_noise: f32,
+        knots: &mut Knots,
+    ) -> Option<f32> {
         let phase_noise = phase_noise.max(self.phase_noise(carrier)?);
         knots.resize(BLOCK_LEN, self.symbols);
         self.smoother.begin(knots);
-        let mut turns = 0.0;
+        let mut cycles = 0.0;
         for anchor in &self.anchors {
-            let step = anchor.value.arg() / TAU - carrier.phase_at(anchor.time) - turns;
-            turns += step - step.round();
+            let step = anchor.value.arg() / TAU - carrier.phase_at(anchor.time) - cycles;
+            cycles += step - step.round();
             let precision = anchor.variance().recip() as f32;
-            self.smoother.add(anchor.time as usize, (TAU * turns) as f32, 0.0, precision);
+            self.smoother.add(anchor.time as usize, (TAU * cycles) as f32, 0.0, precision);
         }
         self.smoother.smooth(phase_noise, knots);
         Some(knots.variance.iter().sum::<f32>() / knots.variance.len() as f32)
     }
 
-    fn gaps(&self) -> impl Iterator<Item = &[Sum; 2]> {
-        self.anchors.windows(2).filter_map(<[Sum]>::first_chunk)
+    fn gaps(&self) -> impl Iterator<Item = &[PilotSum; 2]> {
+        self.anchors.windows(2).filter_map(<[PilotSum]>::first_chunk)
     }
 
     fn span_the_frame(&self) -> bool {
@@ -170,10 +180,15 @@ impl Anchors {
 }
 
 #[inline(always)]
-fn add_pieces<S: Simd>(simd: S, signal: &PolarFrame, stretch: Run, pieces: &mut Vec<Sum>) {
+fn add_pieces<S: Simd>(
+    simd: S,
+    signal: &PolarFrame,
+    stretch: SymbolRun,
+    pieces: &mut Vec<PilotSum>,
+) {
     for piece in stretch.pieces(PIECE) {
-        let sum = signal.samples.matched(simd, signal.layout, piece, &Carrier::default());
-        pieces.push(Sum {
+        let sum = signal.samples.matched(simd, signal.layout, piece, &CarrierPhase::default());
+        pieces.push(PilotSum {
             time: piece.start as f64 + (piece.len - 1) as f64 / 2.0,
             symbols: piece.len as f64,
             value: Complex64::new(sum.re.into(), sum.im.into()) / f64::from(signal.noise_variance),

@@ -4,7 +4,7 @@ use fearless_simd::Level;
 
 use super::plane::TableDemapper;
 use super::rounds::TrackedRounds;
-use crate::phase::{Carrier, Cartesian, Knots, PolarFrame};
+use crate::phase::{CarrierPhase, Cartesian, Knots, PolarFrame};
 
 /// Derotates, and demaps in either of two ways.
 pub(crate) struct DenseDemapper {
@@ -26,23 +26,29 @@ impl DenseDemapper {
         }
     }
 
-    /// From a table.
-    pub fn look_up(&mut self, signal: &PolarFrame, carrier: &Carrier, knots: &Knots) -> &[f32] {
+    /// Soft bits from a table.
+    pub fn look_up(
+        &mut self,
+        signal: &PolarFrame,
+        carrier: &CarrierPhase,
+        knots: &Knots,
+    ) -> &[f32] {
         self.derotate(signal, carrier, knots);
         self.table.planes(self.level, signal, knots, &self.derotated, &mut self.llrs);
         &self.llrs
     }
 
-    /// Comes before the first [`round`](Self::round) along knots from elsewhere.
+    /// Prepares for the first [`round`](Self::round) along knots from elsewhere.
     pub fn begin_rounds(&mut self) {
         self.rounds.begin();
     }
 
-    /// From every point and the decoder's `priors`. It also improves `knots` for the next round.
+    /// Soft bits from every point and the decoder's `priors`. It also improves `knots` for the next
+    /// round.
     pub fn round(
         &mut self,
         signal: &PolarFrame,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         phase_noise: f32,
         priors: &[f32],
         knots: &mut Knots,
@@ -53,7 +59,7 @@ impl DenseDemapper {
         &self.llrs
     }
 
-    fn derotate(&mut self, signal: &PolarFrame, carrier: &Carrier, knots: &Knots) {
+    fn derotate(&mut self, signal: &PolarFrame, carrier: &CarrierPhase, knots: &Knots) {
         signal.samples.derotate(self.level, carrier, Some(knots), &mut self.derotated);
         self.llrs
             .resize(signal.layout.data_symbols() * signal.constellation.bits_per_symbol(), 0.0);

@@ -11,7 +11,7 @@ use crate::simd::{LANES, lane_numbers, load, splat, store};
 /// Cells along each axis. One is then about 0.03 wide, and rounding to it adds 2% to the noise at
 /// 21.5 dB, which is 2 dB above the densest mode's threshold. The table takes 128 KiB.
 const SIDE: usize = 128;
-/// A byte then reaches 12.7, just past the most that the decoder takes.
+/// The steps in an LLR of 1. A byte then reaches 12.7, just past the most that the decoder takes.
 const STEPS_PER_LLR: f32 = 10.0;
 /// With less noise than this (27 dB) the cells could not follow the LLRs, and no bit is in doubt.
 const LEAST_NOISE_VARIANCE: f32 = 1e-3;
@@ -20,7 +20,7 @@ const LEAST_NOISE_VARIANCE: f32 = 1e-3;
 struct Plane {
     noise_variance: f32,
     cells_per_unit: f32,
-    /// Row by row. Byte `i`, from the least significant, is bit `i`'s LLR in steps.
+    /// The cells, row by row. Byte `i`, from the least significant, is bit `i`'s LLR in steps.
     cells: Vec<u64>,
 }
 

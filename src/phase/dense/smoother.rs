@@ -7,7 +7,7 @@ use crate::phase::Knots;
 /// A Gaussian belief in a phase, in the form in which beliefs add.
 #[derive(Clone, Copy, Default)]
 struct Belief {
-    /// In rad⁻².
+    /// The precision in rad⁻².
     precision: f32,
     /// The mean in radians, times the precision.
     weighted: f32,

@@ -5,23 +5,27 @@ use num_complex::Complex32;
 use super::plane::TableDemapper;
 use super::rounds::TrackedRounds;
 use crate::modem::Pilots;
-use crate::phase::fixture::{Frame, bit_llr, channel};
-use crate::phase::{Carrier, Cartesian, Knots};
+use crate::phase::fixture::{SimulatedFrame, bit_llr, channel};
+use crate::phase::{CarrierPhase, Cartesian, Knots};
 use crate::simd::levels;
 
 const CASES: [(&str, f64, usize); 3] =
     [("64apsk-7/9", 16.0, 1), ("128apsk-3/4", 18.0, 203), ("256apsk-2/3-l", 17.0, 130)];
 
 /// Knots that are `error` radians from a frame's steady phase, and its samples less them.
-fn derotated(level: fearless_simd::Level, frame: &Frame, error: f32) -> (Knots, Cartesian) {
+fn derotated(
+    level: fearless_simd::Level,
+    frame: &SimulatedFrame,
+    error: f32,
+) -> (Knots, Cartesian) {
     let (mut knots, mut samples) = (Knots::default(), Cartesian::default());
     knots.resize(16, frame.samples.len());
     knots.phase.fill((frame.phase[0] + error) / TAU);
-    frame.signal().samples.derotate(level, &Carrier::default(), Some(&knots), &mut samples);
+    frame.signal().samples.derotate(level, &CarrierPhase::default(), Some(&knots), &mut samples);
     (knots, samples)
 }
 
-fn likelihoods(frame: &Frame, position: usize) -> Vec<f64> {
+fn likelihoods(frame: &SimulatedFrame, position: usize) -> Vec<f64> {
     let sample = frame.samples[position] * Complex32::cis(-frame.phase[0]);
     let metric = |point| -0.5 * (sample - point as Complex32).norm_sqr() / frame.noise_variance;
     frame.constellation.points().iter().map(|&point| f64::from(metric(point)).exp()).collect()
@@ -33,7 +37,13 @@ fn the_table_gives_the_exact_llrs_but_for_its_rounding() {
         let mut demapper = TableDemapper::default();
         for (modulation, esn0_db, symbols) in CASES {
             let pilots = Pilots::periodic(3, 1, 70, 0);
-            let frame = Frame::new(level, modulation, &pilots, symbols, channel(esn0_db, 0.0, 0.0));
+            let frame = SimulatedFrame::new(
+                level,
+                modulation,
+                &pilots,
+                symbols,
+                channel(esn0_db, 0.0, 0.0),
+            );
             let (knots, samples) = derotated(level, &frame, 0.0);
             let mut llrs = vec![f32::NAN; symbols * frame.constellation.bits_per_symbol()];
             demapper.planes(level, &frame.signal(), &knots, &samples, &mut llrs);
@@ -57,7 +67,13 @@ fn a_round_gives_extrinsic_llrs() {
     for (name, level) in levels() {
         for (modulation, esn0_db, symbols) in CASES {
             let pilots = Pilots::periodic(3, 1, 70, 0);
-            let frame = Frame::new(level, modulation, &pilots, symbols, channel(esn0_db, 0.0, 0.0));
+            let frame = SimulatedFrame::new(
+                level,
+                modulation,
+                &pilots,
+                symbols,
+                channel(esn0_db, 0.0, 0.0),
+            );
             let (knots, samples) = derotated(level, &frame, 0.0);
             let bits = frame.constellation.bits_per_symbol();
             let priors: Vec<f32> = (0..symbols * bits).map(|i| 2.0 * (i as f32).sin()).collect();
@@ -90,12 +106,18 @@ fn a_round_gives_extrinsic_llrs() {
 #[test]
 fn rounds_pull_the_track_onto_the_phase_from_the_data_alone() {
     for (name, level) in levels() {
-        let frame = Frame::new(level, "256apsk-3/4", &Pilots::None, 2000, channel(22.0, 0.0, 0.0));
+        let frame =
+            SimulatedFrame::new(level, "256apsk-3/4", &Pilots::None, 2000, channel(22.0, 0.0, 0.0));
         let (mut knots, mut samples) = derotated(level, &frame, 0.04);
         let (mut rounds, priors, mut llrs) =
             (TrackedRounds::default(), [0.0; 16_000], [0.0; 16_000]);
         for _ in 0..8 {
-            frame.signal().samples.derotate(level, &Carrier::default(), Some(&knots), &mut samples);
+            frame.signal().samples.derotate(
+                level,
+                &CarrierPhase::default(),
+                Some(&knots),
+                &mut samples,
+            );
             rounds.demap(level, &frame.signal(), &knots, &samples, &priors, &mut llrs);
             rounds.retrack(1e-4, &mut knots);
         }

@@ -5,11 +5,11 @@ use std::f32::consts::TAU;
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
-use super::Hypothesis;
+use super::CarrierHypothesis;
 use super::matched::{LONGEST_BLOCK, Matched, RadialFit};
 use super::wander::likeliest_phase_noise;
 use crate::phase::grid::{SHORTEST_BLOCK, USUAL_LONGEST_BLOCK};
-use crate::phase::{Carrier, Knots, PolarFrame, knots};
+use crate::phase::{CarrierPhase, Knots, PolarFrame, knots};
 use crate::simd::math::angle;
 use crate::simd::{LANES, load, splat, store};
 
@@ -31,7 +31,7 @@ pub(crate) struct AidedEstimate {
     pub gain: f32,
     pub noise_variance: f32,
     pub phase_noise: f32,
-    pub carrier: Carrier,
+    pub carrier: CarrierPhase,
 }
 
 /// Measures and smooths frames whose symbols are known.
@@ -52,14 +52,14 @@ impl DataAidedEstimator {
         level: Level,
         signal: &PolarFrame,
         labels: &[u8],
-        prior: &Hypothesis,
+        prior: &CarrierHypothesis,
     ) -> AidedEstimate {
         let (block_len, mut radial) =
             (measuring_block_len(signal, prior.phase_noise), RadialFit::default());
         self.matched.learn(level, signal, labels);
         self.matched.add_up(level, signal, &prior.carrier, block_len, Some(&mut radial));
         let (gain, noise_variance) = radial.solve(block_len);
-        let &Hypothesis { carrier, phase_noise, .. } = prior;
+        let &CarrierHypothesis { carrier, phase_noise, .. } = prior;
         // A last, short block has its centre elsewhere.
         let whole_blocks = signal.layout.symbols() / block_len;
         if whole_blocks < FEWEST_BLOCKS {
@@ -74,7 +74,7 @@ impl DataAidedEstimator {
             }
         }
         knots::unwrap(&mut self.phases);
-        let trend = Carrier::fit(&self.phases, block_len);
+        let trend = CarrierPhase::fit(&self.phases, block_len);
         for (block, phase) in self.phases.iter_mut().enumerate() {
             let centre = (block * block_len) as f64 + (block_len - 1) as f64 / 2.0;
             *phase = TAU * (*phase - trend.phase_at(centre) as f32);
@@ -180,7 +180,7 @@ fn combine<S: Simd>(simd: S, messages: [&[f32]; 3], within_block: f32, knots: &m
     }
 }
 
-/// At most `share` of the time over which the smoother averages.
+/// A block length of at most `share` of the time over which the smoother averages.
 fn smoothing_block_len(signal: &PolarFrame, channel: &AidedEstimate, share: f32) -> usize {
     let averaging = channel.noise_variance.sqrt() / (channel.gain * channel.phase_noise);
     1 << ((share * averaging) as usize)
@@ -192,7 +192,7 @@ fn smoothing_block_len(signal: &PolarFrame, channel: &AidedEstimate, share: f32)
 /// Blocks long enough for their phase to stand clear of the noise. Beyond that they grow, for
 /// speed, while the phase's wander within one stays well under the noise and many blocks remain.
 fn measuring_block_len(signal: &PolarFrame, phase_noise: f32) -> usize {
-    // A deviation of 0.2 rad, so that neighbours are never half a turn apart by noise alone.
+    // A deviation of 0.2 rad, so that neighbours are never half a cycle apart by noise alone.
     let needed = (24.0 * signal.noise_variance) as usize;
     // A wander of variance `w = σΔ²·len/6` adds about `w²/2` to the radial noise: here σ²/288.
     let harmless = (0.5 * signal.noise_variance.sqrt() / phase_noise.powi(2)) as usize;

@@ -7,14 +7,14 @@ use num_complex::Complex32;
 use crate::phase::grid::BlockSums;
 
 /// What the pilots on either side of the stretch say.
-pub(super) struct Gap {
-    /// The distance between them.
+pub(super) struct PilotGap {
+    /// The distance between the two sides.
     pub symbols: f64,
-    /// How far the phase turns from one side to the other, up to whole turns.
-    pub turns: f64,
+    /// How far the phase moves from one side to the other, up to whole cycles.
+    pub cycles: f64,
 }
 
-impl Gap {
+impl PilotGap {
     pub fn find(sums: &BlockSums) -> Option<Self> {
         let (early, late) = sums.pilots.split_at(sums.blocks() / 2);
         let (before, after) = (Pin::first(early.iter().rev()), Pin::first(late.iter()));
@@ -24,15 +24,17 @@ impl Gap {
             (Some(pin), None) | (None, Some(pin)) => 2.0 * pin.distance + sums.blocks() as f64,
             (None, None) => return None,
         };
-        let turn = before.zip(after).map_or(0.0, |(a, b)| (b.sum * a.sum.conj()).arg());
-        (2.0 * blocks > sums.blocks() as f64)
-            .then(|| Self { symbols: blocks * sums.block_len as f64, turns: f64::from(turn) / TAU })
+        let radians = before.zip(after).map_or(0.0, |(a, b)| (b.sum * a.sum.conj()).arg());
+        (2.0 * blocks > sums.blocks() as f64).then(|| Self {
+            symbols: blocks * sums.block_len as f64,
+            cycles: f64::from(radians) / TAU,
+        })
     }
 }
 
 /// Neighbouring blocks that have pilots.
 struct Pin {
-    /// Of their centre from the middle of the frame, in blocks.
+    /// The distance of the blocks' centre from the middle of the frame, in blocks.
     distance: f64,
     sum: Complex32,
 }

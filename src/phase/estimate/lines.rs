@@ -3,7 +3,7 @@
 //! Unknown data still shows harmonics of the carrier, such as the fourth for QPSK. Phase noise and
 //! drift widen each line by an unknown amount, so windows of many widths slide along the
 //! periodogram, and a likelihood ratio against noise compares them. Blocks of pilots give strong
-//! lines too, but one for every whole turn that the phase could make between two blocks.
+//! lines too, but one for every whole cycle that the phase could make between two blocks.
 
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ use num_complex::Complex32;
 use rustfft::FftPlanner;
 
 use super::peak::vertex;
-use crate::phase::grid::{BlockSums, SHORTEST_BLOCK, Table};
+use crate::phase::grid::{BlockSums, EvidenceTable, SHORTEST_BLOCK};
 use crate::simd::math::cos_sin;
 use crate::simd::{LANES, lane_numbers, splat, store};
 
@@ -27,8 +27,8 @@ const PILOT_STEP: f64 = 2.0 * SEARCH_RANGE / PILOT_POINTS as f64;
 
 /// A line in the spectrum of the data.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Line {
-    /// In cycles a symbol.
+pub(super) struct SpectralLine {
+    /// The offset in cycles a symbol.
     pub offset: f64,
     half_width: f64,
     /// Whether it is as narrow as the periodogram can show, as that of a steady phase is.
@@ -39,7 +39,7 @@ pub(super) struct Line {
 
 /// One harmonic's periodogram.
 #[derive(Default)]
-struct Spectrum {
+struct HarmonicSpectrum {
     series: Vec<Complex32>,
     /// The running sum of the power from the most negative frequency on, in units of the noise's.
     cumulative: Vec<f64>,
@@ -51,11 +51,11 @@ pub(super) struct LineFinder {
     planner: FftPlanner<f32>,
     buffer: Vec<Complex32>,
     scratch: Vec<Complex32>,
-    spectra: [Spectrum; 2],
+    spectra: [HarmonicSpectrum; 2],
     harmonics: usize,
     block_len: usize,
-    windows: Vec<Line>,
-    lines: Vec<Line>,
+    windows: Vec<SpectralLine>,
+    lines: Vec<SpectralLine>,
 }
 
 impl Default for LineFinder {
@@ -74,8 +74,8 @@ impl Default for LineFinder {
 }
 
 impl LineFinder {
-    /// The longest block in which the table's harmonics turn by well under half a turn.
-    pub fn block_len(table: &Table) -> usize {
+    /// The longest block in which the table's harmonics move by well under half a cycle.
+    pub fn block_len(table: &EvidenceTable) -> usize {
         if table.harmonics().iter().all(|&order| order <= 4) {
             2 * SHORTEST_BLOCK
         } else {
@@ -84,7 +84,7 @@ impl LineFinder {
     }
 
     /// Takes in sums that were gathered with no carrier removed.
-    pub fn observe(&mut self, level: Level, table: &Table, sums: &BlockSums) {
+    pub fn observe(&mut self, level: Level, table: &EvidenceTable, sums: &BlockSums) {
         (self.harmonics, self.block_len) = (table.harmonics().len(), sums.block_len);
         for (spectrum, &order) in self.spectra.iter_mut().zip(table.harmonics()) {
             sums.harmonic(level, table, order, &mut spectrum.series);
@@ -92,7 +92,7 @@ impl LineFinder {
     }
 
     /// The distinct lines in the data of `blocks`, the likeliest first.
-    pub fn find(&mut self, table: &Table, blocks: Range<usize>) -> &[Line] {
+    pub fn find(&mut self, table: &EvidenceTable, blocks: Range<usize>) -> &[SpectralLine] {
         let size = blocks.len().next_power_of_two().max(64);
         let fft = self.planner.plan_fft_forward(size);
         self.scratch.resize(fft.get_inplace_scratch_len(), Complex32::ZERO);
@@ -108,7 +108,7 @@ impl LineFinder {
         self.windows.sort_unstable_by(|a, b| b.evidence.total_cmp(&a.evidence));
         self.lines.clear();
         for window in &self.windows {
-            let apart = |line: &Line| {
+            let apart = |line: &SpectralLine| {
                 (line.offset - window.offset).abs() > 2.0 * (line.half_width + window.half_width)
             };
             if self.lines.len() < MOST_LINES && self.lines.iter().all(apart) {
@@ -124,7 +124,8 @@ impl LineFinder {
         &self.lines
     }
 
-    /// `independence` is the share of the bins that zero padding did not merely interpolate.
+    /// Scores windows of every width. `independence` is the share of the bins that zero padding did
+    /// not merely interpolate.
     fn slide_windows(&mut self, independence: f32) {
         let spectra = &self.spectra[..self.harmonics];
         self.windows.clear();
@@ -133,8 +134,12 @@ impl LineFinder {
         while half_width < SEARCH_RANGE / 2.0 {
             let steps = (SEARCH_RANGE / half_width) as i32;
             for offset in (-steps..=steps).map(|step| f64::from(step) * half_width) {
-                let mut window =
-                    Line { offset, half_width, is_sharp: half_width == one_bin, evidence: 0.0 };
+                let mut window = SpectralLine {
+                    offset,
+                    half_width,
+                    is_sharp: half_width == one_bin,
+                    evidence: 0.0,
+                };
                 window.evidence =
                     independence * spectra.iter().map(|s| s.evidence(&window)).sum::<f32>();
                 if window.evidence > NOISE_NATS {
@@ -146,7 +151,7 @@ impl LineFinder {
     }
 }
 
-impl Spectrum {
+impl HarmonicSpectrum {
     fn accumulate(&mut self, transform: &[Complex32], scale: f64) {
         // Leaving out what is over 4 times the mean leaves out lines, and 7.5% of the noise.
         let mut noise = f32::MAX;
@@ -168,7 +173,7 @@ impl Spectrum {
     }
 
     /// The bins under `window`, where zero frequency is the middle bin.
-    fn bins(&self, window: &Line) -> Range<usize> {
+    fn bins(&self, window: &SpectralLine) -> Range<usize> {
         let size = self.cumulative.len() - 1;
         let edge = |offset: f64| {
             ((offset * self.scale + (size / 2) as f64 + 0.5) as i32).clamp(0, size as i32 - 1)
@@ -178,7 +183,7 @@ impl Spectrum {
     }
 
     /// The log-likelihood ratio of the window having a power of its own, against the noise's.
-    fn evidence(&self, window: &Line) -> f32 {
+    fn evidence(&self, window: &SpectralLine) -> f32 {
         let bins = self.bins(window);
         let (count, power) =
             (bins.len() as f32, (self.cumulative[bins.end] - self.cumulative[bins.start]) as f32);
@@ -191,7 +196,7 @@ impl Spectrum {
 }
 
 /// The mean offset of the power over the noise's, within `window`.
-fn centroid(spectra: &[Spectrum], window: &Line) -> f64 {
+fn centroid(spectra: &[HarmonicSpectrum], window: &SpectralLine) -> f64 {
     let (mut mass, mut moment) = (0.0, 0.0);
     for spectrum in spectra {
         let zero = (spectrum.cumulative.len() / 2) as f64;

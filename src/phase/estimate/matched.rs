@@ -3,8 +3,8 @@
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
-use crate::modem::{Constellation, Role, Run};
-use crate::phase::{Carrier, PolarFrame};
+use crate::modem::{Constellation, Role, SymbolRun};
+use crate::phase::{CarrierPhase, PolarFrame};
 use crate::simd::math::{angle, cos_sin};
 use crate::simd::wide::{MOST_LANES, lanes, load, load_complex, splat};
 use crate::simd::{Floats, LANES, store};
@@ -16,7 +16,7 @@ pub(super) const LONGEST_BLOCK: usize = 256;
 #[derive(Default)]
 pub(super) struct Matched {
     sent: Sent,
-    /// A power of two.
+    /// The symbols in a block: a power of two.
     pub block_len: usize,
     /// For each block, `Σ r·c*`.
     pub products: Vec<Complex32>,
@@ -44,7 +44,7 @@ impl Matched {
         &mut self,
         level: Level,
         signal: &PolarFrame,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         block_len: usize,
         radial: Option<&mut RadialFit>,
     ) {
@@ -59,7 +59,7 @@ impl Matched {
         &mut self,
         simd: S,
         signal: &PolarFrame,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         mut radial: Option<&mut RadialFit>,
     ) {
         let (block_len, symbols) = (self.block_len, signal.layout.symbols());
@@ -84,14 +84,14 @@ impl Matched {
     }
 }
 
-/// Symbols, each as an angle in turns and a radius.
+/// Symbols, each as an angle in cycles and a radius.
 #[derive(Default)]
-struct Symbols {
+struct PolarSymbols {
     angle: Vec<f32>,
     radius: Vec<f32>,
 }
 
-impl Symbols {
+impl PolarSymbols {
     /// Becomes `values`, with room for `len` and their radii times `sign`.
     #[inline(always)]
     fn convert<S: Simd>(&mut self, simd: S, values: &[Complex32], len: usize, sign: f32) {
@@ -108,18 +108,18 @@ impl Symbols {
 /// The symbols that were sent. A pilot's radius is negated.
 #[derive(Default)]
 struct Sent {
-    /// With a vector's worth to spare.
+    /// The data symbols' labels, with a vector's worth to spare.
     labels: Vec<u8>,
-    points: Symbols,
+    points: PolarSymbols,
     point_count: usize,
-    pilots: Symbols,
+    pilots: PolarSymbols,
 }
 
 impl Sent {
     /// Writes the symbols from `start` on into `strip`, their angles as its imaginary parts, and
     /// drops the runs that end there.
     #[inline(always)]
-    fn look_up<S: Simd>(&self, simd: S, runs: &mut &[Run], start: usize, strip: &mut Strip) {
+    fn look_up<S: Simd>(&self, simd: S, runs: &mut &[SymbolRun], start: usize, strip: &mut Strip) {
         let mut done = 0;
         while let Some(run) = runs.first().filter(|_| done < LONGEST_BLOCK) {
             let skipped = start + done - run.start;
@@ -185,9 +185,15 @@ struct Strip {
 }
 
 impl Strip {
-    /// Follows [`Sent::look_up`].
+    /// Derotates the strip that [`Sent::look_up`] has filled.
     #[inline(always)]
-    fn derotate<S: Simd>(&mut self, simd: S, signal: &PolarFrame, carrier: &Carrier, start: usize) {
+    fn derotate<S: Simd>(
+        &mut self,
+        simd: S,
+        signal: &PolarFrame,
+        carrier: &CarrierPhase,
+        start: usize,
+    ) {
         let (radii, symbols) = (signal.samples.radius.as_slice(), start..start + LONGEST_BLOCK);
         signal.samples.residual_angles(simd, carrier, None, symbols, &mut self.re);
         for at in (0..LONGEST_BLOCK).step_by(lanes::<S>()) {
@@ -242,7 +248,7 @@ impl Strip {
         }
     }
 
-    /// The same for blocks that are shorter than a vector.
+    /// Writes `Σ r·c*` and `Σ |c|²` for blocks that are shorter than a vector.
     #[inline(always)]
     fn add_up_short(&self, block_len: usize, products: &mut [Complex32], energies: &mut [f32]) {
         for (block, (product, energy)) in products.iter_mut().zip(energies).enumerate() {

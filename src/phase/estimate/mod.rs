@@ -14,5 +14,5 @@ mod tests;
 mod wander;
 
 pub(crate) use aided::{AidedEstimate, DataAidedEstimator};
-pub(crate) use carrier::{CarrierEstimator, Given, Hypothesis};
+pub(crate) use carrier::{CarrierEstimator, CarrierHypothesis, Given};
 pub(crate) use snr::SnrEstimate;

@@ -10,7 +10,7 @@ use fearless_simd::{Level, dispatch, prelude::*};
 
 use super::rice::{BINS, Powers, RadiusHistogram};
 use crate::modem::{Constellation, Layout, Role};
-use crate::phase::{Carrier, Polar};
+use crate::phase::{CarrierPhase, Polar};
 use crate::simd::first_lanes;
 use crate::simd::wide::{lanes, load, splat};
 
@@ -139,7 +139,7 @@ impl PilotNoise {
         let mut noise = Self { scatter: 0.0, degrees_of_freedom: 0.0 };
         for run in layout.runs_of(Role::Pilot) {
             for span in run.pieces(PILOT_SPAN).filter(|span| span.len > 1) {
-                let matched = samples.matched(simd, layout, span, &Carrier::default());
+                let matched = samples.matched(simd, layout, span, &CarrierPhase::default());
                 let sent: f32 = layout.pilots()[span.indices()].iter().map(|c| c.norm_sqr()).sum();
                 let received: f32 = samples.radius[span.positions()].iter().map(|r| r * r).sum();
                 noise.scatter += received - matched.norm_sqr() / (sent + f32::MIN_POSITIVE);

@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::modem::Pilots;
-use crate::phase::fixture::{Frame, channel, wrapped};
-use crate::phase::{Carrier, Knots, PhaseTrack};
+use crate::phase::fixture::{SimulatedFrame, channel, wrapped};
+use crate::phase::{CarrierPhase, Knots, PhaseTrack};
 use crate::sim::channel::Impairments;
 use crate::simd::levels;
 
@@ -16,7 +16,7 @@ fn radii_give_gain_and_snr_whatever_the_phase_does() {
         for (modulation, esn0_db, tolerance_db) in
             [("qpsk", -2.0, 0.6), ("8psk", 7.0, 0.2), ("16qam", 9.0, 0.3), ("32apsk", 22.0, 0.2)]
         {
-            let frame = Frame::new(
+            let frame = SimulatedFrame::new(
                 level,
                 modulation,
                 &NO_PILOT_BLOCKS(),
@@ -45,7 +45,7 @@ fn the_line_search_finds_the_offset_and_the_phase_noise() {
     for (name, level) in levels() {
         let mut estimator = CarrierEstimator::new(level);
         for (modulation, pilots, channel) in &cases {
-            let frame = Frame::new(level, modulation, pilots, 20_003, *channel);
+            let frame = SimulatedFrame::new(level, modulation, pilots, 20_003, *channel);
             estimator.begin(&frame.signal());
             let found = estimator.search_line(&frame.signal(), Given::default());
             let offset_error = found.carrier.offset_at(10_000.0) - channel.carrier_offset;
@@ -63,7 +63,7 @@ fn the_line_search_finds_the_offset_and_the_phase_noise() {
 fn the_candidate_search_follows_a_drifting_carrier() {
     let drifting = Impairments { drift: 8e-8, ..channel(2.0, 0.3, -1e-3) };
     let level = crate::simd::level();
-    let frame = Frame::new(level, "qpsk", &NO_PILOT_BLOCKS(), 32_400, drifting);
+    let frame = SimulatedFrame::new(level, "qpsk", &NO_PILOT_BLOCKS(), 32_400, drifting);
     let mut estimator = CarrierEstimator::new(level);
     estimator.begin(&frame.signal());
     let found = estimator.search_candidates(&frame.signal(), Given::default())[0];
@@ -85,7 +85,7 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
     ];
     for (name, level) in levels() {
         for (modulation, esn0_db, degrees) in cases {
-            let frame = Frame::new(
+            let frame = SimulatedFrame::new(
                 level,
                 modulation,
                 &DVBS2_PILOTS(),
@@ -93,8 +93,8 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
                 channel(esn0_db, degrees, 1e-3),
             );
             let (signal, phase_noise) = (frame.signal(), (degrees as f32).to_radians());
-            let rough = Hypothesis {
-                carrier: Carrier::steady(1.1e-3),
+            let rough = CarrierHypothesis {
+                carrier: CarrierPhase::steady(1.1e-3),
                 phase_noise: 1.3 * phase_noise,
                 log_likelihood: 0.0,
             };
@@ -140,7 +140,7 @@ fn only_a_steady_phase_is_tracked_from_part_of_the_data() {
     for (name, level) in levels() {
         for (data_symbols, degrees) in [(9_000, 0.04), (16_111, 0.04), (16_250, 0.1), (9_000, 1.0)]
         {
-            let frame = Frame::new(
+            let frame = SimulatedFrame::new(
                 level,
                 "qpsk",
                 &DVBS2_PILOTS(),
@@ -148,8 +148,11 @@ fn only_a_steady_phase_is_tracked_from_part_of_the_data() {
                 channel(3.0, degrees, 1e-3),
             );
             let phase_noise = (degrees as f32).to_radians();
-            let told =
-                Hypothesis { carrier: Carrier::steady(1e-3), phase_noise, log_likelihood: 0.0 };
+            let told = CarrierHypothesis {
+                carrier: CarrierPhase::steady(1e-3),
+                phase_noise,
+                log_likelihood: 0.0,
+            };
             let mut estimator = CarrierEstimator::new(level);
             estimator.begin(&frame.signal());
             let was_tracked = estimator.track_sparsely(&frame.signal(), &told, &mut knots);

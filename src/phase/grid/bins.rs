@@ -9,7 +9,7 @@ use crate::simd::LANES;
 use crate::simd::math::{angle, ln};
 
 /// One vector's worth of memory.
-pub(super) type Lanes = [f32; LANES];
+pub(super) type BinVector = [f32; LANES];
 
 /// Every count of bins, and every period of a table, is a multiple of this.
 pub(super) const BIN_MULTIPLE: usize = 8;
@@ -56,7 +56,7 @@ impl Circle {
     }
 }
 
-/// The phase in turns and the variance in rad² of the wrapped Gaussian with this mean of
+/// The phase in cycles and the variance in rad² of the wrapped Gaussian with this mean of
 /// `exp(jθ)`. The variance includes that of rounding to one of `bins`.
 #[inline(always)]
 pub(super) fn summarise<S: Simd>(

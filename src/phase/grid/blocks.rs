@@ -3,9 +3,9 @@
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use rand::{Rng, RngExt};
 
-use super::bins::{Lanes, summarise};
+use super::bins::{BinVector, summarise};
 use super::walk::{RandomWalk, know_nothing, know_sector};
-use super::{BlockSums, Table};
+use super::{BlockSums, EvidenceTable};
 use crate::phase::{Knots, knots};
 use crate::simd::math::exp;
 use crate::simd::{LANES, load, splat, store};
@@ -20,25 +20,25 @@ pub(crate) struct BlockGrid {
     block_len: usize,
     sectors: usize,
     /// For each block, the likelihood of every bin, of which the largest is 1.
-    pub(super) likelihoods: Vec<Lanes>,
+    pub(super) likelihoods: Vec<BinVector>,
     /// The log of what the likelihoods were divided by.
     log_scale: f64,
     walk: RandomWalk,
-    belief: Vec<Lanes>,
+    belief: Vec<BinVector>,
     /// For each block, the belief given it and the blocks before it.
-    forward: Vec<Lanes>,
+    forward: Vec<BinVector>,
 }
 
 impl BlockGrid {
     /// Takes the blocks' evidence in.
-    pub fn observe(&mut self, level: Level, table: &Table, sums: &BlockSums) {
+    pub fn observe(&mut self, level: Level, table: &EvidenceTable, sums: &BlockSums) {
         (self.bins, self.block_len, self.sectors) = (table.bins(), sums.block_len, sums.sectors);
         self.likelihoods.resize(sums.blocks() * self.bins / LANES, [0.0; LANES]);
         self.log_scale = dispatch!(level, simd => self.exponentiate(simd, table, sums));
     }
 
     #[inline(always)]
-    fn exponentiate<S: Simd>(&mut self, simd: S, table: &Table, sums: &BlockSums) -> f64 {
+    fn exponentiate<S: Simd>(&mut self, simd: S, table: &EvidenceTable, sums: &BlockSums) -> f64 {
         let mut log_scale = 0.0;
         let period = table.period / LANES;
         let blocks = sums.data.chunks_exact(period).zip(&sums.pilots);
@@ -99,7 +99,13 @@ impl BlockGrid {
     }
 
     /// Overwrites `knots` with the posterior's mean and variance in each block.
-    pub fn smooth(&mut self, level: Level, table: &Table, phase_noise: f32, knots: &mut Knots) {
+    pub fn smooth(
+        &mut self,
+        level: Level,
+        table: &EvidenceTable,
+        phase_noise: f32,
+        knots: &mut Knots,
+    ) {
         self.start(phase_noise);
         self.forward.resize(self.likelihoods.len(), [0.0; LANES]);
         knots.resize(self.block_len, self.likelihoods.len() * LANES / self.bins * self.block_len);
@@ -113,7 +119,7 @@ impl BlockGrid {
     fn write_knots<S: Simd>(
         &mut self,
         simd: S,
-        table: &Table,
+        table: &EvidenceTable,
         within_block: f32,
         knots: &mut Knots,
     ) {
@@ -143,7 +149,13 @@ impl BlockGrid {
 
     /// Goes backward, and writes each block's posterior mean of `exp(jθ)`.
     #[inline(always)]
-    fn mean_phasors<S: Simd>(&mut self, simd: S, table: &Table, re: &mut [f32], im: &mut [f32]) {
+    fn mean_phasors<S: Simd>(
+        &mut self,
+        simd: S,
+        table: &EvidenceTable,
+        re: &mut [f32],
+        im: &mut [f32],
+    ) {
         let row = self.bins / LANES;
         let circle =
             (table.circle.cos.as_chunks::<LANES>().0, table.circle.sin.as_chunks::<LANES>().0);
@@ -165,7 +177,7 @@ impl BlockGrid {
         }
     }
 
-    /// Draws the blocks' phases, unwrapped and in turns, from the last [smoothed](Self::smooth)
+    /// Draws the blocks' phases, unwrapped and in cycles, from the last [smoothed](Self::smooth)
     /// posterior.
     pub fn draw(&self, rng: &mut impl Rng, path: &mut [f32]) {
         let bins = self.bins as isize;

@@ -7,10 +7,10 @@ use std::f32::consts::TAU;
 
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 
-use super::bins::{Circle, Lanes, assumed_sectors, bins_needed, summarise};
+use super::bins::{BinVector, Circle, assumed_sectors, bins_needed, summarise};
 use super::orbits::Orbits;
 use super::walk::{RandomWalk, know_nothing, know_sector};
-use crate::modem::{Constellation, Role, Run, soft_bits};
+use crate::modem::{Constellation, Role, SymbolRun, soft_bits};
 use crate::phase::{Detect, Observation, PhaseTrack};
 use crate::simd::math::{cos_sin, exp};
 use crate::simd::{LANES, load, splat, store, transpose};
@@ -18,7 +18,7 @@ use crate::simd::{LANES, load, splat, store, transpose};
 /// Backward messages kept at once (2 MiB), which is enough for any frame of DVB-S2. A longer one
 /// recomputes them from checkpoints.
 const STORED_VECTORS: usize = 1 << 16;
-/// Relative to the noise's deviation.
+/// The width of a bin, relative to the noise's deviation.
 const BIN_WIDTH: f32 = 0.4;
 /// No sample counts against a phase by more than this many nats.
 const EVIDENCE_LIMIT: f32 = 30.0;
@@ -26,38 +26,38 @@ const EVIDENCE_LIMIT: f32 = 30.0;
 /// The `grid` detector.
 pub(crate) struct ExactGrid {
     level: Level,
-    /// Overrides the grid's own choice.
+    /// A number of bins that overrides the grid's own choice.
     pub bins: Option<usize>,
     stored_vectors: usize,
     walk: RandomWalk,
-    group: Group,
-    belief: Vec<Lanes>,
+    group: SymbolGroup,
+    belief: Vec<BinVector>,
     /// The message into the end of each group. Those within it are made again when they are needed.
-    backward: Vec<Lanes>,
-    checkpoints: Vec<Lanes>,
+    backward: Vec<BinVector>,
+    checkpoints: Vec<BinVector>,
     track: PhaseTrack,
 }
 
 /// What is known about one group of symbols.
 #[derive(Default)]
-struct Group {
+struct SymbolGroup {
     circle: Circle,
     orbits: Orbits,
     /// For each orbit, its leader's likelihood at every bin, twice round. Symbols in the lanes.
-    leaders: Vec<Lanes>,
+    leaders: Vec<BinVector>,
     /// The likelihood of each bin, with the symbol summed out. Symbols in the lanes.
-    mixture: Vec<Lanes>,
-    /// The same as a row of bins for each symbol.
-    mixture_rows: Vec<Lanes>,
+    mixture: Vec<BinVector>,
+    /// `mixture`, as a row of bins for each symbol.
+    mixture_rows: Vec<BinVector>,
     /// What the other symbols say of each bin. Symbols in the lanes.
-    others: Vec<Lanes>,
-    others_rows: Vec<Lanes>,
+    others: Vec<BinVector>,
+    others_rows: Vec<BinVector>,
 }
 
 /// The phases that a detection may consider.
 #[derive(Clone, Copy)]
 pub(crate) struct PhaseWindow<'a> {
-    /// For each symbol, in radians.
+    /// The window's centre at each symbol, in radians.
     pub centre: &'a [f32],
     pub half_width: f32,
 }
@@ -78,7 +78,7 @@ impl ExactGrid {
             bins: None,
             stored_vectors: STORED_VECTORS,
             walk: RandomWalk::default(),
-            group: Group::default(),
+            group: SymbolGroup::default(),
             belief: Vec::new(),
             backward: Vec::new(),
             checkpoints: Vec::new(),
@@ -86,7 +86,7 @@ impl ExactGrid {
         }
     }
 
-    /// The same grid with room for only `vectors` of backward messages.
+    /// This grid, with room for only `vectors` of backward messages.
     #[cfg(test)]
     pub(super) fn storing(self, vectors: usize) -> Self {
         Self { stored_vectors: vectors, ..self }
@@ -158,7 +158,7 @@ impl ExactGrid {
         &mut self,
         simd: S,
         pass: &Pass,
-        segment: &[Run],
+        segment: &[SymbolRun],
         weights: &mut [f32x8<S>],
     ) {
         let row = self.belief.len();
@@ -177,14 +177,15 @@ impl ExactGrid {
         &mut self,
         simd: S,
         pass: &Pass,
-        segment: &[Run],
+        segment: &[SymbolRun],
         weights: &mut [f32x8<S>],
         llrs: &mut [f32],
     ) {
         let row = self.belief.len();
         for (number, run) in segment.iter().enumerate() {
             self.observe(simd, pass, run, weights);
-            let (Group { mixture_rows, others_rows, .. }, walk) = (&mut self.group, &mut self.walk);
+            let (SymbolGroup { mixture_rows, others_rows, .. }, walk) =
+                (&mut self.group, &mut self.walk);
             let backward = &mut self.backward[number * row..][..row];
             others_rows[..run.len * row].fill([1.0; LANES]);
             // Each chain waits on its own last step, so the two together take little longer than one.
@@ -209,7 +210,13 @@ impl ExactGrid {
 
     /// Fills the group's likelihoods, and `weights` with each point's prior probability.
     #[inline(always)]
-    fn observe<S: Simd>(&mut self, simd: S, pass: &Pass, run: &Run, weights: &mut [f32x8<S>]) {
+    fn observe<S: Simd>(
+        &mut self,
+        simd: S,
+        pass: &Pass,
+        run: &SymbolRun,
+        weights: &mut [f32x8<S>],
+    ) {
         let re = load(simd, pass.frame.re, run.start) * pass.weight;
         let im = load(simd, pass.frame.im, run.start) * pass.weight;
         if run.role == Role::Pilot {
@@ -243,7 +250,7 @@ impl Circle {
         re: f32x8<S>,
         im: f32x8<S>,
         offset: f32x8<S>,
-        out: &mut [Lanes],
+        out: &mut [BinVector],
     ) {
         for ((out, &cos), &sin) in out.iter_mut().zip(&self.cos).zip(&self.sin) {
             *out = exp(re.mul_add(cos, im.mul_add(sin, offset)).max(-EVIDENCE_LIMIT)).to_array();
@@ -251,7 +258,7 @@ impl Circle {
     }
 }
 
-impl Group {
+impl SymbolGroup {
     fn resize(&mut self, constellation: &Constellation, bins: usize) {
         self.circle.resize(bins);
         self.orbits.find(constellation.points(), bins);

@@ -23,4 +23,4 @@ pub(crate) use blocks::BlockGrid;
 pub(crate) use exact::{ExactGrid, PhaseWindow};
 pub(crate) use sectors::{SectorChain, SectorGrid, Sectors};
 pub(crate) use sums::{BlockSums, Blocks, SHORTEST_BLOCK, USUAL_LONGEST_BLOCK};
-pub(crate) use table::Table;
+pub(crate) use table::EvidenceTable;

@@ -11,17 +11,17 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 use num_complex::Complex32;
 
-use super::bins::Lanes;
+use super::bins::BinVector;
 use super::walk::{RandomWalk, know_nothing, know_sector};
-use super::{BlockGrid, BlockSums, Blocks, SHORTEST_BLOCK, Table};
+use super::{BlockGrid, BlockSums, Blocks, EvidenceTable, SHORTEST_BLOCK};
 use crate::modem::Role;
-use crate::phase::{Carrier, Cartesian, Knots, PolarFrame, knots};
+use crate::phase::{CarrierPhase, Cartesian, Knots, PolarFrame, knots};
 use crate::simd::LANES;
 
 /// A weight for each number of quarter turns.
 pub(crate) type Sectors = [f32; 4];
 
-/// Strong phase noise needs the shortest blocks, and without it there is nothing to do here.
+/// The symbols in a block: the fewest, since slips come only with strong phase noise.
 const BLOCK: usize = SHORTEST_BLOCK;
 /// Over this many blocks, noise does not turn known symbols over: at −3 dB that takes 8 deviations.
 const STRETCH_BLOCKS: usize = 8;
@@ -48,16 +48,16 @@ struct Anchor {
 /// The block grid of a frame that has pilots only at its ends.
 pub(crate) struct SectorGrid {
     level: Level,
-    table: Table,
+    table: EvidenceTable,
     sums: BlockSums,
     grid: BlockGrid,
     phase_noise: f32,
     anchors: Vec<Anchor>,
     walk: RandomWalk,
-    belief: Vec<Lanes>,
+    belief: Vec<BinVector>,
     /// For each block, what the blocks before it say, and those after it.
-    forward: Vec<Lanes>,
-    backward: Vec<Lanes>,
+    forward: Vec<BinVector>,
+    backward: Vec<BinVector>,
     posterior: Vec<f32>,
 }
 
@@ -65,7 +65,7 @@ impl SectorGrid {
     pub fn new(level: Level) -> Self {
         Self {
             level,
-            table: Table::default(),
+            table: EvidenceTable::default(),
             sums: BlockSums::default(),
             grid: BlockGrid::default(),
             phase_noise: 0.0,
@@ -82,7 +82,7 @@ impl SectorGrid {
     pub fn observe(
         &mut self,
         signal: &PolarFrame,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         phase_noise: f32,
         positions: impl Iterator<Item = usize>,
         chain: &mut SectorChain,
@@ -105,16 +105,16 @@ impl SectorGrid {
         let mut from = 0;
         for block in positions.map(|position| position / BLOCK) {
             self.go_forward(from..block + 1);
-            self.combine(block, Side::After);
+            self.combine(block, AnchorSide::After);
             let anchor = self.centred_anchor(block);
             chain.slips.push(self.shares(anchor));
             self.anchors.push(anchor);
-            self.restart(anchor, Side::After);
+            self.restart(anchor, AnchorSide::After);
             from = block;
         }
         self.go_forward(from..blocks);
         if let Some(&last) = self.anchors.last() {
-            self.combine(last.block, Side::Before);
+            self.combine(last.block, AnchorSide::Before);
             chain.end = self.shares(last);
         }
     }
@@ -126,7 +126,7 @@ impl SectorGrid {
         for number in (0..self.anchors.len()).rev() {
             let anchor = self.anchors[number];
             let start = self.anchors[..number].last().map_or(0, |before| before.block);
-            self.restart(anchor, Side::Before);
+            self.restart(anchor, AnchorSide::Before);
             self.go_back(start..anchor.block + 1);
         }
 
@@ -138,7 +138,7 @@ impl SectorGrid {
                 nearest += usize::from(distance(next) < distance(this));
             }
             let is_after = block >= self.anchors[nearest].block;
-            self.combine(block, if is_after { Side::After } else { Side::Before });
+            self.combine(block, if is_after { AnchorSide::After } else { AnchorSide::Before });
             let mean = self.harmonic(1);
             knots.phase[block] = mean.arg() / TAU;
             knots.variance[block] = -mean.norm_sqr().clamp(1e-9, 0.999).ln();
@@ -191,7 +191,7 @@ impl SectorGrid {
         }
         self.grid.smooth(self.level, &self.table, self.phase_noise, knots);
 
-        let along = |(sum, turns): (&Complex32, &f32)| (sum * Complex32::cis(-TAU * turns)).re;
+        let along = |(sum, cycles): (&Complex32, &f32)| (sum * Complex32::cis(-TAU * cycles)).re;
         let phases = knots.phase[blocks.start..].chunks_exact(STRETCH_BLOCKS);
         let mut stretches = sums.chunks_exact(STRETCH_BLOCKS).zip(phases);
         stretches.any(|(sums, phases)| sums.iter().zip(phases).map(along).sum::<f32>() < 0.0)
@@ -209,9 +209,9 @@ impl SectorGrid {
 
     /// Makes the belief the message into the anchor's block that leads to `side`, folded into
     /// sector 0.
-    fn restart(&mut self, anchor: Anchor, side: Side) {
+    fn restart(&mut self, anchor: Anchor, side: AnchorSide) {
         let (bins, period) = (self.table.bins(), self.table.period);
-        let messages = if side == Side::After { &self.forward } else { &self.backward };
+        let messages = if side == AnchorSide::After { &self.forward } else { &self.backward };
         let message = &messages.as_flattened()[anchor.block * bins..][..bins];
         let belief = self.belief.as_flattened_mut();
         belief.fill(0.0);
@@ -222,12 +222,12 @@ impl SectorGrid {
 
     /// Makes the posterior that of a block on this `side` of its anchor: the message that comes
     /// from the anchor tells the sectors apart, and the other is folded.
-    fn combine(&mut self, block: usize, side: Side) {
+    fn combine(&mut self, block: usize, side: AnchorSide) {
         let (bins, period) = (self.table.bins(), self.table.period / LANES);
         let span = block * bins / LANES..(block + 1) * bins / LANES;
         let (forward, backward) = (&self.forward[span.clone()], &self.backward[span.clone()]);
         let (near, far) =
-            if side == Side::After { (forward, backward) } else { (backward, forward) };
+            if side == AnchorSide::After { (forward, backward) } else { (backward, forward) };
         self.posterior.clear();
         for (number, (near, seen)) in near.iter().zip(&self.grid.likelihoods[span]).enumerate() {
             let [a, b, c, d] = [0, 1, 2, 3].map(|sector| &far[number % period + sector * period]);
@@ -272,7 +272,7 @@ impl SectorGrid {
 
 /// Where a block lies, seen from its anchor.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Side {
+enum AnchorSide {
     Before,
     After,
 }
@@ -281,9 +281,9 @@ enum Side {
 fn carry(
     level: Level,
     walk: &mut RandomWalk,
-    belief: &mut [Lanes],
-    likelihoods: &[Lanes],
-    messages: &mut [Lanes],
+    belief: &mut [BinVector],
+    likelihoods: &[BinVector],
+    messages: &mut [BinVector],
     blocks: impl Iterator<Item = usize>,
 ) {
     let row = belief.len();

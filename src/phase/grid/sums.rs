@@ -3,11 +3,11 @@
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use num_complex::Complex32;
 
-use super::Table;
-use super::bins::{Lanes, MOST_BINS, assumed_sectors};
+use super::EvidenceTable;
+use super::bins::{BinVector, MOST_BINS, assumed_sectors};
 use super::table::ADDRESSABLE;
-use crate::modem::{Role, Run};
-use crate::phase::{Carrier, PolarFrame, TANGENT_SYMBOLS};
+use crate::modem::{Role, SymbolRun};
+use crate::phase::{CarrierPhase, PolarFrame, TANGENT_SYMBOLS};
 use crate::simd::math::cos_sin;
 use crate::simd::{Floats, LANES, lane_numbers, splat, wide};
 
@@ -20,7 +20,7 @@ const _: () = assert!(SHORTEST_BLOCK.is_multiple_of(LANES), "a block is read as 
 /// How to cut a frame.
 #[derive(Clone, Copy)]
 pub(crate) struct Blocks {
-    /// A power of two, and at least [`SHORTEST_BLOCK`].
+    /// The symbols in a block: a power of two, and at least [`SHORTEST_BLOCK`].
     pub len: usize,
     /// How many of the frame's first symbols to use.
     pub symbols: usize,
@@ -51,10 +51,10 @@ impl Blocks {
 /// The log-likelihood of each block's phase, taken as constant once a carrier is removed.
 #[derive(Default)]
 pub(crate) struct BlockSums {
-    /// A power of two, and at least [`SHORTEST_BLOCK`].
+    /// The symbols in a block: a power of two, and at least [`SHORTEST_BLOCK`].
     pub block_len: usize,
     /// For each block, one period of its data symbols' evidence.
-    pub(super) data: Vec<Lanes>,
+    pub(super) data: Vec<BinVector>,
     /// For each block, the Tikhonov parameter `Σ r·c*/σ²` of its pilots.
     pub pilots: Vec<Complex32>,
     /// See [`assumed_sectors`].
@@ -68,8 +68,8 @@ impl BlockSums {
         &mut self,
         level: Level,
         signal: &PolarFrame,
-        table: &Table,
-        carrier: &Carrier,
+        table: &EvidenceTable,
+        carrier: &CarrierPhase,
         cut: Blocks,
     ) {
         let blocks = cut.symbols.div_ceil(cut.len);
@@ -91,8 +91,8 @@ impl BlockSums {
         &mut self,
         simd: S,
         signal: &PolarFrame,
-        table: &Table,
-        carrier: &Carrier,
+        table: &EvidenceTable,
+        carrier: &CarrierPhase,
         cut: Blocks,
     ) {
         self.locate_data(simd, signal, table, carrier, cut);
@@ -105,8 +105,8 @@ impl BlockSums {
         &mut self,
         simd: S,
         signal: &PolarFrame,
-        table: &Table,
-        carrier: &Carrier,
+        table: &EvidenceTable,
+        carrier: &CarrierPhase,
         cut: Blocks,
     ) {
         let (angles, radii) = (signal.samples.angle.as_slice(), signal.samples.radius.as_slice());
@@ -132,8 +132,8 @@ impl BlockSums {
         &mut self,
         simd: S,
         signal: &PolarFrame,
-        table: &Table,
-        carrier: &Carrier,
+        table: &EvidenceTable,
+        carrier: &CarrierPhase,
         cut: Blocks,
     ) {
         let (weight, shift) = (table.noise_variance().recip(), self.block_len.trailing_zeros());
@@ -143,7 +143,7 @@ impl BlockSums {
                 // A piece lies within one block, and its symbols are all counted or all not.
                 let len =
                     (start + 1).next_multiple_of(cut.len.min(TANGENT_SYMBOLS)).min(end) - start;
-                let piece = Run { start, index: run.index + start - run.start, len, ..run };
+                let piece = SymbolRun { start, index: run.index + start - run.start, len, ..run };
                 self.pilots[start >> shift] +=
                     signal.samples.matched(simd, signal.layout, piece, carrier) * weight;
                 if let Some(number) = cut.counted(start) {
@@ -155,7 +155,7 @@ impl BlockSums {
     }
 
     #[inline(always)]
-    fn add_data<S: Simd>(&mut self, simd: S, table: &Table, cut: Blocks) {
+    fn add_data<S: Simd>(&mut self, simd: S, table: &EvidenceTable, cut: Blocks) {
         let blocks = self.places.chunks_exact(cut.len / cut.stride());
         let sums = self.data.as_flattened_mut().chunks_exact_mut(table.period);
         for (sums, places) in sums.zip(blocks) {
@@ -171,14 +171,26 @@ impl BlockSums {
     }
 
     /// Writes each block's view of `exp(j·order·θ)`: one Fourier coefficient of its evidence.
-    pub fn harmonic(&self, level: Level, table: &Table, order: usize, series: &mut Vec<Complex32>) {
+    pub fn harmonic(
+        &self,
+        level: Level,
+        table: &EvidenceTable,
+        order: usize,
+        series: &mut Vec<Complex32>,
+    ) {
         series.clear();
         series.resize(self.blocks(), Complex32::ZERO);
         dispatch!(level, simd => self.transform(simd, table, order, series));
     }
 
     #[inline(always)]
-    fn transform<S: Simd>(&self, simd: S, table: &Table, order: usize, series: &mut [Complex32]) {
+    fn transform<S: Simd>(
+        &self,
+        simd: S,
+        table: &EvidenceTable,
+        order: usize,
+        series: &mut [Complex32],
+    ) {
         let vectors = table.period / LANES;
         let mut waves = [(splat(simd, 0.0), splat(simd, 0.0)); MOST_BINS / LANES];
         for (wave, bin) in waves[..vectors].iter_mut().zip((0..).step_by(LANES)) {

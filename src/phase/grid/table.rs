@@ -14,7 +14,8 @@ use crate::modem::{Constellation, soft_bits};
 use crate::simd::math::{cos_sin, exp, ln, wrap};
 use crate::simd::{LANES, lane_numbers, load, splat, store, wide};
 
-/// Relative to the noise's deviation. It may be coarse, since the exact grid stands behind it.
+/// The width of a bin, relative to the noise's deviation. It may be coarse, since the exact grid is
+/// the fallback.
 const BIN_WIDTH: f32 = 0.5;
 /// With room for a vector at any 16-bit place, reading needs no bounds check.
 pub(super) const ADDRESSABLE: usize = (1 << 16) + wide::MOST_LANES;
@@ -27,7 +28,7 @@ const HIGHEST_HARMONIC: usize = 32;
 
 /// The log-likelihood of the phase given one sample of unknown data.
 #[derive(Clone, Default)]
-pub(crate) struct Table {
+pub(crate) struct EvidenceTable {
     pub(super) circle: Circle,
     /// The bins after which a row repeats.
     pub(super) period: usize,
@@ -42,7 +43,7 @@ pub(crate) struct Table {
     harmonics: Vec<usize>,
 }
 
-/// Finds where in a [`Table`]'s rows the evidence of a sample starts.
+/// Finds where in a [`EvidenceTable`]'s rows the evidence of a sample starts.
 #[derive(Clone, Copy)]
 pub(super) struct Locator {
     rows_per_radius: f32,
@@ -52,7 +53,7 @@ pub(super) struct Locator {
 }
 
 impl Locator {
-    /// Angles are in turns.
+    /// The place of each sample's evidence. Angles are in cycles.
     #[inline(always)]
     pub fn locate<S: Simd>(self, radius: S::f32s, angle: S::f32s) -> S::i32s {
         let row = (radius * self.rows_per_radius).min(self.last_row);
@@ -63,7 +64,7 @@ impl Locator {
     }
 }
 
-impl Table {
+impl EvidenceTable {
     pub fn build(&mut self, level: Level, constellation: &Constellation, noise_variance: f32) {
         let symmetry = constellation.symmetry();
         let bins = bins_needed(constellation, noise_variance, BIN_WIDTH)
@@ -201,8 +202,9 @@ impl Table {
         for (row, density) in self.weighted_rows() {
             let mut sums = [splat(simd, 0.0); 5];
             for bin in (0..self.period).step_by(LANES) {
-                let turns = (lane_numbers(simd) + bin as f32) * (order as f32 / self.bins() as f32);
-                let (cos, sin) = cos_sin(turns);
+                let cycles =
+                    (lane_numbers(simd) + bin as f32) * (order as f32 / self.bins() as f32);
+                let (cos, sin) = cos_sin(cycles);
                 let (value, share) = (load(simd, row, bin), load(simd, density, bin));
                 let terms = [value * cos, value * sin, share * cos, share * sin, share];
                 for (sum, term) in sums.iter_mut().zip(terms) {

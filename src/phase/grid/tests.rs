@@ -8,12 +8,12 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
 use crate::modem::Pilots;
-use crate::phase::fixture::{Frame, bit_llr, channel, wrapped};
-use crate::phase::{Carrier, Detect, Knots, Observation, PhaseTrack};
+use crate::phase::fixture::{SimulatedFrame, bit_llr, channel, wrapped};
+use crate::phase::{CarrierPhase, Detect, Knots, Observation, PhaseTrack};
 use crate::simd::levels;
 
 /// What the exact detector finds on a grid.
-struct Reference {
+struct PlainPosterior {
     llrs: Vec<f64>,
     /// Each symbol's posterior mean of `exp(jθ)`.
     phasors: Vec<Complex64>,
@@ -21,12 +21,12 @@ struct Reference {
 }
 
 fn reference(
-    frame: &Frame,
+    frame: &SimulatedFrame,
     bins: usize,
     noise_variance: f64,
     phase_noise: f64,
     priors: &[f32],
-) -> Reference {
+) -> PlainPosterior {
     let (points, data_symbols) = (frame.constellation.points(), frame.labels.len());
     let bits = frame.constellation.bits_per_symbol();
     let phasor = |bin: usize| Complex64::cis(TAU * bin as f64 / bins as f64);
@@ -86,7 +86,7 @@ fn reference(
         posterior.clone().map(|(p, phasor)| p * phasor).sum::<Complex64>()
             / posterior.map(|(p, _)| p).sum::<f64>()
     };
-    Reference { llrs, phasors: (0..seen.len()).map(mean_phasor).collect(), log_likelihood }
+    PlainPosterior { llrs, phasors: (0..seen.len()).map(mean_phasor).collect(), log_likelihood }
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn the_exact_grid_is_the_sum_product_algorithm() {
         for (data_symbols, (modulation, esn0_db, bins)) in
             (1..60).step_by(3).zip(cases.into_iter().cycle())
         {
-            let frame = Frame::new(
+            let frame = SimulatedFrame::new(
                 level,
                 modulation,
                 &Pilots::periodic(9, 2, 13, 1),
@@ -149,12 +149,12 @@ fn the_exact_grid_is_the_sum_product_algorithm() {
 #[test]
 fn the_block_grid_is_close_to_the_sum_product_algorithm() {
     let (mut table, mut sums, mut grid) =
-        (Table::default(), BlockSums::default(), BlockGrid::default());
+        (EvidenceTable::default(), BlockSums::default(), BlockGrid::default());
     for (name, level) in levels() {
         for (modulation, esn0_db, data_symbols) in
             [("16apsk", 11.0, 901), ("qpsk", 2.0, 1503), ("8psk", 8.0, 1207)]
         {
-            let frame = Frame::new(
+            let frame = SimulatedFrame::new(
                 level,
                 modulation,
                 &Pilots::periodic(30, 9, 300, 30),
@@ -167,7 +167,7 @@ fn the_block_grid_is_close_to_the_sum_product_algorithm() {
                 level,
                 &frame.signal(),
                 &table,
-                &Carrier::default(),
+                &CarrierPhase::default(),
                 Blocks::whole(8, symbols),
             );
             grid.observe(level, &table, &sums);

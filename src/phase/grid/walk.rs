@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use fearless_simd::{f32x8, prelude::*};
 
-use super::bins::Lanes;
+use super::bins::BinVector;
 use crate::simd::{LANES, splat};
 
 /// Every bin keeps this much belief. It allows for a phase jump, and keeps subnormals away.
@@ -16,7 +16,7 @@ pub(super) struct RandomWalk {
     /// The probability of moving by 0, ±1, ±2, ... bins.
     taps: Vec<f32>,
     /// The bins with enough of each end repeated at the other to convolve without wrapping.
-    ring: Vec<Lanes>,
+    ring: Vec<BinVector>,
 }
 
 impl RandomWalk {
@@ -46,7 +46,12 @@ impl RandomWalk {
     /// Multiplies `belief` by `likelihood`, normalises it, and takes a step.
     /// Returns the normaliser: the likelihood of this observation given those before.
     #[inline(always)]
-    pub fn advance<S: Simd>(&mut self, simd: S, belief: &mut [Lanes], likelihood: &[Lanes]) -> f32 {
+    pub fn advance<S: Simd>(
+        &mut self,
+        simd: S,
+        belief: &mut [BinVector],
+        likelihood: &[BinVector],
+    ) -> f32 {
         if let [stay, step] = self.taps[..] {
             return advance_by_one_bin(simd, [stay, step], belief, likelihood);
         }
@@ -91,8 +96,8 @@ impl RandomWalk {
 fn advance_by_one_bin<S: Simd>(
     simd: S,
     [stay, step]: [f32; 2],
-    belief: &mut [Lanes],
-    likelihood: &[Lanes],
+    belief: &mut [BinVector],
+    likelihood: &[BinVector],
 ) -> f32 {
     let mut total = splat(simd, 0.0);
     for (prior, seen) in belief.iter_mut().zip(likelihood) {
@@ -115,14 +120,14 @@ fn advance_by_one_bin<S: Simd>(
 }
 
 /// Makes `belief` uniform over `bins`.
-pub(super) fn know_nothing(belief: &mut Vec<Lanes>, bins: usize) {
+pub(super) fn know_nothing(belief: &mut Vec<BinVector>, bins: usize) {
     belief.clear();
     belief.resize(bins / LANES, [(bins as f32).recip(); LANES]);
 }
 
 /// The belief before the first symbol. The phase is taken to be in the one of `sectors` equal
 /// sectors that is centred on zero.
-pub(super) fn know_sector(belief: &mut Vec<Lanes>, bins: usize, sectors: usize) {
+pub(super) fn know_sector(belief: &mut Vec<BinVector>, bins: usize, sectors: usize) {
     know_nothing(belief, bins);
     for (bin, share) in belief.as_flattened_mut().iter_mut().enumerate() {
         let is_inside = 2 * sectors * bin < bins || 2 * sectors * (bins - bin) <= bins;

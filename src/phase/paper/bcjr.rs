@@ -64,9 +64,10 @@ impl Trellis {
             // Samples of so narrow a Gaussian would not have its variance.
             self.kernel.extend([variance / 2.0, 1.0 - variance, variance / 2.0]);
         } else {
-            let reach = ((6.0 * variance.sqrt()).ceil() as i32).min(bins as i32);
-            self.kernel
-                .extend((-reach..=reach).map(|n| (-0.5 * f64::from(n * n) / variance).exp()));
+            let half_width = ((6.0 * variance.sqrt()).ceil() as i32).min(bins as i32);
+            self.kernel.extend(
+                (-half_width..=half_width).map(|n| (-0.5 * f64::from(n * n) / variance).exp()),
+            );
         }
     }
 
@@ -86,8 +87,9 @@ impl Trellis {
             let bias =
                 -priors.map_or(0.0, against) - value.norm_sqr() / (2.0 * self.noise_variance);
             let z = sample * value.conj();
-            self.likelihoods
-                .extend(self.circle.iter().map(|turn| bias + z.re * turn.re + z.im * turn.im));
+            self.likelihoods.extend(
+                self.circle.iter().map(|phasor| bias + z.re * phasor.re + z.im * phasor.im),
+            );
         }
         let strongest = self.likelihoods.iter().copied().fold(f64::MIN, f64::max);
         for likelihood in &mut self.likelihoods {
@@ -101,18 +103,18 @@ impl Trellis {
 
     /// Takes `message` past the observed symbol, in either direction.
     fn step(&mut self, message: &mut [f64]) {
-        let (bins, reach) = (message.len(), self.kernel.len() / 2);
+        let (bins, half_width) = (message.len(), self.kernel.len() / 2);
         self.padded.clear();
-        self.padded.resize(reach + bins, 0.0);
+        self.padded.resize(half_width + bins, 0.0);
         for row in self.likelihoods.chunks_exact(bins) {
             for ((sum, likelihood), belief) in
-                self.padded[reach..].iter_mut().zip(row).zip(&*message)
+                self.padded[half_width..].iter_mut().zip(row).zip(&*message)
             {
                 *sum += likelihood * belief;
             }
         }
         self.padded.copy_within(bins.., 0);
-        self.padded.extend_from_within(reach..2 * reach);
+        self.padded.extend_from_within(half_width..2 * half_width);
         let total: f64 = self.padded[..bins].iter().sum();
         message.fill(FLOOR);
         for (shift, tap) in self.kernel.iter().enumerate() {
@@ -143,10 +145,10 @@ impl DpBcjr {
         self.posterior.clear();
         for row in self.trellis.rows() {
             let mut sum = 0.0;
-            for (bin, turn) in self.trellis.circle.iter().enumerate() {
+            for (bin, phasor) in self.trellis.circle.iter().enumerate() {
                 let joint = forward[bin] * row[bin] * self.backward[bin];
                 sum += joint;
-                moment += joint * turn;
+                moment += joint * phasor;
             }
             self.posterior.push(sum);
         }

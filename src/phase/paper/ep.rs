@@ -20,7 +20,7 @@ use crate::simd::{LANES, splat};
 /// The lanes of one pass.
 const HALF: usize = LANES / 2;
 const MOST_BITS: usize = Constellation::MAX_POINTS.ilog2() as usize;
-/// In place of a data symbol's number.
+/// The number that a pilot has in place of a data symbol's.
 const PILOT: u32 = u32::MAX;
 /// A belief at which no count of modes is too many.
 const GROWING: f32 = 1e6;
@@ -37,7 +37,7 @@ struct Quad {
 
 /// Rejects when more than `modes + slope·belief` modes are further from the prior than an angle.
 #[derive(Clone, Copy)]
-struct Condition {
+struct ModeLimit {
     cos: f32,
     sin: f32,
     modes: f32,
@@ -55,8 +55,8 @@ pub(super) struct Ep {
     numbers: Vec<u32>,
     /// The probability of each data symbol's likeliest point, according to the decoder.
     beliefs: Vec<f32>,
-    /// The same, or [`GROWING`] where it is higher than in the round before.
-    standing_beliefs: Vec<f32>,
+    /// `beliefs`, with [`GROWING`] where one is higher than in the round before.
+    steady_beliefs: Vec<f32>,
     quads: Vec<Quad>,
 }
 
@@ -69,7 +69,7 @@ impl Ep {
             earlier: Default::default(),
             numbers: Vec::new(),
             beliefs: Vec::new(),
-            standing_beliefs: Vec::new(),
+            steady_beliefs: Vec::new(),
             quads: Vec::new(),
         }
     }
@@ -109,7 +109,7 @@ impl Ep {
             self.beliefs.clear();
             self.beliefs.resize(symbols, uniform);
         }
-        self.standing_beliefs.clone_from(&self.beliefs);
+        self.steady_beliefs.clone_from(&self.beliefs);
         let (Some(priors), Rejection::FollowDecoder(..)) = (priors, self.settings.rejection) else {
             return;
         };
@@ -117,14 +117,14 @@ impl Ep {
             let llrs = priors[index..].iter().step_by(symbols);
             let odds = llrs.map(|llr| 1.0 + (-llr.abs().min(PRIOR_LIMIT)).exp());
             let now = odds.product::<f32>().recip();
-            self.standing_beliefs[index] = if now > *belief { GROWING } else { now };
+            self.steady_beliefs[index] = if now > *belief { GROWING } else { now };
             *belief = now;
         }
     }
 
-    fn conditions(&self, points: usize) -> Option<[Condition; 2]> {
+    fn conditions(&self, points: usize) -> Option<[ModeLimit; 2]> {
         let copies = HALF.div_ceil(points) as f32;
-        let condition = |angle: f32, modes: f32, slope: f32| Condition {
+        let condition = |angle: f32, modes: f32, slope: f32| ModeLimit {
             cos: angle.cos(),
             // π rounds up, past the sine's zero.
             sin: angle.sin().max(0.0),
@@ -169,17 +169,17 @@ impl Ep {
 
         let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
         let mut rejected = zero;
-        let mut message = Pair::new(simd, anchor(frame), Complex32::ZERO);
+        let mut message = PassPair::new(simd, anchor(frame), Complex32::ZERO);
         for (early, late) in (0..symbols).zip((0..symbols).rev()) {
             (forward[early], backward[late]) = message.split();
-            let sample = Pair::new(simd, observed[early], observed[late]);
-            let opposite = Pair::new(simd, earlier_backward[early], earlier_forward[late]);
-            let old = Pair::new(simd, own[early], own_backward[late]);
+            let sample = PassPair::new(simd, observed[early], observed[late]);
+            let opposite = PassPair::new(simd, earlier_backward[early], earlier_forward[late]);
+            let old = PassPair::new(simd, own[early], own_backward[late]);
             let numbers = [numbers[early], numbers[late]];
             let is_pilot = halves(simd, numbers.map(|n| f32::from(n == PILOT))).simd_gt(0.0);
             let indices = numbers.map(|number| (number as usize).min(data_symbols - 1));
 
-            let prior = Pair { re: message.re + opposite.re, im: message.im + opposite.im };
+            let prior = PassPair { re: message.re + opposite.re, im: message.im + opposite.im };
             for (modes, quad) in modes.iter_mut().zip(quads) {
                 let (re, im) = (f32x8::load_array(simd, quad.re), f32x8::load_array(simd, quad.im));
                 *modes = Modes::new(
@@ -197,7 +197,7 @@ impl Ep {
             }
             let mut weight = splat(simd, damping);
             if let Some(conditions) = conditions {
-                let beliefs = halves(simd, indices.map(|index| self.standing_beliefs[index]));
+                let beliefs = halves(simd, indices.map(|index| self.steady_beliefs[index]));
                 let reject = is_pilot.select(zero, inconsistent(modes, prior, conditions, beliefs));
                 rejected += reject;
                 weight *= one - reject;
@@ -205,19 +205,19 @@ impl Ep {
 
             let (re, im) = project::<S, HALF>(modes, ratio);
             let weight = is_pilot.select(zero, weight);
-            let kept = Pair {
+            let kept = PassPair {
                 re: is_pilot.select(sample.re, old.re * (1.0 - damping)),
                 im: is_pilot.select(sample.im, old.im * (1.0 - damping)),
             };
             let (re, im) = (re - prior.re, im - prior.im);
-            let new = Pair { re: weight.mul_add(re, kept.re), im: weight.mul_add(im, kept.im) };
+            let new = PassPair { re: weight.mul_add(re, kept.re), im: weight.mul_add(im, kept.im) };
             (own[early], own_backward[late]) = new.split();
-            let sum = Pair {
+            let sum = PassPair {
                 re: weight.mul_add(re, kept.re + message.re),
                 im: weight.mul_add(im, kept.im + message.im),
             };
             let blur = sum.size().mul_add(variance, one);
-            message = Pair { re: sum.re / blur, im: sum.im / blur };
+            message = PassPair { re: sum.re / blur, im: sum.im / blur };
         }
         rejected[0] as u32 + rejected[HALF] as u32
     }
@@ -246,8 +246,8 @@ impl Ep {
 #[inline(always)]
 fn inconsistent<S: Simd>(
     modes: &[Modes<S>],
-    prior: Pair<S>,
-    conditions: [Condition; 2],
+    prior: PassPair<S>,
+    conditions: [ModeLimit; 2],
     beliefs: f32x8<S>,
 ) -> f32x8<S> {
     let (zero, one) = (splat(beliefs.simd, 0.0), splat(beliefs.simd, 1.0));
@@ -261,7 +261,7 @@ fn inconsistent<S: Simd>(
         }
     }
     let mut reject = zero;
-    for (count, Condition { modes, slope, .. }) in counts.into_iter().zip(conditions) {
+    for (count, ModeLimit { modes, slope, .. }) in counts.into_iter().zip(conditions) {
         reject =
             group_sum::<S, HALF>(count).simd_gt(beliefs.mul_add(slope, modes)).select(one, reject);
     }
@@ -270,12 +270,12 @@ fn inconsistent<S: Simd>(
 
 /// One complex number for each pass.
 #[derive(Clone, Copy)]
-struct Pair<S: Simd> {
+struct PassPair<S: Simd> {
     re: f32x8<S>,
     im: f32x8<S>,
 }
 
-impl<S: Simd> Pair<S> {
+impl<S: Simd> PassPair<S> {
     #[inline(always)]
     fn new(simd: S, forward: Complex32, backward: Complex32) -> Self {
         Self {

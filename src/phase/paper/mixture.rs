@@ -183,7 +183,7 @@ mod tests {
     use rand_xoshiro::Xoshiro256PlusPlus;
 
     use super::*;
-    use crate::phase::paper::reference::{self, Mode, widen};
+    use crate::phase::paper::reference::{self, MixtureMode, widen};
     use crate::simd::levels;
 
     #[inline(always)]
@@ -211,7 +211,7 @@ mod tests {
             let z: [_; 8] = std::array::from_fn(|_| prior + sample * draw(1.5));
             let bias: [f32; 8] = std::array::from_fn(|_| -draw(3.0).norm());
             let plain = [0, 4].map(|first| {
-                [0, 1, 2, 3].map(|m| Mode::new(widen(z[first + m]), bias[first + m].into()))
+                [0, 1, 2, 3].map(|m| MixtureMode::new(widen(z[first + m]), bias[first + m].into()))
             });
             for ((name, level), ratio) in levels()
                 .into_iter()

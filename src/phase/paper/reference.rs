@@ -42,7 +42,7 @@ struct Data {
 }
 
 /// What is fixed during a round.
-struct Model {
+struct RoundModel {
     points: Vec<Complex64>,
     noise_variance: f64,
     /// `ln P_d(c)` of every point of every data symbol.
@@ -50,14 +50,14 @@ struct Model {
 }
 
 /// A mode of a mixture.
-pub(super) struct Mode {
+pub(super) struct MixtureMode {
     z: Complex64,
     size: f64,
     log_weight: f64,
     deficit: f64,
 }
 
-impl Mode {
+impl MixtureMode {
     /// The mode with parameter `z` and weight `exp(bias)·I0(|z|)`.
     pub fn new(z: Complex64, bias: f64) -> Self {
         let size = z.norm_sqr().sqrt();
@@ -71,7 +71,7 @@ impl Reference {
         Self { rule, marginals: Vec::new(), beliefs: Vec::new() }
     }
 
-    fn symbols(&mut self, frame: &Observation, model: &Model, new_frame: bool) -> Vec<Symbol> {
+    fn symbols(&mut self, frame: &Observation, model: &RoundModel, new_frame: bool) -> Vec<Symbol> {
         if new_frame {
             self.beliefs = vec![1.0; frame.layout.data_symbols()];
         }
@@ -98,10 +98,10 @@ impl Reference {
     /// `z_d` before damping, or nothing if it is rejected.
     fn message(
         &self,
-        model: &Model,
+        model: &RoundModel,
         data: &Data,
         prior: Complex64,
-        modes: &mut Vec<Mode>,
+        modes: &mut Vec<MixtureMode>,
     ) -> Option<Complex64> {
         match self.rule {
             Rule::Tp(Projection::Gaussian, _) => {
@@ -125,7 +125,7 @@ impl Reference {
     }
 }
 
-impl Model {
+impl RoundModel {
     fn new(frame: &Observation, priors: Option<&[f32]>) -> Self {
         let points: Vec<_> = frame.constellation.points().iter().copied().map(widen).collect();
         let (symbols, bits) = (frame.layout.data_symbols(), frame.constellation.bits_per_symbol());
@@ -148,12 +148,12 @@ impl Model {
     }
 
     /// The observation's mixture times the prior, with the strongest mode's weight at 1.
-    fn mixture(&self, data: &Data, prior: Complex64, modes: &mut Vec<Mode>) {
+    fn mixture(&self, data: &Data, prior: Complex64, modes: &mut Vec<MixtureMode>) {
         modes.clear();
         modes.extend(self.points.iter().zip(self.log_priors(data.index)).map(
             |(point, log_prior)| {
                 let bias = log_prior - point.norm_sqr() / (2.0 * self.noise_variance);
-                Mode::new(prior + data.sample * point.conj(), bias)
+                MixtureMode::new(prior + data.sample * point.conj(), bias)
             },
         ));
         let strongest = modes.iter().map(|mode| mode.log_weight).fold(f64::MIN, f64::max);
@@ -161,7 +161,7 @@ impl Model {
     }
 }
 
-pub(super) fn project(modes: &[Mode], ratio: BesselRatio) -> Complex64 {
+pub(super) fn project(modes: &[MixtureMode], ratio: BesselRatio) -> Complex64 {
     let (mut total, mut moment) = (0.0, Complex64::ZERO);
     for mode in modes {
         let length = match ratio {
@@ -186,10 +186,10 @@ pub(super) fn project(modes: &[Mode], ratio: BesselRatio) -> Complex64 {
     moment * (precision / length)
 }
 
-fn rejects(rejection: Rejection, modes: &[Mode], prior: Complex64, data: &Data) -> bool {
+fn rejects(rejection: Rejection, modes: &[MixtureMode], prior: Complex64, data: &Data) -> bool {
     let exceeded = |angle: f32, limit: f64| {
         let threshold = f64::from(angle).cos() * prior.norm_sqr().sqrt();
-        let beyond = |mode: &&Mode| (mode.z * prior.conj()).re < threshold * mode.size;
+        let beyond = |mode: &&MixtureMode| (mode.z * prior.conj()).re < threshold * mode.size;
         modes.iter().filter(beyond).count() as f64 > limit
     };
     match rejection {
@@ -206,7 +206,7 @@ fn rejects(rejection: Rejection, modes: &[Mode], prior: Complex64, data: &Data) 
 
 impl Detect for Reference {
     fn detect(&mut self, frame: &Observation, priors: Option<&[f32]>, llrs: &mut [f32]) -> u32 {
-        let model = Model::new(frame, priors);
+        let model = RoundModel::new(frame, priors);
         let symbols = self.symbols(frame, &model, priors.is_none());
         let (iterations, damping) = match self.rule {
             Rule::Tp(..) => (1, 1.0),
@@ -214,7 +214,7 @@ impl Detect for Reference {
         };
         let (count, variance) = (symbols.len(), f64::from(step_variance(frame)));
         let (mut modes, mut rejected) = (Vec::new(), 0);
-        // Each has the forward pass's messages, then the backward pass's.
+        // Each array has the forward pass's messages, then the backward pass's.
         let mut own = [vec![Complex64::ZERO; count], vec![Complex64::ZERO; count]];
         let mut passed = own.clone();
         for _ in 0..iterations {

@@ -74,7 +74,7 @@ impl Family {
 
 /// The paper's conditions on frames like its own, a measured one for 8PSK, and none on others.
 ///
-/// A mode can turn the prior by as much as one observation's share of its precision. That share is
+/// A mode can move the prior by as much as one observation's share of its precision. That share is
 /// σΔ/σ once the chain has settled, and 1/n after n pilots. Where it nears the threshold, good
 /// messages are rejected, the precision decays, and then all of them are.
 fn default_rejection(frame: &Observation, joint: bool) -> Rejection {

@@ -9,7 +9,7 @@ use super::*;
 use crate::modem::{Constellation, Layout, Pilots, Role};
 use crate::phase::PhaseTrack;
 use crate::phase::{Rejection, RejectionCondition};
-use crate::sim::channel::{Channel, Impairments};
+use crate::sim::channel::{Impairments, SimulatedChannel};
 use crate::sim::{Contender, Scenario};
 use crate::simd::{level, levels};
 
@@ -19,7 +19,7 @@ const RATIOS: [BesselRatio; 4] =
     [BesselRatio::Exponential, BesselRatio::Piecewise, BesselRatio::Exact, BesselRatio::Linear];
 
 /// Random symbols through a channel that starts at phase 0.2.
-struct Frame {
+struct PaperFrame {
     constellation: Constellation,
     layout: Layout,
     re: Vec<f32>,
@@ -27,11 +27,11 @@ struct Frame {
     noise_variance: f32,
     phase_noise: f32,
     phase: Vec<f32>,
-    /// As planes: 1 for a zero and −1 for a one.
+    /// The bits as planes: 1 for a zero and −1 for a one.
     signs: Vec<f32>,
 }
 
-impl Frame {
+impl PaperFrame {
     fn new(modulation: &str, pilots: &Pilots, symbols: usize, esn0_db: f64, degrees: f64) -> Self {
         let constellation = Constellation::named(modulation).unwrap();
         let layout = Layout::new(pilots, symbols, 1.0).unwrap();
@@ -47,7 +47,7 @@ impl Frame {
         }
         let phase_noise = degrees.to_radians();
         let mut channel =
-            Channel::new(Impairments { esn0_db, phase_noise, ..Default::default() }, 5);
+            SimulatedChannel::new(Impairments { esn0_db, phase_noise, ..Default::default() }, 5);
         channel.apply(&mut samples);
         let shift = 0.2 - channel.phase()[0];
         let samples = samples.iter().map(|sample| sample * Complex32::cis(shift));
@@ -83,30 +83,30 @@ impl Frame {
         self.signs.iter().map(|sign| sign * rng.random_range(-1.0..4.0)).collect()
     }
 
-    fn detect(&self, detector: &mut dyn Detect, priors: Option<&[f32]>) -> Output {
+    fn detect(&self, detector: &mut dyn Detect, priors: Option<&[f32]>) -> DetectorOutput {
         let (mut llrs, mut track) = (vec![f32::NAN; self.signs.len()], PhaseTrack::default());
         let rejected = detector.detect(&self.observation(), priors, &mut llrs);
         detector.track(&self.observation(), &mut track);
-        Output { llrs, track, rejected }
+        DetectorOutput { llrs, track, rejected }
     }
 
-    fn run(&self, detector: Detector, tuning: &Tuning) -> Output {
+    fn run(&self, detector: Detector, tuning: &Tuning) -> DetectorOutput {
         let mut all = PaperDetectors::new(level());
         self.detect(all.select(detector, tuning, &self.observation()).unwrap(), None)
     }
 
-    fn bit_errors(&self, output: &Output) -> usize {
+    fn bit_errors(&self, output: &DetectorOutput) -> usize {
         output.llrs.iter().zip(&self.signs).filter(|(llr, sign)| *llr * *sign <= 0.0).count()
     }
 }
 
-struct Output {
+struct DetectorOutput {
     llrs: Vec<f32>,
     track: PhaseTrack,
     rejected: u32,
 }
 
-fn assert_close(got: &Output, expected: &Output, case: &str) {
+fn assert_close(got: &DetectorOutput, expected: &DetectorOutput, case: &str) {
     for (got, expected) in got.llrs.iter().zip(&expected.llrs) {
         let error = got.clamp(-25.0, 25.0) - expected.clamp(-25.0, 25.0);
         assert!(error.abs() < 0.01, "{case}: LLR {got}, not {expected}");
@@ -126,13 +126,13 @@ fn assert_close(got: &Output, expected: &Output, case: &str) {
 /// Compares three turbo rounds on every frame, at every level. Returns the messages rejected.
 fn compare(detector: Detector, tuning: &Tuning, rule: impl Fn(&Observation) -> Rule) -> u32 {
     let frames = [
-        Frame::new("64qam", &Pilots::periodic(8, 3, 20, 2), 61, 18.0, 1.0),
-        Frame::new("qpsk", &Pilots::periodic(1, 1, 19, 0), 203, 3.0, 6.0),
-        Frame::new("bpsk", &Pilots::periodic(2, 0, 0, 1), 37, 0.0, 5.0),
-        Frame::new("qpsk", &Pilots::periodic(36, 0, 0, 36), 300, 1.0, 1.0),
-        Frame::new("16qam", &Pilots::periodic(4, 2, 9, 4), 50, 9.0, 3.0),
-        Frame::new("8psk", &Pilots::None, 45, 15.0, 0.0),
-        Frame::new("qpsk", &Pilots::periodic(1, 0, 0, 0), 1, 5.0, 2.0),
+        PaperFrame::new("64qam", &Pilots::periodic(8, 3, 20, 2), 61, 18.0, 1.0),
+        PaperFrame::new("qpsk", &Pilots::periodic(1, 1, 19, 0), 203, 3.0, 6.0),
+        PaperFrame::new("bpsk", &Pilots::periodic(2, 0, 0, 1), 37, 0.0, 5.0),
+        PaperFrame::new("qpsk", &Pilots::periodic(36, 0, 0, 36), 300, 1.0, 1.0),
+        PaperFrame::new("16qam", &Pilots::periodic(4, 2, 9, 4), 50, 9.0, 3.0),
+        PaperFrame::new("8psk", &Pilots::None, 45, 15.0, 0.0),
+        PaperFrame::new("qpsk", &Pilots::periodic(1, 0, 0, 0), 1, 5.0, 2.0),
     ];
     let mut rejected = 0;
     for (name, level) in levels() {
@@ -186,7 +186,7 @@ fn ep_rejects_what_the_reference_rejects() {
 #[test]
 fn no_mode_is_more_than_half_a_turn_away() {
     let rejection = Some(Rejection::Fixed(RejectionCondition::new(PI, 0), None));
-    let frame = Frame::new("bpsk", &Pilots::periodic(2, 0, 0, 0), 100, 60.0, 0.0);
+    let frame = PaperFrame::new("bpsk", &Pilots::periodic(2, 0, 0, 0), 100, 60.0, 0.0);
     assert_eq!(
         frame.run(Detector::EpModified, &Tuning { rejection, ..Tuning::default() }).rejected,
         0
@@ -208,7 +208,7 @@ fn the_defaults_in_the_papers_scenarios_are_the_papers() {
     for (scenario, (iterations, damping, rejection)) in Scenario::ALL.into_iter().zip(papers) {
         let tuning = scenario.schedule(Contender::Real(Detector::EpModified), Tuning::default());
         for esn0_db in [0.0, 6.0] {
-            let frame = Frame::new(
+            let frame = PaperFrame::new(
                 scenario.modulation,
                 &scenario.pilots(),
                 2000,
@@ -236,7 +236,7 @@ fn tp_matches_the_reference_with_both_projections() {
 #[test]
 fn dp_bcjr_matches_a_sum_over_every_sequence() {
     // With a constant phase, the likelihood of a sequence is I0(|Σ r·c*|/σ²).
-    let frame = Frame::new("qpsk", &Pilots::periodic(1, 0, 0, 1), 5, 2.0, 0.0);
+    let frame = PaperFrame::new("qpsk", &Pilots::periodic(1, 0, 0, 1), 5, 2.0, 0.0);
     let (points, priors) = (frame.constellation.points(), frame.priors(3));
     let mut sums = [[0.0; 2]; 10];
     for sequence in 0..1usize << 10 {
@@ -262,7 +262,7 @@ fn dp_bcjr_matches_a_sum_over_every_sequence() {
 
 #[test]
 fn precision_is_honest() {
-    let frame = Frame::new("qpsk", &Pilots::periodic(4, 1, 9, 4), 4000, 8.0, 5.0);
+    let frame = PaperFrame::new("qpsk", &Pilots::periodic(4, 1, 9, 4), 4000, 8.0, 5.0);
     for detector in [Detector::Tp, Detector::DpBcjr] {
         let track = frame.run(detector, &Tuning { bins: Some(128), ..Tuning::default() }).track;
         let error = |k: usize| Complex32::cis(track.phase[k] - frame.phase[k]).arg();
@@ -278,7 +278,7 @@ fn clean_frames_come_through_with_or_without_pilots() {
     for pilots in [Pilots::periodic(1, 1, 19, 0), Pilots::periodic(36, 0, 0, 0), Pilots::None] {
         for (modulation, symbols) in [("qpsk", 300), ("16qam", 70), ("32apsk", 9), ("bpsk", 1)] {
             for (esn0_db, degrees) in [(60.0, 0.0), (60.0, 0.5), (28.0, 0.5)] {
-                let frame = Frame::new(modulation, &pilots, symbols, esn0_db, degrees);
+                let frame = PaperFrame::new(modulation, &pilots, symbols, esn0_db, degrees);
                 // TP learns nothing from data, so far from pilots it cannot follow the phase.
                 for detector in
                     DETECTORS.into_iter().filter(|&d| d != Detector::Tp || degrees == 0.0)
@@ -296,7 +296,7 @@ fn clean_frames_come_through_with_or_without_pilots() {
 
 #[test]
 fn a_long_steady_frame_stays_locked() {
-    let frame = Frame::new("16qam", &Pilots::periodic(2, 0, 0, 0), 100_000, 60.0, 0.0);
+    let frame = PaperFrame::new("16qam", &Pilots::periodic(2, 0, 0, 0), 100_000, 60.0, 0.0);
     for detector in [Detector::Ep, Detector::EpModified] {
         assert_eq!(frame.bit_errors(&frame.run(detector, &Tuning::default())), 0, "{detector}");
     }
@@ -308,7 +308,7 @@ fn absurd_input_gives_finite_output() {
     for (modulation, pilots) in [("qpsk", Pilots::None), ("16qam", Pilots::periodic(2, 1, 5, 0))] {
         for (esn0_db, degrees) in [(60.0, 0.0), (60.0, 45.0), (-50.0, 0.0), (0.0, 45.0)] {
             for scale in [0.0, 1e-30, 1e-3, 1.0, 1e6] {
-                let mut frame = Frame::new(modulation, &pilots, 21, esn0_db, degrees);
+                let mut frame = PaperFrame::new(modulation, &pilots, 21, esn0_db, degrees);
                 frame.re.iter_mut().chain(&mut frame.im).for_each(|part| *part *= scale);
                 let wrong: Vec<_> = frame.signs.iter().map(|sign| sign * -1e30).collect();
                 for (detector, ratio) in DETECTORS.into_iter().flat_map(|d| RATIOS.map(|r| (d, r)))
@@ -323,7 +323,7 @@ fn absurd_input_gives_finite_output() {
                     };
                     let selected = all.select(detector, &tuning, &frame.observation()).unwrap();
                     for priors in [None, Some(wrong.as_slice())] {
-                        let Output { llrs, track, .. } = frame.detect(selected, priors);
+                        let DetectorOutput { llrs, track, .. } = frame.detect(selected, priors);
                         let finite = [llrs, track.phase, track.precision]
                             .concat()
                             .iter()

@@ -18,7 +18,7 @@ use crate::simd::{LANES, splat, store};
 
 pub(super) struct Tp {
     pub projection: Projection,
-    /// Only moment matching has a use for it.
+    /// The Bessel ratio, which only moment matching uses.
     pub ratio: BesselRatio,
     chain: Chain,
 }

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use super::codes::Codes;
 use super::coding;
 use super::error::{ConfigError, invalid, known, too_large, within};
-use crate::ldpc::{Code, Limit};
+use crate::ldpc::{Code, CodeLimit};
 use crate::modem::{Constellation, FormatError, Interleaver, PilotPattern, Pilots};
 use crate::proto::limits::Limits;
 use crate::proto::{self, ColumnOrder, code::Source, custom_format};
@@ -123,10 +123,10 @@ fn code(source: Option<Source>, codes: &dyn Codes) -> Result<Arc<Code>, ConfigEr
         None => return Err(invalid("config.custom.code", "needs a name or a matrix")),
     };
     codes.inline(file).map_err(|error| match error.limit() {
-        Some(Limit::Bits | Limit::Checks) => {
+        Some(CodeLimit::Bits | CodeLimit::Checks) => {
             too_large(field, format_args!("{error} (max_code_bits)"))
         }
-        Some(Limit::Edges) => too_large(field, format_args!("{error} (max_code_edges)")),
+        Some(CodeLimit::Edges) => too_large(field, format_args!("{error} (max_code_edges)")),
         Some(_) => too_large(field, error),
         None => invalid(field, error),
     })

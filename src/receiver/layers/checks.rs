@@ -19,9 +19,9 @@ pub(super) const CONFIDENCE: f32 = 0.95;
 const FLOOR: f32 = 1e-10;
 
 /// A value for each pair of turns, even or odd, of two groups: `[earlier][later]`.
-pub(super) type Pair<T = f64> = [[T; 2]; 2];
+pub(super) type PairWeights<T = f64> = [[T; 2]; 2];
 
-/// Which of a layer's groups are an odd turn off.
+/// Which of a layer's groups are an odd quarter turn off.
 #[derive(Clone, Copy)]
 pub(super) struct Choice {
     /// A bit for each group, the last one's lowest.
@@ -33,9 +33,9 @@ pub(super) struct Choice {
 /// The soft bits that one layer reads.
 #[derive(Default)]
 pub(super) struct LayerChecks {
-    /// Its groups of information bits, rising.
+    /// The layer's groups of information bits, rising.
     pub groups: Vec<usize>,
-    /// Those that it reads an odd number of times, where a half turn negates it.
+    /// The groups that the layer reads an odd number of times, where a half turn negates it.
     pub negating: Vec<usize>,
     /// For each check and then each group, the product of its bits at an even turn, and what an
     /// odd turn adds to that.
@@ -50,7 +50,7 @@ impl LayerChecks {
     /// Takes in a codeword's `tanh(LLR/2)`, with each symbol's two side by side.
     pub fn load(&mut self, code: &Layers, layer: usize, soft_bits: &[f32]) {
         let Layers { lift, count, .. } = *code;
-        let turned = |bit: usize| {
+        let rotated = |bit: usize| {
             let partner = soft_bits[bit ^ 1];
             [soft_bits[bit], if bit & 1 == 0 { partner } else { -partner }]
         };
@@ -67,7 +67,7 @@ impl LayerChecks {
                 let start = first / lift * lift;
                 let column = self.factors[place..].iter_mut().step_by(self.groups.len());
                 for (factor, bit) in column.zip((first..start + lift).chain(start..first)) {
-                    *factor = times(*factor, turned(bit));
+                    *factor = times(*factor, rotated(bit));
                 }
             }
         }
@@ -79,7 +79,7 @@ impl LayerChecks {
             match number {
                 // The accumulator's first check has no pair, so a half turn would show in it.
                 0 => [0.0; 2],
-                _ => times(turned(first_parity + number - 1), turned(first_parity + number))
+                _ => times(rotated(first_parity + number - 1), rotated(first_parity + number))
                     .map(|product| CONFIDENCE * product),
             }
         }));
@@ -119,9 +119,9 @@ impl LayerChecks {
     pub fn weigh<S: Simd>(
         &self,
         simd: S,
-        chain: &[Pair<f32>],
+        chain: &[PairWeights<f32>],
         choices: &mut [Choice],
-        pairs: &mut [Pair],
+        pairs: &mut [PairWeights],
     ) -> f32 {
         let zero = splat(simd, 0.0);
         let mut odd = vec![zero; self.groups.len()];
@@ -181,8 +181,8 @@ impl LayerChecks {
         &self,
         odd: &[f32x8<S>],
         start: [f32x8<S>; 2],
-        chain: &[Pair<f32>],
-        ahead: &mut [Pair<f32x8<S>>],
+        chain: &[PairWeights<f32>],
+        ahead: &mut [PairWeights<f32x8<S>>],
     ) -> [f32x8<S>; 2] {
         let simd = start[0].simd;
         let one = splat(simd, 1.0);
@@ -193,9 +193,9 @@ impl LayerChecks {
                 for (odd, &[even, more]) in odd.iter().zip(self.factors_of(check)) {
                     product *= odd.mul_add(more, even);
                 }
-                for (turn, parity) in self.parity[check].into_iter().enumerate() {
-                    later[0][turn] *= product.mul_add(parity, 1.0);
-                    later[1][turn] *= product.mul_add(-parity, 1.0);
+                for (rotation, parity) in self.parity[check].into_iter().enumerate() {
+                    later[0][rotation] *= product.mul_add(parity, 1.0);
+                    later[1][rotation] *= product.mul_add(-parity, 1.0);
                 }
             }
             for sign in 0..2 {
@@ -222,10 +222,10 @@ impl LayerChecks {
 #[inline(always)]
 fn go_forward<S: Simd>(
     mut weights: [f32x8<S>; 2],
-    chain: &[Pair<f32>],
-    ahead: &[Pair<f32x8<S>>],
+    chain: &[PairWeights<f32>],
+    ahead: &[PairWeights<f32x8<S>>],
     sign: usize,
-    sums: &mut [Pair<f32x8<S>>],
+    sums: &mut [PairWeights<f32x8<S>>],
 ) {
     for ((step, ahead), sums) in chain.iter().zip(ahead).zip(sums) {
         let mut next = [splat(weights[0].simd, FLOOR * FLOOR); 2];

@@ -20,20 +20,20 @@ use super::slips::to_soft_signs;
 use super::{FrameError, FrameFormat};
 use crate::ldpc::Layers;
 use crate::modem::{Interleaver, Role};
-use crate::phase::estimate::Hypothesis;
+use crate::phase::estimate::CarrierHypothesis;
 use crate::phase::grid::{SectorChain, SectorGrid, Sectors};
 use crate::phase::{Cartesian, Knots, demap};
 
 /// With fewer slips to be expected in a frame, the layers are not read.
 const FEWEST_SLIPS: f32 = 0.05;
-/// With more, nothing but the layers finds a frame's phase.
+/// With more slips than this, nothing but the layers finds a frame's phase.
 const MANY_SLIPS: f32 = 8.0;
 /// The choices that each layer weighs in the first sweep: all of them, for up to eight groups.
 /// Each sweep doubles that, for the high rates, whose layers have up to 27.
 const FIRST_CHOICES: usize = 256;
 const MOST_CHOICES: usize = 4096;
 /// The sweeps for which the layers may show no sign of agreeing, and the most in all.
-const PATIENT_SWEEPS: usize = 4;
+const MOST_IDLE_SWEEPS: usize = 4;
 const MOST_SWEEPS: usize = 8;
 /// The layers' agreement is the share that they give of the nats that their soft bits promise.
 /// Slips within groups keep it from 1: the right turns give 0.15 to 0.9, and wrong ones under 0.1.
@@ -58,7 +58,7 @@ pub(super) struct LayerReader {
     /// For each group, its probability of an odd turn; the likelier; and its quarter turns.
     odd_shares: Vec<f32>,
     odd: Vec<bool>,
-    turns: Vec<u8>,
+    rotations: Vec<u8>,
 }
 
 impl LayerReader {
@@ -74,11 +74,11 @@ impl LayerReader {
             odd_turns: OddTurns::new(level),
             odd_shares: Vec::new(),
             odd: Vec::new(),
-            turns: Vec::new(),
+            rotations: Vec::new(),
         }
     }
 
-    /// Leaves nothing of the frame before.
+    /// Clears the state of the previous frame.
     pub fn begin(&mut self) {
         self.expected_slips = 0.0;
     }
@@ -95,7 +95,7 @@ impl LayerReader {
     pub fn read(
         &mut self,
         frame: &PreparedFrame,
-        hypothesis: &Hypothesis,
+        hypothesis: &CarrierHypothesis,
         knots: &mut Knots,
     ) -> Result<Option<u32>, FrameError> {
         let Some(code) = readable_layers(frame.format) else { return Ok(None) };
@@ -107,19 +107,23 @@ impl LayerReader {
         if self.find_odd_turns(frame)? < SOME_AGREEMENT {
             return Ok(None);
         }
-        half_turns::resolve(&self.chain, &self.layers, &self.odd, &mut self.turns);
-        let evidence: Vec<Sectors> = (self.turns.iter().zip(&self.odd_shares))
-            .map(|(&turn, &odd)| {
+        half_turns::resolve(&self.chain, &self.layers, &self.odd, &mut self.rotations);
+        let evidence: Vec<Sectors> = (self.rotations.iter().zip(&self.odd_shares))
+            .map(|(&rotation, &odd)| {
                 let aside = (odd.min(1.0 - odd) / odd.max(1.0 - odd)).max(LEAST_WEIGHT);
                 let mut weights = [1.0, aside, LEAST_WEIGHT, aside];
-                weights.rotate_right(turn.into());
+                weights.rotate_right(rotation.into());
                 weights
             })
             .collect();
         self.grid.track_through(&evidence, knots);
-        let before = [0].iter().chain(&self.turns);
+        let before = [0].iter().chain(&self.rotations);
         Ok(Some(
-            self.turns.iter().zip(before).filter(|(turn, before)| turn != before).count() as u32
+            self.rotations
+                .iter()
+                .zip(before)
+                .filter(|(rotation, before)| rotation != before)
+                .count() as u32,
         ))
     }
 
@@ -132,7 +136,7 @@ impl LayerReader {
     pub fn undo_half_turns(
         &mut self,
         frame: &PreparedFrame,
-        hypothesis: &Hypothesis,
+        hypothesis: &CarrierHypothesis,
         labels: &[u8],
         knots: &mut Knots,
     ) -> bool {
@@ -142,11 +146,11 @@ impl LayerReader {
     }
 
     /// Tracks the phase up to quarter turns, with an anchor in the middle of each group.
-    fn observe(&mut self, frame: &PreparedFrame, hypothesis: &Hypothesis, code: &Layers) {
+    fn observe(&mut self, frame: &PreparedFrame, hypothesis: &CarrierHypothesis, code: &Layers) {
         let signal = frame.signal();
         let start = signal.layout.runs_of(Role::Data).next().map_or(0, |data| data.start);
         let centres = (0..code.groups()).map(|group| start + (2 * group + 1) * code.lift / 4);
-        let Hypothesis { carrier, phase_noise, .. } = hypothesis;
+        let CarrierHypothesis { carrier, phase_noise, .. } = hypothesis;
         self.grid.observe(&signal, carrier, *phase_noise, centres, &mut self.chain);
         // Without pilots after the data, every sector suits the end alike.
         let SectorChain { slips, end } = &self.chain;
@@ -154,7 +158,12 @@ impl LayerReader {
         self.expected_slips = slips.iter().map(|shares| 1.0 - shares[0]).sum::<f32>() + at_end;
     }
 
-    fn load_layers(&mut self, frame: &PreparedFrame, hypothesis: &Hypothesis, code: &Layers) {
+    fn load_layers(
+        &mut self,
+        frame: &PreparedFrame,
+        hypothesis: &CarrierHypothesis,
+        code: &Layers,
+    ) {
         let (level, signal, mut path) = (self.level, frame.signal(), Knots::default());
         self.grid.track_from_anchors(&mut path);
         let tracked =
@@ -191,7 +200,7 @@ impl LayerReader {
                 best = agreement;
                 self.odd_turns.probabilities(&mut self.odd_shares);
             }
-            let may_stop = agreement > 2.0 * SOME_AGREEMENT || sweep + 1 >= PATIENT_SWEEPS;
+            let may_stop = agreement > 2.0 * SOME_AGREEMENT || sweep + 1 >= MOST_IDLE_SWEEPS;
             if agreement > CLEAR_AGREEMENT || may_stop && agreement - before < LEAST_PROGRESS {
                 break;
             }

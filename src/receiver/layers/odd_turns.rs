@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
 
-use super::checks::{Choice, LayerChecks, Pair};
+use super::checks::{Choice, LayerChecks, PairWeights};
 use crate::phase::grid::SectorChain;
 
 /// No slip is less likely than this, since the carrier and σΔ are only estimates.
@@ -25,19 +25,19 @@ const LEAST_PRIOR: f32 = 1e-5;
 /// The least transition probability, which keeps ratios of them finite.
 const LEAST_STEP: f64 = 1e-7;
 
-const IDENTITY: Pair = [[1.0, 0.0], [0.0, 1.0]];
+const IDENTITY: PairWeights = [[1.0, 0.0], [0.0, 1.0]];
 
 /// The belief about the turns. A group before the first is taken as even.
 pub(super) struct OddTurns {
     level: Level,
     /// For each group and the one before it, the log of the weight of each pair of turns.
-    belief: Vec<Pair>,
+    belief: Vec<PairWeights>,
     /// Each layer's share of `belief`.
-    terms: Vec<Pair>,
+    terms: Vec<PairWeights>,
     /// The transition probabilities into each group.
-    chain: Vec<Pair>,
+    chain: Vec<PairWeights>,
     /// The probability of each pair of turns, given one layer.
-    pairs: Vec<Pair>,
+    pairs: Vec<PairWeights>,
     choices: Vec<Choice>,
 }
 
@@ -61,12 +61,12 @@ impl OddTurns {
             *last = zip(*last, [log_shares(sectors.end); 2], |a, b| a + b);
         }
         self.terms.clear();
-        self.terms.resize(layers * self.belief.len(), Pair::default());
-        self.pairs.resize(self.belief.len(), Pair::default());
+        self.terms.resize(layers * self.belief.len(), PairWeights::default());
+        self.pairs.resize(self.belief.len(), PairWeights::default());
     }
 
-    /// Hears the layer of this `number` again, on at most `most_choices` for its groups. Returns
-    /// by how many nats the other layers predict its checks better than chance.
+    /// Renews the term of the layer of this `number`, on at most `most_choices` for its groups.
+    /// Returns by how many nats the other layers predict its checks better than chance.
     pub fn update(&mut self, number: usize, layer: &LayerChecks, most_choices: usize) -> f64 {
         let groups = self.belief.len();
         let own = number * groups..(number + 1) * groups;
@@ -85,21 +85,21 @@ impl OddTurns {
         self.spread_choices(&layer.groups);
 
         // The choices that were not listed are taken to fit as well as chance does.
-        let heard = (1.0 - SPOILT_LAYER) * f64::from(nats).exp();
+        let likelihood = (1.0 - SPOILT_LAYER) * f64::from(nats).exp();
         let unheard = SPOILT_LAYER + (1.0 - SPOILT_LAYER) * (1.0 - listed).max(0.0);
-        self.put_back(own, (heard / (heard + unheard)).min(1.0 - LEAST_SLIP));
-        (heard + unheard).ln()
+        self.put_back(own, (likelihood / (likelihood + unheard)).min(1.0 - LEAST_SLIP));
+        (likelihood + unheard).ln()
     }
 
     /// Moves the `own` terms of a layer towards those that give the chain a `share` of `pairs`, and
     /// the rest as it is. Then adds them to the belief.
     fn put_back(&mut self, own: Range<usize>, share: f64) {
-        let mut turns = [1.0, 0.0];
+        let mut rotations = [1.0, 0.0];
         let sites = self.belief.iter_mut().zip(&mut self.terms[own]);
         for ((belief, term), (step, pair)) in sites.zip(self.chain.iter().zip(&self.pairs)) {
             for from in 0..2 {
                 // The first group's row for an odd turn before it is empty, and must stay a number.
-                let prior = (1.0 - share) * turns[from] + 1e-100;
+                let prior = (1.0 - share) * rotations[from] + 1e-100;
                 let ratios = [0, 1].map(|to| share * pair[from][to] / step[from][to] + prior);
                 let mean = ratios[0] * step[from][0] + ratios[1] * step[from][1];
                 for (to, ratio) in ratios.into_iter().enumerate() {
@@ -107,24 +107,24 @@ impl OddTurns {
                     belief[from][to] += term[from][to];
                 }
             }
-            turns = product([turns; 2], *step)[0];
+            rotations = product([rotations; 2], *step)[0];
         }
     }
 
     /// Overwrites `odd` with each group's probability of an odd turn.
     pub fn probabilities(&mut self, odd: &mut Vec<f32>) {
         self.normalise();
-        let mut turns = IDENTITY;
+        let mut rotations = IDENTITY;
         odd.clear();
         odd.extend(self.chain.iter().map(|&step| {
-            turns = product(turns, step);
-            turns[0][1] as f32
+            rotations = product(rotations, step);
+            rotations[0][1] as f32
         }));
     }
 
     /// Makes `chain` the belief's transition probabilities.
     fn normalise(&mut self) {
-        self.chain.resize(self.belief.len(), Pair::default());
+        self.chain.resize(self.belief.len(), PairWeights::default());
         let mut later = [1.0; 2];
         for (step, belief) in self.chain.iter_mut().zip(&self.belief).rev() {
             let highest = belief.as_flattened().iter().copied().fold(f64::MIN, f64::max);
@@ -148,9 +148,9 @@ impl OddTurns {
             let across = self.chain[from..=group].iter().copied().fold(IDENTITY, product);
             for at in 0..choices.len() {
                 let Choice { odd, weight } = choices[at];
-                let [even, turned] = across[odd as usize & 1].map(|step| weight * step as f32);
+                let [even, rotated] = across[odd as usize & 1].map(|step| weight * step as f32);
                 choices[at] = Choice { odd: odd << 1, weight: even };
-                choices.push(Choice { odd: odd << 1 | 1, weight: turned });
+                choices.push(Choice { odd: odd << 1 | 1, weight: rotated });
             }
             let likeliest = choices.iter().map(|choice| choice.weight).fold(0.0, f32::max);
             choices.retain(|choice| choice.weight >= LEAST_PRIOR * likeliest);
@@ -167,7 +167,7 @@ impl OddTurns {
     fn spread_choices(&mut self, groups: &[usize]) {
         let mut from = 0;
         for (&group, bit) in groups.iter().zip((0..groups.len()).rev()) {
-            let mut ends = Pair::<f64>::default();
+            let mut ends = PairWeights::<f64>::default();
             for Choice { odd, weight } in &self.choices {
                 ends[(odd >> bit) as usize >> 1 & 1][(odd >> bit) as usize & 1] +=
                     f64::from(*weight);
@@ -188,14 +188,14 @@ impl OddTurns {
     }
 }
 
-fn zip(a: Pair, b: Pair, join: impl Fn(f64, f64) -> f64) -> Pair {
+fn zip(a: PairWeights, b: PairWeights, join: impl Fn(f64, f64) -> f64) -> PairWeights {
     [0, 1].map(|i| [0, 1].map(|j| join(a[i][j], b[i][j])))
 }
 
-fn product(a: Pair, b: Pair) -> Pair {
+fn product(a: PairWeights, b: PairWeights) -> PairWeights {
     a.map(|row| [0, 1].map(|j| row[0] * b[0][j] + row[1] * b[1][j]))
 }
 
-fn transposed(a: Pair) -> Pair {
+fn transposed(a: PairWeights) -> PairWeights {
     [[a[0][0], a[1][0]], [a[0][1], a[1][1]]]
 }

@@ -5,14 +5,14 @@ use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::checks::{CONFIDENCE, Choice, LayerChecks, Pair};
+use super::checks::{CONFIDENCE, Choice, LayerChecks, PairWeights};
 use super::*;
 use crate::ldpc::Code;
 use crate::modem::{Constellation, Pilots};
-use crate::phase::Carrier;
+use crate::phase::CarrierPhase;
 use crate::receiver::prepare::Preparer;
 use crate::receiver::{Effort, FrameInput, Options, Outcome, Payload, Receiver};
-use crate::sim::channel::{Channel, Impairments};
+use crate::sim::channel::{Impairments, SimulatedChannel};
 
 fn format(code: &str, pilots: Pilots) -> FrameFormat {
     let (qpsk, code) = (Constellation::named("qpsk").unwrap(), Code::builtin(code).unwrap());
@@ -35,7 +35,7 @@ fn transmit(
     let mut samples = format.modulate(&bits).unwrap();
     let phase_noise = degrees.to_radians();
     let channel = Impairments { esn0_db, phase_noise, carrier_offset: 1e-3, ..Default::default() };
-    Channel::new(channel, rng.random()).apply(&mut samples);
+    SimulatedChannel::new(channel, rng.random()).apply(&mut samples);
     (bits, samples)
 }
 
@@ -94,14 +94,14 @@ fn read<T>(
     format: &FrameFormat,
     degrees: f64,
     esn0_db: f64,
-    then: impl FnOnce(&mut LayerReader, &PreparedFrame, &Hypothesis, &[u8]) -> T,
+    then: impl FnOnce(&mut LayerReader, &PreparedFrame, &CarrierHypothesis, &[u8]) -> T,
 ) -> T {
     let (level, options) = (crate::simd::level(), Options::default());
     let (bits, samples) = transmit(format, degrees, esn0_db, 1);
     let (mut preparer, mut reader) = (Preparer::new(level), LayerReader::new(level));
     let frame = preparer.prepare(FrameInput::new(format, &options, &samples)).unwrap();
-    let (carrier, phase_noise) = (Carrier::steady(1e-3), degrees.to_radians() as f32);
-    let hypothesis = Hypothesis { carrier, phase_noise, log_likelihood: 0.0 };
+    let (carrier, phase_noise) = (CarrierPhase::steady(1e-3), degrees.to_radians() as f32);
+    let hypothesis = CarrierHypothesis { carrier, phase_noise, log_likelihood: 0.0 };
     reader.read(&frame, &hypothesis, &mut Knots::default()).unwrap();
     then(&mut reader, &frame, &hypothesis, &bits)
 }
@@ -134,7 +134,7 @@ fn a_stretch_of_labels_that_is_a_half_turn_off_is_noticed_and_not_followed() {
 /// The likelihood ratio of a layer's checks, with either sign, if the groups are `odd` as given.
 fn plain_likelihood(code: &Layers, layer: usize, soft_bits: &[f32], odd: &[bool]) -> f64 {
     let (lift, first_parity) = (code.lift, code.information_groups() * code.lift);
-    let turned = |bit: usize, is_odd: bool| {
+    let rotated = |bit: usize, is_odd: bool| {
         let symbol = Complex32::new(soft_bits[bit & !1], soft_bits[bit | 1]);
         let symbol = if is_odd { symbol / Complex32::I } else { symbol };
         f64::from([symbol.re, symbol.im][bit % 2])
@@ -142,8 +142,8 @@ fn plain_likelihood(code: &Layers, layer: usize, soft_bits: &[f32], odd: &[bool]
     let values = (0..lift).map(|check| {
         let bits = code.first_bits(layer).map(|first| first / lift * lift + (first + check) % lift);
         let parity = first_parity + check * code.count + layer;
-        let pair = [parity - 1, parity].map(|bit| turned(bit, odd[parity / lift]));
-        let information: f64 = bits.map(|bit| turned(bit, odd[bit / lift])).product();
+        let pair = [parity - 1, parity].map(|bit| rotated(bit, odd[parity / lift]));
+        let information: f64 = bits.map(|bit| rotated(bit, odd[bit / lift])).product();
         f64::from(CONFIDENCE) * information * pair[0] * pair[1]
     });
     let signed = |sign: f64| values.clone().map(|v| 1.0 + sign * v).product::<f64>();
@@ -161,13 +161,13 @@ fn weighing_choices_equals_trying_every_path_at_every_level() {
         layer.load(&code, number, &soft_bits);
         let last = *layer.groups.last().unwrap();
         let mut step = || rng.random_range(0.05..0.95f32);
-        let chain: Vec<Pair<f32>> =
+        let chain: Vec<PairWeights<f32>> =
             (last + 1..code.groups()).map(|_| [step(), step()].map(|p| [p, 1.0 - p])).collect();
         let choice = |_| Choice { odd: rng.random(), weight: rng.random_range(0.01..0.1) };
         let priors: Vec<Choice> = (0..11).map(choice).collect();
 
         let mut weights = vec![0.0; priors.len()];
-        let mut pair_weights = vec![Pair::<f64>::default(); chain.len()];
+        let mut pair_weights = vec![PairWeights::<f64>::default(); chain.len()];
         for (prior, total) in priors.iter().zip(&mut weights) {
             let mut odd = vec![false; code.groups()];
             for (bit, &group) in layer.groups.iter().rev().enumerate() {
@@ -175,18 +175,21 @@ fn weighing_choices_equals_trying_every_path_at_every_level() {
             }
             for path in 0..1 << chain.len() {
                 (0..chain.len()).for_each(|at| odd[last + 1 + at] = path >> at & 1 == 1);
-                let turns = odd[last..].windows(2).map(|w| (usize::from(w[0]), usize::from(w[1])));
-                let steps = turns.clone().zip(&chain).map(|((a, b), step)| f64::from(step[a][b]));
+                let rotations =
+                    odd[last..].windows(2).map(|w| (usize::from(w[0]), usize::from(w[1])));
+                let steps =
+                    rotations.clone().zip(&chain).map(|((a, b), step)| f64::from(step[a][b]));
                 let likelihood = plain_likelihood(&code, number, &soft_bits, &odd);
                 let weight = f64::from(prior.weight) * steps.product::<f64>() * likelihood;
                 *total += weight;
-                turns.zip(&mut pair_weights).for_each(|((a, b), pair)| pair[a][b] += weight);
+                rotations.zip(&mut pair_weights).for_each(|((a, b), pair)| pair[a][b] += weight);
             }
         }
 
         let total: f64 = weights.iter().sum();
         for (name, level) in crate::simd::levels() {
-            let (mut choices, mut pairs) = (priors.clone(), vec![Pair::default(); chain.len()]);
+            let (mut choices, mut pairs) =
+                (priors.clone(), vec![PairWeights::default(); chain.len()]);
             let nats =
                 dispatch!(level, simd => layer.weigh(simd, &chain, &mut choices, &mut pairs));
             assert!((f64::from(nats) - total.ln()).abs() < 1e-3, "{name}: {nats}, {}", total.ln());

@@ -22,7 +22,8 @@ pub(super) struct Posterior {
 }
 
 impl Posterior {
-    /// From the samples of `signal` with their phase removed, and the decoder's `priors` as planes.
+    /// The posterior from the samples of `signal` with their phase removed, and the decoder's
+    /// `priors` as planes.
     pub fn new(level: Level, signal: &PolarFrame, derotated: &Cartesian, priors: &[f32]) -> Self {
         let zeros = vec![0.0; derotated.re.len()];
         let mut posterior = Self {

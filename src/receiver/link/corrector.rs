@@ -6,7 +6,7 @@ use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
 
 use super::beliefs::Posterior;
-use super::levels::{self, Weight};
+use super::gain::{self, Weight};
 use super::radial::{self, Mixture};
 use super::response;
 use super::rings::MovedRings;
@@ -16,24 +16,26 @@ use crate::dsp::imbalance::{self, Moments};
 use crate::dsp::spurs::{self, SpurFinder};
 use crate::dsp::wrap;
 use crate::modem::Constellation;
-use crate::phase::{Carrier, Cartesian, Knots, Polar, PolarFrame};
+use crate::phase::{CarrierPhase, Cartesian, Knots, Polar, PolarFrame};
 use crate::receiver::{Correction, FrameFormat, FrameInput, IqImbalance, LinkEstimate, Spur};
 
 /// A fault with less than this share of the noise's power, which costs 0.02 dB, is left alone.
 const HARMLESS: f32 = 0.005;
-/// So is one under −40 dB, which no constellation minds.
+/// A fault under −40 dB, which no constellation minds, is left alone too.
 const NEGLIGIBLE_POWER: f32 = 1e-4;
 /// The evidence that a fault needs. Chance gives it to one clean frame in 100,000 or so.
 const CONVINCING_NATS: f32 = 12.0;
-/// The same for a response, in units of one tap's error: there are many taps to choose among.
+/// The evidence that a response needs, in units of one tap's error: there are many taps to choose
+/// among.
 const CONVINCING_TAPS: f32 = 20.0;
 /// The blind equaliser's steps. Three or four are usual, from an echo of −6 dB.
 const MOST_STEPS: usize = 10;
-/// Expectation and maximisation are slow where rings overlap. They mostly stop in half of these.
+/// The most steps of expectation maximisation, which is slow where rings overlap. It mostly stops
+/// in half of these.
 const RING_STEPS: usize = 60;
 /// A tone this many times the signal is the signal: data that was not scrambled.
 const STRONGEST_SPUR: f32 = 100.0;
-/// Tones closer than this, in cycles a symbol, are one that was removed in two goes.
+/// Tones closer than this, in cycles a symbol, are one that was removed in two passes.
 const SAME_SPUR: f32 = 2e-3;
 
 /// N0 at 40 dB. What the corrections leave of a fault is no less.
@@ -41,8 +43,8 @@ const LEAST_N0: f32 = 1e-4;
 
 /// How much of a frame the blind equaliser learns from.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(in crate::receiver) enum Care {
-    /// As much as leaves its error under a hundredth of the noise.
+pub(in crate::receiver) enum TrainingSpan {
+    /// As many symbols as leave the equaliser's error under a hundredth of the noise.
     Enough,
     Whole,
 }
@@ -60,7 +62,7 @@ pub(in crate::receiver) struct Corrector {
     /// The samples less all faults, at unit gain, and their N0.
     corrected: Vec<Complex32>,
     n0: f32,
-    /// The radii of their data.
+    /// The radii of the corrected data symbols.
     radii: Vec<f32>,
     guesses: Vec<Complex32>,
     derotated: Cartesian,
@@ -91,7 +93,7 @@ impl Corrector {
 
     /// Looks for every fault that the options allow, given the frame as `plain` samples. Returns
     /// whether it corrected any; if not, nothing else here is of use.
-    pub fn examine(&mut self, input: &FrameInput, plain: &Polar, care: Care) -> bool {
+    pub fn examine(&mut self, input: &FrameInput, plain: &Polar, span: TrainingSpan) -> bool {
         (self.found, self.rings, self.unit) = (LinkEstimate::default(), None, plain.unit);
         self.weights.clear();
         self.equaliser.reset();
@@ -100,17 +102,17 @@ impl Corrector {
             |(sample, &radius): (&Complex32, &f32)| sample * if radius > 0.0 { scale } else { 0.0 };
         self.cleaned.clear();
         self.cleaned.extend(input.samples.iter().zip(&plain.radius).map(sane));
-        self.correct(input, care).is_some()
+        self.correct(input, span).is_some()
             && (self.found != LinkEstimate::default() || self.weights.iter().any(Weight::matters))
     }
 
     /// Each step comes before those that its fault would mislead. Fails if no signal is left.
-    fn correct(&mut self, input: &FrameInput, care: Care) -> Option<()> {
+    fn correct(&mut self, input: &FrameInput, span: TrainingSpan) -> Option<()> {
         let (format, wants) = (input.format, |correction| input.options.corrects(correction));
         let mut tones =
             if wants(Correction::Spurs) { self.remove_strong_spurs(format) } else { Vec::new() };
         if wants(Correction::Levels) {
-            self.level_out(format)?;
+            self.equalise_gain(format)?;
         }
         if wants(Correction::IqImbalance) && radial::is_proper(&format.constellation) {
             self.rebalance(format);
@@ -123,7 +125,7 @@ impl Corrector {
 
         let mut gain = 1.0;
         if wants(Correction::Equaliser) {
-            gain = self.equalise_blindly(format, care)?;
+            gain = self.equalise_blindly(format, span)?;
         }
         if wants(Correction::Spurs) {
             tones.extend(self.remove_weak_spurs(format, gain)?);
@@ -134,7 +136,8 @@ impl Corrector {
         self.describe_spurs(tones)
     }
 
-    /// Returns each one's frequency and power.
+    /// Removes the tones that show in the samples' own spectrum, and returns each one's frequency
+    /// and power.
     fn remove_strong_spurs(&mut self, format: &FrameFormat) -> Vec<(f64, f32)> {
         // Periodic pilots have lines of their own.
         self.guesses.clone_from(&self.cleaned);
@@ -144,9 +147,9 @@ impl Corrector {
         spurs.iter().map(|spur| (spur.frequency, spur.power())).collect()
     }
 
-    fn level_out(&mut self, format: &FrameFormat) -> Option<()> {
+    fn equalise_gain(&mut self, format: &FrameFormat) -> Option<()> {
         if let Some(done) =
-            levels::level_out(self.level, format, &mut self.cleaned, &mut self.radii)
+            gain::equalise_gain(self.level, format, &mut self.cleaned, &mut self.radii)
         {
             (self.found.erased_share, self.found.gain_range_db) =
                 (done.erased_share, done.gain_range_db);
@@ -203,13 +206,16 @@ impl Corrector {
         (divergence * scale * self.n0).min(0.99)
     }
 
-    /// Returns the gain that was taken out of the equaliser's output.
-    fn equalise_blindly(&mut self, format: &FrameFormat, care: Care) -> Option<f32> {
+    /// Equalises without the decoder, and returns the gain that was taken out of the output.
+    fn equalise_blindly(&mut self, format: &FrameFormat, span: TrainingSpan) -> Option<f32> {
         let all = self.cleaned.len();
         // A tap's error is (N0 + v)/((1 − v)·symbols), and v is about N0 up to one half.
         let enough = (6000.0 * (1.0 + 4.0 * self.n0 * self.n0)) as usize;
-        let symbols =
-            if care == Care::Whole { all } else { enough.next_multiple_of(spurs::BINS).min(all) };
+        let symbols = if span == TrainingSpan::Whole {
+            all
+        } else {
+            enough.next_multiple_of(spurs::BINS).min(all)
+        };
         let unequalised_n0 = self.n0;
         for step in 0..MOST_STEPS {
             self.guess_from_radii(&format.constellation, symbols);
@@ -227,7 +233,7 @@ impl Corrector {
             let gain = self.settle(format)?;
             self.cleaned_n0 *= (self.n0 / expected).clamp(0.25, 4.0);
             if is_last && self.n0 > 2.0 * unequalised_n0 {
-                // It has run away, as it can from the edges of bursts.
+                // The equaliser has diverged, as it can from the edges of bursts.
                 self.equaliser.reset();
                 self.corrected.clone_from(&self.cleaned);
                 self.cleaned_n0 = unequalised_n0;
@@ -249,7 +255,8 @@ impl Corrector {
         power > (HARMLESS * self.n0).max(NEGLIGIBLE_POWER)
     }
 
-    /// Those that only show once most of the signal has gone. `gain` is that of the equaliser's output.
+    /// Removes the tones that show only once most of the signal has gone. `gain` is that of the
+    /// equaliser's output.
     fn remove_weak_spurs(&mut self, format: &FrameFormat, gain: f32) -> Option<Vec<(f64, f32)>> {
         // Where the noise is most of the power, the first search has seen all that matters.
         if self.n0 > 0.4 {
@@ -282,7 +289,7 @@ impl Corrector {
 
     fn fit_rings(&mut self, sent: &Constellation) {
         let mut mixture = Mixture::new(self.level, &self.radii, sent, self.n0);
-        // A ring that has moved has also turned, which the radii do not show.
+        // A ring that has moved has also rotated, which the radii do not show.
         if mixture.fit_rings(RING_STEPS) > CONVINCING_NATS
             && self.matters(4.0 * mixture.displacement(sent))
         {
@@ -316,17 +323,17 @@ impl Corrector {
         self.equaliser.taps().iter().map(Complex32::norm_sqr).sum()
     }
 
-    /// Turns the rings to fit `signal`, whose phase is `carrier` and `knots`.
-    pub fn turn_rings(
+    /// Rotates the rings to fit `signal`, whose phase is `carrier` and `knots`.
+    pub fn rotate_rings(
         &mut self,
         format: &FrameFormat,
         samples: &Polar,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         knots: &Knots,
     ) {
         let Some(rings) = &mut self.rings else { return };
         samples.derotate(self.level, carrier, Some(knots), &mut self.derotated);
-        rings.turn(self.level, &format.constellation, &format.layout, &self.derotated);
+        rings.rotate(self.level, &format.constellation, &format.layout, &self.derotated);
         self.found.rings = rings.describe(&format.constellation);
     }
 
@@ -337,21 +344,21 @@ impl Corrector {
         &mut self,
         input: &FrameInput,
         samples: &Polar,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         phase: &[f32],
         priors: &[f32],
     ) {
         let FrameFormat { constellation: sent, layout, .. } = input.format;
-        let turn = |(at, &phase): (usize, &f32)| {
+        let phasor = |(at, &phase): (usize, &f32)| {
             let scrambled =
-                input.quarter_turns.get(at).map_or(0.0, |&turns| f64::from(turns) / 4.0);
+                input.quarter_turns.get(at).map_or(0.0, |&quarters| f64::from(quarters) / 4.0);
             narrow(Complex64::cis(
                 TAU * wrap(carrier.phase_at(at as f64) + scrambled) + f64::from(phase),
             ))
         };
-        let turns: Vec<Complex32> = phase.iter().enumerate().map(turn).collect();
+        let phasors: Vec<Complex32> = phase.iter().enumerate().map(phasor).collect();
         let derotated =
-            self.corrected.iter().zip(&turns).map(|(sample, turn)| sample * turn.conj());
+            self.corrected.iter().zip(&phasors).map(|(sample, phasor)| sample * phasor.conj());
         (self.derotated.re, self.derotated.im) =
             derotated.map(|sample| (sample.re, sample.im)).unzip();
         let constellation = self.constellation().unwrap_or(sent);
@@ -367,8 +374,8 @@ impl Corrector {
         if !input.options.corrects(Correction::Equaliser) {
             return;
         }
-        let means = posterior.means.re.iter().zip(&posterior.means.im).zip(&turns);
-        let means = means.map(|((&re, &im), turn)| Complex32::new(re, im) * turn);
+        let means = posterior.means.re.iter().zip(&posterior.means.im).zip(&phasors);
+        let means = means.map(|((&re, &im), phasor)| Complex32::new(re, im) * phasor);
         let guess = |(mean, &sample): (Complex32, &Complex32)| match sample == Complex32::ZERO {
             true => sample,
             false => (mean - sample * divergence) / (1.0 - divergence),
@@ -389,7 +396,8 @@ impl Corrector {
         }
     }
 
-    /// Takes the decoder's beliefs out of the samples again. What they taught is kept.
+    /// Takes the decoder's beliefs out of the samples again. The fitted response and rings are
+    /// kept.
     pub fn forget_beliefs(&mut self, input: &FrameInput) {
         if input.options.corrects(Correction::Equaliser) {
             self.n0 =
@@ -399,7 +407,7 @@ impl Corrector {
 
     /// Overwrites `samples` with the corrected ones, descrambled and at unit gain. Returns their N0.
     pub fn write(&self, input: &FrameInput, samples: &mut Polar) -> f32 {
-        // Silence is what a frame of numbers that are not finite deserves.
+        // Samples that are not finite are zeroed.
         if samples.load(self.level, &self.corrected, input.quarter_turns).is_err() {
             samples.radius.fill(0.0);
             samples.angle.fill(0.0);

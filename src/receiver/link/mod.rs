@@ -1,12 +1,12 @@
 //! The faults of a real link: finding them in a frame, and undoing them.
 //!
-//! Every frame gets the [`probe`], and only one that it suspects, or that fails, gets the
-//! [`corrector`]. The corrected samples stand beside the plain ones, which stay at hand: data that
-//! was not scrambled can pass for almost any fault.
+//! Every frame gets the [`probe`], and only one that it flags, or that fails, gets the
+//! [`corrector`]. The uncorrected samples are kept beside the corrected ones: data that was not
+//! scrambled can pass for almost any fault.
 
 mod beliefs;
 mod corrector;
-mod levels;
+mod gain;
 mod probe;
 mod radial;
 mod response;
@@ -17,13 +17,13 @@ mod tests;
 
 use fearless_simd::Level;
 
-pub(super) use self::corrector::Care;
 use self::corrector::Corrector;
-pub(super) use self::levels::Weight;
+pub(super) use self::corrector::TrainingSpan;
+pub(super) use self::gain::Weight;
 use self::probe::Probe;
 use super::{Correction, FrameFormat, FrameInput, LinkEstimate};
 use crate::phase::estimate::SnrEstimate;
-use crate::phase::{Carrier, Knots, Polar, PolarFrame};
+use crate::phase::{CarrierPhase, Knots, Polar, PolarFrame};
 
 /// A frame with fewer data symbols tells too little of a fault to gain by its correction.
 const FEWEST_SYMBOLS: usize = 1024;
@@ -35,8 +35,8 @@ pub(super) struct LinkStage {
     probe: Probe,
     corrector: Corrector,
     /// How the frame has been examined, if it has.
-    examined: Option<Care>,
-    /// Whether that found anything, and whether the corrected samples are the ones in use.
+    examined: Option<TrainingSpan>,
+    /// Whether the examination found a fault, and whether the corrected samples are in use.
     has_faults: bool,
     is_in_use: bool,
     samples: Polar,
@@ -56,23 +56,28 @@ impl LinkStage {
         }
     }
 
-    /// Leaves nothing of the frame before.
+    /// Clears the state of the previous frame.
     pub fn begin(&mut self) {
         (self.examined, self.has_faults, self.is_in_use) = (None, false, false);
     }
 
-    /// Whether a quick look at the `plain` frame suggests a fault.
-    pub fn suspects(&mut self, input: &FrameInput, plain: &PolarFrame, is_only_look: bool) -> bool {
+    /// Whether the probe finds a sign of a fault in the `plain` frame.
+    pub fn probe_finds_fault(
+        &mut self,
+        input: &FrameInput,
+        plain: &PolarFrame,
+        is_only_look: bool,
+    ) -> bool {
         is_wanted(input)
             && (is_only_look || input.samples.len() >= FEWEST_TO_PROBE)
-            && self.probe.is_suspect(plain, input.samples)
+            && self.probe.shows_fault(plain, input.samples)
     }
 
-    /// Looks for faults, unless it has found some or has looked as carefully already.
-    pub fn examine(&mut self, input: &FrameInput, plain: &Polar, care: Care) {
-        if is_wanted(input) && !self.has_faults && self.examined < Some(care) {
-            self.examined = Some(care);
-            self.has_faults = self.corrector.examine(input, plain, care);
+    /// Looks for faults, unless it has found some or has already used as long a `span`.
+    pub fn examine(&mut self, input: &FrameInput, plain: &Polar, span: TrainingSpan) {
+        if is_wanted(input) && !self.has_faults && self.examined < Some(span) {
+            self.examined = Some(span);
+            self.has_faults = self.corrector.examine(input, plain, span);
             if self.has_faults {
                 self.n0 = self.corrector.write(input, &mut self.samples);
             }
@@ -99,7 +104,7 @@ impl LinkStage {
         })
     }
 
-    /// That of the corrected frame, if it is in use.
+    /// The gain and Es/N0 of the corrected frame, if it is in use.
     pub fn snr(&self) -> Option<SnrEstimate> {
         self.is_in_use.then(|| SnrEstimate { rms: (1.0 + self.n0).sqrt(), snr: self.n0.recip() })
     }
@@ -123,19 +128,26 @@ impl LinkStage {
         self.has_moved_rings() || self.is_in_use && self.corrector.found().response.is_some()
     }
 
-    /// Turns the rings to fit the samples, whose phase is `carrier` and `knots`.
-    pub fn turn_rings(&mut self, format: &FrameFormat, carrier: &Carrier, knots: &Knots) {
-        self.corrector.turn_rings(format, &self.samples, carrier, knots);
+    /// Rotates the rings to fit the samples, whose phase is `carrier` and `knots`.
+    pub fn rotate_rings(&mut self, format: &FrameFormat, carrier: &CarrierPhase, knots: &Knots) {
+        self.corrector.rotate_rings(format, &self.samples, carrier, knots);
     }
 
     /// Corrects the samples again, with the symbols that the decoder's `priors` suggest. Their
     /// phase is `carrier` and, in radians, `phase`.
-    pub fn refit(&mut self, input: &FrameInput, carrier: &Carrier, phase: &[f32], priors: &[f32]) {
+    pub fn refit(
+        &mut self,
+        input: &FrameInput,
+        carrier: &CarrierPhase,
+        phase: &[f32],
+        priors: &[f32],
+    ) {
         self.corrector.refit(input, &self.samples, carrier, phase, priors);
         self.n0 = self.corrector.write(input, &mut self.samples);
     }
 
-    /// Takes the decoder's beliefs out of the samples again. What they taught is kept.
+    /// Takes the decoder's beliefs out of the samples again. The fitted response and rings are
+    /// kept.
     pub fn forget_beliefs(&mut self, input: &FrameInput) {
         self.corrector.forget_beliefs(input);
         self.n0 = self.corrector.write(input, &mut self.samples);

@@ -43,9 +43,9 @@ impl Probe {
         Self { level, planner: FftPlanner::new(), radii, means, misses, scratch, powers }
     }
 
-    /// `samples` are those that `signal` was made from.
-    pub fn is_suspect(&mut self, signal: &PolarFrame, samples: &[Complex32]) -> bool {
-        self.is_uneven(signal) || self.stretch_is_suspect(signal, samples)
+    /// Whether `signal`, which was made from `samples`, shows a sign of a fault.
+    pub fn shows_fault(&mut self, signal: &PolarFrame, samples: &[Complex32]) -> bool {
+        self.is_uneven(signal) || self.stretch_shows_fault(signal, samples)
     }
 
     fn is_uneven(&mut self, signal: &PolarFrame) -> bool {
@@ -81,7 +81,7 @@ impl Probe {
         false
     }
 
-    fn stretch_is_suspect(&mut self, signal: &PolarFrame, samples: &[Complex32]) -> bool {
+    fn stretch_shows_fault(&mut self, signal: &PolarFrame, samples: &[Complex32]) -> bool {
         let PolarFrame { constellation: set, layout, samples: polar, noise_variance } = *signal;
         let len = 1 << (samples.len() / SHARE).clamp(*STRETCH.start(), *STRETCH.end()).ilog2();
         let start = (samples.len() - len) / 2;
@@ -125,11 +125,11 @@ impl Probe {
         free > 1.0
             && mixture.fit_rings(2) > NATS + free
             && mixture.displacement(set) > HARMLESS_POWER / 3.0
-            || self.spectra_are_suspect()
+            || self.spectra_show_fault()
     }
 
     /// Whether the means or the misses have a line, or a miss depends on the neighbours' means.
-    fn spectra_are_suspect(&mut self) -> bool {
+    fn spectra_show_fault(&mut self) -> bool {
         let len = self.means.len();
         let (fft, to_lags) =
             (self.planner.plan_fft_forward(len), self.planner.plan_fft_inverse(BANDS));
@@ -153,8 +153,8 @@ impl Probe {
             *band = misses.iter().zip(means).map(|(miss, mean)| miss * mean.conj()).sum();
         }
         to_lags.process_with_scratch(&mut lags, &mut self.scratch);
-        let by_chance = (NATS + (BANDS as f32).ln()) * energies[0] * energies[1] / count;
-        lags[1..].iter().any(|lag| lag.norm_sqr() > by_chance.max(harmless * count * count))
+        let noise_bound = (NATS + (BANDS as f32).ln()) * energies[0] * energies[1] / count;
+        lags[1..].iter().any(|lag| lag.norm_sqr() > noise_bound.max(harmless * count * count))
     }
 }
 

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use crate::dsp::equaliser::{REACH, Taps};
 use crate::receiver::{Echo, Response};
 
-/// Four to each ripple of an echo at 16 symbols.
+/// The frequencies that are reported: four to each ripple of an echo at 16 symbols.
 const POINTS: usize = 64;
 /// Within this of the carrier, in symbol rates, no roll-off folds the band's edges in.
 const UNFOLDED: f32 = 0.325;
@@ -23,16 +23,17 @@ pub(super) fn describe(taps: &Taps) -> Response {
     let (mut rise, mut spread) = (0.0, 0.0);
     for frequency in (0..POINTS).map(|point| (point as f32 + 0.5) / POINTS as f32 - 0.5) {
         let step = Complex32::cis(-TAU * frequency);
-        let ([mut gain, mut moment, mut direct], mut turn) = ([Complex32::ZERO; 3], Complex32::ONE);
+        let ([mut gain, mut moment, mut direct], mut phasor) =
+            ([Complex32::ZERO; 3], Complex32::ONE);
         for (index, tap) in taps.iter().enumerate() {
-            (gain, moment) = (gain + tap * turn, moment + tap * turn * lag(index));
+            (gain, moment) = (gain + tap * phasor, moment + tap * phasor * lag(index));
             // One slope of a near echo's ripple would pass for a tilt.
             if index == REACH
                 || response.echo.is_none_or(|echo| (lag(index) - echo.delay).abs() > 1.0)
             {
-                direct += tap * turn;
+                direct += tap * phasor;
             }
-            turn *= step;
+            phasor *= step;
         }
         response.gain_db.push(db(gain.norm_sqr() / power));
         response.group_delay.push((moment * gain.conj()).re / gain.norm_sqr().max(1e-6 * power));
@@ -57,12 +58,12 @@ fn strongest_echo(taps: &Taps) -> Option<Echo> {
     // A path between two taps divides its amplitude between them by its nearness to each.
     let other = if power(peak + 1) > power(peak - 1) { peak + 1 } else { peak - 1 };
     let share = taps[other].norm() / (taps[peak].norm() + taps[other].norm());
-    let level = (peak - 1..=peak + 1).map(power).sum::<f32>();
+    let echo_power = (peak - 1..=peak + 1).map(power).sum::<f32>();
     let all = taps.iter().map(Complex32::norm_sqr).sum::<f32>() - power(REACH);
     // A peak with less of the interference than this is the ringing of something else.
-    (level > 0.1 * all).then(|| Echo {
+    (echo_power > 0.1 * all).then(|| Echo {
         delay: lag(peak) + share * (lag(other) - lag(peak)),
-        level_db: db(level / power(REACH)),
+        level_db: db(echo_power / power(REACH)),
     })
 }
 

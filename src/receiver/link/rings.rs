@@ -1,7 +1,8 @@
 //! An amplifier's compression and phase shift: a complex gain for each ring of the constellation.
 //!
 //! The radii come from the samples' histogram. The angles need the phase: with it removed, a ring
-//! of `m` evenly spaced points shows its own turn in the `m`-th harmonic of its samples' angles.
+//! of `m` evenly spaced points shows its own rotation in the `m`-th harmonic of its samples'
+//! angles.
 
 use std::f32::consts::TAU;
 
@@ -21,7 +22,7 @@ const CLEAR: f32 = 6.0;
 
 /// A constellation as it arrives.
 pub(super) struct MovedRings {
-    /// For each ring that was sent.
+    /// The complex gain of each ring that was sent.
     gains: Vec<Complex32>,
     /// For each point, the number of its ring.
     ring_of: Vec<usize>,
@@ -52,8 +53,8 @@ impl MovedRings {
         true
     }
 
-    /// Turns each ring to where it lies against the pilots, in samples whose phase was removed.
-    pub fn turn(
+    /// Rotates each ring to where it lies against the pilots, in samples whose phase was removed.
+    pub fn rotate(
         &mut self,
         level: Level,
         sent: &Constellation,
@@ -62,7 +63,7 @@ impl MovedRings {
     ) {
         let radii: Vec<f32> =
             sent.rings().iter().zip(&self.gains).map(|(r, g)| r.0 * g.norm()).collect();
-        let turn = |ring: usize| {
+        let rotation = |ring: usize| {
             let (order, expected) = self.harmonic(ring)?;
             let inner = ring.checked_sub(1).map_or(0.0, |below| radii[below].midpoint(radii[ring]));
             let outer = radii.get(ring + 1).map_or(1e9, |above| above.midpoint(radii[ring]));
@@ -70,30 +71,32 @@ impl MovedRings {
             let clearness = sum.norm_sqr() / count.max(1.0);
             (clearness > CLEAR).then(|| ((sum * expected.conj()).arg() / order, order, clearness))
         };
-        let (mut turns, pilots): (Vec<_>, _) =
-            ((0..radii.len()).map(turn).collect(), pilots_gain(layout, samples));
+        let (mut rotations, pilots): (Vec<_>, _) =
+            ((0..radii.len()).map(rotation).collect(), pilots_gain(layout, samples));
         // A harmonic cannot tell whole steps between a ring's points. The innermost ring's are the
-        // largest, and the line in power from its turn to the pilots' says where the others lie,
-        // even if their own harmonics are not yet clear.
+        // largest, and the line in power from its rotation to the pilots' says where the others
+        // lie, even if their own harmonics are not yet clear.
         let power = |ring: usize| sent.rings()[ring].0.powi(2);
         let against_pilots =
             |ring: usize, angle: f32| self.gains[ring].arg() + angle - pilots.arg();
         if let Some((angle, ..)) =
-            turns[0].filter(|_| radii.len() <= MOST_FREE_RINGS && power(0) < 0.5)
+            rotations[0].filter(|_| radii.len() <= MOST_FREE_RINGS && power(0) < 0.5)
         {
             let slope = against_pilots(0, angle) / (power(0) - 1.0);
-            for (ring, turn) in turns.iter_mut().enumerate().skip(1) {
+            for (ring, rotation) in rotations.iter_mut().enumerate().skip(1) {
                 let predicted = slope * (power(ring) - 1.0) - against_pilots(ring, 0.0);
-                *turn = Some(turn.map_or((predicted, 1.0, 0.0), |(angle, order, clearness)| {
-                    let step = TAU / order;
-                    (angle + step * ((predicted - angle) / step).round(), order, clearness)
-                }));
+                *rotation =
+                    Some(rotation.map_or((predicted, 1.0, 0.0), |(angle, order, clearness)| {
+                        let step = TAU / order;
+                        (angle + step * ((predicted - angle) / step).round(), order, clearness)
+                    }));
             }
         }
         let change = |(angle, order, clearness): (f32, f32, f32)| {
             (Complex32::cis(angle), clearness * order * order)
         };
-        let changes = turns.into_iter().map(|turn| change(turn.unwrap_or_default())).collect();
+        let changes =
+            rotations.into_iter().map(|rotation| change(rotation.unwrap_or_default())).collect();
         self.change(sent, changes, pilots);
     }
 
@@ -112,8 +115,8 @@ impl MovedRings {
         );
     }
 
-    /// Multiplies each ring's gain by a change, which comes with its weight, and turns all back by
-    /// the angle of `pilots`.
+    /// Multiplies each ring's gain by a change, which comes with its weight, and rotates all back
+    /// by the angle of `pilots`.
     fn change(&mut self, sent: &Constellation, changes: Vec<(Complex32, f32)>, pilots: Complex32) {
         let [sizes, angles] = [Complex32::norm, Complex32::arg].map(|part| {
             let changed = changes.iter().zip(&self.gains);

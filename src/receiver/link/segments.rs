@@ -1,51 +1,52 @@
 //! Cuts a frame where its power changes.
 //!
 //! The mean power of `n` symbols has about a gamma distribution of shape `n/κ`, where κ is the
-//! variance of one symbol's power at unit mean. Viterbi's algorithm finds the likeliest levels for
-//! short blocks, with a price on each change, and each cut is then moved to its likeliest symbol.
+//! variance of one symbol's power at unit mean. Viterbi's algorithm, whose states are powers, finds
+//! the likeliest for short blocks with a price on each change. Each cut is then moved to its
+//! likeliest symbol.
 
 use std::ops::Range;
 
 const BLOCK: usize = 32;
-/// The price of a change, in nats. A frame has about e⁷ places for one, and e³ levels.
+/// The price of a change, in nats. A frame has about e⁷ places for one, and e³ states.
 const CHANGE_NATS: f32 = 13.0;
-/// The levels are this far apart in ln power, which is half a dB, unless there would be too many.
+/// The states are this far apart in ln power, which is half a dB, unless there would be too many.
 const FINEST_STEP: f32 = 0.115;
-const MOST_LEVELS: usize = 64;
+const MOST_STATES: usize = 64;
 /// Power under this share of the signal's is silence.
 const SILENCE: f32 = 1e-4;
 
 /// Neighbouring symbols of one mean power.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Segment {
+pub(super) struct PowerSegment {
     pub positions: Range<usize>,
     pub power: f32,
 }
 
 /// Segments that cover `powers`, which are near one for the signal.
-pub(super) fn cut(powers: &[f32]) -> Vec<Segment> {
+pub(super) fn cut(powers: &[f32]) -> Vec<PowerSegment> {
     let blocks = powers.as_chunks::<BLOCK>().0;
     let (means, mut spreads): (Vec<f32>, Vec<f32>) = blocks.iter().map(mean_and_spread).unzip();
     // The upper part of the middle makes up for what so short a block hides of the variance.
     let typical = 3 * spreads.len() / 5;
     let kappa = spreads.select_nth_unstable_by(typical, f32::total_cmp).1.clamp(0.05, 1.2);
-    let levels = likeliest_levels(&means, BLOCK as f32 / kappa);
+    let states = likeliest_states(&means, BLOCK as f32 / kappa);
 
     let segment = |positions: Range<usize>| {
         let power = powers[positions.clone()].iter().sum::<f32>() / positions.len() as f32;
-        Segment { positions, power: power.max(SILENCE) }
+        PowerSegment { positions, power: power.max(SILENCE) }
     };
-    let runs: Vec<&[u8]> = levels.chunk_by(u8::eq).collect();
+    let runs: Vec<&[u8]> = states.chunk_by(u8::eq).collect();
     if runs.len() == 1 {
-        return vec![Segment { positions: 0..powers.len(), power: means[typical] }];
+        return vec![PowerSegment { positions: 0..powers.len(), power: means[typical] }];
     }
-    let mut segments: Vec<Segment> = Vec::new();
+    let mut segments: Vec<PowerSegment> = Vec::new();
     let mut start = 0;
     for (index, run) in runs.iter().enumerate() {
         let is_last = index + 1 == runs.len();
         let end = if is_last { powers.len() } else { start + run.len() * BLOCK };
         let next = segment(std::mem::replace(&mut start, end)..end);
-        // A block with a step inside it lies between the levels on its two sides.
+        // A block with a step inside it lies between the powers on its two sides.
         let is_a_step = || (runs[index - 1][0] < run[0]) == (run[0] < runs[index + 1][0]);
         match segments.last_mut() {
             Some(last) if run.len() == 1 && !is_last && is_a_step() => last.positions.end = end,
@@ -60,8 +61,8 @@ pub(super) fn cut(powers: &[f32]) -> Vec<Segment> {
     segments.into_iter().map(|found| segment(found.positions)).collect()
 }
 
-impl Segment {
-    /// This and the `next` as one.
+impl PowerSegment {
+    /// This segment and the `next` as one.
     pub fn joined(&self, next: &Self) -> Self {
         let energy = |segment: &Self| segment.power * segment.positions.len() as f32;
         let positions = self.positions.start..next.positions.end;
@@ -89,43 +90,43 @@ fn mean_and_spread(block: &[f32; BLOCK]) -> (f32, f32) {
     (mean, square / (mean * mean) - 1.0)
 }
 
-/// The number of each block's level, rising with its power.
-fn likeliest_levels(means: &[f32], shape: f32) -> Vec<u8> {
+/// Each block's state. The states' numbers rise with their power.
+fn likeliest_states(means: &[f32], shape: f32) -> Vec<u8> {
     let lowest = means.iter().copied().fold(f32::MAX, f32::min).ln();
     let range = means.iter().copied().fold(0.0, f32::max).ln() - lowest;
-    let step = FINEST_STEP.max(range / (MOST_LEVELS - 1) as f32);
-    let count = ((range / step) as usize + 2).min(MOST_LEVELS);
-    let logs = (0..count).map(|level| lowest + step * level as f32);
+    let step = FINEST_STEP.max(range / (MOST_STATES - 1) as f32);
+    let count = ((range / step) as usize + 2).min(MOST_STATES);
+    let logs = (0..count).map(|state| lowest + step * state as f32);
     let terms: Vec<[f32; 2]> = logs.map(|log| [shape * (-log).exp(), shape * log]).collect();
     let mut costs = vec![0.0; count];
-    // For each block, the best level before it, and as bits the levels that are reached from there.
+    // For each block, the best state before it, and as bits the states that are reached from there.
     let mut changes = Vec::with_capacity(means.len());
     let mut best = (0, 0.0);
     for mean in means {
         let (mut changed, mut next_best) = (0u64, (0, f32::MAX));
-        for (level, (cost, [scale, offset])) in (0u8..).zip(costs.iter_mut().zip(&terms)) {
+        for (state, (cost, [scale, offset])) in (0u8..).zip(costs.iter_mut().zip(&terms)) {
             let behind: f32 = *cost - best.1;
-            changed |= u64::from(behind > CHANGE_NATS) << level;
+            changed |= u64::from(behind > CHANGE_NATS) << state;
             *cost = behind.min(CHANGE_NATS) + mean * scale + offset;
             if *cost < next_best.1 {
-                next_best = (level, *cost);
+                next_best = (state, *cost);
             }
         }
         changes.push((best.0, changed));
         best = next_best;
     }
-    let (mut levels, mut level) = (vec![0; means.len()], best.0);
-    for (out, (before, changed)) in levels.iter_mut().zip(changes).rev() {
-        *out = level;
-        if changed >> level & 1 == 1 {
-            level = before;
+    let (mut states, mut state) = (vec![0; means.len()], best.0);
+    for (out, (before, changed)) in states.iter_mut().zip(changes).rev() {
+        *out = state;
+        if changed >> state & 1 == 1 {
+            state = before;
         }
     }
-    levels
+    states
 }
 
 /// Where `after` most likely starts, within two blocks of where it does now. Neither is left empty.
-fn likeliest_cut(powers: &[f32], before: &Segment, after: &Segment) -> usize {
+fn likeliest_cut(powers: &[f32], before: &PowerSegment, after: &PowerSegment) -> usize {
     let now = after.positions.start;
     let first = now.saturating_sub(2 * BLOCK).max(before.positions.start + 1);
     let (scale, offset) =
@@ -147,8 +148,8 @@ mod tests {
     use super::*;
     use crate::dsp::complex::noise;
 
-    fn powers(seed: u64, level: impl Fn(usize) -> f32) -> Vec<f32> {
-        noise(20_011, seed).iter().enumerate().map(|(n, x)| x.norm_sqr() * level(n)).collect()
+    fn powers(seed: u64, state: impl Fn(usize) -> f32) -> Vec<f32> {
+        noise(20_011, seed).iter().enumerate().map(|(n, x)| x.norm_sqr() * state(n)).collect()
     }
 
     #[test]

@@ -7,7 +7,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::ldpc::Code;
 use crate::modem::{Constellation, Interleaver, Pilots};
 use crate::receiver::{Effort, FrameFormat, LinkEstimate, Options, Outcome, Payload, Receiver};
-use crate::sim::channel::{Channel, Impairments};
+use crate::sim::channel::{Impairments, SimulatedChannel};
 use crate::sim::faults::{Amplifier, Distortion, Faults, Interference};
 
 fn format(modulation: &str, pilots: &Pilots) -> FrameFormat {
@@ -32,7 +32,7 @@ fn send(
     Distortion::new(faults, 1.0).apply_to_whole(&mut samples);
     let impairments =
         Impairments { esn0_db, phase_noise: 0.005, carrier_offset: 1e-3, ..Default::default() };
-    Channel::new(impairments, seed).apply(&mut samples);
+    SimulatedChannel::new(impairments, seed).apply(&mut samples);
     Interference::new(faults, 1.0, 0, seed).apply(&mut samples);
     samples
 }

@@ -9,19 +9,19 @@ use serde::Serialize;
 use crate::pipeline::Outcome;
 use crate::proto::{FrameResult, Spectrum};
 use crate::report::Source;
-use crate::report::tally::Channel;
+use crate::report::tally::ChannelFigures;
 
 pub(super) const SLICES: u64 = 600;
 const SLICE_SECONDS: f64 = 0.1;
-/// Sets the scale of time for an input that states no rate.
+/// The sample rate that sets the scale of time for an input that states none.
 const NOMINAL_SAMPLE_RATE: f64 = 1e6;
-/// They come four a second.
+/// The spectra that are kept. They come four a second.
 pub(super) const SPECTRA: usize = 120;
 const MOST_LOSSES: usize = 4;
 
 /// The frames that touch a stretch of the signal, and the last one's estimates.
 #[derive(Clone, Default, Serialize)]
-pub(super) struct Slice {
+pub(super) struct HistorySlice {
     pub index: u64,
     decoded: u32,
     failed: u32,
@@ -32,17 +32,17 @@ pub(super) struct Slice {
     phase_noise_deg: Option<f32>,
 }
 
-/// What is numbered can be asked for from a number on.
+/// The recent slices, spectra and losses. What is numbered can be asked for from a number on.
 #[derive(Default)]
-pub(crate) struct History {
+pub(crate) struct RecentHistory {
     pub(super) samples_per_slice: u64,
     pub(super) phase_stride: usize,
-    /// Only those that a frame touches.
-    pub(super) slices: VecDeque<Slice>,
+    /// The slices that a frame touches, and no others.
+    pub(super) slices: VecDeque<HistorySlice>,
     pub(super) spectra: VecDeque<(u64, Arc<Spectrum>)>,
     /// The last frame that had a scatter and a phase.
     pub(super) detailed: Option<(u64, Arc<FrameResult>)>,
-    /// Each with the sample that the signal had come to.
+    /// The losses, each with the sample that the signal had come to.
     pub(super) losses: VecDeque<(u64, String)>,
 }
 
@@ -50,7 +50,7 @@ pub(crate) fn samples_in(seconds: f64, sample_rate: Option<f64>) -> u64 {
     ((seconds * sample_rate.unwrap_or(NOMINAL_SAMPLE_RATE)).round() as u64).max(1)
 }
 
-impl History {
+impl RecentHistory {
     pub(crate) fn new(source: &Source, phase_stride: u32) -> Self {
         Self {
             samples_per_slice: samples_in(SLICE_SECONDS, source.sample_rate),
@@ -66,7 +66,10 @@ impl History {
         for index in (samples.start / self.samples_per_slice).max(oldest).max(newest)..=last {
             match self.slices.back_mut().filter(|slice| slice.index == index) {
                 Some(slice) => slice.add(result),
-                None => self.slices.push_back_mut(Slice { index, ..Slice::default() }).add(result),
+                None => self
+                    .slices
+                    .push_back_mut(HistorySlice { index, ..HistorySlice::default() })
+                    .add(result),
             }
         }
         while self.slices.pop_front_if(|slice| slice.index < oldest).is_some() {}
@@ -86,7 +89,7 @@ impl History {
     }
 }
 
-impl Slice {
+impl HistorySlice {
     fn add(&mut self, result: &FrameResult) {
         *match result.fate() {
             Outcome::Decoded | Outcome::Uncoded => &mut self.decoded,
@@ -94,7 +97,7 @@ impl Slice {
             Outcome::Late => &mut self.late,
             _ => &mut self.failed,
         } += 1;
-        if let Some(channel) = Channel::of(result) {
+        if let Some(channel) = ChannelFigures::of(result) {
             self.esn0_db = Some(channel.esn0_db as f32);
             self.phase_noise_deg = Some(channel.phase_noise_deg as f32);
             self.threshold_db = match (self.threshold_db, result.threshold_esn0_db) {
@@ -119,7 +122,7 @@ mod tests {
 
     #[test]
     fn a_long_run_keeps_its_last_minute_and_one_failure_in_it() {
-        let mut history = History { samples_per_slice: 1000, ..History::default() };
+        let mut history = RecentHistory { samples_per_slice: 1000, ..RecentHistory::default() };
         let mut result = FrameResult::default();
         for id in 0..10_000 {
             let outcome = if id == 9001 { proto::Outcome::Late } else { proto::Outcome::Decoded };

@@ -3,15 +3,16 @@
 pub(super) mod history;
 mod snapshot;
 
-pub(crate) use history::History;
+pub(crate) use history::RecentHistory;
 pub(crate) use snapshot::{Cursor, Snapshot};
 
 use crate::proto::Output;
 
-/// Of the frames whose constellation and phase are shown. More would add to the decoder's work.
+/// The time between frames whose constellation and phase are shown. More would add to the decoder's
+/// work.
 const DETAIL_SECONDS: f64 = 0.5;
 const SCATTER_SYMBOLS: u32 = 1000;
-/// Phase noise of 6° a symbol still unwraps rightly at this.
+/// The symbols between plotted phases. Phase noise of 6° a symbol still unwraps rightly at this.
 const PHASE_STRIDE: u32 = 32;
 
 pub(crate) struct File {

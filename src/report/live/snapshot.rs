@@ -6,12 +6,12 @@ use std::time::Instant;
 
 use serde::{Serialize, Serializer};
 
-use super::history::{History, SLICES, SPECTRA, Slice};
+use super::history::{HistorySlice, RecentHistory, SLICES, SPECTRA};
 use crate::proto::{Floats, FrameResult, Spectrum};
-use crate::report::account::Account;
 use crate::report::facts::{self, Fact};
 use crate::report::link::LinkTally;
-use crate::report::monitor::Condition;
+use crate::report::monitor::ReceptionStatus;
+use crate::report::record::RunRecord;
 use crate::report::services::Service;
 use crate::report::spectrum::{self, Mark};
 use crate::report::words::{clock, outcome_name, si};
@@ -29,10 +29,11 @@ pub(crate) struct Cursor {
     pub frame: u64,
 }
 
-/// It is quick to take under the account's lock. The work is in writing it out.
+/// The state of a run for the page. It is quick to take under the record's lock; the work is in
+/// writing it out.
 #[derive(Serialize)]
 pub(crate) struct Snapshot {
-    /// Tells a browser that was left open when another run has begun.
+    /// The run's identity, which tells a browser that was left open when another run has begun.
     run: u32,
     name: String,
     clock: String,
@@ -51,31 +52,36 @@ pub(crate) struct Snapshot {
     response_db: Vec<f32>,
     services: Vec<Service>,
     losses: Vec<(String, String)>,
-    /// Once the run has ended.
+    /// The summary, once the run has ended.
     summary: Option<Vec<Fact>>,
     sample_rate: Option<f64>,
-    timeline: Timeline,
+    timeline: RecentSlices,
     spectra_kept: usize,
-    spectra: Vec<Row>,
+    spectra: Vec<SnapshotRow>,
     carriers: Vec<Mark>,
     frame: Option<Detail>,
 }
 
 #[derive(Serialize)]
-struct Timeline {
+struct RecentSlices {
     samples_per_slice: u64,
     slices_kept: u64,
     /// The slice that the answers have come to.
     end: u64,
-    slices: Vec<Slice>,
+    slices: Vec<HistorySlice>,
 }
 
 impl Snapshot {
-    pub(crate) fn new(account: &Account, history: &History, from: Cursor, now: Instant) -> Self {
-        let (source, counts) = (&account.source, &account.tally.counts);
-        let condition = account.monitor.condition(now);
-        let response = account.monitor.links().filter_map(|link| link?.response.as_ref()).last();
-        let services = account.services.iter().flat_map(|services| services.current());
+    pub(crate) fn new(
+        record: &RunRecord,
+        history: &RecentHistory,
+        from: Cursor,
+        now: Instant,
+    ) -> Self {
+        let (source, counts) = (&record.source, &record.tally.counts);
+        let condition = record.monitor.condition(now);
+        let response = record.monitor.links().filter_map(|link| link?.response.as_ref()).last();
+        let services = record.services.iter().flat_map(|services| services.current());
         let shown = |service: &Service| Service {
             name: text(&service.name),
             provider: text(&service.provider),
@@ -88,34 +94,34 @@ impl Snapshot {
         Self {
             run: std::process::id(),
             name: text(&source.name),
-            clock: clock(now - account.start),
-            is_live: account.is_live,
-            share_done: account.share_done(),
+            clock: clock(now - record.start),
+            is_live: record.is_live,
+            share_done: record.share_done(),
             state: condition.state.name(),
             detail: text(&condition.detail),
             mode: condition.mode.as_deref().map(text),
             esn0_db: condition.channel.map(|channel| channel.esn0_db),
             threshold_db: condition.threshold_db,
             decoded: counts.delivered(),
-            failed: counts.failed() - account.shed_frames(),
-            shed: account.shed_frames(),
-            signal: signal(account, &condition),
-            corrections: corrections(account),
+            failed: counts.failed() - record.shed_frames(),
+            shed: record.shed_frames(),
+            signal: signal(record, &condition),
+            corrections: corrections(record),
             response_db: response.map(|response| response.gain_db.clone()).unwrap_or_default(),
             services: services.map(shown).collect(),
             losses: losses.map(|(sample, loss)| (source.moment(*sample), text(loss))).collect(),
-            summary: (account.conclusion.as_ref())
+            summary: (record.conclusion.as_ref())
                 .map(|facts| facts.iter().map(|(name, fact)| (*name, text(fact))).collect()),
             sample_rate: source.sample_rate,
-            timeline: Timeline {
+            timeline: RecentSlices {
                 samples_per_slice: history.samples_per_slice,
                 slices_kept: SLICES,
-                end: account.samples.div_ceil(history.samples_per_slice),
+                end: record.samples.div_ceil(history.samples_per_slice),
                 slices: slices.cloned().collect(),
             },
             spectra_kept: SPECTRA,
             spectra: spectra
-                .map(|(number, row)| Row { number: *number, tenths_db: row.clone() })
+                .map(|(number, row)| SnapshotRow { number: *number, tenths_db: row.clone() })
                 .collect(),
             carriers: (history.spectra.back())
                 .map(|(_, last)| spectrum::marks(source, last))
@@ -126,9 +132,9 @@ impl Snapshot {
 }
 
 /// What the synchroniser and the estimators are following.
-fn signal(account: &Account, condition: &Condition) -> Vec<Fact> {
-    let (source, channel) = (&account.source, condition.channel);
-    let sync = account.monitor.sync();
+fn signal(record: &RunRecord, condition: &ReceptionStatus) -> Vec<Fact> {
+    let (source, channel) = (&record.source, condition.channel);
+    let sync = record.monitor.sync();
     let shaped = sync.filter(|sync| sync.rolloff.is_some());
     let facts = [
         ("symbol rate", source.symbol_rate().map(|rate| si(rate, "baud"))),
@@ -141,10 +147,10 @@ fn signal(account: &Account, condition: &Condition) -> Vec<Fact> {
     facts.into_iter().filter_map(|(name, text)| Some((name, text?))).collect()
 }
 
-fn corrections(account: &Account) -> Vec<Fact> {
-    let (mut tally, frames) = (LinkTally::default(), account.monitor.links().count() as u64);
-    account.monitor.links().flatten().for_each(|link| tally.add(link));
-    let lines = tally.lines(frames, |cycles| facts::offset(&account.source, cycles));
+fn corrections(record: &RunRecord) -> Vec<Fact> {
+    let (mut tally, frames) = (LinkTally::default(), record.monitor.links().count() as u64);
+    record.monitor.links().flatten().for_each(|link| tally.add(link));
+    let lines = tally.lines(frames, |cycles| facts::offset(&record.source, cycles));
     lines.into_iter().filter(|(_, text)| !text.is_empty()).collect()
 }
 
@@ -153,7 +159,7 @@ fn text(untrusted: &str) -> String {
 }
 
 #[derive(Serialize)]
-struct Row {
+struct SnapshotRow {
     number: u64,
     #[serde(serialize_with = "tenths")]
     tenths_db: Arc<Spectrum>,
@@ -175,7 +181,7 @@ impl Serialize for Detail {
             outcome: &'static str,
             mode: Option<String>,
             symbols: u32,
-            /// I and Q by turns, in hundredths.
+            /// I and Q interleaved, in hundredths.
             received: Vec<i16>,
             corrected: Vec<i16>,
             /// The symbol, tenths of a degree, and hundredths of the precision's logarithm.
@@ -190,7 +196,7 @@ impl Serialize for Detail {
                 .map(|x| (100.0 * x).round() as i16)
                 .collect()
         };
-        let point = |phase::Point { symbol, degrees, precision }| {
+        let point = |phase::PhasePoint { symbol, degrees, precision }| {
             [symbol as i32, (10.0 * degrees) as i32, (100.0 * precision.log10()) as i32]
         };
         let collapses = result.diagnostics.iter().flat_map(|found| &found.collapses);

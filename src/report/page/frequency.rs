@@ -8,7 +8,7 @@ use crate::report::spectrum::{Mark, marks};
 
 /// The most that is shown below the peak, so that a filter's stop band does not flatten the rest.
 const DEPTH_DB: f64 = 60.0;
-/// A generous guess, since the browser chooses the font.
+/// A character's width: a generous guess, since the browser chooses the font.
 const CHARACTER_WIDTH: f64 = 7.0;
 
 pub(super) fn plots(
@@ -36,17 +36,17 @@ struct Plot {
     least_range_db: f64,
 }
 
-/// For a frequency from −0.5 to 0.5.
+/// The x coordinate of a frequency from −0.5 to 0.5.
 fn x(frequency: f64) -> f64 {
     LEFT + (RIGHT - LEFT) * (frequency + 0.5).clamp(0.0, 1.0)
 }
 
 impl Plot {
-    /// `levels_db` are in the middles of equal steps across `span_hz`.
-    fn draw(&self, levels_db: &[f32], span_hz: Option<f64>, marks: &str) -> String {
+    /// Draws `values_db`, which are in the middles of equal steps across `span_hz`.
+    fn draw(&self, values_db: &[f32], span_hz: Option<f64>, marks: &str) -> String {
         let Self { title, top, height, least_range_db } = *self;
-        let levels = || levels_db.iter().map(|&db| f64::from(db));
-        let (floor, peak) = (levels().fold(f64::MAX, f64::min), levels().fold(f64::MIN, f64::max));
+        let values = || values_db.iter().map(|&db| f64::from(db));
+        let (floor, peak) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
         let range = (1.1 * (peak - floor)).clamp(least_range_db, DEPTH_DB);
         let high = peak + (0.05 * range).max((range - (peak - floor)) / 2.0);
         let y = |db: f64| top + height * ((high - db) / range).min(1.0);
@@ -62,9 +62,9 @@ impl Plot {
         for (at, label) in ticks(-span / 2.0, span / 2.0, 10.0) {
             svg += &label_below(x(at / span), top + height, &(label + unit));
         }
-        let middle = |step: usize| x((step as f64 + 0.5) / levels_db.len() as f64 - 0.5);
+        let middle = |step: usize| x((step as f64 + 0.5) / values_db.len() as f64 - 0.5);
         let point = |(step, db)| format!("{:.1},{:.1} ", middle(step), y(db));
-        let (trace, bottom) = (levels().enumerate().map(point).collect::<String>(), top + height);
+        let (trace, bottom) = (values().enumerate().map(point).collect::<String>(), top + height);
         format!(
             r#"<svg viewBox="0 0 {WIDTH} {}" role="img" aria-label="{title}">{svg}{marks}
 <polygon points="{trace}{RIGHT},{bottom} {LEFT},{bottom}"/><polyline points="{trace}"/></svg>"#,

@@ -11,13 +11,13 @@ mod timeline;
 use std::collections::BTreeMap;
 
 use super::facts::Fact;
-use super::tally::{Channel, mode};
+use super::tally::{ChannelFigures, mode};
 use super::{Source, phase};
 use crate::proto::{Diagnostics, FrameResult, LinkResponse, LostSpan, Outcome, Spectrum};
 use html::escape;
 use scatter::Cloud;
-use table::Table;
-use timeline::{Fate, Timeline};
+use table::FrameTable;
+use timeline::{SliceOutcome, Timeline};
 
 /// Symbols that each result brings for the constellation.
 pub(crate) const SCATTER_SYMBOLS: u32 = 750;
@@ -27,36 +27,37 @@ const PHASES_A_FRAME: usize = 2048;
 #[derive(Default)]
 pub(crate) struct Report {
     timeline: Timeline,
-    table: Table,
-    /// By whether the frames decoded and by mode, since these would hide each other.
+    table: FrameTable,
+    /// The constellations, apart by mode and by whether the frames decoded, since these would hide
+    /// each other.
     clouds: BTreeMap<(bool, String), Cloud>,
     /// The plotted phase at the end of the last frame.
     degrees: f64,
-    /// That of the whole input, or of its last moments if the run was cut short.
+    /// The spectrum of the whole input, or of its last moments if the run was cut short.
     pub(super) spectrum: Option<Spectrum>,
-    /// The last that the equaliser undid in a frame that decoded.
+    /// The last response that the equaliser undid in a frame that decoded.
     response: Option<LinkResponse>,
 }
 
 impl Report {
     pub(super) fn add_frame(&mut self, source: &Source, result: &FrameResult, start: u64) {
         let fate = match result.outcome() {
-            Outcome::Decoded => Fate::Decoded,
-            Outcome::Uncoded => Fate::Uncoded,
-            Outcome::Dummy => Fate::Skipped,
-            Outcome::Late => Fate::Late,
-            _ => Fate::Failed,
+            Outcome::Decoded => SliceOutcome::Decoded,
+            Outcome::Uncoded => SliceOutcome::Uncoded,
+            Outcome::Dummy => SliceOutcome::Skipped,
+            Outcome::Late => SliceOutcome::Late,
+            _ => SliceOutcome::Failed,
         };
         self.table.add_frame(source, result, start, fate);
         for slice in self.timeline.span(start..start + source.samples_of(result.symbols as usize)) {
             slice.fate = slice.fate.max(Some(fate));
-            if let Some(channel) = Channel::of(result) {
+            if let Some(channel) = ChannelFigures::of(result) {
                 slice.esn0_db.add(channel.esn0_db);
                 slice.threshold_db.add(result.threshold_esn0_db.map_or(f64::NAN, f64::from));
             }
         }
         let response = result.diagnostics.as_ref().and_then(|d| d.link.as_ref()?.response.as_ref());
-        if let Some(response) = response.filter(|_| fate == Fate::Decoded) {
+        if let Some(response) = response.filter(|_| fate == SliceOutcome::Decoded) {
             self.response = Some(response.clone());
         }
         if let Some(diagnostics) = &result.diagnostics {
@@ -64,14 +65,17 @@ impl Report {
         }
         if let Some(scatter) = &result.scatter {
             let mode = mode(result).unwrap_or("custom");
-            self.clouds.entry((fate == Fate::Decoded, mode.to_owned())).or_default().add(scatter);
+            self.clouds
+                .entry((fate == SliceOutcome::Decoded, mode.to_owned()))
+                .or_default()
+                .add(scatter);
         }
     }
 
     pub(super) fn add_lost(&mut self, source: &Source, span: &LostSpan) {
         self.table.add_lost(source, span);
         for slice in self.timeline.span(span.sample_offset..span.sample_offset + span.samples) {
-            slice.fate = slice.fate.max(Some(Fate::Lost));
+            slice.fate = slice.fate.max(Some(SliceOutcome::Lost));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::timeline::{Fate, Slice, Spread};
+use super::timeline::{SliceOutcome, Spread, TimelineSlice};
 
 pub(super) const WIDTH: f64 = 1100.0;
 /// Room for the labels of the vertical axis.
@@ -29,8 +29,8 @@ pub(super) fn constellation(points: impl Iterator<Item = Complex32>, class: &str
 /// One quantity along time.
 struct Panel {
     title: &'static str,
-    values: fn(&Slice) -> Spread,
-    threshold: fn(&Slice) -> Spread,
+    values: fn(&TimelineSlice) -> Spread,
+    threshold: fn(&TimelineSlice) -> Spread,
     /// The least height of the axis, so that a steady value looks steady.
     least_range: f64,
     logarithmic: bool,
@@ -65,7 +65,7 @@ const PANELS: [Panel; 3] = [
 ];
 
 /// The outcomes and the panels over one time axis, which ends at `duration` of `unit`.
-pub(super) fn along_time(slices: &[Slice], duration: f64, unit: &str) -> String {
+pub(super) fn along_time(slices: &[TimelineSlice], duration: f64, unit: &str) -> String {
     let x = |slice: usize| LEFT + (RIGHT - LEFT) * slice as f64 / slices.len() as f64;
     let mut svg = String::new();
     for (start, end, fate) in runs(slices, |slice| slice.fate) {
@@ -88,7 +88,7 @@ pub(super) fn along_time(slices: &[Slice], duration: f64, unit: &str) -> String 
 }
 
 impl Panel {
-    fn draw(&self, slices: &[Slice], top: f64, x: &dyn Fn(usize) -> f64) -> String {
+    fn draw(&self, slices: &[TimelineSlice], top: f64, x: &dyn Fn(usize) -> f64) -> String {
         let (low, high) = self.range(slices);
         let y = |value: f64| top + PANEL_HEIGHT * (high - value) / (high - low);
         let mut svg =
@@ -117,7 +117,7 @@ impl Panel {
             let mean: String = points(|s| s.mean().unwrap_or(s.low)).collect();
             svg += &format!(r#"<polygon points="{outline}"/><polyline points="{mean}"/>"#);
         }
-        let threshold = |slice: &Slice| {
+        let threshold = |slice: &TimelineSlice| {
             let spread = (self.threshold)(slice);
             spread.mean().map(|_| y(spread.high))
         };
@@ -128,7 +128,7 @@ impl Panel {
         svg
     }
 
-    fn range(&self, slices: &[Slice]) -> (f64, f64) {
+    fn range(&self, slices: &[TimelineSlice]) -> (f64, f64) {
         let mut all = Spread::default();
         let spreads = slices.iter().map(self.values).chain(slices.iter().map(self.threshold));
         for spread in spreads.filter(|spread| spread.mean().is_some()) {
@@ -144,8 +144,8 @@ impl Panel {
 
 /// Each run of slices that have the same key: its start, its end and the key.
 fn runs<K: PartialEq>(
-    slices: &[Slice],
-    key: impl Fn(&Slice) -> Option<K>,
+    slices: &[TimelineSlice],
+    key: impl Fn(&TimelineSlice) -> Option<K>,
 ) -> Vec<(usize, usize, K)> {
     let mut end = 0;
     let runs = slices.chunk_by(|a, b| key(a) == key(b)).filter_map(|run| {
@@ -192,13 +192,13 @@ fn power_of_ten(exponent: f64) -> String {
     }
 }
 
-pub(super) fn fate_class(fate: Fate) -> &'static str {
+pub(super) fn fate_class(fate: SliceOutcome) -> &'static str {
     match fate {
-        Fate::Skipped => "skipped",
-        Fate::Uncoded => "uncoded",
-        Fate::Decoded => "decoded",
-        Fate::Lost => "lost",
-        Fate::Late => "late",
-        Fate::Failed => "failed",
+        SliceOutcome::Skipped => "skipped",
+        SliceOutcome::Uncoded => "uncoded",
+        SliceOutcome::Decoded => "decoded",
+        SliceOutcome::Lost => "lost",
+        SliceOutcome::Late => "late",
+        SliceOutcome::Failed => "failed",
     }
 }

@@ -2,24 +2,30 @@
 
 use super::html::escape;
 use super::plot::fate_class;
-use super::timeline::Fate;
+use super::timeline::SliceOutcome;
 use crate::proto::{FrameResult, LostSpan};
 use crate::report::Source;
-use crate::report::tally::{Channel, mode};
+use crate::report::tally::{ChannelFigures, mode};
 use crate::report::words::{count, outcome_name};
 
 const FIRST_ROWS: u64 = 1000;
 const MOST_ROWS: u64 = 2000;
 
 #[derive(Default)]
-pub(super) struct Table {
+pub(super) struct FrameTable {
     rows: String,
     shown: u64,
     left_out: u64,
 }
 
-impl Table {
-    pub fn add_frame(&mut self, source: &Source, result: &FrameResult, sample: u64, fate: Fate) {
+impl FrameTable {
+    pub fn add_frame(
+        &mut self,
+        source: &Source,
+        result: &FrameResult,
+        sample: u64,
+        fate: SliceOutcome,
+    ) {
         self.add(fate, || {
             let [esn0, phase_noise, iterations] =
                 result.diagnostics.as_ref().map_or_else(Default::default, |d| {
@@ -28,7 +34,7 @@ impl Table {
                 });
             let (id, outcome) = (result.id.to_string(), outcome_name(result.fate()).into());
             let mode = mode(result).unwrap_or_default().into();
-            let margin = Channel::of(result)
+            let margin = ChannelFigures::of(result)
                 .zip(result.threshold_esn0_db)
                 .map(|(channel, needed)| format!("{:+.1}", channel.esn0_db - f64::from(needed)));
             let (start, margin) = (place(source, sample), margin.unwrap_or_default());
@@ -37,7 +43,7 @@ impl Table {
     }
 
     pub fn add_lost(&mut self, source: &Source, span: &LostSpan) {
-        self.add(Fate::Lost, || {
+        self.add(SliceOutcome::Lost, || {
             let mut cells: [String; 9] = Default::default();
             cells[0] = "no frame".into();
             cells[3] = place(source, span.sample_offset);
@@ -46,8 +52,8 @@ impl Table {
         });
     }
 
-    fn add(&mut self, fate: Fate, cells: impl FnOnce() -> [String; 9]) {
-        if self.shown >= if fate >= Fate::Lost { MOST_ROWS } else { FIRST_ROWS } {
+    fn add(&mut self, fate: SliceOutcome, cells: impl FnOnce() -> [String; 9]) {
+        if self.shown >= if fate >= SliceOutcome::Lost { MOST_ROWS } else { FIRST_ROWS } {
             self.left_out += 1;
             return;
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// About a slice a pixel.
+/// The most slices: about one a pixel.
 const MAX_SLICES: usize = 1200;
 
 /// The lowest, mean and highest of some values.
@@ -37,7 +37,7 @@ impl Spread {
 
 /// What became of a stretch of the signal. A slice shows the last of these that it holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Fate {
+pub(super) enum SliceOutcome {
     Skipped,
     Uncoded,
     Decoded,
@@ -47,16 +47,16 @@ pub(super) enum Fate {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Slice {
+pub(super) struct TimelineSlice {
     pub phase_degrees: Spread,
     pub log_precision: Spread,
     pub esn0_db: Spread,
     pub threshold_db: Spread,
     pub collapsed: bool,
-    pub fate: Option<Fate>,
+    pub fate: Option<SliceOutcome>,
 }
 
-impl Slice {
+impl TimelineSlice {
     fn merged(mut self, other: &Self) -> Self {
         self.phase_degrees.merge(&other.phase_degrees);
         self.log_precision.merge(&other.log_precision);
@@ -73,12 +73,12 @@ impl Slice {
 /// Slices of a power of two of samples, which merge in pairs when there are too many.
 #[derive(Default)]
 pub(super) struct Timeline {
-    slices: Vec<Slice>,
+    slices: Vec<TimelineSlice>,
     shift: u32,
 }
 
 impl Timeline {
-    pub fn slices(&self) -> &[Slice] {
+    pub fn slices(&self) -> &[TimelineSlice] {
         &self.slices
     }
 
@@ -87,21 +87,23 @@ impl Timeline {
     }
 
     /// The slices that `samples` touch.
-    pub fn span(&mut self, samples: Range<u64>) -> &mut [Slice] {
+    pub fn span(&mut self, samples: Range<u64>) -> &mut [TimelineSlice] {
         let last = samples.end.saturating_sub(1).max(samples.start);
         while last >> self.shift >= MAX_SLICES as u64 {
-            let pair = |pair: &[Slice]| pair.iter().fold(Slice::default(), Slice::merged);
+            let pair = |pair: &[TimelineSlice]| {
+                pair.iter().fold(TimelineSlice::default(), TimelineSlice::merged)
+            };
             self.slices = self.slices.chunks(2).map(pair).collect();
             self.shift += 1;
         }
         let [first, last] = [samples.start, last].map(|sample| (sample >> self.shift) as usize);
         if self.slices.len() <= last {
-            self.slices.resize(last + 1, Slice::default());
+            self.slices.resize(last + 1, TimelineSlice::default());
         }
         &mut self.slices[first..=last]
     }
 
-    pub fn at(&mut self, sample: u64) -> &mut Slice {
+    pub fn at(&mut self, sample: u64) -> &mut TimelineSlice {
         &mut self.span(sample..sample)[0]
     }
 }
@@ -117,13 +119,17 @@ mod tests {
             let bad = sample == 70_000_000;
             let slice = timeline.at(sample);
             slice.esn0_db.add(if bad { -9.0 } else { 3.0 });
-            slice.fate = slice.fate.max(Some(if bad { Fate::Failed } else { Fate::Decoded }));
+            slice.fate = slice.fate.max(Some(if bad {
+                SliceOutcome::Failed
+            } else {
+                SliceOutcome::Decoded
+            }));
             slice.collapsed |= bad;
         }
         let slices = timeline.slices();
         assert!((MAX_SLICES / 2..=MAX_SLICES).contains(&slices.len()));
         let bad = slices[(70_000_000 / timeline.samples_per_slice()) as usize];
-        assert_eq!((bad.fate, bad.collapsed), (Some(Fate::Failed), true));
+        assert_eq!((bad.fate, bad.collapsed), (Some(SliceOutcome::Failed), true));
         assert_eq!((bad.esn0_db.low, bad.esn0_db.high), (-9.0, 3.0));
         assert_eq!(slices.iter().filter(|slice| slice.collapsed).count(), 1);
     }

@@ -10,7 +10,7 @@ use crate::proto::{FrameResult, Outcome};
 use sdt::SdtReader;
 pub(crate) use sdt::Service;
 
-/// A transponder has a few dozen at most.
+/// The most services that are kept. A transponder has a few dozen at most.
 const MOST_SERVICES: usize = 64;
 
 pub(crate) struct Services {
@@ -19,12 +19,12 @@ pub(crate) struct Services {
     /// The table that is on the air, by section.
     table: Option<(u16, u16, u8)>,
     sections: BTreeMap<u8, Vec<Service>>,
-    /// The first ones of the whole run. Stations take turns on an amateur transponder.
+    /// The first services of the whole run. Stations share an amateur transponder in time.
     seen: Vec<Service>,
 }
 
 impl Services {
-    /// Of the stream with this identifier, or else of the first.
+    /// The services of the stream with this identifier, or else of the first.
     pub(crate) fn new(stream_id: Option<u8>) -> Self {
         // Sections have a CRC of their own.
         let extractor = TsExtractor::new(stream_id).ignore_crc(true);

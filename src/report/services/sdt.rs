@@ -13,7 +13,7 @@ const SERVICE_DESCRIPTOR: u8 = 0x48;
 const STUFFING: u8 = 0xFF;
 const CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_MPEG_2);
 
-/// Its names are untrusted text.
+/// A service, whose names are untrusted text.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub(crate) struct Service {
     pub id: u16,

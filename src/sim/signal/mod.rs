@@ -16,7 +16,7 @@ use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::sim::channel::{Channel, Impairments};
+use crate::sim::channel::{Impairments, SimulatedChannel};
 use crate::sim::faults::{Distortion, Interference};
 pub(crate) use dvbs2::{Dvbs2Cycle, TsPacket, packet_header};
 use dvbs2::{Dvbs2Source, numbered_packets};
@@ -49,7 +49,7 @@ pub(crate) struct SignalSource<'a> {
     /// Symbols still to be cut from the start of a signal that is not shaped.
     skip: u64,
     distortion: Distortion,
-    channel: Channel,
+    channel: SimulatedChannel,
     interference: Interference,
     /// The gains of I and Q after the channel.
     gains: [f32; 2],
@@ -85,7 +85,7 @@ impl<'a> SignalSource<'a> {
         let filter_delay = shaper.as_ref().map_or(0, PulseShaper::delay_symbols)
             + (distortion.delay_samples() as f64 / rate).ceil() as usize;
         let impairments = Impairments { samples_per_symbol: rate, ..settings.channel };
-        let mut channel = Channel::new(impairments, rng.random());
+        let mut channel = SimulatedChannel::new(impairments, rng.random());
         if let Some((mask, symbol_rate)) = settings.faults.mask {
             channel.add_mask(mask, symbol_rate * rate);
         }

@@ -123,7 +123,7 @@ class FrameResult:
 
     @property
     def corrected(self) -> NDArray[np.complex64]:
-        """The same symbols, turned back by the carrier's phase."""
+        """The received symbols, derotated by the carrier's phase."""
         return floats(self.message.scatter.corrected).view(np.complex64)
 
     @property

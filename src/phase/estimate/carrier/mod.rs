@@ -8,20 +8,20 @@ use std::sync::Arc;
 
 use fearless_simd::Level;
 
-use super::gap::Gap;
-use super::lines::{Line, LineFinder, pilot_offsets};
+use super::gap::PilotGap;
+use super::lines::{LineFinder, SpectralLine, pilot_offsets};
 use super::peak::vertex;
 use crate::phase::dense::Anchors;
 use crate::phase::grid::{
-    BlockGrid, BlockSums, Blocks, SHORTEST_BLOCK, Table, USUAL_LONGEST_BLOCK,
+    BlockGrid, BlockSums, Blocks, EvidenceTable, SHORTEST_BLOCK, USUAL_LONGEST_BLOCK,
 };
 use crate::phase::recent::Recent;
-use crate::phase::{Carrier, Knots, PolarFrame};
+use crate::phase::{CarrierPhase, Knots, PolarFrame};
 
 /// The values of σΔ that are scored, in degrees. The estimate is interpolated between them.
 /// Steps of about 3 will do: a smoother tuned √3 times off has only 15% more phase variance.
 const PHASE_NOISES: [f32; 7] = [0.04, 0.12, 0.35, 1.0, 2.6, 6.0, 14.0];
-/// The one that a search starts from, and the one if the phase seems steady.
+/// The index of the σΔ that a search starts from, and of that for a phase that seems steady.
 const USUAL_INDEX: usize = 3;
 const STEADY_INDEX: usize = 1;
 /// A line with this many nats, and three times the next one's, needs no second opinion. Noise
@@ -37,11 +37,11 @@ const PHASE_NOISE_BLOCKS: usize = 256;
 const DRIFT_NATS: f64 = 3.0;
 /// Hypotheses that are this far behind the best are dropped. It is over twice the margin within
 /// which the ladder tries a carrier, since scores move when σΔ is fitted again.
-const HOPELESS_NATS: f64 = 20.0;
-/// Candidates closer than this, in cycles a symbol, are one: the difference turns the phase by under
-/// 5° across the longest usual block, which the track follows and the refinement removes.
+const PRUNING_NATS: f64 = 20.0;
+/// Candidates closer than this, in cycles a symbol, are one: the difference moves the phase by
+/// under 5° across the longest usual block, which the track follows and the refinement removes.
 const SAME_OFFSET: f64 = 2e-4;
-/// The whole turns that are tried either way across a gap, with a sure line and without. Over a
+/// The whole cycles that are tried either way across a gap, with a sure line and without. Over a
 /// normal 8PSK frame without pilots, twelve span 5.6e-4 cycles a symbol. Both are rough bounds on
 /// the candidate's error; more would cost only time.
 const WINDINGS_WITH_LINE: i32 = 3;
@@ -59,7 +59,7 @@ const MOST_ANCHORED_PHASE_NOISE: f32 = 0.6;
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Given {
     pub phase_noise: Option<f32>,
-    pub carrier: Option<Carrier>,
+    pub carrier: Option<CarrierPhase>,
 }
 
 impl Given {
@@ -68,17 +68,18 @@ impl Given {
     }
 }
 
-/// One account of a frame's phase.
+/// One candidate for a frame's carrier and σΔ.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Hypothesis {
-    pub carrier: Carrier,
+pub(crate) struct CarrierHypothesis {
+    pub carrier: CarrierPhase,
     /// σΔ in radians.
     pub phase_noise: f32,
-    /// Comparable only within one [search](CarrierEstimator::search_candidates). Zero without one.
+    /// The log-likelihood, comparable only within one
+    /// [search](CarrierEstimator::search_candidates). Zero without one.
     pub log_likelihood: f64,
 }
 
-impl Hypothesis {
+impl CarrierHypothesis {
     /// Whether the carrier was given, or so plain that no other was scored.
     pub fn is_beyond_doubt(&self) -> bool {
         self.log_likelihood == 0.0
@@ -92,15 +93,15 @@ impl Hypothesis {
 /// Estimates and tracks the phase of one frame at a time.
 pub(crate) struct CarrierEstimator {
     level: Level,
-    table: Arc<Table>,
-    kept_tables: Recent<Table>,
+    table: Arc<EvidenceTable>,
+    kept_tables: Recent<EvidenceTable>,
     anchors: Anchors,
     sums: BlockSums,
     grid: BlockGrid,
     /// The carrier with which the grid has observed sparse blocks, if that is what it holds.
-    sparsely_observed: Option<Carrier>,
+    sparsely_observed: Option<CarrierPhase>,
     finder: LineFinder,
-    hypotheses: Vec<Hypothesis>,
+    hypotheses: Vec<CarrierHypothesis>,
     knots: Knots,
 }
 
@@ -131,19 +132,20 @@ impl CarrierEstimator {
             self.anchors.measure(level, signal);
         }
         self.table = self.kept_tables.get(constellation, noise_variance, |noise_variance| {
-            let mut table = Table::default();
+            let mut table = EvidenceTable::default();
             table.build(level, constellation, noise_variance);
             table
         });
     }
 
     /// A cheap estimate if the data shows one clear line, and the best of all candidates if not.
-    pub fn search_line(&mut self, signal: &PolarFrame, given: Given) -> Hypothesis {
+    pub fn search_line(&mut self, signal: &PolarFrame, given: Given) -> CarrierHypothesis {
         if let Some(anchored) = self.search_anchored(signal, given) {
             return anchored;
         }
         let line = if given.carrier.is_none() { self.sure_line(signal) } else { None };
-        let Some(carrier) = given.carrier.or(line.map(|line| Carrier::steady(line.offset))) else {
+        let Some(carrier) = given.carrier.or(line.map(|line| CarrierPhase::steady(line.offset)))
+        else {
             return self.search_candidates(signal, given)[0];
         };
         let phase_noise = given.phase_noise.unwrap_or_else(|| {
@@ -161,21 +163,26 @@ impl CarrierEstimator {
             self.observe(signal, &carrier, block_len, PHASE_NOISE_BLOCKS * block_len);
             self.likeliest_phase_noise(USUAL_INDEX)
         });
-        Hypothesis { carrier, phase_noise, log_likelihood: 0.0 }
+        CarrierHypothesis { carrier, phase_noise, log_likelihood: 0.0 }
     }
 
     /// The likeliest carrier that a dense frame's known symbols allow, if its phase is steady
     /// enough for them to tell. The data is asked only what they leave open.
-    fn search_anchored(&mut self, signal: &PolarFrame, given: Given) -> Option<Hypothesis> {
+    fn search_anchored(&mut self, signal: &PolarFrame, given: Given) -> Option<CarrierHypothesis> {
         self.propose_anchored(signal, given, ANCHORED_PHASE_NOISE)?;
         let carrier = self.hypotheses[0].carrier;
         let measured = self.anchors.phase_noise(&carrier).filter(|_| self.hypotheses.len() == 1);
         let Some(measured) = measured else { return self.choose_anchored(signal, given) };
         let phase_noise = given.phase_noise.unwrap_or(measured.max(PHASE_NOISES[0].to_radians()));
-        is_anchored(phase_noise).then_some(Hypothesis { carrier, phase_noise, log_likelihood: 0.0 })
+        is_anchored(phase_noise).then_some(CarrierHypothesis {
+            carrier,
+            phase_noise,
+            log_likelihood: 0.0,
+        })
     }
 
-    /// The same from all of the data, and over a wider range. Returns whether it left a ranking.
+    /// Ranks the anchors' carriers on all of the data, and over a wider range. Returns whether it
+    /// left a ranking.
     fn rank_anchored(&mut self, signal: &PolarFrame, given: Given) -> bool {
         let proposed = self.propose_anchored(signal, given, MOST_ANCHORED_PHASE_NOISE);
         let Some(best) = proposed.and_then(|()| self.choose_anchored(signal, given)) else {
@@ -195,26 +202,27 @@ impl CarrierEstimator {
         }
         let carriers = self.anchors.carriers(given.phase_noise.unwrap_or(degrees.to_radians()));
         self.hypotheses.clear();
-        self.hypotheses
-            .extend(carriers.map(|carrier| Hypothesis { carrier, ..Hypothesis::default() }));
+        self.hypotheses.extend(
+            carriers.map(|carrier| CarrierHypothesis { carrier, ..CarrierHypothesis::default() }),
+        );
         (!self.hypotheses.is_empty()).then_some(())
     }
 
-    /// The likeliest of those, with its own σΔ.
-    fn choose_anchored(&mut self, signal: &PolarFrame, given: Given) -> Option<Hypothesis> {
+    /// The likeliest of the anchors' carriers, with its own σΔ.
+    fn choose_anchored(&mut self, signal: &PolarFrame, given: Given) -> Option<CarrierHypothesis> {
         let assumed = given.phase_noise.unwrap_or(ANCHORED_PHASE_NOISE.to_radians());
         let block_len = self.block_len(signal, assumed);
         self.score_all(signal, block_len, assumed);
-        let best = self.hypotheses.iter().copied().min_by(Hypothesis::likelier_first)?;
+        let best = self.hypotheses.iter().copied().min_by(CarrierHypothesis::likelier_first)?;
         let phase_noise = given.phase_noise.unwrap_or_else(|| {
             self.observe(signal, &best.carrier, block_len, usize::MAX);
             self.likeliest_phase_noise(USUAL_INDEX)
         });
-        is_anchored(phase_noise).then_some(Hypothesis { phase_noise, ..best })
+        is_anchored(phase_noise).then_some(CarrierHypothesis { phase_noise, ..best })
     }
 
     /// The one clear line that the start of the frame shows, or else all of it.
-    fn sure_line(&mut self, signal: &PolarFrame) -> Option<Line> {
+    fn sure_line(&mut self, signal: &PolarFrame) -> Option<SpectralLine> {
         let symbols = signal.layout.symbols();
         let mut tries =
             [LINE_SYMBOLS, symbols].into_iter().skip(usize::from(2 * symbols < 3 * LINE_SYMBOLS));
@@ -230,14 +238,14 @@ impl CarrierEstimator {
             self.level,
             signal,
             &self.table,
-            &Carrier::default(),
+            &CarrierPhase::default(),
             Blocks::whole(block_len, symbols),
         );
         self.finder.observe(self.level, &self.table, &self.sums);
     }
 
     /// Every plausible hypothesis, scored on the whole frame, the likeliest first. Never empty.
-    pub fn search_candidates(&mut self, signal: &PolarFrame, given: Given) -> &[Hypothesis] {
+    pub fn search_candidates(&mut self, signal: &PolarFrame, given: Given) -> &[CarrierHypothesis] {
         if !self.rank_anchored(signal, given) {
             self.rank_lines(signal, given);
         }
@@ -248,7 +256,9 @@ impl CarrierEstimator {
         let usual = given.usual_phase_noise();
         self.hypotheses.clear();
         match given.carrier {
-            Some(carrier) => self.hypotheses.push(Hypothesis { carrier, ..Hypothesis::default() }),
+            Some(carrier) => {
+                self.hypotheses.push(CarrierHypothesis { carrier, ..CarrierHypothesis::default() })
+            }
             None => self.propose(signal, usual),
         }
         let block_len = self.block_len(signal, usual);
@@ -273,11 +283,11 @@ impl CarrierEstimator {
     }
 
     /// As [`search_candidates`](Self::search_candidates), but if most of the frame has no pilots, there is a
-    /// hypothesis for each number of whole turns that the phase could make there.
+    /// hypothesis for each number of whole cycles that the phase could make there.
     ///
     /// The known symbols at the two ends pin the phase, so all that an offset decides is that
     /// number. With a wrong one the track makes up the difference in slips, which no repair undoes.
-    pub fn search_windings(&mut self, signal: &PolarFrame, given: Given) -> &[Hypothesis] {
+    pub fn search_windings(&mut self, signal: &PolarFrame, given: Given) -> &[CarrierHypothesis] {
         if self.rank_anchored(signal, given) {
             return &self.hypotheses;
         }
@@ -288,7 +298,7 @@ impl CarrierEstimator {
         }
         let block_len = self.block_len(signal, given.usual_phase_noise());
         self.observe(signal, &best.carrier, block_len, usize::MAX);
-        let Some(Gap { symbols, turns }) = Gap::find(&self.sums) else {
+        let Some(PilotGap { symbols, cycles }) = PilotGap::find(&self.sums) else {
             return &self.hypotheses;
         };
         let search_range = if self.sure_line(signal).is_some() {
@@ -300,11 +310,12 @@ impl CarrierEstimator {
         let shares: &[f32] = if given.phase_noise.is_some() { &[1.0] } else { &[1.0, 0.6, 0.35] };
         self.hypotheses.remove(0);
         for winding in -search_range..=search_range {
-            let carrier = best.carrier + Carrier::steady((turns + f64::from(winding)) / symbols);
+            let carrier =
+                best.carrier + CarrierPhase::steady((cycles + f64::from(winding)) / symbols);
             self.observe(signal, &carrier, block_len, usize::MAX);
             let rivals =
                 shares.iter().map(|share| self.score_observed(carrier, share * best.phase_noise));
-            let likeliest = rivals.min_by(Hypothesis::likelier_first);
+            let likeliest = rivals.min_by(CarrierHypothesis::likelier_first);
             self.hypotheses.extend(likeliest);
         }
         self.prune(signal, 0.5 / symbols);
@@ -315,20 +326,21 @@ impl CarrierEstimator {
     fn propose(&mut self, signal: &PolarFrame, phase_noise: f32) {
         self.look_for_lines(signal, signal.layout.symbols());
         let (blocks, half) = (self.sums.blocks(), signal.layout.symbols() as f64 / 2.0);
-        let mut add =
-            |carrier| self.hypotheses.push(Hypothesis { carrier, ..Hypothesis::default() });
+        let mut add = |carrier| {
+            self.hypotheses.push(CarrierHypothesis { carrier, ..CarrierHypothesis::default() })
+        };
         self.finder
             .find(&self.table, 0..blocks)
             .iter()
-            .for_each(|line| add(Carrier::steady(line.offset)));
+            .for_each(|line| add(CarrierPhase::steady(line.offset)));
         pilot_offsets(self.level, &self.sums, phase_noise)
-            .for_each(|offset| add(Carrier::steady(offset)));
-        add(Carrier::default());
+            .for_each(|offset| add(CarrierPhase::steady(offset)));
+        add(CarrierPhase::default());
         let mut line_in =
             |blocks| self.finder.find(&self.table, blocks).first().map(|line| line.offset);
         if let (Some(early), Some(late)) = (line_in(0..blocks / 2), line_in(blocks / 2..blocks)) {
             let drift = (late - early) / half;
-            add(Carrier { phase: 0.0, offset: early - drift * half / 2.0, drift });
+            add(CarrierPhase { phase: 0.0, offset: early - drift * half / 2.0, drift });
         }
     }
 
@@ -342,11 +354,12 @@ impl CarrierEstimator {
     /// Sorts the hypotheses. Drops those that are far behind, or within `resolution` cycles a
     /// symbol of a likelier one.
     fn prune(&mut self, signal: &PolarFrame, resolution: f64) {
-        self.hypotheses.sort_unstable_by(Hypothesis::likelier_first);
-        let offset = |h: &Hypothesis| h.carrier.offset_at(signal.layout.symbols() as f64 / 2.0);
+        self.hypotheses.sort_unstable_by(CarrierHypothesis::likelier_first);
+        let offset =
+            |h: &CarrierHypothesis| h.carrier.offset_at(signal.layout.symbols() as f64 / 2.0);
         for i in (1..self.hypotheses.len()).rev() {
             let (likelier, this) = (&self.hypotheses[..i], &self.hypotheses[i]);
-            if likelier[0].log_likelihood - this.log_likelihood > HOPELESS_NATS
+            if likelier[0].log_likelihood - this.log_likelihood > PRUNING_NATS
                 || likelier.iter().any(|other| (offset(other) - offset(this)).abs() < resolution)
             {
                 self.hypotheses.remove(i);
@@ -360,17 +373,18 @@ impl CarrierEstimator {
         let best = self.hypotheses[0];
         self.observe(signal, &best.carrier, block_len, usize::MAX);
         self.grid.smooth(self.level, &self.table, best.phase_noise, &mut self.knots);
-        let fitted = best.carrier + Carrier::fit(&self.knots.phase, block_len);
+        let fitted = best.carrier + CarrierPhase::fit(&self.knots.phase, block_len);
         let try_out = |this: &mut Self, carrier| {
             let rival = this.score(signal, carrier, block_len, best.phase_noise);
-            this.hypotheses[0] = min_by(this.hypotheses[0], rival, Hypothesis::likelier_first);
+            this.hypotheses[0] =
+                min_by(this.hypotheses[0], rival, CarrierHypothesis::likelier_first);
         };
         try_out(self, fitted);
         try_out(self, fitted.straightened(signal.layout.symbols() as f64));
         let carrier = self.hypotheses[0].carrier;
         for thirds in [-1.0, 1.0] {
             let phase = carrier.phase + thirds / (3 * self.table.bins()) as f64;
-            try_out(self, Carrier { phase, ..carrier });
+            try_out(self, CarrierPhase { phase, ..carrier });
         }
     }
 
@@ -378,8 +392,8 @@ impl CarrierEstimator {
     pub fn log_likelihood_ratio(
         &mut self,
         signal: &PolarFrame,
-        this: &Hypothesis,
-        that: &Hypothesis,
+        this: &CarrierHypothesis,
+        that: &CarrierHypothesis,
     ) -> f64 {
         let block_len = self.block_len(signal, this.phase_noise.max(that.phase_noise));
         let [this, that] =
@@ -390,19 +404,19 @@ impl CarrierEstimator {
     fn score(
         &mut self,
         signal: &PolarFrame,
-        carrier: Carrier,
+        carrier: CarrierPhase,
         block_len: usize,
         phase_noise: f32,
-    ) -> Hypothesis {
+    ) -> CarrierHypothesis {
         self.observe(signal, &carrier, block_len, usize::MAX);
         self.score_observed(carrier, phase_noise)
     }
 
     /// Scores `phase_noise` on what the grid has observed, which was with `carrier` removed.
-    fn score_observed(&mut self, carrier: Carrier, phase_noise: f32) -> Hypothesis {
+    fn score_observed(&mut self, carrier: CarrierPhase, phase_noise: f32) -> CarrierHypothesis {
         let handicap = if carrier.drift == 0.0 { 0.0 } else { DRIFT_NATS };
         let log_likelihood = self.grid.log_likelihood(self.level, phase_noise) - handicap;
-        Hypothesis { carrier, phase_noise, log_likelihood }
+        CarrierHypothesis { carrier, phase_noise, log_likelihood }
     }
 
     /// The likeliest σΔ for what the grid has observed, by a climb from `index` of [`PHASE_NOISES`].
@@ -429,7 +443,7 @@ impl CarrierEstimator {
     fn observe(
         &mut self,
         signal: &PolarFrame,
-        carrier: &Carrier,
+        carrier: &CarrierPhase,
         block_len: usize,
         most_symbols: usize,
     ) {
@@ -464,7 +478,7 @@ fn is_anchored(phase_noise: f32) -> bool {
 }
 
 /// The first of `lines`, if it is beyond doubt.
-fn beyond_doubt(lines: &[Line]) -> Option<Line> {
+fn beyond_doubt(lines: &[SpectralLine]) -> Option<SpectralLine> {
     let (best, rest) = lines.split_first()?;
     let rival = rest.first().map_or(0.0, |line| line.evidence);
     (best.evidence > SURE_LINE_NATS.max(3.0 * rival)).then_some(*best)

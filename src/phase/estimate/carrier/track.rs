@@ -2,9 +2,9 @@
 
 use rand::Rng;
 
-use super::{CarrierEstimator, Hypothesis};
+use super::{CarrierEstimator, CarrierHypothesis};
 use crate::phase::grid::Blocks;
-use crate::phase::{Carrier, Knots, PolarFrame, TANGENT_SYMBOLS};
+use crate::phase::{CarrierPhase, Knots, PolarFrame, TANGENT_SYMBOLS};
 
 /// Sparse tracking counts one in this many data symbols, in blocks of this length.
 const THINNING: usize = 4;
@@ -12,7 +12,12 @@ const SPARSE_BLOCK: usize = THINNING * TANGENT_SYMBOLS;
 
 impl CarrierEstimator {
     /// Overwrites `knots` with the phase that is left once the hypothesis's carrier is removed.
-    pub fn track(&mut self, signal: &PolarFrame, hypothesis: &Hypothesis, knots: &mut Knots) {
+    pub fn track(
+        &mut self,
+        signal: &PolarFrame,
+        hypothesis: &CarrierHypothesis,
+        knots: &mut Knots,
+    ) {
         let block_len = self.block_len(signal, hypothesis.phase_noise);
         self.observe(signal, &hypothesis.carrier, block_len, usize::MAX);
         self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
@@ -23,7 +28,7 @@ impl CarrierEstimator {
     pub fn track_sparsely(
         &mut self,
         signal: &PolarFrame,
-        hypothesis: &Hypothesis,
+        hypothesis: &CarrierHypothesis,
         knots: &mut Knots,
     ) -> bool {
         if !self.is_steady(signal, hypothesis.phase_noise) {
@@ -45,7 +50,7 @@ impl CarrierEstimator {
             && signal.layout.symbols() >= 32 * SPARSE_BLOCK
     }
 
-    pub(super) fn observe_sparsely(&mut self, signal: &PolarFrame, carrier: &Carrier) {
+    pub(super) fn observe_sparsely(&mut self, signal: &PolarFrame, carrier: &CarrierPhase) {
         if self.sparsely_observed.replace(*carrier) != Some(*carrier) {
             let cut = Blocks { len: SPARSE_BLOCK, symbols: signal.layout.symbols(), thinned: true };
             self.sums.gather(self.level, signal, &self.table, carrier, cut);
@@ -59,7 +64,7 @@ impl CarrierEstimator {
     pub fn track_anchored(
         &mut self,
         signal: &PolarFrame,
-        hypothesis: &Hypothesis,
+        hypothesis: &CarrierHypothesis,
         knots: &mut Knots,
     ) {
         let variance = self.anchors.track(&hypothesis.carrier, hypothesis.phase_noise, knots);
@@ -73,7 +78,7 @@ impl CarrierEstimator {
         self.grid.draw(rng, path);
     }
 
-    /// The smallest rotation that the data hardly shows, in turns: the size of a slip.
+    /// The smallest rotation that the data hardly shows, in cycles: the size of a slip.
     pub fn slip(&self) -> f32 {
         (self.table.harmonics().iter().copied().max().unwrap_or(1) as f32).recip()
     }

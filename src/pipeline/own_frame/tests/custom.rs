@@ -84,7 +84,7 @@ fn bursts_may_each_have_their_own_timing_level_and_carrier() {
                 .extend(sent_through(burst, own, seed).iter().map(|s| s * (1 + seed % 2) as f32));
         }
         samples.resize(samples.len() + 20_000, Complex32::ZERO);
-        Channel::new(link(3.0, esn0_db, 0.0, 0.0), 1).apply(&mut samples);
+        SimulatedChannel::new(link(3.0, esn0_db, 0.0, 0.0), 1).apply(&mut samples);
         let (reports, losses) = receive(custom(&format, 3.0), &samples, 4321);
         assert_received(&reports, &sent, name);
         assert!(

@@ -12,7 +12,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::pipeline::{Event, FrameReport, Outcome, Pipeline, Settings, Waveform};
 use crate::receiver::{FrameFormat, Receiver};
-use crate::sim::channel::{Channel, Impairments};
+use crate::sim::channel::{Impairments, SimulatedChannel};
 
 const ROLLOFF: f64 = 0.35;
 /// Symbols on each side of a sample that reach it, and the fractions of one that are tabulated.
@@ -63,7 +63,7 @@ fn shaped(symbols: &[Complex32], samples_per_symbol: f64, delay: f64) -> Vec<Com
 
 fn sent_through(symbols: &[Complex32], link: Impairments, seed: u64) -> Vec<Complex32> {
     let mut samples = shaped(symbols, link.samples_per_symbol, (0.37 * seed as f64).fract() + 1.0);
-    Channel::new(link, seed).apply(&mut samples);
+    SimulatedChannel::new(link, seed).apply(&mut samples);
     samples
 }
 

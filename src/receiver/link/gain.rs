@@ -2,7 +2,7 @@
 //!
 //! Each stretch of another power has one of three causes, which the spread of its radii tells
 //! apart: a radio's gain scales signal and noise, a fade the signal alone, and a burst adds noise.
-//! The signal is brought to one level, and what is left of the difference weighs the soft bits.
+//! The signal is brought to one amplitude, and what is left of the difference weighs the soft bits.
 
 use std::ops::Range;
 
@@ -10,17 +10,17 @@ use fearless_simd::Level;
 use num_complex::Complex32;
 
 use super::radial;
-use super::segments::{self, Segment};
+use super::segments::{self, PowerSegment};
 use crate::modem::{Constellation, Layout, Role};
 use crate::phase::estimate::rice::Powers;
 use crate::receiver::FrameFormat;
 
-/// The share of the symbols that lie under the usual level. It is under a half, since bursts can
+/// The share of the symbols that lie under the usual power. It is under a half, since bursts can
 /// take more of a frame than fades before it is lost.
 const USUAL_QUANTILE: f32 = 0.4;
-/// Segments within this ratio of the usual level, half a dB, are measured with it.
-const SAME_LEVEL: f32 = 1.12;
-/// The level of fewer symbols is too rough to report.
+/// Segments within this ratio of the usual power, half a dB, are measured with it.
+const SAME_POWER: f32 = 1.12;
+/// The power of fewer symbols is too rough to report.
 const SHORTEST_REPORTED: usize = 128;
 /// Radii that tell a segment's cause.
 const MOST_RADII: usize = 1024;
@@ -34,7 +34,7 @@ const ERASED_SHARE: f32 = 0.25;
 const GUARD: usize = 2;
 /// Known symbols may have the outermost ring's power, whatever their format says, since APSK has
 /// two scalings. They are allowed this much more again, for the scatter of so few.
-const PILOT_LEEWAY: f32 = 1.6;
+const PILOT_POWER_MARGIN: f32 = 1.6;
 
 /// How much the soft bits of some data symbols count.
 #[derive(Debug, Clone, PartialEq)]
@@ -51,21 +51,21 @@ impl Weight {
     }
 }
 
-/// What was done to a frame whose levels change.
-pub(super) struct Levelled {
+/// What was done to a frame whose gain or noise changes.
+pub(super) struct GainCorrection {
     pub weights: Vec<Weight>,
     pub erased_share: f32,
     pub gain_range_db: f32,
 }
 
-/// Brings the signal in `samples` to one level, and zeroes those that are no use. Returns nothing,
-/// and does nothing, if there is only one level.
-pub(super) fn level_out(
+/// Brings the signal in `samples` to one amplitude, and zeroes those that are no use. Returns
+/// nothing, and does nothing, if there is only one amplitude.
+pub(super) fn equalise_gain(
     level: Level,
     format: &FrameFormat,
     samples: &mut [Complex32],
     radii: &mut Vec<f32>,
-) -> Option<Levelled> {
+) -> Option<GainCorrection> {
     let FrameFormat { constellation: set, layout, .. } = format;
     let segments = find_segments(set, layout, samples);
     if segments.len() == 1 {
@@ -80,7 +80,9 @@ pub(super) fn level_out(
     let least_snr = ERASED_SHARE * shannon.min(usual.signal / usual.n0);
     let (mut weights, mut erased) = (Vec::new(), Vec::new());
     let (mut kept, mut noise, mut weakest, mut strongest) = (0.0, 0.0, f32::MAX, 0.0f32);
-    for (Segment { positions, .. }, Powers { signal, n0 }) in segments.into_iter().zip(explained) {
+    for (PowerSegment { positions, .. }, Powers { signal, n0 }) in
+        segments.into_iter().zip(explained)
+    {
         if signal / n0 < least_snr {
             erased.push(
                 positions.start.saturating_sub(GUARD)..samples.len().min(positions.end + GUARD),
@@ -107,31 +109,36 @@ pub(super) fn level_out(
         samples[positions].fill(Complex32::ZERO);
     }
     let range = strongest / weakest;
-    let gain_range_db = if range > SAME_LEVEL { 10.0 * range.log10() } else { 0.0 };
-    Some(Levelled { weights, erased_share: lost as f32 / samples.len() as f32, gain_range_db })
+    let gain_range_db = if range > SAME_POWER { 10.0 * range.log10() } else { 0.0 };
+    Some(GainCorrection {
+        weights,
+        erased_share: lost as f32 / samples.len() as f32,
+        gain_range_db,
+    })
 }
 
-fn find_segments(set: &Constellation, layout: &Layout, samples: &[Complex32]) -> Vec<Segment> {
-    let leeway = PILOT_LEEWAY * set.peak().powi(2);
+fn find_segments(set: &Constellation, layout: &Layout, samples: &[Complex32]) -> Vec<PowerSegment> {
+    let margin = PILOT_POWER_MARGIN * set.peak().powi(2);
     let mut powers: Vec<f32> = samples.iter().map(Complex32::norm_sqr).collect();
     for (position, pilot) in layout.placed_pilots() {
-        // As if Es/N0 were 5 dB. The leeway covers the rest.
+        // As if Es/N0 were 5 dB. The margin covers the rest.
         powers[position] *= 1.3 / (pilot.norm_sqr() + 0.3);
     }
-    let is_mostly_known = |segment: &Segment| {
+    let is_mostly_known = |segment: &PowerSegment| {
         2 * data_symbols(layout, &segment.positions).len() < segment.positions.len()
     };
-    let mut segments: Vec<Segment> = Vec::new();
+    let mut segments: Vec<PowerSegment> = Vec::new();
     for next in segments::cut(&powers) {
-        let is_near = |last: &Segment, ratio: f32| {
+        let is_near = |last: &PowerSegment, ratio: f32| {
             last.power.max(next.power) < ratio * last.power.min(next.power)
         };
         match segments.last_mut() {
-            Some(last) if is_mostly_known(&next) && is_near(last, leeway) => {
+            Some(last) if is_mostly_known(&next) && is_near(last, margin) => {
                 last.positions.end = next.positions.end;
             }
-            Some(last) if is_mostly_known(last) && is_near(last, leeway) => {
-                *last = Segment { positions: last.positions.start..next.positions.end, ..next };
+            Some(last) if is_mostly_known(last) && is_near(last, margin) => {
+                *last =
+                    PowerSegment { positions: last.positions.start..next.positions.end, ..next };
             }
             Some(last) if is_near(last, 1.03) => *last = last.joined(&next),
             _ => segments.push(next),
@@ -140,14 +147,14 @@ fn find_segments(set: &Constellation, layout: &Layout, samples: &[Complex32]) ->
     segments
 }
 
-/// The powers of the signal and the noise at the usual level.
+/// The powers of the signal and the noise at the usual power.
 fn usual_powers(
     level: Level,
     set: &Constellation,
-    segments: &[Segment],
+    segments: &[PowerSegment],
     radii: &[f32],
 ) -> Option<Powers> {
-    let mut rising: Vec<&Segment> = segments.iter().collect();
+    let mut rising: Vec<&PowerSegment> = segments.iter().collect();
     rising.sort_by(|a, b| a.power.total_cmp(&b.power));
     let mut below = 0;
     let usual = rising.iter().find(|segment| {
@@ -155,8 +162,8 @@ fn usual_powers(
         below as f32 > USUAL_QUANTILE * radii.len() as f32
     })?;
     let mut pooled = Vec::new();
-    for Segment { positions, power } in segments {
-        if (SAME_LEVEL.recip()..SAME_LEVEL).contains(&(power / usual.power)) {
+    for PowerSegment { positions, power } in segments {
+        if (SAME_POWER.recip()..SAME_POWER).contains(&(power / usual.power)) {
             let scale = (usual.power / power).sqrt();
             pooled.extend(radii[positions.clone()].iter().map(|radius| radius * scale));
         }
@@ -170,11 +177,11 @@ fn usual_powers(
 fn explain(
     level: Level,
     set: &Constellation,
-    segments: &[Segment],
+    segments: &[PowerSegment],
     radii: &[f32],
     Powers { signal, n0 }: Powers,
 ) -> Vec<Powers> {
-    let weigh_causes = |&Segment { ref positions, power }: &Segment| {
+    let weigh_causes = |&PowerSegment { ref positions, power }: &PowerSegment| {
         let present = radii[positions.clone()].iter().copied().filter(|&radius| radius > 0.0);
         let sample: Vec<f32> = present.take(MOST_RADII).collect();
         let (ratio, least) = (power / (signal + n0), 1e-6 * power);
@@ -184,7 +191,7 @@ fn explain(
             Powers { signal, n0: (power - signal).max(least) },
         ];
         let mut nats = causes.map(|powers| powers.log_likelihood(level, &sample, set.rings()));
-        nats[2] += if ratio > SAME_LEVEL { BURST_NATS } else { -BURST_NATS };
+        nats[2] += if ratio > SAME_POWER { BURST_NATS } else { -BURST_NATS };
         // Nothing but silence is left of a dropout, or of a burst that was blanked as impulses.
         if sample.is_empty() && ratio < 0.1 {
             ([Powers { signal: least, n0 }; 3], [0.0; 3])

@@ -6,8 +6,8 @@ use std::time::Instant;
 use super::Source;
 use super::carriers::Carriers;
 use super::facts::{self, Fact};
-use super::live::History;
-use super::monitor::Monitor;
+use super::live::RecentHistory;
+use super::monitor::ReceptionMonitor;
 use super::page::Report;
 use super::services::{self, Services};
 use super::tally::Tally;
@@ -18,40 +18,41 @@ use crate::proto::{DecodeResponse, FrameResult, LostSpan, Summary};
 
 const MOST_SERVICES_LISTED: usize = 6;
 
-pub(crate) struct Account {
+pub(crate) struct RunRecord {
     pub source: Source,
     pub start: Instant,
     pub is_live: bool,
     pub tally: Tally,
-    pub monitor: Monitor,
+    pub monitor: ReceptionMonitor,
     pub carriers: Carriers,
     /// How far into the input the answers have come.
     pub samples: u64,
-    /// The receiver's last word, once it has come.
+    /// The receiver's summary, once it has come.
     pub summary: Option<Summary>,
     /// The summary's lines, once the run has ended.
     pub conclusion: Option<Vec<Fact>>,
-    // These are gathered only if something shows them.
+    // The services, report and history are gathered only if something shows them.
     pub services: Option<Services>,
     pub report: Option<Report>,
-    pub history: Option<History>,
+    pub history: Option<RecentHistory>,
 }
 
-/// Never do I/O under its lock: an interrupt must be able to end a run whose outputs are stalled.
+/// The record, shared among threads. Never do I/O under its lock: an interrupt must be able to end
+/// a run whose outputs are stalled.
 #[derive(Clone)]
-pub(crate) struct SharedAccount(Arc<Mutex<Account>>);
+pub(crate) struct SharedRunRecord(Arc<Mutex<RunRecord>>);
 
-impl SharedAccount {
-    pub(crate) fn new(account: Account) -> Self {
-        Self(Arc::new(Mutex::new(account)))
+impl SharedRunRecord {
+    pub(crate) fn new(record: RunRecord) -> Self {
+        Self(Arc::new(Mutex::new(record)))
     }
 
-    pub(crate) fn lock(&self) -> MutexGuard<'_, Account> {
+    pub(crate) fn lock(&self) -> MutexGuard<'_, RunRecord> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Account {
+impl RunRecord {
     pub(crate) fn new(source: Source, start: Instant) -> Self {
         let (is_live, tally, monitor, samples, summary) = Default::default();
         let (conclusion, services, report, history) = Default::default();
@@ -139,7 +140,7 @@ impl Account {
         format!("{samples} lost at sample {sample_offset}{when}: {reason}")
     }
 
-    /// Of an input whose length is known.
+    /// The share of the input that is done, if its length is known.
     pub(super) fn share_done(&self) -> Option<f64> {
         self.source.samples.map(|all| (self.samples as f64 / all.max(1) as f64).min(1.0))
     }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Source;
+use super::InputInfo;
 use super::facts::Fact;
 use super::words::{count, si};
 use crate::proto::decode_response::Kind;
@@ -55,7 +55,7 @@ impl Carriers {
         self.seen.iter().any(|carrier| carrier.number > 0)
     }
 
-    pub(super) fn facts(&self, source: &Source) -> Vec<Fact> {
+    pub(super) fn facts(&self, source: &InputInfo) -> Vec<Fact> {
         let (selected, others): (Vec<_>, Vec<_>) = self.seen.iter().partition(|c| c.selected);
         let heading = if selected.is_empty() { "spectrum" } else { "also" };
         let mut facts: Vec<Fact> =
@@ -71,7 +71,7 @@ impl Carriers {
         facts
     }
 
-    fn tell(&self, source: &Source, carrier: &Carrier) -> String {
+    fn tell(&self, source: &InputInfo, carrier: &Carrier) -> String {
         match self.summaries.get(&carrier.number) {
             Some(Summary { frames, decoded_frames, .. }) => {
                 let (described, frames) = (describe(source, carrier), count(*frames, "frame"));
@@ -83,7 +83,11 @@ impl Carriers {
     }
 
     /// The receiver's diagnosis, and what may cure it.
-    pub(crate) fn why_nothing_decoded(&self, source: &Source, summary: Option<&Summary>) -> String {
+    pub(crate) fn why_nothing_decoded(
+        &self,
+        source: &InputInfo,
+        summary: Option<&Summary>,
+    ) -> String {
         let Some(summary) = summary else { return "nothing decoded".into() };
         let is_dvbs2 = |c: &&Carrier| !c.selected && c.kind() == CarrierKind::Framed;
         let may_be = |c: &&Carrier| !c.selected && c.kind() == CarrierKind::Unspecified;
@@ -121,7 +125,7 @@ impl Carriers {
     }
 
     /// What to check, for an input with no frames in it.
-    fn check(&self, source: &Source, summary: &Summary) -> String {
+    fn check(&self, source: &InputInfo, summary: &Summary) -> String {
         let shown = match self.seen.iter().max_by(|a, b| a.esn0_db.total_cmp(&b.esn0_db)) {
             Some(carrier) => format!("The spectrum shows {}.", describe(source, carrier)),
             None if summary.likely_cause() == Cause::NoSignal => {
@@ -136,7 +140,7 @@ impl Carriers {
         format!("{shown}\nTry: phaserx scan {}{rate}", self.input_words)
     }
 
-    fn decode(&self, source: &Source, carrier: &Carrier) -> String {
+    fn decode(&self, source: &InputInfo, carrier: &Carrier) -> String {
         let mut command = format!("phaserx decode {}{}", self.input_words, self.format_words);
         let Some(rate) = source.sample_rate else { return command };
         if carrier.symbols_per_sample < 0.99 {
@@ -149,11 +153,11 @@ impl Carriers {
     }
 }
 
-fn describe(source: &Source, carrier: &Carrier) -> String {
+fn describe(source: &InputInfo, carrier: &Carrier) -> String {
     format!("{}, Es/N0 {:.1} dB", locate(source, carrier), carrier.esn0_db)
 }
 
-fn locate(source: &Source, carrier: &Carrier) -> String {
+fn locate(source: &InputInfo, carrier: &Carrier) -> String {
     let (offset, symbols) = (carrier.offset_cycles_per_sample, carrier.symbols_per_sample);
     let what = match carrier.kind() {
         CarrierKind::Framed if carrier.mode.is_empty() => "frames",

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Source;
+use super::InputInfo;
 use super::ip;
 use super::tally::{Tally, Unframed};
 use crate::proto::{Summary, TransportStreamSummary};
@@ -14,7 +14,7 @@ const MOST_MODES_LISTED: usize = 6;
 pub(crate) type Fact = (&'static str, String);
 
 pub(crate) fn facts(
-    source: &Source,
+    source: &InputInfo,
     tally: &Tally,
     summary: Option<&Summary>,
     elapsed: Duration,
@@ -54,7 +54,7 @@ pub(crate) fn facts(
 }
 
 /// A carrier offset, in hertz if the rate is known.
-pub(crate) fn offset(source: &Source, cycles_per_symbol: f64) -> String {
+pub(crate) fn offset(source: &InputInfo, cycles_per_symbol: f64) -> String {
     match source.sample_rate {
         Some(rate) => si(cycles_per_symbol * rate / source.samples_per_symbol, "Hz"),
         None => format!("{cycles_per_symbol:.1e} cycles a symbol"),
@@ -72,7 +72,7 @@ fn modes(tally: &Tally) -> String {
     list(listed.chain((others > 0).then(|| format!("and {others} more"))))
 }
 
-fn channel(source: &Source, tally: &Tally) -> String {
+fn channel(source: &InputInfo, tally: &Tally) -> String {
     let Some((mean, _)) = tally.channel() else { return String::new() };
     format!(
         "Es/N0 {:.1} dB, phase noise {:.2}° a symbol, offset {}{}",
@@ -89,7 +89,7 @@ fn margin(tally: &Tally) -> String {
     format!("{margin_db:+.1} dB against a threshold of {threshold_db:.1} dB")
 }
 
-fn unframed(source: &Source, unframed: &Unframed, frames: u64) -> String {
+fn unframed(source: &InputInfo, unframed: &Unframed, frames: u64) -> String {
     let parts = [
         (unframed.before_first, " before the first frame".to_owned()),
         (unframed.in_gaps, format!(" in {}", count(unframed.gaps, "gap"))),
@@ -120,7 +120,7 @@ fn stream(stream: &TransportStreamSummary) -> String {
 }
 
 /// A pipe's speed is its writer's, so it is not given.
-fn speed(source: &Source, tally: &Tally, elapsed: Duration) -> String {
+fn speed(source: &InputInfo, tally: &Tally, elapsed: Duration) -> String {
     if tally.symbols == 0 || !source.is_file {
         return String::new();
     }

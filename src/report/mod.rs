@@ -19,4 +19,4 @@ pub(crate) mod tally;
 pub(crate) mod wait;
 pub(crate) mod words;
 
-pub(crate) use source::Source;
+pub(crate) use source::InputInfo;

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use super::Source;
+use super::InputInfo;
 use super::carriers::Carriers;
 use super::facts::{self, Fact};
 use super::live::RecentHistory;
@@ -19,7 +19,7 @@ use crate::proto::{DecodeResponse, FrameResult, LostSpan, Summary};
 const MOST_SERVICES_LISTED: usize = 6;
 
 pub(crate) struct RunRecord {
-    pub source: Source,
+    pub source: InputInfo,
     pub start: Instant,
     pub is_live: bool,
     pub tally: Tally,
@@ -53,7 +53,7 @@ impl SharedRunRecord {
 }
 
 impl RunRecord {
-    pub(crate) fn new(source: Source, start: Instant) -> Self {
+    pub(crate) fn new(source: InputInfo, start: Instant) -> Self {
         let (is_live, tally, monitor, samples, summary) = Default::default();
         let (conclusion, services, report, history) = Default::default();
         Self {

@@ -3,7 +3,7 @@
 use super::words::{count, duration};
 
 #[derive(Clone)]
-pub(crate) struct Source {
+pub(crate) struct InputInfo {
     pub name: String,
     /// The recording's own words: untrusted text.
     pub description: Option<String>,
@@ -14,7 +14,7 @@ pub(crate) struct Source {
     pub samples_per_symbol: f64,
 }
 
-impl Source {
+impl InputInfo {
     pub(super) fn symbol_rate(&self) -> Option<f64> {
         Some(self.sample_rate? / self.samples_per_symbol)
     }

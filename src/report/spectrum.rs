@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::Source;
+use super::InputInfo;
 use super::words::si;
 use crate::proto::{Carrier, CarrierKind, Spectrum};
 use crate::text::printable;
@@ -22,7 +22,7 @@ pub(super) struct Mark {
     pub content: String,
 }
 
-pub(super) fn marks(source: &Source, spectrum: &Spectrum) -> Vec<Mark> {
+pub(super) fn marks(source: &InputInfo, spectrum: &Spectrum) -> Vec<Mark> {
     let mark = |carrier: &Carrier| {
         let (centre, width) = (carrier.offset_cycles_per_sample, carrier.symbols_per_sample);
         let (frequency, rate) = match source.sample_rate {

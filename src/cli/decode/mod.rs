@@ -31,7 +31,7 @@ use std::path::PathBuf;
 use tokio_util::sync::CancellationToken;
 
 use super::{Failure, open_recording, target};
-use crate::report::Source;
+use crate::report::InputInfo;
 use input::Input;
 use settings::ConfigArgs;
 use sink::Sink;
@@ -59,7 +59,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let takes_all = tuning::takes_all_carriers(&config);
     outputs.check(&files.map(PathBuf::as_path).collect::<Vec<_>>(), takes_all)?;
 
-    let source = Source {
+    let source = InputInfo {
         name: if args.file == *"-" {
             "standard input".into()
         } else {

@@ -14,7 +14,7 @@ use super::web::WebArgs;
 use crate::cli::Failure;
 use crate::framing::tuner::MOST_NUMBERS;
 use crate::proto::{DecodeResponse, Floats, FrameResult, Output};
-use crate::report::{Source, live, page};
+use crate::report::{InputInfo, live, page};
 
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Outputs (- is standard output)")]
@@ -142,7 +142,7 @@ pub(super) struct Outputs {
 }
 
 impl Outputs {
-    pub(super) fn create(args: &OutputArgs, source: &Source) -> Result<Self, Failure> {
+    pub(super) fn create(args: &OutputArgs, source: &InputInfo) -> Result<Self, Failure> {
         let create = |path: &Option<PathBuf>| path.as_deref().map(Destination::create).transpose();
         let send = |path: &Option<PathBuf>, datagram_bytes| {
             let open = |path| Destination::create_or_send(path, datagram_bytes, !source.is_file);

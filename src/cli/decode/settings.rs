@@ -14,7 +14,7 @@ use crate::pipeline::{Pipeline, Settings};
 use crate::proto::config::Format;
 use crate::proto::{CcsdsFormat, Config, CustomFormat, Dvbs2Format};
 use crate::recording::{InputFormat, Recording, parse_rate};
-use crate::report::Source;
+use crate::report::InputInfo;
 
 /// The flags that make up the configuration.
 #[derive(clap::Args)]
@@ -238,7 +238,7 @@ fn fill_custom(
 }
 
 impl SignalArgs {
-    pub(super) fn liveness(&self, config: &Config, source: &Source) -> Liveness {
+    pub(super) fn liveness(&self, config: &Config, source: &InputInfo) -> Liveness {
         match source.sample_rate.filter(|_| !source.is_file) {
             _ if self.no_live => Liveness::Known(false),
             _ if self.live || config.live => Liveness::Known(true),

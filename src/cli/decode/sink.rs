@@ -16,7 +16,7 @@ use super::stop::Stop;
 use crate::cli::Failure;
 use crate::proto::decode_response::Kind;
 use crate::proto::{DecodeResponse, Summary};
-use crate::report::Source;
+use crate::report::InputInfo;
 use crate::report::page::Report;
 use crate::report::record::{RunRecord, SharedRunRecord};
 use crate::report::services::Services;
@@ -45,7 +45,7 @@ impl Sink {
     pub(super) fn new(
         args: &OutputArgs,
         takes_all_carriers: bool,
-        source: &Source,
+        source: &InputInfo,
         warnings: mpsc::Receiver<String>,
     ) -> Result<Self, Failure> {
         let report = args.report.as_deref().map(Destination::create).transpose()?;

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::pipeline::Outcome;
 use crate::proto::{FrameResult, Spectrum};
-use crate::report::Source;
+use crate::report::InputInfo;
 use crate::report::tally::ChannelFigures;
 
 pub(super) const SLICES: u64 = 600;
@@ -51,7 +51,7 @@ pub(crate) fn samples_in(seconds: f64, sample_rate: Option<f64>) -> u64 {
 }
 
 impl RecentHistory {
-    pub(crate) fn new(source: &Source, phase_stride: u32) -> Self {
+    pub(crate) fn new(source: &InputInfo, phase_stride: u32) -> Self {
         Self {
             samples_per_slice: samples_in(SLICE_SECONDS, source.sample_rate),
             phase_stride: phase_stride.max(1) as usize,

@@ -3,7 +3,7 @@
 use super::html::escape;
 use super::plot::{LEFT, RIGHT, WIDTH, band, grid_line, label_below, ticks};
 use crate::proto::{LinkResponse, Spectrum};
-use crate::report::Source;
+use crate::report::InputInfo;
 use crate::report::spectrum::{Mark, marks};
 
 /// The most that is shown below the peak, so that a filter's stop band does not flatten the rest.
@@ -12,7 +12,7 @@ const DEPTH_DB: f64 = 60.0;
 const CHARACTER_WIDTH: f64 = 7.0;
 
 pub(super) fn plots(
-    source: &Source,
+    source: &InputInfo,
     spectrum: Option<&Spectrum>,
     response: Option<&LinkResponse>,
 ) -> String {

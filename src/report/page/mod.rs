@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 
 use super::facts::Fact;
 use super::tally::{ChannelFigures, mode};
-use super::{Source, phase};
+use super::{InputInfo, phase};
 use crate::proto::{Diagnostics, FrameResult, LinkResponse, LostSpan, Outcome, Spectrum};
 use html::escape;
 use scatter::Cloud;
@@ -40,7 +40,7 @@ pub(crate) struct Report {
 }
 
 impl Report {
-    pub(super) fn add_frame(&mut self, source: &Source, result: &FrameResult, start: u64) {
+    pub(super) fn add_frame(&mut self, source: &InputInfo, result: &FrameResult, start: u64) {
         let fate = match result.outcome() {
             Outcome::Decoded => SliceOutcome::Decoded,
             Outcome::Uncoded => SliceOutcome::Uncoded,
@@ -72,7 +72,7 @@ impl Report {
         }
     }
 
-    pub(super) fn add_lost(&mut self, source: &Source, span: &LostSpan) {
+    pub(super) fn add_lost(&mut self, source: &InputInfo, span: &LostSpan) {
         self.table.add_lost(source, span);
         for slice in self.timeline.span(span.sample_offset..span.sample_offset + span.samples) {
             slice.fate = slice.fate.max(Some(SliceOutcome::Lost));
@@ -81,7 +81,7 @@ impl Report {
 
     fn add_phase(
         &mut self,
-        source: &Source,
+        source: &InputInfo,
         result: &FrameResult,
         diagnostics: &Diagnostics,
         start: u64,
@@ -100,7 +100,7 @@ impl Report {
         }
     }
 
-    pub(crate) fn page(&self, source: &Source, facts: &[Fact]) -> String {
+    pub(crate) fn page(&self, source: &InputInfo, facts: &[Fact]) -> String {
         let fact = |(heading, text): &Fact| {
             format!("<dt class=\"{heading}\">{heading}<dd>{}\n", escape(text))
         };
@@ -130,7 +130,7 @@ impl Report {
             + &figure(1, "after", "with the phase taken out")
     }
 
-    fn along_time(&self, source: &Source) -> String {
+    fn along_time(&self, source: &InputInfo) -> String {
         let slices = self.timeline.slices();
         if slices.is_empty() {
             return String::new();
@@ -152,7 +152,7 @@ mod tests {
 
     #[test]
     fn a_long_recording_gives_a_small_page_that_shows_a_late_failure() {
-        let source = Source {
+        let source = InputInfo {
             name: "long".into(),
             description: Some("x".repeat(5_000_000)),
             samples: None,

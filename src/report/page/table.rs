@@ -4,7 +4,7 @@ use super::html::escape;
 use super::plot::fate_class;
 use super::timeline::SliceOutcome;
 use crate::proto::{FrameResult, LostSpan};
-use crate::report::Source;
+use crate::report::InputInfo;
 use crate::report::tally::{ChannelFigures, mode};
 use crate::report::words::{count, outcome_name};
 
@@ -21,7 +21,7 @@ pub(super) struct FrameTable {
 impl FrameTable {
     pub fn add_frame(
         &mut self,
-        source: &Source,
+        source: &InputInfo,
         result: &FrameResult,
         sample: u64,
         fate: SliceOutcome,
@@ -42,7 +42,7 @@ impl FrameTable {
         });
     }
 
-    pub fn add_lost(&mut self, source: &Source, span: &LostSpan) {
+    pub fn add_lost(&mut self, source: &InputInfo, span: &LostSpan) {
         self.add(SliceOutcome::Lost, || {
             let mut cells: [String; 9] = Default::default();
             cells[0] = "no frame".into();
@@ -62,7 +62,7 @@ impl FrameTable {
         self.shown += 1;
     }
 
-    pub fn html(&self, source: &Source) -> String {
+    pub fn html(&self, source: &InputInfo) -> String {
         let start = if source.sample_rate.is_some() { "Time (s)" } else { "Sample" };
         let mut html = format!(
             "<table><tr><th>Outcome<th>Mode<th>Frame<th>{start}<th>Es/N0 (dB)<th>Margin (dB)\
@@ -80,7 +80,7 @@ impl FrameTable {
     }
 }
 
-fn place(source: &Source, sample: u64) -> String {
+fn place(source: &InputInfo, sample: u64) -> String {
     source.sample_rate.map_or(sample.to_string(), |rate| format!("{:.4}", sample as f64 / rate))
 }
 

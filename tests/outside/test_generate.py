@@ -108,7 +108,8 @@ def test_ccsds_frames_satisfy_someone_elses_matrix(tmp_path, code, matrix, modul
     assert np.packbits(randomiser[:40]).tobytes().hex() == "ff480ec09a"
     words = words ^ randomiser
     information = unpack(recording.with_suffix(".bits").read_bytes()).reshape(3, -1)
-    assert information.any() and (words[:, : information.shape[1]] == information).all()
+    assert information.any()
+    assert (words[:, : information.shape[1]] == information).all()
 
     lines = (SHARED / f"public/ccsds/{matrix}.alist").read_text().splitlines()
     n, m = map(int, lines[0].split())

@@ -30,10 +30,10 @@ pub(crate) struct Reference {
 enum Symbol {
     /// `r·c*/σ²`
     Pilot(Complex64),
-    Data(Data),
+    Data(DataSymbol),
 }
 
-struct Data {
+struct DataSymbol {
     index: usize,
     /// `r/σ²`
     sample: Complex64,
@@ -87,7 +87,12 @@ impl Reference {
                         let belief =
                             model.log_priors(index).iter().copied().fold(f64::MIN, f64::max).exp();
                         let before = std::mem::replace(&mut self.beliefs[index], belief);
-                        Symbol::Data(Data { index, sample, belief, belief_grew: belief > before })
+                        Symbol::Data(DataSymbol {
+                            index,
+                            sample,
+                            belief,
+                            belief_grew: belief > before,
+                        })
                     }
                 });
             }
@@ -99,7 +104,7 @@ impl Reference {
     fn message(
         &self,
         model: &RoundModel,
-        data: &Data,
+        data: &DataSymbol,
         prior: Complex64,
         modes: &mut Vec<MixtureMode>,
     ) -> Option<Complex64> {
@@ -148,7 +153,7 @@ impl RoundModel {
     }
 
     /// The observation's mixture times the prior, with the strongest mode's weight at 1.
-    fn mixture(&self, data: &Data, prior: Complex64, modes: &mut Vec<MixtureMode>) {
+    fn mixture(&self, data: &DataSymbol, prior: Complex64, modes: &mut Vec<MixtureMode>) {
         modes.clear();
         modes.extend(self.points.iter().zip(self.log_priors(data.index)).map(
             |(point, log_prior)| {
@@ -186,7 +191,12 @@ pub(super) fn project(modes: &[MixtureMode], ratio: BesselRatio) -> Complex64 {
     moment * (precision / length)
 }
 
-fn rejects(rejection: Rejection, modes: &[MixtureMode], prior: Complex64, data: &Data) -> bool {
+fn rejects(
+    rejection: Rejection,
+    modes: &[MixtureMode],
+    prior: Complex64,
+    data: &DataSymbol,
+) -> bool {
     let exceeded = |angle: f32, limit: f64| {
         let threshold = f64::from(angle).cos() * prior.norm_sqr().sqrt();
         let beyond = |mode: &&MixtureMode| (mode.z * prior.conj()).re < threshold * mode.size;

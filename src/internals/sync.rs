@@ -6,7 +6,7 @@ use crate::Complex32;
 use crate::acquire::{Criteria, Segment, Tracker};
 use crate::dvbs2::PlMarker;
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::{SignalSettings, SignalSource};
+use crate::sim::signal::{SignalSettings, SignalSource};
 use crate::simd;
 
 /// Samples in a push, as in a chunk of a `Decode` stream.

@@ -6,17 +6,17 @@
 mod bounds;
 pub(crate) mod channel;
 mod counts;
-pub(crate) mod dvbs2;
 pub(crate) mod faults;
 mod link;
 pub(crate) mod mask;
 mod runner;
 mod scenario;
+pub(crate) mod signal;
 #[cfg(test)]
 mod tests;
 pub(crate) mod threshold;
 
-pub(crate) use counts::{ErrorCounts, Point};
-pub(crate) use link::{Contender, Experiment, Frames, Link, SimError};
-pub(crate) use runner::{Runner, Stop};
+pub(crate) use counts::{ErrorCounts, SweepPoint};
+pub(crate) use link::{Contender, Experiment, LinkFormat, SimError, SimulatedLink};
+pub(crate) use runner::{FrameBudget, Runner};
 pub(crate) use scenario::Scenario;

@@ -18,7 +18,7 @@ use crate::acquire::fixture::{Found as Event, FoundFrame as PlFrame, Harness, ca
 use crate::dsp::complex::noise;
 use crate::dvbs2::Pls;
 use crate::sim::channel::Impairments;
-use crate::sim::dvbs2::SignalSettings;
+use crate::sim::signal::{SignalFormat, SignalSettings};
 use crate::sync::LossCause;
 use recording::Recording;
 
@@ -26,7 +26,7 @@ use recording::Recording;
 fn signal(modes: &str, rounds: u64, samples_per_symbol: f64, esn0_db: f64) -> SignalSettings {
     let mode = |name: &str| (name != "dummy").then(|| name.parse().unwrap());
     SignalSettings {
-        cycle: modes.split(',').map(mode).collect(),
+        format: SignalFormat::dvbs2(modes.split(',').map(mode), 0),
         rounds,
         channel: Impairments { samples_per_symbol, esn0_db, ..Impairments::default() },
         ..SignalSettings::default()

@@ -6,7 +6,9 @@ use std::fmt;
 use num_complex::Complex32;
 
 use super::mode::frame_symbols;
-use super::{DUMMY_FRAME_SYMBOLS, HEADER_SYMBOLS, Modcod, Mode, SOF_SYMBOLS};
+use super::{
+    DUMMY_FRAME_SYMBOLS, FrameSize, HEADER_SYMBOLS, Modcod, Mode, SLOT_SYMBOLS, SOF_SYMBOLS,
+};
 
 /// The start-of-frame word, 26 bits.
 const SOF: u32 = 0x18D_2E82;
@@ -56,13 +58,15 @@ impl Pls {
         }
     }
 
-    /// The length of the PLFRAME, header included. It is known for very-low-SNR frames too, so that
-    /// a receiver can step over them, but not for reserved values.
+    /// The length of the PLFRAME, header included. S2X gives one to each of its values, so that a
+    /// receiver can step over frames that it does not decode. DVB-S2's reserved values have none.
     pub(crate) fn frame_symbols(self) -> Option<usize> {
         match self.kind() {
             PlsKind::Data(mode) => Some(mode.symbols()),
             PlsKind::Dummy => Some(DUMMY_FRAME_SYMBOLS),
-            PlsKind::Unsupported => Some(frame_symbols(self.very_low_snr_slots()?, self.pilots())),
+            PlsKind::Unsupported => {
+                self.unsupported_shape().map(|(slots, pilots)| frame_symbols(slots, pilots))
+            }
         }
     }
 
@@ -70,13 +74,26 @@ impl Pls {
         self.0 & 1 != 0
     }
 
-    /// Very-low-SNR frames are as long as QPSK and 16APSK frames with pilots.
-    fn very_low_snr_slots(self) -> Option<usize> {
-        match self.0 {
-            129 => Some(360),
-            131 => Some(180),
-            _ => None,
-        }
+    pub(super) fn is_very_low_snr(self) -> bool {
+        matches!(self.0, 129 | 131)
+    }
+
+    /// The slots of an S2X frame that is not decoded, and whether it has pilots (EN 302 307-2,
+    /// table 17b). Very-low-SNR frames are as long as QPSK and 16APSK frames with pilots.
+    fn unsupported_shape(self) -> Option<(usize, bool)> {
+        let bits_per_symbol = match self.0 {
+            129 => 2,
+            128 | 250 => 3,
+            130 | 131 | 251 => 4,
+            176 | 177 | 252 => 5,
+            188 | 189 | 192 | 193 | 196 | 197 | 253 => 6,
+            254 => 8,
+            255 => 10,
+            _ => return None,
+        };
+        // The last six have pilots whatever their last bit says.
+        let slots = FrameSize::Normal.bits() / bits_per_symbol / SLOT_SYMBOLS;
+        Some((slots, self.pilots() || self.0 >= 250))
     }
 
     /// The PLHEADER in π/2-BPSK. Its first 26 symbols, the start of frame, are the same in all.
@@ -112,10 +129,12 @@ impl fmt::Display for Pls {
         match self.kind() {
             PlsKind::Data(mode) => mode.fmt(f),
             PlsKind::Dummy => f.pad("dummy"),
-            PlsKind::Unsupported if self.very_low_snr_slots().is_some() => {
+            PlsKind::Unsupported if self.is_very_low_snr() => {
                 f.pad(&format!("S2X PLS code {} (VL-SNR)", self.0))
             }
-            PlsKind::Unsupported if self.is_s2x() => f.pad(&format!("S2X PLS code {}", self.0)),
+            PlsKind::Unsupported if self.is_s2x() => {
+                f.pad(&format!("reserved S2X PLS code {}", self.0))
+            }
             PlsKind::Unsupported => f.pad(&format!("reserved PLS code {}", self.0)),
         }
     }
@@ -124,6 +143,18 @@ impl fmt::Display for Pls {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn reserved_s2x_values_have_the_lengths_of_table_17b() {
+        let values =
+            [128, 130, 176, 177, 188, 189, 192, 193, 196, 197, 250, 251, 252, 253, 254, 255];
+        let lengths = [
+            21_690, 16_290, 13_050, 13_338, 10_890, 11_142, 10_890, 11_142, 10_890, 11_142, 22_194,
+            16_686, 13_338, 11_142, 8_370, 6_714,
+        ];
+        assert_eq!(values.map(|bits| Pls(bits).frame_symbols()), lengths.map(Some));
+        assert!((128..=255).all(|bits| Pls(bits).frame_symbols().is_some()));
+    }
 
     #[test]
     fn every_value_has_one_kind() {

@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 
 use crate::dvbs2::bbframe::Rolloff;
 use crate::dvbs2::ts::TsPacker;
-use crate::dvbs2::{ApskScaling, Mode, PlScrambler, Pls, PlsKind, Transmitter};
+use crate::dvbs2::{ApskScaling, Mode, PlScrambler, Pls, Transmitter};
 
 struct Row {
     name: &'static str,
@@ -64,7 +64,7 @@ fn very_low_snr_headers_and_frame_lengths_match() {
     let theirs: BTreeSet<_> = (rows().filter(|row| row.name == "vl-snr"))
         .map(|row| (row.digest.to_owned(), row.symbols))
         .collect();
-    let ours: BTreeSet<_> = ((0..=255).map(Pls).filter(|pls| pls.kind() == PlsKind::Unsupported))
+    let ours: BTreeSet<_> = ((0..=255).map(Pls).filter(|pls| pls.is_very_low_snr()))
         .filter_map(|pls| Some((digest(&pls.symbols()), pls.frame_symbols()?)))
         .collect();
     assert_eq!(ours.symmetric_difference(&theirs).next(), None);

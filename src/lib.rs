@@ -25,9 +25,13 @@ mod frontend;
 
 mod framing;
 
+mod standard;
+
 mod dvbs2;
 
 mod ccsds;
+
+mod custom;
 
 pub mod pipeline;
 

@@ -1,5 +1,6 @@
 //! CCSDS 131.0-B's LDPC-coded frames: a marker, then one randomised codeword.
 
+mod standard;
 #[cfg(test)]
 mod tests;
 
@@ -8,6 +9,7 @@ use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex32;
 
+pub(crate) use self::standard::CcsdsStandard;
 use crate::ldpc::{self, Code};
 use crate::modem::{Constellation, Interleaver, PilotPattern, Pilots, Scrambler};
 use crate::receiver::{Coding, FrameFormat, Payload};
@@ -46,9 +48,9 @@ pub struct Ccsds {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Randomizer {
-    /// That of 255 bits, x⁸ + x⁷ + x⁵ + x³ + 1.
+    /// The sequence of 255 bits, x⁸ + x⁷ + x⁵ + x³ + 1.
     Short,
-    /// That of 131,071 bits, x¹⁷ + x¹⁴ + 1.
+    /// The sequence of 131,071 bits, x¹⁷ + x¹⁴ + 1.
     Long,
     /// The codeword is sent as it is.
     None,
@@ -96,13 +98,13 @@ impl Ccsds {
     }
 
     /// The Es/N0 at which this receiver loses about 1% of the frames, or fewer.
-    pub(crate) fn threshold_esn0_db(self) -> f32 {
+    fn threshold_esn0_db(self) -> f32 {
         let row = THRESHOLDS_DB.iter().find(|(code, _)| *code == self.code_name());
         row.expect("every code has a row").1[self.modulation]
     }
 
     /// The randomisers that a frame may have, the likeliest first.
-    pub(crate) fn randomizers(self) -> impl Iterator<Item = Randomizer> {
+    fn randomizers(self) -> impl Iterator<Item = Randomizer> {
         Randomizer::ALL.into_iter().filter(move |&r| self.randomizer.is_none_or(|given| given == r))
     }
 
@@ -115,7 +117,7 @@ impl Ccsds {
     }
 
     /// A frame as far as it can be known without the code or the randomiser, for finding it.
-    pub(crate) fn outline(self) -> FrameFormat {
+    fn outline(self) -> FrameFormat {
         let (constellation, marker) = (self.constellation(), self.marker());
         let symbols = self.format().symbols() - marker.len();
         let pattern = PilotPattern { preamble: marker.len(), values: marker, ..Default::default() };

@@ -24,6 +24,14 @@ fn the_manual_has_the_same_thresholds() {
 }
 
 #[test]
+fn a_failure_is_judged_by_the_measured_threshold() {
+    use crate::standard::{Failure, Scrambling, Standard};
+    let threshold = CcsdsStandard::new(Ccsds::new("c2", "bpsk").unwrap(), None).threshold(None);
+    let reason = Failure::NoCodeword(Scrambling::Right).diagnose(2.5, threshold.as_ref()).reason;
+    assert!(reason.contains("c2 in bpsk needs about 3.2 dB"), "{reason}");
+}
+
+#[test]
 fn a_frame_of_zeros_is_the_marker_and_the_randomiser() {
     let starts = [
         (Randomizer::Short, [0xff, 0x48, 0x0e, 0xc0, 0x9a]),

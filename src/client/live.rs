@@ -11,7 +11,7 @@ use super::Client;
 use super::retry::with_retries;
 use crate::pipeline::pending::{Miss, NO_TIME};
 use crate::pipeline::pool::lock;
-use crate::pipeline::triage::{self, LIVE_WINDOW, PATIENCE, Ticket, Triage};
+use crate::pipeline::triage::{self, MOST_HOLD_BACK, Ticket, Triage};
 use crate::pipeline::{self, Label, Pipeline};
 use crate::proto::{Config, Effort, Frame, FrameResult, Outcome};
 
@@ -22,11 +22,9 @@ pub(super) struct LiveCalls {
     client: Client,
     config: Config,
     has_harder_steps: bool,
-    /// Bounds the frames whose samples are held.
-    window: Semaphore,
     cheap_calls: Semaphore,
     retry_calls: Arc<Semaphore>,
-    /// A candidate is told its turn by being sent a permit.
+    /// A retry is started by being sent a permit.
     triage: Mutex<Triage<oneshot::Sender<OwnedSemaphorePermit>>>,
 }
 
@@ -43,7 +41,6 @@ impl LiveCalls {
             client: client.clone(),
             config,
             has_harder_steps: pipeline.cheap().is_some(),
-            window: Semaphore::new(LIVE_WINDOW.max(in_flight)),
             cheap_calls: Semaphore::new(in_flight),
             retry_calls: Arc::new(Semaphore::new(workers.saturating_sub(1).max(1))),
             triage: Mutex::default(),
@@ -53,13 +50,12 @@ impl LiveCalls {
     /// A frame that no server answers in time is late, so the signal outlasts a restart.
     pub async fn decode(&self, frame: pipeline::Frame) -> Result<FrameResult, Status> {
         let label = frame.label();
-        let Ok(_place) = self.window.try_acquire() else { return Ok(shed(label)) };
         let ticket = lock(&self.triage).admit(Instant::now());
         let frame = Frame::from(frame);
         let mut cheap = {
             let _call = self.cheap_calls.acquire().await;
             if !lock(&self.triage).begin(ticket, Instant::now()) {
-                return Ok(shed(label));
+                return Ok(missed(label, Miss::Shed));
             }
             match self.call(&frame, ticket, self.has_harder_steps).await {
                 Some(result) => result?,
@@ -79,16 +75,16 @@ impl LiveCalls {
     /// A server on which cheap attempts wait has no time to spare.
     fn distance(&self, cheap: &FrameResult) -> Option<f32> {
         let checks = cheap.diagnostics.as_ref()?.unsatisfied_checks;
-        let has_time = cheap.queue_seconds < PATIENCE.as_secs_f64();
+        let has_time = cheap.queue_seconds < MOST_HOLD_BACK.as_secs_f64();
         let distance = triage::distance(cheap.fate(), checks, cheap.symbols as usize);
         distance.filter(|_| self.has_harder_steps && has_time)
     }
 
     async fn retry(&self, frame: &Frame, ticket: Ticket, distance: f32) -> Option<FrameResult> {
-        let (sender, turn) = oneshot::channel();
+        let (sender, start) = oneshot::channel();
         lock(&self.triage).offer(ticket, distance, sender);
         self.start_retries();
-        let permit = timeout_at(ticket.due.into(), turn).await.ok()?.ok()?;
+        let permit = timeout_at(ticket.due.into(), start).await.ok()?.ok()?;
         let stopped = async {
             while !lock(&self.triage).must_stop(ticket, Instant::now()) {
                 sleep(POLL).await;
@@ -105,9 +101,9 @@ impl LiveCalls {
 
     fn start_retries(&self) {
         while let Ok(permit) = Arc::clone(&self.retry_calls).try_acquire_owned()
-            && let Some((_, turn)) = lock(&self.triage).next_retry(Instant::now())
+            && let Some((_, start)) = lock(&self.triage).next_retry(Instant::now())
         {
-            turn.send(permit).ok();
+            start.send(permit).ok();
         }
     }
 
@@ -127,8 +123,8 @@ impl LiveCalls {
     }
 }
 
-fn shed(label: Label) -> FrameResult {
-    FrameResult::new(Miss::Shed.report(label), false)
+pub(super) fn missed(label: Label, miss: Miss) -> FrameResult {
+    FrameResult::new(miss.report(label), false)
 }
 
 fn late(label: Label, reason: &str) -> FrameResult {

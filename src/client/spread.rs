@@ -11,18 +11,24 @@ use futures_util::{Stream, StreamExt, stream};
 use num_complex::Complex32;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
 use super::Client;
-use super::live::LiveCalls;
+use super::live::{LiveCalls, missed};
 use super::retry::with_retries;
+use crate::pipeline::admission::{AdmissionWindow, Place};
+use crate::pipeline::pending::Miss;
 use crate::pipeline::schedule::QUEUED_EVENTS;
-use crate::pipeline::{self, Acquirer, Assembler, Event};
+use crate::pipeline::{self, Acquirer, Assembler, Event, Pipeline};
 use crate::proto::decode_response::Kind;
 use crate::proto::{Config, DecodeResponse, Frame, FrameResult, Samples, config::Format};
 
 /// Frames that are acquired ahead of the calls.
 const QUEUE: usize = 2;
+
+/// A frame and its place in the window, or the reason why it has none.
+type Offered = (pipeline::Frame, Result<Place, Miss>);
 
 impl Client {
     /// Receives `input` with each frame as a call of its own, `in_flight` at a time, and gives the
@@ -42,6 +48,7 @@ impl Client {
         let config = config.for_decoding();
 
         let frames = acquire(pipeline.acquirer(), input.into_iter())?;
+        let frames = Box::pin(admit(frames, pipeline.clone(), in_flight.get()));
         let live = match config.live {
             true => Some(LiveCalls::new(self, config.clone(), &pipeline, in_flight.get()).await?),
             false => None,
@@ -79,11 +86,12 @@ impl Client {
         self,
         config: Config,
         live: Option<Arc<LiveCalls>>,
-        event: io::Result<Event<pipeline::Frame>>,
+        event: io::Result<Event<Offered>>,
     ) -> Result<Event<FrameResult>, Status> {
         let event = event.map_err(|error| Status::data_loss(error.to_string()))?;
-        let frame = match event.into_frame() {
-            Ok(frame) => frame,
+        let (frame, _place) = match event.into_frame() {
+            Ok((frame, Ok(place))) => (frame, place),
+            Ok((frame, Err(miss))) => return Ok(Event::Frame(missed(frame.label(), miss))),
             Err(other) => return Ok(other),
         };
         let is_synchronised = frame.sync.is_some();
@@ -117,6 +125,27 @@ fn acquire(
     };
     thread::Builder::new().name("acquirer".into()).spawn(work)?;
     Ok(ReceiverStream::new(events))
+}
+
+/// Finds each frame a place among those whose samples are held.
+fn admit(
+    events: impl Stream<Item = io::Result<Event<pipeline::Frame>>> + Unpin,
+    pipeline: Pipeline,
+    in_flight: usize,
+) -> impl Stream<Item = io::Result<Event<Offered>>> {
+    // No shutdown ends a client's waits.
+    let state = (events, AdmissionWindow::new(in_flight), pipeline, CancellationToken::new());
+    stream::unfold(state, async |mut state| {
+        let (events, window, pipeline, wait) = &mut state;
+        let event = match events.next().await?.map(Event::into_frame) {
+            Ok(Ok(frame)) => {
+                Ok(Event::Frame((frame, window.admit(pipeline.settings(), wait).await)))
+            }
+            Ok(Err(other)) => Ok(other),
+            Err(error) => Err(error),
+        };
+        Some((event, state))
+    })
 }
 
 /// Runs the last stage. The answers end with the summary, or at the first error.

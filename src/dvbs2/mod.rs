@@ -12,6 +12,7 @@ mod pls;
 pub(crate) mod receiver;
 mod rolloff;
 pub(crate) mod scrambler;
+mod standard;
 #[cfg(test)]
 mod tests;
 mod transmitter;
@@ -24,6 +25,8 @@ pub(crate) use mode::{FrameSize, Modcod, Mode, ParseModeError};
 pub(crate) use pls::{Pls, PlsKind};
 pub(crate) use rolloff::{RolloffFields, RolloffReader};
 pub(crate) use scrambler::PlScrambler;
+pub(crate) use standard::Dvbs2Standard;
+pub use standard::{Dvbs2, Dvbs2Frame};
 pub(crate) use transmitter::Transmitter;
 pub(crate) use ts::TsExtractor;
 

@@ -1,17 +1,21 @@
 //! From one PLFRAME's symbols to its BBFRAME.
 
 use std::cell::Cell;
+use std::sync::Arc;
 
 use num_complex::{Complex32, Complex64};
 
 use super::bbframe::{self, BbHeaderError};
 use super::bch::{self, BchError};
 use super::{BbHeader, Mode, PlScrambler, Pls, PlsKind, header};
-use super::{HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS};
+use super::{
+    DUMMY_FRAME_SYMBOLS, HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, SLOT_SYMBOLS, SLOTS_BETWEEN_PILOTS,
+};
 use crate::dsp::complex::normalise;
 use crate::dsp::spurs::SpurFinder;
 use crate::receiver::{
-    Correction, Effort, FrameError, FrameInput, Options, Outcome, OuterCode, Receiver, Reception,
+    Correction, Effort, FrameError, FrameFormat, FrameInput, Options, Outcome, OuterCode, Receiver,
+    Reception,
 };
 
 /// What a PLFRAME held.
@@ -30,7 +34,7 @@ pub(crate) struct DataFrame {
     /// Its bits are the descrambled BBFRAME, and its phase stops before the next header. Its
     /// outcome is [`Outcome::Decoded`] exactly when `verdict` is `Ok`.
     pub reception: Reception,
-    pub verdict: Result<Decoded, Failure>,
+    pub verdict: Result<Decoded, FailedCode>,
 }
 
 /// What is known of a frame whose BCH checks hold.
@@ -42,7 +46,7 @@ pub(crate) struct Decoded {
 
 /// Which code a data frame failed.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Failure {
+pub(crate) enum FailedCode {
     Ldpc {
         /// Whether the pilots fit the gold code, if there are any.
         pilots_match: Option<bool>,
@@ -63,6 +67,8 @@ pub(crate) enum PlFrameError {
          header's {HEADER_SYMBOLS} may follow"
     )]
     WrongLength { expected: usize, got: usize },
+    #[error("the header says {0}, so there is no codeword to detect")]
+    NoCodeword(Pls),
     #[error(transparent)]
     Frame(#[from] FrameError),
 }
@@ -103,14 +109,10 @@ fn receive_finite(receiver: &mut Receiver, request: Request) -> Result<Content, 
             .or_else(|| header_under_spurs(receiver, request))
             .ok_or(PlFrameError::NoHeader)?,
     };
-    let check_length = |expected: usize| match got == expected || got == expected + HEADER_SYMBOLS {
-        true => Ok(()),
-        false => Err(PlFrameError::WrongLength { expected, got }),
-    };
     let mode = match pls.kind() {
-        PlsKind::Data(mode) => check_length(mode.symbols()).map(|()| mode)?,
+        PlsKind::Data(mode) => check_length(mode.symbols(), got).map(|()| mode)?,
         PlsKind::Dummy => {
-            return pls.frame_symbols().map_or(Ok(()), check_length).map(|()| Content::Dummy);
+            return check_length(DUMMY_FRAME_SYMBOLS, got).map(|()| Content::Dummy);
         }
         PlsKind::Unsupported => return Ok(Content::Unsupported(pls)),
     };
@@ -124,6 +126,29 @@ fn receive_finite(receiver: &mut Receiver, request: Request) -> Result<Content, 
         }
     }
     Ok(Content::Data(Box::new(frame)))
+}
+
+/// The mode of a whole frame that carries data. Its header is read unless `pls` is given.
+pub(super) fn data_mode(symbols: &[Complex32], pls: Option<Pls>) -> Result<Mode, PlFrameError> {
+    let own_header = symbols.first_chunk().ok_or(PlFrameError::TooShort(symbols.len()))?;
+    let pls = pls.or_else(|| header::read(own_header)).ok_or(PlFrameError::NoHeader)?;
+    let mode = pls.mode().ok_or(PlFrameError::NoCodeword(pls))?;
+    check_length(mode.symbols(), symbols.len()).map(|()| mode)
+}
+
+fn check_length(expected: usize, got: usize) -> Result<(), PlFrameError> {
+    match got == expected || got == expected + HEADER_SYMBOLS {
+        true => Ok(()),
+        false => Err(PlFrameError::WrongLength { expected, got }),
+    }
+}
+
+/// The format of a whole frame's `symbols`, with the next header if that follows and can be read.
+pub(super) fn format_of(mode: Mode, symbols: &[Complex32]) -> Arc<FrameFormat> {
+    let next = symbols[mode.symbols()..].first_chunk();
+    // A damaged next header is that frame's problem, not this one's.
+    let intact = next.filter(|next| next.iter().all(|symbol| symbol.is_finite()));
+    mode.format(intact.and_then(header::read))
 }
 
 /// The header of a frame that had no synchroniser, if only strong spurs hid it.
@@ -140,12 +165,9 @@ fn receive_as(
     request: Request,
     mode: Mode,
 ) -> Result<DataFrame, FrameError> {
-    let (own, after) = request.symbols.split_at(mode.symbols());
-    // A damaged next header is that frame's problem, not this one's.
-    let intact = after.first_chunk().filter(|next| next.iter().all(|symbol| symbol.is_finite()));
-    let format = mode.format(intact.and_then(header::read));
+    let format = format_of(mode, request.symbols);
     let (samples, turns) =
-        (&request.symbols[..format.symbols()], request.scrambler.quarter_turns(own.len()));
+        (&request.symbols[..format.symbols()], request.scrambler.quarter_turns(mode.symbols()));
     let mut options = request.options.clone();
     if has_foreign_pilots(mode, request) {
         options.effort = Effort::Quick;
@@ -157,7 +179,7 @@ fn receive_as(
         stop: request.stop,
         ..FrameInput::new(&format, &options, samples)
     })?;
-    reception.truncate(own.len());
+    reception.truncate(mode.symbols());
 
     reception.bits.truncate(mode.kbch() / 8);
     bbframe::descramble(&mut reception.bits);
@@ -166,9 +188,9 @@ fn receive_as(
             Ok(Decoded { bch_corrections, header: BbHeader::parse(&reception.bits) })
         }
         (_, Some(Err(error))) if reception.diagnostics.unsatisfied_checks == 0 => {
-            Err(Failure::Bch(error))
+            Err(FailedCode::Bch(error))
         }
-        _ => Err(Failure::Ldpc {
+        _ => Err(FailedCode::Ldpc {
             pilots_match: mode.pilots.then(|| pilots_match(mode, &reception, request)),
         }),
     };
@@ -208,11 +230,12 @@ fn pilots_match(mode: Mode, reception: &Reception, request: Request) -> bool {
 fn has_foreign_pilots(mode: Mode, request: Request) -> bool {
     /// Twice what chance gives, and a sixth of what a signal at −3 dB does.
     const HOPELESS: f32 = 0.06;
+    let is_hopeless = |blocks| pilot_coherence(mode, request, blocks) < HOPELESS;
     // An offset that the caller gives may be large enough to turn the pilots within a block.
     mode.pilots
         && request.options.channel.carrier_offset.is_none()
         // Two blocks clear nearly every good frame.
-&& [2, mode.pilot_blocks()].into_iter().all(|blocks| pilot_coherence(mode, request, blocks) < HOPELESS)
+        && [2, mode.pilot_blocks()].into_iter().all(is_hopeless)
 }
 
 /// The share of the pilots' energy that adds up within their blocks. It is the signal's share

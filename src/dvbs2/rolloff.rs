@@ -21,7 +21,7 @@ impl RolloffFields {
         Some(Self([if is(low) { Rolloff::Low } else { field }, field]))
     }
 
-    /// That of the next header.
+    /// The next header's field.
     pub(crate) fn advance(&mut self) -> Rolloff {
         self.0.reverse();
         self.0[1]

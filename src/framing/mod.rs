@@ -28,6 +28,6 @@ pub(crate) use event::{Event, Frame, LossCause};
 pub(crate) use marker::{
     Alike, Expectation, Geometry, Header, Hypothesis, Marker, Thresholds, Window,
 };
-pub(crate) use pattern::{Pattern, PatternError};
+pub(crate) use pattern::Pattern;
 pub(crate) use synchronizer::{Status, Synchronizer};
 pub(crate) use tuner::{Sought, Tuner};

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, iter, mem};
 
@@ -9,8 +10,7 @@ use fearless_simd::Level;
 use num_complex::Complex32;
 
 use super::frame::{Event, Frame, FrameSync, Loss, SyncStatus};
-use super::gold::GoldWatch;
-use super::settings::{Format, Pipeline, SettingsError};
+use super::settings::Pipeline;
 use super::spectrum::Spectrum;
 use crate::dsp::imbalance::Balancer;
 use crate::dvbs2::{PlMarker, Pls, PlsKind};
@@ -18,6 +18,7 @@ use crate::framing::tuner::{MOST_SEARCH_BYTES, Tuned};
 use crate::framing::{self, Alike, LossCause, Marker, Pattern, Sought, Tuner};
 use crate::frontend::Meter;
 use crate::receiver::{Correction, IqImbalance};
+use crate::standard::{FrameMarker, ScramblingTracker, SettingsError, Standard};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -57,13 +58,15 @@ pub struct Acquirer {
     meter: Option<Meter>,
     /// The number of the carrier that the last event was of.
     carrier: u32,
-    /// The gold code that was given, and what each carrier's pilots show.
-    gold_code: u32,
-    gold: BTreeMap<u32, GoldWatch>,
+    standard: Arc<dyn Standard>,
+    trackers: BTreeMap<u32, CarrierTracker>,
     search_limit: usize,
     /// Present if I/Q imbalance is to be corrected.
     balancer: Option<Balancer>,
 }
+
+/// A carrier's tracker, with the samples a symbol and the offset of its last frame.
+type CarrierTracker = (Box<dyn ScramblingTracker>, (f64, f64));
 
 enum Cutter {
     Dvbs2(Tuner<PlMarker>),
@@ -94,9 +97,16 @@ impl FrameKind for PlMarker {
         acquirer: &mut Acquirer,
         found: &framing::Frame<Pls>,
     ) -> (Option<u8>, Option<u32>) {
-        let watch =
-            acquirer.gold.entry(acquirer.carrier).or_insert(GoldWatch::new(acquirer.gold_code));
-        (Some(found.signalling.0), watch.code_for(found))
+        let (carrier, place) = (acquirer.carrier, (found.samples_per_symbol, found.carrier_offset));
+        let is_same = |last: (f64, f64)| last.0 == place.0 && (last.1 - place.1).abs() <= 0.25;
+        let kept = acquirer.trackers.remove(&carrier).filter(|(_, last)| is_same(*last));
+        let new = || acquirer.standard.scrambling_tracker(acquirer.level);
+        let gold_code = kept.map(|(tracker, _)| tracker).or_else(new).and_then(|mut tracker| {
+            let code = tracker.next_frame(found.signalling.0, &mut || found.symbols.clone());
+            acquirer.trackers.insert(carrier, (tracker, place));
+            code
+        });
+        (Some(found.signalling.0), gold_code)
     }
 
     /// The first that carries data, if any does.
@@ -130,8 +140,8 @@ impl Pipeline {
             next_progress: self.settings().progress.then(Instant::now),
             meter: self.settings().include_spectrum.then(Meter::new),
             carrier: 0,
-            gold_code: self.gold_code(),
-            gold: BTreeMap::new(),
+            standard: Arc::clone(&self.0.standard),
+            trackers: BTreeMap::new(),
             search_limit: MOST_SEARCH_BYTES,
             balancer: self.balancer(),
         }
@@ -144,28 +154,19 @@ impl Pipeline {
             .then(|| Balancer::new(self.0.level))
     }
 
-    fn gold_code(&self) -> u32 {
-        match &self.0.format {
-            Format::Dvbs2(scrambler) => scrambler.gold_code(),
-            _ => 0,
-        }
-    }
-
     pub(crate) fn framing(&self) -> Framing {
-        match &self.0.format {
-            Format::Custom(format) if self.settings().has_aligned_frames() => {
-                Framing::Blocks(format.symbols())
-            }
-            _ => self.searching().expect("the pipeline checked it"),
+        match self.aligned_frame_symbols() {
+            Some(symbols) => Framing::Blocks(symbols),
+            None => self.searching().expect("the pipeline checked it"),
         }
     }
 
     /// The framing that searches, even for custom frames that the settings take to be aligned.
     /// The first call can take a tenth of a second.
     pub(crate) fn searching(&self) -> Result<Framing, SettingsError> {
-        Ok(match &self.0.format {
-            Format::Dvbs2(_) => Framing::Dvbs2(self.settings().sought()),
-            _ => Framing::Pattern(self.pattern()?, self.settings().sought()),
+        Ok(match self.0.standard.marker()? {
+            FrameMarker::PlHeader => Framing::Dvbs2(self.settings().sought()),
+            FrameMarker::Pattern(pattern) => Framing::Pattern(pattern, self.settings().sought()),
         })
     }
 }
@@ -271,8 +272,9 @@ impl Acquirer {
         if !self.is_open() {
             self.framing = pipeline.framing();
         }
-        if mem::replace(&mut self.gold_code, pipeline.gold_code()) != self.gold_code {
-            self.gold.clear();
+        let earlier = mem::replace(&mut self.standard, Arc::clone(&pipeline.0.standard));
+        if earlier.given_scrambling() != self.standard.given_scrambling() {
+            self.trackers.clear();
         }
         self.next_progress = pipeline.settings().progress.then(Instant::now);
         self.balancer = pipeline.balancer().map(|new| self.balancer.take().unwrap_or(new));
@@ -317,7 +319,7 @@ impl Acquirer {
         self.number::<M>(found, events);
         let status = self.report(&tuner, true, events);
         self.earlier = (status.samples, status.headers);
-        self.gold.clear();
+        self.trackers.clear();
         self.balancer = self.balancer.take().map(|_| Balancer::new(self.level));
     }
 
@@ -350,6 +352,7 @@ impl Acquirer {
             events.push(match event {
                 framing::Event::Frame(found) => Event::Frame(self.frame::<M>(found)),
                 framing::Event::Lost { sample_offset, samples, cause } => {
+                    self.trackers.entry(carrier).and_modify(|(tracker, _)| tracker.gap());
                     let sample_offset = self.earlier.0 + sample_offset;
                     Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
                 }

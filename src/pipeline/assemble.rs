@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 use std::mem;
 
-use super::diagnosis::{self, Diagnosis};
+use super::diagnosis;
 use super::frame::{Event, Loss, SyncStatus};
-use super::report::{Cause, FrameReport, Outcome};
+use super::report::FrameReport;
 use super::settings::{IpStreams, Pipeline, TransportStream};
 use super::spectrum::Spectrum;
 use super::summary::{Counts, Summary, TransportStreamSummary};
 use crate::dvbs2::ip::{IpExtractor, IpPacket};
 use crate::dvbs2::{Pls, RolloffReader, TsExtractor};
 use crate::framing::tuner::Selection;
+use crate::standard::{Cause, Diagnosis, Outcome, Vocabulary};
 
 /// The next thing that the receiver has to say, and the data that came with it.
 #[derive(Debug, Clone, PartialEq)]
@@ -44,7 +45,7 @@ pub enum Message {
     CarrierSummary(Summary),
 }
 
-/// Joins the frames of one signal into packets, and keeps its account.
+/// Joins the frames of one signal into packets, and keeps its summary.
 #[derive(Default)]
 pub struct Assembler {
     progress: bool,
@@ -60,8 +61,7 @@ pub struct Assembler {
     spectrum: Option<Spectrum>,
     lost_samples: u64,
     rolloffs: RolloffReader,
-    /// What they are called in a diagnosis.
-    frames_sought: String,
+    vocabulary: Vocabulary,
     /// If all carriers are decoded: the one that the events are of, each one's own assembler, and
     /// the pipeline that makes those.
     carrier: u32,
@@ -158,7 +158,7 @@ impl Assembler {
     pub(crate) fn reconfigure(&mut self, pipeline: &Pipeline) {
         let wanted = pipeline.settings().transport_stream;
         self.progress = pipeline.settings().progress;
-        self.frames_sought = diagnosis::frames_sought(&pipeline.settings().waveform);
+        self.vocabulary = pipeline.0.standard.vocabulary();
         self.pipeline = Some(pipeline.clone());
         for own in self.carriers.values_mut() {
             own.reconfigure(pipeline);
@@ -276,7 +276,7 @@ impl Assembler {
             None if self.selection() == Selection::None => Diagnosis::default(),
             None => {
                 let carriers = self.spectrum.as_ref().map_or(&[][..], |seen| &seen.carriers);
-                diagnosis::of_input(self.sync, carriers, &self.frames_sought)
+                diagnosis::of_input(self.sync, carriers, &self.vocabulary)
             }
         }
     }

@@ -6,9 +6,10 @@ use fearless_simd::Level;
 use num_complex::Complex32;
 
 use super::frame::FrameSync;
-use super::report::{Cause, FrameReport};
+use super::report::FrameReport;
 use crate::dsp::{derotate, wrap};
 use crate::receiver::{Contradiction, Parameter};
+use crate::standard::Cause;
 
 /// The frame receiver searches ±2e-3 cycles a symbol, so it cannot see an offset this far from a
 /// given one, however the two estimates err.
@@ -29,7 +30,7 @@ impl RemovedCarrier {
         Self { first: middle - drift * symbols as f64 / 2.0, middle, drift }
     }
 
-    /// That of the frame's mirror image.
+    /// The carrier of the frame's mirror image.
     pub fn mirrored(self) -> Self {
         Self { first: -self.first, middle: -self.middle, drift: -self.drift }
     }
@@ -48,8 +49,8 @@ impl RemovedCarrier {
         for (n, phase) in
             (0_usize..).step_by(stride).map(|n| n as f64).zip(report.phase.iter_mut().flatten())
         {
-            let turns = f64::from(*phase) / TAU + n * (self.first + n * self.drift / 2.0);
-            *phase = (TAU * wrap(turns)) as f32;
+            let cycles = f64::from(*phase) / TAU + n * (self.first + n * self.drift / 2.0);
+            *phase = (TAU * wrap(cycles)) as f32;
         }
         if let Some(diagnostics) = &mut report.diagnostics {
             let residual = f64::from(diagnostics.channel.carrier_offset);

@@ -3,11 +3,10 @@
 use num_complex::Complex32;
 
 use super::frame::{Frame, Label};
-use super::report::{Cause, Dvbs2Frame, FrameReport, Outcome};
-use super::settings::{Format, Pipeline};
-use crate::dvbs2::receiver::PlFrameError;
-use crate::dvbs2::{HEADER_SYMBOLS, Mode, Pls, PlsKind, header};
+use super::report::FrameReport;
+use super::settings::Pipeline;
 use crate::receiver::{self, FrameError, FrameInput, Receiver};
+use crate::standard::{Cause, Outcome};
 
 impl Pipeline {
     /// Runs one round of the detector, and no decoder.
@@ -19,7 +18,7 @@ impl Pipeline {
         self.detect_until(receiver, frame.label(), &frame.symbols, priors, &|| false)
     }
 
-    /// The same for borrowed symbols. The frame is late once `stop` returns true.
+    /// Runs the detector on borrowed symbols. The frame is late once `stop` returns true.
     pub(crate) fn detect_until(
         &self,
         receiver: &mut Receiver,
@@ -29,23 +28,14 @@ impl Pipeline {
         stop: &dyn Fn() -> bool,
     ) -> FrameReport {
         let (label, options) = (Label { sync: None, ..label }, &self.settings().receiver);
-        let mut detect = |input: FrameInput| {
-            self.extrinsic(receiver, label, FrameInput { stop, ..input }, priors)
+        let request = label.request(self.settings(), symbols, options, stop);
+        let frame = match self.0.standard.structure(request) {
+            Ok(structure) => structure,
+            Err(skipped) => return label.report_skipped(skipped),
         };
-        match &self.0.format {
-            Format::Ccsds(link) => detect(FrameInput::new(link.format(), options, symbols)),
-            Format::Custom(format) => detect(FrameInput::new(format, options, symbols)),
-            Format::Dvbs2(scrambler) => match data_mode(label, symbols) {
-                Ok(mode) => {
-                    let (format, own) = (mode.format(None), &symbols[..mode.symbols()]);
-                    let quarter_turns = scrambler.quarter_turns(own.len());
-                    let input =
-                        FrameInput { quarter_turns, ..FrameInput::new(&format, options, own) };
-                    FrameReport { dvbs2: Some(Dvbs2Frame::new(mode.into())), ..detect(input) }
-                }
-                Err(reason) => label.report(Outcome::Invalid, reason),
-            },
-        }
+        let input = FrameInput::new(&frame.format, options, &symbols[..frame.symbols]);
+        let input = FrameInput { quarter_turns: &frame.quarter_turns, stop, ..input };
+        self.extrinsic(receiver, Label { pls: frame.signalling, ..label }, input, priors)
     }
 
     fn extrinsic(
@@ -87,20 +77,4 @@ impl Pipeline {
             )
         }
     }
-}
-
-/// The mode of a whole DVB-S2 frame that carries data, or why this is none.
-fn data_mode(label: Label, symbols: &[Complex32]) -> Result<Mode, String> {
-    let got = symbols.len();
-    let first = symbols.first_chunk().ok_or_else(|| PlFrameError::TooShort(got).to_string())?;
-    let pls = label.pls.map(Pls).or_else(|| header::read(first));
-    let pls = pls.ok_or_else(|| PlFrameError::NoHeader.to_string())?;
-    let PlsKind::Data(mode) = pls.kind() else {
-        return Err(format!("the header says {pls}, so there is no codeword to detect"));
-    };
-    let expected = mode.symbols();
-    if got != expected && got != expected + HEADER_SYMBOLS {
-        return Err(PlFrameError::WrongLength { expected, got }.to_string());
-    }
-    Ok(mode)
 }

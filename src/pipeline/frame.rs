@@ -93,7 +93,7 @@ pub struct FrameSync {
     pub mirrored: bool,
     /// The input's samples a symbol, as they were given or found. 0 if that is not known.
     pub samples_per_symbol: f64,
-    /// The gold code that the pilots showed, if it is not the one in the settings.
+    /// The gold code that the signal showed, if it is not the one in the settings.
     pub gold_code: Option<u32>,
     /// How many more samples a symbol than that there are.
     pub clock_error_ppm: f64,

@@ -24,25 +24,28 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The same samples and settings give the same outputs, however the samples are chunked and
+//! Outputs depend on the samples and the settings alone, however the samples are chunked and
 //! wherever the frames are decoded. Only deadlines, live mode and reports of progress depend on time.
 
 mod acquire;
+pub(crate) mod admission;
 mod assemble;
 mod carrier;
-mod crew;
 mod decode;
 mod detect;
 mod diagnosis;
 mod encode;
-mod feeder;
+mod file_executor;
+#[cfg(test)]
+mod fixed_format_tests;
 mod frame;
-mod gold;
+#[cfg(test)]
+mod gold_tests;
 #[cfg(test)]
 mod link_tests;
-mod own_frame;
 pub(crate) mod pending;
 pub(crate) mod pool;
+mod pool_executor;
 mod report;
 mod run;
 pub(crate) mod schedule;
@@ -52,21 +55,23 @@ mod summary;
 #[cfg(test)]
 mod tests;
 pub(crate) mod triage;
+pub(crate) mod wait;
+mod waveform;
 
 pub use crate::ccsds::{Ccsds, Randomizer};
 pub use crate::dvbs2::ip::{IpPacket, IpSummary};
+pub use crate::dvbs2::{Dvbs2, Dvbs2Frame};
 pub use crate::framing::tuner::Selection;
+pub use crate::standard::{Cause, EncodeError, EncodedFrame, Outcome, SettingsError};
 pub use acquire::Acquirer;
 pub(crate) use acquire::{Framing, SampleSource};
 pub use assemble::{Assembler, Message, Output};
-pub(crate) use decode::scattered_information;
-pub use encode::{EncodeError, EncodedFrame, Encoder};
+pub use encode::Encoder;
 pub(crate) use frame::Label;
 pub use frame::{Event, Frame, FrameSync, Loss, SyncStatus};
-pub use report::{Cause, Dvbs2Frame, FrameReport, Outcome, Scatter};
+pub use report::{FrameReport, Scatter};
 pub use run::Run;
-pub use settings::{
-    Dvbs2, IpStreams, Pipeline, Settings, SettingsError, TransportStream, Waveform,
-};
+pub use settings::{IpStreams, Pipeline, Settings, TransportStream};
 pub use spectrum::{Carrier, CarrierKind, Spectrum};
 pub use summary::{Counts, Summary, TransportStreamSummary};
+pub use waveform::Waveform;

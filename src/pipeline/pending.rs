@@ -2,10 +2,10 @@
 
 use std::time::Instant;
 
-use oneshot::RecvTimeoutError;
-
 use super::frame::Label;
-use super::report::{FrameReport, Outcome};
+use super::report::FrameReport;
+use super::wait::Wait;
+use crate::standard::Outcome;
 
 /// Dropping this stops the work on the frame.
 pub(crate) struct Pending {
@@ -31,9 +31,9 @@ pub(crate) enum Fallback {
 #[derive(Clone, Copy)]
 pub(crate) enum Miss {
     Deadline,
-    /// There was no time or place for it.
+    /// There was no time or place for the frame.
     Shed,
-    /// Its worker panicked.
+    /// The frame's worker panicked.
     Fault,
     Shutdown,
 }
@@ -54,7 +54,7 @@ impl Miss {
 pub(crate) const NO_TIME: &str = "; live mode had no time for harder steps";
 
 impl Fallback {
-    pub fn report(self, miss: Miss) -> FrameReport {
+    fn report(self, miss: Miss) -> FrameReport {
         match self {
             Self::Nothing(label) => miss.report(label),
             Self::CheapAttempt(mut report) => {
@@ -66,17 +66,14 @@ impl Fallback {
 }
 
 impl Pending {
-    /// Blocks until the frame has its report, however things went.
-    pub fn wait(self) -> FrameReport {
-        let answer = match self.due {
-            Some(due) => self.answer.recv_deadline(due),
-            None => self.answer.recv().map_err(|_| RecvTimeoutError::Disconnected),
-        };
-        match answer {
-            Ok(Answer::Final(report)) => *report,
-            Ok(Answer::Provisional(retry)) => retry.wait(),
-            Err(RecvTimeoutError::Timeout) => self.fallback.report(Miss::Deadline),
-            Err(RecvTimeoutError::Disconnected) => self.fallback.report(Miss::Fault),
+    /// The frame's report, however things went.
+    pub async fn report(mut self, wait: &impl Wait) -> FrameReport {
+        loop {
+            match wait.receive(self.answer, self.due).await {
+                Ok(Answer::Final(report)) => return *report,
+                Ok(Answer::Provisional(retry)) => self = *retry,
+                Err(miss) => return self.fallback.report(miss),
+            }
         }
     }
 }

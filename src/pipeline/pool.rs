@@ -14,8 +14,8 @@ use std::{io, thread};
 
 const SPARE_THREADS: usize = 4;
 /// A lane waits for a worker at least this long, and this many times as long as its last job took.
-const LEAST_PATIENCE: Duration = Duration::from_millis(10);
-const PATIENCE_IN_JOBS: u32 = 4;
+const LEAST_WAIT: Duration = Duration::from_millis(10);
+const WAIT_IN_JOBS: u32 = 4;
 /// The most time that a busy lane can save up. An idle one saves none.
 const MOST_CREDIT: Duration = Duration::from_millis(250);
 /// A thread that has been idle for this long frees its scratch, which a huge frame may have swollen.
@@ -34,10 +34,10 @@ pub(crate) struct Lane<S> {
 
 /// Where a job joins its lane.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Turn {
-    Last,
+pub(crate) enum QueueEnd {
+    Back,
     /// For a job that makes work for the other threads.
-    First,
+    Front,
 }
 
 struct Shared<S> {
@@ -140,11 +140,11 @@ impl<S> Lane<S> {
     /// second argument returns true, and a job that has not started never does.
     pub fn run<T: Send + 'static>(
         &self,
-        turn: Turn,
+        end: QueueEnd,
         job: impl FnOnce(&mut S, &dyn Fn() -> bool) -> T + Send + 'static,
     ) -> oneshot::Receiver<T> {
         let (sender, answer) = oneshot::channel();
-        self.spawn(turn, move |scratch| {
+        self.spawn(end, move |scratch| {
             if !sender.is_closed() {
                 let value = job(scratch, &|| sender.is_closed());
                 sender.send(value).ok();
@@ -154,10 +154,10 @@ impl<S> Lane<S> {
     }
 
     /// Queues a job that gives its own answers.
-    pub fn spawn(&self, turn: Turn, job: impl FnOnce(&mut S) + Send + 'static) {
+    pub fn spawn(&self, end: QueueEnd, job: impl FnOnce(&mut S) + Send + 'static) {
         let mut state = lock(&self.shared.state);
-        state.push(self.id, turn, Box::new(job));
-        self.shared.call_help(state);
+        state.push(self.id, end, Box::new(job));
+        self.shared.wake_thread(state);
     }
 }
 
@@ -170,7 +170,7 @@ impl<S> Drop for Lane<S> {
 
 impl<S> Shared<S> {
     /// Wakes a thread only if it has something to do, since every call is a system call.
-    fn call_help(&self, mut state: MutexGuard<State<S>>) {
+    fn wake_thread(&self, mut state: MutexGuard<State<S>>) {
         if state.idle_workers > 0 {
             if state.lanes.values().any(|queue| !queue.jobs.is_empty()) {
                 drop(state);
@@ -209,7 +209,7 @@ impl<S: Default> Shared<S> {
             if is_spare {
                 state.next_look = None;
             }
-            self.call_help(state);
+            self.wake_thread(state);
             if catch_unwind(AssertUnwindSafe(|| job(scratch.get_or_insert_default()))).is_err() {
                 scratch = None;
             }
@@ -256,13 +256,13 @@ pub(super) fn wait<'a, T>(
 }
 
 impl<S> State<S> {
-    fn push(&mut self, lane: u64, turn: Turn, job: Job<S>) {
+    fn push(&mut self, lane: u64, end: QueueEnd, job: Job<S>) {
         let queue = self.lanes.get_mut(&lane).expect("only its drop removes a lane");
         let credit = if queue.is_busy() { MOST_CREDIT } else { Duration::ZERO };
         queue.used = queue.used.max(self.clock.saturating_sub(credit));
-        match turn {
-            Turn::Last => queue.jobs.push_back(job),
-            Turn::First => queue.jobs.push_front(job),
+        match end {
+            QueueEnd::Back => queue.jobs.push_back(job),
+            QueueEnd::Front => queue.jobs.push_front(job),
         }
     }
 
@@ -310,8 +310,8 @@ impl<S> Queue<S> {
     /// When a spare should serve this lane, if no thread has started another job by then.
     fn overdue_at(&self, latest_start: Option<Instant>) -> Option<Instant> {
         let is_shut_out = self.running == 0 && !self.jobs.is_empty();
-        let patience = LEAST_PATIENCE.max(self.last_job * PATIENCE_IN_JOBS);
-        latest_start.filter(|_| is_shut_out).map(|start| start + patience)
+        let longest_wait = LEAST_WAIT.max(self.last_job * WAIT_IN_JOBS);
+        latest_start.filter(|_| is_shut_out).map(|start| start + longest_wait)
     }
 }
 
@@ -324,7 +324,7 @@ mod tests {
     /// A job that runs until the sender is dropped.
     fn block(lane: &Lane<u32>) -> (mpsc::Sender<()>, oneshot::Receiver<()>) {
         let ((release, released), (start, started)) = (mpsc::channel(), mpsc::channel());
-        let answer = lane.run(Turn::Last, move |_, _| {
+        let answer = lane.run(QueueEnd::Back, move |_, _| {
             start.send(()).unwrap();
             released.recv().unwrap_or_default()
         });
@@ -342,7 +342,7 @@ mod tests {
             let id = if lanes[kind].0 == 0 { 100 + kinds.len() as u64 } else { lanes[kind].0 };
             kinds.insert(id, kind);
             state.lanes.entry(id).or_default();
-            state.push(id, Turn::Last, Box::new(|_| ()));
+            state.push(id, QueueEnd::Back, Box::new(|_| ()));
             id
         };
         let mut waiting = BTreeMap::from_iter((0..lanes.len()).map(|k| (submit(&mut state, k), k)));
@@ -371,8 +371,8 @@ mod tests {
         let pool = Pool::start(3).unwrap();
         let (hog, other) = (pool.lane(), pool.lane());
         let _running = [(); 3].map(|()| block(&hog));
-        let waiting = hog.run(Turn::Last, |_, _| ());
-        other.run(Turn::Last, |_, _| ()).recv().unwrap();
+        let waiting = hog.run(QueueEnd::Back, |_, _| ());
+        other.run(QueueEnd::Back, |_, _| ()).recv().unwrap();
         assert!(waiting.try_recv().is_err() && pool.queue_depth() == 1);
     }
 
@@ -380,10 +380,10 @@ mod tests {
     fn an_idle_worker_frees_its_scratch_and_works_on() {
         let pool = Pool::<Option<mpsc::Sender<()>>>::start(1).unwrap();
         let (lane, (held, watcher)) = (pool.lane(), mpsc::channel());
-        lane.run(Turn::Last, |scratch, _| *scratch = Some(held)).recv().unwrap();
+        lane.run(QueueEnd::Back, |scratch, _| *scratch = Some(held)).recv().unwrap();
         let freed = watcher.recv_timeout(Duration::from_secs(60));
         assert_eq!(freed, Err(mpsc::RecvTimeoutError::Disconnected));
-        assert_eq!(lane.run(Turn::Last, |scratch, _| scratch.is_none()).recv(), Ok(true));
+        assert_eq!(lane.run(QueueEnd::Back, |scratch, _| scratch.is_none()).recv(), Ok(true));
     }
 
     #[test]
@@ -391,8 +391,8 @@ mod tests {
         let pool = Pool::start(1).unwrap();
         let lane = pool.lane();
         let running = block(&lane);
-        drop(lane.run(Turn::Last, |scratch, _| *scratch += 1));
-        let answer = lane.run(Turn::Last, |scratch, _| *scratch);
+        drop(lane.run(QueueEnd::Back, |scratch, _| *scratch += 1));
+        let answer = lane.run(QueueEnd::Back, |scratch, _| *scratch);
         drop(running);
         assert_eq!(answer.recv(), Ok(0));
     }

@@ -7,10 +7,10 @@ use num_complex::Complex32;
 
 use super::acquire::SampleSource;
 use super::assemble::{Assembler, Output};
-use super::crew::Crew;
-use super::feeder::Fed;
+use super::file_executor::FileExecutor;
 use super::frame::Event;
 use super::pool;
+use super::pool_executor::PoolExecutor;
 use super::report::FrameReport;
 use super::settings::Pipeline;
 
@@ -33,11 +33,11 @@ impl Pipeline {
         input: impl IntoIterator<Item = io::Result<Vec<Complex32>>, IntoIter: Send + 'static>,
         workers: Option<NonZeroUsize>,
     ) -> io::Result<Run> {
-        let events = Fed::start(self.clone(), input.into_iter(), pool::workers(workers))?;
+        let events = PoolExecutor::start(self.clone(), input.into_iter(), pool::workers(workers))?;
         Ok(self.assembling(events))
     }
 
-    /// The same for an input that never blocks, on that many `threads` in all, the caller's
+    /// Receives an input that never blocks, on so many `threads` in all, the caller's
     /// included. Where the clock matters, reading keeps its own thread. What was read ahead is left
     /// once `is_interrupted`, for it could take seconds to decode.
     pub(crate) fn run_file(
@@ -48,10 +48,11 @@ impl Pipeline {
     ) -> io::Result<Run> {
         let threads = pool::workers(threads);
         if self.settings().live || self.settings().deadline.is_some() {
-            return Ok(self.assembling(Fed::start(self.clone(), input, threads)?));
+            return Ok(self.assembling(PoolExecutor::start(self.clone(), input, threads)?));
         }
-        let crew = Crew::start(self.clone(), Box::new(input), threads, Box::new(is_interrupted))?;
-        Ok(self.assembling(crew))
+        let executor =
+            FileExecutor::start(self.clone(), Box::new(input), threads, Box::new(is_interrupted))?;
+        Ok(self.assembling(executor))
     }
 
     fn assembling(

@@ -1,6 +1,4 @@
-//! Gives one signal's frames to the pool: how many at a time, for how long, and how hard.
-//!
-//! The server waits on this with tasks, and a local run with threads.
+//! Gives one signal's frames to the pool: for how long, and with how much effort.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
@@ -8,10 +6,11 @@ use std::time::{Duration, Instant};
 
 use super::frame::Label;
 use super::pending::{Answer, Fallback, Miss, Pending};
-use super::pool::{Lane, Turn, lock};
-use super::report::{FrameReport, Outcome};
-use super::settings::{Pipeline, Settings};
-use super::triage::{LIVE_WINDOW, PATIENCE, Ticket, Triage};
+use super::pool::{Lane, QueueEnd, lock};
+use super::report::FrameReport;
+use super::settings::Pipeline;
+use super::triage::{Ticket, Triage};
+use crate::standard::Outcome;
 
 /// Events that may wait to be assembled. They hold little but for frames, which the window bounds.
 pub(crate) const QUEUED_EVENTS: usize = 1024;
@@ -25,25 +24,14 @@ pub(crate) trait Work<S>: Send + 'static {
 
 /// The schedule of one signal.
 pub(crate) struct Schedule<S> {
-    workers: usize,
     /// The most that a worker spends on one attempt.
     max_seconds: f64,
-    /// Since when the source has been faster than the pool.
-    held_back_since: Option<Instant>,
     usual_nanoseconds: Arc<AtomicU64>,
     triage: Arc<Mutex<Triage<Retry<S>>>>,
 }
 
-/// What to do with the next frame.
-pub(crate) enum Admission {
-    Now,
-    /// Ask again once a report has been taken, or at this time.
-    Wait(Option<Instant>),
-    Shed,
-}
-
 /// A frame with everything that it needs but a worker.
-struct Task<S> {
+struct FrameJob<S> {
     work: Box<dyn Work<S>>,
     pipeline: Pipeline,
     arrived: Instant,
@@ -52,34 +40,15 @@ struct Task<S> {
 }
 
 struct Retry<S> {
-    task: Task<S>,
+    job: FrameJob<S>,
     answer: oneshot::Sender<Answer>,
     /// The cheap attempt's wait and work.
     times: (Duration, Duration),
 }
 
 impl<S: 'static> Schedule<S> {
-    pub fn new(workers: usize, max_seconds: f64) -> Self {
-        let (usual_nanoseconds, triage) = Default::default();
-        Self { workers, max_seconds, held_back_since: None, usual_nanoseconds, triage }
-    }
-
-    /// Decides on the next frame, when the reports of `under_way` frames are yet to be taken.
-    pub fn admit(&mut self, settings: &Settings, under_way: usize) -> Admission {
-        // Enough that the workers stay busy while the thread that feeds them waits for a core.
-        let window = (4 * self.workers + 4).max(if settings.live { LIVE_WINDOW } else { 0 });
-        if 2 * under_way < window {
-            self.held_back_since = None;
-        }
-        if under_way < window {
-            return Admission::Now;
-        }
-        let patience = if settings.live { Some(PATIENCE) } else { settings.deadline };
-        let now = Instant::now();
-        match patience.and_then(|time| self.held_back_since.get_or_insert(now).checked_add(time)) {
-            Some(give_up) if give_up <= now => Admission::Shed,
-            give_up => Admission::Wait(give_up),
-        }
+    pub fn new(max_seconds: f64) -> Self {
+        Self { max_seconds, usual_nanoseconds: Arc::default(), triage: Arc::default() }
     }
 
     /// Queues a frame as `pipeline` asks: live, or for one attempt at its full effort.
@@ -93,12 +62,12 @@ impl<S: 'static> Schedule<S> {
         if !pipeline.settings().live {
             return self.submit_once(lane, pipeline, work, arrived);
         }
-        let task = self.task(pipeline, work, arrived);
-        let (due, fallback) = (task.due(), Fallback::Nothing(task.work.label()));
+        let job = self.job(pipeline, work, arrived);
+        let (due, fallback) = (job.due(), Fallback::Nothing(job.work.label()));
         let ((sender, answer), triage) = (oneshot::channel(), Arc::clone(&self.triage));
         let ticket = lock(&triage).admit(Instant::now());
-        lane.spawn(Turn::Last, move |scratch| {
-            task.attempt_cheaply(ticket, &triage, scratch, sender);
+        lane.spawn(QueueEnd::Back, move |scratch| {
+            job.attempt_cheaply(ticket, &triage, scratch, sender);
             // A closure, so that the lock is not held through the loop's body.
             let next_retry = || lock(&triage).next_retry(Instant::now());
             while let Some((ticket, retry)) = next_retry() {
@@ -116,16 +85,16 @@ impl<S: 'static> Schedule<S> {
         work: impl Work<S>,
         arrived: Instant,
     ) -> Pending {
-        let task = self.task(pipeline, work, arrived);
-        let (due, fallback) = (task.due(), Fallback::Nothing(task.work.label()));
-        let answer = lane.run(Turn::Last, move |scratch, is_abandoned| {
-            Answer::Final(Box::new(task.attempt(&task.pipeline, scratch, is_abandoned)))
+        let job = self.job(pipeline, work, arrived);
+        let (due, fallback) = (job.due(), Fallback::Nothing(job.work.label()));
+        let answer = lane.run(QueueEnd::Back, move |scratch, is_abandoned| {
+            Answer::Final(Box::new(job.attempt(&job.pipeline, scratch, is_abandoned)))
         });
         Pending { answer, due, fallback }
     }
 
-    fn task(&self, pipeline: &Pipeline, work: impl Work<S>, arrived: Instant) -> Task<S> {
-        Task {
+    fn job(&self, pipeline: &Pipeline, work: impl Work<S>, arrived: Instant) -> FrameJob<S> {
+        FrameJob {
             work: Box::new(work),
             pipeline: pipeline.clone(),
             arrived,
@@ -135,7 +104,7 @@ impl<S: 'static> Schedule<S> {
     }
 }
 
-impl<S: 'static> Task<S> {
+impl<S: 'static> FrameJob<S> {
     fn due(&self) -> Option<Instant> {
         self.arrived.checked_add(self.pipeline.settings().deadline?)
     }
@@ -152,8 +121,8 @@ impl<S: 'static> Task<S> {
         let usual = Duration::from_nanos(self.usual_nanoseconds.load(Ordering::Relaxed));
         let is_past_deadline = || self.due().is_some_and(|due| Instant::now() >= due);
         // Under overload every frame would start just in time to be stopped, and none would decode.
-        let is_doomed = |deadline: Duration| queued + usual.min(deadline / 2) >= deadline;
-        let mut report = if pipeline.settings().deadline.is_some_and(is_doomed) {
+        let would_be_late = |deadline: Duration| queued + usual.min(deadline / 2) >= deadline;
+        let mut report = if pipeline.settings().deadline.is_some_and(would_be_late) {
             Miss::Deadline.report(label)
         } else {
             let is_too_long = || started.elapsed().as_secs_f64() > max_seconds;
@@ -196,7 +165,7 @@ impl<S: 'static> Task<S> {
             (oneshot::channel(), (report.queue_time, report.compute_time));
         let due = Some(self.due().map_or(ticket.due, |due| due.min(ticket.due)));
         let pending = Pending { answer: retried, due, fallback: Fallback::CheapAttempt(report) };
-        lock(triage).offer(ticket, distance, Retry { task: self, answer, times });
+        lock(triage).offer(ticket, distance, Retry { job: self, answer, times });
         sender.send(Answer::Provisional(Box::new(pending))).ok();
     }
 }
@@ -204,9 +173,8 @@ impl<S: 'static> Task<S> {
 impl<S: 'static> Retry<S> {
     /// Gives no answer if it is stopped, so that the cheap attempt's report stands.
     fn run(self, scratch: &mut S, must_stop: &dyn Fn() -> bool) {
-        let Self { task, answer, times: (queued, spent) } = self;
-        let mut report =
-            task.attempt(&task.pipeline, scratch, &|| answer.is_closed() || must_stop());
+        let Self { job, answer, times: (queued, spent) } = self;
+        let mut report = job.attempt(&job.pipeline, scratch, &|| answer.is_closed() || must_stop());
         if report.outcome != Outcome::Late {
             (report.queue_time, report.compute_time) = (queued, spent + report.compute_time);
             answer.send(Answer::Final(Box::new(report))).ok();

@@ -1,17 +1,21 @@
 //! What to receive and what to say about it, checked before any sample is read.
 
-use std::sync::{Arc, OnceLock};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
 use fearless_simd::Level;
 
-use crate::ccsds::{Ccsds, Randomizer};
-use crate::dvbs2::PlScrambler;
-use crate::dvbs2::scrambler::gold;
+use super::waveform::Waveform;
+use crate::framing::Sought;
 use crate::framing::tuner::Selection;
-use crate::framing::{Pattern, PatternError, Sought};
-use crate::receiver::{Detector, Effort, FrameFormat, OptionError, Options};
+use crate::receiver::{Detector, Effort, Options};
 use crate::simd;
+use crate::standard::{PayloadKind, Setting, SettingsError, Standard};
+
+/// Samples a symbol. It is a little wider than is stated, for ratios of rates that were rounded.
+const OVERSAMPLING: RangeInclusive<f64> = 1.099..=1001.0;
+const ROLLOFFS: RangeInclusive<f32> = 0.05..=0.35;
 
 /// How to receive a signal. The default is DVB-S2, with everything estimated.
 #[derive(Debug, Clone, Default)]
@@ -59,54 +63,6 @@ pub struct Settings {
     pub live: bool,
 }
 
-/// A kind of frame.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub enum Waveform {
-    /// DVB-S2, whose headers say the rest.
-    Dvbs2(Dvbs2),
-    /// Frames of the caller's own design. They are found by their known symbols if the settings
-    /// give a ratio other than 1, a tuning or [`find_frames`](Settings::find_frames), and otherwise
-    /// lie back to back from the first sample.
-    Custom(Arc<FrameFormat>),
-    /// CCSDS telemetry frames with an LDPC code.
-    Ccsds(Ccsds),
-}
-
-impl Waveform {
-    /// The format of the frames, if they all have one.
-    pub fn format(&self) -> Option<&Arc<FrameFormat>> {
-        match self {
-            Self::Dvbs2(_) => None,
-            Self::Custom(format) => Some(format),
-            Self::Ccsds(link) => Some(link.format()),
-        }
-    }
-}
-
-impl Default for Waveform {
-    fn default() -> Self {
-        Self::Dvbs2(Dvbs2::default())
-    }
-}
-
-/// What a DVB-S2 signal does not say of itself.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Dvbs2 {
-    /// The index of the PL scrambling sequence, from 0 to 262141. If the pilots of a continuous
-    /// signal plainly have another, that one is found and used.
-    pub gold_code: u32,
-}
-
-impl Dvbs2 {
-    /// For the root form of the PL scrambler that transponder lists print, if it has a gold code.
-    /// Root 1 is gold code 0, and root 8 is 262140.
-    pub fn with_root_code(root_code: u32) -> Option<Self> {
-        gold::of_root(root_code).map(|gold_code| Self { gold_code })
-    }
-}
-
 /// A choice of transport stream.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -125,29 +81,6 @@ pub struct IpStreams {
     pub stream_id: Option<u8>,
 }
 
-/// A setting that is out of range.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{field}: {reason}")]
-#[non_exhaustive]
-pub struct SettingsError {
-    /// The setting's name, in [`Settings`] or in one of its parts.
-    pub field: &'static str,
-    /// What is wrong with it.
-    pub reason: String,
-}
-
-impl SettingsError {
-    fn new(field: &'static str, reason: impl ToString) -> Self {
-        Self { field, reason: reason.to_string() }
-    }
-}
-
-impl From<OptionError> for SettingsError {
-    fn from(error: OptionError) -> Self {
-        Self::new(error.field, error.reason)
-    }
-}
-
 /// Settings that have been checked, from which each stage is made. Clones share them.
 #[derive(Clone)]
 pub struct Pipeline(pub(super) Arc<Checked>);
@@ -155,85 +88,42 @@ pub struct Pipeline(pub(super) Arc<Checked>);
 pub(super) struct Checked {
     pub settings: Settings,
     pub level: Level,
-    pub format: Format,
+    pub standard: Arc<dyn Standard>,
     cheap: Option<Pipeline>,
-    /// Made when frames are first searched for, which decoding them does not need.
-    pattern: OnceLock<Result<Pattern, PatternError>>,
-}
-
-/// A [`Waveform`], ready for use.
-pub(super) enum Format {
-    Dvbs2(PlScrambler),
-    Custom(Arc<FrameFormat>),
-    Ccsds(Ccsds),
 }
 
 impl Pipeline {
     /// Checks `settings`.
     pub fn new(settings: Settings) -> Result<Self, SettingsError> {
-        let (_, level) = simd::chosen().map_err(|error| SettingsError::new("SIMD level", error))?;
+        let (_, level) = simd::chosen().map_err(|e| SettingsError::new(Setting::SimdLevel, e))?;
         Self::at_level(level, settings)
     }
 
     pub(crate) fn at_level(level: Level, settings: Settings) -> Result<Self, SettingsError> {
-        let pipeline = Self::for_decoding(level, settings)?;
-        if matches!(pipeline.0.format, Format::Custom(_))
-            && !pipeline.settings().has_aligned_frames()
-        {
-            pipeline.pattern()?;
-        }
-        Ok(pipeline)
-    }
-
-    /// Checks all but whether the frames can be found.
-    fn for_decoding(level: Level, settings: Settings) -> Result<Self, SettingsError> {
         settings.receiver.validate()?;
-        let format = match &settings.waveform {
-            Waveform::Dvbs2(dvbs2) => Format::Dvbs2(
-                PlScrambler::new(dvbs2.gold_code)
-                    .map_err(|error| SettingsError::new("gold_code", error))?,
-            ),
-            Waveform::Custom(format) => {
-                settings.check_custom()?;
-                Format::Custom(Arc::clone(format))
-            }
-            Waveform::Ccsds(link) => settings.check_custom().map(|()| Format::Ccsds(*link))?,
-        };
-        settings.sought().validate().map_err(|(field, reason)| SettingsError { field, reason })?;
+        let standard = settings.standard()?;
+        settings.check_payloads(standard.payloads())?;
+        settings.check_carrier()?;
+        // Frames that need not have a marker may lack one that can be found.
+        if standard.aligned_frame_symbols().is_some() && !settings.has_aligned_frames() {
+            standard.marker()?;
+        }
         let Options { detector, effort, .. } = settings.receiver;
         let has_harder_steps = detector == Detector::Auto && effort > Effort::Quick;
         let cheap = (settings.live && has_harder_steps).then(|| {
             let receiver = Options { effort: Effort::Quick, ..settings.receiver.clone() };
-            Self::for_decoding(level, Settings { receiver, ..settings.clone() })
+            let settings = Settings { receiver, ..settings.clone() };
+            Self(Arc::new(Checked { settings, level, standard: standard.clone(), cheap: None }))
         });
-        Ok(Self(Arc::new(Checked {
-            settings,
-            level,
-            format,
-            cheap: cheap.transpose()?,
-            pattern: OnceLock::new(),
-        })))
+        Ok(Self(Arc::new(Checked { settings, level, standard, cheap })))
     }
 
-    /// The marker of frames that are not DVB-S2's.
-    pub(super) fn pattern(&self) -> Result<Pattern, SettingsError> {
-        let of = |format: &FrameFormat, is_scrambled| {
-            Pattern::new(
-                &format.constellation,
-                &format.layout,
-                is_scrambled,
-                self.settings().mirrored,
-            )
-        };
-        let pattern = self.0.pattern.get_or_init(|| match &self.0.format {
-            Format::Dvbs2(_) => Err(PatternError::NoKnownSymbols),
-            Format::Custom(format) => of(format, format.is_scrambled()),
-            Format::Ccsds(link) => of(&link.outline(), link.randomizer != Some(Randomizer::None)),
-        });
-        pattern.clone().map_err(|error| SettingsError::new("waveform", error))
+    /// The length of the frames, if they lie back to back from the first sample.
+    pub(crate) fn aligned_frame_symbols(&self) -> Option<usize> {
+        self.0.standard.aligned_frame_symbols().filter(|_| self.settings().has_aligned_frames())
     }
 
-    /// For live mode's first attempt, if that is any cheaper than the full effort.
+    /// The pipeline of live mode's first attempt, if that is any cheaper than the full effort.
     pub(crate) fn cheap(&self) -> Option<&Self> {
         self.0.cheap.as_ref()
     }
@@ -257,20 +147,45 @@ impl Settings {
     }
 
     /// Whether custom frames lie back to back from the first sample, a sample a symbol.
-    pub(super) fn has_aligned_frames(&self) -> bool {
+    fn has_aligned_frames(&self) -> bool {
         !self.find_frames
             && self.samples_per_symbol.is_none_or(|ratio| ratio == 1.0)
             && self.tune.is_none()
             && self.selection == Selection::One
     }
 
-    fn check_custom(&self) -> Result<(), SettingsError> {
-        if self.ip_packets.is_some() {
-            return Err(SettingsError::new("ip_packets", "only DVB-S2 frames carry them"));
+    fn check_payloads(&self, carried: &[PayloadKind]) -> Result<(), SettingsError> {
+        if self.ip_packets.is_some() && !carried.contains(&PayloadKind::IpPackets) {
+            return Err(SettingsError::new(Setting::IpPackets, "only DVB-S2 frames carry them"));
         }
-        if self.transport_stream.is_some() {
-            return Err(SettingsError::new("transport_stream", "only DVB-S2 frames carry one"));
+        if self.transport_stream.is_some() && !carried.contains(&PayloadKind::TransportStream) {
+            return Err(SettingsError::new(
+                Setting::TransportStream,
+                "only DVB-S2 frames carry one",
+            ));
         }
         Ok(())
+    }
+
+    fn check_carrier(&self) -> Result<(), SettingsError> {
+        let refuse = |setting, reason: String| Err(SettingsError::new(setting, reason));
+        match (self.samples_per_symbol, self.rolloff, self.tune) {
+            (Some(ratio), ..) if ratio != 1.0 && !OVERSAMPLING.contains(&ratio) => refuse(
+                Setting::SamplesPerSymbol,
+                format!("there must be 1 sample a symbol, or from 1.1 to 1000, not {ratio}"),
+            ),
+            (_, Some(rolloff), _) if !ROLLOFFS.contains(&rolloff) => refuse(
+                Setting::Rolloff,
+                format!("the roll-off must be from 0.05 to 0.35, not {rolloff}"),
+            ),
+            (.., Some(tune)) if !(-0.5..=0.5).contains(&tune) => refuse(
+                Setting::Tune,
+                format!("must be from -0.5 to 0.5 cycles a sample, not {tune}"),
+            ),
+            (Some(1.0), _, Some(_)) => {
+                refuse(Setting::Tune, "needs more than one sample a symbol".into())
+            }
+            _ => Ok(()),
+        }
     }
 }

@@ -1,11 +1,11 @@
-//! The account of a signal.
+//! The summary of a signal.
 
 use std::collections::BTreeMap;
 
 use super::frame::SyncStatus;
-use super::report::{Cause, Outcome};
 use super::spectrum::Spectrum;
 use crate::dvbs2::ip::IpSummary;
+use crate::standard::{Cause, Outcome};
 
 /// What a signal has given so far.
 #[derive(Debug, Clone, Default, PartialEq)]

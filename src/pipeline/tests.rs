@@ -180,6 +180,23 @@ fn custom_frames_are_cut_in_turn_and_the_rest_is_reported() {
 }
 
 #[test]
+fn reserved_s2x_frames_are_stepped_over_and_lose_no_samples() {
+    let (mode, pipeline) = ("qpsk-1/2-short", Pipeline::new(Settings::default()).unwrap());
+    let encoder = pipeline.encoder(Some(mode)).unwrap();
+    let data = encoder.encode(&vec![0; encoder.bit_count() / 8]).unwrap().symbols;
+    let mut samples = data.clone();
+    for pls in [128, 177, 250, 255].map(crate::dvbs2::Pls) {
+        samples.extend(pls.symbols());
+        samples.extend(data[90..].iter().cycle().take(pls.frame_symbols().unwrap() - 90));
+        samples.extend(&data);
+    }
+    let outputs = by_hand(&pipeline, &mut Receiver::new(), &samples);
+    let Summary { counts, lost_samples, .. } = summary(&outputs);
+    assert_eq!(Vec::from_iter(counts.iter()), [(Outcome::Decoded, 5), (Outcome::Unsupported, 4)]);
+    assert_eq!(*lost_samples, 0);
+}
+
+#[test]
 fn a_gold_code_that_fails_is_found_from_the_pilots() {
     let (cycle, channel) = (
         vec![Some("qpsk-1/2-short".parse().unwrap())],

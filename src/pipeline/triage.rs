@@ -1,4 +1,4 @@
-//! Live mode's policy: whose turn it is, when time is short.
+//! Live mode's policy: which attempt runs next, when time is short.
 //!
 //! Every frame gets the cheap attempt, in the order of arrival. A frame that fails it becomes a
 //! candidate for a retry at full effort, and the candidate nearest to a codeword is retried
@@ -10,16 +10,17 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::report::{FrameReport, Outcome};
+use super::report::FrameReport;
+use crate::standard::Outcome;
 
 /// Frames that a live signal may have under way. At 1 Mbaud, half of it is a second or more.
 pub(crate) const LIVE_WINDOW: usize = 128;
 /// How long the source may be held back, or cheap attempts go unserved. A USB radio's buffers
 /// hold several times this.
-pub(crate) const PATIENCE: Duration = Duration::from_millis(100);
+pub(crate) const MOST_HOLD_BACK: Duration = Duration::from_millis(100);
 /// The most that live mode adds to a frame's delay, which is within what players buffer.
 const LATENCY: Duration = Duration::from_millis(500);
-/// Where frames are further apart than that, a retry may last until the next but one, up to this.
+/// Where frames are further apart than [`LATENCY`], a retry may last until the next but one, up to this.
 const SLOW_LATENCY: Duration = Duration::from_secs(2);
 /// A retry with less time left would be stopped in its first turbo rounds.
 const LEAST_RETRY: Duration = Duration::from_millis(50);
@@ -40,9 +41,9 @@ pub(crate) struct Triage<T> {
     latest: Option<Ticket>,
     /// Frames whose cheap attempt has not begun.
     waiting: VecDeque<Ticket>,
-    /// When a worker last turned to those.
+    /// When a worker last began a cheap attempt.
     served: Option<Instant>,
-    /// The most promising is last.
+    /// The frames that may be retried. The most promising is last.
     candidates: Vec<(f32, Ticket, T)>,
 }
 
@@ -90,7 +91,7 @@ impl<T> Triage<T> {
         }
     }
 
-    /// For a worker with nothing to do.
+    /// The retry for a worker with nothing to do.
     pub fn next_retry(&mut self, now: Instant) -> Option<(Ticket, T)> {
         let latest = self.latest;
         self.candidates.retain(|(_, ticket, _)| !is_overdue(*ticket, latest, now + LEAST_RETRY));
@@ -107,7 +108,7 @@ impl<T> Triage<T> {
         let is_falling_behind =
             now - oldest.arrived > LATENCY / 2 || self.waiting.len() > LIVE_WINDOW / 4;
         let stops =
-            unserved > PATIENCE || is_falling_behind || is_overdue(ticket, self.latest, now);
+            unserved > MOST_HOLD_BACK || is_falling_behind || is_overdue(ticket, self.latest, now);
         if stops {
             self.served = Some(now);
         }
@@ -189,7 +190,7 @@ mod tests {
         for (interval, workers) in [(33, 1), (33, 2), (16, 1), (16, 2), (5, 4)] {
             let (fates, longest) = simulate(&fade, interval, workers);
             assert_eq!(count(&fates, Fate::Cheap), fade.len(), "{interval} ms, {workers}");
-            assert!(longest < PATIENCE * 6 / 5, "{interval} ms, {workers}: {longest:?}");
+            assert!(longest < MOST_HOLD_BACK * 6 / 5, "{interval} ms, {workers}: {longest:?}");
         }
     }
 

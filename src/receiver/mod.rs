@@ -47,6 +47,7 @@ mod slips;
 mod soft;
 mod stages;
 mod stall;
+mod syndrome;
 #[cfg(test)]
 mod tests;
 mod trace;
@@ -62,6 +63,7 @@ pub use options::{Channel, Effort, Options};
 pub use reception::{
     ChannelEstimate, Contradiction, Diagnostics, FrameError, Outcome, Parameter, Reception,
 };
+pub(crate) use syndrome::SyndromeTest;
 pub use trace::{Trace, TracePass, TraceRound};
 
 use self::attempt::Attempt;

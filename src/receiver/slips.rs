@@ -131,6 +131,12 @@ impl SlipRepair {
         knots::unwrap(&mut self.trial.phase);
     }
 
+    /// The soft syndrome along `path`.
+    pub fn score_along(&mut self, frame: &PreparedFrame, carrier: &Carrier, path: &Knots) -> f32 {
+        self.trial.clone_from(path);
+        self.score(frame, carrier)
+    }
+
     /// The soft syndrome along the trial path: about the log-likelihood that the checks hold.
     fn score(&mut self, frame: &PreparedFrame, carrier: &Carrier) -> f32 {
         let (level, format, signal) = (self.level, frame.format, frame.signal());

@@ -64,7 +64,7 @@ impl Carriers {
         if let more @ 1.. = others.len().saturating_sub(MOST_OTHERS) {
             facts.push((heading, format!("{more} more, which `phaserx scan` lists")));
         }
-        let found = |code| format!("the pilots have gold code {code}, which was used");
+        let found = |code| format!("the signal has gold code {code}, which was used");
         facts.extend(self.gold_codes.iter().map(|code| ("scrambler", found(code))));
         let stuffed = "a zero follows each symbol, as from GNU Radio's framer; they were left out";
         facts.extend(self.is_stuffed.then(|| ("input", stuffed.into())));
@@ -101,7 +101,7 @@ impl Carriers {
         let other = likeliest(&is_dvbs2).or(likeliest(&may_be).filter(|_| summary.frames > 0));
         let advice = match (other, summary.likely_cause()) {
             (_, Cause::WrongGoldCode) => {
-                "Give the transmitter's code with --gold-code or --root-code: only pilots show it."
+                "Give the transmitter's code with --gold-code or --root-code: only pilots show a rare one."
                     .into()
             }
             (Some(carrier), _) => {

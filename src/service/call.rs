@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tokio::time::{sleep_until, timeout};
+use tokio::time::timeout;
 use tonic::Status;
 
 use super::budget::{Account, Reserved};
@@ -12,8 +12,8 @@ use super::refusal;
 use super::settings::duration;
 use super::setup::Setup;
 use crate::pipeline::FrameReport;
-use crate::pipeline::pending::{Answer, Miss, Pending};
-use crate::pipeline::pool::{Lane, Turn};
+use crate::pipeline::pending::Pending;
+use crate::pipeline::pool::{Lane, QueueEnd};
 use crate::proto::{self, FrameResult, Outcome};
 
 /// An admitted call. Dropping it cancels its work.
@@ -61,33 +61,13 @@ impl Call {
             reservation.resize_now(setup.memory_bytes)?;
             Ok(Arc::new(Reserved(setup, reservation)))
         };
-        let answer = self.lane.run(Turn::First, build).await;
+        let answer = self.lane.run(QueueEnd::Front, build).await;
         answer.unwrap_or_else(|_| Err(refusal::fault("reading the configuration")))
     }
 
     /// The frame's report, however things went.
-    pub async fn report(&self, mut pending: Pending) -> FrameReport {
-        loop {
-            let Pending { answer, due, fallback } = pending;
-            let passed = async {
-                sleep_until(due?.into()).await;
-                Some(())
-            };
-            let miss = tokio::select! {
-                biased;
-                answer = answer => match answer {
-                    Ok(Answer::Final(report)) => return *report,
-                    Ok(Answer::Provisional(retry)) => {
-                        pending = *retry;
-                        continue;
-                    }
-                    Err(_) => Miss::Fault,
-                },
-                Some(()) = passed => Miss::Deadline,
-                () = self.context.out_of_time.cancelled() => Miss::Shutdown,
-            };
-            return fallback.report(miss);
-        }
+    pub async fn report(&self, pending: Pending) -> FrameReport {
+        pending.report(&self.context.out_of_time).await
     }
 
     /// Puts a result into the logs and the metrics.

@@ -45,7 +45,7 @@ impl Context {
             workers,
             codes,
             pool: Pool::start(workers).map_err(StartError::Workers)?,
-            unary_schedule: Schedule::new(workers, settings.limits.max_frame_seconds),
+            unary_schedule: Schedule::new(settings.limits.max_frame_seconds),
             budget: Budget::new(settings.limits),
             metrics: Metrics::new(),
             draining: CancellationToken::new(),

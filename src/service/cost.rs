@@ -11,8 +11,9 @@ use crate::dvbs2::MAX_FRAME_SYMBOLS;
 use crate::framing::tuner::MOST_SEARCH_BYTES;
 use crate::ldpc::Code;
 use crate::modem::Interleaver;
-use crate::pipeline::{Acquirer, Settings, Waveform, scattered_information};
+use crate::pipeline::{Acquirer, Settings, Waveform};
 use crate::receiver::{Detector, Trace};
+use crate::standard::fixed::scattered_information;
 
 /// Diagnostics, reasons and the other small fields of a result.
 pub(super) const RESULT_OVERHEAD_BYTES: usize = 4096;

@@ -13,7 +13,7 @@ use super::wire::{self, Requests};
 use super::{cost, refusal};
 use crate::dvbs2::MAX_FRAME_SYMBOLS;
 use crate::pipeline::EncodeError;
-use crate::pipeline::pool::Turn;
+use crate::pipeline::pool::QueueEnd;
 use crate::proto::{EncodeRequest, EncodeResponse};
 
 pub(super) async fn serve(call: Call, mut requests: Requests) -> Result<Response<Body>, Status> {
@@ -28,7 +28,7 @@ pub(super) async fn serve(call: Call, mut requests: Requests) -> Result<Response
 
     let limits = call.context.limits;
     let work =
-        call.lane.run(Turn::Last, move |_, _| (answer(&request, &setup, &limits), reservation));
+        call.lane.run(QueueEnd::Back, move |_, _| (answer(&request, &setup, &limits), reservation));
     let (response, mut reservation) = tokio::select! {
         biased;
         done = work => done.map_err(|_| refusal::fault("encoding"))?,

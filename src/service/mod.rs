@@ -28,6 +28,7 @@ mod stream;
 #[cfg(test)]
 mod tests;
 mod unary;
+mod wait;
 mod wire;
 
 use std::future::ready;

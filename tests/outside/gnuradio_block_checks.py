@@ -61,7 +61,8 @@ def test_every_run_gives_every_packet_and_frame_to_the_last(server, raw_recordin
 
 def test_frames_that_fail_give_a_reason_and_no_data(server, tmp_path):
     settings = "--modcod qpsk-1/2-short-nopilots --frames 3 --esn0 6 --sps 2.5 --datatype cf32_le"
-    flowgraph = Flowgraph(server.url, generate(tmp_path / "in", settings), gold_code=7, live=False)
+    recording = generate(tmp_path / "in", f"{settings} --gold-code 5")
+    flowgraph = Flowgraph(server.url, recording, gold_code=7, live=False)
     flowgraph.run()
     assert flowgraph.packets() == b""
     assert {bbframe for _, bbframe in flowgraph.pdus()} == {b""}

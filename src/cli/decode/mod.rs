@@ -1,12 +1,13 @@
 //! `phaserx decode`: a recording to bits.
 //!
 //! ```text
-//! input → venue (the pipeline, here or on servers) → sink → outputs
+//! input → backend (the pipeline, here or on servers) → sink → outputs
 //!                                                       ↳ account → status, page, summary, report
 //! ```
 //!
 //! Every queue on the way is bounded, so a slow output slows the reading of the input.
 
+mod backend;
 mod ccsds;
 mod destination;
 mod ending;
@@ -24,7 +25,6 @@ mod status;
 mod stop;
 mod tuning;
 mod udp;
-mod venue;
 mod web;
 
 use std::path::PathBuf;
@@ -33,10 +33,10 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Failure, open_recording, target};
 use crate::report::Source;
+use backend::{Backend, BackendArgs};
 use input::Input;
 use settings::ConfigArgs;
 use sink::Sink;
-use venue::{Venue, VenueArgs};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -45,7 +45,7 @@ pub(super) struct Args {
     #[command(flatten)]
     config: ConfigArgs,
     #[command(flatten)]
-    venue: VenueArgs,
+    backend: BackendArgs,
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
@@ -77,7 +77,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let tune = config.search.and_then(|search| search.tune_cycles_per_sample);
     let runtime = target::runtime()?;
     // The settings are judged before any output file is emptied.
-    let venue = runtime.block_on(Venue::open(&args.venue, config))?;
+    let backend = runtime.block_on(Backend::open(&args.backend, config))?;
     let mut sink = Sink::new(outputs, takes_all, &source, recording.early_warnings())?;
     let mut account = sink.account.lock();
     account.carriers.input_words =
@@ -90,10 +90,10 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     sink.tell_warnings();
     let interrupt = CancellationToken::new();
     interrupt::watch(runtime.handle(), interrupt.clone(), &sink)?;
-    let (name, frame_symbols) = (source.name.clone(), venue.frame_symbols);
+    let (name, frame_symbols) = (source.name.clone(), backend.frame_symbols);
     let wait = sink.account.lock().monitor.input.clone();
     let input = Input { recording, name, frame_symbols, liveness, interrupt, wait };
-    let ending = venue.decode(&runtime, input, &mut sink);
+    let ending = backend.decode(&runtime, input, &mut sink);
     let verdict = sink.finish(ending);
     web.iter().for_each(web::Web::linger);
     verdict

@@ -65,10 +65,10 @@ pub(super) struct SignalArgs {
     /// Such as 333k, to within 2% [default: one sample a symbol, or else found]
     #[arg(long, value_name = "HZ", value_parser = parse_rate)]
     symbol_rate: Option<f64>,
-    /// The PL scrambler's gold code [default: 0, or else what the pilots show]
+    /// The PL scrambler's gold code [default: 0, or else what the signal shows]
     #[arg(long, value_name = "N")]
     gold_code: Option<u32>,
-    /// The same in the root form that transponder lists print: root 8 is gold code 262140
+    /// The gold code in the root form that transponder lists print: root 8 is gold code 262140
     #[arg(long, value_name = "N", conflicts_with = "gold_code")]
     root_code: Option<u32>,
     /// The pulses' roll-off [default: found from the spectrum]

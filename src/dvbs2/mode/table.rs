@@ -172,7 +172,7 @@ impl Modcod {
         (0..ROWS.len() as u8).map(Self)
     }
 
-    /// That of a frame without pilots. Pilots add 1.
+    /// The signalling of a frame without pilots. Pilots add 1.
     pub(crate) fn pls_code(self) -> u8 {
         self.row().0
     }

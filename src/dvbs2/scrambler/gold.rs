@@ -1,12 +1,15 @@
 //! Finds the gold code from a frame's known symbols: its pilots, or all of a dummy frame.
 //!
 //! Within a block of 36 the carrier's phase is steady, so the right code makes the block add up to
-//! the signal's share of its energy, and any other to 1/36. A code only chooses where the x sequence
-//! starts, so one sliding correlation tries them all.
+//! the signal's share of its energy, and any other to 1/36. A code only chooses how the x register
+//! starts, and x is linear in that, so one Walsh-Hadamard transform tries them all (Cohn and Lempel's
+//! fast m-sequence transform).
+
+use std::sync::LazyLock;
 
 use num_complex::Complex32;
 
-use super::{MAX_GOLD_CODE, X, Y};
+use super::{HALF_PERIOD, MAX_GOLD_CODE, STAGES, X, X_TAPS, Y};
 use crate::dsp::complex::normalise;
 use crate::dvbs2::{
     DUMMY_FRAME_SYMBOLS, HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, Pls, PlsKind, SLOT_SYMBOLS,
@@ -14,6 +17,7 @@ use crate::dvbs2::{
 };
 
 const BLOCK: usize = PILOT_BLOCK_SYMBOLS;
+const DATA_BETWEEN_PILOTS: usize = SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS;
 /// At −2.5 dB a block gives 16 nats of evidence, so these many give 80 ± 12.
 const BLOCKS: usize = 5;
 /// A code is right with this much evidence, and 3 nats more for each block. Among all the wrong
@@ -22,7 +26,7 @@ const FOUND: f32 = 26.0;
 /// A given code is not plainly wrong with 3 nats for each block and this much more.
 const PLAUSIBLE: f32 = 8.0;
 const NATS_PER_BLOCK: f32 = 3.0;
-/// Its blocks must also add up this well beside the header. The x sequence has sparse stretches, in
+/// The blocks must also add up this well beside the header. The x sequence has sparse stretches, in
 /// which a wrong code can explain half of a block.
 const LEAST_OF_HEADER: f32 = 0.55;
 
@@ -37,10 +41,11 @@ pub(crate) struct KnownBlocks {
 impl KnownBlocks {
     /// None if the frame, which begins with its header, has no such blocks.
     pub(crate) fn of(pls: Pls, symbols: &[Complex32]) -> Option<Self> {
-        let between = SLOTS_BETWEEN_PILOTS * SLOT_SYMBOLS;
         let (first, period, count) = match pls.kind() {
             PlsKind::Dummy => (0, BLOCK, (DUMMY_FRAME_SYMBOLS - HEADER_SYMBOLS) / BLOCK),
-            PlsKind::Data(mode) => (between, between + BLOCK, mode.pilot_blocks()),
+            PlsKind::Data(mode) => {
+                (DATA_BETWEEN_PILOTS, DATA_BETWEEN_PILOTS + BLOCK, mode.pilot_blocks())
+            }
             PlsKind::Unsupported => return None,
         };
         let block = |index: usize| {
@@ -57,26 +62,21 @@ impl KnownBlocks {
         (!blocks.is_empty()).then_some(Self { blocks, header_share })
     }
 
-    /// Whether they may well have been scrambled with this code.
+    /// Whether the blocks may well have been scrambled with this code.
     pub(crate) fn admit(&self, gold_code: u32) -> bool {
         let share = self.shares(gold_code as usize).sum::<f32>() / self.blocks.len() as f32;
         self.evidence(gold_code as usize) > PLAUSIBLE && share > LEAST_OF_HEADER * self.header_share
     }
 
-    /// The code that they were scrambled with, if one is plainly right.
+    /// The code that the blocks were scrambled with, if one is plainly right.
     pub(crate) fn search(&self) -> Option<u32> {
-        /// Codes that are tried together, with their sums in the cache.
-        const BATCH: usize = 2048;
-        let mut best = (0, 0.0);
-        for first in (0..=MAX_GOLD_CODE as usize).step_by(BATCH) {
-            let mut powers = [0.0; BATCH];
-            for (start, block) in &self.blocks {
-                add_powers(&X[first + start..][..BATCH + BLOCK], &Y[*start..], block, &mut powers);
-            }
-            let codes = (first..=MAX_GOLD_CODE as usize).zip(powers);
-            best = codes.fold(best, |best, code| if code.1 > best.1 { code } else { best });
-        }
-        (self.evidence(best.0) > FOUND).then_some(best.0 as u32)
+        let mut powers = vec![0.0; 1 << STAGES];
+        self.blocks.iter().for_each(|(start, block)| add_spectrum(*start, block, &mut powers));
+        walsh_hadamard(&mut powers);
+        let stronger =
+            |best: (u32, f32), next: (u32, f32)| if next.1 > best.1 { next } else { best };
+        let (root, _) = (0..).zip(powers).fold((0, 0.0), stronger);
+        of_root(root).filter(|&code| self.evidence(code as usize) > FOUND)
     }
 
     /// In nats, less what each block may give by chance.
@@ -99,36 +99,48 @@ fn undo(quarter_turns: u8) -> Complex32 {
     [Complex32::ONE, -Complex32::I, -Complex32::ONE, Complex32::I][usize::from(quarter_turns)]
 }
 
-/// Adds the power of the block's sum, for each place at which it can start in `x`.
+/// For each place in the first blocks, which stages of the register at the frame's start add up to
+/// the upper bit of x there, and which to the sum of both its bits. Stepping the register `n` times
+/// multiplies by tⁿ modulo its polynomial.
+static STAGE_MASKS: LazyLock<Vec<[u32; 2]>> = LazyLock::new(|| {
+    const POLYNOMIAL: u32 = 1 << STAGES | X_TAPS;
+    let step = |mask: &u32| Some((mask << 1) ^ ((mask >> (STAGES - 1)) * POLYNOMIAL));
+    let lower = || std::iter::successors(Some(1), step);
+    let both = lower().zip(lower().skip(HALF_PERIOD)).map(|(lower, upper)| [upper, upper ^ lower]);
+    both.take(BLOCKS * (DATA_BETWEEN_PILOTS + BLOCK)).collect()
+});
+
+/// Adds the Walsh spectrum of the block's power, as a function of the x register.
 ///
-/// The upper bit of x only flips a symbol's sign. So a symbol's term is `sign·(a + b·sign')`, with
-/// `sign'` from the lower bit: two real sequences, each correlated with a complex block.
-fn add_powers<const N: usize>(
-    x: &[u8],
-    y: &[u8],
-    block: &[Complex32; BLOCK],
-    powers: &mut [f32; N],
-) {
-    let sign = |bit: u8| 1.0 - 2.0 * f32::from(bit & 1);
-    let upper: Vec<f32> = x.iter().map(|x| sign(x >> 1)).collect();
-    let both: Vec<f32> = x.iter().map(|x| sign(x >> 1 ^ x)).collect();
-    let [mut re, mut im] = [[0.0; N]; 2];
-    for (i, (symbol, &y)) in block.iter().zip(y).enumerate() {
+/// The upper bit of x only flips a symbol's sign, so a descrambled symbol is `a·χ + b·χ'` for the
+/// two parities of [`STAGE_MASKS`]. The power of a sum of such terms has a term for each pair, with
+/// the parity of both masks added. Each term with itself is the same for all codes, and is left out.
+fn add_spectrum(start: usize, block: &[Complex32; BLOCK], spectrum: &mut [f32]) {
+    let symbols = block.iter().zip(&Y[start..]).zip(&STAGE_MASKS[start..]);
+    let split = |((symbol, &y), &[upper, both]): ((&Complex32, &u8), &[u32; 2])| {
         let (even, odd) = (symbol * undo(y), symbol * undo(y ^ 1));
-        let (a, b) = ((even + odd) / 2.0, (even - odd) / 2.0);
-        for (n, (upper, both)) in upper[i..][..N].iter().zip(&both[i..][..N]).enumerate() {
-            re[n] += a.re * upper + b.re * both;
-            im[n] += a.im * upper + b.im * both;
+        [(upper, even + odd), (both, even - odd)]
+    };
+    let terms: Vec<(u32, Complex32)> = symbols.flat_map(split).collect();
+    for (index, (mask, weight)) in terms.iter().enumerate() {
+        for (other_mask, other_weight) in &terms[..index] {
+            spectrum[(mask ^ other_mask) as usize] += (weight * other_weight.conj()).re;
         }
     }
-    for (power, (re, im)) in powers.iter_mut().zip(re.iter().zip(im)) {
-        *power += re * re + im * im;
+}
+
+/// The Walsh-Hadamard transform of a power of two of `values`, in place.
+fn walsh_hadamard(values: &mut [f32]) {
+    for half in (0..values.len().ilog2()).map(|stage| 1 << stage) {
+        for pair in values.chunks_exact_mut(2 * half) {
+            let (low, high) = pair.split_at_mut(half);
+            low.iter_mut().zip(high).for_each(|(a, b)| (*a, *b) = (*a + *b, *a - *b));
+        }
     }
 }
 
 /// The gold code whose x register starts as `root`, the form that transponder lists print.
 pub(crate) fn of_root(root: u32) -> Option<u32> {
-    const STAGES: usize = 18;
     let is_root =
         |register: &[u8]| (0..STAGES).all(|i| u32::from(register[i] & 1) == root >> i & 1);
     let code = X.windows(STAGES).take(MAX_GOLD_CODE as usize + 1).position(is_root)?;

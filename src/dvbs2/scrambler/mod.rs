@@ -1,7 +1,9 @@
 //! Physical-layer scrambling (clause 5.5.4): each symbol after the header is rotated by a number
 //! of quarter turns that a Gold sequence gives.
 
-pub(crate) mod gold;
+pub(super) mod gold;
+pub(super) mod identify;
+pub(super) mod tracker;
 
 use std::fmt;
 use std::sync::{Arc, LazyLock};
@@ -13,26 +15,30 @@ use super::{HEADER_SYMBOLS, MAX_FRAME_SYMBOLS};
 /// The highest gold code that the standard allows.
 pub(crate) const MAX_GOLD_CODE: u32 = 262_141;
 
-const PERIOD: usize = (1 << 18) - 1;
+const STAGES: usize = 18;
+const PERIOD: usize = (1 << STAGES) - 1;
+/// How far the upper bit of a rotation is ahead of the lower in its sequence.
+const HALF_PERIOD: usize = 1 << (STAGES - 1);
+const X_TAPS: u32 = 1 | 1 << 7;
 const LONGEST_PAYLOAD: usize = MAX_FRAME_SYMBOLS - HEADER_SYMBOLS;
 
 /// The x sequence, 1 + x^7 + x^18, long enough to start at any gold code.
 static X: LazyLock<Vec<u8>> =
-    LazyLock::new(|| quaternary_sequence(1, 1 | 1 << 7, PERIOD + LONGEST_PAYLOAD));
+    LazyLock::new(|| quaternary_sequence(1, X_TAPS, PERIOD + LONGEST_PAYLOAD));
 
 /// The y sequence, 1 + y^5 + y^7 + y^10 + y^18.
 static Y: LazyLock<Vec<u8>> =
     LazyLock::new(|| quaternary_sequence(0x3_FFFF, 1 | 1 << 5 | 1 << 7 | 1 << 10, LONGEST_PAYLOAD));
 
-/// An m-sequence of degree 18 in bit 0, and the same half a period later in bit 1.
+/// An m-sequence of degree 18 in bit 0, and its value half a period later in bit 1.
 fn quaternary_sequence(mut state: u32, taps: u32, length: usize) -> Vec<u8> {
     let next_bit = |_| {
         let bit = state as u8 & 1;
-        state = state >> 1 | ((state & taps).count_ones() & 1) << 17;
+        state = state >> 1 | ((state & taps).count_ones() & 1) << (STAGES - 1);
         bit
     };
     let bits: Vec<u8> = (0..PERIOD).map(next_bit).collect();
-    (0..length).map(|i| bits[i % PERIOD] | bits[(i + (1 << 17)) % PERIOD] << 1).collect()
+    (0..length).map(|i| bits[i % PERIOD] | bits[(i + HALF_PERIOD) % PERIOD] << 1).collect()
 }
 
 /// A gold code that the standard does not have.

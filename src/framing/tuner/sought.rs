@@ -1,13 +1,8 @@
 //! What is known beforehand of the carrier that is wanted.
 
-use std::ops::RangeInclusive;
-
 use crate::dsp::plateaus::Plateau;
 use crate::dsp::wrap;
-use crate::frontend::Sampling;
 
-/// A little wider than is stated, for ratios of rates that were rounded.
-const OVERSAMPLING: RangeInclusive<f64> = 1.099..=1001.0;
 /// A given rate may be 2% off.
 const RATE_TOLERANCE: f64 = 0.025;
 /// A carrier is the one that was tuned to if that is this near, in symbol rates.
@@ -47,27 +42,6 @@ impl PartialEq for Sought {
 }
 
 impl Sought {
-    /// Checks the ranges, and gives the name of the field that is wrong with the reason.
-    pub fn validate(self) -> Result<(), (&'static str, String)> {
-        let is_in_range = |ratio: &f64| *ratio == 1.0 || OVERSAMPLING.contains(ratio);
-        if let Some(ratio) = self.samples_per_symbol.filter(|ratio| !is_in_range(ratio)) {
-            let reason =
-                format!("there must be 1 sample a symbol, or from 1.1 to 1000, not {ratio}");
-            return Err(("samples_per_symbol", reason));
-        }
-        let sampling = Sampling { samples_per_symbol: 1.0, rolloff: self.rolloff };
-        sampling.validate().map_err(|error| ("rolloff", error.to_string()))?;
-        match self.tune {
-            Some(tune) if !(-0.5..=0.5).contains(&tune) => {
-                Err(("tune", format!("must be from -0.5 to 0.5 cycles a sample, not {tune}")))
-            }
-            Some(_) if self.samples_per_symbol == Some(1.0) => {
-                Err(("tune", "needs more than one sample a symbol".into()))
-            }
-            _ => Ok(()),
-        }
-    }
-
     /// Whether a carrier that was measured is one that is wanted.
     pub(super) fn fits(&self, centre: f64, rate: f64) -> bool {
         self.samples_per_symbol.is_none_or(|ratio| (rate * ratio - 1.0).abs() < RATE_TOLERANCE)

@@ -20,6 +20,7 @@ use crate::pipeline::{
 };
 use crate::proto::limits::Limits;
 use crate::proto::{self, Config, config::Format};
+use crate::standard::Setting;
 
 /// As good as no deadline, and still safe to add to an `Instant`.
 const LONGEST_DEADLINE_SECONDS: f64 = 3e8;
@@ -75,12 +76,7 @@ impl Config {
             Some(Format::Dvbs2(format)) => fill_dvbs2(format, &mut settings)?,
             None => {}
         }
-        Pipeline::new(settings).map_err(|error| match error.field {
-            "samples_per_symbol" | "rolloff" => {
-                invalid(&format!("config.{name}.{}", error.field), error.reason)
-            }
-            _ => error.into(),
-        })
+        Pipeline::new(settings).map_err(|error| in_api_terms(error, name))
     }
 }
 
@@ -120,20 +116,26 @@ fn fill_dvbs2(format: proto::Dvbs2Format, settings: &mut Settings) -> Result<(),
     Ok(())
 }
 
+/// Names the error's field as the API does. `format` is the name of the format's message.
+fn in_api_terms(error: SettingsError, format: &str) -> ConfigError {
+    let path = match error.setting {
+        Setting::Waveform => format.into(),
+        Setting::Tune => "search.tune_cycles_per_sample".into(),
+        Setting::Receiver(option) => options::api_path(option),
+        Setting::SimdLevel => return invalid(error.field, error.reason),
+        Setting::OfStandard(_)
+        | Setting::SamplesPerSymbol
+        | Setting::Rolloff
+        | Setting::TransportStream
+        | Setting::IpPackets => format!("{format}.{}", error.field),
+    };
+    invalid(&format!("config.{path}"), error.reason)
+}
+
 impl From<SettingsError> for ConfigError {
     fn from(error: SettingsError) -> Self {
-        let (message, field) = match error.field {
-            "gold_code" | "samples_per_symbol" | "rolloff" => ("dvbs2", error.field),
-            "search" => return invalid("config.search", error.reason),
-            "tune" => ("search", "tune_cycles_per_sample"),
-            "waveform" => return invalid("config.custom", error.reason),
-            "gain" | "esn0_db" => ("channel", error.field),
-            "phase_noise" => ("channel", "phase_noise_deg"),
-            "carrier_offset" => ("channel", "carrier_offset_cycles_per_symbol"),
-            "trace_points" => ("output", error.field),
-            "detector" => ("detector", "name"),
-            knob => ("detector", knob),
-        };
-        invalid(&format!("config.{message}.{field}"), error.reason)
+        // Only a custom format can be at fault as a whole, and DVB-S2 is the default.
+        let format = if error.setting == Setting::Waveform { "custom" } else { "dvbs2" };
+        in_api_terms(error, format)
     }
 }

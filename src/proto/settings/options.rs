@@ -9,6 +9,21 @@ use crate::receiver::{
     RejectionCondition, Tuning,
 };
 
+/// The options whose path in a `Config` is not `detector.` and their own name.
+const API_PATHS: [(&str, &str); 6] = [
+    ("gain", "channel.gain"),
+    ("esn0_db", "channel.esn0_db"),
+    ("phase_noise", "channel.phase_noise_deg"),
+    ("carrier_offset", "channel.carrier_offset_cycles_per_symbol"),
+    ("trace_points", "output.trace_points"),
+    ("detector", "detector.name"),
+];
+
+pub(super) fn api_path(option: &str) -> String {
+    let row = API_PATHS.iter().find(|(name, _)| *name == option);
+    row.map_or_else(|| format!("detector.{option}"), |(_, path)| (*path).into())
+}
+
 pub(super) fn convert(
     channel: proto::Channel,
     detector: proto::Detector,

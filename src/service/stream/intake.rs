@@ -3,15 +3,15 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use tokio::sync::{mpsc, watch};
-use tokio::time::{timeout, timeout_at};
+use tokio::sync::mpsc;
+use tokio::time::timeout;
 use tonic::Status;
 
 use super::chunks::Chunks;
-use super::entry::{Entry, Place};
-use crate::pipeline::pending::Miss;
-use crate::pipeline::pool::Turn;
-use crate::pipeline::schedule::{Admission, Schedule};
+use super::entry::Entry;
+use crate::pipeline::admission::AdmissionWindow;
+use crate::pipeline::pool::QueueEnd;
+use crate::pipeline::schedule::Schedule;
 use crate::pipeline::{
     Acquirer, Event, Frame, FrameReport, Framing, Loss, Pipeline, SettingsError,
 };
@@ -33,8 +33,8 @@ pub(super) struct Intake<'a> {
     entries: mpsc::Sender<Entry>,
     setup: Arc<Reserved<Setup>>,
     schedule: Schedule<Scratch>,
-    /// Frames whose reports the outlet has yet to take.
-    under_way: watch::Sender<usize>,
+    /// Bounds the frames whose reports the outlet has yet to take.
+    window: AdmissionWindow,
     /// Absent while a worker has it, and for good if that worker panicked.
     acquisition: Option<Box<Acquisition>>,
 }
@@ -60,15 +60,15 @@ impl<'a> Intake<'a> {
         };
         let setup = call.configure(*config).await?;
         drop(reservation);
-        let schedule = Schedule::new(call.context.workers, call.context.limits.max_frame_seconds);
-        let under_way = watch::Sender::new(0);
+        let schedule = Schedule::new(call.context.limits.max_frame_seconds);
+        let window = AdmissionWindow::for_workers(call.context.workers);
         let acquirer = setup.pipeline.acquirer();
         let acquisition = Some(Box::new(Acquisition {
             chunks: Chunks::new(),
             acquirer,
             search: call.account.reservation(),
         }));
-        let mut intake = Self { call, requests, entries, setup, schedule, under_way, acquisition };
+        let mut intake = Self { call, requests, entries, setup, schedule, window, acquisition };
         intake.push(Entry::Config(Arc::clone(&intake.setup))).await?;
         let ending = intake.take_requests().await;
         // Whatever ended the call, the samples that were read are answered for.
@@ -139,7 +139,7 @@ impl<'a> Intake<'a> {
         &mut self,
         pipeline: Pipeline,
     ) -> Result<Result<Framing, SettingsError>, Status> {
-        let job = self.call.lane.run(Turn::First, move |_, _| pipeline.searching());
+        let job = self.call.lane.run(QueueEnd::Front, move |_, _| pipeline.searching());
         job.await.map_err(|_| acquirer_fault())
     }
 
@@ -177,27 +177,14 @@ impl<'a> Intake<'a> {
         arrived: Instant,
         mut reservation: Reservation,
     ) -> Result<(), Status> {
-        let Some(place) = self.take_place().await else {
-            return self.push_ready(Event::Frame(Miss::Shed.report(frame.label))).await;
+        let settings = self.setup.pipeline.settings();
+        let place = match self.window.admit(settings, &self.call.context.out_of_time).await {
+            Ok(place) => place,
+            Err(miss) => return self.push_ready(Event::Frame(miss.report(frame.label))).await,
         };
         let frame = frame.afford(&self.setup, &mut reservation, 0).await?;
         let pending = self.schedule.submit(&self.call.lane, &self.setup.pipeline, frame, arrived);
         self.push(Entry::Pending(Box::new(pending), reservation, place)).await
-    }
-
-    async fn take_place(&mut self) -> Option<Place> {
-        let mut changes = self.under_way.subscribe();
-        loop {
-            let under_way = *changes.borrow_and_update();
-            match self.schedule.admit(self.setup.pipeline.settings(), under_way) {
-                Admission::Now => return Some(Place::take(&self.under_way)),
-                Admission::Shed => return None,
-                Admission::Wait(None) => changes.changed().await.ok()?,
-                Admission::Wait(Some(until)) => {
-                    timeout_at(until.into(), changes.changed()).await.ok()?.ok()?
-                }
-            }
-        }
     }
 
     async fn acquire_chunks(&mut self) -> Result<(), Status> {
@@ -231,7 +218,7 @@ impl<'a> Intake<'a> {
         step: fn(&mut Acquisition, &mut Scratch, &mut Vec<Event<Frame>>),
     ) -> Result<(), Status> {
         let mut acquisition = self.acquisition.take().ok_or_else(acquirer_fault)?;
-        let job = self.call.lane.run(Turn::First, move |scratch, _| {
+        let job = self.call.lane.run(QueueEnd::Front, move |scratch, _| {
             let mut events = Vec::new();
             step(&mut acquisition, scratch, &mut events);
             cost::fund_search(&mut acquisition.acquirer, &mut acquisition.search);

@@ -117,7 +117,7 @@ impl<'a> Outlet<'a> {
         Ok(future.await)
     }
 
-    /// The same, but the answers so far first wait a little for `future`.
+    /// As `wait_for`, but the answers so far first wait a little for `future`.
     async fn wait_with_answers<F: Future>(&mut self, future: F) -> Result<F::Output, Status> {
         let mut future = pin!(future);
         if self.batch.len() > 0 {

@@ -15,13 +15,13 @@ use crate::cli::connection::ConnectionArgs;
 use crate::cli::target::call_failure;
 use crate::client::{Client, ConnectOptions};
 use crate::pipeline::pool::keep_freed_memory;
-use crate::pipeline::{Pipeline, Settings, Waveform};
+use crate::pipeline::{Pipeline, Settings};
 use crate::proto::{Chunk, Config, DecodeRequest, DecodeResponse, Frame};
 use crate::service::Server;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
-pub(super) struct VenueArgs {
+pub(super) struct BackendArgs {
     /// Call this server, such as http://host:50051 [default: decode here]
     #[arg(long, value_name = "URL")]
     server: Option<String>,
@@ -39,23 +39,23 @@ pub(super) struct VenueArgs {
     connection: ConnectionArgs,
 }
 
-/// A place that has accepted the configuration.
-pub(super) struct Venue {
-    way: Way,
+/// The pipeline or the server that has accepted the configuration.
+pub(super) struct Backend {
+    kind: BackendKind,
     /// The length of custom frames that lie back to back. Others are cut by the synchroniser.
     pub frame_symbols: Option<usize>,
     /// `--spread` without `--server` calls a server of its own.
     _own_server: Option<Server>,
 }
 
-enum Way {
-    Here(Pipeline, Option<NonZero<usize>>),
+enum BackendKind {
+    Local(Pipeline, Option<NonZero<usize>>),
     Stream(Client, Config),
     Spread(Client, Config, NonZero<usize>),
 }
 
-impl Venue {
-    pub async fn open(args: &VenueArgs, config: Config) -> Result<Self, Failure> {
+impl Backend {
+    pub async fn open(args: &BackendArgs, config: Config) -> Result<Self, Failure> {
         let workers = args.workers.map(NonZero::into);
         let (client, _own_server) = match &args.server {
             Some(url) => (args.connection.connect(url).await?, None),
@@ -63,35 +63,31 @@ impl Venue {
                 let server = Server::local(workers, None).await?;
                 (Client::connect(&server.url(), &ConnectOptions::default()).await?, Some(server))
             }
-            None => return Self::here(config, workers),
+            None => return Self::local(config, workers),
         };
         let frame_symbols = client.check(&config, args.spread).await.map_err(call_failure)?;
         let frame_symbols = frame_symbols.filter(|_| config.has_aligned_frames());
-        let way = match NonZero::new(args.in_flight.into()).filter(|_| args.spread) {
-            Some(in_flight) => Way::Spread(client, config, in_flight),
-            None => Way::Stream(client, config),
+        let kind = match NonZero::new(args.in_flight.into()).filter(|_| args.spread) {
+            Some(in_flight) => BackendKind::Spread(client, config, in_flight),
+            None => BackendKind::Stream(client, config),
         };
-        Ok(Self { way, frame_symbols, _own_server })
+        Ok(Self { kind, frame_symbols, _own_server })
     }
 
-    fn here(config: Config, workers: Option<NonZero<usize>>) -> Result<Self, Failure> {
-        let are_aligned = config.has_aligned_frames();
+    fn local(config: Config, workers: Option<NonZero<usize>>) -> Result<Self, Failure> {
         let pipeline = config.pipeline().map_err(|error| match error.too_large {
             true => Failure::Work(error.to_string()),
             false => Failure::Usage(error.to_string()),
         })?;
-        let frame_symbols = match &pipeline.settings().waveform {
-            Waveform::Custom(format) if are_aligned => Some(format.symbols()),
-            _ => None,
-        };
-        Ok(Self { way: Way::Here(pipeline, workers), frame_symbols, _own_server: None })
+        let frame_symbols = pipeline.aligned_frame_symbols();
+        Ok(Self { kind: BackendKind::Local(pipeline, workers), frame_symbols, _own_server: None })
     }
 
     /// `sink` runs on this thread and not on the runtime's, so a write that blocks stalls no
     /// connection.
     pub fn decode(self, runtime: &Runtime, input: Input, sink: &mut Sink) -> Result<Totals, Stop> {
-        let totals = match self.way {
-            Way::Here(pipeline, workers) => {
+        let totals = match self.kind {
+            BackendKind::Local(pipeline, workers) => {
                 let mut begin = |live| {
                     sink.begin(live);
                     Pipeline::new(Settings { live, ..pipeline.settings().clone() })
@@ -111,7 +107,7 @@ impl Venue {
                 }
                 reading.finish()?
             }
-            Way::Spread(client, config, in_flight) => {
+            BackendKind::Spread(client, config, in_flight) => {
                 let (samples, live, reading) = input.samples(runtime.handle());
                 sink.begin(live);
                 runtime.block_on(async {
@@ -124,7 +120,9 @@ impl Venue {
                     reading.finish()
                 })?
             }
-            Way::Stream(client, config) => runtime.block_on(stream(client, config, input, sink))?,
+            BackendKind::Stream(client, config) => {
+                runtime.block_on(stream(client, config, input, sink))?
+            }
         };
         Ok(totals
             .ok_or(Failure::Work("the server ended the call before the input ended".into()))?)

@@ -11,7 +11,7 @@ use crate::receiver::{
 const FIRST_ITERATIONS: u32 = 20;
 /// A reading is dropped if another leaves under this share of its unsatisfied checks. Wrong ones
 /// all leave about the same.
-const CLEAR_LEAD: f32 = 0.7;
+const DECISIVE_SHARE: f32 = 0.7;
 
 /// One way to read a frame.
 #[derive(Clone, Copy)]
@@ -54,12 +54,14 @@ pub(super) fn receive(
     let mut best = receive(ranked[0].1, options)?;
     for &(unsatisfied, number) in &ranked[1..] {
         let nearest = ranked[0].0.min(best.1.diagnostics.unsatisfied_checks);
-        if best.1.outcome == Outcome::Decoded || (nearest as f32) < CLEAR_LEAD * unsatisfied as f32
+        if best.1.outcome == Outcome::Decoded
+            || (nearest as f32) < DECISIVE_SHARE * unsatisfied as f32
         {
             break;
         }
         let (_, got) = receive(number, options)?;
-        if got.outcome == Outcome::Decoded || remoteness(number, &got) < remoteness(best.0, &best.1)
+        if got.outcome == Outcome::Decoded
+            || penalised_checks(number, &got) < penalised_checks(best.0, &best.1)
         {
             best = (number, got);
         }
@@ -67,7 +69,7 @@ pub(super) fn receive(
     Ok(best)
 }
 
-/// Without a clear lead, the first reading is the one to report.
-fn remoteness(number: usize, reception: &Reception) -> f32 {
-    reception.diagnostics.unsatisfied_checks as f32 * if number == 0 { CLEAR_LEAD } else { 1.0 }
+/// The unsatisfied checks, weighted so that the first reading is reported unless another is far nearer.
+fn penalised_checks(number: usize, reception: &Reception) -> f32 {
+    reception.diagnostics.unsatisfied_checks as f32 * if number == 0 { DECISIVE_SHARE } else { 1.0 }
 }

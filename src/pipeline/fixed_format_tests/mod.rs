@@ -3,6 +3,7 @@
 mod ccsds;
 mod custom;
 mod sensitivity;
+mod vacancy;
 
 use std::f64::consts::PI;
 

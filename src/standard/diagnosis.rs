@@ -1,0 +1,168 @@
+//! Why one frame did not decode.
+
+use std::fmt::Display;
+
+/// Below this Es/N0 in dB, the moments of a frame's radii cannot tell a signal from noise.
+const NOISE_DB: f32 = -6.0;
+/// Within this of a measured threshold, the SNR is still the likeliest cause: mild phase noise costs
+/// a few tenths of a dB, and a failed frame's Es/N0 is known only to a few tenths more.
+const MARGIN_DB: f32 = 0.8;
+/// A practical code and constellation need up to about this much more than Shannon's limit.
+const GAP_TO_CAPACITY_DB: f32 = 2.5;
+
+/// Why a signal did not decode.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Cause {
+    /// There is only silence or noise.
+    NoSignal,
+    /// There is a signal, but no headers at this symbol rate.
+    NoHeaders,
+    /// There are DVB-S2 headers, but the pilots do not match the gold code.
+    WrongGoldCode,
+    /// Es/N0 is too low for the modulation and code.
+    LowSnr,
+    /// Es/N0 would do. The phase is too unsteady, or a setting does not match the signal.
+    Disturbed,
+}
+
+/// The likeliest cause of a failure, and the reason in words for a person.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Diagnosis {
+    pub cause: Option<Cause>,
+    pub reason: String,
+}
+
+impl Diagnosis {
+    pub fn new(cause: impl Into<Option<Cause>>, reason: impl Display) -> Self {
+        Self { cause: cause.into(), reason: reason.to_string() }
+    }
+}
+
+/// How a diagnosis speaks of a standard.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Vocabulary {
+    /// What the synchroniser looks for, in the plural: "DVB-S2 headers".
+    pub markers: String,
+    /// What a carrier with those markers is said to be: "DVB-S2".
+    pub signal: String,
+    /// What a carrier without them may be instead, as a clause.
+    pub lookalikes: &'static str,
+}
+
+/// The Es/N0 that a kind of frame needs without phase noise.
+pub(crate) struct Threshold {
+    pub esn0_db: f32,
+    /// How much more may still be too little.
+    margin_db: f32,
+    /// The kind of frame: "qpsk-1/2".
+    subject: String,
+}
+
+impl Threshold {
+    /// A threshold that was measured with this receiver.
+    pub fn measured(esn0_db: f32, subject: impl Display) -> Self {
+        Self { esn0_db, margin_db: MARGIN_DB, subject: subject.to_string() }
+    }
+
+    /// A rough upper estimate, for a code of which only the rate is known.
+    pub fn of_rate(bits_per_symbol: f32) -> Self {
+        Self {
+            esn0_db: 10.0 * (bits_per_symbol.exp2() - 1.0).log10() + GAP_TO_CAPACITY_DB,
+            margin_db: 0.0,
+            subject: format!("a rate of {bits_per_symbol:.2} bits a symbol"),
+        }
+    }
+}
+
+/// Which check a frame failed.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Failure {
+    /// The decoder found no codeword, or the frame was too weak to try.
+    NoCodeword(Scrambling),
+    /// An outer code or a CRC refused the word, for this reason.
+    OuterCode(String),
+    /// The checks hold, but only because nothing was sent.
+    Silence,
+    /// The checks hold, but only because the carrier was not modulated.
+    BareCarrier,
+}
+
+/// What is known of the gold code that a frame was descrambled with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scrambling {
+    Right,
+    Wrong(u32),
+    Unchecked(u32),
+}
+
+impl Failure {
+    /// `esn0_db` is the frame's, as measured.
+    pub fn diagnose(self, esn0_db: f32, threshold: Option<&Threshold>) -> Diagnosis {
+        let no_signal = |what| Diagnosis::new(Cause::NoSignal, format_args!("no signal: {what}"));
+        let is_noise = esn0_db < NOISE_DB;
+        match (self, threshold) {
+            (Self::Silence, _) => no_signal("only silence follows the marker"),
+            (Self::BareCarrier, _) => no_signal("only an unmodulated carrier follows the marker"),
+            (Self::OuterCode(reason), _) => {
+                Diagnosis::new(if is_noise { Cause::NoSignal } else { Cause::Disturbed }, reason)
+            }
+            (Self::NoCodeword(scrambling), Some(threshold)) if !is_noise => {
+                without_codeword(esn0_db, threshold, scrambling)
+            }
+            (Self::NoCodeword(_), _) => no_signal("only silence or noise"),
+        }
+    }
+}
+
+fn without_codeword(esn0_db: f32, threshold: &Threshold, scrambling: Scrambling) -> Diagnosis {
+    let Threshold { esn0_db: needed_db, margin_db, ref subject } = *threshold;
+    let measured = format!("Es/N0 is about {esn0_db:.1} dB");
+    let to_spare = if esn0_db < needed_db { "" } else { " to spare" };
+    let (cause, reason) = match scrambling {
+        Scrambling::Wrong(code) => (
+            Cause::WrongGoldCode,
+            format!(
+                "the pilots do not match gold code {code}: the gold code is wrong, or a gap or a \
+                 wrong symbol rate has moved them"
+            ),
+        ),
+        _ if esn0_db < needed_db + margin_db => (
+            Cause::LowSnr,
+            format!(
+                "too little SNR{to_spare}: {measured}, and {subject} needs about {needed_db:.1} dB \
+                 even without phase noise"
+            ),
+        ),
+        Scrambling::Unchecked(code) => (
+            Cause::WrongGoldCode,
+            format!(
+                "{measured}, enough for {subject}: gold code {code} may be wrong, or the phase too \
+                 unsteady for a frame without pilots"
+            ),
+        ),
+        Scrambling::Right => (
+            Cause::Disturbed,
+            format!(
+                "{measured}, enough for {subject}: the phase noise, carrier offset or distortion \
+                 is too great, or a setting does not match the signal"
+            ),
+        ),
+    };
+    Diagnosis::new(cause, reason)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failure_near_the_threshold_is_told_from_one_under_it() {
+        let threshold = Threshold::measured(2.0, "it");
+        let diagnose = |db| Failure::NoCodeword(Scrambling::Right).diagnose(db, Some(&threshold));
+        let [under, near, over] = [1.9, 2.7, 2.9].map(diagnose);
+        assert!(under.reason.starts_with("too little SNR: ") && under.reason.contains("2.0 dB"));
+        assert!(near.reason.starts_with("too little SNR to spare: "));
+        assert_eq!([near.cause, over.cause], [Cause::LowSnr, Cause::Disturbed].map(Some));
+    }
+}

@@ -11,7 +11,7 @@ use crate::dvbs2::MAX_FRAME_SYMBOLS;
 use crate::framing::tuner::MOST_SEARCH_BYTES;
 use crate::ldpc::Code;
 use crate::modem::Interleaver;
-use crate::pipeline::{Acquirer, Settings, Waveform};
+use crate::pipeline::{Acquirer, Settings};
 use crate::receiver::{Detector, Trace};
 use crate::standard::fixed::scattered_information;
 
@@ -34,7 +34,7 @@ const POINTS_PER_TAP: f64 = 0.05;
 
 /// About how much memory a pipeline with these settings holds.
 pub(super) fn setup_bytes(settings: &Settings, has_inline_code: bool) -> usize {
-    let Waveform::Custom(format) = &settings.waveform else { return MAX_FRAME_SYMBOLS };
+    let Some(format) = settings.waveform.format() else { return MAX_FRAME_SYMBOLS };
     let permutation = match &format.interleaver {
         Interleaver::Permutation(order) => order.capacity() * size_of::<u32>(),
         _ => 0,

@@ -13,7 +13,7 @@ use crate::standard::ScramblingTracker;
 
 /// The most frames between two checks by known symbols, which cost little but the demodulation,
 /// and between two by the syndrome, which cost about as much as decoding. Either way the serial
-/// stage gains about 1% of the work on a clean carrier.
+/// stage gains at most 2% of the work of decoding a clean carrier.
 const KNOWN_SYMBOLS_INTERVAL: u64 = 32;
 const SYNDROME_INTERVAL: u64 = 128;
 

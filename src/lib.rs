@@ -25,9 +25,13 @@ mod sync;
 
 mod acquire;
 
+mod standard;
+
 mod dvbs2;
 
 mod ccsds;
+
+mod custom;
 
 pub mod pipeline;
 

@@ -1,16 +1,11 @@
 //! What the settings say of the carriers that are wanted, and what searching for them may take.
 
-use std::ops::RangeInclusive;
-
 use num_complex::Complex32;
 
 use crate::dsp::plateaus::Plateau;
 use crate::dsp::wrap;
 use crate::sync::{CarrierSpec, Geometry, Pulse};
 
-/// A little wider than is stated, for ratios of rates that were rounded.
-const OVERSAMPLING: RangeInclusive<f64> = 1.099..=1001.0;
-const ROLLOFFS: RangeInclusive<f32> = 0.05..=0.35;
 /// A given rate may be 2% off.
 const RATE_TOLERANCE: f64 = 0.025;
 /// A carrier is the one that was tuned to if that is this near, in symbol rates.
@@ -57,24 +52,6 @@ impl PartialEq for Criteria {
 }
 
 impl Criteria {
-    /// Checks the ranges, and gives the name of the field that is wrong with the reason.
-    pub fn validate(self) -> Result<(), (&'static str, String)> {
-        match (self.samples_per_symbol, self.rolloff, self.tune) {
-            (Some(ratio), ..) if ratio != 1.0 && !OVERSAMPLING.contains(&ratio) => Err((
-                "samples_per_symbol",
-                format!("there must be 1 sample a symbol, or from 1.1 to 1000, not {ratio}"),
-            )),
-            (_, Some(rolloff), _) if !ROLLOFFS.contains(&rolloff) => {
-                Err(("rolloff", format!("the roll-off must be from 0.05 to 0.35, not {rolloff}")))
-            }
-            (.., Some(tune)) if !(-0.5..=0.5).contains(&tune) => {
-                Err(("tune", format!("must be from -0.5 to 0.5 cycles a sample, not {tune}")))
-            }
-            (Some(1.0), _, Some(_)) => Err(("tune", "needs more than one sample a symbol".into())),
-            _ => Ok(()),
-        }
-    }
-
     /// The most memory that a tracker's samples take. Nothing but the settings decides it.
     pub fn most_bytes(self, frames: Geometry) -> usize {
         /// A synchroniser holds up to five of the longest frames and a scan, at under 12 samples a

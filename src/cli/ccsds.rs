@@ -17,7 +17,7 @@ pub(super) struct CcsdsArgs {
     /// The modulation of the CCSDS frames
     #[arg(long, value_parser = Ccsds::MODULATIONS, ignore_case = true)]
     modulation: Option<String>,
-    /// The randomiser: of 255 bits, of 131071 bits, or none [default: each is tried]
+    /// The randomiser of the CCSDS frames: short has 255 bits, and long 131071 [default: each is tried]
     #[arg(long, alias = "randomiser")]
     randomizer: Option<RandomizerArg>,
 }

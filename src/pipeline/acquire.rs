@@ -8,14 +8,14 @@ use std::{io, iter, mem};
 use fearless_simd::Level;
 use num_complex::Complex32;
 
-use super::frame::{Event, Frame, FrameSync, Loss, SyncStatus};
-use super::gold::GoldWatch;
-use super::settings::{Format, Pipeline, SettingsError};
+use super::acquired::{AcquiredFrame, FoundFrame};
+use super::frame::{Event, Frame, Loss, SyncStatus};
+use super::settings::Pipeline;
 use super::spectrum::Spectrum;
 use crate::acquire::{Criteria, Segment, Tracker, TrackerStatus};
-use crate::dvbs2::PlMarker;
-use crate::receiver::{Correction, IqImbalance};
-use crate::sync::{Demodulated, LossCause, Marker, RawFrame};
+use crate::receiver::Correction;
+use crate::standard::{ScramblingTracker, SettingsError, Standard};
+use crate::sync::{LossCause, Marker, RawFrame};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -36,6 +36,18 @@ impl PartialEq for Framing {
         }
     }
 }
+
+impl Framing {
+    /// The most memory that finding frames takes, whatever the input.
+    pub fn most_bytes(&self) -> usize {
+        match self {
+            Self::Search(marker, criteria) => criteria.most_bytes(marker.geometry()),
+            Self::Blocks(symbols) => symbols * size_of::<Complex32>(),
+        }
+    }
+}
+
+type Events = Vec<Event<AcquiredFrame>>;
 
 /// An input that is read a chunk at a time, into a buffer that is used again.
 pub(crate) trait SampleSource {
@@ -62,9 +74,9 @@ pub struct Acquirer {
     shows_spectrum: bool,
     /// The number of the carrier that the last event was of.
     carrier: u32,
-    /// The gold code that was given, and what each carrier's pilots show.
-    gold_code: u32,
-    gold: BTreeMap<u32, GoldWatch>,
+    standard: Arc<dyn Standard>,
+    /// By the number of the carrier.
+    scramblings: BTreeMap<u32, Option<Box<dyn ScramblingTracker>>>,
     rebalances: bool,
 }
 
@@ -85,49 +97,59 @@ impl Pipeline {
             next_progress: self.settings().progress.then(Instant::now),
             shows_spectrum: self.settings().include_spectrum,
             carrier: 0,
-            gold_code: self.gold_code(),
-            gold: BTreeMap::new(),
+            standard: Arc::clone(&self.0.standard),
+            scramblings: BTreeMap::new(),
             rebalances: self.settings().receiver.corrects(Correction::IqImbalance),
         }
     }
 
-    fn gold_code(&self) -> u32 {
-        match &self.0.format {
-            Format::Dvbs2(scrambler) => scrambler.gold_code(),
-            _ => 0,
-        }
+    #[cfg(test)]
+    pub(super) fn frames_of(&self, samples: &[Complex32]) -> Vec<Frame> {
+        let (mut acquirer, mut events) = (self.acquirer(), Vec::new());
+        acquirer.push(samples, &mut events);
+        acquirer.finish(&mut events);
+        events.into_iter().filter_map(|event| event.into_frame::<()>().ok()).collect()
     }
 
     pub(crate) fn framing(&self) -> Framing {
-        match &self.0.format {
-            Format::Custom(format) if self.settings().has_aligned_frames() => {
-                Framing::Blocks(format.symbols())
-            }
-            _ => self.searching().expect("the pipeline checked it"),
+        match self.aligned_frame_symbols() {
+            Some(symbols) => Framing::Blocks(symbols),
+            None => self.searching().expect("the pipeline checked it"),
         }
     }
 
     /// The framing that searches, even for custom frames that the settings take to be aligned.
     /// The first call can take a tenth of a second.
     pub(crate) fn searching(&self) -> Result<Framing, SettingsError> {
-        Ok(match &self.0.format {
-            Format::Dvbs2(_) => Framing::Search(Arc::new(PlMarker), self.settings().criteria()),
-            _ => Framing::Search(self.pattern()?, self.settings().criteria()),
-        })
+        Ok(Framing::Search(self.0.standard.marker()?, self.settings().criteria()))
     }
 }
 
 impl Acquirer {
     /// Takes the next samples, and appends to `events` whatever they complete.
-    pub fn push(&mut self, mut samples: &[Complex32], events: &mut Vec<Event<Frame>>) {
+    pub fn push(&mut self, samples: &[Complex32], events: &mut Vec<Event<Frame>>) {
+        let mut found = Vec::new();
+        self.acquire(samples, &mut found);
+        events.extend(found.into_iter().map(|event| event.map(AcquiredFrame::into_frame)));
+    }
+
+    /// Ends the input, and accounts for the rest of it. A later [`push`](Self::push) starts a new
+    /// one, whose samples and frames are counted on from here.
+    pub fn finish(&mut self, events: &mut Vec<Event<Frame>>) {
+        let mut found = Vec::new();
+        self.close(&mut found);
+        events.extend(found.into_iter().map(|event| event.map(AcquiredFrame::into_frame)));
+    }
+
+    /// [`Self::push`], but for demodulating the frames.
+    pub(crate) fn acquire(&mut self, mut samples: &[Complex32], events: &mut Events) {
         let mut cutter = self.cutter.take().unwrap_or_else(|| self.start());
         match &mut cutter {
             Cutter::Tracker(tracker, marker) => {
                 (tracker.rebalances, tracker.shows_spectrum) =
                     (self.rebalances, self.shows_spectrum);
-                tracker.push(samples, &mut |carrier, segment| {
-                    self.number(carrier, segment, &**marker, events)
-                });
+                tracker
+                    .push(samples, &mut |carrier, segment| self.number(carrier, segment, events));
                 if self.progress_is_due() {
                     self.report(tracker, &**marker, false, events);
                 }
@@ -139,7 +161,8 @@ impl Acquirer {
                     samples = rest;
                     if block.len() == *length {
                         *cut += *length as u64;
-                        events.push(Event::Frame(Frame::new(self.next_id(), mem::take(block))));
+                        let frame = Frame::new(self.next_id(), mem::take(block));
+                        events.push(Event::Frame(AcquiredFrame::Symbols(frame)));
                     }
                 }
             }
@@ -147,17 +170,14 @@ impl Acquirer {
         self.cutter = Some(cutter);
     }
 
-    /// Ends the input, and accounts for the rest of it. A later [`push`](Self::push) starts a new
-    /// one, whose samples and frames are counted on from here.
-    pub fn finish(&mut self, events: &mut Vec<Event<Frame>>) {
+    /// [`Self::finish`], but for demodulating the frames.
+    pub(crate) fn close(&mut self, events: &mut Events) {
         match self.cutter.take() {
             Some(Cutter::Tracker(mut tracker, marker)) => {
-                tracker.finish(&mut |carrier, segment| {
-                    self.number(carrier, segment, &*marker, events)
-                });
+                tracker.finish(&mut |carrier, segment| self.number(carrier, segment, events));
                 let status = self.report(&mut tracker, &*marker, true, events);
                 self.earlier = (status.samples, status.headers);
-                self.gold.clear();
+                self.scramblings.clear();
             }
             Some(Cutter::Blocks { block, cut, .. }) => {
                 let (sample_offset, samples) = (self.earlier.0 + cut, block.len() as u64);
@@ -177,14 +197,14 @@ impl Acquirer {
     pub(crate) fn events(
         mut self,
         mut input: impl SampleSource,
-    ) -> impl Iterator<Item = io::Result<Event<Frame>>> {
+    ) -> impl Iterator<Item = io::Result<Event<AcquiredFrame>>> {
         let (mut samples, mut has_more) = (Vec::new(), true);
         let batches = iter::from_fn(move || {
             let (read, mut events) = (has_more.then(|| input.read_into(&mut samples))?, Vec::new());
             has_more = matches!(read, Ok(true));
             match has_more {
-                true => self.push(&samples, &mut events),
-                false => self.finish(&mut events),
+                true => self.acquire(&samples, &mut events),
+                false => self.close(&mut events),
             }
             Some(events.into_iter().map(Ok).chain(read.err().map(Err)))
         });
@@ -223,8 +243,9 @@ impl Acquirer {
         if !self.is_open() {
             self.framing = pipeline.framing();
         }
-        if mem::replace(&mut self.gold_code, pipeline.gold_code()) != self.gold_code {
-            self.gold.clear();
+        let earlier = mem::replace(&mut self.standard, Arc::clone(&pipeline.0.standard));
+        if earlier.given_scrambling() != self.standard.given_scrambling() {
+            self.scramblings.clear();
         }
         self.next_progress = pipeline.settings().progress.then(Instant::now);
         self.rebalances = pipeline.settings().receiver.corrects(Correction::IqImbalance);
@@ -253,47 +274,36 @@ impl Acquirer {
     }
 
     /// Says whose events come next, if that has changed.
-    fn turn_to(&mut self, carrier: u32, events: &mut Vec<Event<Frame>>) {
+    fn turn_to(&mut self, carrier: u32, events: &mut Events) {
         if mem::replace(&mut self.carrier, carrier) != carrier {
             events.push(Event::Carrier(carrier));
         }
     }
 
     /// Gives a segment its place among all of this acquirer's inputs.
-    fn number(
-        &mut self,
-        carrier: u32,
-        segment: Segment,
-        marker: &dyn Marker,
-        events: &mut Vec<Event<Frame>>,
-    ) {
+    fn number(&mut self, carrier: u32, segment: Segment, events: &mut Events) {
         self.turn_to(carrier, events);
         events.push(match segment {
-            Segment::Frame(raw) => Event::Frame(self.frame(&raw, marker)),
+            Segment::Frame(raw) => Event::Frame(self.frame(raw)),
             Segment::Lost { sample_offset, samples, cause } => {
+                self.scrambling().into_iter().for_each(|tracker| tracker.gap());
                 let sample_offset = self.earlier.0 + sample_offset;
                 Event::Lost(Loss { sample_offset, samples, reason: cause.to_string() })
             }
         });
     }
 
-    fn frame(&mut self, raw: &RawFrame, marker: &dyn Marker) -> Frame {
-        let pls = marker.has_signalling().then_some(raw.signalling);
-        let watch = self.gold.entry(self.carrier).or_insert(GoldWatch::new(self.gold_code));
-        let gold_code = pls.and_then(|_| watch.code_for(raw));
-        let Demodulated { symbols, position, carrier_offset, carrier_drift } = raw.demodulate();
-        let sync = FrameSync {
-            sample_offset: self.earlier.0 + position.round() as u64,
-            carrier_offset,
-            carrier_drift,
-            mirrored: raw.mirrored,
-            samples_per_symbol: raw.nominal_period(),
-            gold_code,
-            clock_error_ppm: raw.clock_error_ppm(),
-            rolloff: raw.rolloff(),
-            iq_imbalance: raw.impropriety().map(IqImbalance::of),
-        };
-        Frame { id: self.next_id(), symbols, pls, sync: Some(sync) }
+    fn frame(&mut self, raw: Box<RawFrame>) -> AcquiredFrame {
+        let mut symbols = || raw.demodulate().symbols;
+        let gold_code = self.scrambling().and_then(|s| s.next_frame(raw.signalling, &mut symbols));
+        let (id, earlier_samples) = (self.next_id(), self.earlier.0);
+        AcquiredFrame::Samples(Box::new(FoundFrame { id, raw: *raw, earlier_samples, gold_code }))
+    }
+
+    /// The tracker of the carrier whose turn it is, if the standard has any.
+    fn scrambling(&mut self) -> Option<&mut Box<dyn ScramblingTracker>> {
+        let new = || self.standard.scrambling_tracker(self.level);
+        self.scramblings.entry(self.carrier).or_insert_with(new).as_mut()
     }
 
     /// Gives the spectrum and the status so far. At the end, each carrier's come first.
@@ -302,7 +312,7 @@ impl Acquirer {
         tracker: &mut Tracker,
         marker: &dyn Marker,
         is_the_end: bool,
-        events: &mut Vec<Event<Frame>>,
+        events: &mut Events,
     ) -> SyncStatus {
         let spectrum = Spectrum::new(tracker.overview(!is_the_end), marker);
         let statuses = tracker.statuses();

@@ -25,6 +25,8 @@ pub struct Limits {
     pub max_streams: usize,
     /// Requests and results in memory.
     pub max_bytes_in_flight: usize,
+    /// What the searches for carriers may come to hold, all together.
+    pub max_search_bytes: usize,
     /// Parsed inline codes that are kept for reuse.
     pub max_code_cache_bytes: usize,
     /// A worker's time on one frame.
@@ -48,6 +50,8 @@ impl Limits {
         max_iterations: 1000,
         max_streams: 256,
         max_bytes_in_flight: 512 << 20,
+        // Each of `max_streams` calls can search for one carrier at an unknown rate.
+        max_search_bytes: (64_usize << 20).saturating_mul(256),
         max_code_cache_bytes: 64 << 20,
         max_frame_seconds: 60.0,
     };
@@ -70,6 +74,7 @@ impl From<Limits> for proto::Limits {
             max_iterations: limits.max_iterations as u64,
             max_streams: limits.max_streams as u64,
             max_bytes_in_flight: limits.max_bytes_in_flight as u64,
+            max_search_bytes: limits.max_search_bytes as u64,
             max_code_cache_bytes: limits.max_code_cache_bytes as u64,
             max_frame_seconds: limits.max_frame_seconds,
         }

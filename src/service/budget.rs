@@ -8,7 +8,7 @@ use std::ops::Deref;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::sync::Notify;
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout_at};
 use tonic::Status;
 
@@ -25,6 +25,8 @@ pub(super) struct Budget {
     common: usize,
     totals: Mutex<Totals>,
     freed: Notify,
+    /// `max_search_bytes`, in KiB.
+    searches: Arc<Semaphore>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -71,7 +73,9 @@ impl Budget {
     pub fn new(limits: Limits) -> Arc<Self> {
         let common = limits.max_bytes_in_flight / 2;
         let share = common / limits.max_streams;
-        Arc::new(Self { limits, share, common, totals: Mutex::default(), freed: Notify::new() })
+        let searches = Arc::new(Semaphore::new(limits.max_search_bytes >> 10));
+        let (totals, freed) = Default::default();
+        Arc::new(Self { limits, share, common, totals, freed, searches })
     }
 
     pub fn open(self: &Arc<Self>) -> Result<Arc<Account>, Status> {
@@ -81,6 +85,15 @@ impl Budget {
         }
         totals.calls += 1;
         Ok(Arc::new(Account { budget: Arc::clone(self), held: Mutex::default() }))
+    }
+
+    /// Holds all that a search may come to need, so that its frames never depend on other calls.
+    pub fn reserve_search(&self, bytes: usize) -> Result<OwnedSemaphorePermit, Status> {
+        let (name, limit) = ("max_search_bytes", self.limits.max_search_bytes);
+        refusal::within("chunk", bytes, name, limit)?;
+        let kibibytes = u32::try_from(bytes >> 10).unwrap_or(u32::MAX);
+        let permit = Arc::clone(&self.searches).try_acquire_many_owned(kibibytes);
+        permit.map_err(|_| refusal::busy(name, limit))
     }
 
     pub fn totals(&self) -> Totals {
@@ -177,16 +190,6 @@ impl Reservation {
         if fits { Ok(()) } else { Err(self.account.budget.busy()) }
     }
 
-    /// Becomes `bytes` large if that much is to spare, and otherwise as near to it as halving gets.
-    /// It leaves frames most of the common half. Returns its size.
-    pub fn take_spare(&mut self, mut bytes: usize) -> usize {
-        let ceiling = self.account.budget.common / 8 * 3;
-        while !self.try_set(bytes, ceiling) {
-            bytes = self.bytes.max(bytes / 2);
-        }
-        self.bytes
-    }
-
     pub fn shrink_to(&mut self, bytes: usize) {
         self.try_set(bytes.min(self.bytes), 0);
     }
@@ -272,11 +275,13 @@ mod tests {
     }
 
     #[test]
-    fn what_is_only_wished_for_leaves_room_for_frames() {
-        let budget = budget();
-        let [mut first, mut second] = [(); 2].map(|()| budget.open().unwrap().reservation());
-        assert_eq!((first.take_spare(1000), second.take_spare(400)), (250, 100));
-        assert_eq!((first.take_spare(0), second.take_spare(400)), (0, 200));
+    fn a_search_gets_all_of_its_memory_or_is_refused() {
+        let budget = Budget::new(Limits { max_search_bytes: 3 << 20, ..Limits::DEFAULT });
+        let refusal = |bytes| budget.reserve_search(bytes).unwrap_err().message().to_owned();
+        let first = budget.reserve_search(2 << 20).unwrap();
+        assert!(refusal(2 << 20).contains("busy") && refusal(4 << 20).contains("over the limit"));
+        drop(first);
+        assert!(budget.reserve_search(3 << 20).is_ok());
     }
 
     #[tokio::test]

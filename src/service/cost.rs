@@ -9,8 +9,9 @@ use super::refusal;
 use crate::dvbs2::MAX_FRAME_SYMBOLS;
 use crate::ldpc::Code;
 use crate::modem::Interleaver;
-use crate::pipeline::{Settings, Waveform, scattered_information};
+use crate::pipeline::Settings;
 use crate::receiver::{Detector, Trace};
+use crate::standard::fixed::scattered_information;
 
 /// Diagnostics, reasons and the other small fields of a result.
 pub(super) const RESULT_OVERHEAD_BYTES: usize = 4096;
@@ -31,7 +32,7 @@ const POINTS_PER_TAP: f64 = 0.05;
 
 /// About how much memory a pipeline with these settings holds.
 pub(super) fn setup_bytes(settings: &Settings, has_inline_code: bool) -> usize {
-    let Waveform::Custom(format) = &settings.waveform else { return MAX_FRAME_SYMBOLS };
+    let Some(format) = settings.waveform.format() else { return MAX_FRAME_SYMBOLS };
     let permutation = match &format.interleaver {
         Interleaver::Permutation(order) => order.capacity() * size_of::<u32>(),
         _ => 0,

@@ -8,7 +8,7 @@ use tonic::Status;
 use super::budget::{Reservation, Reserved};
 use super::setup::Setup;
 use crate::pipeline::schedule::Work;
-use crate::pipeline::{Frame, FrameReport, Label, Outcome, Pipeline};
+use crate::pipeline::{AcquiredFrame, FrameReport, Label, Outcome, Pipeline};
 use crate::proto::{self, RawSamples};
 use crate::receiver::Receiver;
 
@@ -35,7 +35,7 @@ pub(super) enum Job {
 
 enum Symbols {
     Sent(RawSamples),
-    Acquired(Vec<Complex32>),
+    Acquired(AcquiredFrame),
 }
 
 impl Admitted {
@@ -54,7 +54,7 @@ impl Admitted {
     fn memory_bytes(&self) -> usize {
         let symbols = match &self.symbols {
             Symbols::Sent(samples) => samples.bytes.len(),
-            Symbols::Acquired(symbols) => size_of_val(&symbols[..]),
+            Symbols::Acquired(frame) => frame.bytes(),
         };
         match &self.job {
             Job::Decode => symbols,
@@ -73,7 +73,7 @@ impl Admitted {
     ) -> FrameReport {
         let symbols = match &self.symbols {
             Symbols::Sent(samples) => samples.view(&mut scratch.samples),
-            Symbols::Acquired(symbols) => symbols,
+            Symbols::Acquired(frame) => return frame.decode(pipeline, &mut scratch.receiver, stop),
         };
         let (receiver, label) = (&mut scratch.receiver, self.label);
         match &self.job {
@@ -132,8 +132,8 @@ impl Work<Scratch> for Afforded {
     }
 }
 
-impl From<Frame> for Admitted {
-    fn from(frame: Frame) -> Self {
-        Self { label: frame.label(), symbols: Symbols::Acquired(frame.symbols), job: Job::Decode }
+impl From<AcquiredFrame> for Admitted {
+    fn from(frame: AcquiredFrame) -> Self {
+        Self { label: frame.label(), symbols: Symbols::Acquired(frame), job: Job::Decode }
     }
 }

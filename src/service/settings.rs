@@ -55,6 +55,7 @@ impl Settings {
             ("max_iterations", limits.max_iterations as f64),
             ("max_streams", limits.max_streams as f64),
             ("max_bytes_in_flight", limits.max_bytes_in_flight as f64),
+            ("max_search_bytes", limits.max_search_bytes as f64),
             ("max_frame_seconds", limits.max_frame_seconds),
             ("first_message_seconds", timeouts.first_message_seconds),
             ("idle_seconds", timeouts.idle_seconds),

@@ -115,6 +115,11 @@ impl RawFrame {
         }
     }
 
+    /// The signalling, if this waveform's headers have any.
+    pub fn said_signalling(&self) -> Option<Signalling> {
+        self.marker.has_signalling().then_some(self.signalling)
+    }
+
     /// Samples a symbol, as they were configured or first measured.
     pub fn nominal_period(&self) -> f64 {
         self.front.period

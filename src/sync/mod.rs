@@ -28,5 +28,5 @@ pub(crate) use front_end::{CarrierSpec, Pulse};
 pub(crate) use marker::{
     Expectation, Geometry, Header, Hypothesis, Marker, Signalling, Thresholds, Window,
 };
-pub(crate) use pattern::{Pattern, PatternError};
+pub(crate) use pattern::Pattern;
 pub(crate) use subband::Subband;

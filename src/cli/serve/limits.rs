@@ -41,6 +41,10 @@ pub(super) struct LimitArgs {
     #[arg(long, env = "PHASERX_MAX_BYTES_IN_FLIGHT", value_name = "N", value_parser = count)]
     #[arg(default_value_t = Limits::DEFAULT.max_bytes_in_flight)]
     max_bytes_in_flight: usize,
+    /// What the searches for carriers may come to hold, all together
+    #[arg(long, env = "PHASERX_MAX_SEARCH_BYTES", value_name = "N", value_parser = count)]
+    #[arg(default_value_t = Limits::DEFAULT.max_search_bytes)]
+    max_search_bytes: usize,
     /// Parsed inline codes that are kept for reuse
     #[arg(long, env = "PHASERX_MAX_CODE_CACHE_BYTES", value_name = "N", value_parser = amount)]
     #[arg(default_value_t = Limits::DEFAULT.max_code_cache_bytes)]
@@ -63,6 +67,7 @@ impl From<LimitArgs> for Limits {
             max_iterations: args.max_iterations,
             max_streams: args.max_streams,
             max_bytes_in_flight: args.max_bytes_in_flight,
+            max_search_bytes: args.max_search_bytes,
             max_code_cache_bytes: args.max_code_cache_bytes,
             max_frame_seconds: args.max_frame_seconds,
         }

@@ -3,17 +3,17 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use tokio::sync::{mpsc, watch};
-use tokio::time::{timeout, timeout_at};
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::time::timeout;
 use tonic::Status;
 
 use super::chunks::Chunks;
-use super::entry::{Entry, Place};
-use crate::pipeline::pending::Miss;
-use crate::pipeline::pool::Turn;
-use crate::pipeline::schedule::{Admission, Schedule};
+use super::entry::Entry;
+use crate::pipeline::admission::AdmissionWindow;
+use crate::pipeline::pool::QueueEnd;
+use crate::pipeline::schedule::Schedule;
 use crate::pipeline::{
-    Acquirer, Event, Frame, FrameReport, Framing, Loss, Pipeline, SettingsError,
+    AcquiredFrame, Acquirer, Event, FrameReport, Framing, Loss, Pipeline, SettingsError,
 };
 use crate::proto::{self, DecodeRequest, RawSamples, decode_request::Kind};
 use crate::service::at_once;
@@ -33,8 +33,8 @@ pub(super) struct Intake<'a> {
     entries: mpsc::Sender<Entry>,
     setup: Arc<Reserved<Setup>>,
     schedule: Schedule<Scratch>,
-    /// Frames whose reports the outlet has yet to take.
-    under_way: watch::Sender<usize>,
+    /// Bounds the frames whose reports the outlet has yet to take.
+    window: AdmissionWindow,
     /// Absent while a worker has it, and for good if that worker panicked.
     acquisition: Option<Box<Acquisition>>,
 }
@@ -43,8 +43,8 @@ pub(super) struct Intake<'a> {
 struct Acquisition {
     chunks: Chunks,
     acquirer: Acquirer,
-    /// For the search for carriers.
-    search: Reservation,
+    /// The memory of the signal that is being searched.
+    search: Option<OwnedSemaphorePermit>,
 }
 
 impl<'a> Intake<'a> {
@@ -60,15 +60,12 @@ impl<'a> Intake<'a> {
         };
         let setup = call.configure(*config).await?;
         drop(reservation);
-        let schedule = Schedule::new(call.context.workers, call.context.limits.max_frame_seconds);
-        let under_way = watch::Sender::new(0);
+        let schedule = Schedule::new(call.context.limits.max_frame_seconds);
+        let window = AdmissionWindow::for_workers(call.context.workers);
         let acquirer = setup.pipeline.acquirer();
-        let acquisition = Some(Box::new(Acquisition {
-            chunks: Chunks::new(),
-            acquirer,
-            search: call.account.reservation(),
-        }));
-        let mut intake = Self { call, requests, entries, setup, schedule, under_way, acquisition };
+        let acquisition =
+            Some(Box::new(Acquisition { chunks: Chunks::new(), acquirer, search: None }));
+        let mut intake = Self { call, requests, entries, setup, schedule, window, acquisition };
         intake.push(Entry::Config(Arc::clone(&intake.setup))).await?;
         let ending = intake.take_requests().await;
         // Whatever ended the call, the samples that were read are answered for.
@@ -139,7 +136,7 @@ impl<'a> Intake<'a> {
         &mut self,
         pipeline: Pipeline,
     ) -> Result<Result<Framing, SettingsError>, Status> {
-        let job = self.call.lane.run(Turn::First, move |_, _| pipeline.searching());
+        let job = self.call.lane.run(QueueEnd::Front, move |_, _| pipeline.searching());
         job.await.map_err(|_| acquirer_fault())
     }
 
@@ -166,6 +163,10 @@ impl<'a> Intake<'a> {
             let framing = framing.map_err(|error| invalid("chunk", error.reason))?;
             self.acquisition()?.acquirer.set_framing(framing);
         }
+        let budget = &self.call.context.budget;
+        if let Acquisition { search: search @ None, acquirer, .. } = self.acquisition()? {
+            *search = Some(budget.reserve_search(acquirer.framing().most_bytes())?);
+        }
         let samples = RawSamples::new(chunk.samples).map_err(|e| invalid("chunk.samples", e))?;
         reservation.shrink_to(samples.bytes.len());
         self.acquisition()?.chunks.add(Reserved(samples, reservation))
@@ -177,33 +178,21 @@ impl<'a> Intake<'a> {
         arrived: Instant,
         mut reservation: Reservation,
     ) -> Result<(), Status> {
-        let Some(place) = self.take_place().await else {
-            return self.push_ready(Event::Frame(Miss::Shed.report(frame.label))).await;
+        let settings = self.setup.pipeline.settings();
+        let place = match self.window.admit(settings, &self.call.context.out_of_time).await {
+            Ok(place) => place,
+            Err(miss) => return self.push_ready(Event::Frame(miss.report(frame.label))).await,
         };
         let frame = frame.afford(&self.setup, &mut reservation, 0).await?;
         let pending = self.schedule.submit(&self.call.lane, &self.setup.pipeline, frame, arrived);
         self.push(Entry::Pending(Box::new(pending), reservation, place)).await
     }
 
-    async fn take_place(&mut self) -> Option<Place> {
-        let mut changes = self.under_way.subscribe();
-        loop {
-            let under_way = *changes.borrow_and_update();
-            match self.schedule.admit(self.setup.pipeline.settings(), under_way) {
-                Admission::Now => return Some(Place::take(&self.under_way)),
-                Admission::Shed => return None,
-                Admission::Wait(None) => changes.changed().await.ok()?,
-                Admission::Wait(Some(until)) => {
-                    timeout_at(until.into(), changes.changed()).await.ok()?.ok()?
-                }
-            }
-        }
-    }
-
     async fn acquire_chunks(&mut self) -> Result<(), Status> {
         while !self.acquisition()?.chunks.is_empty() {
             self.acquire(|Acquisition { chunks, acquirer, .. }, scratch, events| {
-                chunks.drain_some(|piece| acquirer.push(piece.view(&mut scratch.samples), events));
+                chunks
+                    .drain_some(|piece| acquirer.acquire(piece.view(&mut scratch.samples), events));
             })
             .await?;
         }
@@ -215,8 +204,9 @@ impl<'a> Intake<'a> {
         let Acquisition { chunks, acquirer, .. } = self.acquisition()?;
         let odd_bytes = std::mem::replace(chunks, Chunks::new()).odd_bytes();
         if acquirer.is_open() {
-            self.acquire(|acquisition, _, events| acquisition.acquirer.finish(events)).await?;
+            self.acquire(|acquisition, _, events| acquisition.acquirer.close(events)).await?;
         }
+        self.acquisition()?.search = None;
         if odd_bytes == 0 {
             return Ok(());
         }
@@ -228,10 +218,10 @@ impl<'a> Intake<'a> {
     /// Runs `step` on the pool, and hands on what it finds.
     async fn acquire(
         &mut self,
-        step: fn(&mut Acquisition, &mut Scratch, &mut Vec<Event<Frame>>),
+        step: fn(&mut Acquisition, &mut Scratch, &mut Vec<Event<AcquiredFrame>>),
     ) -> Result<(), Status> {
         let mut acquisition = self.acquisition.take().ok_or_else(acquirer_fault)?;
-        let job = self.call.lane.run(Turn::First, move |scratch, _| {
+        let job = self.call.lane.run(QueueEnd::Front, move |scratch, _| {
             let mut events = Vec::new();
             step(&mut acquisition, scratch, &mut events);
             (acquisition, events)
@@ -240,13 +230,27 @@ impl<'a> Intake<'a> {
         let arrived = self.acquisition.insert(acquisition).chunks.arrived;
         for event in events {
             match event.into_frame() {
-                Ok(frame) => {
-                    self.start(frame.into(), arrived, self.call.account.reservation()).await?;
-                }
+                Ok(frame) => self.start_acquired(frame, arrived).await?,
                 Err(other) => self.push_ready(other).await?,
             }
         }
         Ok(())
+    }
+
+    /// A frame's samples can take twelve times the room of its symbols. If that room is not free, the
+    /// frame is demodulated at once, so that it needs no more than one that was sent as symbols.
+    async fn start_acquired(
+        &mut self,
+        mut frame: AcquiredFrame,
+        arrived: Instant,
+    ) -> Result<(), Status> {
+        let mut reservation = self.call.account.reservation();
+        let bytes = frame.bytes() + 2 * self.setup.answer_bytes(frame.label().samples);
+        if at_once(reservation.resize(bytes)).await.is_none_or(|room| room.is_err()) {
+            let job = self.call.lane.run(QueueEnd::Front, move |_, _| frame.into_frame());
+            frame = AcquiredFrame::Symbols(job.await.map_err(|_| acquirer_fault())?);
+        }
+        self.start(frame.into(), arrived, reservation).await
     }
 
     fn acquisition(&mut self) -> Result<&mut Acquisition, Status> {

@@ -1,7 +1,7 @@
 //! Inputs with no frames in them, and configurations that are refused.
 
 use super::*;
-use crate::acquire::{Appearance, Criteria};
+use crate::acquire::Appearance;
 
 fn verdict(samples: &[Complex32], rate: f64) -> Appearance {
     let (events, status) = synchronise(samples, rate);
@@ -56,19 +56,4 @@ fn other_signals_give_no_frames() {
         assert!(matches!(verdict(&bpsk, rate), Appearance::Signal { .. }));
         assert_eq!(verdict(&tone, rate), Appearance::Signal { samples_per_symbol: None });
     }
-}
-
-#[test]
-fn a_configuration_out_of_range_is_refused() {
-    let refusal = |ratio, rolloff| {
-        let criteria = Criteria { samples_per_symbol: Some(ratio), rolloff, ..Criteria::default() };
-        criteria.validate().err().map(|(field, _)| field)
-    };
-    for rate in [0.0, 1.05, 1002.0, f64::NAN] {
-        assert_eq!(refusal(rate, None), Some("samples_per_symbol"));
-    }
-    for rolloff in [0.0, 0.5, f32::NAN] {
-        assert_eq!(refusal(2.0, Some(rolloff)), Some("rolloff"));
-    }
-    assert_eq!(refusal(64.0, Some(0.2)), None);
 }

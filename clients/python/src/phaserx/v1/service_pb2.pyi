@@ -162,7 +162,7 @@ class GetCapabilitiesResponse(_message.Message):
     def __init__(self, version: _Optional[str] = ..., codes: _Optional[_Iterable[str]] = ..., modulations: _Optional[_Iterable[str]] = ..., detectors: _Optional[_Iterable[str]] = ..., limits: _Optional[_Union[Limits, _Mapping]] = ..., simd_level: _Optional[str] = ..., workers: _Optional[int] = ...) -> None: ...
 
 class Limits(_message.Message):
-    __slots__ = ("max_message_bytes", "max_frame_symbols", "max_code_bits", "max_code_edges", "max_constellation_points", "max_bins", "max_iterations", "max_streams", "max_bytes_in_flight", "max_code_cache_bytes", "max_frame_seconds")
+    __slots__ = ("max_message_bytes", "max_frame_symbols", "max_code_bits", "max_code_edges", "max_constellation_points", "max_bins", "max_iterations", "max_streams", "max_bytes_in_flight", "max_code_cache_bytes", "max_frame_seconds", "max_search_bytes")
     MAX_MESSAGE_BYTES_FIELD_NUMBER: _ClassVar[int]
     MAX_FRAME_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
     MAX_CODE_BITS_FIELD_NUMBER: _ClassVar[int]
@@ -174,6 +174,7 @@ class Limits(_message.Message):
     MAX_BYTES_IN_FLIGHT_FIELD_NUMBER: _ClassVar[int]
     MAX_CODE_CACHE_BYTES_FIELD_NUMBER: _ClassVar[int]
     MAX_FRAME_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    MAX_SEARCH_BYTES_FIELD_NUMBER: _ClassVar[int]
     max_message_bytes: int
     max_frame_symbols: int
     max_code_bits: int
@@ -185,4 +186,5 @@ class Limits(_message.Message):
     max_bytes_in_flight: int
     max_code_cache_bytes: int
     max_frame_seconds: float
-    def __init__(self, max_message_bytes: _Optional[int] = ..., max_frame_symbols: _Optional[int] = ..., max_code_bits: _Optional[int] = ..., max_code_edges: _Optional[int] = ..., max_constellation_points: _Optional[int] = ..., max_bins: _Optional[int] = ..., max_iterations: _Optional[int] = ..., max_streams: _Optional[int] = ..., max_bytes_in_flight: _Optional[int] = ..., max_code_cache_bytes: _Optional[int] = ..., max_frame_seconds: _Optional[float] = ...) -> None: ...
+    max_search_bytes: int
+    def __init__(self, max_message_bytes: _Optional[int] = ..., max_frame_symbols: _Optional[int] = ..., max_code_bits: _Optional[int] = ..., max_code_edges: _Optional[int] = ..., max_constellation_points: _Optional[int] = ..., max_bins: _Optional[int] = ..., max_iterations: _Optional[int] = ..., max_streams: _Optional[int] = ..., max_bytes_in_flight: _Optional[int] = ..., max_code_cache_bytes: _Optional[int] = ..., max_frame_seconds: _Optional[float] = ..., max_search_bytes: _Optional[int] = ...) -> None: ...

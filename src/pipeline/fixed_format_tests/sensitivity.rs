@@ -68,9 +68,8 @@ fn lost_from_raw_samples(ccsds: Ccsds, ebn0_db: f64, seed: u64, most: usize) -> 
     let mut settings = settings(Waveform::Ccsds(ccsds), 2.5);
     settings.receiver.omit_phase = true;
     let (pipeline, mut receiver) = (Pipeline::new(settings).unwrap(), Receiver::new());
-    let events = pipeline.acquirer().events([Ok(samples)].into_iter());
     let (mut right, mut wrong) = (0, 0);
-    for frame in events.filter_map(|event| event.unwrap().into_frame::<()>().ok()) {
+    for frame in pipeline.frames_of(&samples) {
         let report = pipeline.decode(&mut receiver, &frame);
         match report.outcome == Outcome::Decoded && sent.contains(&report.bits) {
             true => right += 1,

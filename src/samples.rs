@@ -1,4 +1,4 @@
-//! How complex samples are laid out as bytes, named as SigMF names its datatypes.
+//! How samples are laid out as bytes, named as SigMF names its datatypes.
 //!
 //! ```
 //! use phaserx::Complex32;
@@ -19,13 +19,15 @@ use num_complex::Complex32;
 
 use crate::simd;
 
-/// The encoding of interleaved I and Q values. Integers are scaled so that full scale is 1.
+/// The encoding of interleaved I and Q values, or of real ones. Integers are scaled so that full
+/// scale is 1, and a real sample is a complex one whose Q is exactly zero.
 ///
-/// Formats without a constant are parsed from their names, such as `cf64` or `cu16_be`.
+/// Formats without a constant are parsed from their names, such as `cf64`, `cu16_be` or `rf32_le`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SampleFormat {
     number: Number,
     big_endian: bool,
+    is_real: bool,
 }
 
 /// The type of one I or Q value.
@@ -43,7 +45,7 @@ pub(crate) enum Number {
     U8,
 }
 
-/// Each type's SigMF name, then what other SDR tools call it.
+/// Each type's complex SigMF name, then what other SDR tools call it. The real name has `r` for `c`.
 const NAMES: [(Number, &[&str]); 9] = [
     (Number::F64, &["cf64", "fc64", "c128"]),
     (Number::F32, &["cf32", "fc32", "c64", "cfile", "complex"]),
@@ -58,16 +60,13 @@ const NAMES: [(Number, &[&str]); 9] = [
 
 /// Why a name is not that of a sample format.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{name:?} is {}", if *is_real { REAL } else { UNKNOWN })]
+#[error(
+    "{name:?} is not a sample format: use cf32, ci16, ci8, cu8, rf32, ri16 or another SigMF datatype"
+)]
 pub struct ParseFormatError {
-    /// Its start, which is longer than any format's name.
+    /// The start of the name, longer than any format's.
     name: String,
-    is_real: bool,
 }
-
-const REAL: &str = "real-valued, and the receiver needs complex (I/Q) samples";
-const UNKNOWN: &str =
-    "not a sample format: use cf32, ci16, ci8, cu8 or another complex SigMF datatype";
 
 impl SampleFormat {
     /// Little-endian 32-bit floats, as GNU Radio writes.
@@ -79,35 +78,51 @@ impl SampleFormat {
     /// Unsigned bytes with zero at 127.5, as an RTL-SDR gives.
     pub const CU8: Self = Self::little_endian(Number::U8);
 
-    /// The format of two interleaved channels of a real SigMF datatype, taken as I and Q.
-    pub(crate) fn of_real_pair(datatype: &str) -> Option<Self> {
-        let number = datatype.trim().strip_prefix(['r', 'R'])?;
-        Self::named(&format!("c{number}"))
-    }
-
     fn named(text: &str) -> Option<Self> {
         let lowercase = text.trim().to_ascii_lowercase();
         let (name, big_endian) = match lowercase.strip_suffix("_be") {
             Some(name) => (name, true),
             None => (lowercase.strip_suffix("_le").unwrap_or(&lowercase), false),
         };
-        let &(number, _) = NAMES.iter().find(|(_, names)| names.contains(&name))?;
-        let has_order = Self::little_endian(number).sample_bytes() > 2;
-        Some(Self { number, big_endian: big_endian && has_order })
+        let real = name.strip_prefix('r');
+        let is_named = |names: &[&str]| names.contains(&name) || real == Some(&names[0][1..]);
+        let &(number, _) = NAMES.iter().find(|(_, names)| is_named(names))?;
+        let has_order = Self::little_endian(number).value_bytes() > 1;
+        Some(Self { number, big_endian: big_endian && has_order, is_real: real.is_some() })
     }
 
     pub(crate) const fn little_endian(number: Number) -> Self {
-        Self { number, big_endian: false }
+        Self { number, big_endian: false, is_real: false }
     }
 
-    /// The size of one complex sample.
+    /// The format that takes each value for a real sample.
+    pub(crate) const fn real(self) -> Self {
+        Self { is_real: true, ..self }
+    }
+
+    /// The format that takes each two values for I and Q.
+    pub(crate) const fn complex(self) -> Self {
+        Self { is_real: false, ..self }
+    }
+
+    /// Whether a sample is one value, and not I and Q.
+    pub fn is_real(self) -> bool {
+        self.is_real
+    }
+
+    /// The size of one sample: I and Q together, or one real value.
     pub fn sample_bytes(self) -> usize {
+        self.value_bytes() * if self.is_real { 1 } else { 2 }
+    }
+
+    /// The size of one I, Q or real value.
+    pub(crate) fn value_bytes(self) -> usize {
         match self.number {
-            Number::F64 => 16,
-            Number::F32 | Number::I32 | Number::U32 => 8,
-            Number::I24 => 6,
-            Number::I16 | Number::U16 => 4,
-            Number::I8 | Number::U8 => 2,
+            Number::F64 => 8,
+            Number::F32 | Number::I32 | Number::U32 => 4,
+            Number::I24 => 3,
+            Number::I16 | Number::U16 => 2,
+            Number::I8 | Number::U8 => 1,
         }
     }
 
@@ -120,11 +135,16 @@ impl SampleFormat {
 
     /// Overwrites `samples` with as many from `bytes`.
     pub(crate) fn convert(self, bytes: &[u8], samples: &mut [Complex32]) {
-        self.convert_at(simd::level(), bytes, bytemuck::cast_slice_mut(samples));
+        if !self.is_real {
+            return self.convert_at(simd::level(), bytes, bytemuck::cast_slice_mut(samples));
+        }
+        let mut values = vec![0.0; samples.len()];
+        self.convert_at(simd::level(), bytes, &mut values);
+        samples.iter_mut().zip(values).for_each(|(sample, value)| *sample = value.into());
     }
 
-    /// The compiler vectorises every loop. Those of radios' own formats get the level's width.
-    fn convert_at(self, level: Level, bytes: &[u8], values: &mut [f32]) {
+    /// The compiler vectorises every loop, and radios' own formats get the full SIMD width.
+    fn convert_at(self, simd: Level, bytes: &[u8], values: &mut [f32]) {
         const I32: f32 = 1.0 / 2_147_483_648.0;
         const I16: f32 = 1.0 / 32_768.0;
         const I8: f32 = 1.0 / 128.0;
@@ -139,18 +159,19 @@ impl SampleFormat {
                 i32::from_le_bytes([0, low, middle, high]) as f32 * I32
             }),
             Number::I16 if self.big_endian => self.unpack(bytes, values, short),
-            Number::I16 => dispatch!(level, _ => map(bytes, values, short)),
+            Number::I16 => dispatch!(simd, _ => map(bytes, values, short)),
             Number::U16 => {
                 self.unpack(bytes, values, |b| (f32::from(u16::from_le_bytes(b)) - 32_767.5) * I16)
             }
-            Number::I8 => dispatch!(level, _ => map(bytes, values, |[b]| f32::from(b as i8) * I8)),
+            Number::I8 => dispatch!(simd, _ => map(bytes, values, |[b]| f32::from(b as i8) * I8)),
             Number::U8 => {
-                dispatch!(level, _ => map(bytes, values, |[b]| (f32::from(b) - 127.5) * I8));
+                dispatch!(simd, _ => map(bytes, values, |[b]| (f32::from(b) - 127.5) * I8));
             }
         }
     }
 
-    /// Appends `samples` to `bytes`. Integers are rounded, and clipped at full scale.
+    /// Appends `samples` to `bytes`. Integers are rounded, and clipped at full scale. A real format
+    /// keeps only I.
     pub fn encode(self, samples: &[Complex32], bytes: &mut Vec<u8>) {
         let signed = |x: f32, bits: u32| (f64::from(x) * f64::from(1_u32 << (bits - 1))).round();
         // Zero lies between the two middle codes, as it does in an RTL-SDR's converter.
@@ -192,10 +213,11 @@ impl SampleFormat {
         to_le: impl Fn(f32) -> [u8; N],
     ) {
         let values = bytemuck::cast_slice::<_, f32>(samples).iter();
-        if self.big_endian {
-            bytes.extend(values.flat_map(|&value| reversed(to_le(value))));
+        let ordered = |value| if self.big_endian { reversed(to_le(value)) } else { to_le(value) };
+        if self.is_real {
+            bytes.extend(samples.iter().flat_map(|sample| ordered(sample.re)));
         } else {
-            bytes.extend(values.flat_map(|&value| to_le(value)));
+            bytes.extend(values.flat_map(|&value| ordered(value)));
         }
     }
 }
@@ -217,21 +239,19 @@ impl FromStr for SampleFormat {
 
     /// A SigMF datatype or a common alias, little-endian unless it ends in `_be`.
     fn from_str(text: &str) -> Result<Self, ParseFormatError> {
-        Self::named(text).ok_or_else(|| ParseFormatError {
-            name: text.chars().take(32).collect(),
-            is_real: Self::of_real_pair(text).is_some(),
-        })
+        Self::named(text).ok_or_else(|| ParseFormatError { name: text.chars().take(32).collect() })
     }
 }
 
 impl fmt::Display for SampleFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let order = match (self.sample_bytes(), self.big_endian) {
-            (2, _) => "",
+        let order = match (self.value_bytes(), self.big_endian) {
+            (1, _) => "",
             (_, true) => "_be",
             (_, false) => "_le",
         };
-        write!(f, "{}{order}", NAMES[self.number as usize].1[0])
+        let kind = if self.is_real { 'r' } else { 'c' };
+        write!(f, "{kind}{}{order}", &NAMES[self.number as usize].1[0][1..])
     }
 }
 
@@ -296,11 +316,26 @@ mod tests {
         for format in [SampleFormat::CI16, SampleFormat::CI8, SampleFormat::CU8] {
             let singly = bytes[1..].chunks(format.sample_bytes()).flat_map(|b| decoded(format, b));
             let expected: Vec<f32> = singly.flat_map(|sample| [sample.re, sample.im]).collect();
-            for (name, level) in simd::levels() {
+            for (name, simd) in simd::levels() {
                 let mut values = vec![f32::NAN; expected.len()];
-                format.convert_at(level, &bytes[1..], &mut values);
+                format.convert_at(simd, &bytes[1..], &mut values);
                 assert_eq!(values, expected, "{name}, {format}");
             }
+        }
+    }
+
+    #[test]
+    fn a_real_sample_is_one_value_and_has_no_q() {
+        let sent: Vec<_> = (0..70).map(|i| Complex32::cis(i as f32) * 0.99).collect();
+        for complex in every_format() {
+            let real: SampleFormat = complex.to_string().replacen('c', "r", 1).parse().unwrap();
+            assert_eq!((real.to_string().parse(), real.complex()), (Ok(real), complex));
+            let (mut pairs, mut values) = (Vec::new(), Vec::new());
+            complex.encode(&sent, &mut pairs);
+            real.encode(&sent, &mut values);
+            assert_eq!(2 * values.len(), pairs.len());
+            let expected = decoded(complex, &pairs).into_iter().map(|z| Complex32::new(z.re, 0.0));
+            assert!(expected.eq(decoded(real, &values)), "{real}");
         }
     }
 
@@ -322,7 +357,7 @@ mod tests {
         assert_eq!(SampleFormat::CU8.to_string(), "cu8");
         assert_eq!(SampleFormat::CI16.to_string(), "ci16_le");
         let error = |name: &str| name.parse::<SampleFormat>().unwrap_err().to_string();
-        assert!(error("ri16_le").starts_with("\"ri16_le\" is real-valued"));
+        assert!(error("rs16").starts_with("\"rs16\" is not a sample format"));
         assert!(error("cf16_le").starts_with("\"cf16_le\" is not a sample format"));
     }
 }

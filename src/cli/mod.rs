@@ -68,7 +68,12 @@ impl<E: std::error::Error> From<E> for Failure {
 
 /// A format that cannot be worked out is the command line's to give.
 fn open_recording(path: &Path, format: Option<InputFormat>) -> Result<Recording, Failure> {
-    Recording::open_with(path, format).map_err(|error| match error.problem {
+    let on_long_archive = || {
+        let name = path.display().to_string();
+        let why = "a compressed archive is read through once before it is decoded";
+        writeln!(io::stderr(), "{:9} {}: {why}", "reading", printable(&name)).ok();
+    };
+    Recording::open_with(path, format, &on_long_archive).map_err(|error| match error.problem {
         Problem::UnknownFormat => Failure::Usage(error.to_string()),
         _ => error.into(),
     })

@@ -15,10 +15,10 @@ use crate::text::printable;
 pub(super) struct Args {
     /// Any recording that `decode` takes. - is standard input
     file: PathBuf,
-    /// As for `decode` [default: what the recording says, or its bytes show]
+    /// The sample format or the container, as for `decode` [default: what the recording says, or its bytes show]
     #[arg(long)]
     format: Option<InputFormat>,
-    /// Such as 2.4M or 2.4e6 [default: what the recording says]
+    /// The sample rate, such as 2.4M or 2.4e6 [default: what the recording says]
     #[arg(long, value_name = "HZ", value_parser = parse_rate)]
     sample_rate: Option<f64>,
     /// Stop after this much of the signal [default: at its end]
@@ -30,7 +30,7 @@ pub(super) struct Args {
 }
 
 #[derive(Serialize)]
-struct Line<'a> {
+struct CarrierJson<'a> {
     offset_hz: f64,
     symbol_rate_hz: f64,
     rolloff: Option<f32>,
@@ -59,7 +59,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     if carriers.is_empty() {
         writeln!(io::stderr(), "no carrier was found").ok();
     }
-    let lines: Vec<_> = carriers.iter().map(|carrier| Line::new(carrier, rate)).collect();
+    let lines: Vec<_> = carriers.iter().map(|carrier| CarrierJson::new(carrier, rate)).collect();
     unless_pipe_closed(print(&lines, args.json))
 }
 
@@ -79,13 +79,13 @@ fn scan(recording: &mut Recording, mut samples: usize) -> io::Result<Vec<Carrier
     Ok(events.into_iter().find_map(carriers).unwrap_or_default())
 }
 
-fn print(lines: &[Line], as_json: bool) -> io::Result<()> {
+fn print(lines: &[CarrierJson], as_json: bool) -> io::Result<()> {
     let mut out = io::stdout().lock();
     if !as_json && !lines.is_empty() {
         writeln!(out, " offset (Hz)  rate (baud)  roll-off  Es/N0 (dB)  mode")?;
     }
     for line in lines {
-        let Line { offset_hz, symbol_rate_hz, rolloff, esn0_db, modcod, kind } = *line;
+        let CarrierJson { offset_hz, symbol_rate_hz, rolloff, esn0_db, modcod, kind } = *line;
         if as_json {
             writeln!(out, "{}", serde_json::to_string(line)?)?;
         } else {
@@ -100,7 +100,7 @@ fn print(lines: &[Line], as_json: bool) -> io::Result<()> {
     Ok(())
 }
 
-impl<'a> Line<'a> {
+impl<'a> CarrierJson<'a> {
     fn new(carrier: &'a Carrier, sample_rate: f64) -> Self {
         let hertz = |cycles: f64| (10.0 * cycles * sample_rate).round() / 10.0;
         Self {

@@ -8,7 +8,7 @@ use tonic::Status;
 use super::status::may_pass;
 
 /// Long enough for a balancer to notice a dead server, or for a lone server to restart.
-const PATIENCE: Duration = Duration::from_secs(15);
+const RETRY_TIMEOUT: Duration = Duration::from_secs(15);
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
@@ -22,7 +22,7 @@ where
             Err(status) if may_pass(&status) => status,
             outcome => return outcome,
         };
-        if first_failure.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
+        if first_failure.get_or_insert_with(Instant::now).elapsed() > RETRY_TIMEOUT {
             return Err(status);
         }
         sleep(pause).await;

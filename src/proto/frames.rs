@@ -7,6 +7,26 @@ use crate::pipeline::{self, Label};
 use crate::proto::{self, Frame, FrameSync, Samples};
 use crate::samples::SampleFormat;
 
+/// The API's sample formats.
+const SAMPLE_FORMATS: [(proto::SampleFormat, SampleFormat); 9] = [
+    (proto::SampleFormat::Cf32, SampleFormat::CF32),
+    (proto::SampleFormat::Ci16, SampleFormat::CI16),
+    (proto::SampleFormat::Ci8, SampleFormat::CI8),
+    (proto::SampleFormat::Cu8, SampleFormat::CU8),
+    (proto::SampleFormat::Rf32, SampleFormat::CF32.real()),
+    (proto::SampleFormat::Ri16, SampleFormat::CI16.real()),
+    (proto::SampleFormat::Ri8, SampleFormat::CI8.real()),
+    (proto::SampleFormat::Ru8, SampleFormat::CU8.real()),
+    (proto::SampleFormat::Unspecified, SampleFormat::CF32),
+];
+
+impl proto::SampleFormat {
+    /// The API's name for `format`, if it has one.
+    pub(crate) fn of(format: SampleFormat) -> Option<Self> {
+        SAMPLE_FORMATS.iter().find(|(_, known)| *known == format).map(|&(name, _)| name)
+    }
+}
+
 /// A request's samples, which stay as bytes until a worker needs them.
 pub(crate) struct RawSamples {
     pub format: SampleFormat,
@@ -23,13 +43,8 @@ impl RawSamples {
             }
             return Ok(Self { format: SampleFormat::CF32, bytes: little_endian(iq) });
         }
-        let format = match proto::SampleFormat::try_from(format) {
-            Ok(proto::SampleFormat::Unspecified | proto::SampleFormat::Cf32) => SampleFormat::CF32,
-            Ok(proto::SampleFormat::Ci16) => SampleFormat::CI16,
-            Ok(proto::SampleFormat::Ci8) => SampleFormat::CI8,
-            Ok(proto::SampleFormat::Cu8) => SampleFormat::CU8,
-            Err(_) => return Err(format!("{format} is not a sample format")),
-        };
+        let known = SAMPLE_FORMATS.iter().find(|(name, _)| i32::from(*name) == format);
+        let &(_, format) = known.ok_or_else(|| format!("{format} is not a sample format"))?;
         Ok(Self { format, bytes: data })
     }
 

@@ -1,5 +1,7 @@
 //! What can be wrong with a link, and what was found wrong with one.
 
+use std::fmt;
+
 use num_complex::Complex32;
 
 /// A fault that [`Detector::Auto`](crate::receiver::Detector::Auto) looks for and corrects.
@@ -40,6 +42,37 @@ pub struct LinkEstimate {
     pub erased_share: f32,
     /// The signal's highest level less its lowest, among the symbols that were kept.
     pub gain_range_db: f32,
+}
+
+impl LinkEstimate {
+    /// What an amplifier has done to the constellation, if that is enough to cost frames.
+    pub fn amplifier(&self) -> Option<AmplifierDistortion> {
+        /// Each of these limits moves the outer ring by about a tenth of its radius, which is
+        /// −20 dB. An amplifier that does so also smears the pulses, and no correction undoes that.
+        const LEAST_GAIN_DB: f32 = 1.0;
+        const LEAST_ROTATION: f32 = 0.1;
+        let [inner, .., outer] = self.rings[..] else { return None };
+        let (gain_db, rotation) = (outer.gain_db - inner.gain_db, outer.rotation - inner.rotation);
+        let matters = gain_db <= -LEAST_GAIN_DB || rotation.abs() >= LEAST_ROTATION;
+        matters.then_some(AmplifierDistortion { gain_db, rotation })
+    }
+}
+
+/// A constellation's outermost ring against its innermost, as an amplifier left them.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct AmplifierDistortion {
+    /// The gain, which compression makes negative.
+    pub gain_db: f32,
+    /// The rotation in radians.
+    pub rotation: f32,
+}
+
+impl fmt::Display for AmplifierDistortion {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (gain_db, degrees) = (self.gain_db, self.rotation.to_degrees());
+        write!(f, "the outer ring is at {gain_db:+.1} dB and {degrees:+.1}° against the inner")
+    }
 }
 
 /// A link's linear response, as the symbols see it: the band's two edges are folded together.
@@ -106,4 +139,21 @@ pub struct Ring {
     pub gain_db: f32,
     /// How far it has turned against the pilots, in radians.
     pub rotation: f32,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_rings_that_have_moved_far_name_an_amplifier() {
+        let words = |gain_db, rotation| {
+            let rings = vec![Ring::default(), Ring { radius: 1.2, gain_db, rotation }];
+            LinkEstimate { rings, ..LinkEstimate::default() }.amplifier().map(|a| a.to_string())
+        };
+        let expected = "the outer ring is at -3.0 dB and +14.3° against the inner";
+        assert_eq!(words(-3.0, 0.25).unwrap(), expected);
+        assert_eq!([words(-0.3, 0.02), words(2.0, 0.0)], [None, None]);
+        assert_eq!(LinkEstimate::default().amplifier(), None);
+    }
 }

@@ -42,6 +42,7 @@ pub(super) fn first_hypothesis(
 pub(super) fn reconsider_link(climb: &mut Climb) -> Found {
     let (was_corrected, before) =
         (climb.frame.link.is_in_use(), climb.stages.decoder.unsatisfied());
+    let was_too_weak = climb.is_too_weak();
     climb.frame.examine(Care::Whole);
     if !climb.frame.use_corrections(!was_corrected) {
         return Ok(false);
@@ -55,7 +56,9 @@ pub(super) fn reconsider_link(climb: &mut Climb) -> Found {
     }
     let after = climb.stages.decoder.unsatisfied();
     let (plain, corrected) = if was_corrected { (after, before) } else { (before, after) };
-    let wants_corrected = plain as f32 >= PLAINLY_BETTER * corrected as f32;
+    // Plain samples that are beyond capacity would end the climb, and hide the fault from the report.
+    let wants_corrected =
+        was_too_weak || climb.is_too_weak() || plain as f32 >= PLAINLY_BETTER * corrected as f32;
     if wants_corrected != was_corrected {
         return Ok(false);
     }

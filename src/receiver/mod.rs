@@ -53,7 +53,9 @@ mod trace;
 mod turbo;
 
 pub use coding::Coding;
-pub use faults::{Correction, Echo, IqImbalance, LinkEstimate, Response, Ring, Spur};
+pub use faults::{
+    AmplifierDistortion, Correction, Echo, IqImbalance, LinkEstimate, Response, Ring, Spur,
+};
 use fearless_simd::Level;
 pub use format::{FrameFormat, Payload};
 pub(crate) use input::{FrameInput, OuterCode};

@@ -8,12 +8,14 @@ use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
+use sha2::{Digest, Sha512};
 use tempfile::tempdir;
 
 use super::*;
 
 const COUNT: usize = 3000;
 const RATE: u32 = 2_400_000;
+const SKIPPABLE: &[u8] = b"\x50\x2A\x4D\x18\x02\0\0\0no";
 
 fn signal() -> Vec<Complex32> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
@@ -44,8 +46,8 @@ fn zstd_frame(bytes: &[u8], window: u8) -> Vec<u8> {
 fn zstd(bytes: &[u8]) -> Vec<u8> {
     let (first, second) = bytes.split_at(bytes.len() / 3);
     let level = ruzstd::encoding::CompressionLevel::Fastest;
-    let skippable = b"\x50\x2A\x4D\x18\x02\0\0\0no".to_vec();
-    [ruzstd::encoding::compress_to_vec(first, level), skippable, zstd_frame(second, 20)].concat()
+    [ruzstd::encoding::compress_to_vec(first, level), SKIPPABLE.to_vec(), zstd_frame(second, 20)]
+        .concat()
 }
 
 fn sdriq(bits: u32, samples: &[u8]) -> Vec<u8> {
@@ -119,9 +121,37 @@ fn rf64(samples: &[u8]) -> Vec<u8> {
     [&start[..], &length, format, &rate, data, samples, b"LIST\0\0\0\0"].concat()
 }
 
+/// A data chunk for each piece of `samples`, with a chunk of another kind before it.
+fn chunked_wav(samples: &[u8], piece: usize) -> Vec<u8> {
+    let chunk =
+        |name: &[u8], data: &[u8]| [name, &(data.len() as u32).to_le_bytes(), data].concat();
+    let format = [&b"\x01\0\x02\0"[..], &RATE.to_le_bytes(), b"\0\0\0\0\x04\0\x10\0"].concat();
+    let pieces =
+        samples.chunks(piece).flat_map(|data| [chunk(b"kiwi", &[0; 10]), chunk(b"data", data)]);
+    chunk(
+        b"RIFF",
+        &[b"WAVE".to_vec(), chunk(b"fmt ", &format), pieces.flatten().collect()].concat(),
+    )
+}
+
+/// A frame that was never ended, as SatDump leaves it.
+fn unfinished_zstd(bytes: &[u8]) -> Vec<u8> {
+    let mut frame = zstd_frame(bytes, 20);
+    frame.truncate(frame.len() - 3);
+    // The frame promises a checksum.
+    frame[4] = 4;
+    frame
+}
+
 /// Files with their extensions, and whether they state the rate.
 fn containers() -> Vec<(&'static str, Vec<u8>, bool)> {
+    let (shorts, floats) = (encoded("ci16"), encoded("cf32"));
+    let arrays = [("(1000,)", &floats[..8000]), ("(0,)", &[]), ("(2000,)", &floats[8000..])];
     vec![
+        ("wav", chunked_wav(&shorts, 2048), true),
+        ("wav", [chunked_wav(&shorts[..400], 400), rf64(&shorts[400..])].concat(), true),
+        ("npy", arrays.map(|(shape, bytes)| npy("'<c8'", "False", shape, bytes)).concat(), false),
+        ("ziq", ziq(true, 16, 2, &unfinished_zstd(&shorts)), true),
         ("sdriq", sdriq(16, &encoded("ci16")), true),
         ("sdriq", sdriq(24, &encoded("ci32")), true),
         ("ziq", ziq(true, 8, 2, &zstd(&encoded("ci8"))), true),
@@ -208,6 +238,8 @@ fn containers_are_read_plain_or_compressed_under_any_name() {
             (format!("a.{extension}.gz"), &two_members),
             (format!("a.{extension}.ZST"), &zstd(&bytes)),
             ("a.bin".into(), &bytes),
+            ("padded.gz".into(), &[&two_members[..], &[0; 70_001]].concat()),
+            ("pzstd".into(), &[SKIPPABLE, &zstd(&bytes), &[0; 3]].concat()),
             ("a".into(), &gzip(&bytes)),
         ] {
             assert_eq!(assert_reads(&[(&name, bytes)], has_rate), "", "{name}");
@@ -223,10 +255,16 @@ fn compressed_archives_and_headers_in_other_files_are_read() {
     let (data, meta) =
         (("a.sigmf-data.gz", &gzip(&encoded("ci16"))[..]), ("a.sigmf-meta", METADATA));
     let header = gnuradio(9, RATE.into(), 8 * COUNT);
-    for files in [[data, meta], [meta, data], [("a.dat", &encoded("cf32")), ("a.dat.hdr", &header)]]
-    {
+    let (samples, header) = (("a.dat", &encoded("cf32")[..]), ("a.dat.hdr", &header[..]));
+    for files in [[data, meta], [meta, data], [samples, header], [header, samples]] {
         assert_eq!(assert_reads(&files, true), "");
     }
+    let folder = tempdir().unwrap();
+    for (name, bytes) in [samples, header] {
+        fs::write(folder.path().join(name), bytes).unwrap();
+    }
+    let named = Recording::open_with(&folder.path().join("a.dat"), "gr-meta".parse().ok(), &|| {});
+    assert_eq!(named.unwrap().samples(), Some(COUNT as u64));
 }
 
 #[test]
@@ -246,13 +284,96 @@ fn an_unstated_format_is_worked_out_and_told() {
 fn a_file_that_is_cut_short_gives_what_it_has_and_says_so() {
     for (name, bytes, words) in [
         ("a.cs16.gz", gzip(&encoded("ci16")), "gzip stream is cut short"),
-        ("a.ziq", ziq(true, 16, 2, &zstd_frame(&encoded("ci16"), 27)), "zstd stream is cut short"),
+        ("a.cs16.zst", zstd_frame(&encoded("ci16"), 27), "zstd stream is cut short"),
+        ("inside-a-block.ziq", ziq(true, 16, 2, &unfinished_zstd(&encoded("ci16"))), "cut short"),
+        ("a.dat", [gnuradio(9, 1.0, 8 * COUNT), encoded("cf32")].concat(), "states 24000 bytes"),
+        ("a.wav", chunked_wav(&encoded("ci16"), 2048), "states 10240 bytes"),
         ("a.npy", npy("'<c8'", "False", "(3000,)", &encoded("cf32")), "states 24000 bytes"),
         ("a.blue", blue(b"CI", &encoded("ci16")), "states 12000 bytes"),
     ] {
         let (recording, samples) = read(&[(name, &bytes[..bytes.len() * 3 / 4])]).unwrap();
         assert!(samples.len() > COUNT * 6 / 10 && begins_the_signal(&samples), "{name}");
         assert!(recording.warnings().concat().contains(words), "{:?}", recording.warnings());
+    }
+}
+
+#[test]
+fn bytes_that_are_missing_or_not_read_are_told() {
+    let (shorts, floats) = (encoded("ci16"), encoded("cf32"));
+    let array = npy("'<c8'", "False", "(3000,)", &floats);
+    let (whole, next) = (gnuradio(9, RATE.into(), 8 * COUNT), gnuradio(9, RATE.into(), 80));
+    let longer_wav = chunked_wav(&shorts.repeat(2), 4000);
+    let mut other_rate = chunked_wav(&shorts, 4000);
+    other_rate[24] ^= 1;
+    let [data, meta] = members();
+    let packed = gzip(&tar(&members()));
+    let with_metadata = |more: &str| {
+        let global = r#""core:datatype": "ci16_le", "core:sample_rate": 2400000"#;
+        tar(&[data.clone(), (meta.0, format!(r#"{{"global": {{{global}{more}}}"#).into_bytes())])
+    };
+    for (name, bytes, words) in [
+        ("a.npy", [&array[..], b"junk"].concat(), "4 bytes after the NumPy array are not read"),
+        ("a.npy", [array.clone(), npy("'<i2'", "False", "(2,)", b"iqiq")].concat(), "another type"),
+        ("a.npy", [&array[..], &array[..20]].concat(), "inside a later header"),
+        ("a.cs16.gz", [&gzip(&shorts)[..], b"\0\0some junk"].concat(), "9 bytes after the gzip"),
+        ("a.cs16.zst", [&zstd(&shorts)[..], b"x"].concat(), "1 byte after the zstd stream"),
+        ("a.cs16.zst", [&zstd(&shorts), &SKIPPABLE[..9]].concat(), "zstd stream is cut short"),
+        ("a.cs16.zst", unfinished_zstd(&shorts), "zstd stream is cut short"),
+        ("a.blue", [blue(b"CI", &shorts), vec![1; 2000]].concat(), "past the length"),
+        ("a.dat", [&whole, &floats, &next[..99]].concat(), "inside a later header"),
+        ("a.dat", [&whole[..], &floats, &next].concat(), "states 24080 bytes"),
+        ("a.wav", longer_wav[..36 + 3 * 4026].to_vec(), "cut short by 12078 bytes"),
+        ("a.wav", [rf64(&shorts), other_rate].concat(), "another format or rate"),
+        ("a.sigmf.gz", packed[..packed.len() - 4].to_vec(), "gzip stream is cut short"),
+        ("a.sigmf", tar(&[("y.sigmf-data", vec![1]), data.clone(), meta.clone()]), "y.sigmf-data"),
+        ("a.sigmf", with_metadata(r#", "core:sha512": "00"}"#), "core:sha512"),
+        (
+            "a.sigmf",
+            with_metadata(r#"}, "captures": [{}, {"core:sample_start": 4000}]"#),
+            "16000 bytes",
+        ),
+    ] {
+        let told = assert_reads(&[(name, &bytes)], !name.contains("npy") && !name.contains("cs16"));
+        assert!(told.contains(words), "{name}: {told:?} lacks {words:?}");
+    }
+    let told = assert_reads(&[("a.dat", &floats), ("a.dat.hdr", &[whole, next].concat())], true);
+    assert!(told.contains(".hdr file states 24080 bytes"), "{told}");
+    let digits =
+        String::from_iter(Sha512::digest(&shorts).iter().map(|byte| format!("{byte:02X}")));
+    let sound = with_metadata(&format!(r#", "core:sha512": "{digits}"}}"#));
+    assert_eq!(assert_reads(&[("a.sigmf", &sound)], true), "");
+}
+
+#[test]
+fn real_samples_are_read_from_every_container_that_has_them() {
+    let floats = encoded("rf32");
+    let mut header = gnuradio(9, 1.0, floats.len());
+    for (key, value) in [(&b"cplx\0"[..], 1), (b"size\x03\0\0\0\x08", 4)] {
+        let at = header.windows(key.len()).position(|bytes| bytes == key).unwrap();
+        header[at + key.len() - 1] = value;
+    }
+    let expected: Vec<_> = signal().iter().map(|sample| Complex32::from(sample.re)).collect();
+    for (name, bytes) in [
+        ("a.rf32", floats.clone()),
+        ("a.npy", npy("'<f4'", "False", "(3000,)", &floats)),
+        ("a.blue", blue(b"SF", &floats)),
+        ("a.dat", [header, floats.clone()].concat()),
+    ] {
+        let (recording, samples) = read(&[(name, &bytes)]).unwrap();
+        assert!(samples == expected, "{name}");
+        assert_eq!(recording.warnings().len(), usize::from(name == "a.npy"), "{name}");
+    }
+}
+
+#[test]
+fn only_a_long_archive_is_announced() {
+    for (bytes, expected) in [(1 << 20, 0), (33 << 20, 1)] {
+        let [data, meta] = members();
+        let archive = zstd_frame(&tar(&[(data.0, vec![0; bytes]), meta]), 20);
+        let calls = std::cell::Cell::new(0);
+        sigmf::open_archive(Cursor::new(archive), None, &|| calls.update(|count| count + 1))
+            .unwrap();
+        assert_eq!(calls.get(), expected);
     }
 }
 
@@ -275,16 +396,33 @@ fn refusals_name_the_cause() {
     );
     *wrong_sum.last_mut().unwrap() ^= 1;
     let long_name = "n".repeat(100_000);
+    let flipped = |mut bytes: Vec<u8>, at: isize| {
+        let at = at.rem_euclid(bytes.len() as isize);
+        bytes[at as usize] ^= 0x40;
+        bytes
+    };
+    let mut folder = tar::Header::new_gnu();
+    folder.set_entry_type(tar::EntryType::Directory);
+    folder.set_size(0);
+    folder.set_cksum();
     for (name, bytes, cause) in [
         ("a.sdriq", sdriq(12, &[]), "12 bits"),
         ("a.ziq", ziq(true, 4, 2, &[]), "4 bits"),
         ("a.ziq", b"ZIQ2".repeat(9), "ZIQ2 is not read"),
-        ("a.npy", npy("'<f4'", "False", "(9,)", &[]), "real-valued"),
+        ("a.ziq", ziq(true, 8, u64::MAX, &[]), "note is longer than the limit"),
+        (
+            "a.wav",
+            [&b"RIFF\0\0\0\0WAVEJUNK\0\0\0\x7F"[..], &vec![0; 17 << 20]].concat(),
+            "header is longer",
+        ),
+        ("a.sigmf.gz", flipped(gzip(&tar(&members())), -6), "gzip stream is damaged"),
+        ("a.zip", flipped(zip(zip::CompressionMethod::Stored), 999), "fail their checksum"),
+        ("a.zip", flipped(zip(zip::CompressionMethod::Stored), -11), "over 1000 files"),
+        ("a.sigmf", folder.as_bytes().repeat(1001), "over 1000 files and folders"),
         ("a.npy", npy("'<f4'", "False", "(2, 9)", &[]), "shape [2, 9]"),
         ("a.npy", npy("'<c8'", "True", "(3, 9)", &[]), "shape [3, 9]"),
         ("a.npy", npy("'|O'", "False", "(9,)", &[]), "type \"|O\""),
         ("a.npy", npy("[('i', '<i2')]", "False", "(9,)", &[]), "plain NumPy array"),
-        ("a.tmp", blue(b"SF", &[]), "real-valued"),
         ("a.tmp", blue(b"CX", &[]), "format CX"),
         ("a.dat", [gnuradio(9, 1.0, 8), vec![1; 999]].concat(), "not followed by a header"),
         ("a.cu8.zst", zstd_frame(&[1; 99], 28), "limit of 128 MiB"),

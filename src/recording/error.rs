@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::archive::ArchiveError;
 use super::container::HeaderError;
 use super::metadata::MetadataError;
+use super::unsupported::Unsupported;
 use crate::samples::SampleFormat;
 
 /// Why a recording cannot be opened. The message names the file and the cause, and may quote the
@@ -33,7 +34,7 @@ pub(crate) enum Problem {
     #[error(transparent)]
     Archive(#[from] ArchiveError),
     #[error(transparent)]
-    Header(#[from] HeaderError),
+    ContainerHeader(#[from] HeaderError),
     #[error(
         "the sample format is not stated, nor plain from the bytes: give it with --format (cf32, \
          ci16, ci8, cu8, wav, ...)"
@@ -41,10 +42,10 @@ pub(crate) enum Problem {
     UnknownFormat,
     #[error("this is a folder, not a recording")]
     Folder,
-    #[error(
-        "the file is compressed in a way that is not read: unpack it first, or pipe its samples to standard input"
-    )]
-    Compressed,
+    #[error("compressed SigMF metadata is not read: unpack it first")]
+    CompressedMetadata,
+    #[error("{0}")]
+    Unsupported(&'static Unsupported),
     #[error("there is no .sigmf-meta file beside it: give the sample format with --format")]
     NoMetadata,
     #[error("the file that should hold the samples, {0:?}, does not exist")]

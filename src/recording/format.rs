@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use super::container::Container;
-use crate::samples::{ParseFormatError, SampleFormat};
+use crate::samples::{Number, ParseFormatError, SampleFormat};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum InputFormat {
@@ -32,8 +32,9 @@ impl FromStr for InputFormat {
             "npy" => Self::Container(Container::Npy),
             "blue" => Self::Container(Container::Blue),
             "gr-meta" => Self::Container(Container::GnuRadio),
-            // SatDump's names. They are complex there, though not in SigMF.
+            // SatDump's names, which are of complex samples there.
             "f32" => Self::Samples(SampleFormat::CF32),
+            "s32" => Self::Samples(SampleFormat::little_endian(Number::I32)),
             "s16" => Self::Samples(SampleFormat::CI16),
             "s8" => Self::Samples(SampleFormat::CI8),
             "u8" => Self::Samples(SampleFormat::CU8),

@@ -7,7 +7,7 @@ use super::format::InputFormat;
 use super::name::Name;
 use super::reader::Recording;
 use super::sigmf;
-use super::stream::{Origin, Stream};
+use super::stream::{ByteStream, Origin};
 
 /// A few compressed bytes can stand for any number.
 const MAX_SAMPLES: usize = 1 << 18;
@@ -16,12 +16,16 @@ const MAX_SAMPLES: usize = 1 << 18;
 /// same samples in chunks of any size. Returns whether any way read them to their end.
 pub(crate) fn check(bytes: &[u8]) -> bool {
     let as_stream = |given: Option<InputFormat>| {
-        Stream::new(Cursor::new(bytes.to_vec()), Origin::Unpacked).open(&Name::default(), given)
+        ByteStream::new(Cursor::new(bytes.to_vec()), Origin::Unpacked).open(
+            &Name::default(),
+            given,
+            None,
+        )
     };
     // SDRangel's only signature is a CRC, which a fuzzer would not get past.
     let ways: [&dyn Fn() -> Result<Recording, Problem>; 3] =
         [&|| as_stream(None), &|| as_stream("sdriq".parse().ok()), &|| {
-            sigmf::open_archive(Cursor::new(bytes.to_vec()), None)
+            sigmf::open_archive(Cursor::new(bytes.to_vec()), None, &|| {})
         }];
     let is_read = |open: &dyn Fn() -> Result<Recording, Problem>| {
         let [whole, piecemeal] = [MAX_SAMPLES, 61].map(|chunk| read(open().ok()?, chunk));

@@ -180,12 +180,17 @@ mod tests {
     #[test]
     fn each_format_is_found_at_any_usual_level_and_every_other_is_doubted() {
         for (name, right) in formats() {
-            for level in [0.01, 0.05, 0.15, 0.25] {
-                let bytes = [vec![0; 4800], encoded(name, 0.7 * level, 0.7 * level)].concat();
-                assert_eq!(format(&bytes), Some(right), "{name} at {level}");
+            for amplitude in [0.01, 0.05, 0.15, 0.25] {
+                let bytes =
+                    [vec![0; 4800], encoded(name, 0.7 * amplitude, 0.7 * amplitude)].concat();
+                assert_eq!(format(&bytes), Some(right), "{name} at {amplitude}");
                 for (_, stated) in formats() {
                     let expected = Some(right).filter(|&right| right != stated);
-                    assert_eq!(other_format(stated, &bytes), expected, "{name} {level} {stated}");
+                    assert_eq!(
+                        other_format(stated, &bytes),
+                        expected,
+                        "{name} {amplitude} {stated}"
+                    );
                 }
             }
         }
@@ -194,8 +199,12 @@ mod tests {
     #[test]
     fn a_right_format_is_never_doubted() {
         for (name, right) in formats().chain(["cu32_be", "ci24"].map(|n| (n, n.parse().unwrap()))) {
-            for level in [1e-30, 1e-4, 0.004, 0.177, 0.25, 0.354, 0.5, 0.707, 0.8, 2.0, 9.0, 1e9] {
-                for (signal, noise) in [(level, 0.0), (level, level / 30.0), (0.0, level)] {
+            for amplitude in
+                [1e-30, 1e-4, 0.004, 0.177, 0.25, 0.354, 0.5, 0.707, 0.8, 2.0, 9.0, 1e9]
+            {
+                for (signal, noise) in
+                    [(amplitude, 0.0), (amplitude, amplitude / 30.0), (0.0, amplitude)]
+                {
                     // Symbols near ±0.5 in these are, bit for bit, floats near ±2.
                     if name.contains("32") && !is_float(right) && signal == 0.5 {
                         continue;

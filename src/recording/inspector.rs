@@ -25,7 +25,7 @@ pub(super) struct Inspector {
     is_format_judged: bool,
     /// What the samples look like, if not their stated format.
     pub(super) likelier_format: Option<SampleFormat>,
-    /// It has warned once, and has no more to say.
+    /// A warning has been given, and there is only ever one.
     is_done: bool,
 }
 
@@ -59,15 +59,18 @@ impl Inspector {
         let mut warning = None;
         if !self.is_format_judged && !guess::is_silent(&window) {
             self.is_format_judged = true;
-            self.likelier_format = guess::other_format(format, &window);
+            // The bytes tell the type of their values, but not whether those are paired.
+            let found = guess::other_format(format.complex(), &window);
+            self.likelier_format =
+                if format.is_real() { found.map(SampleFormat::real) } else { found };
             warning = self.likelier_format.map(|found| {
                 format!("the samples look like {found}, not {format}: try --format {found}")
             });
         }
         let warning = warning.or_else(|| {
             let mut samples = Vec::new();
-            format.decode(&window, &mut samples);
-            let percent = 100.0 * clipped_share(&samples)?;
+            format.complex().decode(&window, &mut samples);
+            let percent = 100.0 * clipped_share(&samples, format.is_real())?;
             let start = (self.position - window.len() as u64) / format.sample_bytes() as u64;
             Some(format!(
                 "{percent:.0}% of the values from sample {start} on are clipped: lower the gain"
@@ -78,8 +81,8 @@ impl Inspector {
     }
 }
 
-/// The share of I and Q values that are at a rail, if that is enough to matter.
-fn clipped_share(samples: &[Complex32]) -> Option<f64> {
+/// The share of the values that are at a rail, if that is enough to matter. Real values come in pairs.
+fn clipped_share(samples: &[Complex32], is_real: bool) -> Option<f64> {
     let values: &[f32] = bytemuck::cast_slice(samples);
     let peak = values.iter().fold(0.0, |peak, value| value.abs().max(peak));
     let rail = RAILS.into_iter().find(|rail| (NEAR_RAIL * rail..=*rail).contains(&peak))?;
@@ -88,7 +91,11 @@ fn clipped_share(samples: &[Complex32]) -> Option<f64> {
     // Noiseless symbols also pile up at their peak, but on a circle or at a few levels.
     let fills_corners = samples.iter().any(|sample| sample.norm() > 1.2 * rail);
     let levels = values.iter().fold(0_u64, |seen, x| seen | 1 << (32.0 * x.abs() / rail) as u32);
-    let is_clipped = share >= MIN_CLIPPED_SHARE && fills_corners && levels.count_ones() > 24;
+    // A real sinusoid dwells at its peak, but longer still just under it.
+    let is_just_under = |value: &&f32| (0.95 * rail..NEAR_RAIL * rail).contains(&value.abs());
+    let is_sinusoid = is_real && values.iter().filter(is_just_under).count() > clipped;
+    let is_clipped =
+        share >= MIN_CLIPPED_SHARE && fills_corners && levels.count_ones() > 24 && !is_sinusoid;
     (is_clipped && samples.len() >= MIN_SAMPLES).then_some(share)
 }
 
@@ -138,7 +145,9 @@ mod tests {
         let circle: Vec<_> = (0..9000).map(|i| Complex32::cis(0.37 * i as f32)).collect();
         let square: Vec<_> =
             circle.iter().map(|z| Complex32::new(z.re.signum(), z.im.signum())).collect();
-        for (name, samples) in [("cf32", &circle), ("ci16", &circle), ("cf32", &square)] {
+        for (name, samples) in
+            [("cf32", &circle), ("ci16", &circle), ("cf32", &square), ("ri16", &circle)]
+        {
             assert_eq!(warnings(name, name, samples, 500), [""; 0]);
         }
     }
@@ -147,5 +156,7 @@ mod tests {
     fn a_wrong_format_is_named_and_not_taken_for_clipping() {
         let told = warnings("cu8", "ci8", &noise(3000, 0.1, 1.0), 500);
         assert_eq!(told, ["the samples look like cu8, not ci8: try --format cu8"]);
+        let told = warnings("ru8", "ri8", &noise(9000, 0.1, 1.0), 500);
+        assert_eq!(told, ["the samples look like ru8, not ri8: try --format ru8"]);
     }
 }

@@ -1,4 +1,4 @@
-//! Recordings of complex samples: SigMF, recorders' own files, raw I/Q and standard input.
+//! Recordings of complex or real samples: SigMF, recorders' own files, raw I/Q and standard input.
 //!
 //! A recording is read a chunk at a time, so that memory does not grow with its length.
 //!
@@ -29,9 +29,11 @@ mod format;
 pub(crate) mod fuzz;
 mod guess;
 mod inspector;
+mod json;
 mod metadata;
 mod name;
 mod open;
+mod pairing;
 mod rate;
 mod reader;
 mod sigmf;
@@ -40,6 +42,8 @@ mod stream;
 #[cfg(test)]
 mod tests;
 mod text;
+mod unsupported;
+mod warnings;
 mod wav;
 mod writer;
 mod zstd;

@@ -11,7 +11,7 @@ pub(super) struct Name {
     pub(super) compression: Option<Compression>,
     /// The path without the compression's extension.
     pub(super) unpacked: PathBuf,
-    /// That path's extension, in lower case.
+    /// The extension of `unpacked`, in lower case.
     pub(super) extension: String,
     pub(super) format: Option<InputFormat>,
     pub(super) sample_rate: Option<f64>,

@@ -1,16 +1,16 @@
 //! From a path to the files that make up its recording.
 
 use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io::{self, BufReader, IsTerminal};
 use std::path::Path;
 
-use super::container::{Container, Header};
+use super::container::DetachedHeader;
 use super::error::{Problem, RecordingError};
 use super::file::open_file;
 use super::format::InputFormat;
 use super::name::Name;
 use super::reader::Recording;
-use super::stream::{Origin, Stream};
+use super::stream::{ByteStream, Origin};
 use super::{sigmf, with_suffix};
 use crate::samples::SampleFormat;
 
@@ -22,19 +22,21 @@ impl Recording {
     /// be compressed. The format of raw samples comes from their name, such as `.cu8`, or else
     /// from their bytes, with a [warning](Self::warnings). The path `-` stands for standard input.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, RecordingError> {
-        Self::open_with(path.as_ref(), None)
+        Self::open_with(path.as_ref(), None, &|| {})
     }
 
     /// Opens samples of this `format`, whatever the file's name or its SigMF metadata says. The
     /// path `-` stands for standard input.
     pub fn open_as(path: impl AsRef<Path>, format: SampleFormat) -> Result<Self, RecordingError> {
-        Self::open_with(path.as_ref(), Some(InputFormat::Samples(format)))
+        Self::open_with(path.as_ref(), Some(InputFormat::Samples(format)), &|| {})
     }
 
-    /// Either of those, or a container of any name.
+    /// Opens a recording in a `given` format, which may be a container. `on_long_archive` is called
+    /// once if opening takes long, because a compressed archive has to be read through.
     pub(crate) fn open_with(
         path: &Path,
         given: Option<InputFormat>,
+        on_long_archive: &dyn Fn(),
     ) -> Result<Self, RecordingError> {
         let at = RecordingError::at;
         if path == "-" {
@@ -54,8 +56,8 @@ impl Recording {
             ("sigmf-data", _) if given.is_none() || sibling_meta.exists() => {
                 sigmf::open_pair(&sibling_meta, Some(path), datatype)
             }
-            ("sigmf" | "zip", _) if path.is_file() => {
-                open_archive(path, datatype).map_err(at(path))
+            ("sigmf" | "tar" | "zip", _) if path.is_file() => {
+                open_archive(path, datatype, on_long_archive).map_err(at(path))
             }
             ("sigmf" | "sigmf-", _) if sibling_meta.exists() => {
                 sigmf::open_pair(&sibling_meta, None, datatype)
@@ -63,9 +65,11 @@ impl Recording {
             _ if !path.is_file() && stem_meta.exists() => {
                 sigmf::open_pair(&stem_meta, None, datatype)
             }
-            (_, Some(archive)) => Self::open_with(archive, given),
-            ("bz2" | "7z" | "rar" | "sigmf-meta", _) if path.is_file() => {
-                Err(at(path)(Problem::Compressed))
+            (_, Some(archive)) => Self::open_with(archive, given, on_long_archive),
+            ("sigmf-meta", _) if path.is_file() => Err(at(path)(Problem::CompressedMetadata)),
+            ("hdr", _) if path.with_extension("").is_file() && detached_header(path).is_some() => {
+                let data = path.with_extension("");
+                open_plain(&data, &Name::of(&data), given).map_err(at(&data))
             }
             // A container describes itself, and metadata made from it can only say less.
             _ if is_container => open_plain(path, &name, given).map_err(at(path)),
@@ -84,11 +88,15 @@ fn open_standard_input(given: Option<InputFormat>) -> Result<Recording, Problem>
     if given.is_none() && io::stdin().is_terminal() {
         return Err(Problem::UnknownFormat);
     }
-    Stream::new(io::stdin(), Origin::Pipe).open(&Name::default(), given)
+    ByteStream::new(io::stdin(), Origin::Pipe).open(&Name::default(), given, None)
 }
 
-fn open_archive(path: &Path, datatype: Option<SampleFormat>) -> Result<Recording, Problem> {
-    let mut recording = sigmf::open_archive(File::open(path)?, datatype)?;
+fn open_archive(
+    path: &Path,
+    datatype: Option<SampleFormat>,
+    on_long_archive: &dyn Fn(),
+) -> Result<Recording, Problem> {
+    let mut recording = sigmf::open_archive(File::open(path)?, datatype, on_long_archive)?;
     recording.files.push(path.to_owned());
     Ok(recording)
 }
@@ -116,18 +124,14 @@ fn open_plain(path: &Path, name: &Name, given: Option<InputFormat>) -> Result<Re
     let origin = length.map_or(Origin::Pipe, |length| Origin::File(path, length));
     let header_path = with_suffix(&name.unpacked, ".hdr");
     let header = detached_header(&header_path);
-    let stated = header.as_ref().map(|header| InputFormat::Samples(header.format));
-    let mut recording = Stream::new(file, origin).open(name, given.or(stated))?;
-    recording.files.push(path.to_owned());
-    if let Some(header) = header {
-        recording.sample_rate = header.sample_rate.or(recording.sample_rate);
-        recording.files.push(header_path);
-    }
+    let files = [path.to_owned()].into_iter().chain(header.is_some().then_some(header_path));
+    let mut recording = ByteStream::new(file, origin).open(name, given, header)?;
+    recording.files.extend(files);
     Ok(recording)
 }
 
 /// GNU Radio can keep its headers in a file of their own. Other programs use the extension too.
-fn detached_header(path: &Path) -> Option<Header> {
-    let mut file = File::open(path.is_file().then_some(path)?).ok()?;
-    Container::GnuRadio.read_header(&mut file).ok()
+fn detached_header(path: &Path) -> Option<DetachedHeader> {
+    let file = File::open(path.is_file().then_some(path)?).ok()?;
+    DetachedHeader::read(BufReader::new(file)).ok()
 }

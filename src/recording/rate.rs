@@ -20,6 +20,13 @@ pub(crate) fn parse_rate(text: &str) -> Result<f64, RateError> {
     rate.filter(|rate| rate.is_normal() && *rate > 0.0).ok_or_else(|| RateError(text.to_owned()))
 }
 
+/// The warning for a recording whose sample rate changes at a `sample`.
+pub(super) fn rate_change(from: f64, to: f64, sample: u64) -> String {
+    format!(
+        "the sample rate changes from {from:e} to {to:e} Hz at sample {sample}, which is not followed"
+    )
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

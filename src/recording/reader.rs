@@ -1,5 +1,6 @@
 //! Reading an open recording in chunks of whole samples.
 
+use std::io::Read;
 use std::path::PathBuf;
 use std::sync::mpsc;
 use std::{fmt, io, mem};
@@ -7,7 +8,8 @@ use std::{fmt, io, mem};
 use num_complex::Complex32;
 
 use super::inspector::Inspector;
-use super::source::Source;
+use super::pairing::PairingGuard;
+use super::warnings::Warnings;
 use crate::samples::SampleFormat;
 
 /// Large enough that a chunk's own cost vanishes, and small enough to stay in the cache.
@@ -15,25 +17,25 @@ const CHUNK_SAMPLES: usize = 16_384;
 
 /// An open recording: an iterator over chunks of its samples, which ends after any error.
 ///
-/// No chunk is empty. A pipe gives what has arrived and is not waited on for more, so a live
-/// source is not delayed. A last sample that is cut short is left out.
+/// No chunk is empty. After its first 8,192 samples or so, which show whether it starts on a Q
+/// value, a pipe gives what has arrived and is not waited on for more. A last sample that is cut
+/// short is left out. Real samples have a Q of zero.
 pub struct Recording {
     pub(crate) format: SampleFormat,
     pub(crate) sample_rate: Option<f64>,
     pub(super) symbol_rate: Option<f64>,
     pub(super) gold_code: Option<u32>,
     pub(crate) samples: Option<u64>,
-    /// It is not a pipe or a device, so it ends, and reading it never waits on a radio.
+    /// The input is not a pipe or a device, so it ends, and reading it never waits on a radio.
     pub(crate) is_file: bool,
     pub(crate) description: Option<String>,
     /// Every file that belongs to it.
     pub(crate) files: Vec<PathBuf>,
-    warnings: Vec<String>,
-    listener: Option<mpsc::Sender<String>>,
+    warnings: Warnings,
     pub(super) inspector: Inspector,
     /// The source ended before it should have, and a warning says so.
     pub(super) is_cut_short: bool,
-    source: Box<dyn Source>,
+    pub(super) source: PairingGuard,
     /// Used for every read, so that it is zeroed only once.
     buffer: Vec<u8>,
     /// Bytes that do not yet make a sample.
@@ -43,9 +45,10 @@ pub struct Recording {
 
 impl Recording {
     pub(super) fn new(
-        source: impl Source + 'static,
+        source: impl Read + Send + 'static,
         format: SampleFormat,
         bytes: Option<u64>,
+        warnings: &Warnings,
     ) -> Self {
         Self {
             format,
@@ -56,11 +59,10 @@ impl Recording {
             samples: bytes.map(|bytes| bytes / format.sample_bytes() as u64),
             description: None,
             files: Vec::new(),
-            warnings: Vec::new(),
-            listener: None,
+            warnings: warnings.clone(),
             inspector: Inspector::default(),
             is_cut_short: false,
-            source: Box::new(source),
+            source: PairingGuard::new(Box::new(source), format, warnings),
             buffer: Vec::new(),
             partial: Vec::new(),
             has_failed: false,
@@ -82,8 +84,8 @@ impl Recording {
         self.gold_code
     }
 
-    /// How many samples it had when it was opened. That is not known of a pipe, a compressed file
-    /// that is not an archive, or GNU Radio's segments.
+    /// How many samples it had when it was opened. The number is not known of a pipe, a
+    /// compressed file that is not an archive, or a file of several segments.
     pub fn samples(&self) -> Option<u64> {
         self.samples
     }
@@ -96,7 +98,7 @@ impl Recording {
     /// What its user should be told, such as that the samples are clipped or look like another
     /// format. The list is complete once the samples have ended. It may quote the recording.
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.iter().cloned().chain(self.source.warning()).collect()
+        self.warnings.all()
     }
 
     /// What the samples have looked like, if not their stated format.
@@ -104,17 +106,18 @@ impl Recording {
         self.inspector.likelier_format
     }
 
-    /// The warnings so far, and then each that need not wait for the end, as soon as it is known.
+    /// The warnings so far, and then each as soon as it is known.
     pub(crate) fn early_warnings(&mut self) -> mpsc::Receiver<String> {
-        let (listener, warnings) = mpsc::channel();
-        self.warnings.iter().for_each(|text| _ = listener.send(text.clone()));
-        self.listener = Some(listener);
-        warnings
+        self.warnings.listen()
     }
 
     pub(crate) fn warn(&mut self, text: String) {
-        self.listener.iter().for_each(|listener| _ = listener.send(text.clone()));
-        self.warnings.push(text);
+        self.warnings.add(text);
+    }
+
+    /// Takes the first value for an I, and so holds no samples back to check that.
+    pub(crate) fn trust_pairing(&mut self) {
+        self.source.disable();
     }
 
     /// The next 1 to `limit` samples in the recording's own format, or `None` at its end.
@@ -125,7 +128,7 @@ impl Recording {
     /// Puts the next chunk in place of `samples`. Returns false at the end.
     pub(crate) fn read_samples(&mut self, samples: &mut Vec<Complex32>) -> io::Result<bool> {
         let format = self.format;
-        // Such samples need no converting, and so no copying.
+        // Native floats need no converting, and so no copying.
         if format == SampleFormat::CF32 && cfg!(target_endian = "little") {
             samples.resize(CHUNK_SAMPLES, Complex32::ZERO);
             let bytes = self.read_whole(bytemuck::cast_slice_mut(samples))?;
@@ -161,12 +164,10 @@ impl Recording {
                 Ok(0) => break,
                 Ok(count) => filled += count,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                // A recorder that was killed leaves its file so, and the samples in it are good.
-                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                Err(error) => {
+                    self.warnings.add_if_cut_short(error)?;
                     self.is_cut_short = true;
-                    self.warn(error.to_string());
                 }
-                Err(error) => return Err(error),
             }
         }
         let (whole, partial) = buffer[..filled].split_at(filled - filled % size);

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use sha2::{Digest, Sha512};
+
 use super::archive::{Archive, ArchiveError, Rewind};
 use super::compression::Compression;
 use super::error::{Problem, RecordingError};
@@ -9,7 +11,8 @@ use super::file::open_file;
 use super::metadata::{self, Metadata};
 use super::name::Name;
 use super::reader::Recording;
-use super::source::{Bytes, Excerpts};
+use super::source::{AtLeast, Bytes, Excerpts, ObservedReader};
+use super::warnings::Warnings;
 use super::with_suffix;
 use crate::samples::SampleFormat;
 
@@ -40,10 +43,14 @@ pub(super) fn open_pair(
         return Err(at(meta)(problem));
     };
     let (file, length) = open_file(&data).map_err(at(&data))?;
+    let warnings = &Warnings::default();
     let mut recording = match Name::of(&data).compression {
-        Some(compression) => described(metadata, compression.reader(file), None),
-        None => described(metadata, Box::new(file), length),
+        Some(compression) => {
+            described(metadata, compression.reader(file, warnings), None, warnings)
+        }
+        None => described(metadata, Box::new(file), length, warnings),
     };
+    recording.source.enable(length.is_some());
     recording.is_file = length.is_some();
     recording.files = vec![meta.to_owned(), data];
     Ok(recording)
@@ -52,22 +59,59 @@ pub(super) fn open_pair(
 pub(super) fn open_archive(
     file: impl Rewind,
     datatype: Option<SampleFormat>,
+    on_long_archive: &dyn Fn(),
 ) -> Result<Recording, Problem> {
-    let archive = Archive::list(file)?;
-    let (name, bytes) = archive.metadata()?;
-    let metadata = Metadata::parse(bytes, datatype)?;
-    match archive.open(&metadata.data_path(name)) {
-        Ok((bytes, length)) => Ok(described(metadata, bytes, Some(length))),
-        Err(ArchiveError::NoData(_)) if metadata.metadata_only => Err(Problem::MetadataOnly),
-        Err(error) => Err(error.into()),
+    let warnings = &Warnings::default();
+    let mut archive = Archive::list(file, warnings, on_long_archive)?;
+    let (name, bytes) = archive.take_metadata()?;
+    let metadata = Metadata::parse(&bytes, datatype)?;
+    drop(bytes);
+    let (mut bytes, length) = match archive.open(&metadata.data_path(&name)) {
+        Err(ArchiveError::NoData(_)) if metadata.metadata_only => {
+            return Err(Problem::MetadataOnly);
+        }
+        opened => opened?,
+    };
+    // A plain tar file has no other checksum of its samples.
+    if let Some(stated) = metadata.sha512.clone() {
+        bytes = check_sha512(bytes, stated, warnings.clone());
     }
+    let mut recording = described(metadata, bytes, Some(length), warnings);
+    recording.source.enable(true);
+    Ok(recording)
 }
 
-fn described(metadata: Metadata, bytes: Bytes, length: Option<u64>) -> Recording {
+/// A mismatch is only a warning, since samples can be edited without their metadata.
+fn check_sha512(bytes: Bytes, stated: String, warnings: Warnings) -> Bytes {
+    let mut hash = Sha512::new();
+    Box::new(ObservedReader::new(bytes, move |bytes: &[u8]| {
+        hash.update(bytes);
+        let digits = |hash: Sha512| {
+            String::from_iter(hash.finalize().iter().map(|byte| format!("{byte:02x}")))
+        };
+        if bytes.is_empty() && !digits(hash.clone()).eq_ignore_ascii_case(&stated) {
+            warnings
+                .add("the samples fail their checksum, core:sha512: they are damaged or edited");
+        }
+        Ok(())
+    }))
+}
+
+fn described(
+    metadata: Metadata,
+    bytes: Bytes,
+    length: Option<u64>,
+    warnings: &Warnings,
+) -> Recording {
+    metadata.warnings().for_each(|text| warnings.add(text));
+    if let (None, bytes @ 1..) = (length, metadata.trailing_bytes) {
+        warnings.add(format!("the last {bytes} bytes, core:trailing_bytes, are read as samples, since the file's length is not known in advance"));
+    }
     let ranges = metadata.sample_ranges(length.unwrap_or(u64::MAX));
     let length = length.map(|_| ranges.iter().map(|range| range.end - range.start).sum());
-    let mut recording = Recording::new(Excerpts::new(bytes, ranges), metadata.format, length);
-    metadata.warnings().for_each(|text| recording.warn(text));
+    let claim = "the metadata's captures need";
+    let samples = AtLeast::new(Excerpts::new(bytes, ranges), metadata.least_sample_bytes(), claim);
+    let mut recording = Recording::new(samples, metadata.format, length, warnings);
     recording.sample_rate = metadata.sample_rate;
     recording.symbol_rate = metadata.symbol_rate;
     recording.gold_code = metadata.gold_code;
@@ -76,5 +120,6 @@ fn described(metadata: Metadata, bytes: Bytes, length: Option<u64>) -> Recording
 }
 
 fn metadata_bytes(path: &Path) -> Result<Vec<u8>, Problem> {
-    Ok(metadata::read_bytes(open_file(path)?.0)?)
+    let (file, length) = open_file(path)?;
+    Ok(metadata::read_bytes(file, length.unwrap_or(0))?)
 }

@@ -114,14 +114,14 @@ fn metadata_only_is_refused_only_when_there_are_no_samples() {
 #[test]
 fn the_iterator_gives_every_sample_and_ends_after_an_error() {
     struct Failing(io::Cursor<Vec<u8>>);
-    impl source::Source for Failing {}
     impl Read for Failing {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
             Some(self.0.read(buffer)?).filter(|&n| n > 0).ok_or(io::ErrorKind::BrokenPipe.into())
         }
     }
     let source = Failing(io::Cursor::new(encoded(SampleFormat::CF32).repeat(40)));
-    let mut chunks: Vec<_> = Recording::new(source, SampleFormat::CF32, None).take(9).collect();
+    let mut chunks: Vec<_> =
+        Recording::new(source, SampleFormat::CF32, None, &Default::default()).take(9).collect();
     assert!(chunks.pop().unwrap().is_err() && chunks.len() == 3);
     assert!(chunks.into_iter().flat_map(Result::unwrap).eq(signal().repeat(40)));
 }
@@ -129,7 +129,6 @@ fn the_iterator_gives_every_sample_and_ends_after_an_error() {
 #[test]
 fn a_buffer_that_is_used_again_gets_every_sample_however_the_bytes_trickle_in() {
     struct Trickle(io::Cursor<Vec<u8>>, usize);
-    impl source::Source for Trickle {}
     impl Read for Trickle {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
             self.0.by_ref().take(self.1 as u64).read(buffer)
@@ -140,7 +139,12 @@ fn a_buffer_that_is_used_again_gets_every_sample_however_the_bytes_trickle_in() 
             let bytes = [encoded(format).repeat(repeats), vec![7]].concat();
             let (mut expected, mut got, mut chunk) = (Vec::new(), Vec::<_>::new(), Vec::new());
             format.decode(&bytes, &mut expected);
-            let mut recording = Recording::new(Trickle(io::Cursor::new(bytes), most), format, None);
+            let mut recording = Recording::new(
+                Trickle(io::Cursor::new(bytes), most),
+                format,
+                None,
+                &Default::default(),
+            );
             while recording.read_samples(&mut chunk).unwrap() {
                 got.extend_from_slice(&chunk);
             }
@@ -189,13 +193,14 @@ fn raw_files_go_by_their_extension_unless_a_format_is_given() {
         ("a.cfile", None, SampleFormat::CF32),
         ("a.CS16", None, SampleFormat::CI16),
         ("a.cu8", None, SampleFormat::CU8),
+        ("a.s32", None, "ci32".parse().unwrap()),
         ("a.cf32", Some("ci8"), SampleFormat::CI8),
         ("alone.sigmf-data", Some("cu8"), SampleFormat::CU8),
     ] {
         let path = folder.path().join(name);
         fs::write(&path, encoded(format)).unwrap();
         let given = given.map(|name| name.parse().unwrap());
-        assert_holds_the_signal(&mut Recording::open_with(&path, given).unwrap());
+        assert_holds_the_signal(&mut Recording::open_with(&path, given, &|| {}).unwrap());
     }
 }
 
@@ -225,14 +230,23 @@ fn wav_files_from_another_writer_are_read_at_every_depth() {
         assert_holds_the_signal(&mut recording);
         assert!(recording.warnings().is_empty());
     }
-    write(1, 16, Int);
-    assert!(refusal(&path).contains("1 channel"));
+    for (bits, kind) in [(8, Int), (16, Int), (24, Int), (32, Float)] {
+        write(1, bits, kind);
+        let recording = Recording::open(&path).unwrap();
+        assert_eq!(recording.samples(), Some(2000));
+        let values = signal().into_iter().flat_map(|sample| [sample.re, sample.im]);
+        let samples: Vec<_> = recording.flat_map(Result::unwrap).collect();
+        let is_close =
+            |(read, sent): (&Complex32, f32)| read.im == 0.0 && (read.re - sent).abs() < 0.02;
+        assert!(samples.len() == 2000 && samples.iter().zip(values).all(is_close));
+    }
+    write(4, 16, Int);
+    assert!(refusal(&path).contains("4 channels"));
 }
 
 #[test]
 fn a_pipe_may_deliver_any_pieces_and_end_inside_a_sample() {
     struct Trickle(io::Cursor<Vec<u8>>, u64);
-    impl source::Source for Trickle {}
     impl Read for Trickle {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
             self.0.by_ref().take(self.1).read(buffer)
@@ -241,7 +255,7 @@ fn a_pipe_may_deliver_any_pieces_and_end_inside_a_sample() {
     for piece in [1, 3, 8, 13, 5000] {
         let bytes = [encoded(SampleFormat::CF32), vec![1; 5]].concat();
         let pipe = Trickle(io::Cursor::new(bytes), piece);
-        let mut recording = Recording::new(pipe, SampleFormat::CF32, None);
+        let mut recording = Recording::new(pipe, SampleFormat::CF32, None, &Default::default());
         assert_holds_the_signal(&mut recording);
         assert_eq!(recording.leftover_bytes(), 5);
     }
@@ -259,6 +273,11 @@ fn refusals_name_the_file_and_the_cause() {
         ("f.cu8.bz2", "packed", "compressed"),
         ("h.cu8.gz", "not packed at all", "gzip stream is damaged"),
         ("i.sigmf.zip", "PK\x03\x04", "not a SigMF archive"),
+        ("j.ziq2", "anything", "ZIQ2 is not read"),
+        ("k.bin", "ZIQ2 and more", "ZIQ2 is not read"),
+        ("l.npz", "PK\x03\x04", ".npz is not read"),
+        ("m.sigmf-collection", "{}", "collection is not read"),
+        ("n.cs16", "fLaC and more", "FLAC audio is not read"),
         ("g.wav", "something else entirely", "not a WAV file"),
     ] {
         fs::write(folder.path().join(name), content).unwrap();
@@ -277,10 +296,14 @@ fn shared_public_recordings_are_read_or_refused_with_their_cause() {
         ("sdrangel_pluto", "sdrangel_pluto.sigmf-data"),
         ("gr-iridium_generated", "gr-iridium_generated.sigmf-data"),
         ("sigmf_logo", "sigmf_logo.sigmf-data"),
-        ("futuresdr_test1", "real-valued"),
+        ("futuresdr_test1", "futuresdr_test1.sigmf-data"),
     ] {
         assert!(refusal(&folder.join(stem)).contains(cause), "{stem}");
     }
     let recording = Recording::open(folder.join("sdrmm_nxdn_48k")).unwrap();
     assert_eq!((recording.sample_rate, recording.samples), (Some(48e3), Some(33_201)));
+    let kiwi = "../shared/public/kiwisdr/20200813T065220Z_77500_JO51xl_iq.wav";
+    let mut recording = Recording::open(kiwi).unwrap();
+    assert_eq!(recording.by_ref().map(|chunk| chunk.unwrap().len()).sum::<usize>(), 693 * 512);
+    assert_eq!(recording.warnings(), [""; 0]);
 }

@@ -26,7 +26,7 @@ impl SigmfWriter {
         description: &str,
     ) -> Result<Self, RecordingError> {
         let [meta, path] = [".sigmf-meta", ".sigmf-data"].map(|suffix| with_suffix(stem, suffix));
-        if format.sample_bytes() == 6 {
+        if format.value_bytes() == 3 {
             return Err(RecordingError::at(&meta)(Problem::NotSigmf(format)));
         }
         let metadata = json!({

@@ -1,5 +1,5 @@
-//! A zstd stream of any number of frames (RFC 8878). The library's own reader stops after one,
-//! and SatDump writes one for each buffer of samples.
+//! One zstd frame (RFC 8878). The library's own reader checks no checksum, and loses the last window
+//! of a frame that is not finished.
 
 use std::io::{self, BufRead, ErrorKind, Read};
 
@@ -9,29 +9,39 @@ use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 /// An empty last block, and room for a checksum.
 const FRAME_END: [u8; 7] = [1, 0, 0, 0, 0, 0, 0];
 
-pub(super) struct ZstdReader<R> {
+pub(super) struct ZstdFrame<R> {
     packed: R,
-    max_window_bytes: u64,
-    frame: FrameDecoder,
-    /// It is returned once the bytes before it have been.
-    fault: Option<io::Error>,
+    decoder: FrameDecoder,
+    has_begun: bool,
+    /// Whether the input may end after any whole block.
+    may_be_unfinished: bool,
+    /// How the frame ended, if it had no last block. A fault waits for the bytes before it.
+    early_end: Option<io::Result<()>>,
 }
 
-impl<R: BufRead> ZstdReader<R> {
-    pub(super) fn new(packed: R, max_window_bytes: u64) -> Self {
-        Self { packed, max_window_bytes, frame: FrameDecoder::new(), fault: None }
+impl<R: BufRead> ZstdFrame<R> {
+    pub(super) fn new(packed: R, max_window_bytes: u64, may_be_unfinished: bool) -> Self {
+        // A decoder that is used again would set aside the whole window, on the header's word.
+        let mut decoder = FrameDecoder::new();
+        decoder.set_max_window_size(max_window_bytes);
+        Self { packed, decoder, has_begun: false, may_be_unfinished, early_end: None }
     }
 
-    fn begin_frame(&mut self) -> io::Result<()> {
-        // A decoder that is used again sets aside the whole window, on the header's word.
-        self.frame = FrameDecoder::new();
-        self.frame.set_max_window_size(self.max_window_bytes);
-        match self.frame.init(&mut self.packed) {
+    pub(super) fn into_inner(self) -> R {
+        self.packed
+    }
+
+    fn read_header(&mut self) -> io::Result<()> {
+        match self.decoder.init(&mut self.packed) {
             Ok(()) => Ok(()),
             Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::SkipFrame {
                 length,
                 ..
-            })) => io::copy(&mut (&mut self.packed).take(length.into()), &mut io::sink()).map(drop),
+            })) => {
+                let mut skipped = (&mut self.packed).take(length.into());
+                io::copy(&mut skipped, &mut io::sink())?;
+                if skipped.limit() == 0 { Ok(()) } else { Err(ErrorKind::UnexpectedEof.into()) }
+            }
             Err(FrameDecoderError::WindowSizeTooBig { .. }) => Err(ErrorKind::OutOfMemory.into()),
             Err(
                 error @ FrameDecoderError::ReadFrameHeaderError(
@@ -44,14 +54,19 @@ impl<R: BufRead> ZstdReader<R> {
 
     fn decode_block(&mut self) -> io::Result<()> {
         let one = || BlockDecodingStrategy::UptoBlocks(1);
-        if let Err(error) = self.frame.decode_blocks(&mut self.packed, one()) {
-            let fault = self.explain(&error);
-            // The decoder holds back a window of good bytes until its frame ends.
-            if self.frame.decode_blocks(&FRAME_END[..], one()).is_err() {
-                return Err(fault);
+        let early_end = if self.may_be_unfinished && self.packed.fill_buf()?.is_empty() {
+            Ok(())
+        } else {
+            match self.decoder.decode_blocks(&mut self.packed, one()) {
+                Ok(_) => return Ok(()),
+                Err(error) => Err(self.explain(&error)),
             }
-            self.fault = Some(fault);
+        };
+        // The decoder holds back a window of good bytes until its frame ends.
+        if let Err(error) = self.decoder.decode_blocks(&FRAME_END[..], one()) {
+            return early_end.and(Err(self.explain(&error)));
         }
+        self.early_end = Some(early_end);
         Ok(())
     }
 
@@ -63,33 +78,30 @@ impl<R: BufRead> ZstdReader<R> {
         }
     }
 
-    /// Once a frame has been read to its end.
-    fn check_frame(&mut self) -> io::Result<()> {
-        let frame = std::mem::take(&mut self.frame);
-        let sums = frame.get_checksum_from_data().zip(frame.get_calculated_checksum());
-        match self.fault.take() {
-            Some(fault) => Err(fault),
-            None if sums.is_some_and(|(stated, found)| stated != found) => {
+    /// Once every byte has been given.
+    fn check(&mut self) -> io::Result<()> {
+        let decoder = std::mem::take(&mut self.decoder);
+        let sums = decoder.get_checksum_from_data().zip(decoder.get_calculated_checksum());
+        self.early_end.take().unwrap_or_else(|| match sums {
+            Some((stated, found)) if stated != found => {
                 Err(io::Error::new(ErrorKind::InvalidData, "a frame fails its checksum"))
             }
-            None => Ok(()),
-        }
+            _ => Ok(()),
+        })
     }
 }
 
-impl<R: BufRead> Read for ZstdReader<R> {
+impl<R: BufRead> Read for ZstdFrame<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.frame.can_collect() == 0 {
-            if !self.frame.is_finished() {
-                self.decode_block()?;
-                continue;
-            }
-            self.check_frame()?;
-            if self.packed.fill_buf()?.is_empty() {
-                return Ok(0);
-            }
-            self.begin_frame()?;
+        if !std::mem::replace(&mut self.has_begun, true) {
+            self.read_header()?;
         }
-        self.frame.read(buffer)
+        while self.decoder.can_collect() == 0 {
+            if self.decoder.is_finished() {
+                return self.check().map(|()| 0);
+            }
+            self.decode_block()?;
+        }
+        self.decoder.read(buffer)
     }
 }

@@ -17,25 +17,25 @@ use super::settings::Limits;
 use crate::pipeline::pool::lock;
 
 /// How long a call waits for room that only other calls can free.
-const PATIENCE: Duration = Duration::from_secs(5);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(super) struct Budget {
     limits: Limits,
     share: usize,
     common: usize,
-    totals: Mutex<Totals>,
+    totals: Mutex<BudgetTotals>,
     freed: Notify,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Totals {
+pub(super) struct BudgetTotals {
     pub calls: usize,
     pub bytes: usize,
     common: usize,
 }
 
 /// One call's part of the budget. The call counts as open until all its reservations are gone too.
-pub(super) struct Account {
+pub(super) struct CallBudget {
     budget: Arc<Budget>,
     held: Mutex<Held>,
 }
@@ -50,7 +50,7 @@ struct Held {
 
 /// Bytes that go back to the budget when this is dropped.
 pub(super) struct Reservation {
-    account: Arc<Account>,
+    call_budget: Arc<CallBudget>,
     bytes: usize,
     is_frame: bool,
     is_answer: bool,
@@ -74,16 +74,16 @@ impl Budget {
         Arc::new(Self { limits, share, common, totals: Mutex::default(), freed: Notify::new() })
     }
 
-    pub fn open(self: &Arc<Self>) -> Result<Arc<Account>, Status> {
+    pub fn open(self: &Arc<Self>) -> Result<Arc<CallBudget>, Status> {
         let mut totals = lock(&self.totals);
         if totals.calls == self.limits.max_streams {
             return Err(refusal::busy("max_streams", self.limits.max_streams));
         }
         totals.calls += 1;
-        Ok(Arc::new(Account { budget: Arc::clone(self), held: Mutex::default() }))
+        Ok(Arc::new(CallBudget { budget: Arc::clone(self), held: Mutex::default() }))
     }
 
-    pub fn totals(&self) -> Totals {
+    pub fn totals(&self) -> BudgetTotals {
         *lock(&self.totals)
     }
 
@@ -103,10 +103,10 @@ impl Budget {
     }
 }
 
-impl Account {
+impl CallBudget {
     /// A reservation of no bytes.
     pub fn reservation(self: &Arc<Self>) -> Reservation {
-        Reservation { account: Arc::clone(self), bytes: 0, is_frame: false, is_answer: false }
+        Reservation { call_budget: Arc::clone(self), bytes: 0, is_frame: false, is_answer: false }
     }
 
     /// Whether any frame has yet to be answered, or its answer to be written.
@@ -120,7 +120,7 @@ impl Account {
     }
 }
 
-impl Drop for Account {
+impl Drop for CallBudget {
     fn drop(&mut self) {
         lock(&self.budget.totals).calls -= 1;
         self.budget.freed.notify_waiters();
@@ -138,7 +138,7 @@ impl Reservation {
     pub async fn add_to_answer(&mut self, bytes: usize) -> Result<(), Status> {
         self.resize_behind(self.bytes + bytes, |held| held.answers).await?;
         if self.bytes > 0 && !std::mem::replace(&mut self.is_answer, true) {
-            lock(&self.account.held).answers += 1;
+            lock(&self.call_budget.held).answers += 1;
         }
         Ok(())
     }
@@ -150,19 +150,19 @@ impl Reservation {
         earlier: fn(&Held) -> usize,
     ) -> Result<(), Status> {
         self.check_possible(bytes)?;
-        let account = Arc::clone(&self.account);
-        let budget = &account.budget;
+        let call_budget = Arc::clone(&self.call_budget);
+        let budget = &call_budget.budget;
         let mut give_up = None;
         loop {
             let freed = budget.freed.notified();
-            let is_ahead = earlier(&lock(&account.held)) > 0;
+            let is_ahead = earlier(&lock(&call_budget.held)) > 0;
             if self.try_set(bytes, if is_ahead { budget.common / 2 } else { budget.common }) {
                 return Ok(());
             }
             if is_ahead {
                 freed.await;
             } else {
-                let give_up = *give_up.get_or_insert_with(|| Instant::now() + PATIENCE);
+                let give_up = *give_up.get_or_insert_with(|| Instant::now() + BUSY_TIMEOUT);
                 if Instant::now() >= give_up || timeout_at(give_up, freed).await.is_err() {
                     return Err(budget.busy());
                 }
@@ -173,14 +173,14 @@ impl Reservation {
     /// Becomes `bytes` large at once, for memory that is already spent.
     pub fn resize_now(&mut self, bytes: usize) -> Result<(), Status> {
         self.check_possible(bytes)?;
-        let fits = self.try_set(bytes, self.account.budget.common);
-        if fits { Ok(()) } else { Err(self.account.budget.busy()) }
+        let fits = self.try_set(bytes, self.call_budget.budget.common);
+        if fits { Ok(()) } else { Err(self.call_budget.budget.busy()) }
     }
 
     /// Becomes `bytes` large if that much is to spare, and otherwise as near to it as halving gets.
-    /// It leaves frames most of the common half. Returns its size.
+    /// Frames are left most of the common half. Returns its size.
     pub fn take_spare(&mut self, mut bytes: usize) -> usize {
-        let ceiling = self.account.budget.common / 8 * 3;
+        let ceiling = self.call_budget.budget.common / 8 * 3;
         while !self.try_set(bytes, ceiling) {
             bytes = self.bytes.max(bytes / 2);
         }
@@ -193,7 +193,7 @@ impl Reservation {
 
     /// Moves `bytes` of a frame's reservation into one of their own.
     pub fn split_off(&mut self, bytes: usize) -> Self {
-        let mut part = self.account.reservation();
+        let mut part = self.call_budget.reservation();
         part.bytes = bytes.min(self.bytes);
         self.bytes -= part.bytes;
         part.hold_frame();
@@ -202,12 +202,12 @@ impl Reservation {
 
     /// Marks this as a frame's reservation, which the call frees without the help of any other.
     pub fn hold_frame(&mut self) {
-        lock(&self.account.held).frames += usize::from(!self.is_frame);
+        lock(&self.call_budget.held).frames += usize::from(!self.is_frame);
         self.is_frame = true;
     }
 
     fn check_possible(&self, bytes: usize) -> Result<(), Status> {
-        let capacity = self.account.capacity();
+        let capacity = self.call_budget.capacity();
         if bytes <= capacity {
             return Ok(());
         }
@@ -218,8 +218,8 @@ impl Reservation {
 
     /// Changes size, unless that would draw on the common half and fill it past `ceiling`.
     fn try_set(&mut self, bytes: usize, ceiling: usize) -> bool {
-        let budget = &self.account.budget;
-        let (mut held, mut totals) = (lock(&self.account.held), lock(&budget.totals));
+        let budget = &self.call_budget.budget;
+        let (mut held, mut totals) = (lock(&self.call_budget.held), lock(&budget.totals));
         let after = held.bytes - self.bytes + bytes;
         let drawn = |bytes: usize| bytes.saturating_sub(budget.share);
         let common = totals.common - drawn(held.bytes) + drawn(after);
@@ -239,7 +239,7 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        let mut held = lock(&self.account.held);
+        let mut held = lock(&self.call_budget.held);
         held.frames -= usize::from(self.is_frame);
         held.answers -= usize::from(self.is_answer);
         drop(held);
@@ -282,8 +282,8 @@ mod tests {
     #[tokio::test]
     async fn a_call_that_is_ahead_leaves_room_for_the_first_frames_of_others() {
         let budget = budget();
-        let account = budget.open().unwrap();
-        let (mut first, mut second) = (account.reservation(), account.reservation());
+        let call_budget = budget.open().unwrap();
+        let (mut first, mut second) = (call_budget.reservation(), call_budget.reservation());
         first.resize_now(200).unwrap();
         first.hold_frame();
         assert!(at_once(second.resize(101)).await.is_none());
@@ -295,8 +295,8 @@ mod tests {
 
     #[tokio::test]
     async fn an_answer_waits_for_earlier_answers_but_never_for_later_frames() {
-        let account = budget().open().unwrap();
-        let [mut first, mut second, mut later] = [(); 3].map(|()| account.reservation());
+        let call_budget = budget().open().unwrap();
+        let [mut first, mut second, mut later] = [(); 3].map(|()| call_budget.reservation());
         later.resize_now(250).unwrap();
         later.hold_frame();
         at_once(first.add_to_answer(100)).await.unwrap().unwrap();

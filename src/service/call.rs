@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::time::{sleep_until, timeout};
 use tonic::Status;
 
-use super::budget::{Account, Reserved};
+use super::budget::{CallBudget, Reserved};
 use super::context::Context;
 use super::frame::Scratch;
 use super::refusal;
@@ -21,7 +21,7 @@ pub(super) struct Call {
     /// Stands in the logs as `stream`.
     pub id: u64,
     pub context: Arc<Context>,
-    pub account: Arc<Account>,
+    pub call_budget: Arc<CallBudget>,
     pub lane: Lane<Scratch>,
 }
 
@@ -30,8 +30,8 @@ impl Call {
         if context.draining.is_cancelled() {
             return Err(refusal::shutting_down());
         }
-        let account = context.budget.open()?;
-        Ok(Self { id, context: Arc::clone(context), account, lane: context.pool.lane() })
+        let call_budget = context.budget.open()?;
+        Ok(Self { id, context: Arc::clone(context), call_budget, lane: context.pool.lane() })
     }
 
     /// Waits for `read`, as long as a client may take over its first message.
@@ -49,7 +49,8 @@ impl Call {
 
     pub async fn configure(&self, config: proto::Config) -> Result<Arc<Reserved<Setup>>, Status> {
         let is_slow = Setup::is_slow(&config);
-        let (context, mut reservation) = (Arc::clone(&self.context), self.account.reservation());
+        let (context, mut reservation) =
+            (Arc::clone(&self.context), self.call_budget.reservation());
         if !is_slow {
             let setup = Setup::new(config, &context.limits, &context.codes)?;
             reservation.resize(setup.memory_bytes).await?;

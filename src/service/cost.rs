@@ -12,7 +12,7 @@ use crate::framing::tuner::MOST_SEARCH_BYTES;
 use crate::ldpc::Code;
 use crate::modem::Interleaver;
 use crate::pipeline::{Acquirer, Settings, Waveform, scattered_information};
-use crate::receiver::{Detector, Trace};
+use crate::receiver::{Correction, Detector, Trace};
 
 /// Diagnostics, reasons and the other small fields of a result.
 pub(super) const RESULT_OVERHEAD_BYTES: usize = 4096;
@@ -21,8 +21,11 @@ const TRACE_ENTRY_BYTES: usize = 256;
 /// The symbols and points of the DVB-S2 frame that is the most work: 256APSK.
 const HARDEST_DVBS2_FRAME: (usize, usize) = (8_370, 256);
 
-/// A marker has at most 2048 pilots, each in a few pairs and echoes.
+/// A marker has at most 2048 pilots, each in a few pairs and sidelobes.
 const MARKER_BYTES_PER_PILOT: usize = 128;
+
+/// The link corrector's copies of a frame, its guesses and the equaliser's spectra.
+const CORRECTOR_BYTES_PER_SYMBOL: usize = 50;
 
 /// Rough nanoseconds for one symbol and one point: in each bin, or in each iteration of EP.
 const BCJR_NANOSECONDS: f64 = 25.0;
@@ -52,6 +55,15 @@ pub(super) fn setup_bytes(settings: &Settings, has_inline_code: bool) -> usize {
 pub(super) fn fund_search(acquirer: &mut Acquirer, reservation: &mut Reservation) {
     let wanted = acquirer.search_bytes().min(MOST_SEARCH_BYTES);
     acquirer.limit_search(reservation.take_spare(wanted));
+}
+
+/// The scratch that correcting a frame's link can take, beyond what every worker has anyway. A
+/// worker's own is for DVB-S2's longest frame, whatever clients send.
+pub(super) fn corrector_bytes(settings: &Settings) -> usize {
+    let corrects = Correction::ALL.iter().any(|&fault| settings.receiver.corrects(fault));
+    let format = settings.waveform.format().filter(|format| corrects && format.code().is_some());
+    let symbols = format.map_or(0, |format| format.symbols());
+    if symbols > MAX_FRAME_SYMBOLS { CORRECTOR_BYTES_PER_SYMBOL * symbols } else { 0 }
 }
 
 /// The most that the answer to a frame of `symbols` can take, but for its packets.

@@ -6,6 +6,7 @@ use num_complex::Complex32;
 use tonic::Status;
 
 use super::budget::{Reservation, Reserved};
+use super::cost;
 use super::setup::Setup;
 use crate::pipeline::schedule::Work;
 use crate::pipeline::{Frame, FrameReport, Label, Outcome, Pipeline};
@@ -22,7 +23,7 @@ pub(super) struct Scratch {
 /// A frame that is worth a worker's time.
 pub(super) struct Admitted {
     pub label: Label,
-    symbols: Symbols,
+    symbols: FrameSymbols,
     job: Job,
 }
 
@@ -33,7 +34,7 @@ pub(super) enum Job {
     Detect(proto::Floats),
 }
 
-enum Symbols {
+enum FrameSymbols {
     Sent(RawSamples),
     Acquired(Vec<Complex32>),
 }
@@ -44,7 +45,7 @@ impl Admitted {
         let id = frame.id;
         let invalid = |reason| Label { id, ..Label::default() }.report(Outcome::Invalid, reason);
         let (label, samples) = frame.parts(max_symbols).map_err(invalid)?;
-        Ok(Self { label, symbols: Symbols::Sent(samples), job: Job::Decode })
+        Ok(Self { label, symbols: FrameSymbols::Sent(samples), job: Job::Decode })
     }
 
     pub fn with_job(self, job: Job) -> Self {
@@ -53,8 +54,8 @@ impl Admitted {
 
     fn memory_bytes(&self) -> usize {
         let symbols = match &self.symbols {
-            Symbols::Sent(samples) => samples.bytes.len(),
-            Symbols::Acquired(symbols) => size_of_val(&symbols[..]),
+            FrameSymbols::Sent(samples) => samples.bytes.len(),
+            FrameSymbols::Acquired(symbols) => size_of_val(&symbols[..]),
         };
         match &self.job {
             Job::Decode => symbols,
@@ -72,8 +73,8 @@ impl Admitted {
         stop: &dyn Fn() -> bool,
     ) -> FrameReport {
         let symbols = match &self.symbols {
-            Symbols::Sent(samples) => samples.view(&mut scratch.samples),
-            Symbols::Acquired(symbols) => symbols,
+            FrameSymbols::Sent(samples) => samples.view(&mut scratch.samples),
+            FrameSymbols::Acquired(symbols) => symbols,
         };
         let (receiver, label) = (&mut scratch.receiver, self.label);
         match &self.job {
@@ -93,8 +94,8 @@ pub(super) struct Afforded {
 }
 
 impl Admitted {
-    /// Makes `reservation` fit the frame's answer, and gives the frame one for its samples and
-    /// `extra_bytes`.
+    /// Makes `reservation` fit the frame's answer, and gives the frame one for its samples, its
+    /// scratch and `extra_bytes`.
     pub async fn afford(
         self,
         setup: &Arc<Reserved<Setup>>,
@@ -104,7 +105,8 @@ impl Admitted {
         let answer_bytes = setup.answer_bytes(self.label.samples);
         // A retry makes its report while the cheap attempt's still stands.
         let retry_bytes = setup.pipeline.cheap().map_or(0, |_| answer_bytes);
-        let frame_bytes = self.memory_bytes() + retry_bytes + extra_bytes;
+        let scratch_bytes = cost::corrector_bytes(setup.pipeline.settings());
+        let frame_bytes = self.memory_bytes() + retry_bytes + scratch_bytes + extra_bytes;
         reservation.resize(frame_bytes + answer_bytes).await?;
         reservation.hold_frame();
         Ok(Afforded {
@@ -134,6 +136,10 @@ impl Work<Scratch> for Afforded {
 
 impl From<Frame> for Admitted {
     fn from(frame: Frame) -> Self {
-        Self { label: frame.label(), symbols: Symbols::Acquired(frame.symbols), job: Job::Decode }
+        Self {
+            label: frame.label(),
+            symbols: FrameSymbols::Acquired(frame.symbols),
+            job: Job::Decode,
+        }
     }
 }

@@ -71,7 +71,7 @@ impl Metrics {
         self.failed_handshakes.inc();
     }
 
-    /// These metrics and the caller's `others`, as OpenMetrics text.
+    /// The recorded metrics and the caller's `others`, as OpenMetrics text.
     pub fn render(&self, others: impl FnOnce(&mut Registry)) -> String {
         let mut registry = Registry::with_prefix("phaserx");
         others(&mut registry);

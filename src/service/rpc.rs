@@ -95,7 +95,7 @@ impl CallRecord {
             Ok(Some(call)) => {
                 let max_bytes = self.context.limits.max_message_bytes;
                 let (head, body) = request.into_parts();
-                let requests = Requests::new(body, Arc::clone(&call.account), max_bytes)
+                let requests = Requests::new(body, Arc::clone(&call.call_budget), max_bytes)
                     .with_headers(&head.headers);
                 match self.method {
                     Method::Decode => return self.decode(call, requests),
@@ -187,7 +187,7 @@ fn capabilities(context: &Context) -> GetCapabilitiesResponse {
         modulations: Constellation::names().map(String::from).collect(),
         detectors: Detector::ALL.iter().map(|detector| detector.name().into()).collect(),
         limits: Some(context.limits.into()),
-        simd_level: crate::simd::chosen().map_or("", |level| level.0).into(),
+        simd_level: crate::simd::chosen().map_or("", |simd| simd.0).into(),
         workers: context.workers as u32,
     }
 }

@@ -22,7 +22,7 @@ use tonic::codegen::http::header::CONTENT_TYPE;
 use tonic::codegen::http::{HeaderMap, Request, Response};
 use tonic::metadata::GRPC_CONTENT_TYPE;
 
-use super::budget::{Account, Reservation, Reserved};
+use super::budget::{CallBudget, Reservation, Reserved};
 use super::refusal;
 
 /// Requests for health, reflection and capabilities hold a name at most.
@@ -34,14 +34,14 @@ const LEAST_SHARED_BYTES: usize = 64 << 10;
 
 /// The messages of one call.
 pub(super) struct Requests {
-    reader: Reader,
-    account: Arc<Account>,
+    reader: MessageReader,
+    call_budget: Arc<CallBudget>,
     reservation: Option<Reservation>,
 }
 
 impl Requests {
-    pub fn new(body: Body, account: Arc<Account>, max_message_bytes: usize) -> Self {
-        Self { reader: Reader::new(body, max_message_bytes), account, reservation: None }
+    pub fn new(body: Body, call_budget: Arc<CallBudget>, max_message_bytes: usize) -> Self {
+        Self { reader: MessageReader::new(body, max_message_bytes), call_budget, reservation: None }
     }
 
     /// Takes note of the compression that the call's headers name.
@@ -55,8 +55,8 @@ impl Requests {
         let Some(length) = self.reader.length().await? else { return Ok(None) };
         if self.reservation.is_none() {
             // With room for a usual result too, calls do not each hold half of what they need.
-            let usual = (length.saturating_mul(9) / 4 + 4096).min(self.account.capacity() / 2);
-            let mut reservation = self.account.reservation();
+            let usual = (length.saturating_mul(9) / 4 + 4096).min(self.call_budget.capacity() / 2);
+            let mut reservation = self.call_budget.reservation();
             reservation.resize(length.max(usual)).await?;
             self.reservation = Some(reservation);
         }
@@ -76,8 +76,10 @@ pub(super) async fn side_message<M: Message + Default>(
     request: Request<Body>,
 ) -> Result<M, Status> {
     let has_encoding = has_encoding(request.headers());
-    let mut reader =
-        Reader { has_encoding, ..Reader::new(request.into_body(), MAX_SIDE_MESSAGE_BYTES) };
+    let mut reader = MessageReader {
+        has_encoding,
+        ..MessageReader::new(request.into_body(), MAX_SIDE_MESSAGE_BYTES)
+    };
     // Probes written with curl send no message for an empty one.
     let Some(length) = reader.length().await? else { return Ok(M::default()) };
     let message = reader.message(length).await?;
@@ -85,7 +87,7 @@ pub(super) async fn side_message<M: Message + Default>(
 }
 
 /// Cuts a request's body into messages.
-struct Reader {
+struct MessageReader {
     body: Body,
     /// Whether the headers name a compression. Each message still says if it uses that.
     has_encoding: bool,
@@ -95,7 +97,7 @@ struct Reader {
     message: Vec<u8>,
 }
 
-impl Reader {
+impl MessageReader {
     fn new(body: Body, max_message_bytes: usize) -> Self {
         let (unread, prefix, message) = Default::default();
         Self { body, has_encoding: false, max_message_bytes, unread, prefix, message }
@@ -294,8 +296,8 @@ mod tests {
     /// Reads messages from `bytes`, which arrive `step` at a time. Reads are often given up.
     async fn read(bytes: &[u8], step: usize) -> Result<Vec<Samples>, Status> {
         let (batches, status, response) = streaming();
-        let account = Budget::new(Limits::DEFAULT).open().unwrap();
-        let mut requests = Requests::new(response.into_body(), account, 100_000);
+        let call_budget = Budget::new(Limits::DEFAULT).open().unwrap();
+        let mut requests = Requests::new(response.into_body(), call_budget, 100_000);
         let mut messages = Vec::new();
         for piece in bytes.chunks(step) {
             batches.send(Batch { bytes: piece.into(), reservations: Vec::new() }).await.unwrap();

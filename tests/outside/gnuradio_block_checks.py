@@ -91,14 +91,20 @@ def test_an_endless_signal_can_be_ended(serve, raw_recording, ending):
     assert isinstance(flowgraph.receiver.error, expected)
 
 
-def test_a_live_block_outlasts_a_restart_and_counts_the_gap(serve, raw_recording):
-    server, radio = serve(), [blocks.throttle(gr.sizeof_gr_complex, 1e6)]
+@pytest.fixture
+def address():
+    with dead_address() as held:
+        yield held
+
+
+def test_a_live_block_outlasts_a_restart_and_counts_the_gap(serve, address, raw_recording):
+    server, radio = serve("--listen", address), [blocks.throttle(gr.sizeof_gr_complex, 1e6)]
     flowgraph = Flowgraph(server.url, raw_recording, repeat=True, before=radio)
     flowgraph.start()
     wait_until(flowgraph.packets, "packets come")
     server.process.kill()
     server.process.wait()
-    serve("--listen", server.address)
+    serve("--listen", address)
     wait_until(lambda: flowgraph.receiver.lost_samples, "the gap is reported")
     so_far = len(flowgraph.packets())
     wait_until(lambda: len(flowgraph.packets()) > so_far + 20_000, "packets come again")

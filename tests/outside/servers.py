@@ -40,8 +40,9 @@ class Server:
 
 @contextmanager
 def dead_address():
-    """A loopback port that is held, so that nothing else can answer on it."""
+    """A loopback port that is held, so that only a server which is told to can answer on it."""
     with socket.socket() as held:
+        held.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         held.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{held.getsockname()[1]}"
 

@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-import time
 
 import numpy as np
 import pytest
@@ -232,7 +231,8 @@ def test_a_refused_configuration_names_its_field(client, frames, config, field):
 @pytest.mark.parametrize(
     ("samples", "config", "cause"),
     [
-        (np.zeros(8, np.float32), None, "numpy.complex64"),
+        (np.zeros((4, 2), np.float32), None, "numpy.complex64"),
+        (np.zeros(8, np.int32), None, "not int32"),
         (np.zeros((4, 2), complex), None, "shape"),
         ([1j], Dvbs2(), "must be a Config"),
         ([1j], Config("dvbs2"), "Dvbs2, Custom or Ccsds"),
@@ -287,7 +287,9 @@ def test_an_idle_reader_holds_the_input_back_and_closing_frees_it(client, frames
 
     def has_stalled():
         before = len(sent)
-        time.sleep(0.5)
+        # The server's progress is the measure, since time passes when the machine stalls too.
+        for _ in range(20):
+            client.decode_frame(frames[0])
         return 0 < before == len(sent)
 
     with client.decode_frames(radio()) as stream:

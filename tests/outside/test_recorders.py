@@ -34,7 +34,12 @@ sink.close()
 def test_gnuradio_meta_files(tmp_path, detached):
     samples = next(FIELD.glob("gqrx_*.raw"))
     run(GNURADIO_PYTHON, "-c", META_SINK, samples, tmp_path / "a.dat", detached)
-    assert_same(decode(tmp_path / "a.dat", "--bbframes", *SYMBOL_RATE), ANSWER)
+    for flags in [[], ["--format", "gr-meta"]]:
+        done = run(PHASERX, "decode", tmp_path / "a.dat", "--bbframes", "-", *SYMBOL_RATE, *flags)
+        assert_same(done.stdout, ANSWER)
+        assert b"warning" not in done.stderr
+    (tmp_path / "a.dat").write_bytes((tmp_path / "a.dat").read_bytes()[:-20_000])
+    assert b"but they end after" in run(PHASERX, "decode", tmp_path / "a.dat", *SYMBOL_RATE).stderr
 
 
 @pytest.mark.parametrize("compression", ["gz", "xz", "zip"])

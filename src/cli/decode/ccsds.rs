@@ -14,10 +14,10 @@ pub(super) struct CcsdsArgs {
     #[arg(long, value_name = "CODE", requires = "modulation", ignore_case = true)]
     #[arg(value_parser = PossibleValuesParser::new(Ccsds::codes()))]
     ccsds: Option<String>,
-    /// That of the CCSDS frames
+    /// The modulation of the CCSDS frames
     #[arg(long, value_parser = Ccsds::MODULATIONS, ignore_case = true)]
     modulation: Option<String>,
-    /// That of 255 bits, that of 131071 bits, or none [default: each is tried]
+    /// The randomiser: of 255 bits, of 131071 bits, or none [default: each is tried]
     #[arg(long, alias = "randomiser")]
     randomizer: Option<Randomizer>,
 }

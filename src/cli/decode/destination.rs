@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
+use std::net::SocketAddr;
 use std::num::NonZeroU16;
 use std::path::Path;
 use std::time::Duration;
@@ -9,7 +10,7 @@ use std::time::Duration;
 use same_file::Handle;
 
 use super::stop::Stop;
-use super::udp::UdpOutput;
+use super::udp::{UdpOptions, UdpOutput};
 use crate::cli::Failure;
 
 const UDP: &str = "udp://";
@@ -36,23 +37,23 @@ impl Destination {
         Ok(Self { name, writer: Writer::Stream(Box::new(file)) })
     }
 
-    /// The same for an output that may be `udp://HOST:PORT`, as in [`UdpOutput::open`].
+    /// Creates an output that may be `udp://HOST:PORT`, as in [`UdpOutput::open`].
     pub(super) fn create_or_send(
         path: &Path,
         datagram_bytes: Option<usize>,
-        is_pipe: bool,
+        options: &UdpOptions,
     ) -> Result<Self, Failure> {
         let Some(address) = udp_address(path) else { return Self::create(path) };
         let name = path.display().to_string();
-        let output = UdpOutput::open(address, datagram_bytes, is_pipe);
+        let output = UdpOutput::open(address, datagram_bytes, options);
         let output = output.map_err(|error| Failure::Work(format!("{name}: {error}")))?;
         Ok(Self { name, writer: Writer::Udp(output) })
     }
 
-    /// Says that this much more of the signal has gone by.
-    pub(super) fn advance(&mut self, duration: Duration) {
+    /// Paces a UDP output, as in [`UdpOutput::advance`].
+    pub(super) fn advance(&mut self, gap: Duration, frame: Duration) {
         if let Writer::Udp(output) = &mut self.writer {
-            output.advance(duration);
+            output.advance(gap, frame);
         }
     }
 
@@ -79,6 +80,12 @@ impl Destination {
 
 fn udp_address(path: &Path) -> Option<&str> {
     path.to_str()?.strip_prefix(UDP)
+}
+
+/// Whether an output goes to a multicast group, or to a host name, which may stand for one.
+pub(super) fn may_be_multicast(path: &Path) -> bool {
+    let is_unicast = |text: &str| text.parse().is_ok_and(|to: SocketAddr| !to.ip().is_multicast());
+    udp_address(path).is_some_and(|address| !is_unicast(address))
 }
 
 /// Refuses outputs, given with their flags, that would destroy an input or mix with each other.
@@ -129,4 +136,24 @@ fn collide(a: &Path, b: &Path) -> bool {
     };
     // What exists and is not a regular file, such as /dev/null, can be shared.
     !a.exists() && place(a).is_some_and(|a| place(b) == Some(a))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_group_or_a_name_may_be_multicast() {
+        let outputs = [
+            "udp://239.1.2.3:1",
+            "udp://[ff15::1]:1",
+            "udp://tv.test:1",
+            "udp://127.0.0.1:1",
+            "a.ts",
+        ];
+        assert_eq!(
+            outputs.map(|path| may_be_multicast(Path::new(path))),
+            [true, true, true, false, false]
+        );
+    }
 }

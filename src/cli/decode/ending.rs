@@ -1,11 +1,11 @@
 //! The end of a run: its verdict, the summary and the report.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Instant;
 
 use super::destination::Destination;
-use super::input::Totals;
+use super::input::InputTotals;
 use super::status::Status;
 use super::stop::Stop;
 use crate::cli::Failure;
@@ -14,18 +14,25 @@ use crate::report::facts::Fact;
 use crate::report::words::count;
 
 /// Shared by the thread that writes the outputs, and the one that watches for interrupts.
-pub(super) struct Ending {
+pub(super) struct RunEnding {
     account: SharedAccount,
     status: Status,
     /// Where the report goes. Whoever ends the run takes this.
     open: Mutex<Option<Option<Destination>>>,
     /// Warnings that have been printed already.
     told: Mutex<Vec<Fact>>,
+    answers: Mutex<()>,
 }
 
-impl Ending {
+impl RunEnding {
     pub(super) fn new(account: SharedAccount, status: Status, report: Option<Destination>) -> Self {
-        Self { account, status, open: Mutex::new(Some(report)), told: Mutex::default() }
+        let (told, answers) = Default::default();
+        Self { account, status, open: Mutex::new(Some(report)), told, answers }
+    }
+
+    /// The lock under which an answer is counted and written, so that a run can end between two.
+    pub(super) fn lock_answers(&self) -> MutexGuard<'_, ()> {
+        self.answers.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn note_told(&self, warning: String) {
@@ -34,7 +41,10 @@ impl Ending {
 
     /// Prints the summary and writes the report. A second caller waits for the first, and gets
     /// no verdict.
-    pub(super) fn conclude(&self, ending: Result<Totals, Stop>) -> Option<Result<(), Failure>> {
+    pub(super) fn conclude(
+        &self,
+        ending: Result<InputTotals, Stop>,
+    ) -> Option<Result<(), Failure>> {
         let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
         let destination = open.take()?;
 
@@ -64,22 +74,22 @@ impl Ending {
     }
 }
 
-fn verdict(account: &Account, ending: Result<Totals, Stop>) -> Result<(), Failure> {
+fn verdict(account: &Account, ending: Result<InputTotals, Stop>) -> Result<(), Failure> {
     let failure = |text: &str| Err(Failure::Work(text.into()));
     match ending {
         Err(Stop::Failed(failure)) => Err(failure),
-        // That is how a live source is meant to end, but a file's outputs are incomplete.
+        // An interrupt is how a live source is meant to end, but a file's outputs are incomplete.
         Err(Stop::Interrupted | Stop::Abandoned(_)) if account.source.is_file => {
             failure("interrupted before the end of the recording")
         }
         Err(Stop::PipeClosed) => Ok(()),
         _ if account.tally.counts.delivered() > 0 => Ok(()),
-        Ok(Totals { samples: 0, spare_samples, .. }) => failure(match spare_samples {
+        Ok(InputTotals { samples: 0, spare_samples, .. }) => failure(match spare_samples {
             0 => "nothing decoded: the input has no samples",
             _ => "nothing decoded: the input is shorter than one frame",
         }),
         // The receiver's diagnosis is then of the misreading.
-        Ok(Totals { likelier_format: Some(format), .. }) => failure(&format!(
+        Ok(InputTotals { likelier_format: Some(format), .. }) => failure(&format!(
             "nothing decoded: the samples seem to be in another format. Try --format {format}"
         )),
         _ => failure(
@@ -88,7 +98,7 @@ fn verdict(account: &Account, ending: Result<Totals, Stop>) -> Result<(), Failur
     }
 }
 
-fn remarks(ending: &Result<Totals, Stop>) -> Vec<Fact> {
+fn remarks(ending: &Result<InputTotals, Stop>) -> Vec<Fact> {
     match ending {
         Ok(totals) => warnings(totals).map(|text| ("warning", text)).collect(),
         Err(Stop::PipeClosed) => {
@@ -101,7 +111,7 @@ fn remarks(ending: &Result<Totals, Stop>) -> Vec<Fact> {
     }
 }
 
-fn warnings(totals: &Totals) -> impl Iterator<Item = String> {
+fn warnings(totals: &InputTotals) -> impl Iterator<Item = String> {
     let spare =
         [(totals.spare_samples, "sample", "frame"), (totals.spare_bytes as u64, "byte", "sample")];
     let spare = spare.into_iter().filter(|(number, ..)| *number > 0);

@@ -26,7 +26,7 @@ const PIPE_CHUNK_BYTES: usize = 64 << 10;
 const FILE_QUEUE: usize = 2;
 const PIPE_QUEUE: usize = 64;
 
-type Chunks = Box<dyn Iterator<Item = io::Result<Vec<Complex32>>> + Send>;
+type SampleChunks = Box<dyn Iterator<Item = io::Result<Vec<Complex32>>> + Send>;
 
 pub(super) struct Input {
     pub recording: Recording,
@@ -42,7 +42,7 @@ pub(super) struct Input {
 
 /// What was made of an input that was read to its end.
 #[derive(Default)]
-pub(super) struct Totals {
+pub(super) struct InputTotals {
     /// Samples that were passed on.
     pub samples: u64,
     /// Samples at the end that are too few for a custom frame.
@@ -55,23 +55,23 @@ pub(super) struct Totals {
 }
 
 /// The reading thread's view of the input.
-pub(super) struct Reader {
+pub(super) struct InputReader {
     recording: Recording,
     frame_symbols: Option<usize>,
     wait: Wait,
-    totals: Totals,
+    totals: InputTotals,
 }
 
-/// The reading thread's last word.
-pub(super) struct Reading {
+/// How reading ended, once it has.
+pub(super) struct InputOutcome {
     name: String,
     interrupt: CancellationToken,
-    ending: oneshot::Receiver<io::Result<Totals>>,
+    ending: oneshot::Receiver<io::Result<InputTotals>>,
 }
 
-/// A [`Reader`] until the input ends, when it completes the [`Reading`].
+/// A [`InputReader`] until the input ends, when it completes the [`InputOutcome`].
 pub(super) struct Pieces {
-    open: Option<(Reader, oneshot::Sender<io::Result<Totals>>)>,
+    open: Option<(InputReader, oneshot::Sender<io::Result<InputTotals>>)>,
     interrupt: CancellationToken,
 }
 
@@ -85,14 +85,14 @@ impl Input {
     }
 
     /// The samples, for a pipeline in this process, and whether they are live.
-    pub fn samples(self, runtime: &Handle) -> (Chunks, bool, Reading) {
+    pub fn samples(self, runtime: &Handle) -> (SampleChunks, bool, InputOutcome) {
         if let Some(is_live) = self.liveness_of_file() {
             let (mut pieces, reading) = self.pieces();
-            let next = move || pieces.next(Reader::samples).map(|(samples, _)| Ok(samples));
+            let next = move || pieces.next(InputReader::samples).map(|(samples, _)| Ok(samples));
             return (Box::new(iter::from_fn(next)), is_live, reading);
         }
         // A pipe can block for ever, and the interrupt must end the input all the same.
-        let (pieces, is_live, reading) = runtime.block_on(self.spawn(Reader::samples));
+        let (pieces, is_live, reading) = runtime.block_on(self.spawn(InputReader::samples));
         let (mut pieces, runtime) = (Box::pin(pieces), runtime.clone());
         let next = move || runtime.block_on(pieces.next()).map(|(samples, _)| Ok(samples));
         (Box::new(iter::from_fn(next)), is_live, reading)
@@ -102,8 +102,8 @@ impl Input {
     /// whoever polls, which saves waking a thread for each piece.
     pub async fn stream<T: Send + 'static>(
         self,
-        mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
-    ) -> (impl Stream<Item = (T, u64)> + Send + 'static, bool, Reading) {
+        mut next: impl FnMut(&mut InputReader) -> io::Result<Option<T>> + Send + 'static,
+    ) -> (impl Stream<Item = (T, u64)> + Send + 'static, bool, InputOutcome) {
         if self.liveness_of_file() == Some(false) {
             let (mut pieces, reading) = self.pieces();
             let pieces = stream::iter(iter::from_fn(move || pieces.next(&mut next)));
@@ -113,11 +113,11 @@ impl Input {
         (pieces.right_stream(), is_live, reading)
     }
 
-    /// The same, always on a thread of its own.
+    /// Reads the recording as [`Self::stream`] does, but always on a thread of its own.
     async fn spawn<T: Send + 'static>(
         self,
-        mut next: impl FnMut(&mut Reader) -> io::Result<Option<T>> + Send + 'static,
-    ) -> (impl Stream<Item = (T, u64)> + Send + 'static, bool, Reading) {
+        mut next: impl FnMut(&mut InputReader) -> io::Result<Option<T>> + Send + 'static,
+    ) -> (impl Stream<Item = (T, u64)> + Send + 'static, bool, InputOutcome) {
         let (interrupted, liveness) = (self.interrupt.clone().cancelled_owned(), self.liveness);
         let is_file = self.recording.is_file;
         let (mut pieces, reading) = self.pieces();
@@ -129,12 +129,12 @@ impl Input {
         (pieces, is_live, reading)
     }
 
-    /// The [`Reading`] is complete once the pieces have ended.
-    pub fn pieces(self) -> (Pieces, Reading) {
+    /// The [`InputOutcome`] is complete once the pieces have ended.
+    pub fn pieces(self) -> (Pieces, InputOutcome) {
         let Self { recording, name, frame_symbols, interrupt, wait, .. } = self;
         let (report, ending) = oneshot::channel();
-        let reading = Reading { name, interrupt: interrupt.clone(), ending };
-        let reader = Reader { recording, frame_symbols, wait, totals: Totals::default() };
+        let reading = InputOutcome { name, interrupt: interrupt.clone(), ending };
+        let reader = InputReader { recording, frame_symbols, wait, totals: InputTotals::default() };
         (Pieces { open: Some((reader, report)), interrupt }, reading)
     }
 }
@@ -143,7 +143,7 @@ impl Pieces {
     /// What `read` makes of the next piece, with its count of samples.
     fn next<T>(
         &mut self,
-        read: impl FnOnce(&mut Reader) -> io::Result<Option<T>>,
+        read: impl FnOnce(&mut InputReader) -> io::Result<Option<T>>,
     ) -> Option<(T, u64)> {
         let (reader, _) = self.open.as_mut().filter(|_| !self.interrupt.is_cancelled())?;
         let before = reader.totals.samples;
@@ -163,9 +163,9 @@ impl SampleSource for Pieces {
     }
 }
 
-impl Reading {
+impl InputOutcome {
     /// Once every answer is in: the totals, or `None` if the input has not ended.
-    pub fn finish(self) -> Result<Option<Totals>, Stop> {
+    pub fn finish(self) -> Result<Option<InputTotals>, Stop> {
         if self.interrupt.is_cancelled() {
             return Err(Stop::Interrupted);
         }
@@ -174,15 +174,11 @@ impl Reading {
     }
 }
 
-impl Reader {
+impl InputReader {
     /// The next piece. The API's own formats go as they are.
     pub fn for_the_wire(&mut self) -> io::Result<Option<Samples>> {
-        let format = match self.recording.format {
-            SampleFormat::CF32 => proto::SampleFormat::Cf32,
-            SampleFormat::CI16 => proto::SampleFormat::Ci16,
-            SampleFormat::CI8 => proto::SampleFormat::Ci8,
-            SampleFormat::CU8 => proto::SampleFormat::Cu8,
-            _ => return Ok(self.samples()?.map(|samples| samples.as_slice().into())),
+        let Some(format) = proto::SampleFormat::of(self.recording.format) else {
+            return Ok(self.samples()?.map(|samples| samples.as_slice().into()));
         };
         Ok(self.bytes()?.map(|bytes| Samples::new(format, bytes)))
     }
@@ -199,7 +195,7 @@ impl Reader {
         Ok(Some(samples))
     }
 
-    /// The same in place of `samples`. Returns false at the end.
+    /// Puts the next piece in place of `samples`. Returns false at the end.
     fn read_into(&mut self, samples: &mut Vec<Complex32>) -> io::Result<bool> {
         if self.frame_symbols.is_some() {
             return Ok(self.samples()?.map(|frame| *samples = frame).is_some());
@@ -232,9 +228,9 @@ impl Reader {
         self.wait.during(|| self.recording.read(samples))
     }
 
-    fn finish(self) -> Totals {
+    fn finish(self) -> InputTotals {
         let (spare_bytes, warnings) = (self.recording.leftover_bytes(), self.recording.warnings());
-        Totals {
+        InputTotals {
             spare_bytes,
             warnings,
             likelier_format: self.recording.likelier_format(),

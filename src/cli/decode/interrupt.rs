@@ -1,5 +1,6 @@
 //! Ctrl-C and SIGTERM. The first ends the input, and the run then ends as usual. If an output has
-//! stalled, or a second comes, the summary and the report are written from here.
+//! stalled, the frames under way take too long, or a second signal comes, the summary and the report
+//! are written from here.
 
 use std::io;
 use std::sync::Arc;
@@ -10,7 +11,7 @@ use tokio::runtime::Handle;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::ending::Ending;
+use super::ending::RunEnding;
 use super::sink::Sink;
 use super::stop::Stop;
 use crate::cli::exit_status;
@@ -18,9 +19,12 @@ use crate::report::wait::{PATIENCE, Wait};
 
 /// What a shell reports for a process that SIGINT killed.
 const KILLED: u8 = 130;
-const POLL: Duration = Duration::from_millis(50);
+const POLL: Duration = Duration::from_millis(100);
 /// The time that the summary and the report get, since they may stall too.
-const LAST_WORDS: Duration = Duration::from_secs(2);
+const SUMMARY_TIME: Duration = Duration::from_secs(2);
+/// The time that the frames under way get. Frames that decode take milliseconds, but one that is
+/// hopeless can take a second, and every worker may have several.
+const DRAIN_TIME: Duration = Duration::from_secs(2);
 
 pub(super) fn watch(runtime: &Handle, interrupt: CancellationToken, sink: &Sink) -> io::Result<()> {
     let _within = runtime.enter();
@@ -32,8 +36,9 @@ pub(super) fn watch(runtime: &Handle, interrupt: CancellationToken, sink: &Sink)
         let (why, status) = tokio::select! {
             _ = signals.next() => ("interrupted twice", Some(KILLED)),
             () = stall(&writing) => ("an output had stalled", None),
+            () = stop_answers_after_drain(ending.clone()) => ("decoding was too slow to wait for", None),
         };
-        match timeout(LAST_WORDS, abandon(ending, why)).await {
+        match timeout(SUMMARY_TIME, abandon(ending, why)).await {
             // The run has just ended by itself.
             Ok(None) => {}
             Ok(Some(verdict)) => std::process::exit(status.unwrap_or(verdict).into()),
@@ -44,13 +49,23 @@ pub(super) fn watch(runtime: &Handle, interrupt: CancellationToken, sink: &Sink)
 }
 
 async fn stall(writing: &Wait) {
-    while writing.length(Instant::now()) < PATIENCE {
+    loop {
+        // The sleep comes first, since a UDP output stops pacing itself only now.
         sleep(POLL).await;
+        if writing.length(Instant::now()) >= PATIENCE {
+            return;
+        }
     }
 }
 
+/// Returns once no answer is being written, and none ever will be, so the outputs hold whole frames.
+async fn stop_answers_after_drain(ending: Arc<RunEnding>) {
+    sleep(DRAIN_TIME).await;
+    tokio::task::spawn_blocking(move || std::mem::forget(ending.lock_answers())).await.ok();
+}
+
 /// Ends the run without waiting for the frames under way, and gives its exit status.
-async fn abandon(ending: Arc<Ending>, why: &'static str) -> Option<u8> {
+async fn abandon(ending: Arc<RunEnding>, why: &'static str) -> Option<u8> {
     let conclude = move || ending.conclude(Err(Stop::Abandoned(why))).map(exit_status);
     tokio::task::spawn_blocking(conclude).await.unwrap_or(Some(KILLED))
 }

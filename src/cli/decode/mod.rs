@@ -1,12 +1,13 @@
 //! `phaserx decode`: a recording to bits.
 //!
 //! ```text
-//! input → venue (the pipeline, here or on servers) → sink → outputs
-//!                                                       ↳ account → status, page, summary, report
+//! input → backend (the pipeline, here or on servers) → sink → outputs
+//!                                                         ↳ account → status, page, summary, report
 //! ```
 //!
 //! Every queue on the way is bounded, so a slow output slows the reading of the input.
 
+mod backend;
 mod ccsds;
 mod destination;
 mod ending;
@@ -24,7 +25,6 @@ mod status;
 mod stop;
 mod tuning;
 mod udp;
-mod venue;
 mod web;
 
 use std::path::PathBuf;
@@ -33,19 +33,19 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Failure, open_recording, target};
 use crate::report::Source;
+use backend::{Backend, BackendArgs};
 use input::Input;
 use settings::ConfigArgs;
 use sink::Sink;
-use venue::{Venue, VenueArgs};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A recording: SigMF, raw I/Q, WAV or an SDR program's own file. - is standard input
+    /// A recording: SigMF, raw samples, WAV or an SDR program's own file. - is standard input
     file: PathBuf,
     #[command(flatten)]
     config: ConfigArgs,
     #[command(flatten)]
-    venue: VenueArgs,
+    backend: BackendArgs,
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Failure> {
@@ -77,8 +77,9 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let tune = config.search.and_then(|search| search.tune_cycles_per_sample);
     let runtime = target::runtime()?;
     // The settings are judged before any output file is emptied.
-    let venue = runtime.block_on(Venue::open(&args.venue, config))?;
-    let mut sink = Sink::new(outputs, takes_all, &source, recording.early_warnings())?;
+    let backend = runtime.block_on(Backend::open(&args.backend, config))?;
+    let (warnings, interrupt) = (recording.early_warnings(), CancellationToken::new());
+    let mut sink = Sink::new(outputs, takes_all, &source, warnings, interrupt.clone())?;
     let mut account = sink.account.lock();
     account.carriers.input_words =
         tuning::input_words(&args.file, signal.format, signal.sample_rate);
@@ -88,12 +89,15 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let web = port.map(|port| port.serve(&sink.account, &wanted)).transpose()?;
     web.iter().for_each(|web| sink.warn(&format!("watch at {}", web.url)));
     sink.tell_warnings();
-    let interrupt = CancellationToken::new();
     interrupt::watch(runtime.handle(), interrupt.clone(), &sink)?;
-    let (name, frame_symbols) = (source.name.clone(), venue.frame_symbols);
+    let (name, frame_symbols) = (source.name.clone(), backend.frame_symbols);
+    // Aligned custom frames begin at the first byte, and their sender may wait for each one's answer.
+    if frame_symbols.is_some() {
+        recording.trust_pairing();
+    }
     let wait = sink.account.lock().monitor.input.clone();
     let input = Input { recording, name, frame_symbols, liveness, interrupt, wait };
-    let ending = venue.decode(&runtime, input, &mut sink);
+    let ending = backend.decode(&runtime, input, &mut sink);
     let verdict = sink.finish(ending);
     web.iter().for_each(web::Web::linger);
     verdict

@@ -9,7 +9,7 @@ use super::pcap::Pcap;
 use super::status;
 use super::stop::Stop;
 use super::tuning;
-use super::udp::TS_DATAGRAM_BYTES;
+use super::udp::{TS_DATAGRAM_BYTES, UdpOptions};
 use super::web::WebArgs;
 use crate::cli::Failure;
 use crate::framing::tuner::MOST_NUMBERS;
@@ -26,10 +26,13 @@ pub(super) struct OutputArgs {
     /// The MPEG transport stream; or udp://HOST:PORT, seven packets a datagram
     #[arg(long, value_name = "OUT")]
     pub ts: Option<PathBuf>,
+    /// The TTL of datagrams to a multicast group; 1 keeps them on the local network [default: 1]
+    #[arg(long, value_name = "HOPS")]
+    pub multicast_ttl: Option<u8>,
     /// The IP packets of GSE or MPE, as a capture file for Wireshark
     #[arg(long, value_name = "OUT")]
     pub pcap: Option<PathBuf>,
-    /// Which of several streams (its ISI) [default: the first seen for --ts, all for --pcap]
+    /// The stream to take, by its ISI [default: the first seen for --ts, all for --pcap]
     #[arg(long, value_name = "N", requires = "packets")]
     pub stream_id: Option<u8>,
     /// Do not mark packets that fail their CRC-8, for transmitters that get it wrong
@@ -99,6 +102,7 @@ impl OutputArgs {
         let word = |flag, path: &Path| format!(" {flag} {}", tuning::quoted(path));
         let mut words: String = self.clone().paths().map(|(flag, path)| word(flag, path)).collect();
         words.extend(self.stream_id.map(|id| format!(" --stream-id {id}")));
+        words.extend(self.multicast_ttl.map(|hops| format!(" --multicast-ttl {hops}")));
         words.extend(self.ignore_ts_crc.then_some(" --ignore-ts-crc"));
         words.extend(self.report.as_deref().map(|path| word("--report", path)));
         words.extend(self.json.then_some(" --json"));
@@ -113,6 +117,12 @@ impl OutputArgs {
     }
 
     pub(super) fn check(&self, inputs: &[&Path], takes_all_carriers: bool) -> Result<(), Failure> {
+        let mut sent = self.ts.iter().chain(&self.bbframes);
+        if self.multicast_ttl.is_some() && !sent.any(|path| destination::may_be_multicast(path)) {
+            let why =
+                "--multicast-ttl needs an output to a group, such as --ts udp://239.1.2.3:1234";
+            return Err(Failure::Usage(why.into()));
+        }
         for carrier in if takes_all_carriers { 1..=MOST_NUMBERS as u32 } else { 0..=0 } {
             let mut own = self.numbered(carrier);
             let mut given: Vec<_> =
@@ -137,15 +147,19 @@ pub(super) struct Outputs {
     precision: Option<Destination>,
     llrs: Option<LlrWriter>,
     sample_rate: Option<f64>,
-    /// The sample at which the last frame began.
-    last_frame: Option<u64>,
+    /// The sample at which the last frame ended.
+    last_frame_end: Option<f64>,
 }
 
 impl Outputs {
-    pub(super) fn create(args: &OutputArgs, source: &Source) -> Result<Self, Failure> {
+    pub(super) fn create(
+        args: &OutputArgs,
+        source: &Source,
+        udp: &UdpOptions,
+    ) -> Result<Self, Failure> {
         let create = |path: &Option<PathBuf>| path.as_deref().map(Destination::create).transpose();
         let send = |path: &Option<PathBuf>, datagram_bytes| {
-            let open = |path| Destination::create_or_send(path, datagram_bytes, !source.is_file);
+            let open = |path| Destination::create_or_send(path, datagram_bytes, udp);
             path.as_deref().map(open).transpose()
         };
         Ok(Self {
@@ -160,7 +174,7 @@ impl Outputs {
             precision: create(&args.precision)?,
             llrs: create(&args.llrs)?.map(LlrWriter::new),
             sample_rate: source.sample_rate,
-            last_frame: None,
+            last_frame_end: None,
         })
     }
 
@@ -171,12 +185,14 @@ impl Outputs {
 
     /// Tells the outputs that are paced how far the signal has come.
     fn advance(&mut self, result: &FrameResult) {
-        let Some(start) = result.sync.map(|sync| sync.sample_offset) else { return };
-        let samples = self.last_frame.replace(start).map(|last| start.saturating_sub(last));
-        let seconds = samples.zip(self.sample_rate).map(|(samples, rate)| samples as f64 / rate);
-        if let Some(duration) = seconds.and_then(|s| Duration::try_from_secs_f64(s.min(1e3)).ok()) {
-            self.bits.iter_mut().chain(&mut self.packets).for_each(|out| out.advance(duration));
-        }
+        let Some((sync, rate)) = result.sync.zip(self.sample_rate) else { return };
+        let start = sync.sample_offset as f64;
+        let length = f64::from(result.symbols) * sync.samples_per_symbol.max(1.0);
+        let gap = self.last_frame_end.replace(start + length).map_or(0.0, |end| start - end);
+        let [gap, frame] = [gap, length].map(|samples| {
+            Duration::try_from_secs_f64((samples / rate).min(1e3)).unwrap_or_default()
+        });
+        self.bits.iter_mut().chain(&mut self.packets).for_each(|out| out.advance(gap, frame));
     }
 
     pub(super) fn write_packets(&mut self, response: &DecodeResponse) -> Result<(), Stop> {

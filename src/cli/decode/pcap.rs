@@ -20,7 +20,7 @@ pub(super) struct Pcap {
     out: Destination,
     /// Without it, every time is 0.
     sample_rate: Option<f64>,
-    /// That of the latest frame.
+    /// The start of the latest frame.
     time: Duration,
     unwritten: Vec<u8>,
 }

@@ -55,20 +55,21 @@ impl ConfigArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Signal")]
 pub(super) struct SignalArgs {
-    /// cf32, ci16, ci8, cu8, a SigMF datatype, or wav, sdriq, ziq, npy, blue or gr-meta [default:
-    /// what the recording says, or its bytes show]
+    /// The sample format: cf32, ci16, ci8, cu8, or rf32, ri16 and so on for real samples. Or the
+    /// container: wav, sdriq, ziq, npy, blue or gr-meta [default: what the recording says, or its
+    /// bytes show]
     #[arg(long)]
     pub format: Option<InputFormat>,
-    /// Such as 2.4M or 2.4e6 [default: what the recording says]
+    /// The sample rate, such as 2.4M or 2.4e6 [default: what the recording says]
     #[arg(long, value_name = "HZ", value_parser = parse_rate)]
     pub sample_rate: Option<f64>,
-    /// Such as 333k, to within 2% [default: one sample a symbol, or else found]
+    /// The symbol rate, such as 333k, to within 2% [default: one sample a symbol, or else found]
     #[arg(long, value_name = "HZ", value_parser = parse_rate)]
     symbol_rate: Option<f64>,
     /// The PL scrambler's gold code [default: 0, or else what the pilots show]
     #[arg(long, value_name = "N")]
     gold_code: Option<u32>,
-    /// The same in the root form that transponder lists print: root 8 is gold code 262140
+    /// The gold code in the root form that transponder lists print: root 8 is gold code 262140
     #[arg(long, value_name = "N", conflicts_with = "gold_code")]
     root_code: Option<u32>,
     /// The pulses' roll-off [default: found from the spectrum]

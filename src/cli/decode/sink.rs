@@ -6,13 +6,16 @@ use std::path::Path;
 use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
+use tokio_util::sync::CancellationToken;
+
 use super::destination::Destination;
-use super::ending::Ending;
-use super::input::Totals;
+use super::ending::RunEnding;
+use super::input::InputTotals;
 use super::json;
 use super::outputs::{OutputArgs, Outputs};
 use super::status::Status;
 use super::stop::Stop;
+use super::udp::UdpOptions;
 use crate::cli::Failure;
 use crate::proto::decode_response::Kind;
 use crate::proto::{DecodeResponse, Summary};
@@ -27,17 +30,18 @@ const MOST_LOSSES_TOLD: usize = 5;
 
 pub(super) struct Sink {
     pub account: SharedAccount,
-    pub ending: Arc<Ending>,
-    /// By their carrier's number. Those of all but 0 are made when it first has an answer.
+    pub ending: Arc<RunEnding>,
+    /// By carrier number. A numbered carrier's outputs are made when it first has an answer.
     outputs: BTreeMap<u32, Outputs>,
     args: OutputArgs,
+    udp: UdpOptions,
     json: Option<Destination>,
     json_is_on_terminal: bool,
     status: Status,
     writing: Wait,
     losses: usize,
     has_told_of_shedding: bool,
-    /// The recording's, as reading finds them.
+    /// The recording's warnings, as reading finds them.
     warnings: mpsc::Receiver<String>,
 }
 
@@ -47,9 +51,13 @@ impl Sink {
         takes_all_carriers: bool,
         source: &Source,
         warnings: mpsc::Receiver<String>,
+        interrupt: CancellationToken,
     ) -> Result<Self, Failure> {
+        let udp =
+            UdpOptions { is_pipe: !source.is_file, multicast_ttl: args.multicast_ttl, interrupt };
         let report = args.report.as_deref().map(Destination::create).transpose()?;
-        let only = (!takes_all_carriers).then(|| Outputs::create(args, source)).transpose()?;
+        let only =
+            (!takes_all_carriers).then(|| Outputs::create(args, source, &udp)).transpose()?;
         let json = args.json.then(|| Destination::create(Path::new("-"))).transpose()?;
 
         let mut account = Account::new(source.clone(), Instant::now());
@@ -59,13 +67,14 @@ impl Sink {
         let writing = account.monitor.output.clone();
         let account = SharedAccount::new(account);
         let status = Status::start(&account);
-        let ending = Arc::new(Ending::new(account.clone(), status.clone(), report));
+        let ending = Arc::new(RunEnding::new(account.clone(), status.clone(), report));
         let json_is_on_terminal = io::stdout().is_terminal();
         Ok(Self {
             account,
             ending,
             outputs: only.map(|only| (0, only)).into_iter().collect(),
             args: args.clone(),
+            udp,
             json,
             json_is_on_terminal,
             status,
@@ -103,6 +112,8 @@ impl Sink {
     }
 
     pub(super) fn take(&mut self, response: DecodeResponse) -> Result<(), Stop> {
+        let ending = Arc::clone(&self.ending);
+        let _taking = ending.lock_answers();
         self.tell_warnings();
         let mut account = self.account.lock();
         let (losses, shed) = (account.take(&response, Instant::now()), account.shed_frames());
@@ -125,7 +136,7 @@ impl Sink {
         if let (1.., Entry::Vacant(new)) = (response.carrier, self.outputs.entry(response.carrier))
         {
             let source = self.account.lock().source.clone();
-            new.insert(Outputs::create(&self.args.numbered(response.carrier), &source)?);
+            new.insert(Outputs::create(&self.args.numbered(response.carrier), &source, &self.udp)?);
         }
         if let Some(outputs) = self.outputs.get_mut(&response.carrier) {
             if let Some(Kind::Result(result)) = &response.kind {
@@ -143,7 +154,7 @@ impl Sink {
     }
 
     /// Prints the summary and writes the report, however the run ended.
-    pub(super) fn finish(mut self, ending: Result<Totals, Stop>) -> Result<(), Failure> {
+    pub(super) fn finish(mut self, ending: Result<InputTotals, Stop>) -> Result<(), Failure> {
         self.tell_warnings();
         let mut flush = || self.outputs.values_mut().try_for_each(Outputs::finish);
         let ending = match ending {

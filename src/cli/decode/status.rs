@@ -22,7 +22,7 @@ const WRAP_OFF: &str = "\x1b[?7l";
 const WRAP_ON: &str = "\x1b[?7h";
 const PLAIN: &str = "\x1b[0m";
 
-/// Its lock is held while the terminal is written to. `None` once there are no live lines to draw.
+/// The status's lock is held while the terminal is written to. `None` once there are no live lines to draw.
 #[derive(Clone)]
 pub(super) struct Status(Arc<Mutex<Option<String>>>);
 

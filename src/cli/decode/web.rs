@@ -74,7 +74,7 @@ struct Hosts {
 }
 
 impl WebArgs {
-    /// These flags again, each after a space.
+    /// The page's flags again, each after a space.
     pub(super) fn words(&self) -> String {
         let Some(address) = &self.web else { return String::new() };
         let public = if self.web_public { " --web-public" } else { "" };

@@ -1,8 +1,8 @@
 //! Where GSE and MPE leave their PDUs, whole or not, and where each is counted.
 
 use super::output::{IpPacket, IpSummary};
-use super::partials::{Key, Partial, Partials};
-use super::pdu::{self, Content};
+use super::partials::{Partial, PartialKey, Partials};
+use super::pdu::{self, PduContent};
 
 /// A whole PDU.
 pub(super) struct Pdu<'a> {
@@ -11,7 +11,7 @@ pub(super) struct Pdu<'a> {
     pub(super) stream_id: Option<u8>,
     pub(super) label: &'a [u8],
     pub(super) pid: Option<u16>,
-    /// It was joined across a loss, and no CRC shows that its parts belong together.
+    /// The PDU was joined across a loss, and no CRC shows that its parts belong together.
     pub(super) is_doubtful: bool,
 }
 
@@ -25,10 +25,10 @@ pub(super) struct Collector {
 impl Collector {
     pub(super) fn deliver(&mut self, pdu: Pdu) {
         let (packet, is_mistyped) = match pdu::content(pdu.protocol_type, pdu.data) {
-            Content::Ip(packet) => (packet, false),
-            Content::Mistyped(packet) => (packet, true),
-            Content::Other if !pdu.is_doubtful => return self.summary.other_pdus += 1,
-            Content::Other | Content::Truncated => return self.drop_broken(),
+            PduContent::Ip(packet) => (packet, false),
+            PduContent::Mistyped(packet) => (packet, true),
+            PduContent::Other if !pdu.is_doubtful => return self.summary.other_pdus += 1,
+            PduContent::Other | PduContent::Truncated => return self.drop_broken(),
         };
         if pdu.is_doubtful && !pdu::vouches_for_itself(packet) {
             return self.drop_broken();
@@ -45,7 +45,7 @@ impl Collector {
     }
 
     /// Keeps the start of something until more of it comes.
-    pub(super) fn keep(&mut self, key: Key, partial: Partial) {
+    pub(super) fn keep(&mut self, key: PartialKey, partial: Partial) {
         self.summary.broken_packets += self.partials.put(key, partial);
     }
 

@@ -111,7 +111,7 @@ impl IpExtractor {
             StreamKind::GseHighEfficiency => {
                 reader.read_sliced(field, header.first_packet_bit.map(|bit| usize::from(bit / 8)));
             }
-            _ => reader.read(field),
+            _ => reader.read(field, header.sync_byte),
         }
     }
 

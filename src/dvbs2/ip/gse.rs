@@ -10,19 +10,23 @@
 use dvb_gse::gseheader::{GSEHeader, Label};
 
 use super::collector::{Collector, Pdu};
-use super::partials::{Partial, Slot};
+use super::partials::{Partial, PartialSlot};
 use super::{CRC_BYTES, crc32, stated_length};
 
 /// The flags, the length and the fragment ID. The CRC covers all that follows them.
 const UNCHECKED_BYTES: usize = 3;
-/// Those, the total length and the CRC: all that the total length does not count.
+/// The unchecked bytes, the total length and the CRC: all that the total length does not count.
 const UNCOUNTED_BYTES: usize = UNCHECKED_BYTES + 2 + CRC_BYTES;
 const MAX_JOINED_BYTES: usize = UNCOUNTED_BYTES + u16::MAX as usize;
+
+/// The SYNC of a data field that ends in a CRC-32. The CRC is passed over, as Wireshark passes it
+/// over: BCH has vouched for the frame already.
+const SYNC_WITH_CRC: u8 = 1;
 
 /// Reads one frame's data field.
 pub(super) struct GseReader<'a> {
     stream_id: Option<u8>,
-    /// The latest, which a packet may re-use.
+    /// The latest label, which a packet may re-use.
     label: Label,
     out: &'a mut Collector,
 }
@@ -32,15 +36,17 @@ impl<'a> GseReader<'a> {
         Self { stream_id, label: Label::broadcast(), out }
     }
 
-    pub(super) fn read(mut self, field: &[u8]) {
-        if !self.whole_packets(field).is_empty() {
+    /// `sync` is the BBHEADER's SYNC byte.
+    pub(super) fn read(mut self, field: &[u8], sync: u8) {
+        let trailer_bytes = if sync == SYNC_WITH_CRC { CRC_BYTES } else { 0 };
+        if !self.whole_packets(field, trailer_bytes).is_empty() {
             self.out.drop_broken();
         }
     }
 
     /// In high-efficiency mode. The `first` packet to begin in this field does so at that byte.
     pub(super) fn read_sliced(mut self, field: &[u8], first: Option<usize>) {
-        let key = (self.stream_id, Slot::Sliced);
+        let key = (self.stream_id, PartialSlot::Sliced);
         let (tail, packets) = field.split_at(first.unwrap_or(usize::MAX).min(field.len()));
         match self.out.partials.take(key) {
             // What a signal of one stream loses is that stream's.
@@ -60,16 +66,17 @@ impl<'a> GseReader<'a> {
             None if !tail.is_empty() && first.is_some() => self.out.drop_broken(),
             None => {}
         }
-        let rest = self.whole_packets(packets);
+        let rest = self.whole_packets(packets, 0);
         if !rest.is_empty() {
             self.out.keep(key, Partial { label: self.label, ..Partial::new(rest) });
         }
     }
 
-    /// Reads up to the padding or the end, and returns the start of a packet that is cut there.
-    fn whole_packets<'b>(&mut self, mut bytes: &'b [u8]) -> &'b [u8] {
+    /// Reads up to the padding, a trailer of exactly `trailer_bytes` or the end, and returns the
+    /// start of a packet that is cut there.
+    fn whole_packets<'b>(&mut self, mut bytes: &'b [u8], trailer_bytes: usize) -> &'b [u8] {
         // Padding begins with four zero bits.
-        while bytes.first().is_some_and(|flags| flags >> 4 != 0) {
+        while bytes.len() != trailer_bytes && bytes.first().is_some_and(|flags| flags >> 4 != 0) {
             let split = stated_length(bytes, 0).and_then(|length| bytes.split_at_checked(length));
             let Some((packet, rest)) = split else { return bytes };
             self.packet(packet, false);
@@ -87,7 +94,7 @@ impl<'a> GseReader<'a> {
         }
         let data = &packet[header.len()..];
         let Some(id) = header.fragment_id() else { return self.deliver(&header, data, spans_gap) };
-        let key = (self.stream_id, Slot::Fragments(id));
+        let key = (self.stream_id, PartialSlot::Fragments(id));
         if header.start() {
             let label = self.label.clone();
             return self.out.keep(key, Partial { label, spans_gap, ..Partial::new(packet) });

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::mem;
 
 use super::collector::{Collector, Pdu};
-use super::partials::{Partial, Slot};
+use super::partials::{Partial, PartialSlot};
 use super::{CRC_BYTES, crc32, stated_length};
 use crate::dvbs2::ts::PACKET_BYTES;
 
@@ -48,8 +48,10 @@ impl MpeReader {
     }
 
     pub(super) fn read(&mut self, packet: &[u8; PACKET_BYTES], out: &mut Collector) {
-        let Some(Payload { pid, counter, tail, sections }) = Payload::of(packet) else { return };
-        let key = (self.stream_id, Slot::Section(pid));
+        let Some(TsPayload { pid, counter, tail, sections }) = TsPayload::of(packet) else {
+            return;
+        };
+        let key = (self.stream_id, PartialSlot::Section(pid));
         if let Some(latest) = self.latest.get_mut(&pid) {
             let before = mem::replace(latest, (counter, crc32(packet)));
             // A multiplexer may send a packet twice.
@@ -58,7 +60,7 @@ impl MpeReader {
             }
             if (before.0 + 1) % 16 != counter {
                 out.partials.gap_in(key);
-                out.partials.gap_in((self.stream_id, Slot::Datagram(pid)));
+                out.partials.gap_in((self.stream_id, PartialSlot::Datagram(pid)));
             }
         }
         if let Some(mut begun) = out.partials.take(key) {
@@ -84,7 +86,7 @@ impl MpeReader {
     }
 
     fn section(&self, pid: u16, section: &[u8], spans_gap: bool, out: &mut Collector) {
-        let key = (self.stream_id, Slot::Datagram(pid));
+        let key = (self.stream_id, PartialSlot::Datagram(pid));
         // The other form ends in a checksum, which the sender need not compute.
         let has_crc = section[1] >> 6 != 0b01;
         if section.len() < HEADER_BYTES + CRC_BYTES || (has_crc && crc32(section) != 0) {
@@ -138,7 +140,7 @@ fn split_section(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
 }
 
 /// The payload of a packet that may hold sections, parted at its pointer.
-struct Payload<'a> {
+struct TsPayload<'a> {
     pid: u16,
     counter: u8,
     /// More of a section from an earlier packet.
@@ -147,7 +149,7 @@ struct Payload<'a> {
     sections: &'a [u8],
 }
 
-impl<'a> Payload<'a> {
+impl<'a> TsPayload<'a> {
     fn of(packet: &'a [u8; PACKET_BYTES]) -> Option<Self> {
         const PES_START: [u8; 3] = [0, 0, 1];
         let [_, high, low, control, rest @ ..] = packet;

@@ -1,4 +1,4 @@
-//! What comes out: packets, and their account.
+//! What comes out: packets, and their counts.
 
 /// An IPv4 or IPv6 packet, and how it was carried.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -20,7 +20,7 @@ pub struct IpPacket {
 pub struct IpSummary {
     /// Packets given.
     pub packets: u64,
-    /// Those among them whose protocol type was not IP's, but which proved to be IPv4.
+    /// Packets given whose protocol type was not IP's, but which proved to be IPv4.
     pub mistyped_packets: u64,
     /// PDUs dropped because their CRC-32 failed.
     pub crc_errors: u64,

@@ -8,13 +8,13 @@ use dvb_gse::gseheader::Label;
 pub(super) const MAX_BYTES: usize = 1 << 20;
 
 /// What an entry takes in the two maps, whose nodes may be half empty.
-const ENTRY_BYTES: usize = 2 * (2 * size_of::<(Key, u64)>() + size_of::<Partial>());
+const ENTRY_BYTES: usize = 2 * (2 * size_of::<(PartialKey, u64)>() + size_of::<Partial>());
 
 /// A stream's identifier, and the place in that stream.
-pub(super) type Key = (Option<u8>, Slot);
+pub(super) type PartialKey = (Option<u8>, PartialSlot);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Slot {
+pub(super) enum PartialSlot {
     /// The GSE packet that the end of a frame cut, in high-efficiency mode.
     Sliced,
     /// The GSE fragments with this ID.
@@ -46,8 +46,8 @@ impl Partial {
 #[derive(Default)]
 pub(super) struct Partials {
     /// Each with the number of the `put` that stored it.
-    entries: BTreeMap<Key, (u64, Partial)>,
-    by_age: BTreeMap<u64, Key>,
+    entries: BTreeMap<PartialKey, (u64, Partial)>,
+    by_age: BTreeMap<u64, PartialKey>,
     puts: u64,
     memory_bytes: usize,
 }
@@ -61,7 +61,7 @@ impl Partials {
         self.memory_bytes
     }
 
-    pub(super) fn take(&mut self, key: Key) -> Option<Partial> {
+    pub(super) fn take(&mut self, key: PartialKey) -> Option<Partial> {
         let (age, partial) = self.entries.remove(&key)?;
         self.by_age.remove(&age);
         self.memory_bytes -= partial.memory_bytes();
@@ -69,7 +69,7 @@ impl Partials {
     }
 
     /// Returns how many had to go: one with the same key, and for room, those longest untouched.
-    pub(super) fn put(&mut self, key: Key, partial: Partial) -> u64 {
+    pub(super) fn put(&mut self, key: PartialKey, partial: Partial) -> u64 {
         let mut dropped = u64::from(self.take(key).is_some());
         self.puts += 1;
         self.memory_bytes += partial.memory_bytes();
@@ -85,7 +85,7 @@ impl Partials {
     }
 
     /// Notes a loss that only this one can have suffered.
-    pub(super) fn gap_in(&mut self, key: Key) {
+    pub(super) fn gap_in(&mut self, key: PartialKey) {
         self.entries.entry(key).and_modify(|(_, partial)| partial.spans_gap = true);
     }
 

@@ -11,7 +11,7 @@ const IPV4_HEADER_BYTES: usize = 20;
 const IPV6_HEADER_BYTES: usize = 40;
 const MAX_PACKET_BYTES: usize = 65_535;
 
-pub(super) enum Content<'a> {
+pub(super) enum PduContent<'a> {
     Ip(&'a [u8]),
     /// IPv4 by its length and its header's checksum, under another protocol type.
     Mistyped(&'a [u8]),
@@ -21,19 +21,19 @@ pub(super) enum Content<'a> {
 }
 
 /// What a PDU holds, less any stuffing. With no `protocol_type` it should be IP of either version.
-pub(super) fn content(protocol_type: Option<u16>, pdu: &[u8]) -> Content<'_> {
+pub(super) fn content(protocol_type: Option<u16>, pdu: &[u8]) -> PduContent<'_> {
     let (protocol_type, pdu) = match protocol_type.map(|outer| innermost(outer, pdu)) {
         Some(Some((inner, pdu))) => (Some(inner), pdu),
-        Some(None) => return Content::Other,
+        Some(None) => return PduContent::Other,
         None => (None, pdu),
     };
-    let Some((own_type, length)) = type_and_length(pdu) else { return Content::Other };
+    let Some((own_type, length)) = type_and_length(pdu) else { return PduContent::Other };
     if protocol_type.is_none_or(|stated| stated == own_type) {
         let packet = pdu.get(..length).filter(|_| length <= MAX_PACKET_BYTES);
-        return packet.map_or(Content::Truncated, Content::Ip);
+        return packet.map_or(PduContent::Truncated, PduContent::Ip);
     }
     let is_plain = own_type == IPV4 && length == pdu.len() && ipv4_header(pdu).is_some();
-    if is_plain { Content::Mistyped(pdu) } else { Content::Other }
+    if is_plain { PduContent::Mistyped(pdu) } else { PduContent::Other }
 }
 
 /// Passes over optional extension headers (RFC 4326, 5), an Ethernet header and VLAN tags.

@@ -52,6 +52,22 @@ fn gse_frames(stream_id: Option<u8>, packets: &[Vec<u8>], each: usize) -> Vec<Ve
     packets.chunks(each).map(|some| bbframe(GSE, stream_id, 0, &some.concat())).collect()
 }
 
+#[test]
+fn a_crc_ends_the_data_field_only_if_sync_is_1() {
+    let sent = datagrams(3, 200, 1);
+    let packets = encapsulated(&sent, 999).concat().concat();
+    // A CRC can look like padding, a packet that is cut short, or a whole one.
+    for (crc, broken_without_sync) in [([0; 4], 0), ([0xDE; 4], 1), ([0x70, 2, 7, 7], 1)] {
+        for (sync, broken) in [(1, 0), (0, broken_without_sync)] {
+            let mut frame = bbframe(GSE, None, 0, &[&packets[..], &crc].concat());
+            frame[6] = sync;
+            frame[9] = crate::dvbs2::bbframe::crc8(&frame[..9]);
+            let (received, summary) = extract(&[frame]);
+            assert_eq!((received, dropped(&summary)), (sent.clone(), [0, broken, 0]));
+        }
+    }
+}
+
 fn mpe_frames(stream_id: Option<u8>, sent: &[Vec<u8>], piece: usize, room: usize) -> Vec<Vec<u8>> {
     let all: Vec<_> = sent.iter().flat_map(|datagram| sections(datagram, 0, piece)).collect();
     sliced(TS, stream_id, &ts_packets(&all), room)

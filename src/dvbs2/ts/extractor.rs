@@ -199,7 +199,7 @@ impl TsExtractor {
         }
     }
 
-    /// Of equals it keeps the first, which is the closest to the header's flags.
+    /// Among equal scores the first is kept, which is the closest to the header's flags.
     fn keep_best(&mut self) {
         self.candidates.sort_by_key(|candidate| Reverse(candidate.score()));
         self.candidates.truncate(1);

@@ -17,7 +17,7 @@
 
 use std::collections::BTreeMap;
 
-use super::layout::Layout;
+use super::layout::PacketLayout;
 use crate::dvbs2::bbframe::HEADER_BYTES;
 
 const NULL_PID: u16 = 0x1FFF;
@@ -35,7 +35,7 @@ pub(super) enum Loss {
 
 /// The frames lost since the stream's last, and how the stream has filled its own.
 pub(super) struct Gap {
-    layout: Layout,
+    layout: PacketLayout,
     /// The latest length of the data field, for each size of BBFRAME that the stream has used.
     data_bytes: BTreeMap<usize, usize>,
     last_data_bytes: usize,
@@ -45,7 +45,7 @@ pub(super) struct Gap {
 }
 
 impl Gap {
-    pub(super) fn new(layout: Layout) -> Self {
+    pub(super) fn new(layout: PacketLayout) -> Self {
         Self {
             layout,
             data_bytes: BTreeMap::new(),

@@ -5,14 +5,14 @@ use crate::dvbs2::bbframe::{BbHeader, crc8};
 
 /// The fields round the 187 bytes that follow a packet's sync byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Layout {
+pub(super) struct PacketLayout {
     /// All but high-efficiency mode have a CRC-8 in the place of the sync byte.
     pub(super) has_crc: bool,
     issy_bytes: usize,
     pub(super) counts_nulls: bool,
 }
 
-impl Layout {
+impl PacketLayout {
     /// The length of a packet with its fields.
     pub(super) fn bytes(self) -> usize {
         let fields = usize::from(self.has_crc) + self.issy_bytes + usize::from(self.counts_nulls);
@@ -70,14 +70,18 @@ impl Announcement {
     ///
     /// UPL should count the fields, and then it leaves one. But some transmitters write a bare
     /// 188 bytes there, and some set a flag and send no field.
-    pub(super) fn layouts(self) -> impl Iterator<Item = Layout> + Clone {
+    pub(super) fn layouts(self) -> impl Iterator<Item = PacketLayout> + Clone {
         const ALL: [(usize, bool); 6] =
             [(2, true), (3, true), (2, false), (3, false), (0, true), (0, false)];
         let bits = usize::from(self.packet_bits);
         let has_crc = !self.high_efficiency;
         let is_bare = has_crc && bits == PACKET_BYTES * 8;
         ALL.into_iter()
-            .map(move |(issy_bytes, counts_nulls)| Layout { has_crc, issy_bytes, counts_nulls })
+            .map(move |(issy_bytes, counts_nulls)| PacketLayout {
+                has_crc,
+                issy_bytes,
+                counts_nulls,
+            })
             .filter(move |layout| self.issy || layout.issy_bytes == 0)
             .filter(move |layout| self.null_packet_deletion || !layout.counts_nulls)
             .filter(move |layout| is_bare || layout.bytes() * 8 == bits)

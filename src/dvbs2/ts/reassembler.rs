@@ -1,7 +1,7 @@
 //! From one stream's data fields to its packets, in one layout.
 
 use super::gap::{Gap, Loss};
-use super::layout::Layout;
+use super::layout::PacketLayout;
 use super::stats::TsStats;
 use super::{PACKET_BYTES, SYNC_BYTE};
 use crate::dvbs2::bbframe::crc8;
@@ -35,12 +35,12 @@ pub(super) struct Leniency {
 
 /// Holds the packets that it makes, and their counts, until they are taken.
 pub(super) struct Reassembler {
-    pub(super) layout: Layout,
+    pub(super) layout: PacketLayout,
     leniency: Leniency,
     /// The latest packet as it was on the air. Even when whole it waits for its CRC, which is the
     /// first byte of the next. Empty until a packet's start has been found.
     pending: Vec<u8>,
-    /// It was joined across a gap, so it is dropped unless its CRC holds.
+    /// The packet was joined across a gap, so it is dropped unless its CRC holds.
     spans_gap: bool,
     gap: Gap,
     packets: Vec<u8>,
@@ -49,7 +49,7 @@ pub(super) struct Reassembler {
 }
 
 impl Reassembler {
-    pub(super) fn new(layout: Layout, leniency: Leniency) -> Self {
+    pub(super) fn new(layout: PacketLayout, leniency: Leniency) -> Self {
         Self {
             layout,
             leniency,

@@ -3,10 +3,13 @@
 //! A header is a serialised PMT dictionary, big-endian. It states its segment's length only once
 //! the segment is finished, so the last of an interrupted recording states 0.
 
-use std::io::{self, Cursor, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read};
 
-use super::header::{Body, Header, HeaderError, invalid, read_array, skip};
-use crate::recording::source::Source;
+use super::header::{Body, ContainerHeader, HeaderError, invalid, read_array, skip};
+use super::segments::Next;
+use crate::recording::rate::rate_change;
+use crate::recording::source::read_up_to;
+use crate::recording::warnings::Warnings;
 use crate::samples::{Number, SampleFormat};
 
 pub(super) const HEADER_BYTES: usize = 149;
@@ -29,6 +32,8 @@ struct Segment {
     sample_rate: f64,
     /// The type's number, and whether it is complex.
     kind: (f64, bool),
+    /// The size of one item of the stream, which may be a vector.
+    item_bytes: f64,
     extra_bytes: u64,
     sample_bytes: u64,
 }
@@ -51,21 +56,29 @@ impl Segment {
         (bytes.first() == Some(&NULL)).then_some(Self {
             sample_rate: get("rx_rate")?,
             kind: (get("type")?, get("cplx")? != 0.0),
+            item_bytes: get("size").unwrap_or(0.0),
             extra_bytes: (get("strt")? as u64).checked_sub(HEADER_BYTES as u64)?,
             sample_bytes: get("bytes")? as u64,
         })
     }
 
     fn format(&self) -> Result<SampleFormat, HeaderError> {
-        let (kind, true) = self.kind else { return Err(HeaderError::Real) };
-        Ok(SampleFormat::little_endian(match kind as i64 {
+        let (kind, is_complex) = self.kind;
+        let format = SampleFormat::little_endian(match kind as i64 {
             0 => Number::I8,
             1 => Number::I16,
             2 | 3 => Number::I32,
             5 => Number::F32,
             6 => Number::F64,
             other => return invalid(format!("GNU Radio's file type {other} is not read")),
-        }))
+        });
+        // A vector of two real values is how GNU Radio carries integer I and Q.
+        let is_pair = self.item_bytes == format.sample_bytes() as f64;
+        Ok(if is_complex || is_pair { format } else { format.real() })
+    }
+
+    fn skip_tags(&self, reader: &mut dyn Read) -> Result<(), HeaderError> {
+        skip(reader, self.extra_bytes, "a GNU Radio header")
     }
 }
 
@@ -85,75 +98,85 @@ pub(super) fn begins(start: &[u8]) -> bool {
     start.get(..HEADER_BYTES).and_then(Segment::parse).is_some()
 }
 
-pub(super) fn read_header(reader: &mut dyn Read) -> Result<Header, HeaderError> {
-    let Some(first) = Segment::parse(&read_array::<HEADER_BYTES>(reader)?) else {
-        return invalid("not a GNU Radio meta file: it does not begin with a segment's header");
-    };
-    let format = first.format()?;
-    skip(reader, first.extra_bytes)?;
-    Ok(Header::new(format, first.sample_rate, Body::Segments(first.sample_bytes)))
+pub(super) fn read_header(reader: &mut dyn Read) -> Result<ContainerHeader, HeaderError> {
+    let mut chain = HeaderChain::begin(reader)?;
+    let (format, rate, bytes) = (chain.format, chain.latest.sample_rate, chain.latest.sample_bytes);
+    let read_next = move |rest: &mut dyn Read, warnings: &_| chain.read_next(rest, warnings);
+    Ok(ContainerHeader::new(format, rate, Body::Segments(bytes, Box::new(read_next))))
 }
 
-/// The samples of a file whose first header has been read.
-pub(crate) struct Segments<R> {
-    inner: R,
+/// The headers of a file, as far as they have been read.
+struct HeaderChain {
     format: SampleFormat,
-    sample_rate: Option<f64>,
-    /// What is left of this segment.
-    remaining: u64,
-    /// It states no samples, which is true only if a header comes next.
-    is_unfinished: bool,
-    /// Bytes that were read as a header, and turned out to be samples.
-    ahead: Cursor<Vec<u8>>,
-    other_rate: Option<f64>,
+    latest: Segment,
+    /// The rate of the last segment that was not empty, or else of the first.
+    sample_rate: f64,
+    /// The bytes of samples that all of them state.
+    sample_bytes: u64,
 }
 
-impl<R: Read> Segments<R> {
-    pub(crate) fn new(inner: R, format: SampleFormat, rate: Option<f64>, bytes: u64) -> Self {
-        let (remaining, is_unfinished, ahead) = (bytes, bytes == 0, Cursor::default());
-        Self { inner, format, sample_rate: rate, remaining, is_unfinished, ahead, other_rate: None }
+impl HeaderChain {
+    fn begin(reader: &mut dyn Read) -> Result<Self, HeaderError> {
+        let Some(latest) = Segment::parse(&read_array::<HEADER_BYTES>(reader)?) else {
+            return invalid(
+                "not a GNU Radio meta file: it does not begin with a segment's header, and has no \
+                 .hdr file beside it",
+            );
+        };
+        let Segment { sample_rate, sample_bytes, .. } = latest;
+        let format = latest.format()?;
+        latest.skip_tags(reader)?;
+        Ok(Self { format, latest, sample_rate, sample_bytes })
     }
 
-    fn next_segment(&mut self) -> io::Result<()> {
-        let mut header = Vec::new();
-        self.inner.by_ref().take(HEADER_BYTES as u64).read_to_end(&mut header)?;
+    fn read_next(&mut self, rest: &mut dyn Read, warnings: &Warnings) -> io::Result<Next> {
+        let bytes = read_up_to(&mut *rest, HEADER_BYTES)?;
         let damaged = |why| Err(io::Error::new(ErrorKind::InvalidData, why));
-        let Some(segment) = Segment::parse(&header) else {
-            if !self.is_unfinished && header.len() == HEADER_BYTES {
-                return damaged("a GNU Radio segment is not followed by a header");
-            }
-            // The rest is samples, or the input has ended.
-            header.truncate(if self.is_unfinished { HEADER_BYTES } else { 0 });
-            (self.ahead, self.remaining) = (Cursor::new(header), u64::MAX);
-            return Ok(());
+        let Some(segment) = Segment::parse(&bytes) else {
+            return match bytes.len() {
+                0 => Ok(Next::End),
+                // A segment that states no samples is empty only if a header comes next.
+                _ if self.latest.sample_bytes == 0 => Ok(Next::Rest(bytes)),
+                HEADER_BYTES => damaged("a GNU Radio segment is not followed by a header"),
+                _ => Err(HeaderError::Truncated.after_samples()),
+            };
         };
         if segment.format().ok() != Some(self.format) {
             return damaged("the GNU Radio segments are of different types");
         }
-        if segment.sample_bytes > 0 && self.sample_rate.is_some_and(|r| r != segment.sample_rate) {
-            self.other_rate = Some(segment.sample_rate);
+        if segment.sample_bytes > 0 && segment.sample_rate.total_cmp(&self.sample_rate).is_ne() {
+            let sample = self.sample_bytes / self.format.sample_bytes() as u64;
+            warnings.add(rate_change(self.sample_rate, segment.sample_rate, sample));
+            self.sample_rate = segment.sample_rate;
         }
-        (self.remaining, self.is_unfinished) = (segment.sample_bytes, segment.sample_bytes == 0);
-        io::copy(&mut self.inner.by_ref().take(segment.extra_bytes), &mut io::sink()).map(drop)
+        segment.skip_tags(rest).map_err(HeaderError::after_samples)?;
+        self.sample_bytes = self.sample_bytes.saturating_add(segment.sample_bytes);
+        self.latest = segment;
+        Ok(Next::Segment(self.latest.sample_bytes))
     }
 }
 
-impl<R: Read> Read for Segments<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.remaining == 0 {
-            self.next_segment()?;
-        }
-        let count = (&mut self.ahead).chain(&mut self.inner).take(self.remaining).read(buffer)?;
-        self.remaining -= count as u64;
-        Ok(count)
-    }
+/// What the headers say when they are kept in a file of their own.
+pub(crate) struct DetachedHeader {
+    pub(crate) format: SampleFormat,
+    pub(crate) sample_rate: Option<f64>,
+    /// The samples' file is at least this long.
+    pub(crate) sample_bytes: u64,
+    pub(crate) warnings: Warnings,
 }
 
-impl<R: Read + Send> Source for Segments<R> {
-    fn warning(&self) -> Option<String> {
-        let (first, other) = self.sample_rate.zip(self.other_rate)?;
-        Some(format!(
-            "the sample rate changes from {first:e} to {other:e} Hz, which is not followed"
-        ))
+impl DetachedHeader {
+    pub(crate) fn read(mut reader: impl Read) -> Result<Self, HeaderError> {
+        let (mut chain, warnings) = (HeaderChain::begin(&mut reader)?, Warnings::default());
+        let ContainerHeader { format, sample_rate, .. } =
+            ContainerHeader::new(chain.format, chain.sample_rate, Body::Rest);
+        loop {
+            match chain.read_next(&mut reader, &warnings) {
+                Ok(Next::Segment(_)) => continue,
+                Ok(_) => {}
+                Err(error) => warnings.add(format!("the .hdr file is read only in part: {error}")),
+            }
+            return Ok(Self { format, sample_rate, sample_bytes: chain.sample_bytes, warnings });
+        }
     }
 }

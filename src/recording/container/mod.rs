@@ -8,12 +8,14 @@ mod gnuradio;
 mod header;
 mod npy;
 mod sdriq;
+mod segments;
 mod ziq;
 
 use std::io::Read;
 
-pub(super) use gnuradio::Segments;
-pub(super) use header::{Body, Header, HeaderError};
+pub(super) use gnuradio::DetachedHeader;
+pub(super) use header::{Body, ContainerHeader, HeaderError, MAX_HEADER_BYTES};
+pub(super) use segments::Segments;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Container {
@@ -26,7 +28,7 @@ pub(crate) enum Container {
 }
 
 impl Container {
-    /// Enough to tell each.
+    /// Enough bytes to tell every container.
     pub(super) const SIGNATURE_BYTES: usize = gnuradio::HEADER_BYTES;
 
     /// The container that begins so. Samples do that by chance at most once in 2^32.
@@ -56,9 +58,14 @@ impl Container {
     }
 
     /// Reads up to the first sample.
-    pub(super) fn read_header(self, mut reader: &mut dyn Read) -> Result<Header, HeaderError> {
+    pub(super) fn read_header(
+        self,
+        mut reader: &mut dyn Read,
+    ) -> Result<ContainerHeader, HeaderError> {
         match self {
-            Self::Wav => super::wav::read_header(&mut reader).map(Header::from).map_err(Into::into),
+            Self::Wav => {
+                super::wav::read_header(&mut reader).map(ContainerHeader::from).map_err(Into::into)
+            }
             Self::Sdriq => sdriq::read_header(reader),
             Self::Ziq => ziq::read_header(reader),
             Self::Npy => npy::read_header(reader),

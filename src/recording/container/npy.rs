@@ -1,11 +1,16 @@
-//! NumPy's .npy (`numpy.lib.format`): a Python dictionary as text, and then one array.
+//! NumPy's .npy (`numpy.lib.format`): a Python dictionary as text, and then an array. Calling
+//! `numpy.save` again on an open file appends another.
 //!
-//! The array is complex, or has I and Q in its last axis, or is integers with I and Q in turn.
+//! An array is complex, or has I and Q in its last axis, or is a row of integers with I and Q in
+//! turn, or a row of real floats.
 
-use std::io::Read;
+use std::io::{self, Read};
 
-use super::header::{Body, Header, HeaderError, invalid, read_array};
+use super::header::{Body, ContainerHeader, HeaderError, invalid, read_array};
+use super::segments::Next;
+use crate::recording::source::read_up_to;
 use crate::recording::text::excerpt;
+use crate::recording::warnings::Warnings;
 use crate::samples::SampleFormat;
 
 pub(super) const SIGNATURE: &[u8] = b"\x93NUMPY";
@@ -13,7 +18,36 @@ pub(super) const SIGNATURE: &[u8] = b"\x93NUMPY";
 /// NumPy itself refuses a longer one unless it is told otherwise.
 const MAX_DICTIONARY_BYTES: u32 = 10_000;
 
-pub(super) fn read_header(reader: &mut dyn Read) -> Result<Header, HeaderError> {
+const REAL_WARNING: &str = "a row of floats is read as real samples: if it holds I and Q in turn, \
+                            save it as a complex array";
+
+pub(super) fn read_header(reader: &mut dyn Read) -> Result<ContainerHeader, HeaderError> {
+    let (format, bytes) = read_array_header(reader)?;
+    let read_next = move |rest: &mut dyn Read, warnings: &_| read_next(rest, format, warnings);
+    let header = ContainerHeader::new(format, 0.0, Body::Segments(bytes, Box::new(read_next)));
+    Ok(ContainerHeader { warning: format.is_real().then_some(REAL_WARNING), ..header })
+}
+
+/// Goes on with the next array, if there is one of the same `format`.
+fn read_next(rest: &mut dyn Read, format: SampleFormat, warnings: &Warnings) -> io::Result<Next> {
+    let start = read_up_to(&mut *rest, SIGNATURE.len())?;
+    let mut rest = start.as_slice().chain(rest);
+    if start != SIGNATURE {
+        return warnings.add_unread(rest, "after the NumPy array").map(|()| Next::End);
+    }
+    match read_array_header(&mut rest) {
+        Ok((next, bytes)) if next == format => Ok(Next::Segment(bytes)),
+        Err(error @ (HeaderError::Io(_) | HeaderError::Truncated)) => Err(error.after_samples()),
+        _ => {
+            warnings
+                .add("the file is not read from a later NumPy array on, which is of another type");
+            Ok(Next::End)
+        }
+    }
+}
+
+/// The format of an array's samples, and their bytes.
+fn read_array_header(reader: &mut dyn Read) -> Result<(SampleFormat, u64), HeaderError> {
     let [signature @ .., major, _] = read_array::<8>(reader)?;
     let length = match major {
         _ if signature != SIGNATURE => return invalid("not a NumPy file: it lacks the signature"),
@@ -34,11 +68,11 @@ pub(super) fn read_header(reader: &mut dyn Read) -> Result<Header, HeaderError> 
     };
     let (format, value_bytes) = array.format()?;
     let bytes = array.shape.iter().fold(value_bytes, |bytes, &axis| bytes.saturating_mul(axis));
-    Ok(Header::new(format, 0.0, Body::Stated(bytes)))
+    Ok((format, bytes))
 }
 
 struct Array<'a> {
-    /// Such as `<c8`.
+    /// NumPy's name of the type, such as `<c8`.
     dtype: &'a str,
     is_column_major: bool,
     shape: Vec<u64>,
@@ -79,8 +113,9 @@ impl<'a> Array<'a> {
         if self.is_column_major {
             axes.reverse();
         }
+        // One sample of shape (1, 2) has lost its first axis above.
+        let is_real = number.starts_with('f') && axes.len() < 2 && self.shape != [1, 2];
         let is_in_order = match (number.as_bytes()[0], &axes[..]) {
-            (b'f', [] | [_]) => return Err(HeaderError::Real),
             (_, [] | [_]) => true,
             // Rows are frames or blocks, one after another.
             (b'c', _) => !self.is_column_major,
@@ -94,6 +129,7 @@ impl<'a> Array<'a> {
             ));
         }
         let order = if self.dtype.starts_with('>') { "_be" } else { "_le" };
-        Ok((format!("{name}{order}").parse().expect("a format's name"), value_bytes))
+        let format: SampleFormat = format!("{name}{order}").parse().expect("a format's name");
+        Ok((if is_real { format.real() } else { format }, value_bytes))
     }
 }

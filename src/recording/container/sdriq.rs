@@ -8,7 +8,7 @@ use std::io::Read;
 
 use crc::{CRC_32_ISO_HDLC, Crc};
 
-use super::header::{Body, Header, HeaderError, field, invalid, read_array};
+use super::header::{Body, ContainerHeader, HeaderError, field, invalid, read_array};
 use crate::samples::{Number, SampleFormat};
 
 const HEADER_BYTES: usize = 32;
@@ -21,7 +21,7 @@ pub(super) fn begins(start: &[u8]) -> bool {
     start.len() >= HEADER_BYTES && CRC_32.checksum(&start[..CRC]).to_le_bytes() == field(start, CRC)
 }
 
-pub(super) fn read_header(reader: &mut dyn Read) -> Result<Header, HeaderError> {
+pub(super) fn read_header(reader: &mut dyn Read) -> Result<ContainerHeader, HeaderError> {
     let header: [u8; HEADER_BYTES] = read_array(reader)?;
     let [rate, bits] = [0, BITS].map(|at| u32::from_le_bytes(field(&header, at)));
     let format = match bits {
@@ -32,5 +32,5 @@ pub(super) fn read_header(reader: &mut dyn Read) -> Result<Header, HeaderError> 
     };
     let damaged = "the SDRangel header fails its CRC, so its sample rate may be wrong";
     let warning = (!begins(&header)).then_some(damaged);
-    Ok(Header { warning, ..Header::new(format, rate.into(), Body::Rest) })
+    Ok(ContainerHeader { warning, ..ContainerHeader::new(format, rate.into(), Body::Rest) })
 }

@@ -6,15 +6,15 @@
 
 use std::io::Read;
 
-use super::header::{Body, Header, HeaderError, field, invalid, read_array, skip};
+use super::header::{Body, ContainerHeader, HeaderError, field, invalid, read_array, skip};
 use crate::samples::SampleFormat;
 
 pub(super) const SIGNATURE: &[u8] = b"ZIQ_";
 
-pub(super) fn read_header(reader: &mut dyn Read) -> Result<Header, HeaderError> {
+pub(super) fn read_header(reader: &mut dyn Read) -> Result<ContainerHeader, HeaderError> {
     let header: [u8; 22] = read_array(reader)?;
     if !header.starts_with(SIGNATURE) {
-        return invalid("not a ZIQ file: it does not begin with ZIQ_ (ZIQ2 is not read)");
+        return invalid("not a ZIQ file: it does not begin with ZIQ_");
     }
     let format = match header[5] {
         8 => SampleFormat::CI8,
@@ -23,6 +23,10 @@ pub(super) fn read_header(reader: &mut dyn Read) -> Result<Header, HeaderError> 
         bits => return invalid(format!("the ZIQ header states {bits} bits, not 8, 16 or 32")),
     };
     let [rate, note_bytes] = [6, 14].map(|at| u64::from_le_bytes(field(&header, at)));
-    skip(reader, note_bytes)?;
-    Ok(Header::new(format, rate as f64, if header[4] == 0 { Body::Rest } else { Body::Zstd }))
+    skip(reader, note_bytes, "the ZIQ header's note")?;
+    Ok(ContainerHeader::new(
+        format,
+        rate as f64,
+        if header[4] == 0 { Body::Rest } else { Body::Zstd },
+    ))
 }

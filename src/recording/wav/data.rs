@@ -1,46 +1,128 @@
 //! Where a WAV file's samples end.
 //!
-//! They end at the stated length only if nothing but valid chunks follows it. Otherwise they go
-//! on, and the same question is asked every 4 GiB, where a length that wrapped would put the end.
+//! A data chunk ends at its stated length only if valid chunks follow it, up to the next data chunk
+//! or the end of the input. Otherwise its samples go on, and the same question is asked every
+//! 4 GiB, where a length that wrapped would put the end.
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::iter;
 
-use super::header::Header;
-use crate::recording::source::Source;
+use super::header::{WavError, WavHeader, read_header};
+use crate::recording::warnings::Warnings;
 
 const WRAP: u64 = 1 << 32;
 
 /// The most that is read ahead to tell chunks from samples. Tags and pictures are far smaller.
 const MAX_TRAILER_BYTES: u64 = 16 << 20;
+const CHUNK_HEADER_BYTES: usize = 8;
 
 /// The samples of a WAV file or pipe whose header has been read.
-pub(crate) struct Data<R> {
+pub(crate) struct WavData<R> {
     inner: R,
+    header: WavHeader,
+    warnings: Warnings,
+    /// The bytes of samples that the data chunks so far state, and how many have been given.
     stated: Option<u64>,
-    /// Bytes given so far.
     position: u64,
-    /// The next position at which the samples may end.
+    /// The position at which the latest data chunk began, and the next at which it may end.
+    chunk_start: u64,
     boundary: u64,
+    /// What the RIFF length leaves for the chunks that are still to come.
+    riff_bytes_left: u64,
     /// Bytes that were read ahead, and turned out to be samples.
     ahead: VecDeque<u8>,
     has_ended: bool,
 }
 
-impl<R> Data<R> {
-    pub(crate) fn new(inner: R, header: &Header) -> Self {
-        let (stated, ahead) = (header.data_bytes, VecDeque::new());
-        let boundary = stated.unwrap_or(u64::MAX);
-        Self { inner, stated, position: 0, boundary, ahead, has_ended: false }
+/// What follows the stated end of a data chunk.
+enum Sequel {
+    /// Whole chunks, or nothing, up to the end of the input.
+    End,
+    /// Another data chunk of this length, as a KiwiSDR writes for every 512 samples.
+    Data(u64),
+    /// Another WAV file, joined to this one.
+    Riff,
+    Samples,
+}
+
+impl<R: Read> WavData<R> {
+    pub(crate) fn new(inner: R, header: WavHeader, warnings: &Warnings) -> Self {
+        Self {
+            inner,
+            header,
+            warnings: warnings.clone(),
+            stated: header.data_bytes,
+            position: 0,
+            chunk_start: 0,
+            boundary: header.data_bytes.unwrap_or(u64::MAX),
+            riff_bytes_left: header.riff_bytes_left,
+            ahead: VecDeque::new(),
+            has_ended: false,
+        }
+    }
+
+    fn cross_boundary(&mut self) -> io::Result<()> {
+        let (chunk_bytes, mut seen) = (self.position - self.chunk_start, Vec::new());
+        let sequel = read_sequel(&mut self.inner, chunk_bytes, &mut seen)?;
+        self.riff_bytes_left = self.riff_bytes_left.saturating_sub(chunk_bytes + seen.len() as u64);
+        match sequel {
+            Sequel::End => {
+                // Writers miscount the RIFF length, but not by a whole data chunk.
+                if self.chunk_start > 0 && self.riff_bytes_left >= chunk_bytes.max(64) {
+                    let missing = self.riff_bytes_left;
+                    self.warnings.add(format!("the WAV file is cut short by {missing} bytes"));
+                }
+                self.end();
+            }
+            Sequel::Data(bytes) => self.begin_chunk(Some(bytes)),
+            Sequel::Riff => self.join(&seen[seen.len() - CHUNK_HEADER_BYTES..])?,
+            Sequel::Samples => {
+                (self.ahead, self.boundary) = (seen.into(), self.boundary.saturating_add(WRAP));
+            }
+        }
+        Ok(())
+    }
+
+    /// Goes on with the next file, which begins with `start`, if its samples are of the same kind.
+    fn join(&mut self, start: &[u8]) -> io::Result<()> {
+        let WavHeader { format, sample_rate, .. } = self.header;
+        match read_header(&mut start.chain(&mut self.inner).take(MAX_TRAILER_BYTES)) {
+            Ok(next) if (next.format, next.sample_rate) == (format, sample_rate) => {
+                self.riff_bytes_left = next.riff_bytes_left;
+                self.begin_chunk(next.data_bytes);
+            }
+            Err(WavError::Io(error)) => return Err(error),
+            _ => {
+                self.warnings.add("a WAV file of another format or rate follows, and is not read");
+                self.end();
+            }
+        }
+        Ok(())
+    }
+
+    fn begin_chunk(&mut self, bytes: Option<u64>) {
+        self.stated = self.stated.zip(bytes).map(|(sum, bytes)| sum.saturating_add(bytes));
+        self.chunk_start = self.position;
+        self.boundary = self.position.saturating_add(bytes.unwrap_or(u64::MAX));
+    }
+
+    fn end(&mut self) {
+        self.has_ended = true;
+        let (Some(stated), read) = (self.stated, self.position) else { return };
+        let start = format!("the WAV header states {stated} bytes of samples");
+        if read > stated {
+            self.warnings.add(format!("{start}, but more follow: {read} were read"));
+        } else if read < stated {
+            self.warnings.add(format!("{start}, but they end after {read}"));
+        }
     }
 }
 
-impl<R: Read> Read for Data<R> {
+impl<R: Read> Read for WavData<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.position == self.boundary && !self.has_ended {
-            let mut ahead = Vec::new();
-            self.has_ended = is_trailer(&mut self.inner, self.position, &mut ahead)?;
-            (self.ahead, self.boundary) = (ahead.into(), self.boundary.saturating_add(WRAP));
+        while self.position == self.boundary && !self.has_ended {
+            self.cross_boundary()?;
         }
         if self.has_ended || buffer.is_empty() {
             return Ok(0);
@@ -49,56 +131,54 @@ impl<R: Read> Read for Data<R> {
             if self.ahead.is_empty() { &mut self.inner } else { &mut self.ahead };
         let count = next.take(self.boundary - self.position).read(buffer)?;
         self.position += count as u64;
-        self.has_ended = count == 0;
+        if count == 0 {
+            self.end();
+        }
         Ok(count)
     }
 }
 
-impl<R: Read + Send> Source for Data<R> {
-    fn warning(&self) -> Option<String> {
-        let (stated, read) = (self.stated?, self.position);
-        let start = format!("the WAV header states {stated} bytes of samples");
-        if read > stated {
-            Some(format!("{start}, but more follow: {read} were read"))
-        } else {
-            (self.has_ended && read < stated).then(|| format!("{start}, but they end after {read}"))
-        }
-    }
-}
-
-/// How many bytes [`Data`] will give from a file that stands at its first sample, and stays there.
-pub(crate) fn measure(file: &mut (impl Read + Seek), header: &Header) -> io::Result<u64> {
+/// How many bytes [`WavData`] will give from a file that stands at its first sample. That is not
+/// known of several data chunks, short of reading them all.
+pub(crate) fn measure(
+    file: &mut (impl Read + Seek),
+    header: &WavHeader,
+) -> io::Result<Option<u64>> {
     let start = file.stream_position()?;
-    let mut length = file.seek(SeekFrom::End(0))?.saturating_sub(start);
-    // Only the last boundary can be near enough to the end.
-    if let Some(excess) = header.data_bytes.and_then(|stated| length.checked_sub(stated)) {
-        let boundary = length - excess % WRAP;
+    let length = file.seek(SeekFrom::End(0))?.saturating_sub(start);
+    let boundaries = iter::successors(header.data_bytes, |boundary| boundary.checked_add(WRAP));
+    for boundary in boundaries.take_while(|&boundary| boundary <= length) {
         file.seek(SeekFrom::Start(start + boundary))?;
-        if is_trailer(file, boundary, &mut Vec::new())? {
-            length = boundary;
+        match read_sequel(file, boundary, &mut Vec::new())? {
+            Sequel::End => return Ok(Some(boundary)),
+            Sequel::Data(_) | Sequel::Riff => return Ok(None),
+            Sequel::Samples => {}
         }
     }
-    file.seek(SeekFrom::Start(start))?;
-    Ok(length)
+    Ok(Some(length))
 }
 
-/// Whether what follows `data_bytes` of samples is whole chunks, or nothing, up to the input's
-/// end. It reads no further than it must to tell, and keeps what it read in `seen`.
-fn is_trailer(reader: &mut impl Read, data_bytes: u64, seen: &mut Vec<u8>) -> io::Result<bool> {
+/// Reads on from `data_bytes` of samples no further than it must, and keeps what it read in `seen`.
+fn read_sequel(reader: &mut impl Read, data_bytes: u64, seen: &mut Vec<u8>) -> io::Result<Sequel> {
     // The end of the last chunk, before the byte that pads an odd length.
     let (mut end, mut padding) = (0, data_bytes % 2);
     loop {
         let start = end + padding;
-        reader.take(start + 8 - seen.len() as u64).read_to_end(seen)?;
+        reader.take(start + CHUNK_HEADER_BYTES as u64 - seen.len() as u64).read_to_end(seen)?;
         let rest = seen.get(start as usize..).unwrap_or_default();
-        let Some((name, length)) = rest.split_first_chunk::<4>().filter(|_| rest.len() == 8) else {
+        let [name, length] = rest.as_chunks::<4>().0 else {
             // Some writers leave out the last padding, and some add a little more.
-            return Ok(if end == 0 { rest.is_empty() } else { seen.len() as u64 >= end });
+            let has_ended = if end == 0 { rest.is_empty() } else { seen.len() as u64 >= end };
+            return Ok(if has_ended { Sequel::End } else { Sequel::Samples });
         };
-        let length = length.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
-        (end, padding) = (start + 8 + length, length % 2);
-        if end > MAX_TRAILER_BYTES || !name.iter().all(|byte| (b' '..=b'~').contains(byte)) {
-            return Ok(false);
+        let length = u64::from(u32::from_le_bytes(*length));
+        (end, padding) = (start + CHUNK_HEADER_BYTES as u64 + length, length % 2);
+        match name {
+            b"data" => return Ok(Sequel::Data(length)),
+            b"RIFF" | b"RF64" | b"BW64" => return Ok(Sequel::Riff),
+            _ if end <= MAX_TRAILER_BYTES
+                && name.iter().all(|byte| (b' '..=b'~').contains(byte)) => {}
+            _ => return Ok(Sequel::Samples),
         }
     }
 }
@@ -115,17 +195,18 @@ mod tests {
     const TRAILERS: [&[u8]; 4] =
         [b"", b"LIST\x04\0\0\0INFO", b"id3 \x01\0\0\0x\0auxi\0\0\0\0", b"note\x03\0\0\0odd"];
 
-    fn header(stated: u64) -> Header {
-        Header { format: SampleFormat::CU8, sample_rate: None, data_bytes: Some(stated) }
+    fn header(stated: u64) -> WavHeader {
+        let data_bytes = Some(stated);
+        WavHeader { format: SampleFormat::CU8, sample_rate: None, data_bytes, riff_bytes_left: 0 }
     }
 
     /// The samples and the warning, which a pipe and a file must agree on.
     fn read(rest: &[u8], stated: u64) -> (Vec<u8>, Option<String>) {
-        let (mut data, mut samples) = (Data::new(rest, &header(stated)), Vec::new());
-        data.read_to_end(&mut samples).unwrap();
+        let (warnings, mut samples) = (Warnings::default(), Vec::new());
+        WavData::new(rest, header(stated), &warnings).read_to_end(&mut samples).unwrap();
         let measured = measure(&mut Cursor::new(rest), &header(stated)).unwrap();
-        assert_eq!(measured, samples.len() as u64);
-        (samples, data.warning())
+        assert_eq!(measured, Some(samples.len() as u64));
+        (samples, warnings.all().pop())
     }
 
     #[test]
@@ -165,11 +246,12 @@ mod tests {
             }
         }
         let length = 2 * WRAP + 600;
-        let mut data = Data::new(Unwritten.take(length).chain(TRAILERS[2]), &header(600));
+        let (input, warnings) = (Unwritten.take(length).chain(TRAILERS[2]), Warnings::default());
+        let mut data = WavData::new(input, header(600), &warnings);
         let mut buffer = vec![0; 1 << 20];
         let counts = std::iter::repeat_with(|| data.read(&mut buffer).unwrap() as u64);
         assert_eq!(counts.take_while(|&count| count > 0).sum::<u64>(), length);
-        assert!(data.warning().unwrap().contains(&length.to_string()));
+        assert!(warnings.all()[0].contains(&length.to_string()));
     }
 
     proptest! {

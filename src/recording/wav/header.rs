@@ -13,7 +13,7 @@ pub(crate) enum WavError {
     Truncated,
     #[error("the WAV file has no valid fmt chunk before its samples")]
     NoFormat,
-    #[error("the WAV file has {0} channel(s), and I/Q needs two")]
+    #[error("the WAV file has {0} channels, and the receiver takes one, or two as I and Q")]
     Channels(u16),
     #[error("the WAV encoding (format {tag:#06x}, {bytes} bytes a sample) is not PCM or float")]
     Encoding { tag: u16, bytes: u16 },
@@ -27,12 +27,14 @@ impl From<io::Error> for WavError {
     }
 }
 
-#[derive(Debug)]
-pub(crate) struct Header {
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct WavHeader {
     pub(crate) format: SampleFormat,
     pub(crate) sample_rate: Option<f64>,
     /// The stated length, which may be wrong. Absent when it is stated to be unknown.
     pub(super) data_bytes: Option<u64>,
+    /// What the RIFF length leaves from the first sample on, or 0 if it is unknown.
+    pub(super) riff_bytes_left: u64,
 }
 
 const PCM: u16 = 1;
@@ -42,23 +44,27 @@ const EXTENSIBLE: u16 = 0xFFFE;
 const UNSET_LENGTHS: [u64; 3] = [0x7FFF_F000, 0x7FFF_FFFF, 0xFFFF_FFFF];
 
 /// Reads up to the first sample.
-pub(crate) fn read_header(reader: &mut impl Read) -> Result<Header, WavError> {
+pub(crate) fn read_header(reader: &mut impl Read) -> Result<WavHeader, WavError> {
     let start: [u8; 12] = read_array(reader)?;
     if !matches!(&start[..4], b"RIFF" | b"RF64" | b"BW64") || &start[8..] != b"WAVE" {
         return Err(WavError::Signature);
     }
+    let riff_bytes = field(&start, 4).map(u32::from_le_bytes).map(u64::from);
+    let mut riff_bytes_left = riff_bytes.filter(is_set).unwrap_or(0).saturating_sub(4);
     let (mut encoding, mut long_length) = (None, None);
     loop {
         let name: [u8; 4] = read_array(reader)?;
         let length = u64::from(u32::from_le_bytes(read_array(reader)?));
+        riff_bytes_left = riff_bytes_left.saturating_sub(8);
         if &name == b"data" {
             let (format, rate) = encoding.ok_or(WavError::NoFormat)?;
-            let stated = Some(length).filter(|length| !UNSET_LENGTHS.contains(length));
+            let data_bytes = long_length.or(Some(length).filter(is_set));
             let sample_rate = (rate > 0).then_some(f64::from(rate));
-            return Ok(Header { format, sample_rate, data_bytes: long_length.or(stated) });
+            return Ok(WavHeader { format, sample_rate, data_bytes, riff_bytes_left });
         }
         // Chunks are padded to an even length. All that we need is near their start.
         let mut chunk = reader.take(length.next_multiple_of(2));
+        riff_bytes_left = riff_bytes_left.saturating_sub(chunk.limit());
         let mut fields = Vec::new();
         chunk.by_ref().take(40).read_to_end(&mut fields)?;
         io::copy(&mut chunk, &mut io::sink())?;
@@ -70,24 +76,29 @@ pub(crate) fn read_header(reader: &mut impl Read) -> Result<Header, WavError> {
     }
 }
 
+fn is_set(length: &u64) -> bool {
+    !UNSET_LENGTHS.contains(length)
+}
+
 fn parse_format(fields: &[u8]) -> Result<(SampleFormat, u32), WavError> {
     let word = |at| field(fields, at).map(u16::from_le_bytes).ok_or(WavError::NoFormat);
     let rate = field(fields, 4).map(u32::from_le_bytes).ok_or(WavError::NoFormat)?;
     let tag = if word(0)? == EXTENSIBLE { word(24)? } else { word(0)? };
     let (channels, bytes) = (word(2)?, word(12)?);
-    if channels != 2 {
+    if !matches!(channels, 1 | 2) {
         return Err(WavError::Channels(channels));
     }
-    let number = match (tag, bytes) {
-        (PCM, 2) => Number::U8,
-        (PCM, 4) => Number::I16,
-        (PCM, 6) => Number::I24,
-        (PCM, 8) => Number::I32,
-        (FLOAT, 8) => Number::F32,
-        (FLOAT, 16) => Number::F64,
+    let number = match (tag, bytes / channels, bytes % channels) {
+        (PCM, 1, 0) => Number::U8,
+        (PCM, 2, 0) => Number::I16,
+        (PCM, 3, 0) => Number::I24,
+        (PCM, 4, 0) => Number::I32,
+        (FLOAT, 4, 0) => Number::F32,
+        (FLOAT, 8, 0) => Number::F64,
         _ => return Err(WavError::Encoding { tag, bytes }),
     };
-    Ok((SampleFormat::little_endian(number), rate))
+    let format = SampleFormat::little_endian(number);
+    Ok((if channels == 1 { format.real() } else { format }, rate))
 }
 
 fn field<const N: usize>(fields: &[u8], at: usize) -> Option<[u8; N]> {

@@ -1,4 +1,4 @@
-//! Two-channel WAV files, whose left channel is I and whose right is Q.
+//! WAV files: one channel of real samples, or I on the left and Q on the right.
 //!
 //! Past 4 GiB, SDR programs write RF64 (EBU Tech 3306) or let the length wrap. They leave it
 //! unset or stale when they write to a pipe or are interrupted. WAV libraries for audio refuse
@@ -7,5 +7,5 @@
 mod data;
 mod header;
 
-pub(super) use data::{Data, measure};
-pub(super) use header::{Header, WavError, read_header};
+pub(super) use data::{WavData, measure};
+pub(super) use header::{WavError, WavHeader, read_header};

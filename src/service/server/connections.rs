@@ -6,6 +6,7 @@
 use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::pin::pin;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -18,6 +19,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
+use tokio_util::io::InspectReader;
 use tonic::body::Body;
 use tonic::codegen::http::Request;
 use tonic::service::Routes;
@@ -40,6 +42,8 @@ const PASSING_STREAMS: usize = 8192;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 /// How long a client has to close its end, once the server has closed its own.
 const LINGER: Duration = Duration::from_secs(5);
+/// The length of what an HTTP/2 client sends first (RFC 9113, 3.4).
+const PREFACE_BYTES: usize = 24;
 
 /// TCP, with or without TLS.
 trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
@@ -67,7 +71,7 @@ impl Connections {
             .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
             .max_concurrent_streams(u32::try_from(streams).ok())
             .max_pending_accept_reset_streams(streams.saturating_add(PASSING_STREAMS))
-            // This one counts over a connection's life, and a proxy's lives for months.
+            // This limit counts over a connection's life, and a proxy's lives for months.
             .max_local_error_reset_streams(None)
             .keep_alive_interval(keepalive)
             .keep_alive_timeout(keepalive);
@@ -109,8 +113,8 @@ impl Connections {
     }
 
     async fn serve_tls(&self, acceptor: &TlsAcceptor, tcp: &mut TcpStream, peer: SocketAddr) {
-        let patience = duration(self.context.timeouts.first_message_seconds);
-        let handshake = tls::handshake(acceptor, &mut *tcp, patience);
+        let time_limit = duration(self.context.timeouts.first_message_seconds);
+        let handshake = tls::handshake(acceptor, &mut *tcp, time_limit);
         match self.context.draining.run_until_cancelled(handshake).await {
             Some(Handshake::Done(mut socket)) => {
                 self.serve_http2(&mut socket, peer, &self.routes).await;
@@ -118,7 +122,7 @@ impl Connections {
             // A TLS alert would be noise to this client, but it can show a status to its user.
             Some(Handshake::PlainHttp2(tcp)) => {
                 self.record_failure(peer, "the client uses http://, and this port needs https://");
-                timeout(patience, self.serve_http2(tcp, peer, &routes::tls_only())).await.ok();
+                timeout(time_limit, self.serve_http2(tcp, peer, &routes::tls_only())).await.ok();
             }
             Some(Handshake::Failed(reason)) => self.record_failure(peer, &reason),
             Some(Handshake::NotBegun) | None => {}
@@ -131,9 +135,22 @@ impl Connections {
             let answer = routes::answer(routes.clone(), request.map(Body::new));
             async { Ok::<_, Infallible>(answer.await) }
         });
+        // hyper's keepalive begins only after the preface, for which it would wait for ever.
+        let received = AtomicUsize::new(0);
+        let socket = InspectReader::new(socket, |bytes: &[u8]| {
+            received.fetch_add(bytes.len().min(PREFACE_BYTES), Ordering::Relaxed);
+        });
+        let lacks_preface = async {
+            sleep(duration(self.context.timeouts.first_message_seconds)).await;
+            received.load(Ordering::Relaxed) < PREFACE_BYTES
+        };
         let mut connection = pin!(self.http2.serve_connection(TokioIo::new(socket), service));
         let ending = tokio::select! {
+            biased;
             ending = &mut connection => ending,
+            true = lacks_preface => {
+                return tracing::debug!(%peer, "no HTTP/2 preface came in first_message_seconds");
+            }
             () = self.context.draining.cancelled() => {
                 // GOAWAY: open calls go on, and new ones go elsewhere.
                 connection.as_mut().graceful_shutdown();

@@ -47,7 +47,7 @@ const CLOSING_TIME: Duration = Duration::from_secs(1);
 /// # }
 /// ```
 ///
-/// It logs through `tracing` from the runtime's threads, so a subscriber that blocks stops it. With
+/// The server logs through `tracing` from the runtime's threads, so a subscriber that blocks stops it. With
 /// glibc it also returns the process's free heap pages to the system every two seconds.
 pub struct Server {
     url: String,
@@ -59,7 +59,7 @@ pub struct Server {
 }
 
 impl Server {
-    /// A server for this process's own use: on a free loopback port, and with endless patience.
+    /// A server for this process's own use: on a free loopback port, and with no timeouts.
     pub(crate) async fn local(
         workers: Option<NonZeroUsize>,
         codes: Option<&Path>,

@@ -72,7 +72,7 @@ pub(super) enum Handshake<'a> {
 pub(super) async fn handshake<'a>(
     acceptor: &TlsAcceptor,
     tcp: &'a mut TcpStream,
-    patience: Duration,
+    time_limit: Duration,
 ) -> Handshake<'a> {
     let attempt = async move {
         let mut start = [0; 4];
@@ -87,7 +87,7 @@ pub(super) async fn handshake<'a>(
         }
     };
     let late = |_| Handshake::Failed("it took longer than first_message_seconds".into());
-    timeout(patience, attempt).await.unwrap_or_else(late)
+    timeout(time_limit, attempt).await.unwrap_or_else(late)
 }
 
 /// Logs failed handshakes at a bounded rate.

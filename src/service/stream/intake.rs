@@ -66,7 +66,7 @@ impl<'a> Intake<'a> {
         let acquisition = Some(Box::new(Acquisition {
             chunks: Chunks::new(),
             acquirer,
-            search: call.account.reservation(),
+            search: call.call_budget.reservation(),
         }));
         let mut intake = Self { call, requests, entries, setup, schedule, under_way, acquisition };
         intake.push(Entry::Config(Arc::clone(&intake.setup))).await?;
@@ -105,7 +105,7 @@ impl<'a> Intake<'a> {
                 request = timeout(duration(seconds), self.requests.next()) => match request {
                     Ok(request) => return request,
                     // A client that waits for its results is not idle.
-                    Err(_) if self.call.account.has_frames() => {}
+                    Err(_) if self.call.call_budget.has_frames() => {}
                     Err(_) => {
                         let reason = format!("no request came in idle_seconds, {seconds}");
                         return Err(Status::deadline_exceeded(reason));
@@ -242,7 +242,7 @@ impl<'a> Intake<'a> {
         for event in events {
             match event.into_frame() {
                 Ok(frame) => {
-                    self.start(frame.into(), arrived, self.call.account.reservation()).await?;
+                    self.start(frame.into(), arrived, self.call.call_budget.reservation()).await?;
                 }
                 Err(other) => self.push_ready(other).await?,
             }

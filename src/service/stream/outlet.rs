@@ -39,7 +39,7 @@ pub(super) struct Outlet<'a> {
 impl<'a> Outlet<'a> {
     pub fn new(call: &'a Call, batches: &'a mpsc::Sender<Batch>) -> Self {
         let (batch, assembler) = Default::default();
-        let reassembly = call.account.reservation();
+        let reassembly = call.call_budget.reservation();
         Self { call, batches, batch, batch_due: None, assembler, reassembly, float_lists: false }
     }
 
@@ -59,7 +59,7 @@ impl<'a> Outlet<'a> {
             tracing::info!(stream = self.call.id, frames, decoded_frames, failed_frames, "summary");
             let last = DecodeResponse::new(mem::take(&mut self.assembler).finish(), false);
             // The reservation keeps the call open, and so a shutdown waiting, until this is written.
-            self.batch.push(&last, Some(self.call.account.reservation()));
+            self.batch.push(&last, Some(self.call.call_budget.reservation()));
         }
         self.send().await
     }
@@ -90,7 +90,7 @@ impl<'a> Outlet<'a> {
         event: Event<FrameReport>,
         reservation: Option<Reservation>,
     ) -> Result<(), Status> {
-        let mut reservation = reservation.unwrap_or_else(|| self.call.account.reservation());
+        let mut reservation = reservation.unwrap_or_else(|| self.call.call_budget.reservation());
         let packet_bytes = self.assembler.most_packet_bytes(&event);
         self.wait_in_time(reservation.add_to_answer(packet_bytes)).await??;
         let Some(output) = self.assembler.push(event) else { return Ok(()) };
@@ -117,7 +117,7 @@ impl<'a> Outlet<'a> {
         Ok(future.await)
     }
 
-    /// The same, but the answers so far first wait a little for `future`.
+    /// Awaits `future`, for which the answers so far wait a little before they are sent.
     async fn wait_with_answers<F: Future>(&mut self, future: F) -> Result<F::Output, Status> {
         let mut future = pin!(future);
         if self.batch.len() > 0 {

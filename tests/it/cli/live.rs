@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::pipes::signal;
 use super::{BBFRAME_BYTES, FRAME_SYMBOLS, Folder, Run};
-use crate::support::Server;
+use crate::support::{ReservedPort, Server};
 
 #[test]
 fn live_mode_retries_what_the_cheap_attempt_fails() {
@@ -41,7 +41,9 @@ fn a_fast_pipe_is_not_live_unless_it_is_told_to_be() {
 
 #[test]
 fn a_live_run_outlasts_a_restart_and_reports_the_gap() {
-    let (folder, server) = (Folder::with_recording(""), Server::start(&[]));
+    let (folder, port) = (Folder::with_recording(""), ReservedPort::new());
+    let start_server = || Server::start(&["--listen", &port.address]);
+    let server = start_server();
     let flags = format!("--format ci16 --live --json --server {}", server.url);
     let mut child = folder.spawn(&format!("decode - {flags}"));
     let (mut input, output) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
@@ -60,7 +62,8 @@ fn a_live_run_outlasts_a_restart_and_reports_the_gap() {
         for line in BufReader::new(output).lines() {
             let line: Value = serde_json::from_str(&line.unwrap()).unwrap();
             if line["result"]["outcome"] == "OUTCOME_DECODED" {
-                restarted = restarted.take().or_else(|| server.take().map(Server::restart));
+                restarted =
+                    restarted.take().or_else(|| server.take().map(drop).map(|()| start_server()));
                 is_done.fetch_or(is_after_gap, Ordering::Relaxed);
             }
             is_after_gap |= line["lost"]["reason"].as_str().is_some_and(|r| r.contains("server"));
@@ -102,6 +105,7 @@ fn udp_carries_seven_packets_or_one_frame_a_datagram() {
     }
     folder.run("decode in --ts udp://127.0.0.1").exits(2).says("udp://127.0.0.1:1234");
     folder.run("decode in --phase udp://127.0.0.1:9").exits(2).says("only --ts and --bbframes");
+    folder.run("decode in --ts out --multicast-ttl 4").exits(2).says("needs an output to a group");
 }
 
 #[test]

@@ -72,3 +72,14 @@ fn a_server_that_dies_is_not_a_success() {
     drop(server);
     Run::of(child).exits(1).says("decoded").says("the connection to the server failed");
 }
+
+#[test]
+fn an_interrupt_does_not_wait_long_for_the_frames_under_way() {
+    let (folder, server) = (Folder::with_recording(""), Server::start(&[]));
+    let (mut child, _) = go_live(&folder, &format!("--server {}", server.url));
+    let _still_open = child.stdin.take();
+    // A server that is stopped answers nothing more, as if its frames were hopeless.
+    server.signal("STOP");
+    signal(&child, "INT");
+    Run::of(child).succeeds().says("decoded").says("too slow to wait for");
+}

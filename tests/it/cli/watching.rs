@@ -30,7 +30,7 @@ fn ask(address: &str, request: &str, host: &str) -> String {
     answer
 }
 
-fn snapshot_when(address: &str, query: &str, is_ready: impl Fn(&Value) -> bool) -> Value {
+fn snapshot_when(address: &str, query: &str, is_ready: impl FnMut(&Value) -> bool) -> Value {
     let snapshots = (0..1200).map(|_| {
         thread::sleep(Duration::from_millis(50));
         let answer = ask(address, &format!("GET /snapshot?{query}"), address);
@@ -78,7 +78,17 @@ fn every_venue_feeds_the_page_and_stalled_browsers_take_nothing_from_it() {
         // This one asks for more than a socket holds, and reads none of it.
         let greedy = "GET /plots.js HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(1000);
         (&idle[69]).write_all(greedy.as_bytes()).unwrap();
-        child.stdin.as_ref().unwrap().write_all(&folder.read("in.sigmf-data")).unwrap();
+        // A spectrum comes with the first samples after a quarter of a second, if enough came before
+        // them. So the last samples trickle in until there is one, however the pipe was read.
+        let (mut input, samples) = (child.stdin.take().unwrap(), folder.read("in.sigmf-data"));
+        let (bulk, last) = samples.split_at(samples.len() - 4 * 1200);
+        input.write_all(bulk).unwrap();
+        let mut last = last.chunks(4);
+        snapshot_when(&address, "", |all| {
+            input.write_all(last.next().unwrap()).unwrap();
+            !all["spectra"][0].is_null()
+        });
+        last.for_each(|sample| input.write_all(sample).unwrap());
 
         let all = snapshot_when(&address, "", |all| all["decoded"].as_u64() >= Some(2));
         assert_eq!(all["spectra"][0]["tenths_db"].as_array().unwrap().len(), 512);
@@ -88,7 +98,7 @@ fn every_venue_feeds_the_page_and_stalled_browsers_take_nothing_from_it() {
         let news = snapshot_when(&address, "slice=999&spectrum=999&frame=999", |_| true);
         assert!(news["frame"].is_null() && news["spectra"][0].is_null(), "{news}");
 
-        drop(child.stdin.take());
+        drop(input);
         Run::of(child).succeeds();
         folder.assert_same("b", "in.bbframes");
     }

@@ -1,6 +1,6 @@
 //! How calls end, and how the server does.
 
-use std::io;
+use std::io::{self, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -118,6 +118,29 @@ async fn silent_clients_are_timed_out() {
         assert!(answers.error.as_ref().unwrap().message().contains(words), "{:?}", answers.error);
     }
     server.until_free().await;
+}
+
+#[test]
+fn a_connection_without_a_whole_preface_is_closed_and_an_idle_one_is_not() {
+    let server = Server::start(&["--first-message-seconds=1"]);
+    let preface = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0";
+    let connect = |start: &[u8]| {
+        let mut socket = TcpStream::connect(server.address()).unwrap();
+        socket.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        socket.write_all(start).unwrap();
+        socket
+    };
+    let mut idle = connect(preface);
+    for length in [0, 23] {
+        connect(&preface[..length]).read_to_end(&mut Vec::new()).unwrap();
+    }
+    idle.write_all(b"\0\0\x08\x06\0\0\0\0\0anybody?").unwrap();
+    let mut answers = Vec::new();
+    while !answers.ends_with(b"anybody?") {
+        let mut byte = [0];
+        idle.read_exact(&mut byte).expect("a ping is answered");
+        answers.extend(byte);
+    }
 }
 
 #[tokio::test]

@@ -94,6 +94,20 @@ async fn a_call_too_many_is_refused_until_another_ends() {
 }
 
 #[tokio::test]
+async fn the_correctors_scratch_for_a_long_frame_is_in_the_budget() {
+    let server = Server::start(&["--max-bytes-in-flight", "8M"]);
+    let client = server.client().await;
+    // The format, the samples and the answer take 3 MB, and the scratch 5 MB.
+    let decode = async |detector: &str| {
+        let mut settings = custom(json!({"pilot_pattern": {"preamble_symbols": 98_000}}));
+        settings["detector"] = json!({"name": detector});
+        client.decode_frame(config(&settings.to_string()), zeros(8 * 100_000)).await
+    };
+    assert_eq!(decode("tp").await.unwrap().outcome(), Outcome::NoSignal);
+    assert_names(&decode("auto").await.unwrap_err(), "max_bytes_in_flight");
+}
+
+#[tokio::test]
 async fn a_request_that_could_never_fit_is_not_called_busy() {
     let server = Server::start(&["--max-bytes-in-flight", "2M"]);
     let refused = server.client().await.decode_frame(Config::default(), zeros(2 << 20)).await;

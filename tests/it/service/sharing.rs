@@ -1,10 +1,7 @@
 //! Fairness, overload and deadlines.
 
-use std::time::Duration;
-
 use phaserx::client::proto::{Config, Outcome};
 use tokio::task::JoinSet;
-use tokio::time::sleep;
 
 use crate::support::{
     Call, Recording, Server, custom_config, custom_frame, decode_all, endless_config, until,
@@ -40,13 +37,21 @@ async fn calls_that_never_read_hold_back_only_their_own_senders() {
         stalled.push(call);
     }
     let answered = || server.metric(r#"frames_total{outcome="decoded"}"#);
+    // The workers serve calls in turn, so the stalled ones have had their chance while another
+    // call's frames were answered. The clock would not show that on a machine that itself stalls.
+    let mut witnesses = 0.0;
     until(async || {
-        let before = answered();
-        sleep(Duration::from_millis(200)).await;
-        before >= 14.0 && answered() == before
+        let before = answered() - witnesses;
+        for _ in 0..14 {
+            client.decode_frame(Config::default(), recording.frame(0)).await.unwrap();
+            witnesses += 1.0;
+        }
+        before >= 14.0 && answered() - witnesses == before
     })
     .await;
-    assert!(answered() < 200.0 && server.metric("bytes_in_flight") <= f64::from(16 << 20));
+    assert!(
+        answered() - witnesses < 200.0 && server.metric("bytes_in_flight") <= f64::from(16 << 20)
+    );
 
     // This one shares their connection.
     let frames = [0, 1, 2, 3].map(|number| recording.frame(number));

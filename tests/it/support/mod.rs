@@ -8,7 +8,7 @@ use std::process::Command;
 use std::time::Duration;
 
 pub use calls::{Answers, Call, config, decode_all};
-pub use server::Server;
+pub use server::{ReservedPort, Server};
 pub use signals::{CUSTOM, Recording, Sent, custom_config, custom_frame, endless_config, noise};
 
 /// Only a hung test waits this long.

@@ -2,14 +2,32 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
+use std::net::{Ipv4Addr, SocketAddr, TcpStream};
 use std::process::{Child, ChildStderr, Command, ExitStatus, Stdio};
 
 use phaserx::client::{Client, ConnectOptions};
+use socket2::{Domain, Socket, Type};
 use tempfile::NamedTempFile;
 use tonic::transport::{Channel, Endpoint};
 
 use super::{phaserx, until, without_settings};
+
+/// A loopback port that only a server which asks for it can take, so one can be restarted there.
+pub struct ReservedPort {
+    pub address: String,
+    _held: Option<Socket>,
+}
+
+impl ReservedPort {
+    pub fn new() -> Self {
+        let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        socket.set_reuse_address(true).unwrap();
+        socket.bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into()).unwrap();
+        let address = socket.local_addr().unwrap().as_socket().unwrap().to_string();
+        // Only Linux lets a server share a port with a socket that does not listen.
+        Self { address, _held: cfg!(target_os = "linux").then_some(socket) }
+    }
+}
 
 /// Dropping this kills the server.
 pub struct Server {
@@ -59,13 +77,6 @@ impl Server {
         });
         (server.url, server.metrics_address) = (url, metrics);
         server
-    }
-
-    /// Kills the server, and starts another at its address.
-    pub fn restart(self) -> Self {
-        let address = self.address().to_owned();
-        drop(self);
-        Self::start(&["--listen", &address])
     }
 
     pub fn address(&self) -> &str {

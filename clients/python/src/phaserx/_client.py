@@ -33,7 +33,8 @@ class Client:
     there is any TLS setting. The settings mirror the command line's flags, and fall back on the
     same environment variables. Those that name certificates and keys are paths of PEM files.
 
-    Samples are complex, or I and Q in turn as int16, int8 or uint8, at any level.
+    Samples are complex, or I and Q in turn as int16, int8 or uint8, at any amplitude. An array of
+    floats is real samples: an IF, audio, or soft BPSK symbols.
     """
 
     def __init__(

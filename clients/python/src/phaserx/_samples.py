@@ -15,6 +15,7 @@ _INTEGER_FORMATS = {
     "int8": ("i1", api.SAMPLE_FORMAT_CI8),
     "uint8": ("u1", api.SAMPLE_FORMAT_CU8),
 }
+_FLOAT_FORMATS = {"c": ("<c8", api.SAMPLE_FORMAT_CF32), "f": ("<f4", api.SAMPLE_FORMAT_RF32)}
 
 
 def whole(samples: ArrayLike) -> api.Samples:
@@ -31,10 +32,15 @@ def pieces(samples: ArrayLike) -> Iterator[api.Samples]:
 def _checked(samples: ArrayLike) -> NDArray[Any]:
     array = np.asarray(samples)
     is_integer = array.dtype.name in _INTEGER_FORMATS
-    if not (is_integer or array.dtype.kind == "c"):
+    if not (is_integer or array.dtype.kind in "cf"):
         raise TypeError(
-            f"samples must be complex, or I and Q in turn as int16, int8 or uint8, not"
-            f" {array.dtype.name}; for I and Q as float32, pass samples.view(numpy.complex64)"
+            "samples must be complex, real floats, or I and Q in turn as int16, int8 or uint8,"
+            f" not {array.dtype.name}"
+        )
+    if array.dtype.kind == "f" and array.shape[1:] == (2,):
+        raise ValueError(
+            "floats are real samples, of the shape (n,); for I and Q as float32, pass"
+            " samples.view(numpy.complex64).ravel()"
         )
     if not (array.ndim == 1 or (is_integer and array.shape[1:] == (2,))):
         raise ValueError(f"samples must have the shape (n,), or (n, 2) if integers: {array.shape}")
@@ -42,5 +48,5 @@ def _checked(samples: ArrayLike) -> NDArray[Any]:
 
 
 def _message(array: NDArray[Any]) -> api.Samples:
-    dtype, format = _INTEGER_FORMATS.get(array.dtype.name, ("<c8", api.SAMPLE_FORMAT_CF32))
+    dtype, format = _INTEGER_FORMATS.get(array.dtype.name) or _FLOAT_FORMATS[array.dtype.kind]
     return api.Samples(format=format, data=array.astype(dtype, copy=False).tobytes())

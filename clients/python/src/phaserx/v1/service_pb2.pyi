@@ -15,11 +15,19 @@ class SampleFormat(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     SAMPLE_FORMAT_CI16: _ClassVar[SampleFormat]
     SAMPLE_FORMAT_CI8: _ClassVar[SampleFormat]
     SAMPLE_FORMAT_CU8: _ClassVar[SampleFormat]
+    SAMPLE_FORMAT_RF32: _ClassVar[SampleFormat]
+    SAMPLE_FORMAT_RI16: _ClassVar[SampleFormat]
+    SAMPLE_FORMAT_RI8: _ClassVar[SampleFormat]
+    SAMPLE_FORMAT_RU8: _ClassVar[SampleFormat]
 SAMPLE_FORMAT_UNSPECIFIED: SampleFormat
 SAMPLE_FORMAT_CF32: SampleFormat
 SAMPLE_FORMAT_CI16: SampleFormat
 SAMPLE_FORMAT_CI8: SampleFormat
 SAMPLE_FORMAT_CU8: SampleFormat
+SAMPLE_FORMAT_RF32: SampleFormat
+SAMPLE_FORMAT_RI16: SampleFormat
+SAMPLE_FORMAT_RI8: SampleFormat
+SAMPLE_FORMAT_RU8: SampleFormat
 
 class DecodeRequest(_message.Message):
     __slots__ = ("config", "frame", "chunk")

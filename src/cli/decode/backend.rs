@@ -6,7 +6,7 @@ use std::pin::pin;
 use futures_util::{StreamExt, stream};
 use tokio::runtime::Runtime;
 
-use super::input::{Input, Reader, Totals};
+use super::input::{Input, InputReader, InputTotals};
 use super::reconnect;
 use super::sink::Sink;
 use super::stop::Stop;
@@ -21,7 +21,7 @@ use crate::service::Server;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
-pub(super) struct VenueArgs {
+pub(super) struct BackendArgs {
     /// Call this server, such as http://host:50051 [default: decode here]
     #[arg(long, value_name = "URL")]
     server: Option<String>,
@@ -39,23 +39,23 @@ pub(super) struct VenueArgs {
     connection: ConnectionArgs,
 }
 
-/// A place that has accepted the configuration.
-pub(super) struct Venue {
-    way: Way,
+/// The pipeline or the server, once it has accepted the configuration.
+pub(super) struct Backend {
+    kind: BackendKind,
     /// The length of custom frames that lie back to back. Others are cut by the synchroniser.
     pub frame_symbols: Option<usize>,
     /// `--spread` without `--server` calls a server of its own.
     _own_server: Option<Server>,
 }
 
-enum Way {
-    Here(Pipeline, Option<NonZero<usize>>),
+enum BackendKind {
+    Local(Pipeline, Option<NonZero<usize>>),
     Stream(Client, Config),
     Spread(Client, Config, NonZero<usize>),
 }
 
-impl Venue {
-    pub async fn open(args: &VenueArgs, config: Config) -> Result<Self, Failure> {
+impl Backend {
+    pub async fn open(args: &BackendArgs, config: Config) -> Result<Self, Failure> {
         let workers = args.workers.map(NonZero::into);
         let (client, _own_server) = match &args.server {
             Some(url) => (args.connection.connect(url).await?, None),
@@ -63,18 +63,18 @@ impl Venue {
                 let server = Server::local(workers, None).await?;
                 (Client::connect(&server.url(), &ConnectOptions::default()).await?, Some(server))
             }
-            None => return Self::here(config, workers),
+            None => return Self::local(config, workers),
         };
         let frame_symbols = client.check(&config, args.spread).await.map_err(call_failure)?;
         let frame_symbols = frame_symbols.filter(|_| config.has_aligned_frames());
-        let way = match NonZero::new(args.in_flight.into()).filter(|_| args.spread) {
-            Some(in_flight) => Way::Spread(client, config, in_flight),
-            None => Way::Stream(client, config),
+        let kind = match NonZero::new(args.in_flight.into()).filter(|_| args.spread) {
+            Some(in_flight) => BackendKind::Spread(client, config, in_flight),
+            None => BackendKind::Stream(client, config),
         };
-        Ok(Self { way, frame_symbols, _own_server })
+        Ok(Self { kind, frame_symbols, _own_server })
     }
 
-    fn here(config: Config, workers: Option<NonZero<usize>>) -> Result<Self, Failure> {
+    fn local(config: Config, workers: Option<NonZero<usize>>) -> Result<Self, Failure> {
         let are_aligned = config.has_aligned_frames();
         let pipeline = config.pipeline().map_err(|error| match error.too_large {
             true => Failure::Work(error.to_string()),
@@ -84,14 +84,19 @@ impl Venue {
             Waveform::Custom(format) if are_aligned => Some(format.symbols()),
             _ => None,
         };
-        Ok(Self { way: Way::Here(pipeline, workers), frame_symbols, _own_server: None })
+        Ok(Self { kind: BackendKind::Local(pipeline, workers), frame_symbols, _own_server: None })
     }
 
     /// `sink` runs on this thread and not on the runtime's, so a write that blocks stalls no
     /// connection.
-    pub fn decode(self, runtime: &Runtime, input: Input, sink: &mut Sink) -> Result<Totals, Stop> {
-        let totals = match self.way {
-            Way::Here(pipeline, workers) => {
+    pub fn decode(
+        self,
+        runtime: &Runtime,
+        input: Input,
+        sink: &mut Sink,
+    ) -> Result<InputTotals, Stop> {
+        let totals = match self.kind {
+            BackendKind::Local(pipeline, workers) => {
                 let mut begin = |live| {
                     sink.begin(live);
                     Pipeline::new(Settings { live, ..pipeline.settings().clone() })
@@ -111,7 +116,7 @@ impl Venue {
                 }
                 reading.finish()?
             }
-            Way::Spread(client, config, in_flight) => {
+            BackendKind::Spread(client, config, in_flight) => {
                 let (samples, live, reading) = input.samples(runtime.handle());
                 sink.begin(live);
                 runtime.block_on(async {
@@ -124,7 +129,9 @@ impl Venue {
                     reading.finish()
                 })?
             }
-            Way::Stream(client, config) => runtime.block_on(stream(client, config, input, sink))?,
+            BackendKind::Stream(client, config) => {
+                runtime.block_on(stream(client, config, input, sink))?
+            }
         };
         Ok(totals
             .ok_or(Failure::Work("the server ended the call before the input ended".into()))?)
@@ -137,11 +144,11 @@ async fn stream(
     config: Config,
     input: Input,
     sink: &mut Sink,
-) -> Result<Option<Totals>, Stop> {
+) -> Result<Option<InputTotals>, Stop> {
     keep_freed_memory();
     let (frame_symbols, mut ids) = (input.frame_symbols, 0..);
     let (requests, live, reading) = input
-        .stream(move |reader: &mut Reader| {
+        .stream(move |reader: &mut InputReader| {
             let samples = reader.for_the_wire()?;
             Ok(samples.zip(ids.next()).map(|(samples, id)| match frame_symbols {
                 Some(_) => DecodeRequest::from(Frame::new(id, samples)),

@@ -26,8 +26,8 @@ pub(crate) struct Carriers {
     /// If all are decoded, each one's summary by its number.
     summaries: BTreeMap<u32, Summary>,
     gold_codes: BTreeSet<u32>,
-    /// Whether the frames were symbols with a zero after each.
-    is_stuffed: bool,
+    /// The zeros after each symbol, if the frames were symbols with any.
+    zeros: Option<u32>,
 }
 
 impl Carriers {
@@ -40,7 +40,9 @@ impl Carriers {
                 let sync = result.sync.unwrap_or_default();
                 let has_room = self.gold_codes.len() < MOST_GOLD_CODES;
                 self.gold_codes.extend(sync.gold_code.filter(|_| has_room));
-                self.is_stuffed |= sync.samples_per_symbol > 1.0 && sync.rolloff.is_none();
+                if sync.samples_per_symbol > 1.0 && sync.rolloff.is_none() {
+ self.zeros = Some(sync.samples_per_symbol as u32 - 1);
+}
             }
             Some(Kind::CarrierSummary(summary)) => {
                 let is_listed = response.spectrum.as_ref().is_some_and(|s| !s.carriers.is_empty());
@@ -66,8 +68,11 @@ impl Carriers {
         }
         let found = |code| format!("the signal has gold code {code}, which was used");
         facts.extend(self.gold_codes.iter().map(|code| ("scrambler", found(code))));
-        let stuffed = "a zero follows each symbol, as from GNU Radio's framer; they were left out";
-        facts.extend(self.is_stuffed.then(|| ("input", stuffed.into())));
+        let stuffed = |zeros| match zeros {
+            1 => "a zero follows each symbol, as from GNU Radio's framer; they were left out".into(),
+            _ => format!("{zeros} zeros follow each symbol; they were left out"),
+        };
+        facts.extend(self.zeros.map(|zeros| ("input", stuffed(zeros))));
         facts
     }
 

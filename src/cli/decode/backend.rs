@@ -6,7 +6,7 @@ use std::pin::pin;
 use futures_util::{StreamExt, stream};
 use tokio::runtime::Runtime;
 
-use super::input::{Input, Reader, Totals};
+use super::input::{Input, InputReader, InputTotals};
 use super::reconnect;
 use super::sink::Sink;
 use super::stop::Stop;
@@ -85,7 +85,7 @@ impl Backend {
 
     /// `sink` runs on this thread and not on the runtime's, so a write that blocks stalls no
     /// connection.
-    pub fn decode(self, runtime: &Runtime, input: Input, sink: &mut Sink) -> Result<Totals, Stop> {
+    pub fn decode(self, runtime: &Runtime, input: Input, sink: &mut Sink) -> Result<InputTotals, Stop> {
         let totals = match self.kind {
             BackendKind::Local(pipeline, workers) => {
                 let mut begin = |live| {
@@ -135,11 +135,11 @@ async fn stream(
     config: Config,
     input: Input,
     sink: &mut Sink,
-) -> Result<Option<Totals>, Stop> {
+) -> Result<Option<InputTotals>, Stop> {
     keep_freed_memory();
     let (frame_symbols, mut ids) = (input.frame_symbols, 0..);
     let (requests, live, reading) = input
-        .stream(move |reader: &mut Reader| {
+        .stream(move |reader: &mut InputReader| {
             let samples = reader.for_the_wire()?;
             Ok(samples.zip(ids.next()).map(|(samples, id)| match frame_symbols {
                 Some(_) => DecodeRequest::from(Frame::new(id, samples)),

@@ -1,11 +1,11 @@
 //! The end of a run: its verdict, the summary and the report.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Instant;
 
 use super::destination::Destination;
-use super::input::Totals;
+use super::input::InputTotals;
 use super::status::Status;
 use super::stop::Stop;
 use crate::cli::Failure;
@@ -14,22 +14,25 @@ use crate::report::record::{RunRecord, SharedRunRecord};
 use crate::report::words::count;
 
 /// Shared by the thread that writes the outputs, and the one that watches for interrupts.
-pub(super) struct Ending {
-    account: SharedRunRecord,
+pub(super) struct RunEnding {
+    record: SharedRunRecord,
     status: Status,
     /// Where the report goes. Whoever ends the run takes this.
     open: Mutex<Option<Option<Destination>>>,
     /// Warnings that have been printed already.
     told: Mutex<Vec<Fact>>,
+    answers: Mutex<()>,
 }
 
-impl Ending {
-    pub(super) fn new(
-        account: SharedRunRecord,
-        status: Status,
-        report: Option<Destination>,
-    ) -> Self {
-        Self { account, status, open: Mutex::new(Some(report)), told: Mutex::default() }
+impl RunEnding {
+    pub(super) fn new(record: SharedRunRecord, status: Status, report: Option<Destination>) -> Self {
+        let (told, answers) = Default::default();
+        Self { record, status, open: Mutex::new(Some(report)), told, answers }
+    }
+
+    /// The lock under which an answer is counted and written, so that a run can end between two.
+    pub(super) fn lock_answers(&self) -> MutexGuard<'_, ()> {
+        self.answers.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn note_told(&self, warning: String) {
@@ -38,23 +41,26 @@ impl Ending {
 
     /// Prints the summary and writes the report. A second caller waits for the first, and gets
     /// no verdict.
-    pub(super) fn conclude(&self, ending: Result<Totals, Stop>) -> Option<Result<(), Failure>> {
+    pub(super) fn conclude(
+        &self,
+        ending: Result<InputTotals, Stop>,
+    ) -> Option<Result<(), Failure>> {
         let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
         let destination = open.take()?;
 
-        let mut account = self.account.lock();
-        let mut facts = account.facts(Instant::now());
+        let mut record = self.record.lock();
+        let mut facts = record.facts(Instant::now());
         let told = self.told.lock().unwrap_or_else(PoisonError::into_inner).clone();
         facts.extend(remarks(&ending).into_iter().filter(|fact| !told.contains(fact)));
         let lines: Vec<_> = facts.iter().map(|(name, text)| format!("{name:9} {text}")).collect();
         facts.extend(told);
-        let verdict = verdict(&account, ending);
+        let verdict = verdict(&record, ending);
         if let Err(Failure::Work(message) | Failure::Usage(message)) = &verdict {
             facts.push(("error", message.clone()));
         }
-        let page = account.report.as_ref().map(|report| report.page(&account.source, &facts));
-        account.conclusion = Some(facts);
-        drop(account);
+        let page = record.report.as_ref().map(|report| report.page(&record.source, &facts));
+        record.conclusion = Some(facts);
+        drop(record);
 
         // Side by side, since either may be the output that has stalled.
         let written = thread::scope(|scope| {
@@ -68,31 +74,31 @@ impl Ending {
     }
 }
 
-fn verdict(account: &RunRecord, ending: Result<Totals, Stop>) -> Result<(), Failure> {
+fn verdict(record: &RunRecord, ending: Result<InputTotals, Stop>) -> Result<(), Failure> {
     let failure = |text: &str| Err(Failure::Work(text.into()));
     match ending {
         Err(Stop::Failed(failure)) => Err(failure),
-        // That is how a live source is meant to end, but a file's outputs are incomplete.
-        Err(Stop::Interrupted | Stop::Abandoned(_)) if account.source.is_file => {
+        // An interrupt is how a live source is meant to end, but a file's outputs are incomplete.
+        Err(Stop::Interrupted | Stop::Abandoned(_)) if record.source.is_file => {
             failure("interrupted before the end of the recording")
         }
         Err(Stop::PipeClosed) => Ok(()),
-        _ if account.tally.counts.delivered() > 0 => Ok(()),
-        Ok(Totals { samples: 0, spare_samples, .. }) => failure(match spare_samples {
+        _ if record.tally.counts.delivered() > 0 => Ok(()),
+        Ok(InputTotals { samples: 0, spare_samples, .. }) => failure(match spare_samples {
             0 => "nothing decoded: the input has no samples",
             _ => "nothing decoded: the input is shorter than one frame",
         }),
         // The receiver's diagnosis is then of the misreading.
-        Ok(Totals { likelier_format: Some(format), .. }) => failure(&format!(
+        Ok(InputTotals { likelier_format: Some(format), .. }) => failure(&format!(
             "nothing decoded: the samples seem to be in another format. Try --format {format}"
         )),
         _ => failure(
-            &account.carriers.why_nothing_decoded(&account.source, account.summary.as_ref()),
+            &record.carriers.why_nothing_decoded(&record.source, record.summary.as_ref()),
         ),
     }
 }
 
-fn remarks(ending: &Result<Totals, Stop>) -> Vec<Fact> {
+fn remarks(ending: &Result<InputTotals, Stop>) -> Vec<Fact> {
     match ending {
         Ok(totals) => warnings(totals).map(|text| ("warning", text)).collect(),
         Err(Stop::PipeClosed) => {
@@ -105,7 +111,7 @@ fn remarks(ending: &Result<Totals, Stop>) -> Vec<Fact> {
     }
 }
 
-fn warnings(totals: &Totals) -> impl Iterator<Item = String> {
+fn warnings(totals: &InputTotals) -> impl Iterator<Item = String> {
     let spare =
         [(totals.spare_samples, "sample", "frame"), (totals.spare_bytes as u64, "byte", "sample")];
     let spare = spare.into_iter().filter(|(number, ..)| *number > 0);

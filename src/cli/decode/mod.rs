@@ -2,13 +2,12 @@
 //!
 //! ```text
 //! input → backend (the pipeline, here or on servers) → sink → outputs
-//!                                                       ↳ account → status, page, summary, report
+//!                                                         ↳ record → status, page, summary, report
 //! ```
 //!
 //! Every queue on the way is bounded, so a slow output slows the reading of the input.
 
 mod backend;
-
 mod destination;
 mod ending;
 mod input;
@@ -40,7 +39,7 @@ use sink::Sink;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A recording: SigMF, raw I/Q, WAV or an SDR program's own file. - is standard input
+    /// A recording: SigMF, raw samples, WAV or an SDR program's own file. - is standard input
     file: PathBuf,
     #[command(flatten)]
     config: ConfigArgs,
@@ -78,20 +77,24 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let runtime = target::runtime()?;
     // The settings are judged before any output file is emptied.
     let backend = runtime.block_on(Backend::open(&args.backend, config))?;
-    let mut sink = Sink::new(outputs, takes_all, &source, recording.early_warnings())?;
-    let mut account = sink.account.lock();
-    account.carriers.input_words =
+    let (warnings, interrupt) = (recording.early_warnings(), CancellationToken::new());
+    let mut sink = Sink::new(outputs, takes_all, &source, warnings, interrupt.clone())?;
+    let mut record = sink.record.lock();
+    record.carriers.input_words =
         tuning::input_words(&args.file, signal.format, signal.sample_rate);
-    (account.carriers.format_words, account.carriers.tune) = (args.config.format_words(), tune);
-    account.carriers.output_words = outputs.words();
-    drop(account);
-    let web = port.map(|port| port.serve(&sink.account, &wanted)).transpose()?;
+    (record.carriers.format_words, record.carriers.tune) = (args.config.format_words(), tune);
+    record.carriers.output_words = outputs.words();
+    drop(record);
+    let web = port.map(|port| port.serve(&sink.record, &wanted)).transpose()?;
     web.iter().for_each(|web| sink.warn(&format!("watch at {}", web.url)));
     sink.tell_warnings();
-    let interrupt = CancellationToken::new();
     interrupt::watch(runtime.handle(), interrupt.clone(), &sink)?;
     let (name, frame_symbols) = (source.name.clone(), backend.frame_symbols);
-    let wait = sink.account.lock().monitor.input.clone();
+    // Aligned custom frames begin at the first byte, and their sender may wait for each one's answer.
+    if frame_symbols.is_some() {
+        recording.trust_pairing();
+    }
+    let wait = sink.record.lock().monitor.input.clone();
     let input = Input { recording, name, frame_symbols, liveness, interrupt, wait };
     let ending = backend.decode(&runtime, input, &mut sink);
     let verdict = sink.finish(ending);

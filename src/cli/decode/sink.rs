@@ -1,4 +1,4 @@
-//! Hands each answer to the account and to the outputs.
+//! Hands each answer to the record and to the outputs.
 
 use std::collections::btree_map::{BTreeMap, Entry};
 use std::io::{self, IsTerminal};
@@ -6,13 +6,16 @@ use std::path::Path;
 use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
+use tokio_util::sync::CancellationToken;
+
 use super::destination::Destination;
-use super::ending::Ending;
-use super::input::Totals;
+use super::ending::RunEnding;
+use super::input::InputTotals;
 use super::json;
 use super::outputs::{OutputArgs, Outputs};
 use super::status::Status;
 use super::stop::Stop;
+use super::udp::UdpOptions;
 use crate::cli::Failure;
 use crate::proto::decode_response::Kind;
 use crate::proto::{DecodeResponse, Summary};
@@ -26,18 +29,19 @@ use crate::report::wait::Wait;
 const MOST_LOSSES_TOLD: usize = 5;
 
 pub(super) struct Sink {
-    pub account: SharedRunRecord,
-    pub ending: Arc<Ending>,
-    /// By their carrier's number. Those of all but 0 are made when it first has an answer.
+    pub record: SharedRunRecord,
+    pub ending: Arc<RunEnding>,
+    /// By carrier number. A numbered carrier's outputs are made when it first has an answer.
     outputs: BTreeMap<u32, Outputs>,
     args: OutputArgs,
+    udp: UdpOptions,
     json: Option<Destination>,
     json_is_on_terminal: bool,
     status: Status,
     writing: Wait,
     losses: usize,
     has_told_of_shedding: bool,
-    /// The recording's, as reading finds them.
+    /// The recording's warnings, as reading finds them.
     warnings: mpsc::Receiver<String>,
 }
 
@@ -47,25 +51,30 @@ impl Sink {
         takes_all_carriers: bool,
         source: &InputInfo,
         warnings: mpsc::Receiver<String>,
+        interrupt: CancellationToken,
     ) -> Result<Self, Failure> {
+        let udp =
+            UdpOptions { is_pipe: !source.is_file, multicast_ttl: args.multicast_ttl, interrupt };
         let report = args.report.as_deref().map(Destination::create).transpose()?;
-        let only = (!takes_all_carriers).then(|| Outputs::create(args, source)).transpose()?;
+        let only =
+            (!takes_all_carriers).then(|| Outputs::create(args, source, &udp)).transpose()?;
         let json = args.json.then(|| Destination::create(Path::new("-"))).transpose()?;
 
-        let mut account = RunRecord::new(source.clone(), Instant::now());
-        account.report = report.is_some().then(Report::default);
-        account.services =
+        let mut record = RunRecord::new(source.clone(), Instant::now());
+        record.report = report.is_some().then(Report::default);
+        record.services =
             (args.shows_services() && !takes_all_carriers).then(|| Services::new(args.stream_id));
-        let writing = account.monitor.output.clone();
-        let account = SharedRunRecord::new(account);
-        let status = Status::start(&account);
-        let ending = Arc::new(Ending::new(account.clone(), status.clone(), report));
+        let writing = record.monitor.output.clone();
+        let record = SharedRunRecord::new(record);
+        let status = Status::start(&record);
+        let ending = Arc::new(RunEnding::new(record.clone(), status.clone(), report));
         let json_is_on_terminal = io::stdout().is_terminal();
         Ok(Self {
-            account,
+            record,
             ending,
             outputs: only.map(|only| (0, only)).into_iter().collect(),
             args: args.clone(),
+            udp,
             json,
             json_is_on_terminal,
             status,
@@ -78,12 +87,12 @@ impl Sink {
 
     /// The receiver's last word, once it has come.
     pub(super) fn summary(&self) -> Option<Summary> {
-        self.account.lock().summary.clone()
+        self.record.lock().summary.clone()
     }
 
     /// Says whether the input turned out to be live.
     pub(super) fn begin(&mut self, is_live: bool) {
-        self.account.lock().is_live = is_live;
+        self.record.lock().is_live = is_live;
     }
 
     pub(super) fn warn(&self, text: &str) {
@@ -99,14 +108,16 @@ impl Sink {
     }
 
     pub(super) fn samples_per_symbol(&self) -> f64 {
-        self.account.lock().source.samples_per_symbol
+        self.record.lock().source.samples_per_symbol
     }
 
     pub(super) fn take(&mut self, response: DecodeResponse) -> Result<(), Stop> {
+        let ending = Arc::clone(&self.ending);
+        let _taking = ending.lock_answers();
         self.tell_warnings();
-        let mut account = self.account.lock();
-        let (losses, shed) = (account.take(&response, Instant::now()), account.shed_frames());
-        drop(account);
+        let mut record = self.record.lock();
+        let (losses, shed) = (record.take(&response, Instant::now()), record.shed_frames());
+        drop(record);
         if shed > 0 && !std::mem::replace(&mut self.has_told_of_shedding, true) {
             self.warn(&format!("{:9} shedding frames to keep up with the source", "warning"));
         }
@@ -124,8 +135,8 @@ impl Sink {
     fn write(&mut self, response: &DecodeResponse) -> Result<(), Stop> {
         if let (1.., Entry::Vacant(new)) = (response.carrier, self.outputs.entry(response.carrier))
         {
-            let source = self.account.lock().source.clone();
-            new.insert(Outputs::create(&self.args.numbered(response.carrier), &source)?);
+            let source = self.record.lock().source.clone();
+            new.insert(Outputs::create(&self.args.numbered(response.carrier), &source, &self.udp)?);
         }
         if let Some(outputs) = self.outputs.get_mut(&response.carrier) {
             if let Some(Kind::Result(result)) = &response.kind {
@@ -143,7 +154,7 @@ impl Sink {
     }
 
     /// Prints the summary and writes the report, however the run ended.
-    pub(super) fn finish(mut self, ending: Result<Totals, Stop>) -> Result<(), Failure> {
+    pub(super) fn finish(mut self, ending: Result<InputTotals, Stop>) -> Result<(), Failure> {
         self.tell_warnings();
         let mut flush = || self.outputs.values_mut().try_for_each(Outputs::finish);
         let ending = match ending {

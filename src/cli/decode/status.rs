@@ -22,7 +22,7 @@ const WRAP_OFF: &str = "\x1b[?7l";
 const WRAP_ON: &str = "\x1b[?7h";
 const PLAIN: &str = "\x1b[0m";
 
-/// Its lock is held while the terminal is written to. `None` once there are no live lines to draw.
+/// The status's lock is held while the terminal is written to. `None` once there are no live lines to draw.
 #[derive(Clone)]
 pub(super) struct Status(Arc<Mutex<Option<String>>>);
 
@@ -31,12 +31,12 @@ pub(super) fn is_shown() -> bool {
 }
 
 impl Status {
-    pub(super) fn start(account: &SharedRunRecord) -> Self {
+    pub(super) fn start(record: &SharedRunRecord) -> Self {
         let status = Self(Arc::new(Mutex::new(is_shown().then(String::new))));
         if is_shown() {
-            let (status, account) = (status.clone(), account.clone());
+            let (status, record) = (status.clone(), record.clone());
             thread::spawn(move || {
-                while status.refresh(&account) {
+                while status.refresh(&record) {
                     thread::sleep(REFRESH);
                 }
             });
@@ -45,8 +45,8 @@ impl Status {
     }
 
     /// Returns whether to go on.
-    fn refresh(&self, account: &SharedRunRecord) -> bool {
-        let (state, lines) = lines::status(&account.lock(), Instant::now());
+    fn refresh(&self, record: &SharedRunRecord) -> bool {
+        let (state, lines) = lines::status(&record.lock(), Instant::now());
         let text = lines.join("\n").replacen(state.name(), &coloured(state), 1);
         let mut live = self.lock();
         let Some(drawing) = &mut *live else { return false };

@@ -1,4 +1,4 @@
-//! `--web`: serves the live page, on a thread of its own. A request holds the account's lock only
+//! `--web`: serves the live page, on a thread of its own. A request holds the record's lock only
 //! to take a snapshot, so no browser can hold the decoder back.
 
 use std::collections::VecDeque;
@@ -61,7 +61,7 @@ pub(super) struct Web {
 }
 
 struct Site {
-    account: SharedRunRecord,
+    record: SharedRunRecord,
     hosts: Hosts,
     last_snapshot: Mutex<Option<Instant>>,
 }
@@ -74,7 +74,7 @@ struct Hosts {
 }
 
 impl WebArgs {
-    /// These flags again, each after a space.
+    /// The page's flags again, each after a space.
     pub(super) fn words(&self) -> String {
         let Some(address) = &self.web else { return String::new() };
         let public = if self.web_public { " --web-public" } else { "" };
@@ -109,12 +109,12 @@ fn address(text: &str, is_public: bool) -> Result<SocketAddr, &'static str> {
 }
 
 impl Port {
-    pub(super) fn serve(self, account: &SharedRunRecord, wanted: &Output) -> io::Result<Web> {
-        let history = RecentHistory::new(&account.lock().source, wanted.phase_stride_symbols);
-        account.lock().history = Some(history);
-        let account = account.clone();
+    pub(super) fn serve(self, record: &SharedRunRecord, wanted: &Output) -> io::Result<Web> {
+        let history = RecentHistory::new(&record.lock().source, wanted.phase_stride_symbols);
+        record.lock().history = Some(history);
+        let record = record.clone();
         let url = format!("http://{}/", self.listener.local_addr()?);
-        let site = Arc::new(Site { account, hosts: self.hosts, last_snapshot: Mutex::default() });
+        let site = Arc::new(Site { record, hosts: self.hosts, last_snapshot: Mutex::default() });
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         self.listener.set_nonblocking(true)?;
         let listener = runtime.block_on(async { TcpListener::from_std(self.listener) })?;
@@ -156,11 +156,11 @@ async fn answer(State(site): State<Arc<Site>>, uri: Uri, headers: HeaderMap) -> 
 
 impl Site {
     fn snapshot(&self, from: Cursor) -> Vec<u8> {
-        let account = self.account.lock();
+        let record = self.record.lock();
         let now = Instant::now();
         let snapshot =
-            account.history.as_ref().map(|history| Snapshot::new(&account, history, from, now));
-        drop(account);
+            record.history.as_ref().map(|history| Snapshot::new(&record, history, from, now));
+        drop(record);
         *self.last_snapshot.lock().unwrap_or_else(PoisonError::into_inner) = Some(now);
         serde_json::to_vec(&snapshot).expect("it has no map whose keys are not text")
     }

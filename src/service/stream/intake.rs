@@ -102,7 +102,7 @@ impl<'a> Intake<'a> {
                 request = timeout(duration(seconds), self.requests.next()) => match request {
                     Ok(request) => return request,
                     // A client that waits for its results is not idle.
-                    Err(_) if self.call.account.has_frames() => {}
+                    Err(_) if self.call.call_budget.has_frames() => {}
                     Err(_) => {
                         let reason = format!("no request came in idle_seconds, {seconds}");
                         return Err(Status::deadline_exceeded(reason));
@@ -244,7 +244,7 @@ impl<'a> Intake<'a> {
         mut frame: AcquiredFrame,
         arrived: Instant,
     ) -> Result<(), Status> {
-        let mut reservation = self.call.account.reservation();
+        let mut reservation = self.call.call_budget.reservation();
         let bytes = frame.bytes() + 2 * self.setup.answer_bytes(frame.label().samples);
         if at_once(reservation.resize(bytes)).await.is_none_or(|room| room.is_err()) {
             let job = self.call.lane.run(QueueEnd::Front, move |_, _| frame.into_frame());

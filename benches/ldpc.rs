@@ -5,7 +5,7 @@
 
 use divan::Bencher;
 use divan::counter::ItemsCount;
-use phaserx::internals::ldpc::Frames;
+use phaserx::internals::ldpc::Codewords;
 use phaserx::ldpc::Code;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -28,12 +28,12 @@ fn main() {
     divan::main();
 }
 
-fn frames(case: &str) -> Frames {
+fn frames(case: &str) -> Codewords {
     let (code, level) = case.split_once(" at ").expect("a code and a level");
-    Frames::new(code, level.trim_end_matches(" dB").parse().expect("a number"))
+    Codewords::new(code, level.trim_end_matches(" dB").parse().expect("a number"))
 }
 
-fn time(bencher: Bencher, frames: &Frames, mut decode: impl FnMut() -> bool) {
+fn time(bencher: Bencher, frames: &Codewords, mut decode: impl FnMut() -> bool) {
     decode();
     let bits = ItemsCount::new(frames.information_bits());
     bencher.counter(bits).bench_local(|| assert!(decode(), "the frame did not decode"));

@@ -14,7 +14,7 @@ const LEAST_PASSBAND: f64 = 0.45;
 
 /// A carrier. Frequencies are in cycles an input sample.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Carrier {
+pub(crate) struct CarrierEstimate {
     pub centre: f64,
     pub rate: f64,
     pub esn0_db: f32,
@@ -38,7 +38,7 @@ pub(crate) enum Finding {
     Seen,
 }
 
-impl Carrier {
+impl CarrierEstimate {
     pub(super) fn seen(plateau: &Plateau) -> Self {
         let (centre, rate, esn0_db) = (plateau.centre, plateau.width, plateau.esn0_db());
         Self { centre, rate, esn0_db, rolloff: None, finding: Finding::Seen, number: None }
@@ -91,7 +91,7 @@ impl Carrier {
 
 /// The carriers from the lowest to the highest, less those that are the radio's own or that another
 /// explains. Of two that are known equally well, the earlier in the list stays.
-pub(super) fn tidy(mut carriers: Vec<Carrier>) -> Vec<Carrier> {
+pub(super) fn tidy(mut carriers: Vec<CarrierEstimate>) -> Vec<CarrierEstimate> {
     carriers.retain(|carrier| !carrier.may_be_the_radio());
     carriers.sort_by_key(|carrier| {
         let octave = carrier.rate.log2().round() as i32;
@@ -103,7 +103,7 @@ pub(super) fn tidy(mut carriers: Vec<Carrier>) -> Vec<Carrier> {
             Finding::Seen => (4, octave),
         }
     });
-    let mut kept: Vec<Carrier> = Vec::new();
+    let mut kept: Vec<CarrierEstimate> = Vec::new();
     for carrier in carriers {
         kept.extend((!kept.iter().any(|other| other.explains(&carrier))).then_some(carrier));
     }

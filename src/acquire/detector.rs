@@ -40,7 +40,7 @@ pub(super) struct Detection {
     pub window: Range<u64>,
 }
 
-pub(super) struct Detector {
+pub(super) struct CarrierDetector {
     /// Made on first use: a short input never needs it.
     fine: Option<Periodogram>,
     coarse: Periodogram,
@@ -64,7 +64,7 @@ struct MeanSpectrum {
     squared_weights: f64,
 }
 
-impl Detector {
+impl CarrierDetector {
     /// No window is longer than `longest` samples.
     pub fn new(longest: u64) -> Self {
         Self {

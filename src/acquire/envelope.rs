@@ -14,7 +14,7 @@ const GAUSSIAN: std::ops::Range<f64> = 1.925..2.1;
 const GREATEST_KURTOSIS: f64 = 1.95;
 /// The samples that are tested for zeros between symbols.
 pub(super) const STUFFING_SAMPLES: u64 = 512;
-/// Those zeros have less than this share of the mean power. They are not quite zero once they are
+/// The zeros between symbols have less than this share of the mean power. They are not quite zero once they are
 /// unsigned bytes.
 const STUFFING: f64 = 0.03;
 const MOST_STUFFED_PERIOD: usize = 32;

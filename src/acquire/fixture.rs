@@ -11,12 +11,12 @@ use crate::sync::{Demodulated, LossCause, Marker, Signalling};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Found {
-    Frame(FoundFrame),
+    Frame(CutFrame),
     Lost { sample_offset: u64, samples: u64, cause: LossCause },
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct FoundFrame {
+pub(crate) struct CutFrame {
     demodulated: Demodulated,
     pub number: u32,
     pub signalling: Signalling,
@@ -28,7 +28,7 @@ pub(crate) struct FoundFrame {
     pub rolloff: Option<f32>,
 }
 
-impl Deref for FoundFrame {
+impl Deref for CutFrame {
     type Target = Demodulated;
 
     fn deref(&self) -> &Demodulated {
@@ -75,7 +75,7 @@ fn found(number: u32, segment: Segment) -> Found {
         }
         Segment::Frame(raw) => {
             let demodulated = raw.demodulate();
-            Found::Frame(FoundFrame {
+            Found::Frame(CutFrame {
                 number,
                 signalling: raw.signalling,
                 sample_offset: demodulated.position.round() as u64,
@@ -90,7 +90,7 @@ fn found(number: u32, segment: Segment) -> Found {
     }
 }
 
-pub(crate) fn frames(found: &[Found]) -> impl Iterator<Item = &FoundFrame> {
+pub(crate) fn frames(found: &[Found]) -> impl Iterator<Item = &CutFrame> {
     found.iter().filter_map(|found| match found {
         Found::Frame(frame) => Some(frame),
         Found::Lost { .. } => None,

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::carrier::{Carrier, Finding};
+use super::carrier::{CarrierEstimate, Finding};
 use super::criteria::{Criteria, MOST_EXAMINED, MOST_FOLLOWED, Selection, TUNE_TOLERANCE};
 use super::track::{Track, TrackState};
 use crate::sync::Marker;
@@ -28,7 +28,7 @@ pub(super) struct Policy<'a> {
 impl Policy<'_> {
     /// Whether a track's frames would be handed on, as far as is known of it.
     pub fn wants(&self, track: &Track) -> bool {
-        let (criteria, Carrier { centre, rate, .. }) = (self.criteria, track.carrier);
+        let (criteria, CarrierEstimate { centre, rate, .. }) = (self.criteria, track.carrier);
         let fits_rate = match track.carrier.is_clocked() {
             true => criteria.fits_rate(rate),
             false => criteria.may_fit_rate(&track.detection.plateau),
@@ -45,7 +45,7 @@ impl Policy<'_> {
 
     /// Whether something is only a part of a carrier whose headers are known, as the lines of an
     /// idle carrier are.
-    pub fn explains(&self, part: &Carrier) -> bool {
+    pub fn explains(&self, part: &CarrierEstimate) -> bool {
         self.tracks.iter().any(|track| {
             let is_there = match track.state {
                 TrackState::Resting(until) => {
@@ -94,7 +94,10 @@ impl Policy<'_> {
 
     /// A track to hand frames on from, and the number of its output, given each output's carrier.
     /// There is no number if it has no place.
-    pub fn next_choice(&self, outputs: &[Option<Carrier>]) -> Option<(usize, Option<usize>)> {
+    pub fn next_choice(
+        &self,
+        outputs: &[Option<CarrierEstimate>],
+    ) -> Option<(usize, Option<usize>)> {
         let mut ready =
             Vec::from_iter((0..self.tracks.len()).filter(|&i| self.is_ready(&self.tracks[i])));
         self.sort(&mut ready, |track| self.merit(track));
@@ -153,7 +156,7 @@ impl Policy<'_> {
     }
 
     /// With an output for each carrier: the one that the track's carrier had, or else a new one.
-    fn place(&self, track: &Track, outputs: &[Option<Carrier>]) -> Option<usize> {
+    fn place(&self, track: &Track, outputs: &[Option<CarrierEstimate>]) -> Option<usize> {
         let owner = |number| self.tracks.iter().find(|track| track.output == Some(number));
         let is_same = |number: &usize| {
             let was = outputs[*number].is_some_and(|carrier| carrier.is_same(&track.carrier));
@@ -181,7 +184,8 @@ impl Policy<'_> {
         let tracking = lost.tracking();
         tracking.filter(|_| !lost.is_following()).is_some_and(|tracking| {
             let moved = tracking.drift * (self.now - tracking.position);
-            let expected = Carrier { centre: tracking.centre + moved / 2.0, ..lost.carrier };
+            let expected =
+                CarrierEstimate { centre: tracking.centre + moved / 2.0, ..lost.carrier };
             let is_alike = !track.carrier.is_clocked() || track.carrier.has_rate_of(&expected);
             is_alike
                 && track.carrier.distance(&expected)

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::carrier::{Carrier, Finding};
+use super::carrier::{CarrierEstimate, Finding};
 use crate::dsp::complex::widen;
 use crate::dsp::cyclic::{self, Anchor};
 use crate::dsp::plateaus::Plateau;
@@ -30,7 +30,7 @@ const STRONGER: f64 = 1.1;
 pub(super) enum Measurement {
     Undecided,
     Unclocked,
-    Clocked(Carrier),
+    Clocked(CarrierEstimate),
     /// The plateau is carriers that touch: the one at an edge, and the rest.
     Split([Plateau; 2]),
 }
@@ -78,7 +78,7 @@ impl SymbolRateEstimator {
 }
 
 /// The carrier that is the whole plateau. The samples are `step` apart.
-fn measure_whole(samples: &[Complex32], step: f64, plateau: &Plateau) -> Option<Carrier> {
+fn measure_whole(samples: &[Complex32], step: f64, plateau: &Plateau) -> Option<CarrierEstimate> {
     let width = plateau.width;
     let (lowest, highest) = match plateau.is_wide() {
         // The radio's filter can have made it narrower, and aliasing wider.
@@ -95,7 +95,7 @@ fn measure_whole(samples: &[Complex32], step: f64, plateau: &Plateau) -> Option<
     let spectrum = CarrierSpectrum { periodogram: &periodogram, samples_per_symbol, clear };
     let centre = spectrum.centre(plateau.centre / rate, CENTRE_RANGE);
     let rolloff = RolloffFit::default().add(&spectrum, centre);
-    Some(Carrier {
+    Some(CarrierEstimate {
         centre: centre * rate,
         rate,
         esn0_db: spectrum.fit(centre, rolloff).esn0_db,

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use fearless_simd::Level;
 
-use super::carrier::{Carrier, Finding};
+use super::carrier::{CarrierEstimate, Finding};
 use super::criteria::{Criteria, LOOK_BACK_SYMBOLS};
-use super::detector::{Detection, Detector};
+use super::detector::{CarrierDetector, Detection};
 use super::symbol_rate::{Measurement, SymbolRateEstimator};
 use crate::dsp::plateaus::Plateau;
 use crate::dsp::wrap;
@@ -42,7 +42,7 @@ pub(super) enum TrackState {
 pub(super) struct Track {
     pub state: TrackState,
     /// What is known of it now.
-    pub carrier: Carrier,
+    pub carrier: CarrierEstimate,
     /// Present if its rate and pulse are supposed, and need no measuring.
     pub preset: Option<CarrierSpec>,
     /// The best sight of it, its height when it was last examined, and its first centre.
@@ -61,24 +61,24 @@ pub(super) struct Track {
 }
 
 /// What a track must know to take a step.
-pub(super) struct Context<'a> {
+pub(super) struct TrackContext<'a> {
     pub simd: Level,
     pub marker: &'a Arc<dyn Marker>,
     pub criteria: Criteria,
     pub history: &'a SampleBuffer,
     /// Present if I/Q imbalance is corrected.
-    pub detector: Option<&'a Detector>,
+    pub detector: Option<&'a CarrierDetector>,
     /// No frame before this position is wanted.
     pub floor: f64,
     /// Whether the policy wants this track's frames.
     pub is_wanted: bool,
     /// The carriers whose headers other tracks look for, if this one is being measured.
-    pub others: Vec<Carrier>,
+    pub others: Vec<CarrierEstimate>,
 }
 
 impl Track {
     /// Takes every transition that is due. Returns the parts of a plateau that was several carriers.
-    pub fn step(&mut self, now: &Context) -> Option<[Plateau; 2]> {
+    pub fn step(&mut self, now: &TrackContext) -> Option<[Plateau; 2]> {
         use TrackState::*;
         loop {
             let before = mem::discriminant(&self.state);
@@ -114,7 +114,7 @@ impl Track {
     pub fn detected(detection: Detection) -> Self {
         Self {
             state: TrackState::Candidate,
-            carrier: Carrier::seen(&detection.plateau),
+            carrier: CarrierEstimate::seen(&detection.plateau),
             preset: None,
             examined_top: 0.0,
             first_centre: detection.plateau.centre,
@@ -156,7 +156,7 @@ impl Track {
             self.first_centre = plateau.centre;
         }
         if wakes {
-            (self.state, self.carrier) = (TrackState::Candidate, Carrier::seen(plateau));
+            (self.state, self.carrier) = (TrackState::Candidate, CarrierEstimate::seen(plateau));
         }
         let own = &self.detection;
         let has_moved = wrap(plateau.centre - own.plateau.centre).abs() > MOVED * plateau.width;
@@ -189,7 +189,7 @@ impl Track {
         }
         if let Some(tracking) = self.tracking() {
             let snr = tracking.quality / (1.0 - tracking.quality).max(1e-4);
-            self.carrier = Carrier {
+            self.carrier = CarrierEstimate {
                 centre: wrap(tracking.centre),
                 rate: tracking.period.recip(),
                 esn0_db: 10.0 * snr.log10(),
@@ -201,8 +201,8 @@ impl Track {
     }
 
     /// Has its frames corrected for what the detector knows of the radio's I/Q imbalance.
-    pub fn rebalance(&mut self, detector: &Detector) {
-        let Carrier { centre, rate, .. } = self.carrier;
+    pub fn rebalance(&mut self, detector: &CarrierDetector) {
+        let CarrierEstimate { centre, rate, .. } = self.carrier;
         if let Some(synchronizer) = self.synchronizer_mut() {
             synchronizer.rebalance(detector.impropriety(centre, rate));
         }
@@ -283,7 +283,7 @@ impl Track {
 
     /// Whether its synchroniser has done all that is asked of it. One whose frames are handed on
     /// never has: that is for the policy to end.
-    fn is_done(&self, now: &Context) -> bool {
+    fn is_done(&self, now: &TrackContext) -> bool {
         let Some(synchronizer) = self.synchronizer() else { return false };
         let is_overdue = |since: u64| now.history.has_ended || now.history.end() as u64 >= since;
         let last_header = synchronizer.tracking().map_or(0, |tracking| tracking.position as u64);
@@ -299,7 +299,7 @@ impl Track {
     }
 
     /// Begins with the samples from as far back as the carrier may have frames that are new.
-    fn start(&mut self, now: &Context) -> TrackState {
+    fn start(&mut self, now: &TrackContext) -> TrackState {
         let (Detection { plateau, window }, end) = (&self.detection, now.history.end());
         let before_window = (2 * window.start).saturating_sub(window.end) as f64;
         let look_back = before_window.min(end - LOOK_BACK_SYMBOLS / plateau.width);
@@ -315,12 +315,18 @@ impl Track {
     }
 
     /// Looks for the headers of a carrier that has been measured, unless another track does.
-    fn acquire(&mut self, carrier: Carrier, subband: Subband, now: &Context) -> TrackState {
+    fn acquire(
+        &mut self,
+        carrier: CarrierEstimate,
+        subband: Subband,
+        now: &TrackContext,
+    ) -> TrackState {
         /// A synchroniser finds a carrier that is this many symbol rates from its centre.
         const COVERED: f64 = 0.25;
         self.carrier = carrier;
-        let covers =
-            |c: &Carrier| c.has_rate_of(&carrier) && c.distance(&carrier) < COVERED * c.rate;
+        let covers = |c: &CarrierEstimate| {
+            c.has_rate_of(&carrier) && c.distance(&carrier) < COVERED * c.rate
+        };
         if now.others.iter().any(covers) {
             return self.give_up(Finding::Clocked, now);
         }
@@ -332,7 +338,12 @@ impl Track {
         )
     }
 
-    fn synchronise(&mut self, spec: CarrierSpec, subband: Subband, now: &Context) -> TrackState {
+    fn synchronise(
+        &mut self,
+        spec: CarrierSpec,
+        subband: Subband,
+        now: &TrackContext,
+    ) -> TrackState {
         let end = now.history.end() as u64;
         self.deadline = self.deadline.max(end + self.acquisition_samples(&**now.marker));
         let (marker, rolloff) = (Arc::clone(now.marker), self.carrier.rolloff);
@@ -346,7 +357,7 @@ impl Track {
 
     /// Rests with this `finding`, unless headers have shown more. A carrier that is wanted and may
     /// yet give frames is examined again while the history still holds them.
-    fn give_up(&mut self, finding: Finding, now: &Context) -> TrackState {
+    fn give_up(&mut self, finding: Finding, now: &TrackContext) -> TrackState {
         let (end, rate) = (now.history.end(), self.carrier.rate);
         // Fewer symbols may hold no header at all.
         let could_tell = (end - self.origin) * rate > now.marker.geometry().shortest() as f64;

@@ -4,7 +4,7 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
 use super::complex::narrow;
-use super::dc::{self, BlockSums, SteadyOffset};
+use super::dc::{self, DcSums, SteadyOffset};
 use super::detrend::Detrender;
 use crate::simd::store;
 use crate::simd::wide::{lanes, load, splat};
@@ -153,12 +153,12 @@ impl Conditioner {
         (WATCH_SYMBOLS * self.samples_per_symbol) as usize
     }
 
-    fn watch(&self, samples: &[Complex32], scale: f32) -> (Vec<BlockSums>, f32) {
+    fn watch(&self, samples: &[Complex32], scale: f32) -> (Vec<DcSums>, f32) {
         dc::blocks(self.simd, samples, scale, self.watch_length())
     }
 
     /// What the blocks of the input over `amplitude` show, unless they are silent or their offset is to stay.
-    fn observe(&self, mut blocks: Vec<BlockSums>, amplitude: f32) -> Option<Observed> {
+    fn observe(&self, mut blocks: Vec<DcSums>, amplitude: f32) -> Option<Observed> {
         if self.removal == DcRemoval::None {
             return None;
         }
@@ -254,7 +254,7 @@ mod tests {
 
     #[test]
     fn every_level_removes_level_offset_and_impulses() {
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for (length, gain, spoil) in
                 [(1001, 1e-30, false), (2048, 1.0, true), (4199, 1e30, true)]
             {
@@ -268,7 +268,7 @@ mod tests {
                 let mean = expected.iter().sum::<Complex32>() / length as f32;
                 input.iter_mut().for_each(|sample| *sample *= gain);
                 let mut output = vec![Complex32::new(f32::NAN, 9.0); length + 5];
-                let done = Conditioner::new(level, 2.0, 3330).examine(&input);
+                let done = Conditioner::new(simd, 2.0, 3330).examine(&input);
                 done.read(&input, -3, &mut output[..100]);
                 done.read(&input, 97, &mut output[100..]);
                 assert_eq!([&output[..3], &output[length + 3..]].concat(), [Complex32::ZERO; 5]);

@@ -21,7 +21,7 @@ const MOST_PLANS: usize = 12;
 
 /// What is made of a passband.
 #[derive(Clone, Copy)]
-pub(super) enum Response {
+pub(super) enum FilterResponse {
     /// The passband itself, left wherever it aliases to.
     Flat,
     /// Its square root, moved down by `shift` bins, which are a multiple of every level's lanes. It
@@ -32,13 +32,13 @@ pub(super) enum Response {
 
 /// Hides the SIMD level, whose vectors the buffers are made of.
 pub(super) trait Convolver {
-    fn design(&mut self, band: Passband, response: Response);
+    fn design(&mut self, band: Passband, response: FilterResponse);
 
     /// Replaces the block at the start of `samples` with `gain` times its circular convolution.
     fn apply(&mut self, samples: &mut [Complex32], gain: Complex32);
 }
 
-struct Plan {
+struct BlockPlan {
     key: (Discriminant<Level>, [usize; 2]),
     convolver: Box<dyn Convolver>,
     block: Vec<Complex32>,
@@ -51,13 +51,13 @@ pub(super) fn with<T>(
     lengths: [usize; 2],
     work: impl FnOnce(&mut dyn Convolver, &mut [Complex32]) -> T,
 ) -> T {
-    thread_local!(static PLANS: RefCell<Vec<Plan>> = const { RefCell::new(Vec::new()) });
+    thread_local!(static PLANS: RefCell<Vec<BlockPlan>> = const { RefCell::new(Vec::new()) });
     /// The samples in a cache line, which no vector should straddle.
     const LINE: usize = 8;
     let key = (discriminant(&simd), lengths);
     PLANS.with_borrow_mut(|plans| {
         let found = plans.iter().position(|plan| plan.key == key);
-        let mut plan = found.map(|at| plans.remove(at)).unwrap_or_else(|| Plan {
+        let mut plan = found.map(|at| plans.remove(at)).unwrap_or_else(|| BlockPlan {
             key,
             convolver: dispatch!(simd, simd => Box::new(Transforms::new(simd, lengths))),
             block: vec![Complex32::ZERO; lengths[0].max(lengths[1]) + LINE],
@@ -93,13 +93,13 @@ impl<S: Simd> Transforms<S> {
     }
 
     #[inline(always)]
-    fn weigh(&mut self, Passband { centre, width, rolloff }: Passband, response: Response) {
+    fn weigh(&mut self, Passband { centre, width, rolloff }: Passband, response: FilterResponse) {
         let (simd, lanes) = (self.simd, Row::<S>::LEN as i64);
         let [inputs, outputs] = self.counts.map(|rows| (rows as i64 * lanes) as f32);
         let reach = (width * (1.0 + f64::from(rolloff))).min(1.0 + f64::from(NYQUIST_EDGE)) / 2.0;
         let row = |frequency: f64| (frequency * self.counts[0] as f64).floor() as i64;
         let (lowest, highest) = (row(centre - reach), row(centre + reach));
-        let shift = if let Response::Matched { shift } = response { shift } else { 0 };
+        let shift = if let FilterResponse::Matched { shift } = response { shift } else { 0 };
         let places = [(lowest, self.counts[0]), (lowest - shift / lanes, self.counts[1])];
         self.lowest = places.map(|(row, count)| row.rem_euclid(count as i64) as usize);
 
@@ -111,8 +111,8 @@ impl<S: Simd> Transforms<S> {
             let across_skirt = (distance / width as f32 - 0.5) / rolloff + 0.5;
             let root = cos_sin(across_skirt.max(zero).min(one) * 0.25).0;
             let gain = match response {
-                Response::Flat => root * root,
-                Response::Matched { .. } => {
+                FilterResponse::Flat => root * root,
+                FilterResponse::Matched { .. } => {
                     let angle = (lane_numbers(simd) + (bin - shift) as f32) * (PI / outputs);
                     let series = [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0];
                     let sinc = polynomial(angle * angle, series);
@@ -152,7 +152,7 @@ impl<S: Simd> Transforms<S> {
 }
 
 impl<S: Simd> Convolver for Transforms<S> {
-    fn design(&mut self, band: Passband, response: Response) {
+    fn design(&mut self, band: Passband, response: FilterResponse) {
         self.simd.vectorize(
             #[inline(always)]
             || self.weigh(band, response),

@@ -27,14 +27,14 @@ const ROUNDING: f64 = 1e-6;
 
 /// The sums of some samples.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct BlockSums {
+pub(super) struct DcSums {
     pub count: f64,
     pub sum: Complex64,
     /// The energy around the mean of each block that went into this.
     pub scatter: f64,
 }
 
-impl BlockSums {
+impl DcSums {
     pub fn mean(&self) -> Complex64 {
         self.sum / self.count.max(1.0)
     }
@@ -48,7 +48,7 @@ impl BlockSums {
     }
 }
 
-impl Add for BlockSums {
+impl Add for DcSums {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -63,12 +63,12 @@ impl Add for BlockSums {
 /// The moments of `scale` times each block of `length` samples, of which the last may be shorter.
 /// And the size of the greatest I or Q value, which is NaN if any is.
 pub(super) fn blocks(
-    level: Level,
+    simd: Level,
     samples: &[Complex32],
     scale: f32,
     length: usize,
-) -> (Vec<BlockSums>, f32) {
-    dispatch!(level, simd => measure(simd, samples, scale, length))
+) -> (Vec<DcSums>, f32) {
+    dispatch!(simd, simd => measure(simd, samples, scale, length))
 }
 
 #[inline(always)]
@@ -77,7 +77,7 @@ fn measure<S: Simd>(
     samples: &[Complex32],
     scale: f32,
     length: usize,
-) -> (Vec<BlockSums>, f32) {
+) -> (Vec<DcSums>, f32) {
     let mut blocks = Vec::with_capacity(samples.len().div_ceil(length));
     // As whole numbers, sizes keep their order, and NaN is the greatest.
     let mut peak = splat(simd, 0.0).to_bits();
@@ -102,14 +102,14 @@ fn measure<S: Simd>(
         let (count, energy) =
             (block.len() as f64, f64::from((squares[0] + squares[1]).reduce_sum()));
         let scatter = (energy - sum.norm_sqr() / count).max(ROUNDING * energy);
-        blocks.push(BlockSums { count, sum, scatter });
+        blocks.push(DcSums { count, sum, scatter });
     }
     (blocks, f32::from_bits(peak.reduce_max()))
 }
 
 /// The moments of all the blocks, and whether their means differ. Neighbours are compared and then
 /// merged, scale by scale, as in the Haar transform.
-pub(super) fn merge(mut blocks: Vec<BlockSums>, samples_per_symbol: f64) -> (BlockSums, bool) {
+pub(super) fn merge(mut blocks: Vec<DcSums>, samples_per_symbol: f64) -> (DcSums, bool) {
     let mut moves = false;
     while blocks.len() > 1 {
         let pairs = blocks.len() / 2;
@@ -170,10 +170,10 @@ mod tests {
 
     #[test]
     fn every_level_measures_as_the_formula_does() {
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for (samples, length) in [(0, 32), (5, 32), (1000, 77), (1027, 256)] {
                 let samples: Vec<_> = noise(samples, 1).iter().map(|s| s + 0.5).collect();
-                let (measured, peak) = blocks(level, &samples, 2.0, length);
+                let (measured, peak) = blocks(simd, &samples, 2.0, length);
                 let sizes = samples.iter().map(|sample| sample.re.abs().max(sample.im.abs()));
                 assert_eq!(peak, 2.0 * sizes.fold(0.0, f32::max), "{name}");
                 assert_eq!(measured.len(), samples.len().div_ceil(length));

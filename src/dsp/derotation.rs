@@ -9,14 +9,14 @@ use crate::simd::wide::lane_numbers;
 /// Few enough symbols for `f32` to hold the phase across them.
 const BLOCK: usize = 256;
 
-/// The same angle, within half a turn of zero.
+/// An angle in cycles, brought within half a cycle of zero.
 pub(crate) fn wrap(turns: f64) -> f64 {
     turns - turns.round()
 }
 
 /// Undoes any mirroring, then takes `n·frequency + n²·drift/2` turns off symbol `n`.
 pub(crate) fn derotate(
-    level: Level,
+    simd: Level,
     symbols: &mut [Complex32],
     mirrored: bool,
     frequency: f64,
@@ -27,7 +27,7 @@ pub(crate) fn derotate(
         let first = (block * BLOCK) as f64;
         let start = wrap(first * (frequency + first * drift / 2.0));
         let phase = [start as f32, (frequency + first * drift) as f32, (drift / 2.0) as f32];
-        dispatch!(level, simd => derotate_block(simd, symbols, sign, phase));
+        dispatch!(simd, simd => derotate_block(simd, symbols, sign, phase));
     }
 }
 
@@ -60,11 +60,11 @@ mod tests {
     #[test]
     fn every_level_removes_the_carrier() {
         let (frequency, drift) = (-0.23, 3e-7);
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for (length, mirrored) in [(0, false), (7, true), (257, false), (33_372, true)] {
                 let before = noise(length, 1);
                 let mut after = before.clone();
-                derotate(level, &mut after, mirrored, frequency, drift);
+                derotate(simd, &mut after, mirrored, frequency, drift);
                 for (n, (before, after)) in (0..).map(f64::from).zip(before.iter().zip(after)) {
                     let upright = widen(if mirrored { before.conj() } else { *before });
                     let turn = Complex64::cis(-TAU * n * (frequency + n * drift / 2.0));

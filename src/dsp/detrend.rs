@@ -8,7 +8,7 @@ use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
 
 use super::complex::{narrow, widen};
-use super::dc::{self, BlockSums, MOVEMENT_MARGIN};
+use super::dc::{self, DcSums, MOVEMENT_MARGIN};
 
 /// Enough to give each block's variance to 18%, and few enough to draw the curve in straight pieces.
 const BLOCK_SYMBOLS: f64 = 32.0;
@@ -23,14 +23,14 @@ const DEEPEST_SPLIT: u32 = 8;
 
 #[derive(Clone, Copy)]
 pub(super) struct Detrender {
-    level: Level,
+    simd: Level,
     samples_per_symbol: f64,
     block: usize,
 }
 
 impl Detrender {
-    pub fn new(level: Level, samples_per_symbol: f64) -> Self {
-        Self { level, samples_per_symbol, block: (BLOCK_SYMBOLS * samples_per_symbol) as usize }
+    pub fn new(simd: Level, samples_per_symbol: f64) -> Self {
+        Self { simd, samples_per_symbol, block: (BLOCK_SYMBOLS * samples_per_symbol) as usize }
     }
 
     /// Takes the offset off finite samples near unit level. If a constant fits as well, it leaves
@@ -40,7 +40,7 @@ impl Detrender {
     }
 
     fn remove(&self, samples: &mut [Complex32], depth: u32) -> bool {
-        let (mut blocks, _) = dc::blocks(self.level, samples, 1.0, self.block);
+        let (mut blocks, _) = dc::blocks(self.simd, samples, 1.0, self.block);
         blocks.truncate((samples.len() / self.block).max(1));
         let trend = Polynomial::fit(&mut blocks, self.samples_per_symbol);
         if depth < DEEPEST_SPLIT
@@ -68,7 +68,7 @@ impl Detrender {
     }
 
     /// Before which block the mean changes most plainly, and over how many blocks either side.
-    fn strongest_edge(&self, blocks: &[BlockSums]) -> Option<(usize, usize)> {
+    fn strongest_edge(&self, blocks: &[DcSums]) -> Option<(usize, usize)> {
         let mut most = ((blocks.len() as f64).ln() + MOVEMENT_MARGIN) * self.samples_per_symbol;
         // Each run holds `scale` blocks, from its own index on.
         let (mut runs, mut scale, mut strongest) = (blocks.to_vec(), 1, None);
@@ -109,7 +109,7 @@ struct Polynomial {
 
 impl Polynomial {
     /// Fits the means of equal blocks, and takes the fit off them.
-    fn fit(blocks: &mut [BlockSums], samples_per_symbol: f64) -> Self {
+    fn fit(blocks: &mut [DcSums], samples_per_symbol: f64) -> Self {
         let mut fit = Self { points: blocks.len() as f64, coefficients: Vec::new() };
         let mut terms = [(Complex64::ZERO, 0.0, 0.0); MOST_TERMS];
         for (index, block) in (0..).map(f64::from).zip(&*blocks) {

@@ -9,7 +9,7 @@
 //! ```
 //!
 //! With no guesses that is the linear MMSE equaliser, and with perfect ones the matched filter.
-//! The same guesses teach it `h`: what they leave of the samples correlates with them at each lag
+//! The guessed symbols also teach it `h`: what they leave of the samples correlates with them at each lag
 //! at which `h` is wrong.
 
 use std::sync::Arc;
@@ -37,7 +37,7 @@ pub(crate) struct Guesses<'a> {
 }
 
 pub(crate) struct Equaliser {
-    level: Level,
+    simd: Level,
     forward: Arc<dyn Fft<f32>>,
     inverse: Arc<dyn Fft<f32>>,
     /// `h`, from the earliest path to the latest.
@@ -52,13 +52,13 @@ pub(crate) struct Equaliser {
 }
 
 impl Equaliser {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         let mut planner = FftPlanner::new();
         let (forward, inverse) = (planner.plan_fft_forward(BLOCK), planner.plan_fft_inverse(BLOCK));
         let scratch = forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len());
         let block = || vec![Complex32::ZERO; BLOCK];
         let mut equaliser = Self {
-            level,
+            simd,
             forward,
             inverse,
             taps: [Complex32::ZERO; 2 * REACH + 1],
@@ -88,7 +88,7 @@ impl Equaliser {
         self.taps.iter().map(Complex32::norm_sqr).sum::<f32>() - self.taps[REACH].norm_sqr()
     }
 
-    /// That power over the error of one tap.
+    /// The interference over the error of one tap.
     pub fn significance(&self) -> f32 {
         self.interference() / self.tap_error.max(f32::MIN_POSITIVE)
     }
@@ -101,7 +101,7 @@ impl Equaliser {
             self.transform(0, samples, start as isize);
             self.transform(1, guesses, start as isize);
             let Self { blocks, response, .. } = self;
-            dispatch!(self.level, _ => correlate(blocks, response, &mut cross, &mut powers));
+            dispatch!(self.simd, _ => correlate(blocks, response, &mut cross, &mut powers));
         }
         let [left, guessed] = powers.map(|bins| bins.iter().sum::<f32>());
         if !guessed.is_normal() {
@@ -138,7 +138,7 @@ impl Equaliser {
                 self.transform(1, guesses.symbols, first);
             }
             let Self { blocks, weights, .. } = self;
-            dispatch!(self.level, _ => weigh(blocks, weights, guesses.is_some()));
+            dispatch!(self.simd, _ => weigh(blocks, weights, guesses.is_some()));
             self.inverse.process_with_scratch(&mut self.blocks[0], &mut self.scratch);
             let kept = self.blocks[0][OVERLAP..BLOCK - OVERLAP].iter().zip(&samples[start..]);
             output.extend(kept.map(|(&new, &old)| if old == Complex32::ZERO { old } else { new }));
@@ -242,8 +242,8 @@ mod tests {
                 + noise * n0.sqrt()
         };
         let samples: Vec<_> = noise(9001, 2).into_iter().enumerate().map(arrived).collect();
-        for (name, level) in levels() {
-            let (mut equaliser, mut output) = (Equaliser::new(level), Vec::new());
+        for (name, simd) in levels() {
+            let (mut equaliser, mut output) = (Equaliser::new(simd), Vec::new());
             equaliser.learn(&samples, &sent);
             assert!(equaliser.learn(&samples, &sent) < 1e-3, "{name}");
             assert!((equaliser.taps()[REACH + 16] - echo).norm() < 0.02, "{name}");

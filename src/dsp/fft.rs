@@ -62,7 +62,7 @@ impl<S: Simd> Fft<S> {
 }
 
 impl<S: Simd> Step<S> {
-    /// Those of `stride` transforms of `length` rows each.
+    /// The passes of `stride` transforms of `length` rows each.
     fn passes(mut length: usize, mut stride: usize) -> Vec<Self> {
         let mut passes = Vec::new();
         while length > 1 {
@@ -216,8 +216,8 @@ mod tests {
         for length in [1024, 1280, 2048, 2560, 4096, 5120, 8192, 16_384] {
             let mut expected = noise(length, 1);
             rustfft::FftPlanner::new().plan_fft_forward(length).process(&mut expected);
-            for (name, level) in levels() {
-                let got = dispatch!(level, simd => transformed(simd, noise(length, 1)));
+            for (name, simd) in levels() {
+                let got = dispatch!(simd, simd => transformed(simd, noise(length, 1)));
                 let error = got.iter().zip(&expected).map(|(a, b)| (a - b).norm()).sum::<f32>();
                 assert!(error < 2e-5 * (length as f32).powf(1.5), "{name}, {length}: {error}");
             }

@@ -43,9 +43,9 @@ pub(crate) struct Moments {
 }
 
 impl Moments {
-    /// Those of `samples` times `scale`.
-    pub fn of(level: Level, samples: &[Complex32], scale: f32) -> Self {
-        dispatch!(level, simd => Self::add_up(simd, samples, scale))
+    /// The moments of `samples` times `scale`.
+    pub fn of(simd: Level, samples: &[Complex32], scale: f32) -> Self {
+        dispatch!(simd, simd => Self::add_up(simd, samples, scale))
     }
 
     #[inline(always)]
@@ -68,10 +68,10 @@ impl Moments {
 }
 
 /// Restores Q in samples of this `impropriety`. I stays as it is.
-pub(crate) fn rebalance(level: Level, samples: &mut [Complex32], impropriety: Complex32) {
+pub(crate) fn rebalance(simd: Level, samples: &mut [Complex32], impropriety: Complex32) {
     let root = (1.0 - impropriety.norm_sqr()).sqrt();
     let (own, leak) = ((1.0 + impropriety.re) / root, impropriety.im / root);
-    dispatch!(level, _ => mix_into_q(samples, own, leak));
+    dispatch!(simd, _ => mix_into_q(samples, own, leak));
 }
 
 #[inline(always)]

@@ -12,7 +12,7 @@ use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
 
 use super::complex::{append, narrow};
-use super::convolver::{self, Response};
+use super::convolver::{self, FilterResponse};
 use crate::simd::wide::MOST_LANES;
 
 /// Symbols either side beyond which the pulse is neglected.
@@ -70,7 +70,7 @@ pub(crate) fn matched_filter(
     let frequency = shift as f64 / length as f64;
     let mut output = Vec::with_capacity(outputs(places.len().next_multiple_of(hop)));
     convolver::with(simd, [length, outputs(length)], |convolver, block| {
-        convolver.design(band, Response::Matched { shift });
+        convolver.design(band, FilterResponse::Matched { shift });
         for start in (0..places.len()).step_by(hop) {
             let first = start as isize - overlap as isize;
             input(places.start + first, &mut block[..length]);
@@ -101,7 +101,7 @@ pub(crate) fn decimate(
     let band = Passband { centre, width: 0.865 / factor as f64, rolloff: 0.11 };
     let (length, kept) = (SHORTEST * factor, DECIMATOR_OVERLAP..SHORTEST - DECIMATOR_OVERLAP);
     convolver::with(simd, [length, SHORTEST], |convolver, block| {
-        convolver.design(band, Response::Flat);
+        convolver.design(band, FilterResponse::Flat);
         input(&mut block[..length]);
         convolver.apply(block, Complex32::ONE);
         if !block[0].is_finite() {

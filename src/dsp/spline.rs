@@ -16,7 +16,7 @@ const REACH: usize = 4 * BATCH;
 
 /// No vector in it straddles two cache lines.
 #[repr(align(64))]
-struct Batch {
+struct SplineBatch {
     taps: [[Complex32; 4]; BATCH],
     values: [Complex32; BATCH],
 }
@@ -24,7 +24,7 @@ struct Batch {
 /// `gain` times the spline at `count` times: `first`, `first + step`, ... The step must be
 /// under 4. Coefficients beyond the ends are zero.
 pub(crate) fn interpolate(
-    level: Level,
+    simd: Level,
     coefficients: &[Complex32],
     [first, step]: [f64; 2],
     count: usize,
@@ -32,12 +32,13 @@ pub(crate) fn interpolate(
 ) -> Vec<Complex32> {
     let (mut position, step) = (((first - 1.0) * ONE) as i64, (step * ONE).round() as i64);
     let mut values = Vec::with_capacity(count);
-    let mut batch = Batch { taps: [[Complex32::ZERO; 4]; BATCH], values: [Complex32::ZERO; BATCH] };
+    let mut batch =
+        SplineBatch { taps: [[Complex32::ZERO; 4]; BATCH], values: [Complex32::ZERO; BATCH] };
     while values.len() < count {
         let (start, fraction, padded) = (position >> 32, position as u32, &mut None);
         let inside = coefficients.get(start as usize..).and_then(<[_]>::first_chunk);
         let near = inside.unwrap_or_else(|| padded.insert(with_zeros(coefficients, start)));
-        dispatch!(level, simd => {
+        dispatch!(simd, simd => {
             gather(near, fraction, step, &mut batch.taps);
             evaluate(simd, &mut batch, [fraction, step as u32], gain / 6.0);
         });
@@ -72,7 +73,7 @@ fn gather(
 #[inline(always)]
 fn evaluate<S: Simd>(
     simd: S,
-    Batch { taps, values }: &mut Batch,
+    SplineBatch { taps, values }: &mut SplineBatch,
     [first, step]: [u32; 2],
     gain: Complex32,
 ) {
@@ -119,9 +120,9 @@ mod tests {
                 |(n, value): (i32, &Complex32)| value * basis((time - f64::from(n)).abs()) as f32;
             (0..).zip(&coefficients).map(term).sum::<Complex32>() * gain
         };
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for (first, step, count) in [(-9.3, 2.500_31, 420), (7.0, 3.0, 128), (5.9, 3.83, 0)] {
-                let got = interpolate(level, &coefficients, [first, step], count, gain);
+                let got = interpolate(simd, &coefficients, [first, step], count, gain);
                 assert_eq!(got.len(), count);
                 for (n, got) in (0..).map(f64::from).zip(got) {
                     assert!((got - plain(first + n * step)).norm() < 1e-5, "{name}: {n}");

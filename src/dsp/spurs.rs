@@ -38,13 +38,13 @@ pub(crate) struct Spur {
 }
 
 pub(crate) struct SpurFinder {
-    level: Level,
+    simd: Level,
     periodogram: Periodogram,
 }
 
 impl SpurFinder {
-    pub fn new(level: Level) -> Self {
-        Self { level, periodogram: Periodogram::new(BINS) }
+    pub fn new(simd: Level) -> Self {
+        Self { simd, periodogram: Periodogram::new(BINS) }
     }
 
     /// Subtracts every tone of more than `least_power`, and returns them. The samples must be
@@ -54,11 +54,11 @@ impl SpurFinder {
         while spurs.len() < MOST_SPURS
             && let Some(rough) = self.strongest_line(samples)
         {
-            let spur = Spur::fit(self.level, samples, rough);
+            let spur = Spur::fit(self.simd, samples, rough);
             if spur.power() <= least_power {
                 break;
             }
-            spur.subtract(self.level, samples, Complex32::ONE);
+            spur.subtract(self.simd, samples, Complex32::ONE);
             spurs.push(spur);
         }
         spurs
@@ -89,14 +89,14 @@ impl SpurFinder {
 }
 
 impl Spur {
-    fn fit(level: Level, samples: &[Complex32], rough: f64) -> Self {
+    fn fit(simd: Level, samples: &[Complex32], rough: f64) -> Self {
         // The search's cost grows as the square of its length, and the smoother follows what is left.
         let first = &samples[..samples.len().min(256 * BLOCK)];
-        let sums: Vec<_> = mix_down(level, first, rough).iter().map(|b| widen(b.sum)).collect();
+        let sums: Vec<_> = mix_down(simd, first, rough).iter().map(|b| widen(b.sum)).collect();
         let third_of_a_bin = BLOCK as f64 / BINS as f64 / 3.0;
         let frequency =
             rough + tone::strongest(&sums, 0.0, third_of_a_bin).frequency / BLOCK as f64;
-        let blocks = mix_down(level, samples, frequency);
+        let blocks = mix_down(simd, samples, frequency);
         let mut best = smooth(&blocks, MEMORIES[0]);
         best.1 *= WORTH_FOLLOWING;
         for &memory in &MEMORIES[1..] {
@@ -113,8 +113,8 @@ impl Spur {
     }
 
     /// Subtracts `gain` times the tone from samples like those that it was found in.
-    pub fn subtract(&self, level: Level, samples: &mut [Complex32], gain: Complex32) {
-        let (wave, last) = (Wave::new(level, self.frequency), self.amplitudes.len() - 1);
+    pub fn subtract(&self, simd: Level, samples: &mut [Complex32], gain: Complex32) {
+        let (wave, last) = (Wave::new(simd, self.frequency), self.amplitudes.len() - 1);
         for (number, block) in samples.chunks_mut(BLOCK).enumerate() {
             let turn = gain * turn_at(self.frequency, number);
             let (before, after) = (number.saturating_sub(1), last.min(number + 1));
@@ -122,7 +122,7 @@ impl Spur {
                 / ((after - before).max(1) * BLOCK) as f32;
             let first = self.amplitudes[number] - slope * (BLOCK / 2) as f32;
             let parts = bytemuck::cast_slice_mut(block);
-            dispatch!(level, simd => wave.subtract(simd, parts, first * turn, slope * turn));
+            dispatch!(simd, simd => wave.subtract(simd, parts, first * turn, slope * turn));
         }
     }
 }
@@ -134,10 +134,10 @@ struct Block {
     count: f32,
 }
 
-fn mix_down(level: Level, samples: &[Complex32], frequency: f64) -> Vec<Block> {
-    let wave = Wave::new(level, frequency);
+fn mix_down(simd: Level, samples: &[Complex32], frequency: f64) -> Vec<Block> {
+    let wave = Wave::new(simd, frequency);
     let mix = |(number, samples): (usize, &[Complex32])| {
-        let block = dispatch!(level, simd => wave.correlate(simd, bytemuck::cast_slice(samples)));
+        let block = dispatch!(simd, simd => wave.correlate(simd, bytemuck::cast_slice(samples)));
         Block { sum: block.sum * turn_at(frequency, number).conj(), ..block }
     };
     samples.chunks(BLOCK).enumerate().map(mix).collect()
@@ -178,9 +178,9 @@ struct Wave {
 }
 
 impl Wave {
-    fn new(level: Level, frequency: f64) -> Self {
+    fn new(simd: Level, frequency: f64) -> Self {
         let mut wave = Self { cos: [0.0; BLOCK], sin: [0.0; BLOCK] };
-        dispatch!(level, simd => wave.fill(simd, frequency as f32));
+        dispatch!(simd, simd => wave.fill(simd, frequency as f32));
         wave
     }
 
@@ -251,9 +251,9 @@ mod tests {
                 true => *sample,
                 false => sample + narrow(tones(n.into())),
             };
-            for (name, level) in levels() {
+            for (name, simd) in levels() {
                 let mut samples: Vec<_> = wanted.iter().zip(0..).map(add).collect();
-                let spurs = SpurFinder::new(level).remove(&mut samples, 1e-3);
+                let spurs = SpurFinder::new(simd).remove(&mut samples, 1e-3);
                 assert_eq!(spurs.len(), 3, "{name}");
                 assert!((spurs[2].frequency + 0.4991).abs() < 1e-5, "{name}");
                 assert!((spurs[0].power() / 9.0 - 1.0).abs() < 0.03, "{name}");

@@ -38,20 +38,20 @@ impl Clock {
 }
 
 pub(crate) struct TimingEstimator {
-    level: Level,
+    simd: Level,
     period: f64,
     /// A segment of the nominal symbol rate, less its mean: real parts, then imaginary parts.
     reference: [[f32; SEGMENT]; 2],
 }
 
 impl TimingEstimator {
-    pub fn new(level: Level, period: f64) -> Self {
+    pub fn new(simd: Level, period: f64) -> Self {
         let reference = [f64::cos, f64::sin].map(|part| {
             let wave: [f64; SEGMENT] = std::array::from_fn(|n| part(-TAU * n as f64 / period));
             let mean = wave.iter().sum::<f64>() / SEGMENT as f64;
             wave.map(|value| (value - mean) as f32)
         });
-        Self { level, period, reference }
+        Self { simd, period, reference }
     }
 
     /// The clock of `filtered[span]`, whose period is within the share `search_range` of `period`.
@@ -66,7 +66,7 @@ impl TimingEstimator {
     ) -> Clock {
         let segments = filtered.get(span.clone()).unwrap_or_default().as_chunks().0;
         let mut measured = Vec::with_capacity(segments.len());
-        dispatch!(self.level, simd => self.measure(simd, segments, &mut measured));
+        dispatch!(self.simd, simd => self.measure(simd, segments, &mut measured));
         let (mut lines, energies): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
         if is_steady {
             limit_bursts(&mut lines, &energies);
@@ -137,7 +137,7 @@ mod tests {
 
     #[test]
     fn every_level_finds_the_peaks_of_the_power() {
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for (nominal, ppm, length) in
                 [(2.5, 0.0, 9001), (2.41, 900.0, 8448), (3.0, -100.0, 50_003)]
             {
@@ -145,7 +145,7 @@ mod tests {
                 let power = |n: usize| 1.0 + 0.05 * (TAU * (n as f64 - 0.7) / period).cos();
                 let sample = |n| Complex32::from_polar(power(n).sqrt() as f32, n as f32);
                 let signal: Vec<_> = (0..length).map(sample).collect();
-                let estimator = TimingEstimator::new(level, nominal);
+                let estimator = TimingEstimator::new(simd, nominal);
                 let clock = estimator.estimate(&signal, 77..length, nominal, 2e-3, false);
                 for peak in [0.7, 0.7 + 3000.0 * period] {
                     let error = clock.nearest(peak) - peak;

@@ -213,8 +213,8 @@ mod tests {
     #[test]
     fn every_header_decodes_at_any_phase_and_level() {
         for bits in 0..=255 {
-            for level in [1e-30, 1.0, 1e30] {
-                let gain = Complex32::from_polar(level, f32::from(bits));
+            for simd in [1e-30, 1.0, 1e30] {
+                let gain = Complex32::from_polar(simd, f32::from(bits));
                 let header = decode(&Pls(bits).symbols().map(|symbol| symbol * gain));
                 assert_eq!(header.pls, Pls(bits));
                 assert!((header.quality - 1.0).abs() < 1e-4, "{header:?}");

@@ -87,8 +87,8 @@ impl Dvbs2Standard {
         scrambler.map_err(|error| Skipped::new(Outcome::Invalid, error))
     }
 
-    /// The gold code that a failed frame shows, if it is not the one that was `tried`.
-    fn other_gold_code(
+    /// The gold code that a failed frame shows, if it is worth asking and the frame shows one.
+    fn shown_gold_code(
         &self,
         receiver: &mut Receiver,
         frame: FrameRequest,
@@ -108,8 +108,7 @@ impl Dvbs2Standard {
             return Ok(None);
         }
         let (likely, pls) = ([tried, self.given.gold_code()], Pls::from(*mode));
-        let found = identify(receiver, pls, frame.symbols, likely, frame.stop)?;
-        Ok(found.filter(|&code| code != tried))
+        Ok(identify(receiver, pls, frame.symbols, likely, frame.stop)?)
     }
 }
 
@@ -122,14 +121,15 @@ impl Standard for Dvbs2Standard {
         Some(self.given.gold_code())
     }
 
-    fn scrambling_tracker(&self, level: Level) -> Option<Box<dyn ScramblingTracker>> {
-        Some(Box::new(GoldTracker::new(level, self.given.gold_code())))
+    fn scrambling_tracker(&self, simd: Level) -> Option<Box<dyn ScramblingTracker>> {
+        Some(Box::new(GoldTracker::new(simd, self.given.gold_code())))
     }
 
     fn decode(&self, receiver: &mut Receiver, frame: FrameRequest) -> Result<Received, Skipped> {
         let mut scrambler = self.scrambler(frame.scrambling)?;
         let mut data = receive(receiver, frame, &scrambler)?;
-        if let Some(code) = self.other_gold_code(receiver, frame, &data, scrambler.gold_code())? {
+        let shown = self.shown_gold_code(receiver, frame, &data, scrambler.gold_code())?;
+        if let Some(code) = shown.filter(|&code| code != scrambler.gold_code()) {
             scrambler = self.scrambler(Some(code))?;
             data = receive(receiver, frame, &scrambler)?;
         }
@@ -139,8 +139,21 @@ impl Standard for Dvbs2Standard {
             details.bch_corrections = decoded.bch_corrections;
             details.bbheader = Some(decoded.header);
         }
+        let failure = verdict.err().map(|failure| match failure {
+            FailedCode::Bch(error) => {
+                Failure::OuterCode(format!("the LDPC checks hold, but {error}"))
+            }
+            FailedCode::Ldpc { pilots_match } => Failure::NoCodeword(match pilots_match {
+                _ if shown.is_some() => Scrambling::Right,
+                Some(true) => Scrambling::Right,
+                // Pilots that were in their places would have shown any code.
+                Some(false) if frame.was_found => Scrambling::Misplaced,
+                Some(false) => Scrambling::Wrong(gold_code),
+                None => Scrambling::Unchecked(gold_code),
+            }),
+        });
         Ok(Received {
-            failure: verdict.err().map(|failure| in_general_terms(failure, gold_code)),
+            failure,
             symbols: mode.symbols(),
             bit_count: 8 * reception.bits.len(),
             signalling: Some(details.pls),
@@ -217,17 +230,6 @@ fn missing_header(symbols: &[Complex32]) -> Diagnosis {
         return Diagnosis::new(Cause::NoSignal, "no signal: the samples are constant");
     }
     Diagnosis::new(Cause::NoHeaders, PlFrameError::NoHeader)
-}
-
-fn in_general_terms(failure: FailedCode, gold_code: u32) -> Failure {
-    match failure {
-        FailedCode::Bch(error) => Failure::OuterCode(format!("the LDPC checks hold, but {error}")),
-        FailedCode::Ldpc { pilots_match } => Failure::NoCodeword(match pilots_match {
-            Some(true) => Scrambling::Right,
-            Some(false) => Scrambling::Wrong(gold_code),
-            None => Scrambling::Unchecked(gold_code),
-        }),
-    }
 }
 
 /// Makes the PLFRAMEs of one mode from BBFRAMEs.

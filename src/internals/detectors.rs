@@ -18,7 +18,7 @@ use crate::simd;
 
 /// Random symbols with DVB-S2's pilots and 1° of phase noise.
 pub struct Bench {
-    level: Level,
+    simd: Level,
     constellation: Constellation,
     layout: Layout,
     re: Vec<f32>,
@@ -43,10 +43,10 @@ impl Bench {
         let phase_noise = Scenario::DVBS2_QPSK.phase_noise.to_radians();
         let impairments =
             Impairments { esn0_db: esn0_db.into(), phase_noise, ..Impairments::default() };
-        let level = simd::level();
-        SimulatedChannel::at_level(level, impairments, 1).apply(&mut samples);
+        let simd = simd::level();
+        SimulatedChannel::at_level(simd, impairments, 1).apply(&mut samples);
         let (re, im) = samples.iter().map(|sample| (sample.re, sample.im)).unzip();
-        Self { level, constellation, layout, re, im, esn0_db }
+        Self { simd, constellation, layout, re, im, esn0_db }
     }
 
     /// The frame's length, pilots included.
@@ -56,7 +56,7 @@ impl Bench {
 
     /// Runs `detector` from samples to LLRs each time it is called.
     pub fn detector(&self, detector: Detector) -> impl FnMut() -> u32 {
-        let (mut paper, mut grid) = (PaperDetectors::new(self.level), ExactGrid::new(self.level));
+        let (mut paper, mut grid) = (PaperDetectors::new(self.simd), ExactGrid::new(self.simd));
         let (frame, mut llrs) = (self.observation(), self.llrs());
         move || {
             let detector = paper.select(detector, &Tuning::default(), &frame).unwrap_or(&mut grid);
@@ -64,7 +64,7 @@ impl Bench {
         }
     }
 
-    /// The same for the double-precision reference of `tp` or of an EP detector.
+    /// One pass of the double-precision reference of `tp` or of an EP detector.
     pub fn reference(&self, detector: Detector) -> impl FnMut() -> u32 {
         let (frame, mut llrs) = (self.observation(), self.llrs());
         let mut reference = Reference::new(match detector {

@@ -13,12 +13,12 @@ const FRAMES: usize = 16;
 const MAX_ITERATIONS: u32 = 50;
 
 /// The LLRs of random codewords, sent as QPSK through white noise.
-pub struct Frames {
+pub struct Codewords {
     code: Arc<Code>,
     llrs: Vec<Vec<f32>>,
 }
 
-impl Frames {
+impl Codewords {
     /// Frames of a built-in code.
     pub fn new(name: &str, esn0_db: f32) -> Self {
         let code = Code::builtin(name).expect("a built-in code");
@@ -27,7 +27,7 @@ impl Frames {
         Self { llrs: llrs.collect(), code }
     }
 
-    /// The same frames, with the code's structure hidden as in an alist file.
+    /// These frames, with the code's structure hidden as in an alist file.
     pub fn unstructured(self) -> Self {
         Self { code: Arc::new(fixture::unstructured(&self.code)), ..self }
     }

@@ -145,14 +145,14 @@ impl Code {
     /// is the product of the check's `tanh(LLR / 2)`. Checks on a punctured bit add nothing.
     pub(crate) fn soft_syndrome(
         &self,
-        level: Level,
+        simd: Level,
         tanh_half_llr: &[f32],
         scratch: &mut Vec<f32>,
     ) -> f32 {
         assert_eq!(tanh_half_llr.len(), self.sent, "one value for each bit sent");
         match &self.schedule {
             CheckSchedule::Cyclic(schedule) => {
-                dispatch!(level, simd => schedule.soft_syndrome(simd, tanh_half_llr, scratch))
+                dispatch!(simd, simd => schedule.soft_syndrome(simd, tanh_half_llr, scratch))
             }
             CheckSchedule::Scattered(_) => self.plain_soft_syndrome(tanh_half_llr),
         }

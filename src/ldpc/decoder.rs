@@ -21,7 +21,7 @@ pub(crate) enum Llrs<'a> {
 
 /// A layered decoder for any [`Code`]. It holds working memory, so keep one for each thread.
 pub struct Decoder {
-    level: Level,
+    simd: Level,
     /// The channel's term of each belief, in codeword order.
     channel: Vec<i8>,
     /// The beliefs in codeword order. A cyclic schedule works on `arranged` instead, and these
@@ -48,9 +48,9 @@ impl fmt::Debug for Decoder {
 }
 
 impl Decoder {
-    pub(crate) fn new(level: Level) -> Self {
+    pub(crate) fn new(simd: Level) -> Self {
         Self {
-            level,
+            simd,
             channel: Vec::new(),
             beliefs: Vec::new(),
             arranged: Vec::new(),
@@ -67,7 +67,7 @@ impl Decoder {
     }
 
     pub(crate) fn start_from(&mut self, code: &Code, llrs: Llrs) {
-        quantise_frame(self.level, code, llrs, &mut self.channel);
+        quantise_frame(self.simd, code, llrs, &mut self.channel);
         let (messages, max_degree) = match &code.schedule {
             CheckSchedule::Cyclic(schedule) => (schedule.message_len(), schedule.max_degree()),
             CheckSchedule::Scattered(schedule) => (schedule.message_len(), schedule.max_degree()),
@@ -79,7 +79,7 @@ impl Decoder {
         match &code.schedule {
             CheckSchedule::Cyclic(schedule) => {
                 self.arranged.resize(schedule.belief_len() + LANES, 0);
-                arrange(self.level, schedule, &self.channel, &mut self.arranged);
+                arrange(self.simd, schedule, &self.channel, &mut self.arranged);
             }
             CheckSchedule::Scattered(_) => self.beliefs.copy_from_slice(&self.channel),
         }
@@ -87,14 +87,14 @@ impl Decoder {
 
     /// Replaces the channel's LLRs and keeps what the checks have said, for a turbo iteration.
     pub(crate) fn update(&mut self, code: &Code, llrs: Llrs) {
-        quantise_frame(self.level, code, llrs, &mut self.new_channel);
+        quantise_frame(self.simd, code, llrs, &mut self.new_channel);
         self.restore(code, self.beliefs.len());
         let terms = self.beliefs.iter_mut().zip(&mut self.channel).zip(&self.new_channel);
         for ((belief, channel), &new) in terms {
             replace_one_term(belief, channel, new);
         }
         if let CheckSchedule::Cyclic(schedule) = &code.schedule {
-            arrange(self.level, schedule, &self.beliefs, &mut self.arranged);
+            arrange(self.simd, schedule, &self.beliefs, &mut self.arranged);
         }
     }
 
@@ -109,7 +109,7 @@ impl Decoder {
             CheckSchedule::Cyclic(groups) => {
                 let beliefs = aligned(&mut self.arranged);
                 let state = DecoderState { beliefs, check_to_var, iterations, var_to_check };
-                dispatch!(self.level, simd => layered::run(simd, groups, state, wanted))
+                dispatch!(self.simd, simd => layered::run(simd, groups, state, wanted))
             }
             CheckSchedule::Scattered(groups) => {
                 let state = DecoderState {
@@ -118,7 +118,7 @@ impl Decoder {
                     iterations,
                     var_to_check,
                 };
-                dispatch!(self.level, simd => layered::run(simd, groups, state, wanted))
+                dispatch!(self.simd, simd => layered::run(simd, groups, state, wanted))
             }
         }
     }
@@ -127,21 +127,21 @@ impl Decoder {
     pub(crate) fn extrinsic(&mut self, code: &Code, out: &mut [f32]) {
         assert_eq!(out.len(), code.n(), "one LLR for each bit sent");
         self.restore(code, code.n());
-        dispatch!(self.level, _ => difference_to_llrs(&self.beliefs, &self.channel, out));
+        dispatch!(self.simd, _ => difference_to_llrs(&self.beliefs, &self.channel, out));
     }
 
     /// The belief in each of the n bits, as LLRs.
     pub(crate) fn posterior(&mut self, code: &Code, out: &mut [f32]) {
         assert_eq!(out.len(), code.n(), "one LLR for each bit sent");
         self.restore(code, code.n());
-        dispatch!(self.level, _ => to_llrs(&self.beliefs, out));
+        dispatch!(self.simd, _ => to_llrs(&self.beliefs, out));
     }
 
     /// The n decided bits, one a byte.
     pub(crate) fn codeword(&mut self, code: &Code, out: &mut [u8]) {
         assert_eq!(out.len(), code.n(), "one byte for each bit sent");
         self.restore(code, code.n());
-        dispatch!(self.level, _ => to_bits(&self.beliefs, out));
+        dispatch!(self.simd, _ => to_bits(&self.beliefs, out));
     }
 
     /// Replaces `out` with the k decided information bits, packed.
@@ -152,7 +152,7 @@ impl Decoder {
         out.clear();
         out.reserve(positions.len().div_ceil(8));
         if span == positions.len() {
-            dispatch!(self.level, simd => pack_signs(simd, &self.beliefs[..span], out));
+            dispatch!(self.simd, simd => pack_signs(simd, &self.beliefs[..span], out));
         } else {
             let belief = |&position: &u32| self.beliefs[position as usize];
             out.extend(positions.chunks(8).map(|byte| pack_byte(byte.iter().map(belief))));
@@ -163,27 +163,27 @@ impl Decoder {
     fn restore(&mut self, code: &Code, wanted: usize) {
         if let CheckSchedule::Cyclic(schedule) = &code.schedule {
             let (arranged, beliefs) = (aligned(&mut self.arranged), &mut self.beliefs);
-            dispatch!(self.level, simd => schedule.restore(simd, arranged, beliefs, wanted));
+            dispatch!(self.simd, simd => schedule.restore(simd, arranged, beliefs, wanted));
         }
     }
 }
 
 /// The channel value of every bit, which is 0 for the punctured ones.
-fn quantise_frame(level: Level, code: &Code, llrs: Llrs, channel: &mut Vec<i8>) {
+fn quantise_frame(simd: Level, code: &Code, llrs: Llrs, channel: &mut Vec<i8>) {
     channel.resize(code.n() + code.punctured(), 0);
     let (sent, punctured) = channel.split_at_mut(code.n());
     match llrs {
         Llrs::Floats(llrs) => {
             assert_eq!(llrs.len(), sent.len(), "one LLR for each bit sent");
-            dispatch!(level, simd => quantise(simd, llrs, sent));
+            dispatch!(simd, simd => quantise(simd, llrs, sent));
         }
         Llrs::Steps(steps) => sent.copy_from_slice(steps),
     }
     punctured.fill(0);
 }
 
-fn arrange(level: Level, schedule: &CyclicSchedule, ordered: &[i8], arranged: &mut [i8]) {
-    dispatch!(level, simd => schedule.arrange(simd, ordered, aligned(arranged)));
+fn arrange(simd: Level, schedule: &CyclicSchedule, ordered: &[i8], arranged: &mut [i8]) {
+    dispatch!(simd, simd => schedule.arrange(simd, ordered, aligned(arranged)));
 }
 
 /// All but [`LANES`] of `bytes`, starting on a cache line.

@@ -160,9 +160,9 @@ mod tests {
 
     #[test]
     fn vectors_match_the_series() {
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for x in arguments() {
-                let (i0, deficit) = dispatch!(level, simd => i0_and_deficit(simd, x));
+                let (i0, deficit) = dispatch!(simd, simd => i0_and_deficit(simd, x));
                 let exact = Bessel::at(x);
                 assert!((i0.ln() + x - exact.log_i0).abs() < 2e-5, "{name}: I0({x})");
                 assert!((deficit / exact.deficit - 1.0).abs() < 4e-4, "{name}: ratio at {x}");

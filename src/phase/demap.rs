@@ -39,27 +39,27 @@ pub(crate) struct TrackedFrame<'a> {
 }
 
 /// Writes the data bits' LLRs as planes.
-pub(crate) fn planes(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
+pub(crate) fn planes(simd: Level, frame: TrackedFrame, llrs: &mut [f32]) {
     if is_gray_qpsk(frame.signal.constellation) {
-        dispatch!(level, simd => qpsk_to_planes(simd, frame, llrs));
+        dispatch!(simd, simd => qpsk_to_planes(simd, frame, llrs));
     } else {
-        dispatch!(level, simd => any_to_planes(simd, frame, llrs));
+        dispatch!(simd, simd => any_to_planes(simd, frame, llrs));
     }
 }
 
 /// Writes the LLRs of [Gray QPSK](is_gray_qpsk) with each symbol's two bits side by side, which for
 /// most formats saves sorting them.
-pub(crate) fn qpsk_pairs(level: Level, frame: TrackedFrame, llrs: &mut [f32]) {
-    dispatch!(level, simd => qpsk_to_pairs(simd, frame, llrs));
+pub(crate) fn qpsk_pairs(simd: Level, frame: TrackedFrame, llrs: &mut [f32]) {
+    dispatch!(simd, simd => qpsk_to_pairs(simd, frame, llrs));
 }
 
 /// Writes those pairs in the decoder's own steps, if the phase is as good as known. Returns whether
 /// it is.
-pub(crate) fn steady_qpsk_steps(level: Level, frame: TrackedFrame, steps: &mut [i8]) -> bool {
+pub(crate) fn steady_qpsk_steps(simd: Level, frame: TrackedFrame, steps: &mut [i8]) -> bool {
     let negligible = NEGLIGIBLE_VARIANCE * frame.signal.noise_variance.min(1.0);
     let is_steady = frame.knots.variance.iter().all(|&variance| variance < negligible);
     if is_steady {
-        dispatch!(level, simd => qpsk_to_steps(simd, frame, steps));
+        dispatch!(simd, simd => qpsk_to_steps(simd, frame, steps));
     }
     is_steady
 }
@@ -268,12 +268,12 @@ mod tests {
             ("16qam", 9.0, 5e-3),
             ("32apsk", 14.0, 2e-3),
         ];
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for (data_symbols, (modulation, esn0_db, variance)) in
                 (1..70).step_by(3).chain(700..706).zip(cases.into_iter().cycle())
             {
                 let frame = SimulatedFrame::new(
-                    level,
+                    simd,
                     modulation,
                     &Pilots::periodic(3, 1, if data_symbols < 70 { 19 } else { 600 }, 0),
                     data_symbols,
@@ -287,15 +287,15 @@ mod tests {
                 let mut llrs = vec![f32::NAN; data_symbols * frame.constellation.bits_per_symbol()];
                 let tracked =
                     TrackedFrame { signal: &frame.signal(), carrier: &carrier, knots: &knots };
-                planes(level, tracked, &mut llrs);
+                planes(simd, tracked, &mut llrs);
                 if modulation == "qpsk" {
                     let mut pairs = vec![f32::NAN; llrs.len()];
-                    qpsk_pairs(level, tracked, &mut pairs);
+                    qpsk_pairs(simd, tracked, &mut pairs);
                     let in_planes = |at: usize| llrs[at % 2 * data_symbols + at / 2];
                     assert!(pairs.iter().copied().eq((0..llrs.len()).map(in_planes)), "{name}");
                     let (mut steps, mut expected) = (vec![-77; pairs.len()], vec![0; pairs.len()]);
-                    dispatch!(level, simd => quantise(simd, &pairs, &mut expected));
-                    assert_eq!(steady_qpsk_steps(level, tracked, &mut steps), variance < 0.01);
+                    dispatch!(simd, simd => quantise(simd, &pairs, &mut expected));
+                    assert_eq!(steady_qpsk_steps(simd, tracked, &mut steps), variance < 0.01);
                     let is_close = |(a, b): (&i8, &i8)| a.abs_diff(*b) <= 1 + b.unsigned_abs() / 16;
                     assert!(variance > 0.01 || steps.iter().zip(&expected).all(is_close), "{name}");
                 }

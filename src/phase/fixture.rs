@@ -28,7 +28,7 @@ pub(super) fn channel(esn0_db: f64, degrees: f64, carrier_offset: f64) -> Impair
 
 impl SimulatedFrame {
     pub fn new(
-        level: Level,
+        simd: Level,
         modulation: &str,
         pilots: &Pilots,
         data_symbols: usize,
@@ -51,8 +51,8 @@ impl SimulatedFrame {
         let mut channel = SimulatedChannel::new(channel, rng.random());
         channel.apply(&mut samples);
         let mut polar = Polar::default();
-        polar.load(level, &samples, &[]).unwrap();
-        polar.normalise(level, polar.unit.recip());
+        polar.load(simd, &samples, &[]).unwrap();
+        polar.normalise(simd, polar.unit.recip());
         Self {
             constellation,
             layout,

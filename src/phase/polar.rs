@@ -48,7 +48,7 @@ impl Polar {
     /// not finite.
     pub fn load(
         &mut self,
-        level: Level,
+        simd: Level,
         samples: &[Complex32],
         quarter_turns: &[u8],
     ) -> Result<(), usize> {
@@ -58,7 +58,7 @@ impl Polar {
         self.unit = if typical.is_normal() { typical } else { 0.0 };
         let scale = if self.unit > 0.0 { self.unit.recip() } else { 0.0 };
         let parts = bytemuck::cast_slice(samples);
-        if dispatch!(level, simd => self.convert(simd, parts, quarter_turns, scale)) {
+        if dispatch!(simd, simd => self.convert(simd, parts, quarter_turns, scale)) {
             return Ok(());
         }
         samples.iter().position(|sample| !sample.is_finite()).map_or(Ok(()), Err)
@@ -92,8 +92,8 @@ impl Polar {
 
     /// Rescales so that what had radius `gain` has radius 1. Pilots may dwarf the data that the
     /// gain is of, so radii are limited to keep later squares finite.
-    pub fn normalise(&mut self, level: Level, gain: f32) {
-        dispatch!(level, simd => scale_radii(simd, &mut self.radius, gain.recip()));
+    pub fn normalise(&mut self, simd: Level, gain: f32) {
+        dispatch!(simd, simd => scale_radii(simd, &mut self.radius, gain.recip()));
         self.unit = (self.unit * gain).min(f32::MAX);
     }
 
@@ -122,12 +122,12 @@ impl Polar {
     /// Overwrites `out` with the samples less `carrier`, and less `knots` if there are any.
     pub fn derotate(
         &self,
-        level: Level,
+        simd: Level,
         carrier: &CarrierPhase,
         knots: Option<&Knots>,
         out: &mut Cartesian,
     ) {
-        dispatch!(level, simd => self.derotate_all(simd, carrier, knots, out));
+        dispatch!(simd, simd => self.derotate_all(simd, carrier, knots, out));
     }
 
     #[inline(always)]
@@ -223,13 +223,13 @@ mod tests {
     #[test]
     fn samples_survive_at_any_length_and_level() {
         let mut polar = Polar::default();
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for (len, size) in (1..40).rev().zip([1e-30, 1.0, 1e30].into_iter().cycle()) {
                 let samples = spiral(len, size);
                 let quarters: Vec<u8> = (0..len * 3 / 4).map(|k| (k * k / 3 % 4) as u8).collect();
-                polar.load(level, &samples, &quarters).unwrap();
+                polar.load(simd, &samples, &quarters).unwrap();
                 let mut out = Cartesian { re: vec![f32::NAN; 3], im: Vec::new() };
-                polar.derotate(level, &CarrierPhase::steady(0.01), None, &mut out);
+                polar.derotate(simd, &CarrierPhase::steady(0.01), None, &mut out);
                 for (k, sample) in samples.iter().enumerate() {
                     let expected = sample / polar.unit
                         * Complex32::cis(
@@ -246,14 +246,14 @@ mod tests {
     #[test]
     fn impulses_are_erased_and_non_numbers_named() {
         let mut polar = Polar::default();
-        for (_, level) in levels() {
+        for (_, simd) in levels() {
             let mut samples = spiral(21, 1e-3);
             samples[4] = Complex32::new(f32::MAX, f32::MIN);
-            polar.load(level, &samples, &[]).unwrap();
+            polar.load(simd, &samples, &[]).unwrap();
             assert_eq!((polar.radius[4], polar.angle[4]), (0.0, 0.0));
             for bad in [f32::NAN, f32::INFINITY] {
                 samples[20].im = bad;
-                assert_eq!(polar.load(level, &samples, &[]), Err(20));
+                assert_eq!(polar.load(simd, &samples, &[]), Err(20));
             }
         }
     }

@@ -63,7 +63,7 @@ impl<I: Iterator<Item = io::Result<Vec<Complex32>>>> SampleSource for I {
 
 /// Cuts a continuous signal into frames, and accounts for every sample.
 pub struct Acquirer {
-    level: Level,
+    simd: Level,
     framing: Framing,
     /// Made by the first samples of each input, since planning its filters takes time.
     cutter: Option<Cutter>,
@@ -89,7 +89,7 @@ impl Pipeline {
     /// The first stage, for one signal.
     pub fn acquirer(&self) -> Acquirer {
         Acquirer {
-            level: self.0.level,
+            simd: self.0.simd,
             framing: self.framing(),
             cutter: None,
             earlier: (0, 0),
@@ -255,7 +255,7 @@ impl Acquirer {
     fn start(&self) -> Cutter {
         match self.framing {
             Framing::Search(ref marker, criteria) => {
-                let tracker = Tracker::new(self.level, Arc::clone(marker), criteria);
+                let tracker = Tracker::new(self.simd, Arc::clone(marker), criteria);
                 Cutter::Tracker(Box::new(tracker), Arc::clone(marker))
             }
             Framing::Blocks(length) => Cutter::Blocks { length, block: Vec::new(), cut: 0 },
@@ -302,7 +302,7 @@ impl Acquirer {
 
     /// The tracker of the carrier whose turn it is, if the standard has any.
     fn scrambling(&mut self) -> Option<&mut Box<dyn ScramblingTracker>> {
-        let new = || self.standard.scrambling_tracker(self.level);
+        let new = || self.standard.scrambling_tracker(self.simd);
         self.scramblings.entry(self.carrier).or_insert_with(new).as_mut()
     }
 
@@ -338,6 +338,8 @@ impl Acquirer {
             locked: status.locked,
             headers: self.earlier.1 + status.headers,
             appearance: status.appearance,
+            esn0_db: status.esn0_db,
+            overlaps_its_image: status.overlaps_its_image,
         }
     }
 }

@@ -69,7 +69,7 @@ impl AcquiredFrame {
 
 impl FoundFrame {
     fn frame(&self, demodulated: Demodulated) -> Frame {
-        let Demodulated { symbols, position, carrier_offset, carrier_drift } = demodulated;
+        let Demodulated { symbols, position, carrier_offset, carrier_drift, gap } = demodulated;
         let raw = &self.raw;
         let sync = FrameSync {
             sample_offset: self.earlier_samples + position.round() as u64,
@@ -81,6 +81,7 @@ impl FoundFrame {
             clock_error_ppm: raw.clock_error_ppm(),
             rolloff: raw.rolloff(),
             iq_imbalance: raw.impropriety().map(IqImbalance::of),
+            gap,
         };
         Frame { id: self.id, symbols, pls: raw.said_signalling(), sync: Some(sync) }
     }

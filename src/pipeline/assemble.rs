@@ -3,16 +3,16 @@
 use std::collections::BTreeMap;
 use std::mem;
 
-use super::diagnosis;
 use super::frame::{Event, Loss, SyncStatus};
 use super::report::FrameReport;
 use super::settings::{IpStreams, Pipeline, TransportStream};
 use super::spectrum::Spectrum;
 use super::summary::{Counts, Summary, TransportStreamSummary};
+use super::verdict::Evidence;
 use crate::acquire::Selection;
 use crate::dvbs2::ip::{IpExtractor, IpPacket};
 use crate::dvbs2::{Pls, RolloffReader, TsExtractor};
-use crate::standard::{Cause, Diagnosis, Outcome, Vocabulary};
+use crate::standard::{Diagnosis, Outcome};
 
 /// The next thing that the receiver has to say, and the data that came with it.
 #[derive(Debug, Clone, PartialEq)]
@@ -55,13 +55,13 @@ pub struct Assembler {
     ip: Option<(IpStreams, IpExtractor)>,
     ip_packets: Vec<IpPacket>,
     counts: Counts,
-    /// How many frames failed in each way, and the reason of the latest.
-    failures: BTreeMap<(Outcome, Option<Cause>), (u64, String)>,
+    evidence: Evidence,
+    /// Whether the last frame decoded across missing samples, whose loss then breaks no stream.
+    has_bridged: bool,
     sync: Option<SyncStatus>,
     spectrum: Option<Spectrum>,
     lost_samples: u64,
     rolloffs: RolloffReader,
-    vocabulary: Vocabulary,
     /// If all carriers are decoded: the one that the events are of, each one's own assembler, and
     /// the pipeline that makes those.
     carrier: u32,
@@ -92,15 +92,20 @@ impl Assembler {
                     frame.earlier_rolloffs = self.rolloffs;
                     report.read_rolloff(&mut self.rolloffs);
                 }
+                self.evidence.revise(&mut report);
                 self.count(&report);
+                let has_gap = report.sync.is_some_and(|sync| sync.gap.is_some());
+                self.has_bridged = has_gap && report.outcome == Outcome::Decoded;
                 self.add_frame(&report);
                 Message::Frame(Box::new(report))
             }
             Event::Lost(loss) => {
                 self.lost_samples += loss.samples;
-                // What follows may be another signal.
-                self.rolloffs = RolloffReader::default();
-                self.gap(None);
+                if !mem::take(&mut self.has_bridged) {
+                    // What follows may be another signal.
+                    self.rolloffs = RolloffReader::default();
+                    self.gap(None);
+                }
                 Message::Lost(loss)
             }
             Event::Spectrum(spectrum) => {
@@ -158,7 +163,9 @@ impl Assembler {
     pub(crate) fn reconfigure(&mut self, pipeline: &Pipeline) {
         let wanted = pipeline.settings().transport_stream;
         self.progress = pipeline.settings().progress;
-        self.vocabulary = pipeline.0.standard.vocabulary();
+        self.evidence.vocabulary = pipeline.0.standard.vocabulary();
+        let format = pipeline.settings().waveform.format();
+        self.evidence.is_complex = format.is_none_or(|own| own.constellation.symmetry() > 2);
         self.pipeline = Some(pipeline.clone());
         for own in self.carriers.values_mut() {
             own.reconfigure(pipeline);
@@ -222,11 +229,7 @@ impl Assembler {
 
     fn count(&mut self, report: &FrameReport) {
         self.counts.add(report.outcome);
-        if report.outcome.failed() {
-            let (count, reason) = self.failures.entry((report.outcome, report.cause)).or_default();
-            *count += 1;
-            reason.clone_from(&report.reason);
-        }
+        self.evidence.add(report);
     }
 
     fn add_frame(&mut self, report: &FrameReport) {
@@ -263,21 +266,12 @@ impl Assembler {
     }
 
     fn diagnose(&self) -> Diagnosis {
-        let frames = self.counts.frames();
-        match self.failures.iter().max_by_key(|(_, (count, _))| *count) {
+        let carriers = self.spectrum.as_ref().map_or(&[][..], |seen| &seen.carriers);
+        match self.counts.frames() {
             _ if self.counts.delivered() > 0 => Diagnosis::default(),
-            Some((&(_, cause), (count, reason))) => Diagnosis {
-                cause,
-                reason: format!("{reason} ({count} of {frames} frames failed in this way)"),
-            },
-            None if frames > 0 => {
-                Diagnosis { cause: None, reason: "only dummy frames, which carry no data".into() }
-            }
-            None if self.selection() == Selection::None => Diagnosis::default(),
-            None => {
-                let carriers = self.spectrum.as_ref().map_or(&[][..], |seen| &seen.carriers);
-                diagnosis::of_input(self.sync, carriers, &self.vocabulary)
-            }
+            0 if self.selection() == Selection::None => Diagnosis::default(),
+            0 => self.evidence.of_input(self.sync, carriers),
+            frames => self.evidence.of_frames(frames, self.sync),
         }
     }
 }

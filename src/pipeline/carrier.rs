@@ -20,7 +20,7 @@ const OUT_OF_RANGE: f64 = 3e-3;
 pub(super) struct RemovedCarrier {
     /// In cycles a symbol, at the frame's first symbol and at its middle.
     first: f64,
-    middle: f64,
+    pub middle: f64,
     drift: f64,
 }
 
@@ -36,8 +36,8 @@ impl RemovedCarrier {
     }
 
     /// Puts this carrier back into `symbols`, and removes a steady `offset` instead.
-    pub fn exchange(self, level: Level, symbols: &mut [Complex32], offset: f64) -> Self {
-        derotate(level, symbols, false, offset - self.first, -self.drift);
+    pub fn exchange(self, simd: Level, symbols: &mut [Complex32], offset: f64) -> Self {
+        derotate(simd, symbols, false, offset - self.first, -self.drift);
         Self { first: offset, middle: offset, drift: 0.0 }
     }
 

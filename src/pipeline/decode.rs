@@ -10,7 +10,7 @@ use super::report::{FrameReport, Scatter};
 use super::settings::{Pipeline, Settings};
 use crate::dvbs2::Pls;
 use crate::modem::Role;
-use crate::receiver::{Options, Receiver};
+use crate::receiver::{self, Effort, Options, Receiver};
 use crate::standard::{Diagnosis, FrameRequest, Received};
 
 impl Pipeline {
@@ -24,7 +24,7 @@ impl Pipeline {
     pub(crate) fn decode_until(
         &self,
         receiver: &mut Receiver,
-        label: Label,
+        mut label: Label,
         symbols: &[Complex32],
         stop: &dyn Fn() -> bool,
     ) -> FrameReport {
@@ -38,9 +38,19 @@ impl Pipeline {
         let given = found.zip(options.channel.carrier_offset);
         let (mut removed, mut symbols) = (found, Cow::Borrowed(symbols));
         if let Some((found, offset)) = given {
-            removed = Some(found.exchange(self.0.level, symbols.to_mut(), offset.into()));
+            removed = Some(found.exchange(self.0.simd, symbols.to_mut(), offset.into()));
             options.channel.carrier_offset = Some(0.0);
         }
+
+        let gap = label.sync.and_then(|sync| sync.gap).filter(|gap| gap.fits(symbols.len()));
+        let gap = gap.zip(removed).map(|(gap, removed)| {
+            let (effort, omit_phase) = (Effort::Quick, true);
+            let quick = Options { effort, omit_phase, ..options.clone() };
+            gap.locate(symbols.to_mut(), removed.middle, |symbols| {
+                self.misfit(receiver, label.request(settings, symbols, &quick, stop))
+            })
+        });
+        label.sync.iter_mut().for_each(|sync| sync.gap = gap);
 
         let request = label.request(settings, &symbols, &options, stop);
         let mut report = match self.0.standard.decode(receiver, request) {
@@ -68,6 +78,17 @@ impl Pipeline {
         report
     }
 
+    /// How far a frame is from decoding.
+    fn misfit(&self, receiver: &mut Receiver, request: FrameRequest) -> u32 {
+        match self.0.standard.decode(receiver, request) {
+            Ok(Received { failure: None, .. }) => 0,
+            Ok(Received { reception, .. }) if reception.outcome != receiver::Outcome::NoSignal => {
+                reception.diagnostics.unsatisfied_checks + 1
+            }
+            _ => u32::MAX,
+        }
+    }
+
     fn report(
         &self,
         label: Label,
@@ -80,9 +101,9 @@ impl Pipeline {
         let scatter = wants_scatter.then(|| self.scatter(request, &received)).flatten();
         let Received { reception, failure, signalling, is_mirror_image, .. } = received;
         let threshold = self.0.standard.threshold(signalling);
-        let esn0_db = reception.diagnostics.channel.esn0_db;
+        let gap = label.sync.and_then(|sync| sync.gap);
         let Diagnosis { cause, reason } = failure
-            .map(|failure| failure.diagnose(esn0_db, threshold.as_ref()))
+            .map(|failure| failure.diagnose(&reception.diagnostics, threshold.as_ref(), gap))
             .unwrap_or_default();
         let sync = label.sync.map(|sync| FrameSync {
             gold_code: received.scrambling,

@@ -34,7 +34,7 @@ const READ_AHEAD: usize = 1 << 18;
 /// time at 8 samples a symbol.
 const LOW_WATER: usize = READ_AHEAD / 8;
 
-type Input = Box<dyn SampleSource + Send>;
+type BoxedSource = Box<dyn SampleSource + Send>;
 
 /// How the input ended: well, with an error, or with a panic.
 type Ending = thread::Result<io::Result<()>>;
@@ -47,24 +47,24 @@ enum Piece {
 
 /// The input's events in order, with each frame decoded. Dropping this stops the work.
 pub(super) struct FileExecutor {
-    shared: Arc<Shared>,
+    shared: Arc<SharedExecutor>,
     receiver: Receiver,
 }
 
-struct Shared {
+struct SharedExecutor {
     pipeline: Pipeline,
     threads: usize,
     is_interrupted: Box<dyn Fn() -> bool + Send + Sync>,
-    state: Mutex<State>,
+    state: Mutex<ExecutorState>,
     caller: Condvar,
     helpers: Condvar,
     is_closed: AtomicBool,
 }
 
 #[derive(Default)]
-struct State {
+struct ExecutorState {
     /// Absent while a thread is reading, and after the end.
-    input: Option<Input>,
+    input: Option<BoxedSource>,
     /// What has been read and not yet acquired.
     pieces: VecDeque<Piece>,
     /// The samples in `pieces`.
@@ -85,7 +85,7 @@ struct State {
     sleeping_helpers: usize,
 }
 
-type Guard<'a> = MutexGuard<'a, State>;
+type Guard<'a> = MutexGuard<'a, ExecutorState>;
 
 /// What a thread does between two looks at the state.
 enum Task {
@@ -97,15 +97,15 @@ enum Task {
 impl FileExecutor {
     pub fn start(
         pipeline: Pipeline,
-        input: Input,
+        input: BoxedSource,
         threads: usize,
         is_interrupted: Box<dyn Fn() -> bool + Send + Sync>,
     ) -> io::Result<Self> {
         keep_freed_memory();
         let (input, acquirer) = (Some(input), Some(pipeline.acquirer()));
-        let state = Mutex::new(State { input, acquirer, ..State::default() });
+        let state = Mutex::new(ExecutorState { input, acquirer, ..ExecutorState::default() });
         let (caller, helpers, is_closed) = Default::default();
-        let shared = Arc::new(Shared {
+        let shared = Arc::new(SharedExecutor {
             pipeline,
             threads,
             is_interrupted,
@@ -157,7 +157,7 @@ impl Drop for FileExecutor {
     }
 }
 
-impl State {
+impl ExecutorState {
     fn is_finished(&self) -> bool {
         self.places.is_empty() && self.ending.is_some()
     }
@@ -173,7 +173,7 @@ impl State {
     }
 }
 
-impl Shared {
+impl SharedExecutor {
     fn help(&self) {
         let mut receiver = Receiver::new();
         let mut state = lock(&self.state);
@@ -193,7 +193,7 @@ impl Shared {
 
     /// Acquiring comes first until each thread has a frame waiting: any more would only leave the
     /// cache. So too a chunk is read when it is needed, and sooner only by a thread that is idle.
-    fn next_task(&self, state: &State, read_ahead: usize) -> Option<Task> {
+    fn next_task(&self, state: &ExecutorState, read_ahead: usize) -> Option<Task> {
         let should_acquire = state.acquirer.is_some()
             && state.frames.len() < self.threads
             && state.places.len() < EVENTS_PER_THREAD * self.threads;

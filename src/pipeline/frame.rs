@@ -5,6 +5,7 @@ use num_complex::Complex32;
 use super::spectrum::Spectrum;
 use crate::acquire::Appearance;
 use crate::receiver::IqImbalance;
+use crate::sync::SampleGap;
 
 /// One step along a signal. `F` is a [`Frame`] before the middle stage, and its report after.
 #[derive(Debug, Clone, PartialEq)]
@@ -24,7 +25,7 @@ pub enum Event<F> {
 }
 
 impl<F> Event<F> {
-    /// The same event, with `change` applied if it is a frame.
+    /// This event, with `change` applied if it is a frame.
     pub fn map<G>(self, change: impl FnOnce(F) -> G) -> Event<G> {
         match self.into_frame() {
             Ok(frame) => Event::Frame(change(frame)),
@@ -101,6 +102,8 @@ pub struct FrameSync {
     pub rolloff: Option<f32>,
     /// The imbalance that was corrected in the input, if any.
     pub iq_imbalance: Option<IqImbalance>,
+    /// Samples that the input lacks inside the frame. A report has the place that fitted best.
+    pub gap: Option<SampleGap>,
 }
 
 impl FrameSync {
@@ -134,4 +137,8 @@ pub struct SyncStatus {
     pub headers: u64,
     /// What the input looks like, until a header is found.
     pub(super) appearance: Option<Appearance>,
+    /// The carrier's Es/N0 by its headers or by its spectrum, whichever is higher.
+    pub(super) esn0_db: Option<f32>,
+    /// Whether the samples are real, and no carrier is clear of zero.
+    pub(super) overlaps_its_image: bool,
 }

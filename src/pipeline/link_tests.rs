@@ -10,14 +10,14 @@ use crate::sim::signal::{SentFrame, SignalFormat, SignalSettings, SignalSource};
 
 const FRAMES: usize = 4;
 
-struct Recording {
+struct FaultyLink {
     samples: Vec<Complex32>,
     phase: Vec<f32>,
     sent: Vec<SentFrame>,
     samples_per_symbol: f64,
 }
 
-impl Recording {
+impl FaultyLink {
     fn new(mode: &str, esn0_db: f64, samples_per_symbol: f64, faults: Faults) -> Self {
         let phase_noise = 0.3f64.to_radians();
         let channel = Impairments {
@@ -80,7 +80,7 @@ fn an_echo_is_equalised_and_placed() {
         [("8psk-3/4-short", 2.0, 7.0), ("8psk-3/4-short-nopilots", 1.0, 16.0)]
     {
         let faults = Faults { echoes: vec![[-6.0, delay, 200.0]], ..Faults::default() };
-        let link = Recording::new(mode, 10.6, rate, faults).needs(Correction::Equaliser);
+        let link = FaultyLink::new(mode, 10.6, rate, faults).needs(Correction::Equaliser);
         let echo = link.response.unwrap().echo.unwrap();
         assert_near(echo.delay, delay as f32, 0.2);
         assert_near(echo.level_db, -6.0, 0.6);
@@ -90,7 +90,7 @@ fn an_echo_is_equalised_and_placed() {
 #[test]
 fn tilt_and_group_delay_are_equalised_and_measured() {
     let faults = Faults { tilt: 4.0, group_delay: 1.0, ..Faults::default() };
-    let link = Recording::new("32apsk-4/5", 14.5, 2.0, faults).needs(Correction::Equaliser);
+    let link = FaultyLink::new("32apsk-4/5", 14.5, 2.0, faults).needs(Correction::Equaliser);
     let response = link.response.unwrap();
     assert_near(response.tilt_db, 4.0, 0.6);
     // A quarter of the symbol rate out, the parabola has a quarter of its height.
@@ -103,7 +103,7 @@ fn spurs_are_removed_and_named() {
     for rate in [1.0, 2.0] {
         let spurs = vec![[10.0, 0.2], [-3.0, -0.11], [-9.0, 0.07]];
         let faults = Faults { spurs: spurs.clone(), ..Faults::default() };
-        let link = Recording::new("qpsk-3/4-short", 5.0, rate, faults).needs(Correction::Spurs);
+        let link = FaultyLink::new("qpsk-3/4-short", 5.0, rate, faults).needs(Correction::Spurs);
         assert_eq!(link.spurs.len(), 3, "{link:?}");
         for (found, [level_db, frequency]) in link.spurs.iter().zip(spurs) {
             assert_near(found.frequency, frequency as f32, 1e-4);
@@ -115,7 +115,7 @@ fn spurs_are_removed_and_named() {
 #[test]
 fn an_imbalance_is_corrected_and_measured() {
     let faults = Faults { iq_imbalance: Some([3.0, -15.0]), ..Faults::default() };
-    let link = Recording::new("32apsk-4/5", 15.0, 2.0, faults).needs(Correction::IqImbalance);
+    let link = FaultyLink::new("32apsk-4/5", 15.0, 2.0, faults).needs(Correction::IqImbalance);
     let found = link.iq_imbalance.unwrap();
     assert_near(found.gain_db, 3.0, 0.2);
     assert_near(found.skew.to_degrees(), -15.0, 1.5);
@@ -124,7 +124,7 @@ fn an_imbalance_is_corrected_and_measured() {
 #[test]
 fn compression_is_learnt_ring_by_ring() {
     let faults = Faults { amplifier: Some(Amplifier::Tube(6.0)), ..Faults::default() };
-    let link = Recording::new("32apsk-4/5", 14.3, 1.0, faults).needs(Correction::Compression);
+    let link = FaultyLink::new("32apsk-4/5", 14.3, 1.0, faults).needs(Correction::Compression);
     let drive = |radius: f32| radius * radius * 10f32.powf(-0.6);
     let [inner, _, outer] = link.rings[..] else { panic!("{link:?}") };
     let [low, high] = [inner, outer].map(|ring| drive(ring.radius));
@@ -137,7 +137,8 @@ fn compression_is_learnt_ring_by_ring() {
 fn bursts_are_erased_even_over_a_quarter_of_a_frame() {
     for (bursts, esn0_db) in [([15.0, 100.0, 2000.0], 1.8), ([15.0, 2100.0, 8370.0], 10.0)] {
         let faults = Faults { bursts: Some(bursts), ..Faults::default() };
-        let link = Recording::new("qpsk-1/2-short", esn0_db, 2.0, faults).needs(Correction::Levels);
+        let link =
+            FaultyLink::new("qpsk-1/2-short", esn0_db, 2.0, faults).needs(Correction::Levels);
         assert_near(link.erased_share, (bursts[1] / bursts[2]) as f32, 0.015);
     }
 }
@@ -148,7 +149,7 @@ fn gain_steps_and_fades_are_followed() {
     let fades = Faults { fading: Some([6.0, 4000.0]), ..Faults::default() };
     for (faults, esn0_db) in [(steps, 10.8), (fades, 11.5)] {
         let link =
-            Recording::new("16apsk-3/4-short", esn0_db, 2.0, faults).needs(Correction::Levels);
+            FaultyLink::new("16apsk-3/4-short", esn0_db, 2.0, faults).needs(Correction::Levels);
         assert_near(link.gain_range_db, 6.0, 1.2);
     }
 }
@@ -168,13 +169,13 @@ fn everything() -> Faults {
 
 #[test]
 fn all_faults_together_give_the_same_reports_in_any_chunks() {
-    let recording = Recording::new("16apsk-3/4", 12.5, 2.0, everything());
+    let recording = FaultyLink::new("16apsk-3/4", 12.5, 2.0, everything());
     assert!(recording.decoded() == recording.decode(Options::default(), 777));
 }
 
 #[test]
 fn precision_stays_honest() {
-    let recording = Recording::new("16apsk-3/4", 12.5, 1.0, everything());
+    let recording = FaultyLink::new("16apsk-3/4", 12.5, 1.0, everything());
     let (mut total, mut count) = (0.0, 0);
     for (report, sent) in recording.decoded().iter().zip(&recording.sent) {
         let (phase, precision) =
@@ -201,11 +202,11 @@ fn a_clean_link_and_the_papers_detectors_get_no_correction() {
     let is_untouched =
         |report: &FrameReport| report.diagnostics.as_ref().unwrap().link == LinkEstimate::default();
     for (mode, esn0_db) in [("qpsk-1/4", -2.0), ("8psk-3/4-nopilots", 30.0), ("32apsk-4/5", 14.0)] {
-        let reports = Recording::new(mode, esn0_db, 2.0, Faults::default()).decoded();
+        let reports = FaultyLink::new(mode, esn0_db, 2.0, Faults::default()).decoded();
         assert!(reports.iter().all(is_untouched), "{mode}");
     }
     let options = Options { detector: Detector::Tp, ..Options::default() };
     let reports =
-        Recording::new("qpsk-1/4-short", 12.0, 1.0, everything()).decode(options, usize::MAX);
+        FaultyLink::new("qpsk-1/4-short", 12.0, 1.0, everything()).decode(options, usize::MAX);
     assert!(!reports.is_empty() && reports.iter().all(is_untouched));
 }

@@ -34,12 +34,13 @@ mod assemble;
 mod carrier;
 mod decode;
 mod detect;
-mod diagnosis;
 mod encode;
 mod file_executor;
 #[cfg(test)]
 mod fixed_format_tests;
 mod frame;
+#[cfg(test)]
+mod gap_tests;
 #[cfg(test)]
 mod gold_tests;
 #[cfg(test)]
@@ -56,6 +57,7 @@ mod summary;
 #[cfg(test)]
 mod tests;
 pub(crate) mod triage;
+mod verdict;
 pub(crate) mod wait;
 mod waveform;
 
@@ -64,6 +66,7 @@ pub use crate::ccsds::{Ccsds, Randomizer};
 pub use crate::dvbs2::ip::{IpPacket, IpSummary};
 pub use crate::dvbs2::{Dvbs2, Dvbs2Frame};
 pub use crate::standard::{Cause, EncodeError, EncodedFrame, Outcome, SettingsError};
+pub use crate::sync::SampleGap;
 pub use acquire::Acquirer;
 pub(crate) use acquire::{Framing, SampleSource};
 pub(crate) use acquired::AcquiredFrame;

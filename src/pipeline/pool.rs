@@ -47,7 +47,7 @@ struct Shared<S> {
 }
 
 struct State<S> {
-    lanes: BTreeMap<u64, Queue<S>>,
+    lanes: BTreeMap<u64, LaneQueue<S>>,
     next_lane: u64,
     /// The time that a lane would have had if it had always been busy and got its fair share.
     clock: Duration,
@@ -61,7 +61,7 @@ struct State<S> {
 }
 
 #[derive(Default)]
-struct Queue<S> {
+struct LaneQueue<S> {
     jobs: VecDeque<Job<S>>,
     running: u32,
     used: Duration,
@@ -112,7 +112,7 @@ impl<S: Default + 'static> Pool<S> {
         let mut state = lock(&self.0.state);
         let id = state.next_lane;
         state.next_lane += 1;
-        state.lanes.insert(id, Queue::default());
+        state.lanes.insert(id, LaneQueue::default());
         Lane { shared: Arc::clone(&self.0), id }
     }
 
@@ -269,7 +269,7 @@ impl<S> State<S> {
     /// The next job of the lane that has had the least time, or of the lanes overdue by `now`.
     fn take(&mut self, overdue_by: Option<Instant>) -> Option<(u64, Job<S>)> {
         let latest_start = self.latest_start();
-        let is_eligible = |queue: &Queue<S>| match overdue_by {
+        let is_eligible = |queue: &LaneQueue<S>| match overdue_by {
             Some(now) => queue.overdue_at(latest_start).is_some_and(|due| due <= now),
             None => !queue.jobs.is_empty(),
         };
@@ -302,7 +302,7 @@ impl<S> State<S> {
     }
 }
 
-impl<S> Queue<S> {
+impl<S> LaneQueue<S> {
     fn is_busy(&self) -> bool {
         self.running > 0 || !self.jobs.is_empty()
     }

@@ -87,7 +87,7 @@ pub struct Pipeline(pub(super) Arc<Checked>);
 
 pub(super) struct Checked {
     pub settings: Settings,
-    pub level: Level,
+    pub simd: Level,
     pub standard: Arc<dyn Standard>,
     cheap: Option<Pipeline>,
 }
@@ -95,11 +95,11 @@ pub(super) struct Checked {
 impl Pipeline {
     /// Checks `settings`.
     pub fn new(settings: Settings) -> Result<Self, SettingsError> {
-        let (_, level) = simd::chosen().map_err(|e| SettingsError::new(Setting::SimdLevel, e))?;
-        Self::at_level(level, settings)
+        let (_, simd) = simd::chosen().map_err(|e| SettingsError::new(Setting::SimdLevel, e))?;
+        Self::at_level(simd, settings)
     }
 
-    pub(crate) fn at_level(level: Level, settings: Settings) -> Result<Self, SettingsError> {
+    pub(crate) fn at_level(simd: Level, settings: Settings) -> Result<Self, SettingsError> {
         settings.receiver.validate()?;
         let standard = settings.standard()?;
         settings.check_payloads(standard.payloads())?;
@@ -113,9 +113,9 @@ impl Pipeline {
         let cheap = (settings.live && has_harder_steps).then(|| {
             let receiver = Options { effort: Effort::Quick, ..settings.receiver.clone() };
             let settings = Settings { receiver, ..settings.clone() };
-            Self(Arc::new(Checked { settings, level, standard: standard.clone(), cheap: None }))
+            Self(Arc::new(Checked { settings, simd, standard: standard.clone(), cheap: None }))
         });
-        Ok(Self(Arc::new(Checked { settings, level, standard, cheap })))
+        Ok(Self(Arc::new(Checked { settings, simd, standard, cheap })))
     }
 
     /// The length of the frames, if they lie back to back from the first sample.

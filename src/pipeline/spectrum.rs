@@ -53,7 +53,7 @@ pub enum CarrierKind {
 
 impl Spectrum {
     pub(super) fn new(Overview { power_db, carriers }: Overview, marker: &dyn Marker) -> Self {
-        let carrier = |carrier: acquire::Carrier| {
+        let carrier = |carrier: acquire::CarrierEstimate| {
             let (kind, mode) = match carrier.finding {
                 Finding::Seen | Finding::Clocked => (CarrierKind::Unexamined, String::new()),
                 Finding::Unclocked => (CarrierKind::Unclocked, String::new()),

@@ -41,7 +41,11 @@ fn chunks(samples: &[Complex32], length: usize) -> Vec<io::Result<Vec<Complex32>
 }
 
 /// The three stages, driven by hand on this thread.
-fn by_hand(pipeline: &Pipeline, receiver: &mut Receiver, samples: &[Complex32]) -> Vec<Output> {
+pub(super) fn by_hand(
+    pipeline: &Pipeline,
+    receiver: &mut Receiver,
+    samples: &[Complex32],
+) -> Vec<Output> {
     let (mut acquirer, mut assembler) = (pipeline.acquirer(), pipeline.assembler());
     let mut events = Vec::new();
     acquirer.push(samples, &mut events);
@@ -52,11 +56,11 @@ fn by_hand(pipeline: &Pipeline, receiver: &mut Receiver, samples: &[Complex32]) 
     outputs
 }
 
-fn packets(outputs: &[Output]) -> Vec<u8> {
+pub(super) fn packets(outputs: &[Output]) -> Vec<u8> {
     outputs.iter().flat_map(|output| output.transport_stream.clone()).collect()
 }
 
-fn summary(outputs: &[Output]) -> &Summary {
+pub(super) fn summary(outputs: &[Output]) -> &Summary {
     match &outputs.last().unwrap().message {
         Message::Summary(summary) => summary,
         other => panic!("{other:?}"),
@@ -66,9 +70,9 @@ fn summary(outputs: &[Output]) -> &Summary {
 #[test]
 fn every_simd_level_gives_the_packets_that_were_sent() {
     let (samples, settings, sent) = signal();
-    for (name, level) in crate::simd::levels() {
-        let pipeline = Pipeline::at_level(level, settings.clone()).unwrap();
-        let outputs = by_hand(&pipeline, &mut Receiver::at_level(level), &samples);
+    for (name, simd) in crate::simd::levels() {
+        let pipeline = Pipeline::at_level(simd, settings.clone()).unwrap();
+        let outputs = by_hand(&pipeline, &mut Receiver::at_level(simd), &samples);
         assert!(packets(&outputs) == sent, "{name}");
         assert_eq!(summary(&outputs).counts.of(Outcome::Dummy), 4, "{name}");
     }

@@ -130,6 +130,8 @@ impl From<pipeline::FrameSync> for FrameSync {
             clock_error_ppm: sync.clock_error_ppm,
             rolloff: sync.rolloff,
             iq_imbalance: sync.iq_imbalance.map(Into::into),
+            gap_start_symbol: sync.gap.map_or(0, |gap| gap.start as u32),
+            gap_symbols: sync.gap.map_or(0.0, |gap| gap.symbols),
         }
     }
 }
@@ -146,6 +148,10 @@ impl From<FrameSync> for pipeline::FrameSync {
             clock_error_ppm: sync.clock_error_ppm,
             rolloff: sync.rolloff,
             iq_imbalance: sync.iq_imbalance.map(Into::into),
+            gap: (sync.gap_symbols > 0.0).then_some(pipeline::SampleGap {
+                start: sync.gap_start_symbol as usize,
+                symbols: sync.gap_symbols,
+            }),
         }
     }
 }

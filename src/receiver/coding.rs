@@ -23,12 +23,12 @@ pub struct Coding {
 
 /// Where the caller's information lies among the code's: between the zeros and the CRC.
 #[derive(Debug, Clone)]
-pub(super) struct Envelope {
+pub(super) struct InformationFrame {
     pub information: Range<usize>,
     pub crc: Option<Crc>,
 }
 
-impl Envelope {
+impl InformationFrame {
     /// The envelope for a code of `k` information bits.
     pub fn new(coding: &Coding, k: usize) -> Result<Self, FormatError> {
         let (start, crc) = (coding.shortened_bits, coding.crc);
@@ -253,8 +253,9 @@ mod tests {
 
     #[test]
     fn a_frame_must_have_room_for_information() {
-        let refusal =
-            |shortened, k| Envelope::new(&everything(shortened), k).unwrap_err().to_string();
+        let refusal = |shortened, k| {
+            InformationFrame::new(&everything(shortened), k).unwrap_err().to_string()
+        };
         assert!(refusal(usize::MAX, 50).starts_with("shortening"));
         assert!(refusal(34, 50).starts_with("CRC"));
     }

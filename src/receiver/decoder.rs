@@ -70,12 +70,12 @@ pub(super) struct FrameDecoder {
 }
 
 impl FrameDecoder {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
             tracer: Tracer::default(),
             weights: Vec::new(),
             weighted: Vec::new(),
-            decoder: Decoder::new(level),
+            decoder: Decoder::new(simd),
             rounds: 0,
             iterations: 0,
             unsatisfied: 0,

@@ -13,9 +13,9 @@ use crate::phase::paper::PaperDetectors;
 use crate::phase::{CarrierPhase, Cartesian, Detect, Knots, Observation, PhaseTrack, PolarFrame};
 
 /// The demapper and the detectors.
-pub(super) struct Detection {
+pub(super) struct DetectionStage {
     pub tracer: Tracer,
-    level: Level,
+    simd: Level,
     derotated: Cartesian,
     grid: ExactGrid,
     paper: PaperDetectors,
@@ -25,14 +25,14 @@ pub(super) struct Detection {
     rejected_messages: u32,
 }
 
-impl Detection {
-    pub fn new(level: Level) -> Self {
+impl DetectionStage {
+    pub fn new(simd: Level) -> Self {
         Self {
             tracer: Tracer::default(),
-            level,
+            simd,
             derotated: Cartesian::default(),
-            grid: ExactGrid::new(level),
-            paper: PaperDetectors::new(level),
+            grid: ExactGrid::new(simd),
+            paper: PaperDetectors::new(simd),
             llrs: Vec::new(),
             steps: Vec::new(),
             rejected_messages: 0,
@@ -52,21 +52,21 @@ impl Detection {
         carrier: &CarrierPhase,
         knots: &Knots,
     ) -> SoftBits<'_> {
-        let (level, format, signal) = (self.level, frame.format, &frame.signal());
+        let (simd, format, signal) = (self.simd, frame.format, &frame.signal());
         let tracked = TrackedFrame { signal, carrier, knots };
         self.tracer.detected(|track| knots.expand(format.symbols(), track));
         if format.sends_codeword_as(&Interleaver::None) && demap::is_gray_qpsk(signal.constellation)
         {
             self.steps.resize(self.llrs.len(), 0);
             if frame.link.weights().is_empty()
-                && demap::steady_qpsk_steps(level, tracked, &mut self.steps)
+                && demap::steady_qpsk_steps(simd, tracked, &mut self.steps)
             {
                 return SoftBits::Steps(&self.steps);
             }
-            demap::qpsk_pairs(level, tracked, &mut self.llrs);
+            demap::qpsk_pairs(simd, tracked, &mut self.llrs);
             return SoftBits::InCodewordOrder(&self.llrs);
         }
-        demap::planes(level, tracked, &mut self.llrs);
+        demap::planes(simd, tracked, &mut self.llrs);
         SoftBits::Planes(&self.llrs)
     }
 
@@ -76,7 +76,7 @@ impl Detection {
         frame: &'a PreparedFrame,
         hypothesis: &CarrierHypothesis,
     ) -> GridRounds<'a> {
-        let observation = observe(self.level, frame, hypothesis, &mut self.derotated);
+        let observation = observe(self.simd, frame, hypothesis, &mut self.derotated);
         GridRounds { grid: &mut self.grid, observation, llrs: &mut self.llrs, tracer: &self.tracer }
     }
 
@@ -87,8 +87,8 @@ impl Detection {
         hypothesis: &CarrierHypothesis,
         detector: Option<&'a mut (dyn Detect + '_)>,
     ) -> DetectorRounds<'a> {
-        let Self { tracer, level, derotated, grid, paper, llrs, rejected_messages, .. } = self;
-        let (observation, options) = (observe(*level, frame, hypothesis, derotated), frame.options);
+        let Self { tracer, simd, derotated, grid, paper, llrs, rejected_messages, .. } = self;
+        let (observation, options) = (observe(*simd, frame, hypothesis, derotated), frame.options);
         let detector: &mut dyn Detect = match detector {
             Some(detector) => detector,
             None => paper.select(options.detector, &options.tuning, &observation).unwrap_or(grid),
@@ -104,13 +104,13 @@ impl Detection {
 }
 
 fn observe<'a>(
-    level: Level,
+    simd: Level,
     frame: &'a PreparedFrame,
     hypothesis: &CarrierHypothesis,
     derotated: &'a mut Cartesian,
 ) -> Observation<'a> {
     let PolarFrame { constellation, layout, samples, noise_variance } = frame.signal();
-    samples.derotate(level, &hypothesis.carrier, None, derotated);
+    samples.derotate(simd, &hypothesis.carrier, None, derotated);
     let (re, im, phase_noise) = (&derotated.re, &derotated.im, hypothesis.phase_noise);
     Observation { constellation, layout, re, im, noise_variance, phase_noise }
 }

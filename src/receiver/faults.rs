@@ -45,8 +45,20 @@ pub struct LinkEstimate {
 }
 
 impl LinkEstimate {
+    /// The faults, but for an amplifier's, as they follow "a link with".
+    pub(crate) fn fault_names(&self) -> Vec<&'static str> {
+        let faults = [
+            (self.response.is_some(), "an echo or an uneven response"),
+            (!self.spurs.is_empty(), "spurs"),
+            (self.iq_imbalance.is_some(), "I/Q imbalance"),
+            (self.erased_share > 0.0, "bursts of noise or dropouts"),
+            (self.gain_range_db > 0.0, "a changing level"),
+        ];
+        faults.into_iter().filter_map(|(is_found, name)| is_found.then_some(name)).collect()
+    }
+
     /// What an amplifier has done to the constellation, if that is enough to cost frames.
-    pub fn amplifier(&self) -> Option<AmplifierDistortion> {
+    pub(crate) fn amplifier(&self) -> Option<AmplifierDistortion> {
         /// Each of these limits moves the outer ring by about a tenth of its radius, which is
         /// −20 dB. An amplifier that does so also smears the pulses, and no correction undoes that.
         const LEAST_GAIN_DB: f32 = 1.0;
@@ -60,8 +72,7 @@ impl LinkEstimate {
 
 /// A constellation's outermost ring against its innermost, as an amplifier left them.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-#[non_exhaustive]
-pub struct AmplifierDistortion {
+pub(crate) struct AmplifierDistortion {
     /// The gain, which compression makes negative.
     pub gain_db: f32,
     /// The rotation in radians.

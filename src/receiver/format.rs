@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::coding::{BitMap, Coding, Envelope};
+use super::coding::{BitMap, Coding, InformationFrame};
 use crate::ldpc::Code;
 use crate::modem::{Constellation, FormatError, Interleaver, Layout, Pilots, Role};
 
@@ -28,7 +28,7 @@ pub struct FrameFormat {
     pub(crate) layout: Layout,
     pub(crate) interleaver: Interleaver,
     code: Option<Arc<Code>>,
-    envelope: Envelope,
+    envelope: InformationFrame,
     /// Takes the interleaver's place if bits are shortened or scrambled.
     bit_map: Option<Arc<BitMap>>,
 }
@@ -63,7 +63,7 @@ impl FrameFormat {
                 (symbols.saturating_mul(bits), symbols.saturating_mul(bits), None)
             }
         };
-        let envelope = Envelope::new(coding, k)?;
+        let envelope = InformationFrame::new(coding, k)?;
         let layout = Layout::new(pilots, (n - shortened).div_ceil(bits), constellation.scale())?;
         interleaver.check(n - shortened, bits)?;
         let bit_map = (shortened > 0 || coding.scrambler.is_some()).then(|| {
@@ -90,7 +90,7 @@ impl FrameFormat {
     }
 
     /// The shortened bits and the CRC, if there are any.
-    pub(super) fn envelope(&self) -> Option<&Envelope> {
+    pub(super) fn envelope(&self) -> Option<&InformationFrame> {
         Some(&self.envelope).filter(|envelope| !envelope.is_empty())
     }
 

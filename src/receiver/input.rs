@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::coding::Envelope;
+use super::coding::InformationFrame;
 use super::{FrameFormat, Options};
 
 /// A code around the LDPC code's information bits, such as BCH or a CRC. A frame that has one is
@@ -19,7 +19,7 @@ pub(crate) trait OuterCode {
     fn correct(&self, information: &mut [u8]) -> bool;
 }
 
-impl OuterCode for Envelope {
+impl OuterCode for InformationFrame {
     /// Every word that a CRC checks is one more that can pass wrongly.
     fn most_unsatisfied(&self) -> u32 {
         0

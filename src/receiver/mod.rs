@@ -54,9 +54,7 @@ mod trace;
 mod turbo;
 
 pub use coding::Coding;
-pub use faults::{
-    AmplifierDistortion, Correction, Echo, IqImbalance, LinkEstimate, Response, Ring, Spur,
-};
+pub use faults::{Correction, Echo, IqImbalance, LinkEstimate, Response, Ring, Spur};
 use fearless_simd::Level;
 pub use format::{FrameFormat, Payload};
 pub(crate) use input::{FrameInput, OuterCode};
@@ -84,7 +82,7 @@ pub use crate::phase::{
 /// It holds only scratch memory, so keep one for each thread. A result never depends on the
 /// frames that came before. What a huge frame took is freed when an ordinary one follows.
 pub struct Receiver {
-    level: Level,
+    simd: Level,
     preparer: Preparer,
     stages: Stages,
     ladder: Ladder,
@@ -100,20 +98,20 @@ impl Receiver {
         Self::at_level(crate::simd::level())
     }
 
-    pub(crate) fn at_level(level: Level) -> Self {
+    pub(crate) fn at_level(simd: Level) -> Self {
         Self {
-            level,
-            preparer: Preparer::new(level),
-            stages: Stages::new(level),
+            simd,
+            preparer: Preparer::new(simd),
+            stages: Stages::new(simd),
             ladder: Ladder::default(),
             best: Attempt::default(),
-            reporter: Reporter::new(level),
+            reporter: Reporter::new(simd),
             is_oversized: false,
         }
     }
 
     pub(crate) fn level(&self) -> Level {
-        self.level
+        self.simd
     }
 
     /// Receives one frame, which has one sample for each symbol of `format`.
@@ -176,7 +174,7 @@ impl Receiver {
     /// Frees the scratch of huge frames, once an ordinary one follows them.
     fn fit_scratch_to(&mut self, format: &FrameFormat) {
         if self.is_oversized && !is_huge(format) {
-            *self = Self::at_level(self.level);
+            *self = Self::at_level(self.simd);
         }
         self.is_oversized = is_huge(format);
     }

@@ -15,14 +15,14 @@ const CLEAR_OF_NOISE: f32 = 0.5;
 
 /// Checks, descrambles, measures and scales frames, and corrects the faults of their link.
 pub(super) struct Preparer {
-    level: Level,
+    simd: Level,
     samples: Polar,
     link: LinkStage,
 }
 
 impl Preparer {
-    pub fn new(level: Level) -> Self {
-        Self { level, samples: Polar::default(), link: LinkStage::new(level) }
+    pub fn new(simd: Level) -> Self {
+        Self { simd, samples: Polar::default(), link: LinkStage::new(simd) }
     }
 
     pub fn prepare<'a>(
@@ -35,16 +35,16 @@ impl Preparer {
         if got != expected {
             return Err(FrameError::WrongLength { expected, got });
         }
-        let (level, samples) = (self.level, &mut self.samples);
+        let (simd, samples) = (self.simd, &mut self.samples);
         samples
-            .load(level, input.samples, input.quarter_turns)
+            .load(simd, input.samples, input.quarter_turns)
             .map_err(|index| FrameError::NotFinite { index })?;
-        let mut blind = SnrEstimate::measure(level, samples, &format.constellation, &format.layout);
+        let mut blind = SnrEstimate::measure(simd, samples, &format.constellation, &format.layout);
         // DVB-S2's data is even, being scrambled, and its pilots may be on either of two scales.
         if input.quarter_turns.is_empty() {
-            blind = blind.or_from_pilots(level, samples, &format.constellation, &format.layout);
+            blind = blind.or_from_pilots(simd, samples, &format.constellation, &format.layout);
         }
-        let noise_variance = normalise(level, options, samples, &mut blind);
+        let noise_variance = normalise(simd, options, samples, &mut blind);
         let (link, plain_blind) = (&mut self.link, blind);
         link.begin();
         Ok(PreparedFrame {
@@ -62,7 +62,7 @@ impl Preparer {
 }
 
 /// Brings `samples`, and `blind` with them, to unit gain. Returns σ² on that scale.
-fn normalise(level: Level, options: &Options, samples: &mut Polar, blind: &mut SnrEstimate) -> f32 {
+fn normalise(simd: Level, options: &Options, samples: &mut Polar, blind: &mut SnrEstimate) -> f32 {
     if blind.rms == 0.0 {
         return 1.0;
     }
@@ -72,7 +72,7 @@ fn normalise(level: Level, options: &Options, samples: &mut Polar, blind: &mut S
         Some(gain) => (gain / samples.unit).clamp(1e-3 * blind.rms, 1e3 * blind.rms),
         None => SnrEstimate { snr: given_snr.unwrap_or(blind.snr), ..*blind }.gain(),
     };
-    samples.normalise(level, gain);
+    samples.normalise(simd, gain);
     blind.rms /= gain;
     let n0 = given_snr.map_or(blind.rms.powi(2) / (1.0 + blind.snr), f32::recip);
     let inflation = from_db(options.tuning.noise_inflation_db.unwrap_or(0.0));

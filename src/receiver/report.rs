@@ -46,14 +46,14 @@ pub(super) fn no_signal(frame: &PreparedFrame) -> Reception {
 
 /// Measures the channel of a frame that was tried, and writes its result.
 pub(super) struct Reporter {
-    level: Level,
+    simd: Level,
     aided: DataAidedEstimator,
     knots: Knots,
 }
 
 impl Reporter {
-    pub fn new(level: Level) -> Self {
-        Self { level, aided: DataAidedEstimator::default(), knots: Knots::default() }
+    pub fn new(simd: Level) -> Self {
+        Self { simd, aided: DataAidedEstimator::default(), knots: Knots::default() }
     }
 
     /// The frame's result. It takes the buffers of `best`.
@@ -80,7 +80,7 @@ impl Reporter {
             let carrier = self.measure(frame, stages, best, &mut diagnostics);
             if !frame.options.omit_phase {
                 (phase, precision) = (best.track.phase.clone(), best.track.precision.clone());
-                dispatch!(self.level, simd => add_carrier(simd, &carrier, &mut phase));
+                dispatch!(self.simd, simd => add_carrier(simd, &carrier, &mut phase));
             }
         }
         let (bits, llrs) = (take(&mut best.bits), take(&mut best.llrs));
@@ -108,7 +108,7 @@ impl Reporter {
         }
         diagnostics.channel = channel;
         diagnostics.contradictions = contradiction::find(frame, &channel, phase_is_sure);
-        summarise_precision(self.level, &track.precision, diagnostics);
+        summarise_precision(self.simd, &track.precision, diagnostics);
         if best.has_codeword && frame.options.omit_phase {
             let symbol = |block: usize| frame.format.symbols().min(block * self.knots.block_len);
             for span in &mut diagnostics.collapses {
@@ -128,8 +128,8 @@ impl Reporter {
         hypothesis: &CarrierHypothesis,
         track: &mut PhaseTrack,
     ) -> (ChannelEstimate, CarrierPhase) {
-        let (level, signal, told) = (self.level, &frame.signal(), &frame.options.channel);
-        let measured = self.aided.measure(level, signal, labels, hypothesis);
+        let (simd, signal, told) = (self.simd, &frame.signal(), &frame.options.channel);
+        let measured = self.aided.measure(simd, signal, labels, hypothesis);
         let gain = if told.gain.is_some() { 1.0 } else { measured.gain };
         let used = AidedEstimate {
             gain,
@@ -140,11 +140,11 @@ impl Reporter {
             carrier: frame.given().carrier.unwrap_or(measured.carrier),
         };
         if frame.options.omit_phase {
-            self.aided.predict_variance(level, signal, &used, &mut self.knots);
+            self.aided.predict_variance(simd, signal, &used, &mut self.knots);
             track.precision.clear();
             track.precision.extend(self.knots.variance.iter().map(|variance| variance.recip()));
         } else {
-            self.aided.smooth(level, signal, &used, &mut self.knots);
+            self.aided.smooth(simd, signal, &used, &mut self.knots);
             self.knots.expand(frame.format.symbols(), track);
         }
         let snr = 0.5 * measured.gain.powi(2) / measured.noise_variance;
@@ -186,8 +186,8 @@ fn channel(
     }
 }
 
-fn summarise_precision(level: Level, precision: &[f32], diagnostics: &mut Diagnostics) {
-    let (least, total) = dispatch!(level, simd => least_and_total(simd, precision));
+fn summarise_precision(simd: Level, precision: &[f32], diagnostics: &mut Diagnostics) {
+    let (least, total) = dispatch!(simd, simd => least_and_total(simd, precision));
     (diagnostics.min_precision, diagnostics.mean_precision) =
         (least, total / precision.len() as f32);
     let collapsed = (diagnostics.mean_precision * COLLAPSE_SHARE).max(COLLAPSE_PRECISION);

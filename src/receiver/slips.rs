@@ -28,7 +28,7 @@ const RESOLUTION_SYMBOLS: usize = 96;
 
 /// The stage that repairs slips.
 pub(super) struct SlipRepair {
-    level: Level,
+    simd: Level,
     drawn: Vec<f32>,
     unrepaired: Vec<f32>,
     trial: Knots,
@@ -47,9 +47,9 @@ struct Dispute {
 }
 
 impl SlipRepair {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            level,
+            simd,
             drawn: Vec::new(),
             unrepaired: Vec::new(),
             trial: Knots::default(),
@@ -144,16 +144,14 @@ impl SlipRepair {
 
     /// The soft syndrome along the trial path: about the log-likelihood that the checks hold.
     fn score(&mut self, frame: &PreparedFrame, carrier: &CarrierPhase) -> f32 {
-        let (level, format, signal) = (self.level, frame.format, frame.signal());
+        let (simd, format, signal) = (self.simd, frame.format, frame.signal());
         self.planes.resize(format.plane_bits(), 0.0);
         self.beliefs.resize(format.coded_bits(), 0.0);
         let tracked = demap::TrackedFrame { signal: &signal, carrier, knots: &self.trial };
-        demap::planes(level, tracked, &mut self.planes);
-        dispatch!(level, simd => to_soft_signs(simd, &mut self.planes));
+        demap::planes(simd, tracked, &mut self.planes);
+        dispatch!(simd, simd => to_soft_signs(simd, &mut self.planes));
         format.to_codeword(&self.planes, 1.0, &mut self.beliefs);
-        format
-            .code()
-            .map_or(0.0, |code| code.soft_syndrome(level, &self.beliefs, &mut self.scratch))
+        format.code().map_or(0.0, |code| code.soft_syndrome(simd, &self.beliefs, &mut self.scratch))
     }
 }
 

@@ -3,7 +3,7 @@
 use fearless_simd::Level;
 
 use super::decoder::FrameDecoder;
-use super::detection::Detection;
+use super::detection::DetectionStage;
 use super::layers::LayerReader;
 use super::prepare::PreparedFrame;
 use super::slips::SlipRepair;
@@ -20,7 +20,7 @@ pub(super) struct Stages {
     /// The phase of each block in; one that suits the code better out.
     pub slips: SlipRepair,
     /// Samples and their phase in; soft bits out.
-    pub detection: Detection,
+    pub detection: DetectionStage,
     /// Samples and their phase in; soft bits out, at less cost for a dense constellation.
     pub dense: DenseDemapper,
     /// Soft bits in; beliefs and bits out.
@@ -28,14 +28,14 @@ pub(super) struct Stages {
 }
 
 impl Stages {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            estimator: CarrierEstimator::new(level),
-            layers: LayerReader::new(level),
-            slips: SlipRepair::new(level),
-            detection: Detection::new(level),
-            dense: DenseDemapper::new(level),
-            decoder: FrameDecoder::new(level),
+            estimator: CarrierEstimator::new(simd),
+            layers: LayerReader::new(simd),
+            slips: SlipRepair::new(simd),
+            detection: DetectionStage::new(simd),
+            dense: DenseDemapper::new(simd),
+            decoder: FrameDecoder::new(simd),
         }
     }
 

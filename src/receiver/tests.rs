@@ -53,8 +53,8 @@ fn count_decoded(
 
 #[test]
 fn every_modulation_decodes_untold_at_any_level_of_signal_and_simd() {
-    for (name, level) in crate::simd::levels() {
-        let mut receiver = Receiver::at_level(level);
+    for (name, simd) in crate::simd::levels() {
+        let mut receiver = Receiver::at_level(simd);
         let esn0_dbs = [1.0, 4.0, 8.0, 10.0, 15.0, 10.0, 13.0];
         for ((modulation, esn0_db), gain) in
             Constellation::NAMES.iter().zip(esn0_dbs).zip([1e-25, 1.0, 1e25].into_iter().cycle())
@@ -389,9 +389,9 @@ fn every_number_in_a_result_is_finite() {
         let esn0_db = pick(&mut rng, &[-40.0, 5.0, 60.0, f64::INFINITY]);
         let (_, mut samples) =
             transmit(&format, channel(esn0_db, pick(&mut rng, &[0.0, 20.0]), 0.0), case);
-        let (level, spoilt) =
+        let (amplitude, spoilt) =
             (pick(&mut rng, &[1e-38, 1e-12, 1.0, 1e30]), rng.random_range(0..samples.len()));
-        samples.iter_mut().for_each(|sample| *sample *= level);
+        samples.iter_mut().for_each(|sample| *sample *= amplitude);
         samples[..spoilt].iter_mut().step_by(pick(&mut rng, &[1, 1000])).for_each(|sample| {
             *sample = pick(&mut rng, &[Complex32::ZERO, Complex32::new(3e38, -3e38)])
         });

@@ -41,8 +41,8 @@ impl Carriers {
                 let has_room = self.gold_codes.len() < MOST_GOLD_CODES;
                 self.gold_codes.extend(sync.gold_code.filter(|_| has_room));
                 if sync.samples_per_symbol > 1.0 && sync.rolloff.is_none() {
- self.zeros = Some(sync.samples_per_symbol as u32 - 1);
-}
+                    self.zeros = Some(sync.samples_per_symbol as u32 - 1);
+                }
             }
             Some(Kind::CarrierSummary(summary)) => {
                 let is_listed = response.spectrum.as_ref().is_some_and(|s| !s.carriers.is_empty());
@@ -69,7 +69,9 @@ impl Carriers {
         let found = |code| format!("the signal has gold code {code}, which was used");
         facts.extend(self.gold_codes.iter().map(|code| ("scrambler", found(code))));
         let stuffed = |zeros| match zeros {
-            1 => "a zero follows each symbol, as from GNU Radio's framer; they were left out".into(),
+            1 => {
+                "a zero follows each symbol, as from GNU Radio's framer; they were left out".into()
+            }
             _ => format!("{zeros} zeros follow each symbol; they were left out"),
         };
         facts.extend(self.zeros.map(|zeros| ("input", stuffed(zeros))));
@@ -110,7 +112,7 @@ impl Carriers {
         let other = likeliest(&is_dvbs2).or(likeliest(&may_be).filter(|_| summary.frames > 0));
         let advice = match (other, summary.likely_cause()) {
             (_, Cause::WrongGoldCode) => {
-                "Give the transmitter's code with --gold-code or --root-code: only pilots show a rare one."
+                "If the transmitter has a gold code, give it with --gold-code or --root-code."
                     .into()
             }
             (Some(carrier), _) => {

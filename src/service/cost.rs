@@ -10,8 +10,8 @@ use crate::dvbs2::MAX_FRAME_SYMBOLS;
 use crate::ldpc::Code;
 use crate::modem::Interleaver;
 use crate::pipeline::Settings;
-use crate::standard::fixed::scattered_information;
 use crate::receiver::{Correction, Detector, Trace};
+use crate::standard::fixed::scattered_information;
 
 /// Diagnostics, reasons and the other small fields of a result.
 pub(super) const RESULT_OVERHEAD_BYTES: usize = 4096;

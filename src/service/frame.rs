@@ -24,11 +24,11 @@ pub(super) struct Scratch {
 pub(super) struct Admitted {
     pub label: Label,
     symbols: FrameSymbols,
-    job: Job,
+    job: FrameTask,
 }
 
 /// What to do with a frame.
-pub(super) enum Job {
+pub(super) enum FrameTask {
     Decode,
     /// Run the detector alone, with these priors.
     Detect(proto::Floats),
@@ -45,10 +45,10 @@ impl Admitted {
         let id = frame.id;
         let invalid = |reason| Label { id, ..Label::default() }.report(Outcome::Invalid, reason);
         let (label, samples) = frame.parts(max_symbols).map_err(invalid)?;
-        Ok(Self { label, symbols: FrameSymbols::Sent(samples), job: Job::Decode })
+        Ok(Self { label, symbols: FrameSymbols::Sent(samples), job: FrameTask::Decode })
     }
 
-    pub fn with_job(self, job: Job) -> Self {
+    pub fn with_job(self, job: FrameTask) -> Self {
         Self { job, ..self }
     }
 
@@ -58,9 +58,9 @@ impl Admitted {
             FrameSymbols::Acquired(frame) => frame.bytes(),
         };
         match &self.job {
-            Job::Decode => symbols,
+            FrameTask::Decode => symbols,
             // The worker makes a copy.
-            Job::Detect(priors) => {
+            FrameTask::Detect(priors) => {
                 symbols + 2 * (priors.data.len() + size_of_val(&priors.values[..]))
             }
         }
@@ -74,12 +74,14 @@ impl Admitted {
     ) -> FrameReport {
         let symbols = match &self.symbols {
             FrameSymbols::Sent(samples) => samples.view(&mut scratch.samples),
-            FrameSymbols::Acquired(frame) => return frame.decode(pipeline, &mut scratch.receiver, stop),
+            FrameSymbols::Acquired(frame) => {
+                return frame.decode(pipeline, &mut scratch.receiver, stop);
+            }
         };
         let (receiver, label) = (&mut scratch.receiver, self.label);
         match &self.job {
-            Job::Decode => pipeline.decode_until(receiver, label, symbols, stop),
-            Job::Detect(priors) => {
+            FrameTask::Decode => pipeline.decode_until(receiver, label, symbols, stop),
+            FrameTask::Detect(priors) => {
                 pipeline.detect_until(receiver, label, symbols, &priors.to_vec(), stop)
             }
         }
@@ -136,6 +138,10 @@ impl Work<Scratch> for Afforded {
 
 impl From<AcquiredFrame> for Admitted {
     fn from(frame: AcquiredFrame) -> Self {
-        Self { label: frame.label(), symbols: FrameSymbols::Acquired(frame), job: Job::Decode }
+        Self {
+            label: frame.label(),
+            symbols: FrameSymbols::Acquired(frame),
+            job: FrameTask::Decode,
+        }
     }
 }

@@ -9,7 +9,7 @@ use tonic::codegen::http::Response;
 
 use super::budget::{Reservation, Reserved};
 use super::call::Call;
-use super::frame::{Admitted, Job};
+use super::frame::{Admitted, FrameTask};
 use super::refusal;
 use super::wire::{self, Requests};
 use crate::proto::{
@@ -24,7 +24,8 @@ pub(super) async fn decode_frame(
     let Reserved(request, mut reservation) =
         call.first_message(requests.only::<DecodeFrameRequest>()).await?;
     let config = request.config.unwrap_or_default();
-    let result = Some(receive(&call, config, request.frame, Job::Decode, &mut reservation).await?);
+    let result =
+        Some(receive(&call, config, request.frame, FrameTask::Decode, &mut reservation).await?);
     Ok(wire::unary(&DecodeFrameResponse { result }, Some(reservation)))
 }
 
@@ -40,7 +41,7 @@ pub(super) async fn detect(call: Call, mut requests: Requests) -> Result<Respons
 pub(super) fn detection(
     config: Option<Config>,
     priors: Option<Floats>,
-) -> Result<(Config, Job), Status> {
+) -> Result<(Config, FrameTask), Status> {
     let (mut config, priors) = (config.unwrap_or_default(), priors.unwrap_or_default());
     // So that they count towards the answer's size.
     config.output.get_or_insert_default().include_llrs = true;
@@ -50,7 +51,7 @@ pub(super) fn detection(
     if !priors.data.len().is_multiple_of(size_of::<f32>()) {
         return Err(refusal::invalid("prior_llrs", "the data ends part-way into a 32-bit float"));
     }
-    Ok((config, Job::Detect(priors)))
+    Ok((config, FrameTask::Detect(priors)))
 }
 
 /// Takes the frame through the pool, and leaves `reservation` at the size of the result.
@@ -58,7 +59,7 @@ async fn receive(
     call: &Call,
     config: Config,
     frame: Option<Frame>,
-    job: Job,
+    job: FrameTask,
     reservation: &mut Reservation,
 ) -> Result<FrameResult, Status> {
     let arrived = Instant::now();

@@ -15,8 +15,8 @@ pub(super) struct Genie {
 }
 
 impl Genie {
-    pub fn new(level: Level) -> Self {
-        Self { chain: Chain::new(level), sent: None }
+    pub fn new(simd: Level) -> Self {
+        Self { chain: Chain::new(simd), sent: None }
     }
 }
 

@@ -41,7 +41,7 @@ impl Default for Impairments {
 
 /// A seeded channel that starts at a random phase. How its input is cut up makes no difference.
 pub(crate) struct SimulatedChannel {
-    level: Level,
+    simd: Level,
     rng: Xoshiro256PlusPlus,
     noise_deviation: f32,
     // The next four fields are in cycles and samples.
@@ -60,11 +60,11 @@ impl SimulatedChannel {
         Self::at_level(simd::level(), impairments, seed)
     }
 
-    pub fn at_level(level: Level, impairments: Impairments, seed: u64) -> Self {
+    pub fn at_level(simd: Level, impairments: Impairments, seed: u64) -> Self {
         let Impairments { esn0_db, samples_per_symbol, .. } = impairments;
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         Self {
-            level,
+            simd,
             noise_deviation: (samples_per_symbol / 2.0 / 10f64.powf(esn0_db / 10.0)).sqrt() as f32,
             step_deviation: impairments.phase_noise / TAU / samples_per_symbol.sqrt(),
             drift: impairments.drift / samples_per_symbol.powi(2),
@@ -85,7 +85,7 @@ impl SimulatedChannel {
     /// Sends the next `samples` through the channel.
     pub fn apply(&mut self, samples: &mut [Complex32]) {
         self.draw(samples.len());
-        dispatch!(self.level, simd => self.impair(simd, bytemuck::cast_slice_mut(samples)));
+        dispatch!(self.simd, simd => self.impair(simd, bytemuck::cast_slice_mut(samples)));
     }
 
     #[inline(always)]

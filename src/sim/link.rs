@@ -141,7 +141,7 @@ impl FaultyChannel<'_> {
 
 /// One thread's transmitter and receiver.
 pub(super) struct Transceiver {
-    level: Level,
+    simd: Level,
     receiver: Receiver,
     genie: Genie,
     transmitter: Transmitter,
@@ -149,11 +149,11 @@ pub(super) struct Transceiver {
 }
 
 impl Transceiver {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            level,
-            receiver: Receiver::at_level(level),
-            genie: Genie::new(level),
+            simd,
+            receiver: Receiver::at_level(simd),
+            genie: Genie::new(simd),
             transmitter: Transmitter::default(),
             scrambler: PlScrambler::default(),
         }
@@ -170,7 +170,7 @@ impl Transceiver {
         let stream = Xoshiro256PlusPlus::seed_from_u64(experiment.seed).next_u64();
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(stream.wrapping_add(number));
         let impairments = Impairments { esn0_db, ..link.impairments };
-        let mut channel = SimulatedChannel::at_level(self.level, impairments, rng.next_u64());
+        let mut channel = SimulatedChannel::at_level(self.simd, impairments, rng.next_u64());
         let mut options =
             Options { channel: link.told(esn0_db), omit_phase: true, ..experiment.options.clone() };
         if let Some((mask, symbol_rate)) = experiment.faults.mask {

@@ -26,8 +26,8 @@ pub(crate) struct Runner {
 }
 
 impl Runner {
-    pub fn new(level: Level, threads: NonZeroUsize) -> Self {
-        Self { stations: (0..threads.get()).map(|_| Transceiver::new(level)).collect() }
+    pub fn new(simd: Level, threads: NonZeroUsize) -> Self {
+        Self { stations: (0..threads.get()).map(|_| Transceiver::new(simd)).collect() }
     }
 
     /// Counts errors at one Es/N0, and shows `progress` the count after each frame.

@@ -13,7 +13,7 @@ const RANGE_STEPS: i32 = 1280;
 
 /// Where a search ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Threshold {
+pub(crate) struct FoundThreshold {
     /// The lowest SNR at which few enough frames fail, unless there is none within 25 dB.
     pub snr_db: Option<f64>,
     /// The frames that still fail there.
@@ -28,7 +28,7 @@ pub(crate) fn search<E>(
     frames: u64,
     start_db: f64,
     first_failure: impl FnMut(f64, Range<u64>) -> Result<Option<u64>, E>,
-) -> Result<Threshold, E> {
+) -> Result<FoundThreshold, E> {
     let start = (start_db / STEP_DB).round() as i32;
     let mut search = ThresholdSearch { first_failure, ceiling: start + RANGE_STEPS };
     let allowed = (fer * frames as f64 + 1e-9) as usize;
@@ -46,7 +46,7 @@ pub(crate) fn search<E>(
         let worst = search.worst(frames, allowed, snr)?;
         if worst.len() > allowed || snr <= start - RANGE_STEPS {
             let answer = worst.get(allowed).copied().unwrap_or(snr);
-            return Ok(Threshold {
+            return Ok(FoundThreshold {
                 snr_db: (answer < search.ceiling).then(|| f64::from(answer) * STEP_DB),
                 frame_errors: worst
                     .iter()
@@ -106,7 +106,7 @@ mod tests {
     use super::*;
 
     /// Searches frames with these thresholds. Also returns the trials that it took.
-    fn find(thresholds: &[f64], fer: f64, start_db: f64) -> (Threshold, usize) {
+    fn find(thresholds: &[f64], fer: f64, start_db: f64) -> (FoundThreshold, usize) {
         let mut trials = 0;
         let found = search(fer, thresholds.len() as u64, start_db, |snr, frames| {
             Ok::<_, ()>(frames.inspect(|_| trials += 1).find(|&n| snr < thresholds[n as usize]))
@@ -139,8 +139,8 @@ mod tests {
     fn an_error_floor_is_reported() {
         let mut own = [1.01; 100];
         own[0] = f64::INFINITY;
-        assert_eq!(find(&own, 0.01, 0.0).0, Threshold { snr_db: Some(1.02), frame_errors: 1 });
+        assert_eq!(find(&own, 0.01, 0.0).0, FoundThreshold { snr_db: Some(1.02), frame_errors: 1 });
         own[70] = f64::INFINITY;
-        assert_eq!(find(&own, 0.01, 0.0).0, Threshold { snr_db: None, frame_errors: 2 });
+        assert_eq!(find(&own, 0.01, 0.0).0, FoundThreshold { snr_db: None, frame_errors: 2 });
     }
 }

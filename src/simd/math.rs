@@ -46,7 +46,7 @@ pub(crate) fn ln<S: Simd, V: Floats<S>>(x: V) -> V {
     series.mul_add(near_zero, V::float_from(exponent) * LN_2)
 }
 
-/// The same angle, within half a turn of zero.
+/// An angle, brought within half a turn of zero.
 #[inline(always)]
 pub(crate) fn wrap<S: Simd, V: Floats<S>>(turns: V) -> V {
     turns - ((turns + ROUNDER) - ROUNDER)
@@ -92,11 +92,11 @@ mod tests {
     /// Compares a vector function with `exact` at every level, across `range`.
     macro_rules! check {
         ($range:expr, $tolerance:expr, |$x:ident| $vector:expr, $exact:expr) => {
-            for (name, level) in levels() {
+            for (name, simd) in levels() {
                 for step in 0..=4000 {
                     let at: f32 = $range.start + ($range.end - $range.start) * step as f32 / 4000.0;
-                    let narrow = dispatch!(level, simd => { let $x = splat(simd, at); $vector[3] });
-                    let wide = dispatch!(level, simd => { let $x = wide::splat(simd, at); $vector[3] });
+                    let narrow = dispatch!(simd, simd => { let $x = splat(simd, at); $vector[3] });
+                    let wide = dispatch!(simd, simd => { let $x = wide::splat(simd, at); $vector[3] });
                     for got in [narrow, wide] {
                         let error = $exact(f64::from(at), f64::from(got));
                         assert!(error.abs() < $tolerance, "{name}: off by {error} at {at}");
@@ -129,8 +129,8 @@ mod tests {
 
     #[test]
     fn transpose_swaps_rows_and_lanes() {
-        for (name, level) in levels() {
-            let columns = dispatch!(level, simd => transpose_numbers(simd));
+        for (name, simd) in levels() {
+            let columns = dispatch!(simd, simd => transpose_numbers(simd));
             let expected = std::array::from_fn(|j| std::array::from_fn(|i| (10 * i + j) as f32));
             assert_eq!(columns, expected, "{name}");
         }

@@ -94,7 +94,7 @@ pub(crate) fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x8<S> {
     load_any(simd, values, at)
 }
 
-/// The same for a vector of any width.
+/// [`load`], for a vector of any width.
 #[inline(always)]
 pub(crate) fn load_any<S: Simd, V: Floats<S>>(simd: S, values: &[f32], at: usize) -> V {
     match values.get(at..at + V::LEN) {

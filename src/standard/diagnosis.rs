@@ -2,6 +2,9 @@
 
 use std::fmt::Display;
 
+use crate::receiver::Diagnostics;
+use crate::sync::SampleGap;
+
 /// Below this Es/N0 in dB, the moments of a frame's radii cannot tell a signal from noise.
 const NOISE_DB: f32 = -6.0;
 /// Within this of a measured threshold, the SNR is still the likeliest cause: mild phase noise costs
@@ -93,59 +96,89 @@ pub(crate) enum Failure {
 pub(crate) enum Scrambling {
     Right,
     Wrong(u32),
+    /// The pilots fit no code at all.
+    Misplaced,
     Unchecked(u32),
 }
 
 impl Failure {
-    /// `esn0_db` is the frame's, as measured.
-    pub fn diagnose(self, esn0_db: f32, threshold: Option<&Threshold>) -> Diagnosis {
+    /// `found` is what the receiver measured in the frame.
+    pub fn diagnose(
+        self,
+        found: &Diagnostics,
+        threshold: Option<&Threshold>,
+        gap: Option<SampleGap>,
+    ) -> Diagnosis {
         let no_signal = |what| Diagnosis::new(Cause::NoSignal, format_args!("no signal: {what}"));
-        let is_noise = esn0_db < NOISE_DB;
-        match (self, threshold) {
-            (Self::Silence, _) => no_signal("only silence follows the marker"),
-            (Self::BareCarrier, _) => no_signal("only an unmodulated carrier follows the marker"),
-            (Self::OuterCode(reason), _) => {
+        let is_noise = found.channel.esn0_db < NOISE_DB;
+        match (self, threshold, gap) {
+            (.., Some(gap)) => {
+                let symbols = gap.zeros();
+                let reason = format!("the input lacks {symbols} of the frame's symbols");
+                Diagnosis::new(Cause::Disturbed, reason + ", and the rest did not decode")
+            }
+            (Self::Silence, ..) => no_signal("only silence follows the marker"),
+            (Self::BareCarrier, ..) => no_signal("only an unmodulated carrier follows the marker"),
+            (Self::OuterCode(reason), ..) => {
                 Diagnosis::new(if is_noise { Cause::NoSignal } else { Cause::Disturbed }, reason)
             }
-            (Self::NoCodeword(scrambling), Some(threshold)) if !is_noise => {
-                without_codeword(esn0_db, threshold, scrambling)
+            (Self::NoCodeword(scrambling), Some(threshold), _) if !is_noise => {
+                without_codeword(found, threshold, scrambling)
             }
-            (Self::NoCodeword(_), _) => no_signal("only silence or noise"),
+            (Self::NoCodeword(_), ..) => no_signal("the symbols measure as silence or noise"),
         }
     }
 }
 
-fn without_codeword(esn0_db: f32, threshold: &Threshold, scrambling: Scrambling) -> Diagnosis {
+fn without_codeword(found: &Diagnostics, threshold: &Threshold, code: Scrambling) -> Diagnosis {
     let Threshold { esn0_db: needed_db, margin_db, ref subject } = *threshold;
+    let (esn0_db, faults) = (found.channel.esn0_db, found.link.fault_names().join(" and "));
     let measured = format!("Es/N0 is about {esn0_db:.1} dB");
-    let to_spare = if esn0_db < needed_db { "" } else { " to spare" };
-    let (cause, reason) = match scrambling {
-        Scrambling::Wrong(code) => (
+    let needs = format!("{subject} needs about {needed_db:.1} dB");
+    let (is_weak, enough) =
+        (esn0_db < needed_db + margin_db, format!("{measured}, enough for {subject}"));
+    let (cause, reason) = match (code, found.link.amplifier()) {
+        (Scrambling::Wrong(code), _) => (
             Cause::WrongGoldCode,
             format!(
                 "the pilots do not match gold code {code}: the gold code is wrong, or a gap or a \
                  wrong symbol rate has moved them"
             ),
         ),
-        _ if esn0_db < needed_db + margin_db => (
+        (_, Some(rings)) => (Cause::Disturbed, format!("an amplifier is overdriven: {rings}")),
+        _ if is_weak && faults.is_empty() => {
+            let to_spare = if esn0_db < needed_db { "" } else { " to spare" };
+            let reason = format!("{measured}, and {needs} even without phase noise");
+            (Cause::LowSnr, format!("too little SNR{to_spare}: {reason}"))
+        }
+        _ if is_weak => (
             Cause::LowSnr,
             format!(
-                "too little SNR{to_spare}: {measured}, and {subject} needs about {needed_db:.1} dB \
-                 even without phase noise"
+                "{measured} on a link with {faults}, and {needs}: the frame does not show whether \
+                 the signal is too weak or the fault too strong"
             ),
         ),
-        Scrambling::Unchecked(code) => (
-            Cause::WrongGoldCode,
-            format!(
-                "{measured}, enough for {subject}: gold code {code} may be wrong, or the phase too \
-                 unsteady for a frame without pilots"
-            ),
-        ),
-        Scrambling::Right => (
+        _ if !faults.is_empty() => {
+            (Cause::Disturbed, format!("{enough}, but the link has {faults}"))
+        }
+        (Scrambling::Misplaced, _) => (
             Cause::Disturbed,
             format!(
-                "{measured}, enough for {subject}: the phase noise, carrier offset or distortion \
-                 is too great, or a setting does not match the signal"
+                "{enough}, but the pilots are lost: samples are missing, or the phase runs wild"
+            ),
+        ),
+        (Scrambling::Unchecked(code), _) => (
+            Cause::WrongGoldCode,
+            format!(
+                "{enough}: gold code {code} may be wrong, or the phase too unsteady, and a frame \
+                 without pilots does not show which"
+            ),
+        ),
+        (Scrambling::Right, _) => (
+            Cause::Disturbed,
+            format!(
+                "{enough}: the phase noise, carrier offset or distortion is too great, or a \
+                 setting does not match the signal"
             ),
         ),
     };
@@ -159,7 +192,11 @@ mod tests {
     #[test]
     fn a_failure_near_the_threshold_is_told_from_one_under_it() {
         let threshold = Threshold::measured(2.0, "it");
-        let diagnose = |db| Failure::NoCodeword(Scrambling::Right).diagnose(db, Some(&threshold));
+        let diagnose = |db| {
+            let mut found = Diagnostics::default();
+            found.channel.esn0_db = db;
+            Failure::NoCodeword(Scrambling::Right).diagnose(&found, Some(&threshold), None)
+        };
         let [under, near, over] = [1.9, 2.7, 2.9].map(diagnose);
         assert!(under.reason.starts_with("too little SNR: ") && under.reason.contains("2.0 dB"));
         assert!(near.reason.starts_with("too little SNR to spare: "));

@@ -1,12 +1,15 @@
 //! A frame as the synchroniser hands it on, and its demodulation.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use super::buffer::SampleBuffer;
 use super::front_end::FrontEnd;
+use super::gap::SampleGap;
 use super::marker::{Marker, Signalling};
+use crate::dsp::complex::narrow;
 use crate::dsp::derotate;
 
 /// With a weaker timing line, the headers give a frame's timing better than its own samples do.
@@ -21,6 +24,9 @@ pub(crate) struct RawFrame {
     pub end: f64,
     /// Why no header follows it, if none does.
     pub ending: Option<LossCause>,
+    /// Whether the search may yet find the next header early, and the samples missing if it has.
+    pub awaits_successor: bool,
+    pub(super) missing: Option<f64>,
     /// The symbols that it gives: from the header on, and then the next frame's preamble if that
     /// is on the same carrier. An unsupported frame whose end is not known has only its header.
     pub symbols: usize,
@@ -49,6 +55,7 @@ pub(crate) struct Demodulated {
     pub carrier_offset: f64,
     /// The change of that offset from one symbol to the next.
     pub carrier_drift: f64,
+    pub gap: Option<SampleGap>,
 }
 
 /// Why samples are part of no whole frame.
@@ -84,23 +91,39 @@ impl RawFrame {
         let span = position..position + self.symbols as f64 * period;
         let sign = if self.mirrored { -1.0 } else { 1.0 };
         let mut stretch = self.front.load(&self.samples, span.clone(), self.carrier, 0.0);
-        if self.front.is_oversampled() {
-            stretch.filter(span.clone(), sign * self.carrier);
+        stretch.filter(span.clone(), sign * self.carrier);
+        // The timing line has a step at a gap.
+        if self.front.is_oversampled() && self.missing.is_none() {
             let clock = stretch.clock(span, period, self.period_range, true);
             if clock.significance >= LEAST_SIGNIFICANCE {
                 (position, period) = (clock.nearest(position), clock.period);
             }
         }
-        let (mut symbols, shift) = stretch.into_symbols(position, period, self.symbols);
 
         let in_symbols = period / self.front.period;
-        let left = (self.carrier - sign * shift) * in_symbols;
-        let at_first = left - self.drift * self.symbols as f64 / 2.0;
-        if self.mirrored || at_first != 0.0 || self.drift != 0.0 {
-            derotate(self.front.simd, &mut symbols, self.mirrored, at_first, self.drift);
-        }
         let (carrier_offset, carrier_drift) = (self.carrier * in_symbols, self.drift);
-        let mut frame = Demodulated { symbols, position, carrier_offset, carrier_drift };
+        let without_carrier = |(mut symbols, shift): (Vec<Complex32>, f64)| {
+            let left = (self.carrier - sign * shift) * in_symbols;
+            let at_first = left - self.drift * self.symbols as f64 / 2.0;
+            if self.mirrored || at_first != 0.0 || self.drift != 0.0 {
+                derotate(self.front.simd, &mut symbols, self.mirrored, at_first, self.drift);
+            }
+            symbols
+        };
+        let (gap, symbols) = match self.missing.map(|samples| samples / period) {
+            None => (None, without_carrier(stretch.into_symbols(position, period, self.symbols))),
+            Some(missing) => {
+                let (zeros, late) = (missing.round(), (missing.round() - missing) * period);
+                let count = self.symbols - zeros as usize;
+                let [before, mut after] = [position, position + late]
+                    .map(|start| without_carrier(stretch.symbols(start, period, count)));
+                let phasor = narrow(Complex64::cis(-TAU * carrier_offset * zeros));
+                after.iter_mut().for_each(|symbol| *symbol *= phasor);
+                let (gap, symbols) = SampleGap::join(missing, &before, &after);
+                (Some(gap), symbols)
+            }
+        };
+        let mut frame = Demodulated { symbols, position, carrier_offset, carrier_drift, gap };
         self.marker.refine(self.front.simd, &mut frame);
         frame
     }
@@ -112,6 +135,7 @@ impl RawFrame {
             position: self.position,
             carrier_offset: self.carrier * self.period / self.front.period,
             carrier_drift: self.drift,
+            gap: None,
         }
     }
 

@@ -240,7 +240,7 @@ impl Stretch {
 
     /// `count` symbols from the position `start` on, and the frequency that they are without. They
     /// have the input's amplitude, and the first has its phase.
-    fn symbols(&self, start: f64, period: f64, count: usize) -> (Vec<Complex32>, f64) {
+    pub fn symbols(&self, start: f64, period: f64, count: usize) -> (Vec<Complex32>, f64) {
         let Some(conditioned) = &self.conditioned else {
             let first = ((start - self.origin) / self.step).round() as isize;
             let symbol = |n: isize| self.samples.get(n as usize).copied().unwrap_or_default();

@@ -16,6 +16,7 @@ mod carrier_fit;
 mod frame;
 mod framer;
 mod front_end;
+mod gap;
 mod marker;
 mod notch;
 mod pattern;
@@ -25,6 +26,7 @@ pub(crate) use buffer::SampleBuffer;
 pub(crate) use frame::{Demodulated, LossCause, RawFrame};
 pub(crate) use framer::{Synchronizer, Tracking};
 pub(crate) use front_end::{CarrierSpec, Pulse};
+pub use gap::SampleGap;
 pub(crate) use marker::{
     Expectation, Geometry, Header, Hypothesis, Marker, Signalling, Thresholds, Window,
 };

@@ -9,7 +9,7 @@ use crate::dsp::complex::noise;
 use crate::dvbs2::PlMarker;
 use crate::sim::channel::Impairments;
 use crate::sim::signal::{SignalFormat, SignalSettings, SignalSource};
-use fixture::{Found, FoundFrame, Harness};
+use fixture::{CutFrame, Found, Harness};
 
 /// Short QPSK frames of 8,370 symbols in noise of unit power.
 #[derive(Clone, Copy)]
@@ -68,15 +68,15 @@ fn tune(criteria: Criteria, samples: &[Complex32], chunk: usize) -> Vec<Found> {
     Harness::new(PlMarker, criteria).finish(samples, chunk).found
 }
 
-fn frames(events: &[Found], number: u32) -> Vec<&FoundFrame> {
+fn frames(events: &[Found], number: u32) -> Vec<&CutFrame> {
     fixture::frames(events).filter(|frame| frame.number == number).collect()
 }
 
 /// Every frame that was sent is cut once, in its place and on its carrier. One that the end of its
 /// signal cut short may be among them.
-fn assert_has(frames: &[&FoundFrame], signal: Signal, starts: &[f64]) {
+fn assert_has(frames: &[&CutFrame], signal: Signal, starts: &[f64]) {
     for start in starts {
-        let is_it = |frame: &&&FoundFrame| (frame.position - start).abs() < 0.2 * signal.ratio;
+        let is_it = |frame: &&&CutFrame| (frame.position - start).abs() < 0.2 * signal.ratio;
         let [frame] = frames.iter().filter(is_it).collect::<Vec<_>>()[..] else {
             panic!("{start}: {:?}", frames.iter().map(|frame| frame.position).collect::<Vec<_>>())
         };

@@ -9,12 +9,12 @@ use std::sync::Arc;
 use fearless_simd::Level;
 use num_complex::Complex32;
 
-use self::outputs::Output;
+use self::outputs::CarrierOutput;
 pub(crate) use self::status::{Overview, TrackerStatus};
 use super::STEP;
-use super::carrier::Carrier;
+use super::carrier::CarrierEstimate;
 use super::criteria::{Criteria, Selection};
-use super::detector::{Detector, measures_imbalance};
+use super::detector::{CarrierDetector, measures_imbalance};
 use super::envelope::{Envelope, STUFFING_SAMPLES};
 use super::select::Policy;
 use super::timeline::Segment;
@@ -28,7 +28,7 @@ const MOST_TRACKS: usize = 96;
 const FIRST_SEARCH: u64 = 1 << 17;
 
 /// Takes each segment with the number of its carrier: from 1 if all are followed, and otherwise 0.
-type Sink<'a> = &'a mut dyn FnMut(u32, Segment);
+type SegmentSink<'a> = &'a mut dyn FnMut(u32, Segment);
 
 /// Finds and follows the carriers of one input.
 pub(crate) struct Tracker {
@@ -39,13 +39,13 @@ pub(crate) struct Tracker {
     pub rebalances: bool,
     pub shows_spectrum: bool,
     history: SampleBuffer,
-    detector: Detector,
+    detector: CarrierDetector,
     envelope: Envelope,
     is_real: bool,
     tracks: Vec<Track>,
-    outputs: Vec<Output>,
+    outputs: Vec<CarrierOutput>,
     /// What tracks had found when they came to rest.
-    listed: Vec<Carrier>,
+    listed: Vec<CarrierEstimate>,
 }
 
 impl Tracker {
@@ -58,11 +58,13 @@ impl Tracker {
             rebalances: true,
             shows_spectrum: false,
             history: SampleBuffer::new(1, 0),
-            detector: Detector::new(criteria.look_back() / 2),
+            detector: CarrierDetector::new(criteria.look_back() / 2),
             envelope: Envelope::default(),
             is_real: false,
             tracks: Vec::from_iter(criteria.supposed().map(|spec| Track::supposed(spec, 0))),
-            outputs: Vec::from_iter((criteria.selection == Selection::One).then(Output::new)),
+            outputs: Vec::from_iter(
+                (criteria.selection == Selection::One).then(CarrierOutput::new),
+            ),
             listed: Vec::new(),
         };
         tracker.examine();
@@ -73,7 +75,7 @@ impl Tracker {
     }
 
     /// Takes the next samples, and gives `take` whatever they complete.
-    pub fn push(&mut self, mut samples: &[Complex32], take: Sink) {
+    pub fn push(&mut self, mut samples: &[Complex32], take: SegmentSink) {
         while !samples.is_empty() {
             // The first decision comes before any frame can.
             let next = match self.samples() {
@@ -96,7 +98,7 @@ impl Tracker {
     }
 
     /// Ends the input, and accounts for the rest of it.
-    pub fn finish(&mut self, take: Sink) {
+    pub fn finish(&mut self, take: SegmentSink) {
         self.history.has_ended = true;
         self.step(take);
         for (index, status) in self.output_statuses().into_iter().enumerate() {
@@ -107,7 +109,7 @@ impl Tracker {
     }
 
     /// Takes every decision that is due.
-    fn step(&mut self, take: Sink) {
+    fn step(&mut self, take: SegmentSink) {
         let was_searching = self.is_searching();
         for index in 0..self.tracks.len() {
             if self.tracks[index].output.is_some() {

@@ -1,36 +1,47 @@
 //! Carries out the policy: gives tracks their outputs, and hands their frames on.
 
-use super::{FIRST_SEARCH, Sink, Tracker};
-use crate::acquire::carrier::Carrier;
+use super::{FIRST_SEARCH, SegmentSink, Tracker};
+use crate::acquire::carrier::CarrierEstimate;
 use crate::acquire::criteria::Selection;
-use crate::acquire::detector::{Detector, SHORTEST_WINDOW};
+use crate::acquire::detector::{CarrierDetector, SHORTEST_WINDOW};
 use crate::acquire::timeline::Timeline;
 use crate::acquire::track::Track;
+use crate::sync::RawFrame;
 
 /// Where the frames of one carrier go, or of one carrier after another.
-pub(super) struct Output {
+pub(super) struct CarrierOutput {
     pub timeline: Timeline,
     /// Absent until it has had a track with headers.
-    pub carrier: Option<Carrier>,
+    pub carrier: Option<CarrierEstimate>,
     /// The headers of its earlier tracks.
     pub headers: u64,
+    /// What its last track's headers or spectrum showed, whichever is higher.
+    pub esn0_db: Option<f32>,
     /// The carriers beside its own have been noted up to this position.
     neighbours_noted: f64,
 }
 
-impl Output {
+impl CarrierOutput {
     pub fn new() -> Self {
-        Self { timeline: Timeline::new(), carrier: None, headers: 0, neighbours_noted: 0.0 }
+        Self {
+            timeline: Timeline::new(),
+            carrier: None,
+            headers: 0,
+            esn0_db: None,
+            neighbours_noted: 0.0,
+        }
     }
 }
 
 impl Tracker {
     /// Hands on the frames of the tracks that have outputs, and gives outputs to those that should.
-    pub(super) fn select(&mut self, is_searching: bool, take: Sink) {
+    pub(super) fn select(&mut self, is_searching: bool, take: SegmentSink) {
         loop {
             for index in 0..self.tracks.len() {
-                let is_free =
-                    self.tracks[index].output.is_some() && self.policy().is_unchallenged();
+                let track = &self.tracks[index];
+                let is_free = track.output.is_some()
+                    && !track.is_verified()
+                    && self.policy().is_unchallenged();
                 let seen_until = self.history.end() - 2.0 * SHORTEST_WINDOW as f64;
                 self.hand_on(index, if is_free { seen_until } else { f64::NEG_INFINITY }, take);
             }
@@ -72,28 +83,33 @@ impl Tracker {
     }
 
     /// Gives a track an output. The track that had it hands on what came before.
-    fn assign(&mut self, index: usize, number: usize, take: Sink) {
+    fn assign(&mut self, index: usize, number: usize, take: SegmentSink) {
         if let Some(earlier) = self.tracks.iter().position(|track| track.output == Some(number)) {
             let first = self.tracks[index].first_frame().unwrap_or(self.history.end());
-            self.hand_on(earlier, first + self.tracks[index].carrier.rate.recip(), take);
+            let is_verified = self.tracks[earlier].is_verified();
+            let until = first + self.tracks[index].carrier.rate.recip();
+            self.hand_on(earlier, if is_verified { f64::INFINITY } else { until }, take);
             self.suspend(earlier);
         }
-        self.outputs.resize_with(self.outputs.len().max(number + 1), Output::new);
+        self.outputs.resize_with(self.outputs.len().max(number + 1), CarrierOutput::new);
         self.tracks[index].output = Some(number);
     }
 
-    /// Hands on a track's frames, if it has an output. Until its rate is verified, that is only the
-    /// frames that end by the position `trusted`.
-    pub(super) fn hand_on(&mut self, index: usize, trusted: f64, take: Sink) {
+    /// Hands on a track's frames, if it has an output. One whose rate is not verified, or that may
+    /// yet turn out to lack samples, waits unless it ends by the position `trusted`.
+    pub(super) fn hand_on(&mut self, index: usize, trusted: f64, take: SegmentSink) {
         let Some(output) = self.tracks[index].output else { return };
         let (number, output, track) =
             (self.number(output), &mut self.outputs[output], &mut self.tracks[index]);
-        let trusted = if track.is_verified() { f64::INFINITY } else { trusted };
-        let carrier = track.carrier;
+        let (carrier, is_verified) = (track.carrier, track.is_verified());
+        let spectral_db = track.tracking().and_then(|tracking| tracking.spectral_esn0_db);
+        let is_final =
+            |frame: &mut RawFrame| is_verified && !frame.awaits_successor || frame.end <= trusted;
         let Some(frames) = track.synchronizer_mut().map(|own| own.frames()) else { return };
-        while let Some(frame) = frames.pop_front_if(|frame| frame.end <= trusted) {
+        while let Some(frame) = frames.pop_front_if(is_final) {
             output.timeline.enter(frame, &self.history, &mut |segment| take(number, segment));
             output.carrier = Some(carrier);
+            output.esn0_db = Some(carrier.esn0_db.max(spectral_db.unwrap_or(f32::MIN)));
         }
     }
 
@@ -105,8 +121,8 @@ impl Tracker {
             return;
         }
         let start = on_air.start.max(on_air.end - FIRST_SEARCH as f64);
-        for detection in Detector::examine(&self.history, start..on_air.end) {
-            if !own.overlaps(&Carrier::seen(&detection.plateau)) {
+        for detection in CarrierDetector::examine(&self.history, start..on_air.end) {
+            if !own.overlaps(&CarrierEstimate::seen(&detection.plateau)) {
                 self.note(detection).into_iter().for_each(|track| track.is_neighbour = true);
             }
         }

@@ -2,9 +2,9 @@
 
 use super::{MOST_TRACKS, Tracker};
 use crate::acquire::STEP;
-use crate::acquire::carrier::Carrier;
+use crate::acquire::carrier::CarrierEstimate;
 use crate::acquire::detector::Detection;
-use crate::acquire::track::{Context, Track, TrackState};
+use crate::acquire::track::{Track, TrackContext, TrackState};
 use crate::dsp::plateaus::Plateau;
 use crate::sync::CarrierSpec;
 
@@ -30,7 +30,7 @@ impl Tracker {
 
     /// Gives a detection to its track, or to a new one, unless it is part of a carrier in lock.
     pub(super) fn note(&mut self, detection: Detection) -> Option<&mut Track> {
-        let seen = Carrier::seen(&detection.plateau);
+        let seen = CarrierEstimate::seen(&detection.plateau);
         let is_followed = |t: &Track| {
             t.is_following() && detection.plateau.is_like(t.carrier.centre, t.carrier.rate)
         };
@@ -113,7 +113,7 @@ impl Tracker {
         let track = &self.tracks[index];
         let searches = |t: &&Track| t.synchronizer().is_some() && t.is_verified();
         let others = self.tracks.iter().filter(|_| track.synchronizer().is_none()).filter(searches);
-        let context = Context {
+        let context = TrackContext {
             simd: self.simd,
             marker: &self.marker,
             criteria: self.criteria,

@@ -1,10 +1,10 @@
 //! What a tracker can say of its input.
 
-use super::outputs::Output;
+use super::outputs::CarrierOutput;
 use super::{MOST_TRACKS, Tracker};
-use crate::acquire::carrier::{Carrier, Finding, tidy};
+use crate::acquire::carrier::{CarrierEstimate, Finding, tidy};
 use crate::acquire::criteria::Selection;
-use crate::acquire::detector::Detector;
+use crate::acquire::detector::CarrierDetector;
 use crate::acquire::envelope::Appearance;
 use crate::acquire::track::{Track, TrackState};
 
@@ -17,6 +17,10 @@ pub(crate) struct TrackerStatus {
     pub headers: u64,
     /// What the input looks like, as long as no header has been found.
     pub appearance: Option<Appearance>,
+    /// The carrier's Es/N0 by its headers or by its spectrum, whichever is higher.
+    pub esn0_db: Option<f32>,
+    /// Whether the samples are real, and no carrier is clear of zero.
+    pub overlaps_its_image: bool,
 }
 
 /// What the input's spectrum holds.
@@ -24,7 +28,7 @@ pub(crate) struct Overview {
     /// If it is shown, from −0.5 to 0.5 cycles a sample. White noise of unit power reads 0 dB.
     pub power_db: Vec<f32>,
     /// From the lowest to the highest.
-    pub carriers: Vec<Carrier>,
+    pub carriers: Vec<CarrierEstimate>,
 }
 
 impl Tracker {
@@ -36,7 +40,7 @@ impl Tracker {
     }
 
     /// What there is to say of a track. What is only supposed is no carrier, and nor are symbols.
-    fn listing(&self, track: &Track) -> Option<Carrier> {
+    fn listing(&self, track: &Track) -> Option<CarrierEstimate> {
         let is_framed = matches!(track.carrier.finding, Finding::Framed(_)) && track.is_verified();
         let is_hidden = track.carrier.rate == 1.0 && self.criteria.selection == Selection::One;
         (track.preset.is_none() || is_framed && !is_hidden).then_some(track.carrier)
@@ -49,16 +53,17 @@ impl Tracker {
             return Overview { power_db: Vec::new(), carriers };
         }
         let (power_db, plateaus) = self.detector.reading(is_recent);
-        let is_there = |c: &Carrier| {
-            Detector::cannot_show(c.rate) || plateaus.iter().any(|p| p.is_like(c.centre, c.rate))
+        let is_there = |c: &CarrierEstimate| {
+            CarrierDetector::cannot_show(c.rate)
+                || plateaus.iter().any(|p| p.is_like(c.centre, c.rate))
         };
         carriers.retain(|carrier| !is_recent || carrier.number.is_some() || is_there(carrier));
-        carriers.extend(plateaus.iter().map(Carrier::seen));
+        carriers.extend(plateaus.iter().map(CarrierEstimate::seen));
         Overview { power_db, carriers: tidy(carriers) }
     }
 
-    fn carriers(&self) -> Vec<Carrier> {
-        let numbered = |carrier: Carrier, output: Option<usize>| Carrier {
+    fn carriers(&self) -> Vec<CarrierEstimate> {
+        let numbered = |carrier: CarrierEstimate, output: Option<usize>| CarrierEstimate {
             number: output.map(|output| self.number(output)),
             ..carrier
         };
@@ -79,19 +84,28 @@ impl Tracker {
         let headers = statuses.iter().map(|status| status.headers).sum();
         let locked = statuses.iter().any(|status| status.locked);
         let appearance = (headers == 0).then(|| self.appearance());
+        let esn0_db = statuses.iter().filter_map(|status| status.esn0_db).reduce(f32::min);
+        let is_clear = |carrier: &CarrierEstimate| carrier.centre.abs() > carrier.rate / 2.0;
+        let overlaps_its_image = self.detector.is_real() && !self.carriers().iter().any(is_clear);
+        let samples = self.samples();
         statuses.truncate(if self.criteria.selection == Selection::All { usize::MAX } else { 0 });
-        statuses.insert(0, TrackerStatus { samples: self.samples(), locked, headers, appearance });
+        statuses.insert(
+            0,
+            TrackerStatus { samples, locked, headers, appearance, esn0_db, overlaps_its_image },
+        );
         statuses
     }
 
     pub(super) fn output_statuses(&self) -> Vec<TrackerStatus> {
-        let status = |(index, output): (usize, &Output)| {
+        let status = |(index, output): (usize, &CarrierOutput)| {
             let track = self.tracks.iter().find(|track| track.output == Some(index));
             TrackerStatus {
                 samples: self.samples(),
                 locked: track.is_some_and(Track::is_following) && !self.history.has_ended,
                 headers: output.headers + track.map_or(0, Track::headers),
                 appearance: None,
+                esn0_db: output.esn0_db,
+                overlaps_its_image: false,
             }
         };
         self.outputs.iter().enumerate().map(status).collect()

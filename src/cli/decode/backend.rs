@@ -85,7 +85,12 @@ impl Backend {
 
     /// `sink` runs on this thread and not on the runtime's, so a write that blocks stalls no
     /// connection.
-    pub fn decode(self, runtime: &Runtime, input: Input, sink: &mut Sink) -> Result<InputTotals, Stop> {
+    pub fn decode(
+        self,
+        runtime: &Runtime,
+        input: Input,
+        sink: &mut Sink,
+    ) -> Result<InputTotals, Stop> {
         let totals = match self.kind {
             BackendKind::Local(pipeline, workers) => {
                 let mut begin = |live| {

@@ -25,7 +25,11 @@ pub(super) struct RunEnding {
 }
 
 impl RunEnding {
-    pub(super) fn new(record: SharedRunRecord, status: Status, report: Option<Destination>) -> Self {
+    pub(super) fn new(
+        record: SharedRunRecord,
+        status: Status,
+        report: Option<Destination>,
+    ) -> Self {
         let (told, answers) = Default::default();
         Self { record, status, open: Mutex::new(Some(report)), told, answers }
     }
@@ -92,9 +96,7 @@ fn verdict(record: &RunRecord, ending: Result<InputTotals, Stop>) -> Result<(), 
         Ok(InputTotals { likelier_format: Some(format), .. }) => failure(&format!(
             "nothing decoded: the samples seem to be in another format. Try --format {format}"
         )),
-        _ => failure(
-            &record.carriers.why_nothing_decoded(&record.source, record.summary.as_ref()),
-        ),
+        _ => failure(&record.carriers.why_nothing_decoded(&record.source, record.summary.as_ref())),
     }
 }
 

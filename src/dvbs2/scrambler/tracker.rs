@@ -18,7 +18,7 @@ const KNOWN_SYMBOLS_INTERVAL: u64 = 32;
 const SYNDROME_INTERVAL: u64 = 128;
 
 pub(crate) struct GoldTracker {
-    level: Level,
+    simd: Level,
     given: u32,
     code: u32,
     frames: u64,
@@ -36,9 +36,9 @@ struct Backoff {
 }
 
 impl GoldTracker {
-    pub fn new(level: Level, given: u32) -> Self {
+    pub fn new(simd: Level, given: u32) -> Self {
         let (by_known_symbols, by_syndrome) = Default::default();
-        Self { level, given, code: given, frames: 0, by_known_symbols, by_syndrome }
+        Self { simd, given, code: given, frames: 0, by_known_symbols, by_syndrome }
     }
 }
 
@@ -56,7 +56,7 @@ impl ScramblingTracker for GoldTracker {
             _ => Some((&mut self.by_known_symbols, KNOWN_SYMBOLS_INTERVAL)),
         };
         if let Some((backoff, longest)) = check.filter(|(backoff, _)| backoff.due <= now) {
-            let (receiver, likely) = (&mut Receiver::at_level(self.level), [self.code, self.given]);
+            let (receiver, likely) = (&mut Receiver::at_level(self.simd), [self.code, self.given]);
             if let Ok(Some(code)) = identify(receiver, pls, &symbols(), likely, &|| false) {
                 *backoff = Backoff { due: now + longest, interval: 0 };
                 self.code = code;

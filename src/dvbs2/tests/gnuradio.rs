@@ -9,19 +9,24 @@ use crate::dvbs2::bbframe::Rolloff;
 use crate::dvbs2::ts::TsPacker;
 use crate::dvbs2::{ApskScaling, Mode, PlScrambler, Pls, Transmitter};
 
-struct Row {
+struct DigestRow {
     name: &'static str,
     transmitter: Transmitter,
     symbols: usize,
     digest: &'static str,
 }
 
-fn rows() -> impl Iterator<Item = Row> {
+fn rows() -> impl Iterator<Item = DigestRow> {
     include_str!("gnuradio_digests.txt").lines().filter(|line| !line.starts_with('#')).map(|line| {
         let fields: Vec<_> = line.split(' ').collect();
         let scrambler = PlScrambler::new(fields[1].parse().unwrap()).unwrap();
         let transmitter = Transmitter::new(scrambler, ApskScaling::MeanEnergy);
-        Row { name: fields[0], transmitter, symbols: fields[2].parse().unwrap(), digest: fields[3] }
+        DigestRow {
+            name: fields[0],
+            transmitter,
+            symbols: fields[2].parse().unwrap(),
+            digest: fields[3],
+        }
     })
 }
 

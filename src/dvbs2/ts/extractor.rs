@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::gap::Loss;
+use super::gap::MissingFrame;
 use super::layout::Announcement;
 use super::reassembler::{DataField, Leniency, Reassembler};
 use super::{PACKET_BYTES, TsStats};
@@ -102,7 +102,7 @@ impl TsExtractor {
         let outcome = self.extract(bbframe, out);
         match outcome {
             Ok(()) | Err(Skipped::Generic | Skipped::OtherStream) => {}
-            Err(Skipped::Header(_)) => self.lose(Loss::Frame(bbframe.len()), out),
+            Err(Skipped::Header(_)) => self.lose(MissingFrame::Frame(bbframe.len()), out),
             Err(Skipped::PacketLength(_) | Skipped::Alignment) => self.flush(out),
         }
         outcome
@@ -114,9 +114,9 @@ impl TsExtractor {
     pub(crate) fn gap(&mut self, frame: Option<Pls>, out: &mut Vec<u8>) {
         match frame.map(Pls::kind) {
             Some(PlsKind::Dummy) => {}
-            Some(PlsKind::Data(mode)) => self.lose(Loss::Frame(mode.kbch() / 8), out),
-            Some(PlsKind::Unsupported) => self.lose(Loss::UnsupportedFrame, out),
-            None => self.lose(Loss::Unknown, out),
+            Some(PlsKind::Data(mode)) => self.lose(MissingFrame::Frame(mode.kbch() / 8), out),
+            Some(PlsKind::Unsupported) => self.lose(MissingFrame::UnsupportedFrame, out),
+            None => self.lose(MissingFrame::Unknown, out),
         }
     }
 
@@ -131,7 +131,7 @@ impl TsExtractor {
         self.deliver(out);
     }
 
-    fn lose(&mut self, loss: Loss, out: &mut Vec<u8>) {
+    fn lose(&mut self, loss: MissingFrame, out: &mut Vec<u8>) {
         let has_others = self.announcement.is_some_and(|stream| stream.stream_id.is_some());
         for candidate in &mut self.candidates {
             if has_others { candidate.gap(loss) } else { candidate.flush() }

@@ -24,7 +24,7 @@ const NULL_PID: u16 = 0x1FFF;
 
 /// What is known of something that gave no BBFRAME.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Loss {
+pub(super) enum MissingFrame {
     /// A frame whose BBFRAME has this many bytes.
     Frame(usize),
     /// A frame in a mode that the receiver lacks, so not one that the stream was seen to use.
@@ -67,13 +67,13 @@ impl Gap {
         self.needs_counter = false;
     }
 
-    pub(super) fn widen(&mut self, loss: Loss) {
+    pub(super) fn widen(&mut self, loss: MissingFrame) {
         let period = self.layout.bytes();
         self.lost_lengths.resize(period, false);
         // A transmitter that sends whole packets' worth may do so in any mode.
         self.needs_counter |= self.last_data_bytes.is_multiple_of(period);
         match loss {
-            Loss::Frame(bytes) => {
+            MissingFrame::Frame(bytes) => {
                 let full = bytes.saturating_sub(HEADER_BYTES);
                 self.needs_counter |= full.is_multiple_of(period);
                 let Some(&usual) = self.data_bytes.get(&bytes) else { return };
@@ -83,8 +83,8 @@ impl Gap {
                     self.lost_lengths[(length + full) % period] = true;
                 }
             }
-            Loss::UnsupportedFrame => {}
-            Loss::Unknown => self.lost_lengths.fill(true),
+            MissingFrame::UnsupportedFrame => {}
+            MissingFrame::Unknown => self.lost_lengths.fill(true),
         }
     }
 

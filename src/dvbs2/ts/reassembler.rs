@@ -1,6 +1,6 @@
 //! From one stream's data fields to its packets, in one layout.
 
-use super::gap::{Gap, Loss};
+use super::gap::{Gap, MissingFrame};
 use super::layout::PacketLayout;
 use super::stats::TsStats;
 use super::{PACKET_BYTES, SYNC_BYTE};
@@ -99,7 +99,7 @@ impl Reassembler {
     }
 
     /// Notes a loss that may have been another stream's.
-    pub(super) fn gap(&mut self, loss: Loss) {
+    pub(super) fn gap(&mut self, loss: MissingFrame) {
         if self.is_whole() && !self.spans_gap {
             self.flush();
         }

@@ -35,7 +35,7 @@ fn capacity_db(code: &Code) -> f32 {
 
 #[test]
 fn every_built_in_code_decodes_near_capacity_at_every_level() {
-    let mut decoders: Vec<_> = levels().into_iter().map(|(_, level)| Decoder::new(level)).collect();
+    let mut decoders: Vec<_> = levels().into_iter().map(|(_, simd)| Decoder::new(simd)).collect();
     for name in Code::builtin_names() {
         let code = builtin(name);
         let gap_db = if code.n() == 64_800 { 1.3 } else { 2.0 };
@@ -112,10 +112,9 @@ fn saturated_input_with_confident_errors_decodes() {
 #[test]
 fn input_that_says_nothing_never_converges() {
     for code in varied_codes() {
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for llr in [0.0, -0.0, 1e-3, f32::NAN, f32::INFINITY, f32::NEG_INFINITY] {
-                let (_, progress) =
-                    decode(&mut Decoder::new(level), &code, &vec![llr; code.n()], 4);
+                let (_, progress) = decode(&mut Decoder::new(simd), &code, &vec![llr; code.n()], 4);
                 let expected = Progress { iterations: 4, unsatisfied: code.checks() as u32 };
                 assert_eq!(progress, expected, "{name}: {llr}, {code:?}");
             }

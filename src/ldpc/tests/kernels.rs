@@ -48,7 +48,7 @@ fn random_beliefs(count: usize, most: i8, seed: u64) -> Vec<i8> {
 /// Runs three iterations of both, each in its `order` and then with a few groups again, and
 /// compares the counts of failing checks.
 fn iterate_both(
-    level: Level,
+    simd: Level,
     groups: &impl Groups,
     order: impl Fn(u64) -> Vec<usize>,
     sizes: [usize; 2],
@@ -61,20 +61,20 @@ fn iterate_both(
     for iteration in 0..3 {
         for group in 0..groups.group_count() {
             let unsatisfied =
-                dispatch!(level, simd => groups.unsatisfied(simd, group, state.beliefs));
+                dispatch!(simd, simd => groups.unsatisfied(simd, group, state.beliefs));
             assert_eq!(unsatisfied, model.unsatisfied(group));
         }
         *state.iterations = iteration;
         match iteration {
-            0 => dispatch!(level, simd => groups.update_all::<_, true>(simd, state)),
-            _ => dispatch!(level, simd => groups.update_all::<_, false>(simd, state)),
+            0 => dispatch!(simd, simd => groups.update_all::<_, true>(simd, state)),
+            _ => dispatch!(simd, simd => groups.update_all::<_, false>(simd, state)),
         }
         let mut visited = order(iteration);
         visited.iter().for_each(|&group| model.update(group));
         visited.sort_unstable();
         assert!(visited.into_iter().eq(0..groups.group_count()));
         for group in (0..groups.group_count()).step_by(3) {
-            dispatch!(level, simd => groups.update::<_, false>(simd, group, state));
+            dispatch!(simd, simd => groups.update::<_, false>(simd, group, state));
             model.update(group);
         }
     }
@@ -115,11 +115,11 @@ fn quantising_and_packing_match_at_every_length() {
         let llrs: Vec<f32> = (0..length).map(llr).collect();
         let expected: Vec<i32> = llrs.iter().map(|&llr| model::quantise(llr)).collect();
         let signs: Vec<u8> = expected.iter().map(|&steps| u8::from(steps < 0)).collect();
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             let (mut steps, mut bytes) = (vec![DIRT; length], Vec::new());
-            dispatch!(level, simd => convert::quantise(simd, &llrs, &mut steps));
+            dispatch!(simd, simd => convert::quantise(simd, &llrs, &mut steps));
             assert_eq!(widened(&steps), expected, "{name}");
-            dispatch!(level, simd => convert::pack_signs(simd, &steps, &mut bytes));
+            dispatch!(simd, simd => convert::pack_signs(simd, &steps, &mut bytes));
             assert_eq!(bytes, packed(&signs), "{name}");
         }
     }
@@ -135,14 +135,14 @@ fn transposes_match_at_every_size() {
             expected[column * to_stride + row] = bytes[row * from_stride + column];
         }
         let floats = |bytes: &[i8]| bytes.iter().map(|&byte| f32::from(byte)).collect::<Vec<_>>();
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             let mut to = vec![DIRT; expected.len()];
             let mut to_floats = floats(&to);
             let (from, into) = ((&bytes[..], from_stride), (&mut to[..], to_stride));
-            dispatch!(level, simd => convert::transpose_bytes(simd, from, into, rows, columns));
+            dispatch!(simd, simd => convert::transpose_bytes(simd, from, into, rows, columns));
             let from = (&floats(&bytes)[..], from_stride);
             let into = (&mut to_floats[..], to_stride);
-            dispatch!(level, simd => convert::transpose_floats(simd, from, into, rows, columns));
+            dispatch!(simd, simd => convert::transpose_floats(simd, from, into, rows, columns));
             assert!(to == expected && to_floats == floats(&expected), "{name}: {rows} × {columns}");
         }
     }
@@ -162,13 +162,13 @@ proptest! {
         }
         let layers = schedule.group_count() / structure.lift.div_ceil(LANES);
         let order = |iteration| (0..layers).flat_map(|step| schedule.layer_at(iteration, step)).collect();
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             let mut model = Model::new(&matrix, Some(&structure), &start);
             let (mut arranged, mut end) = (vec![DIRT; schedule.belief_len()], vec![DIRT; start.len()]);
-            dispatch!(level, simd => schedule.arrange(simd, &start, &mut arranged));
+            dispatch!(simd, simd => schedule.arrange(simd, &start, &mut arranged));
             let sizes = [schedule.message_len(), schedule.max_degree()];
-            iterate_both(level, &schedule, order, sizes, &mut arranged, &mut model);
-            dispatch!(level, simd => schedule.restore(simd, &arranged, &mut end, start.len()));
+            iterate_both(simd, &schedule, order, sizes, &mut arranged, &mut model);
+            dispatch!(simd, simd => schedule.restore(simd, &arranged, &mut end, start.len()));
             prop_assert!(widened(&end) == model.beliefs, "{name}");
         }
     }
@@ -176,12 +176,12 @@ proptest! {
     #[test]
     fn the_scattered_schedule_matches_the_model(matrix in matrices(400), most in 4..=127i8, seed: u64) {
         let schedule = ScatteredSchedule::new(&matrix);
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             let mut beliefs = random_beliefs(matrix.column_count(), most, seed);
             let mut model = Model::new(&matrix, None, &beliefs);
             let sizes = [schedule.message_len(), schedule.max_degree()];
             let order = |_| (0..schedule.group_count()).collect();
-            iterate_both(level, &schedule, order, sizes, &mut beliefs, &mut model);
+            iterate_both(simd, &schedule, order, sizes, &mut beliefs, &mut model);
             prop_assert!(widened(&beliefs) == model.beliefs, "{name}");
         }
     }
@@ -194,8 +194,8 @@ proptest! {
         let (code, mut rng) = (code.unwrap(), rng(seed));
         let soft_bits: Vec<f32> = (0..code.n()).map(|_| rng.random_range(-1.0..1.0f32).cbrt()).collect();
         let expected = code.plain_soft_syndrome(&soft_bits);
-        for (name, level) in levels() {
-            let sum = code.soft_syndrome(level, &soft_bits, &mut vec![f32::NAN; 20_000]);
+        for (name, simd) in levels() {
+            let sum = code.soft_syndrome(simd, &soft_bits, &mut vec![f32::NAN; 20_000]);
             prop_assert!((sum - expected).abs() < 2e-3, "{name}: {sum}, not {expected}");
         }
     }

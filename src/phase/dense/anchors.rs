@@ -69,7 +69,7 @@ pub(crate) struct Anchors {
 }
 
 impl Anchors {
-    pub fn measure(&mut self, level: Level, signal: &PolarFrame) {
+    pub fn measure(&mut self, simd: Level, signal: &PolarFrame) {
         self.symbols = signal.layout.symbols();
         self.pieces.clear();
         self.halves.clear();
@@ -80,7 +80,7 @@ impl Anchors {
         };
         for stretch in stretches() {
             let first = self.pieces.len();
-            dispatch!(level, simd => add_pieces(simd, signal, stretch, &mut self.pieces));
+            dispatch!(simd, simd => add_pieces(simd, signal, stretch, &mut self.pieces));
             let (early, late) = self.pieces[first..].split_at(stretch.len.div_ceil(PIECE) / 2);
             self.halves.push([PilotSum::of(early, 0.0), PilotSum::of(late, 0.0)]);
         }

@@ -8,7 +8,7 @@ use crate::phase::{CarrierPhase, Cartesian, Knots, PolarFrame};
 
 /// Derotates, and demaps in either of two ways.
 pub(crate) struct DenseDemapper {
-    level: Level,
+    simd: Level,
     derotated: Cartesian,
     table: TableDemapper,
     rounds: TrackedRounds,
@@ -16,9 +16,9 @@ pub(crate) struct DenseDemapper {
 }
 
 impl DenseDemapper {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            level,
+            simd,
             derotated: Cartesian::default(),
             table: TableDemapper::default(),
             rounds: TrackedRounds::default(),
@@ -34,7 +34,7 @@ impl DenseDemapper {
         knots: &Knots,
     ) -> &[f32] {
         self.derotate(signal, carrier, knots);
-        self.table.planes(self.level, signal, knots, &self.derotated, &mut self.llrs);
+        self.table.planes(self.simd, signal, knots, &self.derotated, &mut self.llrs);
         &self.llrs
     }
 
@@ -54,13 +54,13 @@ impl DenseDemapper {
         knots: &mut Knots,
     ) -> &[f32] {
         self.derotate(signal, carrier, knots);
-        self.rounds.demap(self.level, signal, knots, &self.derotated, priors, &mut self.llrs);
+        self.rounds.demap(self.simd, signal, knots, &self.derotated, priors, &mut self.llrs);
         self.rounds.retrack(phase_noise, knots);
         &self.llrs
     }
 
     fn derotate(&mut self, signal: &PolarFrame, carrier: &CarrierPhase, knots: &Knots) {
-        signal.samples.derotate(self.level, carrier, Some(knots), &mut self.derotated);
+        signal.samples.derotate(self.simd, carrier, Some(knots), &mut self.derotated);
         self.llrs
             .resize(signal.layout.data_symbols() * signal.constellation.bits_per_symbol(), 0.0);
     }

@@ -35,7 +35,7 @@ impl TableDemapper {
     /// in every direction alike.
     pub fn planes(
         &mut self,
-        level: Level,
+        simd: Level,
         signal: &PolarFrame,
         knots: &Knots,
         derotated: &Cartesian,
@@ -43,9 +43,9 @@ impl TableDemapper {
     ) {
         let (points, noise) =
             (signal.constellation, signal.noise_variance.max(LEAST_NOISE_VARIANCE));
-        let build = |noise| dispatch!(level, simd => Plane::new(simd, points, noise));
+        let build = |noise| dispatch!(simd, simd => Plane::new(simd, points, noise));
         let plane = self.planes.get(points, noise, build);
-        dispatch!(level, simd => plane.read(simd, signal, noise, knots, derotated, llrs));
+        dispatch!(simd, simd => plane.read(simd, signal, noise, knots, derotated, llrs));
     }
 }
 

@@ -47,7 +47,7 @@ impl TrackedRounds {
     /// are planes.
     pub fn demap(
         &mut self,
-        level: Level,
+        simd: Level,
         signal: &PolarFrame,
         knots: &Knots,
         derotated: &Cartesian,
@@ -56,7 +56,7 @@ impl TrackedRounds {
     ) {
         self.smoother.begin(knots);
         let frame = Round { signal, knots, derotated, priors };
-        dispatch!(level, simd => self.add_data(simd, frame, llrs));
+        dispatch!(simd, simd => self.add_data(simd, frame, llrs));
         let scale = signal.noise_variance.recip();
         for run in signal.layout.runs_of(Role::Pilot) {
             for (at, pilot) in run.positions().zip(&signal.layout.pilots()[run.indices()]) {

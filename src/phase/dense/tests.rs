@@ -13,15 +13,11 @@ const CASES: [(&str, f64, usize); 3] =
     [("64apsk-7/9", 16.0, 1), ("128apsk-3/4", 18.0, 203), ("256apsk-2/3-l", 17.0, 130)];
 
 /// Knots that are `error` radians from a frame's steady phase, and its samples less them.
-fn derotated(
-    level: fearless_simd::Level,
-    frame: &SimulatedFrame,
-    error: f32,
-) -> (Knots, Cartesian) {
+fn derotated(simd: fearless_simd::Level, frame: &SimulatedFrame, error: f32) -> (Knots, Cartesian) {
     let (mut knots, mut samples) = (Knots::default(), Cartesian::default());
     knots.resize(16, frame.samples.len());
     knots.phase.fill((frame.phase[0] + error) / TAU);
-    frame.signal().samples.derotate(level, &CarrierPhase::default(), Some(&knots), &mut samples);
+    frame.signal().samples.derotate(simd, &CarrierPhase::default(), Some(&knots), &mut samples);
     (knots, samples)
 }
 
@@ -33,20 +29,15 @@ fn likelihoods(frame: &SimulatedFrame, position: usize) -> Vec<f64> {
 
 #[test]
 fn the_table_gives_the_exact_llrs_but_for_its_rounding() {
-    for (name, level) in levels() {
+    for (name, simd) in levels() {
         let mut demapper = TableDemapper::default();
         for (modulation, esn0_db, symbols) in CASES {
             let pilots = Pilots::periodic(3, 1, 70, 0);
-            let frame = SimulatedFrame::new(
-                level,
-                modulation,
-                &pilots,
-                symbols,
-                channel(esn0_db, 0.0, 0.0),
-            );
-            let (knots, samples) = derotated(level, &frame, 0.0);
+            let frame =
+                SimulatedFrame::new(simd, modulation, &pilots, symbols, channel(esn0_db, 0.0, 0.0));
+            let (knots, samples) = derotated(simd, &frame, 0.0);
             let mut llrs = vec![f32::NAN; symbols * frame.constellation.bits_per_symbol()];
-            demapper.planes(level, &frame.signal(), &knots, &samples, &mut llrs);
+            demapper.planes(simd, &frame.signal(), &knots, &samples, &mut llrs);
             let mut squares = 0.0;
             for (index, position) in frame.data_positions().enumerate() {
                 let weights = likelihoods(&frame, position);
@@ -64,22 +55,17 @@ fn the_table_gives_the_exact_llrs_but_for_its_rounding() {
 
 #[test]
 fn a_round_gives_extrinsic_llrs() {
-    for (name, level) in levels() {
+    for (name, simd) in levels() {
         for (modulation, esn0_db, symbols) in CASES {
             let pilots = Pilots::periodic(3, 1, 70, 0);
-            let frame = SimulatedFrame::new(
-                level,
-                modulation,
-                &pilots,
-                symbols,
-                channel(esn0_db, 0.0, 0.0),
-            );
-            let (knots, samples) = derotated(level, &frame, 0.0);
+            let frame =
+                SimulatedFrame::new(simd, modulation, &pilots, symbols, channel(esn0_db, 0.0, 0.0));
+            let (knots, samples) = derotated(simd, &frame, 0.0);
             let bits = frame.constellation.bits_per_symbol();
             let priors: Vec<f32> = (0..symbols * bits).map(|i| 2.0 * (i as f32).sin()).collect();
             let mut llrs = vec![f32::NAN; priors.len()];
             TrackedRounds::default().demap(
-                level,
+                simd,
                 &frame.signal(),
                 &knots,
                 &samples,
@@ -105,20 +91,20 @@ fn a_round_gives_extrinsic_llrs() {
 
 #[test]
 fn rounds_pull_the_track_onto_the_phase_from_the_data_alone() {
-    for (name, level) in levels() {
+    for (name, simd) in levels() {
         let frame =
-            SimulatedFrame::new(level, "256apsk-3/4", &Pilots::None, 2000, channel(22.0, 0.0, 0.0));
-        let (mut knots, mut samples) = derotated(level, &frame, 0.04);
+            SimulatedFrame::new(simd, "256apsk-3/4", &Pilots::None, 2000, channel(22.0, 0.0, 0.0));
+        let (mut knots, mut samples) = derotated(simd, &frame, 0.04);
         let (mut rounds, priors, mut llrs) =
             (TrackedRounds::default(), [0.0; 16_000], [0.0; 16_000]);
         for _ in 0..8 {
             frame.signal().samples.derotate(
-                level,
+                simd,
                 &CarrierPhase::default(),
                 Some(&knots),
                 &mut samples,
             );
-            rounds.demap(level, &frame.signal(), &knots, &samples, &priors, &mut llrs);
+            rounds.demap(simd, &frame.signal(), &knots, &samples, &priors, &mut llrs);
             rounds.retrack(1e-4, &mut knots);
         }
         let (error, deviation) =

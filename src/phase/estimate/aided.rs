@@ -49,15 +49,15 @@ impl DataAidedEstimator {
     /// the frame decoded. Either other method may follow this one.
     pub fn measure(
         &mut self,
-        level: Level,
+        simd: Level,
         signal: &PolarFrame,
         labels: &[u8],
         prior: &CarrierHypothesis,
     ) -> AidedEstimate {
         let (block_len, mut radial) =
             (measuring_block_len(signal, prior.phase_noise), RadialFit::default());
-        self.matched.learn(level, signal, labels);
-        self.matched.add_up(level, signal, &prior.carrier, block_len, Some(&mut radial));
+        self.matched.learn(simd, signal, labels);
+        self.matched.add_up(simd, signal, &prior.carrier, block_len, Some(&mut radial));
         let (gain, noise_variance) = radial.solve(block_len);
         let &CarrierHypothesis { carrier, phase_noise, .. } = prior;
         // A last, short block has its centre elsewhere.
@@ -66,7 +66,7 @@ impl DataAidedEstimator {
             return AidedEstimate { gain, noise_variance, phase_noise, carrier };
         }
         self.phases.resize(whole_blocks, 0.0);
-        dispatch!(level, simd => write_angles(simd, &self.matched.products, &mut self.phases));
+        dispatch!(simd, simd => write_angles(simd, &self.matched.products, &mut self.phases));
         // A block that was mostly erased has no phase worth following.
         for block in 1..whole_blocks {
             if self.matched.energies[block] < 0.1 * block_len as f32 {
@@ -83,7 +83,7 @@ impl DataAidedEstimator {
         let variances = self.matched.energies.iter().map(|energy| noise / energy.max(1e-6));
         let phases = &self.phases;
         let phase_noise =
-            dispatch!(level, simd => likeliest_phase_noise(simd, phases, variances, block_len));
+            dispatch!(simd, simd => likeliest_phase_noise(simd, phases, variances, block_len));
         // The phase's wander within a block has shortened the symbols.
         let gain = gain * (phase_noise.powi(2) * block_len as f32 / 12.0).exp();
         AidedEstimate { gain, noise_variance, phase_noise, carrier: carrier + trend }
@@ -92,28 +92,28 @@ impl DataAidedEstimator {
     /// Overwrites `knots` with the phase that is left once the channel's carrier is removed.
     pub fn smooth(
         &mut self,
-        level: Level,
+        simd: Level,
         signal: &PolarFrame,
         channel: &AidedEstimate,
         knots: &mut Knots,
     ) {
         let block_len = smoothing_block_len(signal, channel, SMOOTHING_SHARE);
-        self.matched.add_up(level, signal, &channel.carrier, block_len, None);
-        self.pass_messages(level, signal, channel, knots);
+        self.matched.add_up(simd, signal, &channel.carrier, block_len, None);
+        self.pass_messages(simd, signal, channel, knots);
     }
 
     /// Overwrites `knots` with about the variance that [`smooth`](Self::smooth) would find, mostly
     /// for a fraction of the work: that of samples without noise, in the blocks that were measured.
     pub fn predict_variance(
         &mut self,
-        level: Level,
+        simd: Level,
         signal: &PolarFrame,
         channel: &AidedEstimate,
         knots: &mut Knots,
     ) {
         let Matched { block_len, products, energies, .. } = &mut self.matched;
         if *block_len > smoothing_block_len(signal, channel, PREDICTING_SHARE) {
-            return self.smooth(level, signal, channel, knots);
+            return self.smooth(simd, signal, channel, knots);
         }
         // The smoother's own blocks may be longer, and are then fewer to pass through.
         let joined = (smoothing_block_len(signal, channel, SMOOTHING_SHARE) / *block_len).max(1);
@@ -121,13 +121,13 @@ impl DataAidedEstimator {
         products.clear();
         products.extend(energies.chunks(joined).map(without_noise).map(Complex32::from));
         *block_len *= joined;
-        self.pass_messages(level, signal, channel, knots);
+        self.pass_messages(simd, signal, channel, knots);
     }
 
     /// The Tikhonov smoother over the blocks' products.
     fn pass_messages(
         &mut self,
-        level: Level,
+        simd: Level,
         signal: &PolarFrame,
         channel: &AidedEstimate,
         knots: &mut Knots,
@@ -150,7 +150,7 @@ impl DataAidedEstimator {
         knots.resize(block_len, signal.layout.symbols());
         let within_block = channel.phase_noise.powi(2) * (block_len - 1) as f32 / 12.0;
         let messages = [&self.forward, &*seen, &self.backward].map(|z| bytemuck::cast_slice(z));
-        dispatch!(level, simd => combine(simd, messages, within_block, knots));
+        dispatch!(simd, simd => combine(simd, messages, within_block, knots));
         knots::unwrap(&mut knots.phase);
     }
 }

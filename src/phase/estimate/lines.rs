@@ -84,10 +84,10 @@ impl LineFinder {
     }
 
     /// Takes in sums that were gathered with no carrier removed.
-    pub fn observe(&mut self, level: Level, table: &EvidenceTable, sums: &BlockSums) {
+    pub fn observe(&mut self, simd: Level, table: &EvidenceTable, sums: &BlockSums) {
         (self.harmonics, self.block_len) = (table.harmonics().len(), sums.block_len);
         for (spectrum, &order) in self.spectra.iter_mut().zip(table.harmonics()) {
-            sums.harmonic(level, table, order, &mut spectrum.series);
+            sums.harmonic(simd, table, order, &mut spectrum.series);
         }
     }
 
@@ -211,11 +211,11 @@ fn centroid(spectra: &[HarmonicSpectrum], window: &SpectralLine) -> f64 {
 
 /// The offsets at which the pilots of nearby blocks add up best, if σΔ is `phase_noise`.
 pub(super) fn pilot_offsets(
-    level: Level,
+    simd: Level,
     sums: &BlockSums,
     phase_noise: f32,
 ) -> impl Iterator<Item = f64> + use<> {
-    let scores = dispatch!(level, simd => scan_pilots(simd, sums, phase_noise));
+    let scores = dispatch!(simd, simd => scan_pilots(simd, sums, phase_noise));
     let good_enough = 0.8 * scores.iter().copied().fold(0.0, f32::max);
     let peaks = (1..PILOT_POINTS - 1).filter_map(move |point| {
         let [before, at, after] = [point - 1, point, point + 1].map(|i| f64::from(scores[i]));

@@ -26,13 +26,13 @@ pub(super) struct Matched {
 
 impl Matched {
     /// Takes in the label of each data symbol.
-    pub fn learn(&mut self, level: Level, signal: &PolarFrame, labels: &[u8]) {
+    pub fn learn(&mut self, simd: Level, signal: &PolarFrame, labels: &[u8]) {
         let Sent { labels: kept, points, point_count, pilots } = &mut self.sent;
         *point_count = signal.constellation.points().len();
         kept.clear();
         kept.extend(labels);
         kept.extend([0; MOST_LANES]);
-        dispatch!(level, simd => {
+        dispatch!(simd, simd => {
             points.convert(simd, signal.constellation.points(), Constellation::MAX_POINTS, 1.0);
             pilots.convert(simd, signal.layout.pilots(), signal.layout.pilots().len(), -1.0);
         });
@@ -42,7 +42,7 @@ impl Matched {
     /// `radial` can be given to measure the gain and the noise.
     pub fn add_up(
         &mut self,
-        level: Level,
+        simd: Level,
         signal: &PolarFrame,
         carrier: &CarrierPhase,
         block_len: usize,
@@ -51,7 +51,7 @@ impl Matched {
         self.block_len = block_len;
         self.products.resize(signal.layout.symbols().div_ceil(block_len), Complex32::ZERO);
         self.energies.resize(self.products.len(), 0.0);
-        dispatch!(level, simd => self.add_up_strips(simd, signal, carrier, radial));
+        dispatch!(simd, simd => self.add_up_strips(simd, signal, carrier, radial));
     }
 
     #[inline(always)]

@@ -30,7 +30,7 @@ impl SnrEstimate {
     /// This estimate, unless the pilots give a better one. The RMS is then that of even data.
     pub fn or_from_pilots(
         self,
-        level: Level,
+        simd: Level,
         samples: &Polar,
         constellation: &Constellation,
         layout: &Layout,
@@ -45,7 +45,7 @@ impl SnrEstimate {
         if pilots.deviations(even).abs() < DEVIATIONS || disagreement < LEAST_DISAGREEMENT {
             return self;
         }
-        let histogram = data_histogram(level, samples, layout, self.rms, 1);
+        let histogram = data_histogram(simd, samples, layout, self.rms, 1);
         let (uneven, score) = fit_uneven(&histogram, rings, &pilots);
         // The first model is fitted again, so that a coarse estimate does not count against it.
         let (_, even_score) =

@@ -21,8 +21,8 @@ pub(crate) struct Powers {
 
 impl Powers {
     /// The log-likelihood of `radii`, up to a term that only they decide.
-    pub fn log_likelihood(self, level: Level, radii: &[f32], rings: &[(f32, f32)]) -> f32 {
-        dispatch!(level, simd => self.sum_log_densities(simd, radii, rings))
+    pub fn log_likelihood(self, simd: Level, radii: &[f32], rings: &[(f32, f32)]) -> f32 {
+        dispatch!(simd, simd => self.sum_log_densities(simd, radii, rings))
             - radii.len() as f32 * self.n0.ln()
     }
 
@@ -64,7 +64,7 @@ fn mean_cosine<S: Simd>(x: f32x8<S>) -> f32x8<S> {
 
 /// Counts of radii, in bins of one width from zero. The last bin also has all larger radii.
 pub(crate) struct RadiusHistogram {
-    level: Level,
+    simd: Level,
     pub bin_width: f32,
     pub counts: [f32; BINS],
 }
@@ -82,18 +82,14 @@ pub(crate) struct RingPosterior {
 impl RadiusHistogram {
     /// Counts about one in `stride` of the radii in `runs`, each divided by `unit`.
     pub fn new<'a>(
-        level: Level,
+        simd: Level,
         runs: impl Iterator<Item = &'a [f32]>,
         stride: usize,
         unit: f32,
         bin_width: f32,
     ) -> Self {
         let scale = (unit * bin_width).recip();
-        Self {
-            level,
-            bin_width,
-            counts: dispatch!(level, simd => count(simd, runs, stride, scale)),
-        }
+        Self { simd, bin_width, counts: dispatch!(simd, simd => count(simd, runs, stride, scale)) }
     }
 
     pub fn total(&self) -> f32 {
@@ -108,12 +104,12 @@ impl RadiusHistogram {
     /// The log-likelihood of the counts.
     pub fn log_likelihood(&self, rings: &[(f32, f32)], powers: Powers) -> f32 {
         let powers = Powers { n0: self.binned_n0(powers.n0), ..powers };
-        dispatch!(self.level, simd => self.sum_log_shares(simd, rings, powers))
+        dispatch!(self.simd, simd => self.sum_log_shares(simd, rings, powers))
     }
 
     /// For `rings` at the radii at which they arrive.
     pub fn posterior(&self, rings: &[(f32, f32)], n0: f32) -> RingPosterior {
-        dispatch!(self.level, simd => self.expect(simd, rings, n0))
+        dispatch!(self.simd, simd => self.expect(simd, rings, n0))
     }
 
     #[inline(always)]

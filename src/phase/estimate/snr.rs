@@ -36,18 +36,18 @@ impl SnrEstimate {
     pub const CEILING_DB: f32 = *SNR_DB.end() - 5.0;
 
     pub fn measure(
-        level: Level,
+        simd: Level,
         samples: &Polar,
         constellation: &Constellation,
         layout: &Layout,
     ) -> Self {
-        let rms = dispatch!(level, simd => data_rms(simd, samples, layout));
+        let rms = dispatch!(simd, simd => data_rms(simd, samples, layout));
         if !rms.is_normal() {
             return Self { rms: 0.0, snr: 0.0 };
         }
-        let from_pilots = dispatch!(level, simd => PilotNoise::measure(simd, samples, layout));
+        let from_pilots = dispatch!(simd, simd => PilotNoise::measure(simd, samples, layout));
         let stride = (layout.data_symbols() / from_pilots.symbols_needed(rms)).max(1);
-        let histogram = data_histogram(level, samples, layout, rms, stride);
+        let histogram = data_histogram(simd, samples, layout, rms, stride);
         let rings = &*merged(constellation.rings());
         let score = |snr_db: f32| {
             let powers = unit_powers(10f32.powf(snr_db / 10.0));
@@ -97,14 +97,14 @@ fn data_rms<S: Simd>(simd: S, samples: &Polar, layout: &Layout) -> f32 {
 
 /// The radii of about one in `stride` data symbols, relative to their `rms`.
 pub(super) fn data_histogram(
-    level: Level,
+    simd: Level,
     samples: &Polar,
     layout: &Layout,
     rms: f32,
     stride: usize,
 ) -> RadiusHistogram {
     let runs = layout.runs_of(Role::Data).map(|run| &samples.radius[run.positions()]);
-    RadiusHistogram::new(level, runs, stride, rms, BIN_WIDTH)
+    RadiusHistogram::new(simd, runs, stride, rms, BIN_WIDTH)
 }
 
 /// The powers that add up to one and have this ratio.

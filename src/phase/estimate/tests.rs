@@ -12,19 +12,19 @@ const DVBS2_PILOTS: fn() -> Pilots = || Pilots::periodic(90, 36, 1440, 90);
 
 #[test]
 fn radii_give_gain_and_snr_whatever_the_phase_does() {
-    for (name, level) in levels() {
+    for (name, simd) in levels() {
         for (modulation, esn0_db, tolerance_db) in
             [("qpsk", -2.0, 0.6), ("8psk", 7.0, 0.2), ("16qam", 9.0, 0.3), ("32apsk", 22.0, 0.2)]
         {
             let frame = SimulatedFrame::new(
-                level,
+                simd,
                 modulation,
                 &NO_PILOT_BLOCKS(),
                 30_001,
                 channel(esn0_db, 5.0, 2e-3),
             );
             let estimate =
-                SnrEstimate::measure(level, &frame.polar, &frame.constellation, &frame.layout);
+                SnrEstimate::measure(simd, &frame.polar, &frame.constellation, &frame.layout);
             let error_db = 10.0 * f64::from(estimate.snr).log10() - esn0_db;
             assert!(error_db.abs() < tolerance_db, "{name}, {modulation}: off by {error_db} dB");
             assert!((estimate.gain() - 1.0).abs() < 0.04, "{name}, {modulation}: {estimate:?}");
@@ -42,10 +42,10 @@ fn the_line_search_finds_the_offset_and_the_phase_noise() {
         ("16apsk", NO_PILOT_BLOCKS(), channel(11.0, 0.5, 7e-4)),
         ("32apsk", DVBS2_PILOTS(), channel(16.0, 2.0, 2e-3)),
     ];
-    for (name, level) in levels() {
-        let mut estimator = CarrierEstimator::new(level);
+    for (name, simd) in levels() {
+        let mut estimator = CarrierEstimator::new(simd);
         for (modulation, pilots, channel) in &cases {
-            let frame = SimulatedFrame::new(level, modulation, pilots, 20_003, *channel);
+            let frame = SimulatedFrame::new(simd, modulation, pilots, 20_003, *channel);
             estimator.begin(&frame.signal());
             let found = estimator.search_line(&frame.signal(), Given::default());
             let offset_error = found.carrier.offset_at(10_000.0) - channel.carrier_offset;
@@ -62,9 +62,9 @@ fn the_line_search_finds_the_offset_and_the_phase_noise() {
 #[test]
 fn the_candidate_search_follows_a_drifting_carrier() {
     let drifting = Impairments { drift: 8e-8, ..channel(2.0, 0.3, -1e-3) };
-    let level = crate::simd::level();
-    let frame = SimulatedFrame::new(level, "qpsk", &NO_PILOT_BLOCKS(), 32_400, drifting);
-    let mut estimator = CarrierEstimator::new(level);
+    let simd = crate::simd::level();
+    let frame = SimulatedFrame::new(simd, "qpsk", &NO_PILOT_BLOCKS(), 32_400, drifting);
+    let mut estimator = CarrierEstimator::new(simd);
     estimator.begin(&frame.signal());
     let found = estimator.search_candidates(&frame.signal(), Given::default())[0];
     assert!((found.carrier.drift / 8e-8 - 1.0).abs() < 0.05, "{found:?}");
@@ -83,10 +83,10 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
         ("32apsk", 25.0, 0.5),
         ("16apsk", 25.0, 3.0),
     ];
-    for (name, level) in levels() {
+    for (name, simd) in levels() {
         for (modulation, esn0_db, degrees) in cases {
             let frame = SimulatedFrame::new(
-                level,
+                simd,
                 modulation,
                 &DVBS2_PILOTS(),
                 30_005,
@@ -98,13 +98,13 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
                 phase_noise: 1.3 * phase_noise,
                 log_likelihood: 0.0,
             };
-            let measured = aided.measure(level, &signal, &frame.labels, &rough);
+            let measured = aided.measure(simd, &signal, &frame.labels, &rough);
             let error_db = 10.0
                 * (measured.gain.powi(2) * frame.noise_variance / measured.noise_variance).log10();
             assert!(error_db.abs() < 0.14, "{name}, {modulation}: off by {error_db} dB");
             assert!((measured.phase_noise / phase_noise - 1.0).abs() < 0.2, "{name}: {measured:?}");
 
-            aided.smooth(level, &signal, &measured, &mut knots);
+            aided.smooth(simd, &signal, &measured, &mut knots);
             knots.expand(frame.samples.len(), &mut track);
             let weighted_error = |k: usize| {
                 let estimate = f64::from(track.phase[k])
@@ -123,8 +123,8 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
                 knots.variance.iter().map(|v| v.recip()).sum::<f32>() / knots.variance.len() as f32
             };
             let smoothed = mean(&knots);
-            aided.measure(level, &signal, &frame.labels, &rough);
-            aided.predict_variance(level, &signal, &measured, &mut knots);
+            aided.measure(simd, &signal, &frame.labels, &rough);
+            aided.predict_variance(simd, &signal, &measured, &mut knots);
             assert!(
                 (mean(&knots) / smoothed - 1.0).abs() < 0.15,
                 "{name}, {modulation}: {} for {smoothed}",
@@ -137,11 +137,11 @@ fn known_symbols_give_the_channel_and_an_honest_precision() {
 #[test]
 fn only_a_steady_phase_is_tracked_from_part_of_the_data() {
     let (mut knots, mut track) = (Knots::default(), PhaseTrack::default());
-    for (name, level) in levels() {
+    for (name, simd) in levels() {
         for (data_symbols, degrees) in [(9_000, 0.04), (16_111, 0.04), (16_250, 0.1), (9_000, 1.0)]
         {
             let frame = SimulatedFrame::new(
-                level,
+                simd,
                 "qpsk",
                 &DVBS2_PILOTS(),
                 data_symbols,
@@ -153,7 +153,7 @@ fn only_a_steady_phase_is_tracked_from_part_of_the_data() {
                 phase_noise,
                 log_likelihood: 0.0,
             };
-            let mut estimator = CarrierEstimator::new(level);
+            let mut estimator = CarrierEstimator::new(simd);
             estimator.begin(&frame.signal());
             let was_tracked = estimator.track_sparsely(&frame.signal(), &told, &mut knots);
             assert_eq!(was_tracked, degrees < 1.0, "{name}");

@@ -31,10 +31,10 @@ pub(crate) struct BlockGrid {
 
 impl BlockGrid {
     /// Takes the blocks' evidence in.
-    pub fn observe(&mut self, level: Level, table: &EvidenceTable, sums: &BlockSums) {
+    pub fn observe(&mut self, simd: Level, table: &EvidenceTable, sums: &BlockSums) {
         (self.bins, self.block_len, self.sectors) = (table.bins(), sums.block_len, sums.sectors);
         self.likelihoods.resize(sums.blocks() * self.bins / LANES, [0.0; LANES]);
-        self.log_scale = dispatch!(level, simd => self.exponentiate(simd, table, sums));
+        self.log_scale = dispatch!(simd, simd => self.exponentiate(simd, table, sums));
     }
 
     #[inline(always)]
@@ -79,9 +79,9 @@ impl BlockGrid {
     }
 
     /// The log-likelihood of the blocks, up to a term that only the samples decide.
-    pub fn log_likelihood(&mut self, level: Level, phase_noise: f32) -> f64 {
+    pub fn log_likelihood(&mut self, simd: Level, phase_noise: f32) -> f64 {
         self.start(phase_noise);
-        dispatch!(level, simd => self.add_up_normalisers(simd))
+        dispatch!(simd, simd => self.add_up_normalisers(simd))
     }
 
     #[inline(always)]
@@ -101,7 +101,7 @@ impl BlockGrid {
     /// Overwrites `knots` with the posterior's mean and variance in each block.
     pub fn smooth(
         &mut self,
-        level: Level,
+        simd: Level,
         table: &EvidenceTable,
         phase_noise: f32,
         knots: &mut Knots,
@@ -111,7 +111,7 @@ impl BlockGrid {
         knots.resize(self.block_len, self.likelihoods.len() * LANES / self.bins * self.block_len);
         // A symbol's own phase strays from the line through its block's mean.
         let within_block = phase_noise.powi(2) * self.block_len as f32 / 12.0;
-        dispatch!(level, simd => self.write_knots(simd, table, within_block, knots));
+        dispatch!(simd, simd => self.write_knots(simd, table, within_block, knots));
         knots::unwrap(&mut knots.phase);
     }
 

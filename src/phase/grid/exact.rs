@@ -25,7 +25,7 @@ const EVIDENCE_LIMIT: f32 = 30.0;
 
 /// The `grid` detector.
 pub(crate) struct ExactGrid {
-    level: Level,
+    simd: Level,
     /// A number of bins that overrides the grid's own choice.
     pub bins: Option<usize>,
     stored_vectors: usize,
@@ -72,9 +72,9 @@ struct Pass<'a> {
 }
 
 impl ExactGrid {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            level,
+            simd,
             bins: None,
             stored_vectors: STORED_VECTORS,
             walk: RandomWalk::default(),
@@ -112,7 +112,7 @@ impl ExactGrid {
         let rounding = (TAU / bins as f32).powi(2) / 24.0;
         let pass =
             Pass { frame, priors, window, weight: (frame.noise_variance + rounding).recip() };
-        dispatch!(self.level, simd => self.run(simd, &pass, llrs));
+        dispatch!(self.simd, simd => self.run(simd, &pass, llrs));
     }
 
     #[inline(always)]

@@ -39,7 +39,7 @@ pub(crate) struct SectorChain {
 }
 
 #[derive(Clone, Copy)]
-struct Anchor {
+struct SectorAnchor {
     block: usize,
     /// Where sector 0 begins.
     first_bin: usize,
@@ -47,12 +47,12 @@ struct Anchor {
 
 /// The block grid of a frame that has pilots only at its ends.
 pub(crate) struct SectorGrid {
-    level: Level,
+    simd: Level,
     table: EvidenceTable,
     sums: BlockSums,
     grid: BlockGrid,
     phase_noise: f32,
-    anchors: Vec<Anchor>,
+    anchors: Vec<SectorAnchor>,
     walk: RandomWalk,
     belief: Vec<BinVector>,
     /// For each block, what the blocks before it say, and those after it.
@@ -62,9 +62,9 @@ pub(crate) struct SectorGrid {
 }
 
 impl SectorGrid {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            level,
+            simd,
             table: EvidenceTable::default(),
             sums: BlockSums::default(),
             grid: BlockGrid::default(),
@@ -88,9 +88,9 @@ impl SectorGrid {
         chain: &mut SectorChain,
     ) {
         let cut = Blocks::whole(BLOCK, signal.layout.symbols());
-        self.table.build(self.level, signal.constellation, signal.noise_variance);
-        self.sums.gather(self.level, signal, &self.table, carrier, cut);
-        self.grid.observe(self.level, &self.table, &self.sums);
+        self.table.build(self.simd, signal.constellation, signal.noise_variance);
+        self.sums.gather(self.simd, signal, &self.table, carrier, cut);
+        self.grid.observe(self.simd, &self.table, &self.sums);
         let (bins, blocks) = (self.table.bins(), self.sums.blocks());
         self.phase_noise = phase_noise;
         self.walk.configure(bins, phase_noise.powi(2) * BLOCK as f32);
@@ -133,7 +133,7 @@ impl SectorGrid {
         knots.resize(BLOCK, blocks * BLOCK);
         let mut nearest = 0;
         for block in 0..blocks {
-            let distance = |anchor: &Anchor| anchor.block.abs_diff(block);
+            let distance = |anchor: &SectorAnchor| anchor.block.abs_diff(block);
             if let [this, next, ..] = &self.anchors[nearest..] {
                 nearest += usize::from(distance(next) < distance(this));
             }
@@ -156,7 +156,7 @@ impl SectorGrid {
                     weights[i / period];
             }
         }
-        self.grid.smooth(self.level, &self.table, self.phase_noise, knots);
+        self.grid.smooth(self.simd, &self.table, self.phase_noise, knots);
     }
 
     /// Overwrites `knots` with the phase, given each data symbol's label up to a half turn.
@@ -189,7 +189,7 @@ impl SectorGrid {
             }
             second_half.copy_from_slice(first_half);
         }
-        self.grid.smooth(self.level, &self.table, self.phase_noise, knots);
+        self.grid.smooth(self.simd, &self.table, self.phase_noise, knots);
 
         let along = |(sum, cycles): (&Complex32, &f32)| (sum * Complex32::cis(-TAU * cycles)).re;
         let phases = knots.phase[blocks.start..].chunks_exact(STRETCH_BLOCKS);
@@ -198,18 +198,18 @@ impl SectorGrid {
     }
 
     fn go_forward(&mut self, blocks: Range<usize>) {
-        let Self { level, walk, belief, grid, forward, .. } = self;
-        carry(*level, walk, belief, &grid.likelihoods, forward, blocks);
+        let Self { simd, walk, belief, grid, forward, .. } = self;
+        carry(*simd, walk, belief, &grid.likelihoods, forward, blocks);
     }
 
     fn go_back(&mut self, blocks: Range<usize>) {
-        let Self { level, walk, belief, grid, backward, .. } = self;
-        carry(*level, walk, belief, &grid.likelihoods, backward, blocks.rev());
+        let Self { simd, walk, belief, grid, backward, .. } = self;
+        carry(*simd, walk, belief, &grid.likelihoods, backward, blocks.rev());
     }
 
     /// Makes the belief the message into the anchor's block that leads to `side`, folded into
     /// sector 0.
-    fn restart(&mut self, anchor: Anchor, side: AnchorSide) {
+    fn restart(&mut self, anchor: SectorAnchor, side: AnchorSide) {
         let (bins, period) = (self.table.bins(), self.table.period);
         let messages = if side == AnchorSide::After { &self.forward } else { &self.backward };
         let message = &messages.as_flattened()[anchor.block * bins..][..bins];
@@ -249,17 +249,17 @@ impl SectorGrid {
     }
 
     /// The anchor whose sector 0 is centred on the posterior's likeliest mode.
-    fn centred_anchor(&self, block: usize) -> Anchor {
+    fn centred_anchor(&self, block: usize) -> SectorAnchor {
         let (bins, period) = (self.table.bins(), self.table.period);
         let centre = self.harmonic(4).arg() / TAU * period as f32;
         let first_bin = (centre + bins as f32 - (period - 1) as f32 / 2.0).round() as usize;
-        let shares = self.shares(Anchor { block, first_bin });
+        let shares = self.shares(SectorAnchor { block, first_bin });
         let likeliest = (0..4).max_by(|&a, &b| shares[a].total_cmp(&shares[b])).unwrap_or(0);
-        Anchor { block, first_bin: (first_bin + likeliest * period) % bins }
+        SectorAnchor { block, first_bin: (first_bin + likeliest * period) % bins }
     }
 
     /// The posterior's share in each of the anchor's sectors.
-    fn shares(&self, anchor: Anchor) -> Sectors {
+    fn shares(&self, anchor: SectorAnchor) -> Sectors {
         let (bins, period) = (self.table.bins(), self.table.period);
         let mut shares = [f32::MIN_POSITIVE; 4];
         for i in 0..bins {
@@ -279,7 +279,7 @@ enum AnchorSide {
 
 /// Carries `belief` through `blocks`, and stores the message into each.
 fn carry(
-    level: Level,
+    simd: Level,
     walk: &mut RandomWalk,
     belief: &mut [BinVector],
     likelihoods: &[BinVector],
@@ -287,7 +287,7 @@ fn carry(
     blocks: impl Iterator<Item = usize>,
 ) {
     let row = belief.len();
-    dispatch!(level, simd => for block in blocks {
+    dispatch!(simd, simd => for block in blocks {
         messages[block * row..][..row].copy_from_slice(belief);
         walk.advance(simd, belief, &likelihoods[block * row..]);
     });

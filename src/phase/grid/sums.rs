@@ -66,7 +66,7 @@ pub(crate) struct BlockSums {
 impl BlockSums {
     pub fn gather(
         &mut self,
-        level: Level,
+        simd: Level,
         signal: &PolarFrame,
         table: &EvidenceTable,
         carrier: &CarrierPhase,
@@ -79,7 +79,7 @@ impl BlockSums {
         self.pilots.clear();
         self.pilots.resize(blocks, Complex32::ZERO);
         self.places.resize((blocks * cut.len / cut.stride()).next_multiple_of(TANGENT_SYMBOLS), 0);
-        dispatch!(level, simd => self.add_all(simd, signal, table, carrier, cut));
+        dispatch!(simd, simd => self.add_all(simd, signal, table, carrier, cut));
     }
 
     pub fn blocks(&self) -> usize {
@@ -173,14 +173,14 @@ impl BlockSums {
     /// Writes each block's view of `exp(j·order·θ)`: one Fourier coefficient of its evidence.
     pub fn harmonic(
         &self,
-        level: Level,
+        simd: Level,
         table: &EvidenceTable,
         order: usize,
         series: &mut Vec<Complex32>,
     ) {
         series.clear();
         series.resize(self.blocks(), Complex32::ZERO);
-        dispatch!(level, simd => self.transform(simd, table, order, series));
+        dispatch!(simd, simd => self.transform(simd, table, order, series));
     }
 
     #[inline(always)]

@@ -65,7 +65,7 @@ impl Locator {
 }
 
 impl EvidenceTable {
-    pub fn build(&mut self, level: Level, constellation: &Constellation, noise_variance: f32) {
+    pub fn build(&mut self, simd: Level, constellation: &Constellation, noise_variance: f32) {
         let symmetry = constellation.symmetry();
         let bins = bins_needed(constellation, noise_variance, BIN_WIDTH)
             .next_multiple_of(symmetry * BIN_MULTIPLE);
@@ -81,7 +81,7 @@ impl EvidenceTable {
         }
         self.rows[self.radii * 2 * self.period..][..self.period].fill(0.0);
         self.density.resize(self.radii * self.period, 0.0);
-        dispatch!(level, simd => self.tabulate(simd, constellation.points()));
+        dispatch!(simd, simd => self.tabulate(simd, constellation.points()));
     }
 
     pub fn bins(&self) -> usize {

@@ -99,14 +99,14 @@ fn the_exact_grid_is_the_sum_product_algorithm() {
         ("32apsk", 12.0, 96),
     ];
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-    for (name, level) in levels() {
+    for (name, simd) in levels() {
         // One grid for every case, so that its scratch is dirty; and short segments.
-        let mut grid = ExactGrid::new(level).storing(25);
+        let mut grid = ExactGrid::new(simd).storing(25);
         for (data_symbols, (modulation, esn0_db, bins)) in
             (1..60).step_by(3).zip(cases.into_iter().cycle())
         {
             let frame = SimulatedFrame::new(
-                level,
+                simd,
                 modulation,
                 &Pilots::periodic(9, 2, 13, 1),
                 data_symbols,
@@ -150,29 +150,29 @@ fn the_exact_grid_is_the_sum_product_algorithm() {
 fn the_block_grid_is_close_to_the_sum_product_algorithm() {
     let (mut table, mut sums, mut grid) =
         (EvidenceTable::default(), BlockSums::default(), BlockGrid::default());
-    for (name, level) in levels() {
+    for (name, simd) in levels() {
         for (modulation, esn0_db, data_symbols) in
             [("16apsk", 11.0, 901), ("qpsk", 2.0, 1503), ("8psk", 8.0, 1207)]
         {
             let frame = SimulatedFrame::new(
-                level,
+                simd,
                 modulation,
                 &Pilots::periodic(30, 9, 300, 30),
                 data_symbols,
                 channel(esn0_db, 0.7, 0.0),
             );
             let (symbols, phase_noise) = (frame.samples.len(), 0.7f32.to_radians());
-            table.build(level, &frame.constellation, frame.noise_variance);
+            table.build(simd, &frame.constellation, frame.noise_variance);
             sums.gather(
-                level,
+                simd,
                 &frame.signal(),
                 &table,
                 &CarrierPhase::default(),
                 Blocks::whole(8, symbols),
             );
-            grid.observe(level, &table, &sums);
+            grid.observe(simd, &table, &sums);
             let (mut knots, mut track) = (Knots::default(), PhaseTrack::default());
-            grid.smooth(level, &table, phase_noise, &mut knots);
+            grid.smooth(simd, &table, phase_noise, &mut knots);
             knots.expand(symbols, &mut track);
 
             let priors = vec![0.0; data_symbols * frame.constellation.bits_per_symbol()];
@@ -198,8 +198,8 @@ fn the_block_grid_is_close_to_the_sum_product_algorithm() {
                 "{name}, {modulation}: {miss}, {ratio}"
             );
 
-            let got = grid.log_likelihood(level, phase_noise)
-                - grid.log_likelihood(level, 0.3 * phase_noise);
+            let got = grid.log_likelihood(simd, phase_noise)
+                - grid.log_likelihood(simd, 0.3 * phase_noise);
             let expected = exact.log_likelihood - too_steady.log_likelihood;
             assert!(
                 (got - expected).abs() < 1.0 + 0.25 * expected.abs(),

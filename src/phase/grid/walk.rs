@@ -145,7 +145,7 @@ mod tests {
     #[test]
     fn a_step_adds_its_variance_however_narrow_or_wide() {
         let mut walk = RandomWalk::default();
-        for (name, level) in levels() {
+        for (name, simd) in levels() {
             for (bins, in_bins) in [(8, 0.01), (32, 0.59), (32, 0.61), (64, 3.0), (128, 30.0)] {
                 let mut belief = Vec::new();
                 know_nothing(&mut belief, bins);
@@ -153,7 +153,7 @@ mod tests {
                 let mut likelihood = vec![[0.0; LANES]; bins / LANES];
                 likelihood[0][0] = 2.0;
                 walk.configure(bins, in_bins * (TAU / bins as f32).powi(2));
-                let total = dispatch!(level, simd => walk.advance(simd, &mut belief, &likelihood));
+                let total = dispatch!(simd, simd => walk.advance(simd, &mut belief, &likelihood));
                 assert!((total * bins as f32 - 2.0).abs() < 1e-5);
                 let moment = |power: i32| -> f32 {
                     let signed = |bin: usize| ((bin + bins / 2) % bins) as f32 - (bins / 2) as f32;

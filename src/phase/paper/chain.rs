@@ -52,7 +52,7 @@ pub(super) fn anchor(frame: &Observation) -> Complex32 {
 
 /// The messages of one frame, one of each kind for every symbol.
 pub(crate) struct Chain {
-    pub(super) level: Level,
+    pub(super) simd: Level,
     /// `r/σ²` for a data symbol and `r·c*/σ²` for a pilot.
     pub(super) observed: Vec<Complex32>,
     /// `z_d`: what the symbol itself says of the phase.
@@ -63,9 +63,9 @@ pub(crate) struct Chain {
 }
 
 impl Chain {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         let [observed, own, forward, backward] = Default::default();
-        Self { level, observed, own, forward, backward }
+        Self { simd, observed, own, forward, backward }
     }
 
     /// Takes in a frame, and forgets all messages.
@@ -119,7 +119,7 @@ impl Chain {
 
     /// `P(c) ∝ exp(−|c|²/2σ²)·I0(|z_f + z_b + r·c*/σ²|)` for every data symbol, as LLRs.
     pub fn write_llrs(&self, frame: &Observation, priors: Option<&[f32]>, llrs: &mut [f32]) {
-        dispatch!(self.level, simd => self.demap(simd, frame, priors, llrs));
+        dispatch!(self.simd, simd => self.demap(simd, frame, priors, llrs));
     }
 
     #[inline(always)]
@@ -178,7 +178,7 @@ impl Chain {
     pub fn track(&self, track: &mut PhaseTrack) {
         track.phase.resize(self.own.len(), 0.0);
         track.precision.resize(self.own.len(), 0.0);
-        dispatch!(self.level, simd => self.write_marginals(simd, track));
+        dispatch!(self.simd, simd => self.write_marginals(simd, track));
     }
 
     #[inline(always)]

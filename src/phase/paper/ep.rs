@@ -61,10 +61,10 @@ pub(super) struct Ep {
 }
 
 impl Ep {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
             settings: EpSettings::NATIVE,
-            chain: Chain::new(level),
+            chain: Chain::new(simd),
             own_backward: Vec::new(),
             earlier: Default::default(),
             numbers: Vec::new(),
@@ -316,7 +316,7 @@ impl Detect for Ep {
         self.update_beliefs(frame, priors);
         let mut rejected = 0u32;
         for _ in 0..self.settings.iterations {
-            let now = dispatch!(self.chain.level, simd => self.pass_both_ways(simd, frame, priors));
+            let now = dispatch!(self.chain.simd, simd => self.pass_both_ways(simd, frame, priors));
             rejected = rejected.saturating_add(now);
             watch(self.chain.messages(now));
         }

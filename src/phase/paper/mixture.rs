@@ -213,11 +213,11 @@ mod tests {
             let plain = [0, 4].map(|first| {
                 [0, 1, 2, 3].map(|m| MixtureMode::new(widen(z[first + m]), bias[first + m].into()))
             });
-            for ((name, level), ratio) in levels()
+            for ((name, simd), ratio) in levels()
                 .into_iter()
                 .flat_map(|l| [Exponential, Piecewise, Exact, Linear].map(|r| (l, r)))
             {
-                let (re, im) = dispatch!(level, simd => project_lanes(simd, z, bias, ratio));
+                let (re, im) = dispatch!(simd, simd => project_lanes(simd, z, bias, ratio));
                 for lane in 0..8 {
                     let expected = reference::project(&plain[lane / 4], ratio);
                     let error = (widen(Complex32::new(re[lane], im[lane])) - expected).norm();

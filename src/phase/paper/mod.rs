@@ -35,8 +35,8 @@ pub(crate) struct PaperDetectors {
 }
 
 impl PaperDetectors {
-    pub fn new(level: Level) -> Self {
-        Self { tp: Tp::new(level), ep: Ep::new(level), bcjr: DpBcjr::default() }
+    pub fn new(simd: Level) -> Self {
+        Self { tp: Tp::new(simd), ep: Ep::new(simd), bcjr: DpBcjr::default() }
     }
 
     /// The detector, set up for `frame`, unless it is not one of the paper's.

@@ -135,9 +135,9 @@ fn compare(detector: Detector, tuning: &Tuning, rule: impl Fn(&Observation) -> R
         PaperFrame::new("qpsk", &Pilots::periodic(1, 0, 0, 0), 1, 5.0, 2.0),
     ];
     let mut rejected = 0;
-    for (name, level) in levels() {
+    for (name, simd) in levels() {
         // Each frame finds the scratch as the one before left it.
-        let mut all = PaperDetectors::new(level);
+        let mut all = PaperDetectors::new(simd);
         for (number, frame) in frames.iter().enumerate() {
             let vector = all.select(detector, tuning, &frame.observation()).unwrap();
             let mut reference = Reference::new(rule(&frame.observation()));

@@ -24,11 +24,11 @@ pub(super) struct Tp {
 }
 
 impl Tp {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
             projection: Projection::Gaussian,
             ratio: BesselRatio::Exact,
-            chain: Chain::new(level),
+            chain: Chain::new(simd),
         }
     }
 
@@ -112,7 +112,7 @@ impl Detect for Tp {
         watch: &dyn Fn(Messages),
     ) -> u32 {
         self.chain.observe(frame);
-        dispatch!(self.chain.level, simd => self.project_all(simd, frame, priors));
+        dispatch!(self.chain.simd, simd => self.project_all(simd, frame, priors));
         self.chain.smooth(frame);
         watch(self.chain.messages(0));
         self.chain.write_llrs(frame, priors, llrs);

@@ -47,7 +47,7 @@ const LEAST_WEIGHT: f32 = 1e-4;
 
 /// The stage that reads slips from the layers.
 pub(super) struct LayerReader {
-    level: Level,
+    simd: Level,
     grid: SectorGrid,
     chain: SectorChain,
     expected_slips: f32,
@@ -62,16 +62,16 @@ pub(super) struct LayerReader {
 }
 
 impl LayerReader {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            level,
-            grid: SectorGrid::new(level),
+            simd,
+            grid: SectorGrid::new(simd),
             chain: SectorChain::default(),
             expected_slips: 0.0,
             derotated: Cartesian::default(),
             soft_bits: Vec::new(),
             layers: Vec::new(),
-            odd_turns: OddTurns::new(level),
+            odd_turns: OddTurns::new(simd),
             odd_shares: Vec::new(),
             odd: Vec::new(),
             rotations: Vec::new(),
@@ -141,7 +141,7 @@ impl LayerReader {
         knots: &mut Knots,
     ) -> bool {
         let signal = frame.signal();
-        signal.samples.derotate(self.level, &hypothesis.carrier, None, &mut self.derotated);
+        signal.samples.derotate(self.simd, &hypothesis.carrier, None, &mut self.derotated);
         self.grid.track_up_to_sign(&signal, &self.derotated, labels, knots)
     }
 
@@ -164,13 +164,13 @@ impl LayerReader {
         hypothesis: &CarrierHypothesis,
         code: &Layers,
     ) {
-        let (level, signal, mut path) = (self.level, frame.signal(), Knots::default());
+        let (simd, signal, mut path) = (self.simd, frame.signal(), Knots::default());
         self.grid.track_from_anchors(&mut path);
         let tracked =
             demap::TrackedFrame { signal: &signal, carrier: &hypothesis.carrier, knots: &path };
         self.soft_bits.resize(frame.format.coded_bits(), 0.0);
-        demap::qpsk_pairs(level, tracked, &mut self.soft_bits);
-        dispatch!(level, simd => to_soft_signs(simd, &mut self.soft_bits));
+        demap::qpsk_pairs(simd, tracked, &mut self.soft_bits);
+        dispatch!(simd, simd => to_soft_signs(simd, &mut self.soft_bits));
         self.layers.resize_with(code.count, LayerChecks::default);
         for (number, layer) in self.layers.iter_mut().enumerate() {
             layer.load(code, number, &self.soft_bits);

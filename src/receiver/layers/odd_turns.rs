@@ -29,7 +29,7 @@ const IDENTITY: PairWeights = [[1.0, 0.0], [0.0, 1.0]];
 
 /// The belief about the turns. A group before the first is taken as even.
 pub(super) struct OddTurns {
-    level: Level,
+    simd: Level,
     /// For each group and the one before it, the log of the weight of each pair of turns.
     belief: Vec<PairWeights>,
     /// Each layer's share of `belief`.
@@ -42,9 +42,9 @@ pub(super) struct OddTurns {
 }
 
 impl OddTurns {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         let (belief, terms, chain, pairs) = Default::default();
-        Self { level, belief, terms, chain, pairs, choices: Vec::new() }
+        Self { simd, belief, terms, chain, pairs, choices: Vec::new() }
     }
 
     /// Starts from what the samples say.
@@ -81,7 +81,7 @@ impl OddTurns {
         let chain: Vec<_> =
             self.chain[tail..].iter().map(|p| p.map(|r| r.map(|x| x as f32))).collect();
         let (choices, pairs) = (&mut self.choices, &mut self.pairs[tail..]);
-        let nats = dispatch!(self.level, simd => layer.weigh(simd, &chain, choices, pairs));
+        let nats = dispatch!(self.simd, simd => layer.weigh(simd, &chain, choices, pairs));
         self.spread_choices(&layer.groups);
 
         // The choices that were not listed are taken to fit as well as chance does.

@@ -96,9 +96,9 @@ fn read<T>(
     esn0_db: f64,
     then: impl FnOnce(&mut LayerReader, &PreparedFrame, &CarrierHypothesis, &[u8]) -> T,
 ) -> T {
-    let (level, options) = (crate::simd::level(), Options::default());
+    let (simd, options) = (crate::simd::level(), Options::default());
     let (bits, samples) = transmit(format, degrees, esn0_db, 1);
-    let (mut preparer, mut reader) = (Preparer::new(level), LayerReader::new(level));
+    let (mut preparer, mut reader) = (Preparer::new(simd), LayerReader::new(simd));
     let frame = preparer.prepare(FrameInput::new(format, &options, &samples)).unwrap();
     let (carrier, phase_noise) = (CarrierPhase::steady(1e-3), degrees.to_radians() as f32);
     let hypothesis = CarrierHypothesis { carrier, phase_noise, log_likelihood: 0.0 };
@@ -187,11 +187,10 @@ fn weighing_choices_equals_trying_every_path_at_every_level() {
         }
 
         let total: f64 = weights.iter().sum();
-        for (name, level) in crate::simd::levels() {
+        for (name, simd) in crate::simd::levels() {
             let (mut choices, mut pairs) =
                 (priors.clone(), vec![PairWeights::default(); chain.len()]);
-            let nats =
-                dispatch!(level, simd => layer.weigh(simd, &chain, &mut choices, &mut pairs));
+            let nats = dispatch!(simd, simd => layer.weigh(simd, &chain, &mut choices, &mut pairs));
             assert!((f64::from(nats) - total.ln()).abs() < 1e-3, "{name}: {nats}, {}", total.ln());
             let got = choices.iter().map(|choice| f64::from(choice.weight));
             let got = got.chain(pairs.into_iter().flatten().flatten());

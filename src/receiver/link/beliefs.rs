@@ -24,7 +24,7 @@ pub(super) struct Posterior {
 impl Posterior {
     /// The posterior from the samples of `signal` with their phase removed, and the decoder's
     /// `priors` as planes.
-    pub fn new(level: Level, signal: &PolarFrame, derotated: &Cartesian, priors: &[f32]) -> Self {
+    pub fn new(simd: Level, signal: &PolarFrame, derotated: &Cartesian, priors: &[f32]) -> Self {
         let zeros = vec![0.0; derotated.re.len()];
         let mut posterior = Self {
             means: Cartesian { re: zeros.clone(), im: zeros },
@@ -33,7 +33,7 @@ impl Posterior {
             sums: Vec::new(),
             pilots_gain: pilots_gain(signal.layout, derotated),
         };
-        dispatch!(level, simd => posterior.weigh_data(simd, signal, derotated, priors));
+        dispatch!(simd, simd => posterior.weigh_data(simd, signal, derotated, priors));
         for (at, pilot) in signal.layout.placed_pilots() {
             let mean = pilot * posterior.pilots_gain;
             (posterior.means.re[at], posterior.means.im[at]) = (mean.re, mean.im);

@@ -51,7 +51,7 @@ pub(in crate::receiver) enum TrainingSpan {
 
 /// One frame's corrections. Samples here are still scrambled, and zero where they were erased.
 pub(in crate::receiver) struct Corrector {
-    level: Level,
+    simd: Level,
     finder: SpurFinder,
     equaliser: Equaliser,
     /// The samples less all faults but the response, and their N0.
@@ -72,11 +72,11 @@ pub(in crate::receiver) struct Corrector {
 }
 
 impl Corrector {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            level,
-            finder: SpurFinder::new(level),
-            equaliser: Equaliser::new(level),
+            simd,
+            finder: SpurFinder::new(simd),
+            equaliser: Equaliser::new(simd),
             cleaned: Vec::new(),
             cleaned_n0: 1.0,
             unit: 1.0,
@@ -143,13 +143,13 @@ impl Corrector {
         self.guesses.clone_from(&self.cleaned);
         radial::blank_pilots(&format.layout, &mut self.guesses);
         let spurs = self.finder.remove(&mut self.guesses, NEGLIGIBLE_POWER);
-        spurs.iter().for_each(|spur| spur.subtract(self.level, &mut self.cleaned, Complex32::ONE));
+        spurs.iter().for_each(|spur| spur.subtract(self.simd, &mut self.cleaned, Complex32::ONE));
         spurs.iter().map(|spur| (spur.frequency, spur.power())).collect()
     }
 
     fn equalise_gain(&mut self, format: &FrameFormat) -> Option<()> {
         if let Some(done) =
-            gain::equalise_gain(self.level, format, &mut self.cleaned, &mut self.radii)
+            gain::equalise_gain(self.simd, format, &mut self.cleaned, &mut self.radii)
         {
             (self.found.erased_share, self.found.gain_range_db) =
                 (done.erased_share, done.gain_range_db);
@@ -163,21 +163,21 @@ impl Corrector {
     fn rebalance(&mut self, format: &FrameFormat) {
         self.guesses.clone_from(&self.cleaned);
         radial::blank_pilots(&format.layout, &mut self.guesses);
-        let Moments { squares, energy, fourth, .. } = Moments::of(self.level, &self.guesses, 1.0);
+        let Moments { squares, energy, fourth, .. } = Moments::of(self.simd, &self.guesses, 1.0);
         let impropriety = squares / energy;
         if squares.norm_sqr() > CONVINCING_NATS * fourth
             && imbalance::PLAUSIBLE.contains(&impropriety.norm())
         {
-            imbalance::rebalance(self.level, &mut self.cleaned, impropriety);
+            imbalance::rebalance(self.simd, &mut self.cleaned, impropriety);
             self.found.iq_imbalance = Some(IqImbalance::of(impropriety));
         }
     }
 
     /// Measures the corrected samples, and brings them to unit gain. Returns the gain that they had.
     fn settle(&mut self, format: &FrameFormat) -> Option<f32> {
-        radial::measure(self.level, &self.corrected, &mut self.radii);
+        radial::measure(self.simd, &self.corrected, &mut self.radii);
         radial::blank_pilots(&format.layout, &mut self.radii);
-        let estimate = radial::fit(self.level, &self.radii, &format.constellation)?;
+        let estimate = radial::fit(self.simd, &self.radii, &format.constellation)?;
         self.scale(estimate.gain().recip());
         self.n0 = estimate.snr.recip();
         Some(estimate.gain())
@@ -195,7 +195,7 @@ impl Corrector {
     /// propagation). With the equaliser's rule this is Shalvi and Weinstein's algorithm (1993).
     fn guess_from_radii(&mut self, set: &Constellation, symbols: usize) -> f32 {
         let radii = &self.radii[..symbols];
-        let mixture = Mixture::new(self.level, radii, set, self.n0);
+        let mixture = Mixture::new(self.simd, radii, set, self.n0);
         let divergence = mixture.divergence().clamp(0.0, 0.98);
         let scale = (1.0 - divergence).recip();
         let guess = |(share, sample): (f32, &Complex32)| {
@@ -275,8 +275,8 @@ impl Corrector {
                 Some(_) => gain / (self.equaliser.gain_at(spur.frequency) + 1e-9),
                 None => Complex32::ONE,
             };
-            spur.subtract(self.level, &mut self.corrected, Complex32::ONE);
-            spur.subtract(self.level, &mut self.cleaned, before);
+            spur.subtract(self.simd, &mut self.corrected, Complex32::ONE);
+            spur.subtract(self.simd, &mut self.cleaned, before);
             tones.push((spur.frequency, spur.power() * before.norm_sqr()));
         }
         if !tones.is_empty() {
@@ -288,7 +288,7 @@ impl Corrector {
     }
 
     fn fit_rings(&mut self, sent: &Constellation) {
-        let mut mixture = Mixture::new(self.level, &self.radii, sent, self.n0);
+        let mut mixture = Mixture::new(self.simd, &self.radii, sent, self.n0);
         // A ring that has moved has also rotated, which the radii do not show.
         if mixture.fit_rings(RING_STEPS) > CONVINCING_NATS
             && self.matters(4.0 * mixture.displacement(sent))
@@ -332,8 +332,8 @@ impl Corrector {
         knots: &Knots,
     ) {
         let Some(rings) = &mut self.rings else { return };
-        samples.derotate(self.level, carrier, Some(knots), &mut self.derotated);
-        rings.rotate(self.level, &format.constellation, &format.layout, &self.derotated);
+        samples.derotate(self.simd, carrier, Some(knots), &mut self.derotated);
+        rings.rotate(self.simd, &format.constellation, &format.layout, &self.derotated);
         self.found.rings = rings.describe(&format.constellation);
     }
 
@@ -363,7 +363,7 @@ impl Corrector {
             derotated.map(|sample| (sample.re, sample.im)).unzip();
         let constellation = self.constellation().unwrap_or(sent);
         let signal = PolarFrame { constellation, layout, samples, noise_variance: self.n0 / 2.0 };
-        let posterior = Posterior::new(self.level, &signal, &self.derotated, priors);
+        let posterior = Posterior::new(self.simd, &signal, &self.derotated, priors);
         if let Some(rings) = &mut self.rings {
             rings.refit(sent, &posterior.sums, posterior.pilots_gain);
             self.found.rings = rings.describe(sent);
@@ -408,11 +408,11 @@ impl Corrector {
     /// Overwrites `samples` with the corrected ones, descrambled and at unit gain. Returns their N0.
     pub fn write(&self, input: &FrameInput, samples: &mut Polar) -> f32 {
         // Samples that are not finite are zeroed.
-        if samples.load(self.level, &self.corrected, input.quarter_turns).is_err() {
+        if samples.load(self.simd, &self.corrected, input.quarter_turns).is_err() {
             samples.radius.fill(0.0);
             samples.angle.fill(0.0);
         }
-        samples.normalise(self.level, samples.unit.max(1e-6).recip());
+        samples.normalise(self.simd, samples.unit.max(1e-6).recip());
         samples.unit = (self.unit * self.response_power().sqrt()).min(f32::MAX);
         self.n0.max(LEAST_N0)
     }

@@ -61,7 +61,7 @@ pub(super) struct GainCorrection {
 /// Brings the signal in `samples` to one amplitude, and zeroes those that are no use. Returns
 /// nothing, and does nothing, if there is only one amplitude.
 pub(super) fn equalise_gain(
-    level: Level,
+    simd: Level,
     format: &FrameFormat,
     samples: &mut [Complex32],
     radii: &mut Vec<f32>,
@@ -71,10 +71,10 @@ pub(super) fn equalise_gain(
     if segments.len() == 1 {
         return None;
     }
-    radial::measure(level, samples, radii);
+    radial::measure(simd, samples, radii);
     radial::blank_pilots(layout, radii);
-    let usual = usual_powers(level, set, &segments, radii)?;
-    let explained = explain(level, set, &segments, radii, usual);
+    let usual = usual_powers(simd, set, &segments, radii)?;
+    let explained = explain(simd, set, &segments, radii, usual);
 
     let shannon = (format.information_bits() as f32 / layout.data_symbols() as f32).exp2() - 1.0;
     let least_snr = ERASED_SHARE * shannon.min(usual.signal / usual.n0);
@@ -149,7 +149,7 @@ fn find_segments(set: &Constellation, layout: &Layout, samples: &[Complex32]) ->
 
 /// The powers of the signal and the noise at the usual power.
 fn usual_powers(
-    level: Level,
+    simd: Level,
     set: &Constellation,
     segments: &[PowerSegment],
     radii: &[f32],
@@ -168,14 +168,14 @@ fn usual_powers(
             pooled.extend(radii[positions.clone()].iter().map(|radius| radius * scale));
         }
     }
-    let snr = radial::fit(level, &pooled, set)?.snr;
+    let snr = radial::fit(simd, &pooled, set)?.snr;
     Some(Powers { signal: usual.power * snr / (1.0 + snr), n0: usual.power / (1.0 + snr) })
 }
 
 /// The powers of the signal and the noise in each segment. Gain and fading differ little in a
 /// small change, so one of the two is chosen for the whole frame.
 fn explain(
-    level: Level,
+    simd: Level,
     set: &Constellation,
     segments: &[PowerSegment],
     radii: &[f32],
@@ -190,7 +190,7 @@ fn explain(
             Powers { signal: (power - n0).max(least), n0 },
             Powers { signal, n0: (power - signal).max(least) },
         ];
-        let mut nats = causes.map(|powers| powers.log_likelihood(level, &sample, set.rings()));
+        let mut nats = causes.map(|powers| powers.log_likelihood(simd, &sample, set.rings()));
         nats[2] += if ratio > SAME_POWER { BURST_NATS } else { -BURST_NATS };
         // Nothing but silence is left of a dropout, or of a burst that was blanked as impulses.
         if sample.is_empty() && ratio < 0.1 {

@@ -44,10 +44,10 @@ pub(super) struct LinkStage {
 }
 
 impl LinkStage {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            probe: Probe::new(level),
-            corrector: Corrector::new(level),
+            probe: Probe::new(simd),
+            corrector: Corrector::new(simd),
             examined: None,
             has_faults: false,
             is_in_use: false,

@@ -28,7 +28,7 @@ const POWER_BLOCK: usize = 64;
 const UNEVEN: f32 = 32.0;
 
 pub(super) struct Probe {
-    level: Level,
+    simd: Level,
     planner: FftPlanner<f32>,
     radii: Vec<f32>,
     means: Vec<Complex32>,
@@ -38,9 +38,9 @@ pub(super) struct Probe {
 }
 
 impl Probe {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         let (radii, means, misses, scratch, powers) = Default::default();
-        Self { level, planner: FftPlanner::new(), radii, means, misses, scratch, powers }
+        Self { simd, planner: FftPlanner::new(), radii, means, misses, scratch, powers }
     }
 
     /// Whether `signal`, which was made from `samples`, shows a sign of a fault.
@@ -54,10 +54,10 @@ impl Probe {
         // Pilots need not have the data's power, but if they are spread finely that does not show.
         if 4 * POWER_BLOCK * layout.runs().len() <= radii.len() {
             for run in layout.runs_of(Role::Data) {
-                dispatch!(self.level, simd => add_powers(simd, &radii[run.positions()], &mut self.powers));
+                dispatch!(self.simd, simd => add_powers(simd, &radii[run.positions()], &mut self.powers));
             }
         } else {
-            dispatch!(self.level, simd => add_powers(simd, radii, &mut self.powers));
+            dispatch!(self.simd, simd => add_powers(simd, radii, &mut self.powers));
         }
         let n0 = 2.0 * signal.noise_variance;
         let fourth: f32 =
@@ -97,15 +97,14 @@ impl Probe {
             self.radii[run.start.saturating_sub(start)..len.min(run.positions().end - start)]
                 .fill(0.0);
         }
-        let mut mixture = Mixture::new(self.level, &self.radii, set, 2.0 * noise_variance);
+        let mut mixture = Mixture::new(self.simd, &self.radii, set, 2.0 * noise_variance);
         let scale = polar.unit.recip();
         let present =
             |(sample, &radius): (&Complex32, &f32)| sample * if radius > 0.0 { scale } else { 0.0 };
         self.misses.clear();
         self.misses.extend(samples[start..].iter().zip(&self.radii).map(present));
         if is_proper(set) {
-            let Moments { squares, energy, fourth, .. } =
-                Moments::of(self.level, &self.misses, 1.0);
+            let Moments { squares, energy, fourth, .. } = Moments::of(self.simd, &self.misses, 1.0);
             if squares.norm_sqr() > NATS * fourth
                 && squares.norm() > imbalance::PLAUSIBLE.start * energy
             {
@@ -141,7 +140,7 @@ impl Probe {
         let harmless = HARMLESS_POWER * count * count;
         for (values, total) in [&mut self.means, &mut self.misses].into_iter().zip(&mut energies) {
             fft.process_with_scratch(values, &mut self.scratch);
-            let (peak, energy) = dispatch!(self.level, simd => peak_and_energy(simd, values));
+            let (peak, energy) = dispatch!(self.simd, simd => peak_and_energy(simd, values));
             if peak > harmless.max((NATS + count.ln()) * energy / count) {
                 return true;
             }

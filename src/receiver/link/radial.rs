@@ -23,9 +23,9 @@ pub(super) fn is_proper(set: &Constellation) -> bool {
 }
 
 /// Overwrites `radii` with those of `samples`.
-pub(super) fn measure(level: Level, samples: &[Complex32], radii: &mut Vec<f32>) {
+pub(super) fn measure(simd: Level, samples: &[Complex32], radii: &mut Vec<f32>) {
     radii.resize(samples.len(), 0.0);
-    dispatch!(level, simd => write_radii(simd, bytemuck::cast_slice(samples), radii));
+    dispatch!(simd, simd => write_radii(simd, bytemuck::cast_slice(samples), radii));
 }
 
 #[inline(always)]
@@ -45,11 +45,11 @@ pub(super) fn blank_pilots<T: Default + Clone>(layout: &Layout, values: &mut [T]
 }
 
 /// The gain and noise of the `radii` that are present, unless there is no signal to scale by.
-pub(super) fn fit(level: Level, radii: &[f32], set: &Constellation) -> Option<SnrEstimate> {
+pub(super) fn fit(simd: Level, radii: &[f32], set: &Constellation) -> Option<SnrEstimate> {
     let mut radius = radii.to_vec();
     radius.retain(|&radius| radius > 0.0);
     let layout = Layout::new(&Pilots::None, radius.len(), 1.0).ok()?;
-    let estimate = SnrEstimate::measure(level, &Polar { radius, ..Polar::default() }, set, &layout);
+    let estimate = SnrEstimate::measure(simd, &Polar { radius, ..Polar::default() }, set, &layout);
     (estimate.gain() > 1e-6).then_some(estimate)
 }
 
@@ -64,9 +64,9 @@ pub(super) struct Mixture {
 }
 
 impl Mixture {
-    pub fn new(level: Level, radii: &[f32], set: &Constellation, n0: f32) -> Self {
+    pub fn new(simd: Level, radii: &[f32], set: &Constellation, n0: f32) -> Self {
         let bin_width = (1.1 * set.peak() + 3.0 * n0.sqrt()) / BINS as f32;
-        let mut histogram = RadiusHistogram::new(level, [radii].into_iter(), 1, 1.0, bin_width);
+        let mut histogram = RadiusHistogram::new(simd, [radii].into_iter(), 1, 1.0, bin_width);
         histogram.counts[0] -= radii.iter().filter(|&&radius| radius == 0.0).count() as f32;
         let (rings, n0) = (set.rings().to_vec(), n0.max(bin_width * bin_width));
         Self { posterior: histogram.posterior(&rings, n0), rings, n0, histogram }
@@ -166,9 +166,9 @@ mod tests {
         let (symbols, n0) = (arrived.points().repeat(1250), 0.06f32);
         let noisy = symbols.iter().zip(noise(20_000, 1)).map(|(c, noise)| c + noise * n0.sqrt());
         let (samples, mut radii): (Vec<_>, _) = (noisy.collect(), Vec::new());
-        for (name, level) in levels() {
-            measure(level, &samples, &mut radii);
-            let mut mixture = Mixture::new(level, &radii, &sent, 0.1);
+        for (name, simd) in levels() {
+            measure(simd, &samples, &mut radii);
+            let mut mixture = Mixture::new(simd, &radii, &sent, 0.1);
             assert!(mixture.fit_rings(50) > 100.0, "{name}");
             assert!(mixture.displacement(&arrived) < 3e-5, "{name}: {:?}", mixture.rings);
             assert!((mixture.n0 / n0 - 1.0).abs() < 0.04, "{name}: {}", mixture.n0);
@@ -176,7 +176,7 @@ mod tests {
             let means = mixture.shrinkages(&radii).zip(&samples).map(|(share, z)| z * share);
             let error = means.zip(&symbols).map(|(a, b)| (a - b).norm_sqr()).sum::<f32>() / 2e4;
             assert!((error / (mixture.divergence() * n0) - 1.0).abs() < 0.05, "{name}: {error}");
-            let at = |n0| Powers { signal: 1.0, n0 }.log_likelihood(level, &radii, arrived.rings());
+            let at = |n0| Powers { signal: 1.0, n0 }.log_likelihood(simd, &radii, arrived.rings());
             assert!(at(n0) > at(0.9 * n0).max(at(1.1 * n0)), "{name}");
         }
     }

@@ -56,7 +56,7 @@ impl MovedRings {
     /// Rotates each ring to where it lies against the pilots, in samples whose phase was removed.
     pub fn rotate(
         &mut self,
-        level: Level,
+        simd: Level,
         sent: &Constellation,
         layout: &Layout,
         samples: &Cartesian,
@@ -67,7 +67,8 @@ impl MovedRings {
             let (order, expected) = self.harmonic(ring)?;
             let inner = ring.checked_sub(1).map_or(0.0, |below| radii[below].midpoint(radii[ring]));
             let outer = radii.get(ring + 1).map_or(1e9, |above| above.midpoint(radii[ring]));
-            let (sum, count) = dispatch!(level, simd => add_harmonic(simd, layout, samples, [inner, outer], order));
+            let (sum, count) =
+                dispatch!(simd, simd => add_harmonic(simd, layout, samples, [inner, outer], order));
             let clearness = sum.norm_sqr() / count.max(1.0);
             (clearness > CLEAR).then(|| ((sum * expected.conj()).arg() / order, order, clearness))
         };

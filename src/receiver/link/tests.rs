@@ -65,8 +65,8 @@ fn every_level_corrects_every_fault_of_a_custom_frame() {
     };
     let bits = random_bits(&format, 1);
     let samples = send(&format, &bits, 13.0, &faults, 1);
-    for (name, level) in crate::simd::levels() {
-        let link = link_of(&mut Receiver::at_level(level), &format, &bits, &samples);
+    for (name, simd) in crate::simd::levels() {
+        let link = link_of(&mut Receiver::at_level(simd), &format, &bits, &samples);
         assert!(link.response.is_some() && link.iq_imbalance.is_some(), "{name}: {link:?}");
         assert!(link.rings.len() == 3 && link.erased_share > 0.02, "{name}: {link:?}");
         assert!((link.spurs[0].frequency + 0.31).abs() < 1e-4, "{name}: {link:?}");

@@ -17,7 +17,7 @@ use crate::proto::{Diagnostics, FrameResult, LinkResponse, LostSpan, Outcome, Sp
 use html::escape;
 use scatter::Cloud;
 use table::FrameTable;
-use timeline::{SliceOutcome, Timeline};
+use timeline::{SliceOutcome, TimelineChart};
 
 /// Symbols that each result brings for the constellation.
 pub(crate) const SCATTER_SYMBOLS: u32 = 750;
@@ -26,7 +26,7 @@ const PHASES_A_FRAME: usize = 2048;
 
 #[derive(Default)]
 pub(crate) struct Report {
-    timeline: Timeline,
+    timeline: TimelineChart,
     table: FrameTable,
     /// The constellations, apart by mode and by whether the frames decoded, since these would hide
     /// each other.

@@ -72,12 +72,12 @@ impl TimelineSlice {
 
 /// Slices of a power of two of samples, which merge in pairs when there are too many.
 #[derive(Default)]
-pub(super) struct Timeline {
+pub(super) struct TimelineChart {
     slices: Vec<TimelineSlice>,
     shift: u32,
 }
 
-impl Timeline {
+impl TimelineChart {
     pub fn slices(&self) -> &[TimelineSlice] {
         &self.slices
     }
@@ -114,7 +114,7 @@ mod tests {
 
     #[test]
     fn one_bad_moment_stays_visible_in_a_long_recording() {
-        let mut timeline = Timeline::default();
+        let mut timeline = TimelineChart::default();
         for sample in (0..100_000_000).step_by(1000) {
             let bad = sample == 70_000_000;
             let slice = timeline.at(sample);

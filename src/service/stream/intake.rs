@@ -25,7 +25,7 @@ use crate::service::settings::duration;
 use crate::service::setup::Setup;
 use crate::service::wire::{self, Requests};
 
-type Request = Reserved<DecodeRequest>;
+type ReservedRequest = Reserved<DecodeRequest>;
 
 pub(super) struct Intake<'a> {
     call: &'a Call,
@@ -85,7 +85,7 @@ impl<'a> Intake<'a> {
     }
 
     /// Chunks that have already arrived are acquired together, but none waits for another.
-    async fn next_request(&mut self) -> Result<Option<Request>, Status> {
+    async fn next_request(&mut self) -> Result<Option<ReservedRequest>, Status> {
         let chunks = &self.acquisition()?.chunks;
         if !chunks.is_empty()
             && !chunks.are_enough()

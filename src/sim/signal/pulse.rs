@@ -31,12 +31,12 @@ pub(super) struct PulseShaper {
     /// The symbols from number `dropped` on, counting `half_span - 1` zeros before the first.
     window: Vec<Complex32>,
     dropped: u64,
-    level: Level,
+    simd: Level,
 }
 
 impl PulseShaper {
     /// The first sample falls `start` symbols after the peak of the first symbol.
-    pub(super) fn new(level: Level, samples_per_symbol: f64, rolloff: f64, start: f64) -> Self {
+    pub(super) fn new(simd: Level, samples_per_symbol: f64, rolloff: f64, start: f64) -> Self {
         let half_span = half_span(rolloff);
         let taps = |fraction: usize| {
             let after_first = (half_span - 1) as f64 + (fraction as f64 + 0.5) / FRACTIONS as f64;
@@ -52,7 +52,7 @@ impl PulseShaper {
             samples_made: 0,
             window: vec![Complex32::ZERO; half_span - 1],
             dropped: 0,
-            level,
+            simd,
         }
     }
 
@@ -64,7 +64,7 @@ impl PulseShaper {
     /// Takes more symbols, and returns the samples up to [`half_span`] symbols before their end.
     pub(super) fn shape(&mut self, symbols: &[Complex32]) -> Vec<Complex32> {
         self.window.extend_from_slice(symbols);
-        let samples = dispatch!(self.level, simd => self.ready_samples(simd));
+        let samples = dispatch!(self.simd, simd => self.ready_samples(simd));
         let spent = self.window.len().saturating_sub(2 * self.half_span);
         self.window.drain(..spent);
         self.dropped += spent as u64;
@@ -143,8 +143,8 @@ mod tests {
                 whole.len(),
                 (((400 - half_span(0.35)) as f64 - start) * rate).ceil() as usize
             );
-            for ((name, level), chunk) in crate::simd::levels().into_iter().zip([1, 7, 33, 250]) {
-                let mut shaper = PulseShaper::new(level, rate, 0.35, start);
+            for ((name, simd), chunk) in crate::simd::levels().into_iter().zip([1, 7, 33, 250]) {
+                let mut shaper = PulseShaper::new(simd, rate, 0.35, start);
                 let pieces: Vec<_> = symbols().chunks(chunk).map(|c| shaper.shape(c)).collect();
                 assert!(pieces.concat() == whole, "{name}, {rate} samples a symbol");
             }

@@ -1,7 +1,7 @@
 //! From one header to the next.
 
 use super::search::Search;
-use super::{Framer, Lock, Need, State};
+use super::{Framer, FramerState, Lock, Need};
 use crate::sync::frame::{LEAST_SIGNIFICANCE, LossCause};
 use crate::sync::marker::{Expectation, Header, Hypothesis, Signalling};
 
@@ -32,7 +32,7 @@ impl Lock {
 
 impl Framer {
     /// Hands on the frame that starts at the lock's header.
-    pub(super) fn cut_frame(&mut self, lock: &Lock) -> Result<State, Need> {
+    pub(super) fn cut_frame(&mut self, lock: &Lock) -> Result<FramerState, Need> {
         let Some(Succession { mut lock, length, next }) = self.follow(lock)? else {
             return Ok(self.cut_unconfirmed(lock));
         };
@@ -40,7 +40,7 @@ impl Framer {
         lock.measured = (lock.measured + length).min(CLOCK_MEMORY.max(length));
         lock.period += (own_period - lock.period) * length as f64 / lock.measured as f64;
         self.add_frame(&lock, length, Ok(&next));
-        Ok(State::Locked(Lock { header: next, ..lock }))
+        Ok(FramerState::Locked(Lock { header: next, ..lock }))
     }
 
     /// Tries each hypothesis of the lock's header until one leads to the next header.
@@ -80,7 +80,7 @@ impl Framer {
 
     /// Hands on a frame that no header follows. The search starts again inside it, so neither a
     /// false header nor a gap can hide a true one.
-    fn cut_unconfirmed(&mut self, lock: &Lock) -> State {
+    fn cut_unconfirmed(&mut self, lock: &Lock) -> FramerState {
         let lock = lock.choosing(self.last_frame(lock).unwrap_or(lock.header.best()));
         let (signalling, span) = (lock.header.best().signalling, self.span());
         let (length, bursts) =
@@ -110,7 +110,7 @@ impl Framer {
             search = Search { floor, ..earlier };
         }
         self.output.ran_to_the_end = cause == LossCause::EndOfInput && lock.measured > 0;
-        State::Searching(search)
+        FramerState::Searching(search)
     }
 
     /// The lock with a clock that holds for `symbols`, if the input has them all. Until headers have

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use fearless_simd::Level;
 use num_complex::Complex32;
 
-use self::output::Output;
+use self::output::FramerOutput;
 pub(crate) use self::output::Tracking;
 use self::search::Search;
 use super::buffer::SampleBuffer;
@@ -35,13 +35,13 @@ const KEPT_SYMBOLS: f64 = 4096.0;
 /// Cuts one carrier's samples into frames.
 pub(crate) struct Synchronizer {
     subband: Subband,
-    state: State,
+    state: FramerState,
     /// The position that the input must reach for the next step.
     need: f64,
     framer: Framer,
 }
 
-enum State {
+enum FramerState {
     /// Nothing has been read from this position on.
     Starting(f64),
     Searching(Search),
@@ -76,7 +76,7 @@ struct Framer {
     has_spurs: bool,
     /// The search that led to the present lock, if it may have found later bursts too.
     suspended: Option<Search>,
-    output: Output,
+    output: FramerOutput,
 }
 
 impl Synchronizer {
@@ -97,12 +97,12 @@ impl Synchronizer {
             notch: Notch::new(simd),
             has_spurs: false,
             suspended: None,
-            output: Output::new(spec.period, origin),
+            output: FramerOutput::new(spec.period, origin),
             marker,
             spec,
             samples,
         };
-        Self { subband, state: State::Starting(origin), need: origin, framer }
+        Self { subband, state: FramerState::Starting(origin), need: origin, framer }
     }
 
     /// Takes every step that `input` has the samples for.
@@ -113,10 +113,10 @@ impl Synchronizer {
         while samples.has_ended || samples.end() >= *need {
             framer.samples = samples.excerpt(f64::NEG_INFINITY..*need + samples.step / 2.0);
             let step = match state {
-                State::Starting(origin) => framer.start(*origin).map(Some),
-                State::Searching(search) => framer.search(search),
-                State::Locked(lock) => framer.cut_frame(lock).map(Some),
-                State::Finished => break,
+                FramerState::Starting(origin) => framer.start(*origin).map(Some),
+                FramerState::Searching(search) => framer.search(search),
+                FramerState::Locked(lock) => framer.cut_frame(lock).map(Some),
+                FramerState::Finished => break,
             };
             match step {
                 Ok(Some(next)) => *state = next,
@@ -138,10 +138,10 @@ impl Synchronizer {
     /// position from which it needs the input.
     pub fn forget(&mut self, wanted: f64) -> f64 {
         let earliest = match &self.state {
-            State::Starting(origin) => *origin,
-            State::Searching(search) => self.framer.earliest_header(search),
-            State::Locked(lock) => lock.header.position,
-            State::Finished => f64::INFINITY,
+            FramerState::Starting(origin) => *origin,
+            FramerState::Searching(search) => self.framer.earliest_header(search),
+            FramerState::Locked(lock) => lock.header.position,
+            FramerState::Finished => f64::INFINITY,
         };
         self.subband.forget(wanted.min(earliest - KEPT_SYMBOLS * self.framer.spec.period))
     }
@@ -163,9 +163,9 @@ impl Synchronizer {
     /// Whether the last header came where the one before it said, and no later one has been missed.
     pub fn is_following(&self) -> bool {
         match &self.state {
-            State::Locked(lock) => lock.measured > 0,
-            State::Finished => self.framer.output.ran_to_the_end,
-            State::Starting(_) | State::Searching(_) => false,
+            FramerState::Locked(lock) => lock.measured > 0,
+            FramerState::Finished => self.framer.output.ran_to_the_end,
+            FramerState::Starting(_) | FramerState::Searching(_) => false,
         }
     }
 

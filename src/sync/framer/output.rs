@@ -22,6 +22,11 @@ const QUALITY_MEMORY: u64 = 32;
 /// The carrier moves this many symbol rates before the search's centre does, so that bursts on
 /// either side of it are all found.
 const CENTRE_SLACK: f64 = 0.1;
+/// Headers are on one carrier if they are this near, in cycles a symbol: five deviations of a
+/// 32-symbol marker's frequency at 0 dB.
+const SAME_CARRIER: f64 = 0.015;
+/// With fewer samples a symbol, the spectrum shows no noise beside the carrier.
+const LEAST_PERIOD_WITH_FLOOR: f64 = 1.7;
 
 /// What the headers have said of their carrier.
 #[derive(Debug, Clone, Copy)]
@@ -43,10 +48,12 @@ pub(crate) struct Tracking {
     pub drift: f64,
     /// The signal's share of the symbols' energy.
     pub quality: f32,
+    /// The carrier's height over the noise beside it, as an Es/N0 that no distortion lowers.
+    pub spectral_esn0_db: Option<f32>,
     pub rolloff: Option<f32>,
 }
 
-pub(super) struct Output {
+pub(super) struct FramerOutput {
     pub frames: VecDeque<RawFrame>,
     pub tracking: Option<Tracking>,
     /// Where the last frame ended, and its signalling.
@@ -57,10 +64,11 @@ pub(super) struct Output {
     waiting: Vec<RawFrame>,
     carrier_fit: CarrierFit,
     rolloff_fit: RolloffFit,
+    spectral_esn0_db: Option<f32>,
     measured_symbols: usize,
 }
 
-impl Output {
+impl FramerOutput {
     pub fn new(period: f64, origin: f64) -> Self {
         Self {
             frames: VecDeque::new(),
@@ -70,6 +78,7 @@ impl Output {
             waiting: Vec::new(),
             carrier_fit: CarrierFit::new(period),
             rolloff_fit: RolloffFit::default(),
+            spectral_esn0_db: None,
             measured_symbols: 0,
         }
     }
@@ -97,12 +106,14 @@ impl Framer {
         let continued = continued.filter(|&next| self.output.carrier_fit.admits(next));
         let symbols = length + continued.map_or(0, |_| self.marker.geometry().preamble);
         let end = next.map_or(lock.position(length), |next| next.position);
-        let span = header.position..lock.position(symbols);
+        let span = header.position..lock.position(length + self.marker.geometry().preamble);
         self.output.waiting.push(RawFrame {
             signalling: header.best().signalling,
             position: header.position,
             end,
             ending,
+            awaits_successor: ending == Some(LossCause::LockLost),
+            missing: None,
             symbols,
             period: lock.period,
             period_range: lock.period_range(),
@@ -135,6 +146,26 @@ impl Framer {
         }
     }
 
+    /// Tells a frame that awaits its successor what the search has found: the `next` header, or
+    /// that none starts before the position `searched`.
+    pub(super) fn settle_last_frame(&mut self, next: Option<&Header>, searched: f64) {
+        let Some(frame) = self.output.frames.back_mut().filter(|f| f.awaits_successor) else {
+            return;
+        };
+        frame.awaits_successor = next.is_none() && searched < frame.end;
+        let Some(next) = next else { return };
+        // A radio drops whole samples, and the carrier's phase after them depends on just how many.
+        let missing = (frame.end - next.position).round();
+        let is_same_carrier = next.mirrored == frame.mirrored
+            && (next.best().carrier - frame.carrier).abs() < SAME_CARRIER;
+        if is_same_carrier
+            && (frame.period / 2.0..(frame.end - frame.position) / 2.0).contains(&missing)
+        {
+            frame.missing = Some(missing);
+            frame.symbols += self.marker.geometry().preamble;
+        }
+    }
+
     /// Enters a header whose frame the input does not hold.
     pub(super) fn add_partial_frame(&mut self, lock: &Lock) {
         self.track(lock, false);
@@ -156,13 +187,15 @@ impl Framer {
         let stretch = self.front.load(&self.samples, span, frequency, 0.0);
         self.front.conditioner = stretch.front.conditioner;
         self.output.measured_symbols += length;
-        if is_new && self.spec.pulse == Pulse::RootRaisedCosine(None) {
+        if let (Pulse::RootRaisedCosine(given), true) = (self.spec.pulse, is_new) {
             stretch.measure(&mut self.periodogram);
             let middle = self.output.carrier_at(lock.position(length / 2)).unwrap_or(0.0);
             let centre = if lock.header.mirrored { -middle } else { middle };
             let mut fit = self.output.rolloff_fit;
-            self.front.rolloff = fit.add(&self.spectrum(), centre);
+            self.front.rolloff = given.unwrap_or_else(|| fit.add(&self.spectrum(), centre));
             self.output.rolloff_fit = fit;
+            self.output.spectral_esn0_db = (self.spec.period >= LEAST_PERIOD_WITH_FLOOR)
+                .then(|| self.spectrum().fit(centre, self.front.rolloff).esn0_db);
         }
     }
 
@@ -182,6 +215,7 @@ impl Framer {
             centre,
             drift: line.map_or(0.0, |line| line.drift) * to_input,
             quality: best.quality,
+            spectral_esn0_db: self.output.spectral_esn0_db,
             rolloff: self.front.is_oversampled().then_some(self.front.rolloff),
         };
         if let Some(before) = self.output.tracking {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::follow::{CLOCK_RANGE, Succession};
-use super::{Framer, Lock, Need, State};
+use super::{Framer, FramerState, Lock, Need};
 use crate::sync::carrier_fit::CarrierFit;
 use crate::sync::front_end::{Pulse, Stretch};
 use crate::sync::marker::{Expectation, Header, Hypothesis, Window};
@@ -39,10 +39,10 @@ impl Search {
 
 impl Framer {
     /// Symbols often start on a header, which then needs no scan.
-    pub(super) fn start(&mut self, origin: f64) -> Result<State, Need> {
+    pub(super) fn start(&mut self, origin: f64) -> Result<FramerState, Need> {
         let period = self.spec.period;
         let Pulse::None { phase } = self.spec.pulse else {
-            return Ok(State::Searching(Search::new(origin - self.slack())));
+            return Ok(FramerState::Searching(Search::new(origin - self.slack())));
         };
         let mut search = Search::new(origin + (phase as f64 - origin).rem_euclid(period));
         self.require(search.floor + self.span() as f64 * period)?;
@@ -50,14 +50,15 @@ impl Framer {
             Expectation { carrier: 0.0, mirrored: false, signalling: None, quality: 1.0 };
         let header = self.read_due(search.floor, period, expected, None);
         search.candidates.extend(header.map(|header| Lock::new(header, period)));
-        Ok(State::Searching(search))
+        Ok(FramerState::Searching(search))
     }
 
     /// Judges the next candidate, or scans the next stretch for more.
-    pub(super) fn search(&mut self, search: &mut Search) -> Result<Option<State>, Need> {
+    pub(super) fn search(&mut self, search: &mut Search) -> Result<Option<FramerState>, Need> {
         let Some(candidate) = search.candidates.front() else {
+            self.settle_last_frame(None, search.from);
             if self.samples.has_ended && search.from >= self.samples.end() {
-                return Ok(Some(State::Finished));
+                return Ok(Some(FramerState::Finished));
             }
             return self.scan(search).map(|()| None);
         };
@@ -73,10 +74,11 @@ impl Framer {
         if let Some(header) = self.unreadable_predecessor(&lock, floor) {
             lock.header = header;
         }
+        self.settle_last_frame(Some(&lock.header), search.from);
         if self.marker.geometry().bursts {
             self.suspended = Some(std::mem::replace(search, Search::new(floor)));
         }
-        Ok(Some(State::Locked(lock)))
+        Ok(Some(FramerState::Locked(lock)))
     }
 
     /// The position before which the search is sure to need no samples.

@@ -32,7 +32,7 @@ pub(super) struct LineSearch {
 }
 
 #[derive(Clone, Copy)]
-struct SpectralLine {
+struct PowerLine {
     frequency: f64,
     nats: f32,
 }
@@ -43,24 +43,24 @@ impl LineSearch {
     }
 
     /// Takes off what carrier is left, and puts back a drift that the data does not bear out.
-    pub fn centre(&self, level: Level, frame: &mut Demodulated) {
+    pub fn centre(&self, simd: Level, frame: &mut Demodulated) {
         let half = frame.symbols.len() as f64 / 2.0;
         let mut line = self.find(&frame.symbols);
         if frame.carrier_drift != 0.0 {
             let (mut steady, drift) = (frame.symbols.clone(), frame.carrier_drift);
-            derotate(level, &mut steady, false, drift * half, -drift);
+            derotate(simd, &mut steady, false, drift * half, -drift);
             let rival = self.find(&steady);
             if rival.nats > line.nats.max(LEAST_NATS) {
                 (line, frame.symbols, frame.carrier_drift) = (rival, steady, 0.0);
             }
         }
         if line.nats > LEAST_NATS {
-            derotate(level, &mut frame.symbols, false, line.frequency, 0.0);
+            derotate(simd, &mut frame.symbols, false, line.frequency, 0.0);
             frame.carrier_offset += line.frequency;
         }
     }
 
-    fn find(&self, symbols: &[Complex32]) -> SpectralLine {
+    fn find(&self, symbols: &[Complex32]) -> PowerLine {
         let length = SEGMENT.min(symbols.len());
         let segments = ((symbols.len() + length / 4) / length).min(MOST_SEGMENTS);
         let (mut powers, mut block) = ([0.0; BINS], Vec::new());
@@ -84,9 +84,9 @@ impl LineSearch {
             let (count, total) = (segments as f32, power(bin).max(segments as f32));
             let between = vertex([bin - 1, bin, bin + 1].map(power));
             let nats = total - count * (1.0 + (total / count).ln());
-            SpectralLine { frequency: (bin as f64 + between) * bin_width, nats }
+            PowerLine { frequency: (bin as f64 + between) * bin_width, nats }
         };
-        let score = |line: &SpectralLine| {
+        let score = |line: &PowerLine| {
             f64::from(line.nats) - 0.5 * (line.frequency / self.deviation).powi(2)
         };
         (-range..=range)

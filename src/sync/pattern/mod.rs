@@ -243,9 +243,9 @@ impl Marker for Pattern {
             .quality(&self.known.fit(&received, window.residual(hypothesis.carrier, mirrored)))
     }
 
-    fn refine(&self, level: Level, frame: &mut Demodulated) {
+    fn refine(&self, simd: Level, frame: &mut Demodulated) {
         if let Some(line) = &self.line {
-            line.centre(level, frame);
+            line.centre(simd, frame);
         }
     }
 

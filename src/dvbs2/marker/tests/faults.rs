@@ -8,10 +8,10 @@ use crate::dvbs2::HEADER_SYMBOLS;
 const RATES: [f64; 3] = [1.0, 2.0, 6.5];
 
 /// Ten short frames of 8370 symbols.
-fn recording(rate: f64, seed: u64) -> Recording {
+fn recording(rate: f64, seed: u64) -> TestSignal {
     let mut settings = SignalSettings { seed, ..signal("qpsk-1/2-short", 10, rate, 4.0) };
     settings.channel.carrier_offset = 0.04;
-    Recording::new(settings)
+    TestSignal::new(settings)
 }
 
 fn all_but(lost: &[usize]) -> Vec<usize> {
@@ -72,7 +72,7 @@ fn another_signal_may_follow_at_once() {
         let mut settings = signal("8psk-2/3-short", 4, rate, 9.0);
         settings.channel.carrier_offset = -0.2;
         let settings = SignalSettings { mirrored: true, amplitude: 0.01, skip: 900, ..settings };
-        let second = Recording::new(settings);
+        let second = TestSignal::new(settings);
         first.samples.extend(second.samples);
         first.sent.extend(second.sent);
         let events = first.events();
@@ -95,7 +95,7 @@ fn the_stream_recovers_after_a_reserved_or_s2x_header() {
     // A reserved code, an S2X code of this frame's length, and S2X codes of other lengths.
     for pls in [29 << 2, 205, 133, 246, 255].map(Pls) {
         for (place, rate) in [(0, 1.0), (4, 1.0), (4, 5.0)] {
-            let mut recording = Recording::new(signal("qpsk-1/2-short", 10, rate, 30.0));
+            let mut recording = TestSignal::new(signal("qpsk-1/2-short", 10, rate, 30.0));
             let at = recording.at(place, 0);
             let header = pls.symbols().into_iter().flat_map(|s| repeat_n(s, rate as usize));
             let from = at - rate as usize / 2;

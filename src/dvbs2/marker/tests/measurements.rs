@@ -14,7 +14,7 @@ use crate::receiver::Effort;
 fn faulty_random_signals(seeds: Range<u64>) -> usize {
     let (mut frames, mut faulty) = (0, 0);
     for seed in seeds.clone() {
-        let recording = Recording::new(random_signal(seed, Mode::all()));
+        let recording = TestSignal::new(random_signal(seed, Mode::all()));
         frames += recording.sent.len();
         if let Some(fault) = recording.fault(&recording.events()) {
             let SignalSettings { channel, rolloff, clock_ppm, skip, .. } = recording.settings;
@@ -58,7 +58,8 @@ fn assert_weakest_are_cut(recordings: u64) {
             settings.channel.phase_noise = 0.5f64.to_radians();
             settings.clock_ppm = if rate == 1.0 { 0.0 } else { 100.0 };
             let skip = 1 + 8100 * seed / recordings;
-            let recording = Recording::new(SignalSettings { rolloff: 0.2, skip, seed, ..settings });
+            let recording =
+                TestSignal::new(SignalSettings { rolloff: 0.2, skip, seed, ..settings });
             let events = recording.events();
             sent += recording.sent.len();
             let is_cut = |sent: &&_| frames(&events).any(|frame| recording.is_right(frame, sent));
@@ -76,7 +77,7 @@ fn s2x_headers_are_found_as_surely_as_those_of_s2() {
     for seed in 0..6 {
         let mut settings = signal("qpsk-13/45-nopilots", 5, 1.0, -3.5);
         settings.channel.carrier_offset = 0.23;
-        Recording::new(SignalSettings { skip: 99, seed, ..settings }).assert_is_cut();
+        TestSignal::new(SignalSettings { skip: 99, seed, ..settings }).assert_is_cut();
     }
 }
 
@@ -122,7 +123,7 @@ fn threshold_db(mut settings: SignalSettings, recordings: u64) -> f64 {
         let (mut sent, mut decoded) = (0, 0);
         for _ in 0..recordings {
             settings.seed += 1;
-            let recording = Recording::new(settings.clone());
+            let recording = TestSignal::new(settings.clone());
             sent += recording.sent.len();
             decoded += recording.decoded_with(Effort::Quick, &recording.events()).len();
         }

@@ -14,13 +14,13 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::PlMarker;
 use crate::acquire::TrackerStatus;
-use crate::acquire::fixture::{Found as Event, FoundFrame as PlFrame, Harness, causes, frames};
+use crate::acquire::fixture::{CutFrame as PlFrame, Found as Event, Harness, causes, frames};
 use crate::dsp::complex::noise;
 use crate::dvbs2::Pls;
 use crate::sim::channel::Impairments;
 use crate::sim::signal::{SignalFormat, SignalSettings};
 use crate::sync::LossCause;
-use recording::Recording;
+use recording::TestSignal;
 
 /// `rounds` times round the comma-separated `modes`.
 fn signal(modes: &str, rounds: u64, samples_per_symbol: f64, esn0_db: f64) -> SignalSettings {

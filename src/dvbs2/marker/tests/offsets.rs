@@ -16,11 +16,11 @@ const OFFSETS: [(&str, Offset, [f64; 2]); 5] = [
     ("wander", |time| Complex32::from_polar(0.7, TAU * time / 12_000.0), [0.12, 0.01]),
 ];
 
-fn recording(modes: &str, rounds: u64, rate: f64, esn0_db: f64) -> Recording {
-    Recording::new(SignalSettings { skip: 700, ..signal(modes, rounds, rate, esn0_db) })
+fn recording(modes: &str, rounds: u64, rate: f64, esn0_db: f64) -> TestSignal {
+    TestSignal::new(SignalSettings { skip: 700, ..signal(modes, rounds, rate, esn0_db) })
 }
 
-fn add_offset(recording: &mut Recording, offset: Offset) {
+fn add_offset(recording: &mut TestSignal, offset: Offset) {
     let (rate, count) = (recording.rate() as f32, recording.samples.len() as f32);
     let amplitude = (recording.samples.iter().map(Complex32::norm_sqr).sum::<f32>() / count).sqrt();
     for (n, sample) in recording.samples.iter_mut().enumerate() {

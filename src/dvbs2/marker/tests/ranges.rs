@@ -56,7 +56,7 @@ pub(super) fn random_signal(seed: u64, modes: impl Iterator<Item = Mode>) -> Sig
 #[test]
 fn a_false_header_a_frame_before_a_true_one_and_nearly_on_its_carrier_is_not_taken() {
     let s2 = Mode::all().filter(|mode| mode.modcod.pls_code() < 128);
-    Recording::new(random_signal(656, s2)).assert_is_cut();
+    TestSignal::new(random_signal(656, s2)).assert_is_cut();
 }
 
 #[test]
@@ -69,7 +69,7 @@ fn every_rate_and_rolloff_costs_next_to_nothing() {
         let rolloff = [0.35, 0.25, 0.2][seed as usize % 3];
         let mirrored = seed % 4 < 2;
         let settings = SignalSettings { rolloff, mirrored, skip: 1234, seed, ..settings };
-        let recording = Recording::new(settings);
+        let recording = TestSignal::new(settings);
         let events = recording.assert_is_cut();
         let esn0_db = recording.esn0_db(&events);
         assert!(esn0_db > 15.85, "{rate} samples a symbol: {esn0_db} dB");
@@ -86,7 +86,7 @@ fn a_cut_that_is_not_taken_does_not_mislead_the_rolloff() {
         let mut settings = signal("16apsk-3/4-short", 5, 8.99, 16.0);
         (settings.channel.carrier_offset, settings.clock_ppm) = (0.25, -100.0);
         let settings = SignalSettings { rolloff: 0.25, skip: 1234, seed, ..settings };
-        let events = Recording::new(settings).assert_is_cut();
+        let events = TestSignal::new(settings).assert_is_cut();
         assert!(frames(&events).all(|frame| frame.rolloff == Some(0.25)), "{seed}");
     }
 }
@@ -96,7 +96,7 @@ fn a_clean_signal_stays_clean() {
     for (rate, rolloff) in [(2.0, 0.2), (2.4, 0.35), (9.1, 0.25)] {
         let mut settings = signal("32apsk-9/10", 3, rate, 60.0);
         settings.channel.carrier_offset = 0.11;
-        let recording = Recording::new(SignalSettings { rolloff, skip: 500, ..settings });
+        let recording = TestSignal::new(SignalSettings { rolloff, skip: 500, ..settings });
         let esn0_db = recording.esn0_db(&recording.assert_is_cut());
         assert!(esn0_db > 35.0, "{rate} samples a symbol: {esn0_db} dB");
     }
@@ -109,7 +109,7 @@ fn frames_are_found_at_minus_two_db() {
         for rate in [1.0, 2.0] {
             let mut settings = signal(modes, 4, rate, -2.0);
             settings.channel.carrier_offset = -0.25;
-            Recording::new(SignalSettings { rolloff: 0.2, skip: 3000, seed, ..settings })
+            TestSignal::new(SignalSettings { rolloff: 0.2, skip: 3000, seed, ..settings })
                 .assert_is_cut();
         }
     }
@@ -132,7 +132,7 @@ fn hard_signals_decode() {
                 Impairments { phase_noise, carrier_offset: 0.17, drift, ..settings.channel };
             let SignalFormat::Dvbs2(cycle) = &mut settings.format else { unreachable!() };
             cycle.gold_code = 131_070;
-            Recording::new(settings).assert_decodes();
+            TestSignal::new(settings).assert_decodes();
         }
     }
 }
@@ -140,7 +140,7 @@ fn hard_signals_decode() {
 #[test]
 fn a_wandering_carrier_is_followed() {
     for rate in [1.0, 2.0] {
-        let mut recording = Recording::new(signal("qpsk-3/4-short", 60, rate, 7.0));
+        let mut recording = TestSignal::new(signal("qpsk-3/4-short", 60, rate, 7.0));
         // It swings by ±0.6% of the symbol rate, every 30 frames.
         let period = 30.0 * 8370.0;
         for (n, sample) in recording.samples.iter_mut().enumerate() {
@@ -157,7 +157,8 @@ fn a_faint_signal_survives_eight_bits_and_a_dc_offset() {
     for (rate, carrier_offset) in [(1.0, 0.0), (1.0, 0.1), (2.4, 0.0), (7.0, -0.2)] {
         let mut settings = signal("8psk-2/3-short", 6, rate, 9.0);
         settings.channel.carrier_offset = carrier_offset;
-        let mut recording = Recording::new(SignalSettings { amplitude: 5.0, skip: 99, ..settings });
+        let mut recording =
+            TestSignal::new(SignalSettings { amplitude: 5.0, skip: 99, ..settings });
         let quantise = |part: f32| (part.floor() + 0.5) / 128.0;
         for sample in &mut recording.samples {
             *sample = Complex32::new(quantise(sample.re + 6.3), quantise(sample.im - 3.1));
@@ -170,7 +171,7 @@ fn a_faint_signal_survives_eight_bits_and_a_dc_offset() {
 fn aligned_symbols_pass_untouched() {
     let mut settings = signal("qpsk-1/2-short,dummy,32apsk-4/5-nopilots", 3, 1.0, 14.0);
     settings.channel.carrier_offset = 5e-4;
-    let recording = Recording::new(settings);
+    let recording = TestSignal::new(settings);
     for frame in frames(&recording.assert_is_cut()) {
         let length = Pls(frame.signalling).frame_symbols().unwrap() + 90;
         assert!(frame.symbols == recording.samples[frame.sample_offset as usize..][..length]);
@@ -179,7 +180,7 @@ fn aligned_symbols_pass_untouched() {
 
 #[test]
 fn symbols_may_start_anywhere() {
-    let whole = Recording::new(signal("16apsk-2/3-short", 3, 1.0, 10.0));
+    let whole = TestSignal::new(signal("16apsk-2/3-short", 3, 1.0, 10.0));
     let length = whole.at(1, 0);
     for skip in (0..100).chain((100..length - 100).step_by(97)).chain(length - 100..length) {
         let (events, _) = synchronise(&whole.samples[skip..], 1.0);
@@ -194,7 +195,7 @@ fn a_lone_frame_is_cut_and_one_that_is_not_whole_is_reported() {
         for (rate, skip) in [(1.0, 0), (1.0, 777), (2.0, 0), (3.3, 777), (12.0, 0)] {
             let rounds = 1 + skip.min(1);
             let settings = SignalSettings { skip, ..signal(mode, rounds, rate, esn0_db) };
-            let mut recording = Recording::new(settings);
+            let mut recording = TestSignal::new(settings);
             let length = recording.sent[0].pls.unwrap().frame_symbols().unwrap();
             recording.samples.truncate(recording.at(0, length));
             recording.assert_decodes();

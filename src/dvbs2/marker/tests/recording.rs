@@ -15,13 +15,13 @@ use crate::sim::signal::{SentFrame, SignalSource};
 const CARRIER_TOLERANCE: f64 = 2.6e-3;
 
 #[derive(Clone)]
-pub(super) struct Recording {
+pub(super) struct TestSignal {
     pub settings: SignalSettings,
     pub samples: Vec<Complex32>,
     pub sent: Vec<SentFrame>,
 }
 
-impl Recording {
+impl TestSignal {
     pub fn new(settings: SignalSettings) -> Self {
         let (samples, sent) = SignalSource::new(&settings).unwrap().record();
         Self { settings, samples, sent }

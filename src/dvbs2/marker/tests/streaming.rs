@@ -11,7 +11,7 @@ fn mangled(seed: u64) -> (Vec<Complex32>, f64) {
     let mut settings =
         SignalSettings { seed, ..signal(modes, 2, rate, rng.random_range(-5.0..20.0)) };
     settings.channel.carrier_offset = rng.random_range(-0.3..0.3);
-    let source = Recording::new(settings).samples;
+    let source = TestSignal::new(settings).samples;
     let mut samples = Vec::new();
     for _ in 0..rng.random_range(0..8) {
         let piece = &source[rng.random_range(0..source.len())..];
@@ -52,7 +52,7 @@ fn chunks_make_no_difference_to_any_input() {
 #[test]
 fn a_locked_frame_comes_out_as_soon_as_the_next_header_is_in() {
     for rate in [1.0, 2.0] {
-        let recording = Recording::new(signal("qpsk-1/2-short", 9, rate, 5.0));
+        let recording = TestSignal::new(signal("qpsk-1/2-short", 9, rate, 5.0));
         let mut synchronizer = synchronizer(rate);
         synchronizer.push(&recording.samples[..recording.at(8, 200)]);
         assert_eq!(frames(&synchronizer.found).count(), 8);
@@ -63,7 +63,7 @@ fn a_locked_frame_comes_out_as_soon_as_the_next_header_is_in() {
 #[test]
 fn what_is_held_is_bounded_whatever_comes() {
     for rate in [1.0, 2.0, 5.9] {
-        let whole = Recording::new(signal("qpsk-1/2", 2, rate, 5.0));
+        let whole = TestSignal::new(signal("qpsk-1/2", 2, rate, 5.0));
         let (start, frame) = (whole.at(0, 0), whole.at(1, 0));
         let hiss = noise(frame, 1);
         // Frames, headers that nothing follows, noise, and silence.

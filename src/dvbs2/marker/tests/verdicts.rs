@@ -36,7 +36,7 @@ fn a_wrong_symbol_rate_is_named_with_the_right_one() {
     for (rate, told, esn0_db) in
         [(2.4, 2.0, 3.0), (4.0, 1.0, 10.0), (3.0, 8.0, 0.0), (20.0, 4.0, 8.0)]
     {
-        let samples = Recording::new(signal("qpsk-1/2", 2, rate, esn0_db)).samples;
+        let samples = TestSignal::new(signal("qpsk-1/2", 2, rate, esn0_db)).samples;
         let Appearance::Signal { samples_per_symbol: Some(seen) } = verdict(&samples, told) else {
             panic!("{rate} samples a symbol: {:?}", verdict(&samples, told));
         };

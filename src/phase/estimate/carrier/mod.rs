@@ -92,7 +92,7 @@ impl CarrierHypothesis {
 
 /// Estimates and tracks the phase of one frame at a time.
 pub(crate) struct CarrierEstimator {
-    level: Level,
+    simd: Level,
     table: Arc<EvidenceTable>,
     kept_tables: Recent<EvidenceTable>,
     anchors: Anchors,
@@ -106,9 +106,9 @@ pub(crate) struct CarrierEstimator {
 }
 
 impl CarrierEstimator {
-    pub fn new(level: Level) -> Self {
+    pub fn new(simd: Level) -> Self {
         Self {
-            level,
+            simd,
             table: Arc::default(),
             kept_tables: Recent::default(),
             anchors: Anchors::default(),
@@ -123,17 +123,17 @@ impl CarrierEstimator {
 
     /// Starts on a frame. Every other method needs this first.
     pub fn begin(&mut self, signal: &PolarFrame) {
-        let (level, &PolarFrame { constellation, noise_variance, .. }) = (self.level, signal);
+        let (simd, &PolarFrame { constellation, noise_variance, .. }) = (self.simd, signal);
         self.sparsely_observed = None;
         if constellation.points().len() < POINTS_FOR_KEPT_TABLE {
-            return Arc::make_mut(&mut self.table).build(level, constellation, noise_variance);
+            return Arc::make_mut(&mut self.table).build(simd, constellation, noise_variance);
         }
         if constellation.is_dense() {
-            self.anchors.measure(level, signal);
+            self.anchors.measure(simd, signal);
         }
         self.table = self.kept_tables.get(constellation, noise_variance, |noise_variance| {
             let mut table = EvidenceTable::default();
-            table.build(level, constellation, noise_variance);
+            table.build(simd, constellation, noise_variance);
             table
         });
     }
@@ -235,13 +235,13 @@ impl CarrierEstimator {
     fn look_for_lines(&mut self, signal: &PolarFrame, symbols: usize) {
         let block_len = LineFinder::block_len(&self.table);
         self.sums.gather(
-            self.level,
+            self.simd,
             signal,
             &self.table,
             &CarrierPhase::default(),
             Blocks::whole(block_len, symbols),
         );
-        self.finder.observe(self.level, &self.table, &self.sums);
+        self.finder.observe(self.simd, &self.table, &self.sums);
     }
 
     /// Every plausible hypothesis, scored on the whole frame, the likeliest first. Never empty.
@@ -333,7 +333,7 @@ impl CarrierEstimator {
             .find(&self.table, 0..blocks)
             .iter()
             .for_each(|line| add(CarrierPhase::steady(line.offset)));
-        pilot_offsets(self.level, &self.sums, phase_noise)
+        pilot_offsets(self.simd, &self.sums, phase_noise)
             .for_each(|offset| add(CarrierPhase::steady(offset)));
         add(CarrierPhase::default());
         let mut line_in =
@@ -372,7 +372,7 @@ impl CarrierEstimator {
     fn refine_best(&mut self, signal: &PolarFrame, block_len: usize) {
         let best = self.hypotheses[0];
         self.observe(signal, &best.carrier, block_len, usize::MAX);
-        self.grid.smooth(self.level, &self.table, best.phase_noise, &mut self.knots);
+        self.grid.smooth(self.simd, &self.table, best.phase_noise, &mut self.knots);
         let fitted = best.carrier + CarrierPhase::fit(&self.knots.phase, block_len);
         let try_out = |this: &mut Self, carrier| {
             let rival = this.score(signal, carrier, block_len, best.phase_noise);
@@ -415,7 +415,7 @@ impl CarrierEstimator {
     /// Scores `phase_noise` on what the grid has observed, which was with `carrier` removed.
     fn score_observed(&mut self, carrier: CarrierPhase, phase_noise: f32) -> CarrierHypothesis {
         let handicap = if carrier.drift == 0.0 { 0.0 } else { DRIFT_NATS };
-        let log_likelihood = self.grid.log_likelihood(self.level, phase_noise) - handicap;
+        let log_likelihood = self.grid.log_likelihood(self.simd, phase_noise) - handicap;
         CarrierHypothesis { carrier, phase_noise, log_likelihood }
     }
 
@@ -424,7 +424,7 @@ impl CarrierEstimator {
         let mut scores = [None; PHASE_NOISES.len()];
         let mut score = |index: usize| {
             let phase_noise = PHASE_NOISES[index].to_radians();
-            *scores[index].get_or_insert_with(|| self.grid.log_likelihood(self.level, phase_noise))
+            *scores[index].get_or_insert_with(|| self.grid.log_likelihood(self.simd, phase_noise))
         };
         while index > 0 && score(index - 1) > score(index) {
             index -= 1;
@@ -450,13 +450,13 @@ impl CarrierEstimator {
         let symbols = signal.layout.symbols().min(most_symbols);
         self.sparsely_observed = None;
         self.sums.gather(
-            self.level,
+            self.simd,
             signal,
             &self.table,
             carrier,
             Blocks::whole(block_len, symbols),
         );
-        self.grid.observe(self.level, &self.table, &self.sums);
+        self.grid.observe(self.simd, &self.table, &self.sums);
     }
 
     /// Blocks of about half the time over which a smoother averages anyway, `1/(σΔ·√information)`.

@@ -20,7 +20,7 @@ impl CarrierEstimator {
     ) {
         let block_len = self.block_len(signal, hypothesis.phase_noise);
         self.observe(signal, &hypothesis.carrier, block_len, usize::MAX);
-        self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
+        self.grid.smooth(self.simd, &self.table, hypothesis.phase_noise, knots);
     }
 
     /// As [`track`](Self::track) from a quarter of the data, if the phase is so steady that this
@@ -35,7 +35,7 @@ impl CarrierEstimator {
             return false;
         }
         self.observe_sparsely(signal, &hypothesis.carrier);
-        self.grid.smooth(self.level, &self.table, hypothesis.phase_noise, knots);
+        self.grid.smooth(self.simd, &self.table, hypothesis.phase_noise, knots);
         true
     }
 
@@ -53,8 +53,8 @@ impl CarrierEstimator {
     pub(super) fn observe_sparsely(&mut self, signal: &PolarFrame, carrier: &CarrierPhase) {
         if self.sparsely_observed.replace(*carrier) != Some(*carrier) {
             let cut = Blocks { len: SPARSE_BLOCK, symbols: signal.layout.symbols(), thinned: true };
-            self.sums.gather(self.level, signal, &self.table, carrier, cut);
-            self.grid.observe(self.level, &self.table, &self.sums);
+            self.sums.gather(self.simd, signal, &self.table, carrier, cut);
+            self.grid.observe(self.simd, &self.table, &self.sums);
         }
     }
 

@@ -320,7 +320,7 @@ class BbHeader(_message.Message):
     def __init__(self, stream_kind: _Optional[_Union[StreamKind, str]] = ..., stream_id: _Optional[int] = ..., constant_modcod: bool = ..., issy: bool = ..., null_packet_deletion: bool = ..., rolloff: _Optional[float] = ..., packet_bits: _Optional[int] = ..., data_bits: _Optional[int] = ..., sync_byte: _Optional[int] = ..., first_packet_bit: _Optional[int] = ..., high_efficiency: bool = ...) -> None: ...
 
 class FrameSync(_message.Message):
-    __slots__ = ("sample_offset", "carrier_offset_cycles_per_symbol", "mirrored", "clock_error_ppm", "rolloff", "carrier_drift_cycles_per_symbol2", "samples_per_symbol", "gold_code", "iq_imbalance")
+    __slots__ = ("sample_offset", "carrier_offset_cycles_per_symbol", "mirrored", "clock_error_ppm", "rolloff", "carrier_drift_cycles_per_symbol2", "samples_per_symbol", "gold_code", "iq_imbalance", "gap_symbols", "gap_start_symbol")
     SAMPLE_OFFSET_FIELD_NUMBER: _ClassVar[int]
     CARRIER_OFFSET_CYCLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
     MIRRORED_FIELD_NUMBER: _ClassVar[int]
@@ -330,6 +330,8 @@ class FrameSync(_message.Message):
     SAMPLES_PER_SYMBOL_FIELD_NUMBER: _ClassVar[int]
     GOLD_CODE_FIELD_NUMBER: _ClassVar[int]
     IQ_IMBALANCE_FIELD_NUMBER: _ClassVar[int]
+    GAP_SYMBOLS_FIELD_NUMBER: _ClassVar[int]
+    GAP_START_SYMBOL_FIELD_NUMBER: _ClassVar[int]
     sample_offset: int
     carrier_offset_cycles_per_symbol: float
     mirrored: bool
@@ -339,7 +341,9 @@ class FrameSync(_message.Message):
     samples_per_symbol: float
     gold_code: int
     iq_imbalance: IqImbalance
-    def __init__(self, sample_offset: _Optional[int] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., mirrored: bool = ..., clock_error_ppm: _Optional[float] = ..., rolloff: _Optional[float] = ..., carrier_drift_cycles_per_symbol2: _Optional[float] = ..., samples_per_symbol: _Optional[float] = ..., gold_code: _Optional[int] = ..., iq_imbalance: _Optional[_Union[IqImbalance, _Mapping]] = ...) -> None: ...
+    gap_symbols: float
+    gap_start_symbol: int
+    def __init__(self, sample_offset: _Optional[int] = ..., carrier_offset_cycles_per_symbol: _Optional[float] = ..., mirrored: bool = ..., clock_error_ppm: _Optional[float] = ..., rolloff: _Optional[float] = ..., carrier_drift_cycles_per_symbol2: _Optional[float] = ..., samples_per_symbol: _Optional[float] = ..., gold_code: _Optional[int] = ..., iq_imbalance: _Optional[_Union[IqImbalance, _Mapping]] = ..., gap_symbols: _Optional[float] = ..., gap_start_symbol: _Optional[int] = ...) -> None: ...
 
 class LostSpan(_message.Message):
     __slots__ = ("sample_offset", "samples", "reason")

@@ -27,7 +27,10 @@ fn the_manual_has_the_same_thresholds() {
 fn a_failure_is_judged_by_the_measured_threshold() {
     use crate::standard::{Failure, Scrambling, Standard};
     let threshold = CcsdsStandard::new(Ccsds::new("c2", "bpsk").unwrap(), None).threshold(None);
-    let reason = Failure::NoCodeword(Scrambling::Right).diagnose(2.5, threshold.as_ref()).reason;
+    let mut found = crate::receiver::Diagnostics::default();
+    found.channel.esn0_db = 2.5;
+    let reason =
+        Failure::NoCodeword(Scrambling::Right).diagnose(&found, threshold.as_ref(), None).reason;
     assert!(reason.contains("c2 in bpsk needs about 3.2 dB"), "{reason}");
 }
 

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use prost::Message;
 
 use super::codes::CodeStore;
-use super::frame::{Admitted, Job, Scratch};
+use super::frame::{Admitted, FrameTask, Scratch};
 use super::settings::Limits;
 use super::setup::Setup;
 use super::{encode, unary};
@@ -35,7 +35,7 @@ pub(crate) fn check_request(bytes: &[u8]) -> bool {
     if let Ok((config, job)) = unary::detection(config.clone(), prior_llrs) {
         check_frame(config, frame.clone(), job);
     }
-    check_frame(config.unwrap_or_default(), frame, Job::Decode)
+    check_frame(config.unwrap_or_default(), frame, FrameTask::Decode)
 }
 
 fn setup(config: Config) -> Option<Setup> {
@@ -50,7 +50,7 @@ fn check_encoding(mut request: EncodeRequest) -> bool {
     true
 }
 
-fn check_frame(config: Config, frame: Option<Frame>, job: Job) -> bool {
+fn check_frame(config: Config, frame: Option<Frame>, job: FrameTask) -> bool {
     let Some(setup) = setup(config) else { return false };
     if let Some(Ok(frame)) = frame.map(|frame| Admitted::new(frame, LIMITS.max_frame_symbols)) {
         let passes = Cell::new(0);

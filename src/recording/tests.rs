@@ -296,12 +296,12 @@ fn shared_public_recordings_are_read_or_refused_with_their_cause() {
         ("sdrangel_pluto", "sdrangel_pluto.sigmf-data"),
         ("gr-iridium_generated", "gr-iridium_generated.sigmf-data"),
         ("sigmf_logo", "sigmf_logo.sigmf-data"),
-        ("futuresdr_test1", "futuresdr_test1.sigmf-data"),
     ] {
         assert!(refusal(&folder.join(stem)).contains(cause), "{stem}");
     }
     let recording = Recording::open(folder.join("sdrmm_nxdn_48k")).unwrap();
     assert_eq!((recording.sample_rate, recording.samples), (Some(48e3), Some(33_201)));
+    assert_eq!(Recording::open(folder.join("futuresdr_test1")).unwrap().samples, Some(2048));
     let kiwi = "../shared/public/kiwisdr/20200813T065220Z_77500_JO51xl_iq.wav";
     let mut recording = Recording::open(kiwi).unwrap();
     assert_eq!(recording.by_ref().map(|chunk| chunk.unwrap().len()).sum::<usize>(), 693 * 512);

@@ -44,6 +44,14 @@ def test_link(tmp_path, mode, faults, esn0, headings):
     assert set(headings.split()) <= found
 
 
+def test_an_amplified_frame_is_not_given_up_for_the_snr_of_its_plain_samples(tmp_path):
+    name = tmp_path / "link"
+    settings = "--modcod 32apsk-8/9-short-nopilots --twta 4 --esn0 18 --frames 60"
+    run(GNURADIO_PYTHON, SHARED / "tools/link_capture.py", name, *settings.split())
+    expected = name.with_suffix(".bbframes").read_bytes()
+    assert_same(decode(name.with_suffix(".sigmf-meta"), "--bbframes"), expected)
+
+
 @pytest.mark.parametrize(
     "faults",
     [

@@ -10,10 +10,10 @@ fn each_refusal_names_its_cause_and_spares_earlier_outputs() {
     folder.write("raw.cu8", [0; 100]);
     folder.write("raw.bin", [0; 100]);
     folder.write("typo.json", r#"{"chanel": {}}"#);
-    folder.write("real.sigmf-meta", r#"{"global": {"core:datatype": "rf32_le"}}"#);
+    folder.write("half.sigmf-meta", r#"{"global": {"core:datatype": "cf16_le"}}"#);
     let cases = [
         ("missing.cu8", 1, "missing.cu8"),
-        ("real.sigmf-meta", 1, "real-valued"),
+        ("half.sigmf-meta", 1, "not a sample format"),
         ("raw.bin", 2, "--format"),
         ("-", 2, "--format"),
         ("raw.cu8 --symbol-rate 1M", 2, "--sample-rate"),

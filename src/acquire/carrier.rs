@@ -19,14 +19,14 @@ pub(crate) struct CarrierEstimate {
     pub rate: f64,
     pub esn0_db: f32,
     pub rolloff: Option<f32>,
-    pub finding: Finding,
+    pub class: CarrierClass,
     /// The number on its frames, if they are handed on.
     pub number: Option<u32>,
 }
 
 /// What a carrier has turned out to be, from the most that can be known to the least.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Finding {
+pub(crate) enum CarrierClass {
     /// It has the marker's headers, with this signalling.
     Framed(Signalling),
     /// It has a symbol clock, and none of those headers.
@@ -41,11 +41,11 @@ pub(crate) enum Finding {
 impl CarrierEstimate {
     pub(super) fn seen(plateau: &Plateau) -> Self {
         let (centre, rate, esn0_db) = (plateau.centre, plateau.width, plateau.esn0_db());
-        Self { centre, rate, esn0_db, rolloff: None, finding: Finding::Seen, number: None }
+        Self { centre, rate, esn0_db, rolloff: None, class: CarrierClass::Seen, number: None }
     }
 
     pub(super) fn is_clocked(&self) -> bool {
-        !matches!(self.finding, Finding::Seen | Finding::Unclocked)
+        !matches!(self.class, CarrierClass::Seen | CarrierClass::Unclocked)
     }
 
     pub(super) fn overlaps(&self, other: &Self) -> bool {
@@ -76,14 +76,14 @@ impl CarrierEstimate {
     /// echo's ripple, and one that is far wider is a group.
     fn explains(&self, other: &Self) -> bool {
         let is_alike = (0.5..2.0).contains(&(self.rate / other.rate));
-        match other.finding {
-            Finding::Framed(_) => other.number.is_none() && self.is_same(other),
-            Finding::Foreign | Finding::Clocked if is_alike => self.is_same(other),
+        match other.class {
+            CarrierClass::Framed(_) => other.number.is_none() && self.is_same(other),
+            CarrierClass::Foreign | CarrierClass::Clocked if is_alike => self.is_same(other),
             _ => self.overlaps(other) || self.contains(other),
         }
     }
 
-    fn may_be_the_radio(&self) -> bool {
+    pub(super) fn may_be_the_radio(&self) -> bool {
         let is_passband = self.rate > LEAST_PASSBAND && self.centre.abs() < 0.1;
         !self.is_clocked() && (is_passband || self.esn0_db < LEAST_UNCLOCKED_DB)
     }
@@ -91,16 +91,16 @@ impl CarrierEstimate {
 
 /// The carriers from the lowest to the highest, less those that are the radio's own or that another
 /// explains. Of two that are known equally well, the earlier in the list stays.
-pub(super) fn tidy(mut carriers: Vec<CarrierEstimate>) -> Vec<CarrierEstimate> {
+pub(super) fn without_duplicates(mut carriers: Vec<CarrierEstimate>) -> Vec<CarrierEstimate> {
     carriers.retain(|carrier| !carrier.may_be_the_radio());
     carriers.sort_by_key(|carrier| {
         let octave = carrier.rate.log2().round() as i32;
-        match carrier.finding {
-            Finding::Framed(_) => (0, i32::from(carrier.number.is_none())),
-            Finding::Foreign => (1, -octave),
-            Finding::Clocked => (2, -octave),
-            Finding::Unclocked => (3, octave),
-            Finding::Seen => (4, octave),
+        match carrier.class {
+            CarrierClass::Framed(_) => (0, i32::from(carrier.number.is_none())),
+            CarrierClass::Foreign => (1, -octave),
+            CarrierClass::Clocked => (2, -octave),
+            CarrierClass::Unclocked => (3, octave),
+            CarrierClass::Seen => (4, octave),
         }
     });
     let mut kept: Vec<CarrierEstimate> = Vec::new();

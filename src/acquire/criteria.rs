@@ -6,17 +6,20 @@ use crate::dsp::plateaus::Plateau;
 use crate::dsp::wrap;
 use crate::sync::{CarrierSpec, Geometry, Pulse};
 
-/// A given rate may be 2% off.
+/// A given rate may be 2% off, and a measured one errs a little too.
 const RATE_TOLERANCE: f64 = 0.025;
-/// A carrier is the one that was tuned to if that is this near, in symbol rates.
+/// A carrier is the one that was tuned to if the tuning lies in its band: within this many symbol
+/// rates. A quarter is promised, since a neighbour's band may overlap it.
 pub(super) const TUNE_TOLERANCE: f64 = 0.6;
 /// The search looks back eight of DVB-S2's longest frames, but no more samples than two of the
 /// windows that it takes to see the narrowest carrier.
 pub(super) const LOOK_BACK_SYMBOLS: f64 = 262_144.0;
 const LOOK_BACK_SAMPLES: u64 = 1 << 21;
+/// A synchroniser's scan and a little more.
+pub(super) const SCAN_MARGIN_SYMBOLS: usize = 20_000;
 /// The carriers that are examined at once, and those that are followed at once.
 pub(super) const MOST_EXAMINED: usize = 8;
-pub(super) const MOST_FOLLOWED: usize = 32;
+pub(super) const MOST_OUTPUTS: usize = 32;
 
 /// Which carriers to take frames from.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -42,7 +45,8 @@ pub(crate) struct Criteria {
     pub selection: Selection,
 }
 
-/// An absent ratio starts as 1, so an input may go on from either to the other.
+/// With no ratio given, the search first tries one sample a symbol. So a call that changes from
+/// the one setting to the other need not end its signal.
 impl PartialEq for Criteria {
     fn eq(&self, other: &Self) -> bool {
         let parts =
@@ -54,15 +58,14 @@ impl PartialEq for Criteria {
 impl Criteria {
     /// The most memory that a tracker's samples take. Nothing but the settings decides it.
     pub fn most_bytes(self, frames: Geometry) -> usize {
-        /// A synchroniser holds up to five of the longest frames and a scan, at under 12 samples a
-        /// symbol.
-        const SCAN_SYMBOLS: usize = 20_000;
+        // A synchroniser holds up to five of the longest frames and a scan, at under 12 samples a
+        // symbol.
         let period = self.samples_per_symbol.unwrap_or(f64::MAX).min(12.0);
-        let synchronised = ((5 * frames.longest() + SCAN_SYMBOLS) as f64 * period) as usize;
+        let synchronised = ((5 * frames.longest() + SCAN_MARGIN_SYMBOLS) as f64 * period) as usize;
         let history = synchronised.max(2 * self.look_back() as usize);
         let tracks = match self.selection {
             _ if self.takes_only_symbols() => 0,
-            Selection::All => MOST_EXAMINED + MOST_FOLLOWED,
+            Selection::All => MOST_EXAMINED + MOST_OUTPUTS,
             Selection::One | Selection::None => MOST_EXAMINED,
         };
         // Wide carriers share the history. A narrow one is decimated by four or more.
@@ -76,7 +79,7 @@ impl Criteria {
     }
 
     /// The carrier that is supposed to be there: at the given rate, or else symbols.
-    pub(super) fn supposed(&self) -> Option<CarrierSpec> {
+    pub(super) fn preset(&self) -> Option<CarrierSpec> {
         match (self.samples_per_symbol, self.tune) {
             (None | Some(1.0), None) => Some(CarrierSpec::new(0.0, 1.0, Pulse::None { phase: 0 })),
             (None, Some(_)) => None,

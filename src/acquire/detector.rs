@@ -104,7 +104,7 @@ impl CarrierDetector {
         }
         self.next = Some(start);
         if history.has_ended {
-            found.extend(self.conclude(history));
+            found.extend(self.final_detections(history));
         }
         found
     }
@@ -118,7 +118,7 @@ impl CarrierDetector {
         if is_shown || measures_imbalance(end) {
             transform(&mut self.coarse, history, end.saturating_sub(COARSE_BINS as u64));
             let Self { coarse, counted, whole, recent, image, .. } = self;
-            enter(coarse, end, counted, [whole, recent], image);
+            count_block(coarse, end, counted, [whole, recent], image);
         }
     }
 
@@ -134,7 +134,7 @@ impl CarrierDetector {
 
     /// The spectrum for a person to look at, and its plateaus: of the whole input, or of what has
     /// come since the last such reading. White noise of unit power reads 0 dB.
-    pub fn reading(&mut self, is_recent: bool) -> (Vec<f32>, Vec<Plateau>) {
+    pub fn display(&mut self, is_recent: bool) -> (Vec<f32>, Vec<Plateau>) {
         let recent = mem::take(&mut self.recent);
         let mean = if is_recent && recent.samples > 0 { &recent } else { &self.whole };
         let group = mean.power.len() / SHOWN_BINS;
@@ -147,13 +147,13 @@ impl CarrierDetector {
         (shown, mean.plateaus(COARSE_BINS))
     }
 
-    /// Whether a carrier is too narrow to show in a [reading](Self::reading).
+    /// Whether a carrier is too narrow to show in a [display](Self::display).
     pub fn cannot_show(rate: f64) -> bool {
         rate * (COARSE_BINS as f64) < 16.0
     }
 
     /// What the samples at the `positions` show, at the finest resolution that they allow.
-    pub fn examine(history: &SampleBuffer, positions: Range<f64>) -> Vec<Detection> {
+    pub fn detect_in(history: &SampleBuffer, positions: Range<f64>) -> Vec<Detection> {
         let (mean, end) = Self::measure(history, positions);
         mean.detections(end, true)
     }
@@ -173,7 +173,7 @@ impl CarrierDetector {
     }
 
     /// What the input shows as it ends: its unfinished windows, and its last samples alone.
-    fn conclude(&mut self, history: &SampleBuffer) -> Vec<Detection> {
+    fn final_detections(&mut self, history: &SampleBuffer) -> Vec<Detection> {
         let mut unfinished = MeanSpectrum::default();
         self.windows.iter().for_each(|window| unfinished.merge(window));
         let last = history.end() - (2 * SHORTEST_WINDOW) as f64..history.end();
@@ -186,12 +186,12 @@ impl CarrierDetector {
 
     fn count(&mut self, block: &Periodogram, end: u64) {
         let Self { counted, whole, recent, image, .. } = self;
-        enter(block, end, counted, [whole, recent], image);
+        count_block(block, end, counted, [whole, recent], image);
     }
 }
 
 /// Lets a block that ends at `end` stand for all the input since `counted`.
-fn enter(
+fn count_block(
     block: &Periodogram,
     end: u64,
     counted: &mut u64,
@@ -259,7 +259,8 @@ impl MeanSpectrum {
         found.into_iter().map(scaled).collect()
     }
 
-    /// What a window that ends at `end` shows. The last that there is shows all that it can.
+    /// The plateaus of a window that ends at `end`. Narrow ones are left to a longer window, unless
+    /// this one `is_last`.
     fn detections(&self, end: u64, is_last: bool) -> Vec<Detection> {
         let cells = if is_last { FINE_BINS } else { (self.samples / SAMPLES_PER_CELL) as usize };
         let is_measured =

@@ -12,6 +12,8 @@ const BLOCK: usize = 4096;
 const GAUSSIAN: std::ops::Range<f64> = 1.925..2.1;
 /// The greatest kurtosis that a signal has over a long input.
 const GREATEST_KURTOSIS: f64 = 1.95;
+/// A greater kurtosis than that of real noise, which is 3, takes bursts.
+const BURSTY_KURTOSIS: f64 = 3.15;
 /// The samples that are tested for zeros between symbols.
 pub(super) const STUFFING_SAMPLES: u64 = 512;
 /// The zeros between symbols have less than this share of the mean power. They are not quite zero once they are
@@ -27,6 +29,8 @@ pub(crate) enum Appearance {
     /// Every sample is the same, or is not finite.
     Silence,
     Noise,
+    /// Noise or signals that come and go within a few thousand samples.
+    Bursts,
     /// Something other than noise.
     Signal {
         /// What the width of its spectrum suggests, to a few percent.
@@ -78,6 +82,8 @@ impl Envelope {
             Appearance::Silence
         } else if self.sum / count < GREATEST_KURTOSIS - 4.0 * deviation {
             Appearance::Signal { samples_per_symbol: None }
+        } else if self.sum / count > BURSTY_KURTOSIS + 4.0 * deviation {
+            Appearance::Bursts
         } else if (samples as f64) < shortest_frame {
             Appearance::TooShort
         } else {

@@ -27,7 +27,7 @@ mod timeline;
 mod track;
 mod tracker;
 
-pub(crate) use carrier::{CarrierEstimate, Finding};
+pub(crate) use carrier::{CarrierClass, CarrierEstimate};
 pub(crate) use criteria::Criteria;
 pub use criteria::Selection;
 pub(crate) use envelope::Appearance;

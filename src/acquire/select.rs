@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
-use super::carrier::{CarrierEstimate, Finding};
-use super::criteria::{Criteria, MOST_EXAMINED, MOST_FOLLOWED, Selection, TUNE_TOLERANCE};
+use super::carrier::{CarrierClass, CarrierEstimate};
+use super::criteria::{Criteria, MOST_EXAMINED, MOST_OUTPUTS, Selection, TUNE_TOLERANCE};
 use super::track::{Track, TrackState};
 use crate::sync::Marker;
 
@@ -37,7 +37,7 @@ impl Policy<'_> {
         let centres =
             [centre, track.first_centre].into_iter().chain(tracking.map(|t| t.first_centre));
         let fits_tuning = centres.into_iter().any(|centre| criteria.fits_tuning(centre, rate))
-            || self.current().is_some_and(|current| self.may_have_become(current, track));
+            || self.tracks.iter().any(|t| t.output.is_some() && self.may_have_drifted_to(t, track));
         let is_image = self.is_real && criteria.tune.is_none() && centre < -rate / 2.0;
         let fits = track.preset.is_some() || fits_rate && fits_tuning && !is_image;
         fits && !track.is_neighbour && criteria.selection != Selection::None
@@ -49,7 +49,7 @@ impl Policy<'_> {
         self.tracks.iter().any(|track| {
             let is_there = match track.state {
                 TrackState::Resting(until) => {
-                    let is_framed = matches!(track.carrier.finding, Finding::Framed(_));
+                    let is_framed = matches!(track.carrier.class, CarrierClass::Framed(_));
                     is_framed
                         && self.now < until as f64
                         && !track.has_gone(self.criteria.look_back())
@@ -71,7 +71,7 @@ impl Policy<'_> {
         };
         let mut open: Vec<usize> =
             (0..self.tracks.len()).filter(|&i| is_open(&self.tracks[i])).collect();
-        if self.criteria.takes_only_symbols() || self.gives_way_to_supposed() {
+        if self.criteria.takes_only_symbols() || self.is_preset_tried_alone() {
             open.retain(|&index| self.tracks[index].preset.is_some());
         }
         let is_wanted = |index: &usize| self.wants(&self.tracks[*index]);
@@ -80,14 +80,14 @@ impl Policy<'_> {
         }
         // By power, so that a comb comes before its own lines.
         self.sort(&mut open, |track| {
-            let ((is_supposed, is_central, _), plateau) =
-                (self.merit(track), track.detection.plateau);
+            let ((is_preset, is_central, _), plateau) =
+                (self.priority(track), track.detection.plateau);
             let power = (plateau.top - plateau.floor) * plateau.width;
-            (self.wants(track), is_supposed, track.headers() > 0, is_central, power)
+            (self.wants(track), is_preset, track.headers() > 0, is_central, power)
         });
         let followed = self.tracks.iter().filter(|track| track.output.is_some()).count();
         let spare =
-            if self.criteria.selection == Selection::All { MOST_FOLLOWED - followed } else { 0 };
+            if self.criteria.selection == Selection::All { MOST_OUTPUTS - followed } else { 0 };
         open.truncate(MOST_EXAMINED + spare);
         open
     }
@@ -100,20 +100,22 @@ impl Policy<'_> {
     ) -> Option<(usize, Option<usize>)> {
         let mut ready =
             Vec::from_iter((0..self.tracks.len()).filter(|&i| self.is_ready(&self.tracks[i])));
-        self.sort(&mut ready, |track| self.merit(track));
+        self.sort(&mut ready, |track| self.priority(track));
         match self.criteria.selection {
             Selection::One => Some((self.successor(ready, outputs[0].is_none())?, Some(0))),
             Selection::All => {
-                ready.first().map(|&index| (index, self.place(&self.tracks[index], outputs)))
+                ready.first().map(|&index| (index, self.output_for(&self.tracks[index], outputs)))
             }
             Selection::None => None,
         }
     }
 
     /// Whether no other track may yet turn out to have the current one's carrier at a truer rate.
-    pub fn is_unchallenged(&self) -> bool {
-        !self.gives_way_to_supposed()
-            && !self.tracks.iter().any(|t| t.output.is_none() && self.is_pending(t))
+    pub fn has_no_rival(&self) -> bool {
+        let is_here = |t: &Track| self.current().is_some_and(|c| c.carrier.overlaps(&t.carrier));
+        let is_rival =
+            |t: &Track| t.output.is_none() && self.is_pending(t) || self.is_ready(t) && is_here(t);
+        !self.is_preset_tried_alone() && !self.tracks.iter().any(is_rival)
     }
 
     /// With one output: the track that is to take over, of those that are `ready`, the best first.
@@ -132,13 +134,18 @@ impl Policy<'_> {
         let start = winner.first_frame().unwrap_or(self.now);
         let period = winner.carrier.rate.recip();
         let most = (2.0 * self.criteria.look_back() as f64).max(LEAST_WAIT_SYMBOLS * period);
+        // Later, a wait could let the last carrier come back and overtake the winner's frames.
         let is_awaited = |track: &Track| {
-            let merit = self.merit(track);
-            let wait = if merit.0 || merit.1 { most } else { most.min(WAIT_SYMBOLS * period) };
-            let is_better = merit > self.merit(winner) && is_elsewhere(track);
-            is_better && self.is_pending(track) && self.now < start + wait
+            let priority = self.priority(track);
+            let wait =
+                if priority.0 || priority.1 { most } else { most.min(WAIT_SYMBOLS * period) };
+            let is_better = priority > self.priority(winner) && is_elsewhere(track);
+            is_first && is_better && self.is_pending(track) && self.now < start + wait
         };
-        if !self.has_ended && self.tracks.iter().any(is_awaited) {
+        let may_go_on =
+            self.current().is_some_and(|own| is_elsewhere(own) && own.may_send_after(start));
+        let must_wait = may_go_on && self.now < start + most || self.tracks.iter().any(is_awaited);
+        if must_wait && !self.has_ended {
             return None;
         }
         // A carrier that had gone before the winner came takes its turn first.
@@ -156,16 +163,16 @@ impl Policy<'_> {
     }
 
     /// With an output for each carrier: the one that the track's carrier had, or else a new one.
-    fn place(&self, track: &Track, outputs: &[Option<CarrierEstimate>]) -> Option<usize> {
+    fn output_for(&self, track: &Track, outputs: &[Option<CarrierEstimate>]) -> Option<usize> {
         let owner = |number| self.tracks.iter().find(|track| track.output == Some(number));
         let is_same = |number: &usize| {
             let was = outputs[*number].is_some_and(|carrier| carrier.is_same(&track.carrier));
-            was || owner(*number).is_some_and(|owner| self.may_have_become(owner, track))
+            was || owner(*number).is_some_and(|owner| self.may_have_drifted_to(owner, track))
         };
         let number = (0..outputs.len()).find(is_same).unwrap_or(outputs.len());
         let followed = self.tracks.iter().filter(|track| track.output.is_some()).count();
         let has_place =
-            owner(number).map_or(followed < MOST_FOLLOWED, |owner| !owner.is_following());
+            owner(number).map_or(followed < MOST_OUTPUTS, |owner| !owner.is_following());
         (has_place && number < MOST_NUMBERS).then_some(number)
     }
 
@@ -180,7 +187,7 @@ impl Policy<'_> {
     }
 
     /// Whether `track` is where the carrier that `lost` had would be by now, at the drift it had.
-    fn may_have_become(&self, lost: &Track, track: &Track) -> bool {
+    fn may_have_drifted_to(&self, lost: &Track, track: &Track) -> bool {
         let tracking = lost.tracking();
         tracking.filter(|_| !lost.is_following()).is_some_and(|tracking| {
             let moved = tracking.drift * (self.now - tracking.position);
@@ -194,7 +201,7 @@ impl Policy<'_> {
     }
 
     /// What the settings suppose is tried alone at first, for as long as the history lasts.
-    fn gives_way_to_supposed(&self) -> bool {
+    fn is_preset_tried_alone(&self) -> bool {
         let first =
             self.current().filter(|track| track.preset.is_some() && track.output == Some(0));
         let alone = first.map_or(0, |track| {
@@ -204,7 +211,7 @@ impl Policy<'_> {
     }
 
     /// What the settings suppose comes first, then a carrier at the centre, and then the strongest.
-    fn merit(&self, track: &Track) -> (bool, bool, f64) {
+    fn priority(&self, track: &Track) -> (bool, bool, f64) {
         let is_central = self.criteria.is_central(track.carrier.centre, track.carrier.rate);
         (track.preset.is_some(), is_central, track.detection.plateau.top)
     }

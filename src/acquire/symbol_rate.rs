@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::carrier::{CarrierEstimate, Finding};
+use super::carrier::{CarrierClass, CarrierEstimate};
 use crate::dsp::complex::widen;
 use crate::dsp::cyclic::{self, Anchor};
 use crate::dsp::plateaus::Plateau;
@@ -100,7 +100,7 @@ fn measure_whole(samples: &[Complex32], step: f64, plateau: &Plateau) -> Option<
         rate,
         esn0_db: spectrum.fit(centre, rolloff).esn0_db,
         rolloff: Some(rolloff),
-        finding: Finding::Clocked,
+        class: CarrierClass::Clocked,
         number: None,
     })
 }

@@ -1,13 +1,12 @@
 //! The one account of where every sample went: into a frame, or into a loss with its cause.
 
+use std::mem;
 use std::ops::Range;
 
-use crate::sync::{LossCause, RawFrame, SampleBuffer};
+use crate::sync::{LossCause, RawFrame, SAME_CARRIER, SLACK, SampleBuffer};
 
-/// Positions that are no further apart, in symbols, are the same if the samples needed timing.
-const SLACK: f64 = 1.25;
-
-/// A stretch of the input. Segments come in the input's order, and every sample belongs to one.
+/// A stretch of the input. Segments come in the input's order, and leave no sample out. A frame that
+/// was cut short overlaps the next.
 #[derive(Clone)]
 pub(crate) enum Segment {
     Frame(Box<RawFrame>),
@@ -24,10 +23,12 @@ pub(super) struct Timeline {
     /// Where the last frame ended, and how exactly that is known.
     accounted: f64,
     slack: f64,
+    /// The last frame's carrier, in cycles a symbol.
+    carrier: f64,
     /// Why the samples from there on are lost, if they are.
     cause: LossCause,
     /// No frame that starts before this position is new.
-    pub floor: f64,
+    pub earliest_new: f64,
     /// The latest positions throughout which the frames show their carrier to have been there.
     pub on_air: Range<f64>,
 }
@@ -35,17 +36,24 @@ pub(super) struct Timeline {
 impl Timeline {
     pub fn new() -> Self {
         let cause = LossCause::BeforeFirstFrame;
-        Self { accounted: 0.0, slack: 0.0, cause, floor: f64::NEG_INFINITY, on_air: 0.0..0.0 }
+        Self {
+            accounted: 0.0,
+            slack: 0.0,
+            carrier: 0.0,
+            cause,
+            earliest_new: f64::NEG_INFINITY,
+            on_air: 0.0..0.0,
+        }
     }
 
     /// Hands on a frame, after any loss that precedes it, unless its samples have had their frame.
-    pub fn enter(
+    pub fn add_frame(
         &mut self,
         frame: RawFrame,
         history: &SampleBuffer,
         take: &mut dyn FnMut(Segment),
     ) {
-        if frame.position < self.floor {
+        if frame.position < self.earliest_new {
             return;
         }
         self.slack = frame.rolloff().map_or(frame.period - 1.0, |_| SLACK * frame.period);
@@ -54,12 +62,17 @@ impl Timeline {
             LossCause::EndOfInput => LossCause::LockLost,
             cause => cause,
         };
-        self.lose_until(frame.position, cause, history, take);
+        // A frame that a hop cut short lacks no samples.
+        let carrier = frame.predict().carrier_offset;
+        let has_hopped = (mem::replace(&mut self.carrier, carrier) - carrier).abs() > SAME_CARRIER;
+        if !(has_hopped && cause == LossCause::SamplesMissing) {
+            self.lose_until(frame.position, cause, history, take);
+        }
 
         // A frame that no header follows may be false or cut short, with the next one inside it.
         let is_whole = matches!(frame.ending, None | Some(LossCause::BetweenBursts));
         let margin = 2.0 * frame.period;
-        self.floor =
+        self.earliest_new =
             if frame.ending.is_none() { frame.end - margin } else { frame.position + margin };
         if is_whole {
             let goes_on = frame.position < self.on_air.end + margin;

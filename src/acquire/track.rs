@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use fearless_simd::Level;
 
-use super::carrier::{CarrierEstimate, Finding};
-use super::criteria::{Criteria, LOOK_BACK_SYMBOLS};
+use super::carrier::{CarrierClass, CarrierEstimate};
+use super::criteria::{Criteria, LOOK_BACK_SYMBOLS, SCAN_MARGIN_SYMBOLS};
 use super::detector::{CarrierDetector, Detection};
 use super::symbol_rate::{Measurement, SymbolRateEstimator};
 use crate::dsp::plateaus::Plateau;
@@ -15,14 +15,13 @@ use crate::sync::{CarrierSpec, Marker, Pulse, SampleBuffer, Subband, Synchronize
 
 /// A carrier that is of no use is examined again after this many symbols.
 const LONG_REST: f64 = 8_388_608.0;
-/// A carrier that grows by this much is examined again at once. One at 0 dB doubles the noise.
-const RISE: f64 = 1.3;
+/// A plateau that grows or shrinks by this factor is examined again at once. A carrier at 0 dB
+/// doubles the noise.
+const CHANGE: f64 = 1.3;
 /// A plateau that is this many widths from where a longer window showed it has moved.
 const MOVED: f64 = 0.1;
 /// Headers that give a carrier's Es/N0 to 0.2 dB.
 const LISTED_HEADERS: u64 = 16;
-/// A synchroniser's scan and a little more, in symbols.
-const SCAN_SYMBOLS: usize = 20_000;
 
 pub(super) enum TrackState {
     /// It has been seen, and waits to be examined.
@@ -50,7 +49,7 @@ pub(super) struct Track {
     examined_top: f64,
     pub first_centre: f64,
     /// The samples that have been searched since it was last seen.
-    pub unseen: u64,
+    pub undetected_samples: u64,
     /// Its frames are sought from this position on, and given up if none has come by the deadline.
     origin: f64,
     pub deadline: u64,
@@ -69,7 +68,7 @@ pub(super) struct TrackContext<'a> {
     /// Present if I/Q imbalance is corrected.
     pub detector: Option<&'a CarrierDetector>,
     /// No frame before this position is wanted.
-    pub floor: f64,
+    pub earliest_new: f64,
     /// Whether the policy wants this track's frames.
     pub is_wanted: bool,
     /// The carriers whose headers other tracks look for, if this one is being measured.
@@ -78,27 +77,29 @@ pub(super) struct TrackContext<'a> {
 
 impl Track {
     /// Takes every transition that is due. Returns the parts of a plateau that was several carriers.
-    pub fn step(&mut self, now: &TrackContext) -> Option<[Plateau; 2]> {
+    pub fn step(&mut self, context: &TrackContext) -> Option<[Plateau; 2]> {
         use TrackState::*;
         loop {
             let before = mem::discriminant(&self.state);
-            self.advance(now.history);
-            let (is_following, is_done) = (self.is_following(), self.is_done(now));
+            self.advance(context.history);
+            let (is_following, is_done) = (self.is_following(), self.is_done(context));
             self.state = match mem::replace(&mut self.state, Candidate) {
-                Candidate => self.start(now),
+                Candidate => self.start(context),
                 Measuring(subband, mut estimator) => {
-                    match estimator.measure(subband.samples(now.history), &self.detection.plateau) {
+                    match estimator
+                        .measure(subband.samples(context.history), &self.detection.plateau)
+                    {
                         Measurement::Undecided => Measuring(subband, estimator),
-                        Measurement::Unclocked => self.give_up(Finding::Unclocked, now),
-                        Measurement::Clocked(carrier) => self.acquire(carrier, subband, now),
+                        Measurement::Unclocked => self.give_up(CarrierClass::Unclocked, context),
+                        Measurement::Clocked(carrier) => self.acquire(carrier, subband, context),
                         Measurement::Split(parts) => {
-                            self.state = self.give_up(Finding::Seen, now);
+                            self.state = self.give_up(CarrierClass::Seen, context);
                             return Some(parts);
                         }
                     }
                 }
-                Acquiring(_) if is_done => self.give_up(Finding::Foreign, now),
-                Locked(_) | Lost(_) if is_done => self.give_up(self.carrier.finding, now),
+                Acquiring(_) if is_done => self.give_up(CarrierClass::Foreign, context),
+                Locked(_) | Lost(_) if is_done => self.give_up(self.carrier.class, context),
                 Acquiring(synchronizer) | Lost(synchronizer) if is_following => {
                     Locked(synchronizer)
                 }
@@ -119,7 +120,7 @@ impl Track {
             examined_top: 0.0,
             first_centre: detection.plateau.centre,
             detection,
-            unseen: 0,
+            undetected_samples: 0,
             origin: 0.0,
             deadline: 0,
             output: None,
@@ -128,7 +129,7 @@ impl Track {
     }
 
     /// For a carrier that is supposed to be there from the position `since` on.
-    pub fn supposed(spec: CarrierSpec, since: u64) -> Self {
+    pub fn from_preset(spec: CarrierSpec, since: u64) -> Self {
         let (centre, width) = (spec.centre, spec.period.recip());
         let plateau = Plateau { centre, width, top: 0.0, floor: 1.0, room: [None; 2] };
         let track = Self::detected(Detection { plateau, window: since..since });
@@ -139,19 +140,20 @@ impl Track {
     /// new track, since another carrier may have come at another rate.
     pub fn is_like(&self, plateau: &Plateau) -> bool {
         let own = &self.detection.plateau;
-        let is_free = self.preset.is_none() && self.headers() == 0;
-        is_free && plateau.is_like(own.centre, own.width)
+        let is_available = self.preset.is_none() && self.headers() == 0;
+        is_available && plateau.is_like(own.centre, own.width)
     }
 
     /// Takes in another sight of the carrier, which may end its rest.
-    pub fn see(&mut self, detection: Detection, look_back: u64, has_ended: bool) {
+    pub fn update(&mut self, detection: Detection, look_back: u64, has_ended: bool) {
         let Detection { plateau, window } = &detection;
         let has_gone = self.has_gone(look_back);
-        let is_new = has_gone || plateau.top > RISE * self.examined_top;
+        let is_new =
+            has_gone || !(1.0 / CHANGE..CHANGE).contains(&(plateau.top / self.examined_top));
         // The end of the input cuts a short rest short.
         let now = window.end + if has_ended { look_back / 2 } else { 0 };
         let wakes = matches!(self.state, TrackState::Resting(until) if is_new || until <= now);
-        (self.is_neighbour, self.unseen) = (self.is_neighbour && !has_gone, 0);
+        (self.is_neighbour, self.undetected_samples) = (self.is_neighbour && !has_gone, 0);
         if has_gone {
             self.first_centre = plateau.centre;
         }
@@ -194,7 +196,7 @@ impl Track {
                 rate: tracking.period.recip(),
                 esn0_db: 10.0 * snr.log10(),
                 rolloff: tracking.rolloff,
-                finding: Finding::Framed(tracking.signalling),
+                class: CarrierClass::Framed(tracking.signalling),
                 number: None,
             };
         }
@@ -246,6 +248,30 @@ impl Track {
         self.synchronizer().is_some_and(Synchronizer::is_following)
     }
 
+    /// Whether it has had frames, and its search has yet to show that they end by `position`.
+    pub fn may_send_after(&self, position: f64) -> bool {
+        let Some((own, tracking)) = self.synchronizer().zip(self.tracking()) else { return false };
+        // Bursts have ended only once twice their usual interval has passed.
+        let interval = match tracking.is_confirmed {
+            true => 0.0,
+            false => {
+                (tracking.position - tracking.first_position) / (tracking.headers.max(2) - 1) as f64
+            }
+        };
+        own.searched() < position + 2.0 * interval
+    }
+
+    /// Whether a detection shows only where this carrier has been, smeared by its drift.
+    pub fn explains_smear(&self, Detection { plateau, window }: &Detection) -> bool {
+        self.tracking().is_some_and(|own| {
+            let share = (window.end - window.start) as f64 / (own.position - own.first_position);
+            let moved = wrap(own.centre - own.first_centre) * share.min(1.0);
+            let distance = wrap(plateau.centre - own.centre + moved / 2.0).abs();
+            moved.abs() > MOVED * self.carrier.rate
+                && distance < (self.carrier.rate + moved.abs()) / 2.0
+        })
+    }
+
     /// Whether it is being measured or has a synchroniser.
     pub fn is_active(&self) -> bool {
         !matches!(self.state, TrackState::Candidate | TrackState::Resting(_))
@@ -265,7 +291,8 @@ impl Track {
 
     /// Whether the search has missed it for longer than it looks back.
     pub fn has_gone(&self, look_back: u64) -> bool {
-        self.unseen > look_back.min((LOOK_BACK_SYMBOLS / self.detection.plateau.width) as u64)
+        self.undetected_samples
+            > look_back.min((LOOK_BACK_SYMBOLS / self.detection.plateau.width) as u64)
     }
 
     /// The memory of the samples that it holds apart from the history.
@@ -278,17 +305,18 @@ impl Track {
 
     /// The samples in which a synchroniser finds two headers of a carrier that is there.
     pub fn acquisition_samples(&self, marker: &dyn Marker) -> u64 {
-        ((2 * marker.geometry().longest() + SCAN_SYMBOLS) as f64 / self.carrier.rate) as u64
+        ((2 * marker.geometry().longest() + SCAN_MARGIN_SYMBOLS) as f64 / self.carrier.rate) as u64
     }
 
     /// Whether its synchroniser has done all that is asked of it. One whose frames are handed on
     /// never has: that is for the policy to end.
-    fn is_done(&self, now: &TrackContext) -> bool {
+    fn is_done(&self, context: &TrackContext) -> bool {
         let Some(synchronizer) = self.synchronizer() else { return false };
-        let is_overdue = |since: u64| now.history.has_ended || now.history.end() as u64 >= since;
+        let is_overdue =
+            |since: u64| context.history.has_ended || context.history.end() as u64 >= since;
         let last_header = synchronizer.tracking().map_or(0, |tracking| tracking.position as u64);
-        let has_gone_quiet = is_overdue(last_header + self.acquisition_samples(&**now.marker));
-        match (self.output, now.is_wanted) {
+        let has_gone_quiet = is_overdue(last_header + self.acquisition_samples(&**context.marker));
+        match (self.output, context.is_wanted) {
             (Some(_), _) => false,
             (None, true) => {
                 let is_idle = synchronizer.first_frame().is_none() && !synchronizer.is_following();
@@ -299,17 +327,22 @@ impl Track {
     }
 
     /// Begins with the samples from as far back as the carrier may have frames that are new.
-    fn start(&mut self, now: &TrackContext) -> TrackState {
-        let (Detection { plateau, window }, end) = (&self.detection, now.history.end());
+    fn start(&mut self, context: &TrackContext) -> TrackState {
+        let (Detection { plateau, window }, end) = (&self.detection, context.history.end());
         let before_window = (2 * window.start).saturating_sub(window.end) as f64;
         let look_back = before_window.min(end - LOOK_BACK_SYMBOLS / plateau.width);
-        self.origin = self.origin.max(look_back).max(now.history.start()).max(now.floor).floor();
+        self.origin = self
+            .origin
+            .max(look_back)
+            .max(context.history.start())
+            .max(context.earliest_new)
+            .floor();
         self.examined_top = plateau.top;
         let period = self.preset.map_or(plateau.width.recip(), |spec| spec.period);
         let subband =
-            Subband::new(now.simd, if self.is_symbols() { 1.0 } else { period }, self.origin);
+            Subband::new(context.simd, if self.is_symbols() { 1.0 } else { period }, self.origin);
         match self.preset {
-            Some(spec) => self.synchronise(spec, subband, now),
+            Some(spec) => self.synchronise(spec, subband, context),
             None => TrackState::Measuring(subband, SymbolRateEstimator::new(window.start)),
         }
     }
@@ -319,7 +352,7 @@ impl Track {
         &mut self,
         carrier: CarrierEstimate,
         subband: Subband,
-        now: &TrackContext,
+        context: &TrackContext,
     ) -> TrackState {
         /// A synchroniser finds a carrier that is this many symbol rates from its centre.
         const COVERED: f64 = 0.25;
@@ -327,14 +360,14 @@ impl Track {
         let covers = |c: &CarrierEstimate| {
             c.has_rate_of(&carrier) && c.distance(&carrier) < COVERED * c.rate
         };
-        if now.others.iter().any(covers) {
-            return self.give_up(Finding::Clocked, now);
+        if context.others.iter().any(covers) {
+            return self.give_up(CarrierClass::Clocked, context);
         }
-        let spec = CarrierSpec::new(carrier.centre, carrier.rate.recip(), now.criteria.pulse());
+        let spec = CarrierSpec::new(carrier.centre, carrier.rate.recip(), context.criteria.pulse());
         self.synchronise(
             CarrierSpec { clear: self.detection.plateau.clear(), ..spec },
             subband,
-            now,
+            context,
         )
     }
 
@@ -342,35 +375,40 @@ impl Track {
         &mut self,
         spec: CarrierSpec,
         subband: Subband,
-        now: &TrackContext,
+        context: &TrackContext,
     ) -> TrackState {
-        let end = now.history.end() as u64;
-        self.deadline = self.deadline.max(end + self.acquisition_samples(&**now.marker));
-        let (marker, rolloff) = (Arc::clone(now.marker), self.carrier.rolloff);
+        let end = context.history.end() as u64;
+        self.deadline = self.deadline.max(end + self.acquisition_samples(&**context.marker));
+        let (marker, rolloff) = (Arc::clone(context.marker), self.carrier.rolloff);
         let mut synchronizer =
-            Synchronizer::new(now.simd, marker, spec, rolloff, subband, self.origin);
+            Synchronizer::new(context.simd, marker, spec, rolloff, subband, self.origin);
         synchronizer.rebalance(
-            now.detector.and_then(|own| own.impropriety(spec.centre, spec.period.recip())),
+            context.detector.and_then(|own| own.impropriety(spec.centre, spec.period.recip())),
         );
         TrackState::Acquiring(Box::new(synchronizer))
     }
 
-    /// Rests with this `finding`, unless headers have shown more. A carrier that is wanted and may
-    /// yet give frames is examined again while the history still holds them.
-    fn give_up(&mut self, finding: Finding, now: &TrackContext) -> TrackState {
-        let (end, rate) = (now.history.end(), self.carrier.rate);
+    /// Rests with this `class`, unless headers have shown more. A carrier that is wanted and may
+    /// yet give frames is examined again while the history still holds them, and an idle one for its mode.
+    fn give_up(&mut self, class: CarrierClass, context: &TrackContext) -> TrackState {
+        let (end, rate) = (context.history.end(), self.carrier.rate);
         // Fewer symbols may hold no header at all.
-        let could_tell = (end - self.origin) * rate > now.marker.geometry().shortest() as f64;
-        self.carrier.finding = match self.carrier.finding {
-            Finding::Clocked if could_tell => finding,
-            Finding::Seen if self.preset.is_none() => finding,
+        let could_tell = (end - self.origin) * rate > context.marker.geometry().shortest() as f64;
+        self.carrier.class = match self.carrier.class {
+            CarrierClass::Clocked if could_tell => class,
+            CarrierClass::Seen if self.preset.is_none() => class,
             known => known,
         };
-        let rest = match now.is_wanted && self.carrier.is_clocked() {
-            true => (LOOK_BACK_SYMBOLS / rate).min(now.criteria.look_back() as f64) / 2.0,
-            false => LONG_REST / rate,
+        let look_back = (LOOK_BACK_SYMBOLS / rate).min(context.criteria.look_back() as f64);
+        let rest = match self.carrier.class {
+            CarrierClass::Framed(signalling) if !context.marker.carries_data(signalling) => {
+                look_back
+            }
+            _ if !context.is_wanted || self.carrier.may_be_the_radio() => LONG_REST / rate,
+            _ if self.carrier.is_clocked() => look_back / 2.0,
+            _ => 0.75 * look_back,
         };
-        self.origin = end - self.acquisition_samples(&**now.marker) as f64;
+        self.origin = end - self.acquisition_samples(&**context.marker) as f64;
         TrackState::Resting((end + rest) as u64)
     }
 }

@@ -141,15 +141,16 @@ impl Acquirer {
         events.extend(found.into_iter().map(|event| event.map(AcquiredFrame::into_frame)));
     }
 
-    /// [`Self::push`], but for demodulating the frames.
+    /// As [`Self::push`], but the frames stay as samples.
     pub(crate) fn acquire(&mut self, mut samples: &[Complex32], events: &mut Events) {
         let mut cutter = self.cutter.take().unwrap_or_else(|| self.start());
         match &mut cutter {
             Cutter::Tracker(tracker, marker) => {
                 (tracker.rebalances, tracker.shows_spectrum) =
                     (self.rebalances, self.shows_spectrum);
-                tracker
-                    .push(samples, &mut |carrier, segment| self.number(carrier, segment, events));
+                tracker.push(samples, &mut |carrier, segment| {
+                    self.add_segment(carrier, segment, events)
+                });
                 if self.progress_is_due() {
                     self.report(tracker, &**marker, false, events);
                 }
@@ -170,11 +171,11 @@ impl Acquirer {
         self.cutter = Some(cutter);
     }
 
-    /// [`Self::finish`], but for demodulating the frames.
+    /// As [`Self::finish`], but the frames stay as samples.
     pub(crate) fn close(&mut self, events: &mut Events) {
         match self.cutter.take() {
             Some(Cutter::Tracker(mut tracker, marker)) => {
-                tracker.finish(&mut |carrier, segment| self.number(carrier, segment, events));
+                tracker.finish(&mut |carrier, segment| self.add_segment(carrier, segment, events));
                 let status = self.report(&mut tracker, &*marker, true, events);
                 self.earlier = (status.samples, status.headers);
                 self.scramblings.clear();
@@ -274,15 +275,15 @@ impl Acquirer {
     }
 
     /// Says whose events come next, if that has changed.
-    fn turn_to(&mut self, carrier: u32, events: &mut Events) {
+    fn switch_carrier(&mut self, carrier: u32, events: &mut Events) {
         if mem::replace(&mut self.carrier, carrier) != carrier {
             events.push(Event::Carrier(carrier));
         }
     }
 
     /// Gives a segment its place among all of this acquirer's inputs.
-    fn number(&mut self, carrier: u32, segment: Segment, events: &mut Events) {
-        self.turn_to(carrier, events);
+    fn add_segment(&mut self, carrier: u32, segment: Segment, events: &mut Events) {
+        self.switch_carrier(carrier, events);
         events.push(match segment {
             Segment::Frame(raw) => Event::Frame(self.frame(raw)),
             Segment::Lost { sample_offset, samples, cause } => {
@@ -317,13 +318,13 @@ impl Acquirer {
         let spectrum = Spectrum::new(tracker.overview(!is_the_end), marker);
         let statuses = tracker.statuses();
         for (number, &status) in (0..).zip(&statuses).skip(1).filter(|_| is_the_end) {
-            self.turn_to(number, events);
+            self.switch_carrier(number, events);
             let carriers =
                 spectrum.carriers.iter().filter(|c| c.number == number).cloned().collect();
             events.push(Event::Spectrum(Spectrum { carriers, ..Spectrum::default() }));
             events.push(Event::Status(self.status(status)));
         }
-        self.turn_to(0, events);
+        self.switch_carrier(0, events);
         if self.shows_spectrum || !spectrum.carriers.is_empty() {
             events.push(Event::Spectrum(spectrum));
         }

@@ -1,6 +1,6 @@
 //! What the input's spectrum holds.
 
-use crate::acquire::{self, Finding, Overview};
+use crate::acquire::{self, CarrierClass, Overview};
 use crate::sync::Marker;
 
 /// The spectrum of the input, and the carriers in it.
@@ -54,11 +54,13 @@ pub enum CarrierKind {
 impl Spectrum {
     pub(super) fn new(Overview { power_db, carriers }: Overview, marker: &dyn Marker) -> Self {
         let carrier = |carrier: acquire::CarrierEstimate| {
-            let (kind, mode) = match carrier.finding {
-                Finding::Seen | Finding::Clocked => (CarrierKind::Unexamined, String::new()),
-                Finding::Unclocked => (CarrierKind::Unclocked, String::new()),
-                Finding::Foreign => (CarrierKind::Foreign, String::new()),
-                Finding::Framed(signalling) => (CarrierKind::Framed, marker.mode(signalling)),
+            let (kind, mode) = match carrier.class {
+                CarrierClass::Seen | CarrierClass::Clocked => {
+                    (CarrierKind::Unexamined, String::new())
+                }
+                CarrierClass::Unclocked => (CarrierKind::Unclocked, String::new()),
+                CarrierClass::Foreign => (CarrierKind::Foreign, String::new()),
+                CarrierClass::Framed(signalling) => (CarrierKind::Framed, marker.mode(signalling)),
             };
             Carrier {
                 offset: carrier.centre,

@@ -119,6 +119,9 @@ impl Evidence {
             }
             Appearance::TooShort => return Diagnosis::new(None, "too few samples to hold a frame"),
             Appearance::Silence => return no_signal("the samples are constant or not finite"),
+            Appearance::Bursts => {
+                format!("bursts of power, but no {markers}: interference may hide a signal")
+            }
             Appearance::Noise => return no_signal("the samples look like noise"),
             Appearance::Signal { samples_per_symbol: None } => no_headers,
             Appearance::Signal { samples_per_symbol: Some(ratio) } => {
@@ -134,7 +137,7 @@ impl Evidence {
 }
 
 fn one_channel() -> Diagnosis {
-    let reason = "I and Q are the same signal, or one is missing, so the carrier lies on its own \
+    let reason = "I and Q are the same signal, or one is all but missing, so the carrier lies on its own \
                   mirror image: check the cables, the number of channels and the sample format";
     Diagnosis::new(Cause::Disturbed, reason)
 }

@@ -45,14 +45,21 @@ pub struct LinkEstimate {
 }
 
 impl LinkEstimate {
-    /// The faults, but for an amplifier's, as they follow "a link with".
+    /// The faults of over −20 dB, but for an amplifier's, as they follow "a link with". Weaker ones
+    /// are found in any frame that fails.
     pub(crate) fn fault_names(&self) -> Vec<&'static str> {
         let faults = [
-            (self.response.is_some(), "an echo or an uneven response"),
-            (!self.spurs.is_empty(), "spurs"),
-            (self.iq_imbalance.is_some(), "I/Q imbalance"),
-            (self.erased_share > 0.0, "bursts of noise or dropouts"),
-            (self.gain_range_db > 0.0, "a changing level"),
+            (
+                self.response.as_ref().is_some_and(|own| own.interference_db > -20.0),
+                "an echo or an uneven response",
+            ),
+            (self.spurs.iter().any(|spur| spur.level_db > -20.0), "spurs"),
+            (
+                self.iq_imbalance.is_some_and(|iq| iq.gain_db.abs() > 1.7 || iq.skew.abs() > 0.2),
+                "I/Q imbalance",
+            ),
+            (self.erased_share > 0.01, "bursts of noise or dropouts"),
+            (self.gain_range_db > 2.0, "a changing level"),
         ];
         faults.into_iter().filter_map(|(is_found, name)| is_found.then_some(name)).collect()
     }

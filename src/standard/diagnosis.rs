@@ -10,6 +10,9 @@ const NOISE_DB: f32 = -6.0;
 /// Within this of a measured threshold, the SNR is still the likeliest cause: mild phase noise costs
 /// a few tenths of a dB, and a failed frame's Es/N0 is known only to a few tenths more.
 const MARGIN_DB: f32 = 0.8;
+/// Phase noise of this many degrees a symbol costs frames of QPSK without pilots several dB. A
+/// quarter of it costs no mode enough to be blamed alone.
+const WILD_PHASE_DEG: f32 = 4.0;
 /// A practical code and constellation need up to about this much more than Shannon's limit.
 const GAP_TO_CAPACITY_DB: f32 = 2.5;
 
@@ -137,6 +140,7 @@ fn without_codeword(found: &Diagnostics, threshold: &Threshold, code: Scrambling
     let needs = format!("{subject} needs about {needed_db:.1} dB");
     let (is_weak, enough) =
         (esn0_db < needed_db + margin_db, format!("{measured}, enough for {subject}"));
+    let degrees = found.channel.phase_noise.to_degrees();
     let (cause, reason) = match (code, found.link.amplifier()) {
         (Scrambling::Wrong(code), _) => (
             Cause::WrongGoldCode,
@@ -161,19 +165,26 @@ fn without_codeword(found: &Diagnostics, threshold: &Threshold, code: Scrambling
         _ if !faults.is_empty() => {
             (Cause::Disturbed, format!("{enough}, but the link has {faults}"))
         }
+        _ if degrees > WILD_PHASE_DEG => (
+            Cause::Disturbed,
+            format!("{enough}, but the phase noise is {degrees:.0}° a symbol or more"),
+        ),
         (Scrambling::Misplaced, _) => (
             Cause::Disturbed,
             format!(
-                "{enough}, but the pilots are lost: samples are missing, or the phase runs wild"
+                "{enough}, but the pilots are lost: samples are missing, or something drowns them"
             ),
         ),
-        (Scrambling::Unchecked(code), _) => (
-            Cause::WrongGoldCode,
-            format!(
-                "{enough}: gold code {code} may be wrong, or the phase too unsteady, and a frame \
-                 without pilots does not show which"
-            ),
-        ),
+        (Scrambling::Unchecked(code), _) => {
+            let rival = match degrees < WILD_PHASE_DEG / 4.0 {
+                true => "interference may drown the signal",
+                false => "the phase too unsteady",
+            };
+            let undecided = "a frame without pilots does not show which";
+            let reason =
+                format!("{enough}: gold code {code} may be wrong, or {rival}; {undecided}");
+            (Cause::WrongGoldCode, reason)
+        }
         (Scrambling::Right, _) => (
             Cause::Disturbed,
             format!(

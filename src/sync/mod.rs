@@ -24,7 +24,7 @@ mod subband;
 
 pub(crate) use buffer::SampleBuffer;
 pub(crate) use frame::{Demodulated, LossCause, RawFrame};
-pub(crate) use framer::{Synchronizer, Tracking};
+pub(crate) use framer::{SAME_CARRIER, SLACK, Synchronizer, Tracking};
 pub(crate) use front_end::{CarrierSpec, Pulse};
 pub use gap::SampleGap;
 pub(crate) use marker::{

@@ -61,7 +61,7 @@ impl Tracker {
             detector: CarrierDetector::new(criteria.look_back() / 2),
             envelope: Envelope::default(),
             is_real: false,
-            tracks: Vec::from_iter(criteria.supposed().map(|spec| Track::supposed(spec, 0))),
+            tracks: Vec::from_iter(criteria.preset().map(|spec| Track::from_preset(spec, 0))),
             outputs: Vec::from_iter(
                 (criteria.selection == Selection::One).then(CarrierOutput::new),
             ),
@@ -102,7 +102,7 @@ impl Tracker {
         self.history.has_ended = true;
         self.step(take);
         for (index, status) in self.output_statuses().into_iter().enumerate() {
-            let number = self.number(index);
+            let number = self.carrier_number(index);
             let take = &mut |segment| take(number, segment);
             self.outputs[index].timeline.close(status.headers, &self.history, take);
         }
@@ -110,7 +110,7 @@ impl Tracker {
 
     /// Takes every decision that is due.
     fn step(&mut self, take: SegmentSink) {
-        let was_searching = self.is_searching();
+        let was_unlocked = self.was_unlocked();
         for index in 0..self.tracks.len() {
             if self.tracks[index].output.is_some() {
                 self.step_track(index);
@@ -128,14 +128,14 @@ impl Tracker {
         if !is_locked {
             self.examine();
         }
-        self.select(was_searching || !is_locked, take);
+        self.select(was_unlocked || !is_locked, take);
         self.forget();
     }
 
     /// Drops the samples that neither the search nor any track needs.
     fn forget(&mut self) {
         let look_back = self.history.end() - self.criteria.look_back() as f64;
-        let wanted = look_back.max(self.floor() - FIRST_SEARCH as f64 / 8.0);
+        let wanted = look_back.max(self.earliest_new() - FIRST_SEARCH as f64 / 8.0);
         let needed = self.tracks.iter_mut().map(|track| track.forget(wanted));
         self.history.forget(needed.fold(wanted, f64::min));
     }
@@ -184,20 +184,20 @@ impl Tracker {
     }
 
     /// Whether the last step left the search running.
-    fn is_searching(&self) -> bool {
+    fn was_unlocked(&self) -> bool {
         self.current()
             .is_none_or(|index| !matches!(self.tracks[index].state, TrackState::Locked(_)))
     }
 
     /// No frame before this position is wanted.
-    fn floor(&self) -> f64 {
+    fn earliest_new(&self) -> f64 {
         match self.criteria.selection {
-            Selection::One => self.outputs[0].timeline.floor,
+            Selection::One => self.outputs[0].timeline.earliest_new,
             Selection::All | Selection::None => f64::NEG_INFINITY,
         }
     }
 
-    fn number(&self, output: usize) -> u32 {
+    fn carrier_number(&self, output: usize) -> u32 {
         output as u32 + u32::from(self.criteria.selection == Selection::All)
     }
 }

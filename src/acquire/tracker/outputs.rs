@@ -18,7 +18,7 @@ pub(super) struct CarrierOutput {
     /// What its last track's headers or spectrum showed, whichever is higher.
     pub esn0_db: Option<f32>,
     /// The carriers beside its own have been noted up to this position.
-    neighbours_noted: f64,
+    neighbours_marked: f64,
 }
 
 impl CarrierOutput {
@@ -28,7 +28,7 @@ impl CarrierOutput {
             carrier: None,
             headers: 0,
             esn0_db: None,
-            neighbours_noted: 0.0,
+            neighbours_marked: 0.0,
         }
     }
 }
@@ -39,14 +39,17 @@ impl Tracker {
         loop {
             for index in 0..self.tracks.len() {
                 let track = &self.tracks[index];
-                let is_free = track.output.is_some()
-                    && !track.is_verified()
-                    && self.policy().is_unchallenged();
-                let seen_until = self.history.end() - 2.0 * SHORTEST_WINDOW as f64;
-                self.hand_on(index, if is_free { seen_until } else { f64::NEG_INFINITY }, take);
+                let is_available =
+                    track.output.is_some() && !track.is_verified() && self.policy().has_no_rival();
+                let detected_until = self.history.end() - 2.0 * SHORTEST_WINDOW as f64;
+                self.hand_on(
+                    index,
+                    if is_available { detected_until } else { f64::NEG_INFINITY },
+                    take,
+                );
             }
             if is_searching {
-                self.note_neighbours();
+                self.mark_neighbours();
             }
             let carriers: Vec<_> = self.outputs.iter().map(|output| output.carrier).collect();
             match self.policy().next_choice(&carriers) {
@@ -96,40 +99,46 @@ impl Tracker {
     }
 
     /// Hands on a track's frames, if it has an output. One whose rate is not verified, or that may
-    /// yet turn out to lack samples, waits unless it ends by the position `trusted`.
-    pub(super) fn hand_on(&mut self, index: usize, trusted: f64, take: SegmentSink) {
+    /// yet turn out to lack samples, waits unless it ends by the position `forced_until`.
+    pub(super) fn hand_on(&mut self, index: usize, forced_until: f64, take: SegmentSink) {
         let Some(output) = self.tracks[index].output else { return };
         let (number, output, track) =
-            (self.number(output), &mut self.outputs[output], &mut self.tracks[index]);
+            (self.carrier_number(output), &mut self.outputs[output], &mut self.tracks[index]);
         let (carrier, is_verified) = (track.carrier, track.is_verified());
         let spectral_db = track.tracking().and_then(|tracking| tracking.spectral_esn0_db);
-        let is_final =
-            |frame: &mut RawFrame| is_verified && !frame.awaits_successor || frame.end <= trusted;
+        let is_final = |frame: &mut RawFrame| {
+            is_verified && !frame.awaits_successor || frame.end <= forced_until
+        };
         let Some(frames) = track.synchronizer_mut().map(|own| own.frames()) else { return };
         while let Some(frame) = frames.pop_front_if(is_final) {
-            output.timeline.enter(frame, &self.history, &mut |segment| take(number, segment));
+            output.timeline.add_frame(frame, &self.history, &mut |segment| take(number, segment));
             output.carrier = Some(carrier);
             output.esn0_db = Some(carrier.esn0_db.max(spectral_db.unwrap_or(f32::MIN)));
         }
     }
 
     /// Marks the carriers that were there while the one that is followed was.
-    fn note_neighbours(&mut self) {
-        let Some(own) = self.current().map(|index| self.tracks[index].carrier) else { return };
-        let on_air = self.outputs[0].timeline.on_air.clone();
-        if on_air.end <= std::mem::replace(&mut self.outputs[0].neighbours_noted, on_air.end) {
+    fn mark_neighbours(&mut self) {
+        let Some(current) = self.current().map(|index| &self.tracks[index]) else { return };
+        let (own, on_air) = (current.carrier, self.outputs[0].timeline.on_air.clone());
+        // A lone header may be false.
+        let last_header = current.tracking().filter(|own| own.headers > 1).map(|own| own.position);
+        let since = current.tracking().map_or(on_air.start, |own| own.first_position);
+        let until = on_air.end.max(last_header.unwrap_or(0.0));
+        for track in self.tracks.iter_mut().filter(|track| !track.carrier.overlaps(&own)) {
+            let span = track.first_frame().zip(track.tracking().map(|t| t.position));
+            track.is_neighbour |= span.is_some_and(|(first, last)| first < until && last > since);
+        }
+        if on_air.end <= std::mem::replace(&mut self.outputs[0].neighbours_marked, on_air.end) {
             return;
         }
         let start = on_air.start.max(on_air.end - FIRST_SEARCH as f64);
-        for detection in CarrierDetector::examine(&self.history, start..on_air.end) {
+        for detection in CarrierDetector::detect_in(&self.history, start..on_air.end) {
             if !own.overlaps(&CarrierEstimate::seen(&detection.plateau)) {
-                self.note(detection).into_iter().for_each(|track| track.is_neighbour = true);
+                self.add_detection(detection)
+                    .into_iter()
+                    .for_each(|track| track.is_neighbour = true);
             }
-        }
-        for track in self.tracks.iter_mut().filter(|track| !track.carrier.overlaps(&own)) {
-            let last = track.tracking().map(|t| t.position);
-            let span = track.first_frame().zip(last);
-            track.is_neighbour |= span.is_some_and(|(a, b)| a < on_air.end && b > on_air.start);
         }
     }
 }

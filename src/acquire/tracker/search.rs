@@ -16,12 +16,12 @@ const SYMBOLS_MARGIN: u64 = 1 << 15;
 impl Tracker {
     /// Makes a track of each new thing that the detector and the envelope show.
     pub(super) fn detect(&mut self, is_locked: bool) {
-        self.tracks.iter_mut().for_each(|track| track.unseen += STEP);
+        self.tracks.iter_mut().for_each(|track| track.undetected_samples += STEP);
         let detections = self.detector.search(&self.history);
         if !detections.is_empty() {
             self.is_real = self.detector.is_real();
         }
-        detections.into_iter().for_each(|detection| _ = self.note(detection));
+        detections.into_iter().for_each(|detection| _ = self.add_detection(detection));
         if !is_locked {
             let symbols = self.envelope.advance(&self.history);
             self.gate_symbols(symbols);
@@ -29,17 +29,18 @@ impl Tracker {
     }
 
     /// Gives a detection to its track, or to a new one, unless it is part of a carrier in lock.
-    pub(super) fn note(&mut self, detection: Detection) -> Option<&mut Track> {
+    pub(super) fn add_detection(&mut self, detection: Detection) -> Option<&mut Track> {
         let seen = CarrierEstimate::seen(&detection.plateau);
         let is_followed = |t: &Track| {
-            t.is_following() && detection.plateau.is_like(t.carrier.centre, t.carrier.rate)
+            let is_like = detection.plateau.is_like(t.carrier.centre, t.carrier.rate);
+            t.is_following() && (is_like || t.explains_smear(&detection))
         };
         if self.tracks.iter().any(is_followed) || self.policy().explains(&seen) {
             return None;
         }
         let (look_back, has_ended) = (self.criteria.look_back(), self.history.has_ended);
         if let Some(index) = self.tracks.iter().rposition(|t| t.is_like(&detection.plateau)) {
-            self.tracks[index].see(detection, look_back, has_ended);
+            self.tracks[index].update(detection, look_back, has_ended);
             return self.tracks.get_mut(index);
         }
         self.add(Track::detected(detection))
@@ -49,11 +50,15 @@ impl Tracker {
     fn add(&mut self, track: Track) -> Option<&mut Track> {
         if self.tracks.len() == MOST_TRACKS {
             let look_back = self.criteria.look_back();
-            let worth = |t: &Track| (!t.has_gone(look_back), t.preset.is_some(), t.carrier.rate);
+            let importance =
+                |t: &Track| (!t.has_gone(look_back), t.preset.is_some(), t.carrier.rate);
             let idle = (0..MOST_TRACKS).filter(|&index| !self.tracks[index].is_active());
-            let least = idle
-                .reduce(|a, b| if worth(&self.tracks[b]) < worth(&self.tracks[a]) { b } else { a });
-            self.tracks.remove(least.filter(|&index| worth(&self.tracks[index]) < worth(&track))?);
+            let least = idle.reduce(|a, b| {
+                if importance(&self.tracks[b]) < importance(&self.tracks[a]) { b } else { a }
+            });
+            self.tracks.remove(
+                least.filter(|&index| importance(&self.tracks[index]) < importance(&track))?,
+            );
         }
         self.tracks.push(track);
         self.tracks.last_mut()
@@ -63,7 +68,7 @@ impl Tracker {
     /// noise and no carrier explains it.
     fn gate_symbols(&mut self, seen: Option<CarrierSpec>) {
         let (now, look_back) = (self.samples(), self.criteria.look_back());
-        let supposed = self.criteria.supposed().filter(|spec| spec.period == 1.0);
+        let preset = self.criteria.preset().filter(|spec| spec.period == 1.0);
         let is_stuffed = seen.is_some_and(|spec| spec.period > 1.0);
         let is_explained = || {
             let shows_clock = |t: &Track| t.preset.is_none() && t.carrier.is_clocked();
@@ -72,7 +77,7 @@ impl Tracker {
         let is_due = now <= FIRST_SYMBOLS || self.criteria.takes_only_symbols();
         let wanted = match seen {
             _ if is_stuffed => seen,
-            _ => supposed.filter(|_| is_due || seen.is_some() && !is_explained()),
+            _ => preset.filter(|_| is_due || seen.is_some() && !is_explained()),
         };
         for index in 0..self.tracks.len() {
             let track = &self.tracks[index];
@@ -86,7 +91,7 @@ impl Tracker {
         let since = now.saturating_sub(SYMBOLS_MARGIN + STEP);
         let track = match self.tracks.iter().position(|track| track.preset == wanted) {
             Some(index) => self.tracks.get_mut(index),
-            None => self.add(Track::supposed(spec, since)),
+            None => self.add(Track::from_preset(spec, since)),
         };
         track.into_iter().for_each(|track| track.wake(since, now + SYMBOLS_MARGIN));
     }
@@ -119,7 +124,7 @@ impl Tracker {
             criteria: self.criteria,
             history: &self.history,
             detector: self.rebalances.then_some(&self.detector),
-            floor: self.floor(),
+            earliest_new: self.earliest_new(),
             is_wanted: track.output.is_some() || self.policy().wants(track),
             others: others.map(|other| other.carrier).collect(),
         };
@@ -128,7 +133,7 @@ impl Tracker {
         if let Some(parts) = parts {
             let window = track.detection.window.clone();
             let detection = |plateau: Plateau| Detection { plateau, window: window.clone() };
-            parts.map(detection).into_iter().for_each(|part| _ = self.note(part));
+            parts.map(detection).into_iter().for_each(|part| _ = self.add_detection(part));
         } else if !track.is_active() {
             self.list(index);
         }

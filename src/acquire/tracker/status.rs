@@ -2,7 +2,7 @@
 
 use super::outputs::CarrierOutput;
 use super::{MOST_TRACKS, Tracker};
-use crate::acquire::carrier::{CarrierEstimate, Finding, tidy};
+use crate::acquire::carrier::{CarrierClass, CarrierEstimate, without_duplicates};
 use crate::acquire::criteria::Selection;
 use crate::acquire::detector::CarrierDetector;
 use crate::acquire::envelope::Appearance;
@@ -35,13 +35,15 @@ impl Tracker {
     /// Keeps what a track has found, since it is coming to rest.
     pub(super) fn list(&mut self, index: usize) {
         let found = self.listing(&self.tracks[index]);
-        self.listed = tidy(found.into_iter().chain(self.listed.drain(..)).collect());
+        self.listed = without_duplicates(found.into_iter().chain(self.listed.drain(..)).collect());
+        self.listed.sort_by(|a, b| b.esn0_db.total_cmp(&a.esn0_db));
         self.listed.truncate(MOST_TRACKS);
     }
 
     /// What there is to say of a track. What is only supposed is no carrier, and nor are symbols.
     fn listing(&self, track: &Track) -> Option<CarrierEstimate> {
-        let is_framed = matches!(track.carrier.finding, Finding::Framed(_)) && track.is_verified();
+        let is_framed =
+            matches!(track.carrier.class, CarrierClass::Framed(_)) && track.is_verified();
         let is_hidden = track.carrier.rate == 1.0 && self.criteria.selection == Selection::One;
         (track.preset.is_none() || is_framed && !is_hidden).then_some(track.carrier)
     }
@@ -52,19 +54,19 @@ impl Tracker {
         if !self.shows_spectrum {
             return Overview { power_db: Vec::new(), carriers };
         }
-        let (power_db, plateaus) = self.detector.reading(is_recent);
+        let (power_db, plateaus) = self.detector.display(is_recent);
         let is_there = |c: &CarrierEstimate| {
             CarrierDetector::cannot_show(c.rate)
                 || plateaus.iter().any(|p| p.is_like(c.centre, c.rate))
         };
         carriers.retain(|carrier| !is_recent || carrier.number.is_some() || is_there(carrier));
         carriers.extend(plateaus.iter().map(CarrierEstimate::seen));
-        Overview { power_db, carriers: tidy(carriers) }
+        Overview { power_db, carriers: without_duplicates(carriers) }
     }
 
     fn carriers(&self) -> Vec<CarrierEstimate> {
         let numbered = |carrier: CarrierEstimate, output: Option<usize>| CarrierEstimate {
-            number: output.map(|output| self.number(output)),
+            number: output.map(|output| self.carrier_number(output)),
             ..carrier
         };
         let open = self.tracks.iter().filter(|t| !matches!(t.state, TrackState::Resting(_)));
@@ -75,7 +77,7 @@ impl Tracker {
             carriers.extend(output.carrier.filter(|_| has_left).map(|c| numbered(c, Some(index))));
         }
         carriers.extend(&self.listed);
-        tidy(carriers)
+        without_duplicates(carriers)
     }
 
     /// The status of the whole input, and then each carrier's if all are followed.

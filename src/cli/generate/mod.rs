@@ -91,7 +91,7 @@ struct SamplingArgs {
     #[arg(long = "level", default_value_t = 1.0, value_name = "LEVEL")]
     amplitude: f64,
     /// A complex SigMF datatype
-    #[arg(long, default_value = "ci16_le")]
+    #[arg(long, default_value = "ci16_le", value_parser = complex_format)]
     datatype: SampleFormat,
     /// The symbol rate, from which the recording's sample rate follows
     #[arg(long, default_value = "1M", value_name = "HZ", value_parser = parse_rate)]
@@ -214,4 +214,11 @@ fn usage(error: SignalError) -> Failure {
 /// A line on standard error, which may be closed.
 fn tell(line: &str) {
     writeln!(io::stderr(), "{}", printable(line)).ok();
+}
+
+fn complex_format(name: &str) -> Result<SampleFormat, String> {
+    match name.parse::<SampleFormat>() {
+        Ok(format) if format.is_real() => Err("a real-valued datatype cannot hold I and Q".into()),
+        parsed => parsed.map_err(|error| error.to_string()),
+    }
 }

@@ -47,8 +47,8 @@ impl Framer {
     pub(super) fn follow(&mut self, lock: &Lock) -> Result<Option<Succession>, Need> {
         for (hypothesis, length) in self.lengths(lock) {
             let is_timed = lock.measured > 0 || !self.front.is_oversampled();
-            let doubt = if is_timed { 0.0 } else { CLOCK_RANGE * length as f64 };
-            self.require(lock.position(length + self.span() + doubt as usize))?;
+            let clock_margin = if is_timed { 0.0 } else { CLOCK_RANGE * length as f64 };
+            self.require(lock.position(length + self.span() + clock_margin as usize))?;
             let Some(timed) = self.timed(&lock.choosing(hypothesis), length + self.span()) else {
                 continue;
             };
@@ -103,11 +103,13 @@ impl Framer {
         }
 
         // A marker may span its whole frame, and the next burst follow at once on its own clock.
-        let floor = lock.position(span) - if bursts { self.slack() } else { 0.0 };
-        let mut search = Search::new(floor);
-        if let Some(mut earlier) = self.suspended.take().filter(|earlier| earlier.from > floor) {
-            earlier.candidates.retain(|candidate| candidate.header.position >= floor);
-            search = Search { floor, ..earlier };
+        let earliest = lock.position(span) - if bursts { self.slack() } else { 0.0 };
+        let mut search = Search::new(earliest);
+        if let Some(mut earlier) =
+            self.paused_search.take().filter(|earlier| earlier.from > earliest)
+        {
+            earlier.candidates.retain(|candidate| candidate.header.position >= earliest);
+            search = Search { earliest, ..earlier };
         }
         self.output.ran_to_the_end = cause == LossCause::EndOfInput && lock.measured > 0;
         FramerState::Searching(search)

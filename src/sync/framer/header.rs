@@ -14,7 +14,7 @@ const SUSPICIOUS_FALL: f32 = 0.75;
 /// So is one below this, the quality at −3.7 dB, even if its neighbour was no better.
 const SUSPICIOUS_QUALITY: f32 = 0.3;
 /// Symbols before a header that count towards its DC offset.
-const LEAD_SYMBOLS: usize = 128;
+const DC_SYMBOLS: usize = 128;
 /// A header's timing comes from its quality this many symbols early and late. At −2 dB, 90 symbols
 /// give it to 0.05 symbols.
 const EARLY_LATE: f64 = 0.35;
@@ -103,7 +103,7 @@ impl Framer {
         let most = if self.has_spurs { spurs::BINS } else { 0 };
         let notched = held.map(|samples| most.min((samples / period) as usize));
         let [before, after] = notched.map(|symbols| symbols as f64 * period);
-        let start = position - before.max(LEAD_SYMBOLS as f64 * period);
+        let start = position - before.max(DC_SYMBOLS as f64 * period);
         let mut stretch = self.front.load(&self.samples, start..end + after, frequency, 0.0);
         stretch.filter(position - before..end + after, frequency);
         Surroundings { stretch, period, notched }

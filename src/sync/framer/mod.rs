@@ -15,7 +15,7 @@ use fearless_simd::Level;
 use num_complex::Complex32;
 
 use self::output::FramerOutput;
-pub(crate) use self::output::Tracking;
+pub(crate) use self::output::{SAME_CARRIER, Tracking};
 use self::search::Search;
 use super::buffer::SampleBuffer;
 use super::frame::RawFrame;
@@ -27,7 +27,7 @@ use crate::dsp::shape::CarrierSpectrum;
 use crate::dsp::spectrum::Periodogram;
 
 /// A frame still counts as whole when this many symbols of it are cut off.
-const SLACK: f64 = 1.25;
+pub(crate) const SLACK: f64 = 1.25;
 /// Symbols that are kept before the earliest header that may be read. They show spurs, and which
 /// carriers were there beside this one.
 const KEPT_SYMBOLS: f64 = 4096.0;
@@ -75,7 +75,7 @@ struct Framer {
     /// Whether the last symbols that were tested had spurs.
     has_spurs: bool,
     /// The search that led to the present lock, if it may have found later bursts too.
-    suspended: Option<Search>,
+    paused_search: Option<Search>,
     output: FramerOutput,
 }
 
@@ -96,7 +96,7 @@ impl Synchronizer {
             periodogram: CarrierSpectrum::periodogram(spec.period / samples.step),
             notch: Notch::new(simd),
             has_spurs: false,
-            suspended: None,
+            paused_search: None,
             output: FramerOutput::new(spec.period, origin),
             marker,
             spec,
@@ -138,12 +138,20 @@ impl Synchronizer {
     /// position from which it needs the input.
     pub fn forget(&mut self, wanted: f64) -> f64 {
         let earliest = match &self.state {
-            FramerState::Starting(origin) => *origin,
             FramerState::Searching(search) => self.framer.earliest_header(search),
-            FramerState::Locked(lock) => lock.header.position,
-            FramerState::Finished => f64::INFINITY,
+            _ => self.searched(),
         };
         self.subband.forget(wanted.min(earliest - KEPT_SYMBOLS * self.framer.spec.period))
+    }
+
+    /// The position before which it has searched for headers.
+    pub fn searched(&self) -> f64 {
+        match &self.state {
+            FramerState::Starting(origin) => *origin,
+            FramerState::Searching(search) => search.position(),
+            FramerState::Locked(lock) => lock.header.position,
+            FramerState::Finished => f64::INFINITY,
+        }
     }
 
     /// The frames that have been cut, in order, for the caller to take.

@@ -24,7 +24,7 @@ const QUALITY_MEMORY: u64 = 32;
 const CENTRE_SLACK: f64 = 0.1;
 /// Headers are on one carrier if they are this near, in cycles a symbol: five deviations of a
 /// 32-symbol marker's frequency at 0 dB.
-const SAME_CARRIER: f64 = 0.015;
+pub(crate) const SAME_CARRIER: f64 = 0.015;
 /// With fewer samples a symbol, the spectrum shows no noise beside the carrier.
 const LEAST_PERIOD_WITH_FLOOR: f64 = 1.7;
 
@@ -35,7 +35,8 @@ pub(crate) struct Tracking {
     pub headers: u64,
     /// Whether any came where the one before it said.
     pub is_confirmed: bool,
-    /// The position of the last.
+    /// The positions of the first and of the last.
+    pub first_position: f64,
     pub position: f64,
     /// The first signalling that carried data, or else the latest.
     pub signalling: Signalling,
@@ -208,6 +209,7 @@ impl Framer {
         let mut now = Tracking {
             headers: 1,
             is_confirmed,
+            first_position: header.position,
             position: header.position,
             signalling: best.signalling,
             period: lock.period,
@@ -221,7 +223,7 @@ impl Framer {
         if let Some(before) = self.output.tracking {
             now.headers += before.headers;
             now.is_confirmed |= before.is_confirmed;
-            now.first_centre = before.first_centre;
+            (now.first_position, now.first_centre) = (before.first_position, before.first_centre);
             let weight = (now.headers.min(QUALITY_MEMORY) as f32).recip();
             now.quality = before.quality + (now.quality - before.quality) * weight;
             if self.marker.carries_data(before.signalling) {
@@ -230,11 +232,12 @@ impl Framer {
         }
         self.output.tracking = Some(now);
 
-        let CarrierSpec { period, pulse, .. } = self.spec;
-        let slack = CENTRE_SLACK / period;
+        let slack = CENTRE_SLACK / self.spec.period;
         let moved = self.spec.centre.clamp(centre - slack, centre + slack);
         if moved != self.spec.centre && self.front.is_oversampled() {
-            self.spec = CarrierSpec::new(moved, period, pulse);
+            // Neighbours from one transmitter drift with it.
+            let clear = self.spec.clear.map(|edge| edge + moved - self.spec.centre);
+            self.spec = CarrierSpec { centre: moved, clear, ..self.spec };
         }
     }
 

@@ -13,7 +13,7 @@ const SCAN_SYMBOLS: usize = 16_384;
 /// Symbols that need no timing are scanned in fewer, so that a search holds little back.
 const TIMED_SCAN_SYMBOLS: usize = 2048;
 /// A weaker timing line means no signal. One scan of noise in twenty passes.
-const LEAST_SIGNIFICANCE: f64 = 8.0;
+const LEAST_SCAN_SIGNIFICANCE: f64 = 8.0;
 /// How far from its last place the carrier is sought in the spectrum, in symbol rates.
 const CARRIER_RANGE: f64 = 0.35;
 /// How many of the longest frames are always kept behind the search.
@@ -24,16 +24,21 @@ const BURST_DELAYS: [f64; 2] = [-0.25, 0.25];
 
 pub(super) struct Search {
     /// No header can start before this position.
-    pub floor: f64,
+    pub earliest: f64,
     /// Where the next stretch to be scanned starts.
     pub from: f64,
-    /// Supposed headers from the last stretch, in order.
+    /// Candidate headers from the last stretch, in order.
     pub candidates: VecDeque<Lock>,
 }
 
 impl Search {
-    pub fn new(floor: f64) -> Self {
-        Self { floor, from: floor, candidates: VecDeque::new() }
+    pub fn new(earliest: f64) -> Self {
+        Self { earliest, from: earliest, candidates: VecDeque::new() }
+    }
+
+    /// Where the next header to be judged may be.
+    pub fn position(&self) -> f64 {
+        self.candidates.front().map_or(self.from, |lock| lock.header.position)
     }
 }
 
@@ -45,10 +50,10 @@ impl Framer {
             return Ok(FramerState::Searching(Search::new(origin - self.slack())));
         };
         let mut search = Search::new(origin + (phase as f64 - origin).rem_euclid(period));
-        self.require(search.floor + self.span() as f64 * period)?;
+        self.require(search.earliest + self.span() as f64 * period)?;
         let expected =
             Expectation { carrier: 0.0, mirrored: false, signalling: None, quality: 1.0 };
-        let header = self.read_due(search.floor, period, expected, None);
+        let header = self.read_due(search.earliest, period, expected, None);
         search.candidates.extend(header.map(|header| Lock::new(header, period)));
         Ok(FramerState::Searching(search))
     }
@@ -62,21 +67,21 @@ impl Framer {
             }
             return self.scan(search).map(|()| None);
         };
-        let floor = search.floor.max(self.samples.start() - self.slack());
-        let confirmed = self.confirm(candidate, floor)?;
+        let earliest = search.earliest.max(self.samples.start() - self.slack());
+        let confirmed = self.confirm(candidate, earliest)?;
         let Some(mut lock) = confirmed.filter(|l| !self.is_alias(&l.header, l.period)) else {
             search.candidates.pop_front();
             return Ok(None);
         };
-        while let Some(header) = self.predecessor(&lock, floor) {
+        while let Some(header) = self.predecessor(&lock, earliest) {
             lock.header = header;
         }
-        if let Some(header) = self.unreadable_predecessor(&lock, floor) {
+        if let Some(header) = self.unreadable_predecessor(&lock, earliest) {
             lock.header = header;
         }
         self.settle_last_frame(Some(&lock.header), search.from);
         if self.marker.geometry().bursts {
-            self.suspended = Some(std::mem::replace(search, Search::new(floor)));
+            self.paused_search = Some(std::mem::replace(search, Search::new(earliest)));
         }
         Ok(Some(FramerState::Locked(lock)))
     }
@@ -84,8 +89,7 @@ impl Framer {
     /// The position before which the search is sure to need no samples.
     pub(super) fn earliest_header(&self, search: &Search) -> f64 {
         let symbols = LOOK_BACK_FRAMES * self.marker.geometry().longest() + 2 * self.span();
-        let next = search.candidates.front().map_or(search.from, |lock| lock.header.position);
-        search.floor.max(next - symbols as f64 * self.spec.period)
+        search.earliest.max(search.position() - symbols as f64 * self.spec.period)
     }
 
     fn scan(&mut self, search: &mut Search) -> Result<(), Need> {
@@ -110,7 +114,7 @@ impl Framer {
             let own = (clock.nearest(search.from - period / 2.0), clock.period);
             let delays = BURST_DELAYS.iter().filter(|_| self.marker.geometry().bursts);
             timings = delays.map(|delay| (search.from + delay * period, period)).collect();
-            timings.extend((clock.significance >= LEAST_SIGNIFICANCE).then_some(own));
+            timings.extend((clock.significance >= LEAST_SCAN_SIGNIFICANCE).then_some(own));
         }
         let mut found = Vec::new();
         for (start, period) in timings {
@@ -120,14 +124,15 @@ impl Framer {
         found.sort_by(|a, b| a.header.position.total_cmp(&b.header.position));
 
         search.from += stride;
-        let is_new = |c: &&Lock| (search.floor..search.from + period).contains(&c.header.position);
-        let is_strongest = |b: &&Lock| !found.iter().any(|a| self.outshines(a, b));
+        let is_new =
+            |c: &&Lock| (search.earliest..search.from + period).contains(&c.header.position);
+        let is_strongest = |b: &&Lock| !found.iter().any(|a| self.is_stronger_overlap(a, b));
         let kept: Vec<Lock> = found.iter().filter(is_new).filter(is_strongest).cloned().collect();
         search.candidates.extend(kept);
         Ok(())
     }
 
-    /// The supposed headers in `count` symbols of the stretch.
+    /// The candidate headers in `count` symbols of the stretch.
     fn candidates(
         &mut self,
         stretch: &Stretch,
@@ -150,7 +155,7 @@ impl Framer {
     }
 
     /// Whether two overlap, and `a` is the stronger.
-    fn outshines(&self, a: &Lock, b: &Lock) -> bool {
+    fn is_stronger_overlap(&self, a: &Lock, b: &Lock) -> bool {
         // Headers that were seen on other clocks than their own can seem nearer than they are.
         let span = self.span() as f64;
         let overlap = if self.marker.geometry().bursts { 0.99 * span - 1.0 } else { span - 0.5 };
@@ -159,7 +164,7 @@ impl Framer {
     }
 
     /// The candidate as a lock, if it is strong enough alone or a neighbour bears it out.
-    fn confirm(&mut self, candidate: &Lock, floor: f64) -> Result<Option<Lock>, Need> {
+    fn confirm(&mut self, candidate: &Lock, earliest: f64) -> Result<Option<Lock>, Need> {
         let (mut lock, needed) = (candidate.clone(), self.marker.thresholds());
         lock.header.position = self.retime(&lock);
         let followed = self.follow(&lock)?;
@@ -180,13 +185,13 @@ impl Framer {
             || self.last_frame(&lock).is_some_and(|last| last.evidence >= at_the_end)
             || self.samples.has_ended
                 && self
-                    .predecessor(&lock, floor)
+                    .predecessor(&lock, earliest)
                     .is_some_and(|before| own + before.best().evidence >= needed.together);
         Ok(is_sure.then_some(lock))
     }
 
-    /// The header of a frame that ends at the lock's header, and starts at `floor` or later.
-    fn predecessor(&mut self, lock: &Lock, floor: f64) -> Option<Header> {
+    /// The header of a frame that ends at the lock's header, and starts at `earliest` or later.
+    fn predecessor(&mut self, lock: &Lock, earliest: f64) -> Option<Header> {
         let (expected, sure) = (lock.header.expectation(), self.marker.thresholds().alone);
         let mut lengths = self.marker.geometry().lengths.to_vec();
         // A frame is most often like the next, and then no other length need be tried.
@@ -196,17 +201,18 @@ impl Framer {
         for length in lengths {
             let position = lock.header.position - length as f64 * lock.period;
             let evidence = best.as_ref().map_or(0.0, |header| header.best().evidence);
-            if evidence < sure && position >= floor - self.slack() {
+            if evidence < sure && position >= earliest - self.slack() {
                 let header = self.read_due(position, lock.period, expected, Some(length));
-                best =
-                    header.filter(|h| h.position >= floor && h.best().evidence > evidence).or(best);
+                best = header
+                    .filter(|h| h.position >= earliest && h.best().evidence > evidence)
+                    .or(best);
             }
         }
         best
     }
 
     /// If exactly one frame like a neighbour is unaccounted for, only its header may be damaged.
-    fn unreadable_predecessor(&self, lock: &Lock, floor: f64) -> Option<Header> {
+    fn unreadable_predecessor(&self, lock: &Lock, earliest: f64) -> Option<Header> {
         let (position, previous) = self.output.last_frame;
         let hole = (lock.header.position - position) / lock.period;
         let fills = |&signalling: &_| {
@@ -218,7 +224,7 @@ impl Framer {
             self.marker.geometry().bursts && self.step_in_power(lock.header.position, lock) > 0.5
         };
         let hypotheses = vec![Hypothesis { signalling, quality: 0.0, evidence: 0.0, ..next }];
-        (position >= floor && !begins_a_burst()).then_some(Header {
+        (position >= earliest && !begins_a_burst()).then_some(Header {
             position,
             mirrored: lock.header.mirrored,
             hypotheses,

@@ -73,6 +73,18 @@ impl CarrierSpectrum<'_> {
         ShapeFit { misfit, degrees_of_freedom: bins / 2.0, esn0_db }
     }
 
+    /// The carrier's power over the noise beside it, as an Es/N0, whatever its shape.
+    pub fn excess_db(&self, centre: f64) -> Option<f32> {
+        /// The noise is measured this far beyond [`HALF_WIDTH`], and the higher side counts, since
+        /// a radio's filter may bend one down.
+        const BESIDE: f64 = 0.04;
+        let side = |sign: f64| self.median(centre + sign * (HALF_WIDTH + BESIDE), BESIDE);
+        let noise = side(-1.0).max(side(1.0));
+        let powers = self.bins(centre, HALF_WIDTH).filter_map(|bin| self.power(bin));
+        let ratio = powers.map(|power| power - noise).sum::<f64>() * self.frequency(1) / noise;
+        (ratio > 0.0 && noise > 0.0).then(|| 10.0 * ratio.min(GREATEST_ESN0).log10() as f32)
+    }
+
     fn bins(&self, centre: f64, half_width: f64) -> std::ops::RangeInclusive<isize> {
         let bin = |frequency: f64| (frequency / self.frequency(1)).round() as isize;
         bin(centre - half_width)..=bin(centre + half_width)

@@ -162,12 +162,13 @@ fn without_codeword(found: &Diagnostics, threshold: &Threshold, code: Scrambling
                  the signal is too weak or the fault too strong"
             ),
         ),
-        _ if !faults.is_empty() => {
-            (Cause::Disturbed, format!("{enough}, but the link has {faults}"))
-        }
         _ if degrees > WILD_PHASE_DEG => (
             Cause::Disturbed,
             format!("{enough}, but the phase noise is {degrees:.0}° a symbol or more"),
+        ),
+        _ if !faults.is_empty() => (
+            Cause::Disturbed,
+            format!("{enough}, but the link seems to have {faults}, unless the carrier moves fast"),
         ),
         (Scrambling::Misplaced, _) => (
             Cause::Disturbed,

@@ -76,12 +76,12 @@ def gse(tmp_path_factory):
     return recording, [frame[14:] for frame in ethernet] * len(LIBGSE) + sliced
 
 
-def test_every_venue_writes_the_same_file(gse, server):
+def test_every_backend_writes_the_same_file(gse, server):
     recording, expected = gse
     here = decode(recording, "--pcap", "--sample-rate", "2M")
     assert packets(here) == expected
-    for venue in [["--server", server.url], ["--server", server.url, "--spread"]]:
-        assert_same(decode(recording, "--pcap", "--sample-rate", "2M", *venue), here)
+    for backend in [["--server", server.url], ["--server", server.url, "--spread"]]:
+        assert_same(decode(recording, "--pcap", "--sample-rate", "2M", *backend), here)
 
 
 def test_the_summary_counts_what_was_unusual(gse, tmp_path):

@@ -73,7 +73,7 @@ def faulty(tmp_path_factory):
     return generate(tmp_path_factory.mktemp("faulty") / "faulty", f"{settings} {faults}")
 
 
-def test_every_venue_finds_the_same(server, faulty):
+def test_every_backend_finds_the_same(server, faulty):
     def links(*flags):
         done = run(PHASERX, "decode", faulty, "--symbol-rate", "1M", "--json", *flags)
         answers = map(json.loads, done.stdout.splitlines())

@@ -207,9 +207,9 @@ def test_a_transponder_is_scanned():
         assert line["esn0_db"] == pytest.approx(sent["esn0_db"], abs=1)
 
 
-@pytest.mark.parametrize("venue", [[], ["--spread"]])
-def test_all_carriers_are_decoded_in_one_pass(tmp_path, venue):
-    flags = "--sample-rate", "9M", "--all-carriers", "--bbframes", tmp_path / "out.bb", *venue
+@pytest.mark.parametrize("backend", [[], ["--spread"]])
+def test_all_carriers_are_decoded_in_one_pass(tmp_path, backend):
+    flags = "--sample-rate", "9M", "--all-carriers", "--bbframes", tmp_path / "out.bb", *backend
     run(PHASERX, "decode", TRANSPONDER, *flags)
     ours = sorted(file.read_bytes() for file in tmp_path.glob("out-?.bb"))
     answers = sorted(

@@ -26,7 +26,7 @@ const CENTRE_SLACK: f64 = 0.1;
 /// 32-symbol marker's frequency at 0 dB.
 pub(crate) const SAME_CARRIER: f64 = 0.015;
 /// With fewer samples a symbol, the spectrum shows no noise beside the carrier.
-const LEAST_PERIOD_WITH_FLOOR: f64 = 1.7;
+const LEAST_PERIOD_WITH_FLOOR: f64 = 1.9;
 
 /// What the headers have said of their carrier.
 #[derive(Debug, Clone, Copy)]
@@ -195,8 +195,8 @@ impl Framer {
             let mut fit = self.output.rolloff_fit;
             self.front.rolloff = given.unwrap_or_else(|| fit.add(&self.spectrum(), centre));
             self.output.rolloff_fit = fit;
-            self.output.spectral_esn0_db = (self.spec.period >= LEAST_PERIOD_WITH_FLOOR)
-                .then(|| self.spectrum().fit(centre, self.front.rolloff).esn0_db);
+            let has_floor = self.spec.period >= LEAST_PERIOD_WITH_FLOOR;
+            self.output.spectral_esn0_db = self.spectrum().excess_db(centre).filter(|_| has_floor);
         }
     }
 

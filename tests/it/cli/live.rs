@@ -24,8 +24,8 @@ fn live_mode_retries_what_the_cheap_attempt_fails() {
     let quick = decoded("--effort quick");
     assert!(decoded("") > quick, "the signal must need harder steps");
     let remote = format!("--server {}", server.url);
-    for venue in ["", &remote, &format!("{remote} --spread")] {
-        assert!((0..20).any(|_| decoded(&format!("--live {venue}")) > quick), "{venue}");
+    for backend in ["", &remote, &format!("{remote} --spread")] {
+        assert!((0..20).any(|_| decoded(&format!("--live {backend}")) > quick), "{backend}");
     }
 }
 

@@ -1,5 +1,6 @@
 //! The commands that call a server, run as a user runs them.
 
+mod backends;
 mod custom;
 mod decode;
 mod live;
@@ -7,7 +8,7 @@ mod load;
 mod pipes;
 mod refusals;
 mod text;
-mod venues;
+mod verdicts;
 mod watching;
 
 use std::fs;

@@ -18,8 +18,8 @@ fn a_config_file_cannot_steer_the_terminal() {
     let (folder, server) = (Folder::with_recording("--frames 1"), Server::start(&[]));
     for config in [json!({HOSTILE: 1}), json!({"detector": {"effort": HOSTILE}})] {
         folder.write("c.json", config.to_string());
-        for venue in [String::new(), format!("--server {}", server.url)] {
-            let run = folder.run(&format!("decode in --config c.json {venue}")).exits(2);
+        for backend in [String::new(), format!("--server {}", server.url)] {
+            let run = folder.run(&format!("decode in --config c.json {backend}")).exits(2);
             assert_escaped(&run.stderr());
         }
     }

@@ -67,11 +67,11 @@ fn an_address_that_will_not_do_is_refused_before_any_output_is_emptied() {
 }
 
 #[test]
-fn every_venue_feeds_the_page_and_stalled_browsers_take_nothing_from_it() {
+fn every_backend_feeds_the_page_and_stalled_browsers_take_nothing_from_it() {
     let (folder, server) = (Folder::with_recording("--esn0 9 --sps 2"), Server::start(&[]));
     let remote = format!("--server {}", server.url);
-    for venue in ["", &remote, &format!("{remote} --spread")] {
-        let flags = format!("--sample-rate 40k --symbol-rate 20k --no-live --bbframes b {venue}");
+    for backend in ["", &remote, &format!("{remote} --spread")] {
+        let flags = format!("--sample-rate 40k --symbol-rate 20k --no-live --bbframes b {backend}");
         let (mut child, address) = serve(&folder, &flags);
         let idle: Vec<_> = (0..70).map(|_| TcpStream::connect(&address).unwrap()).collect();
         assert_eq!((&idle[0]).read(&mut [0]).unwrap(), 0, "the oldest makes room");

@@ -22,9 +22,9 @@ fn the_outputs_are_the_same_wherever_frames_are_decoded() {
     let remote = format!("--server {}", server.url);
     let spread = format!("{remote} --spread --in-flight 5");
     for given in ["", "--offset 0.1"] {
-        let decode = |name: &str, venue: &str| {
+        let decode = |name: &str, backend: &str| {
             let outputs = OUTPUTS.map(|output| format!("--{output} {name}.{output}")).join(" ");
-            let flags = format!("--symbol-rate 1M --json {given} {venue} {outputs}");
+            let flags = format!("--symbol-rate 1M --json {given} {backend} {outputs}");
             let mut lines = folder.run(&format!("decode in {flags}")).succeeds().json();
             for result in lines.iter_mut().filter_map(|line| line.get_mut("result")) {
                 (result["queue_seconds"], result["compute_seconds"]) = (Value::Null, Value::Null);
@@ -33,8 +33,8 @@ fn the_outputs_are_the_same_wherever_frames_are_decoded() {
         };
         let here = decode("here", "--workers 3");
         assert_eq!(here.last().unwrap()["summary"]["failed_frames"], 3);
-        for venue in [&remote, &spread] {
-            assert_eq!(decode("there", venue), here, "{venue}");
+        for backend in [&remote, &spread] {
+            assert_eq!(decode("there", backend), here, "{backend}");
             for output in OUTPUTS {
                 folder.assert_same(&format!("there.{output}"), &format!("here.{output}"));
             }

@@ -17,6 +17,7 @@ use crate::sync::SampleBuffer;
 
 /// A carrier at 1,000 samples a symbol is 16 of these bins wide.
 const FINE_BINS: usize = 16_384;
+const HOP: u64 = FINE_BINS as u64 / 2;
 /// The bins that are measured when there is no search, and those that are shown.
 const COARSE_BINS: usize = 1024;
 const SHOWN_BINS: usize = 512;
@@ -46,6 +47,8 @@ pub(super) struct CarrierDetector {
     coarse: Periodogram,
     /// The start of the next fine block, while there is a search.
     next: Option<u64>,
+    /// The blocks in `fine`, which fill one of the shortest windows.
+    hops: u64,
     /// The windows that are being filled, each twice as long as the one before.
     windows: Vec<MeanSpectrum>,
     /// The input up to this position is in `whole`, and that since the last reading in `recent`.
@@ -71,6 +74,7 @@ impl CarrierDetector {
             fine: None,
             coarse: Periodogram::new(COARSE_BINS),
             next: None,
+            hops: 0,
             windows: vec![
                 MeanSpectrum::default();
                 (longest / SHORTEST_WINDOW).ilog2() as usize + 1
@@ -85,14 +89,16 @@ impl CarrierDetector {
     /// Takes in all of the new samples. Returns what the windows that they complete show, the
     /// longest first.
     pub fn search(&mut self, history: &SampleBuffer) -> Vec<Detection> {
-        const HOP: u64 = FINE_BINS as u64 / 2;
         let (mut start, mut found) = (self.next.unwrap_or(history.start() as u64), Vec::new());
         while start + 2 * HOP <= history.end() as u64 {
-            let mut fine = self.fine.take().unwrap_or_else(|| Periodogram::new(FINE_BINS));
-            transform(&mut fine, history, start);
-            self.windows[0].add(&fine, FINE_BINS, HOP);
-            self.count(&fine, start + 2 * HOP);
-            (self.fine, start) = (Some(fine), start + HOP);
+            let fine = self.fine.get_or_insert_with(|| Periodogram::new(FINE_BINS));
+            if add_block(fine, history, start) && measures_imbalance(start + 2 * HOP) {
+                self.image.add(fine.transform());
+            }
+            (start, self.hops) = (start + HOP, self.hops + 1);
+            if self.hops * HOP == SHORTEST_WINDOW {
+                self.empty_fine(start + HOP);
+            }
             for size in 0..self.windows.len() {
                 if self.windows[size].samples == SHORTEST_WINDOW << size {
                     let window = mem::take(&mut self.windows[size]);
@@ -104,6 +110,7 @@ impl CarrierDetector {
         }
         self.next = Some(start);
         if history.has_ended {
+            self.empty_fine(start + HOP);
             found.extend(self.final_detections(history));
         }
         found
@@ -111,14 +118,18 @@ impl CarrierDetector {
 
     /// Takes in a little of the new samples: a block of each step if the spectrum `is_shown`.
     pub fn idle(&mut self, history: &SampleBuffer, is_shown: bool) {
-        if self.next.take().is_some() {
+        if let Some(next) = self.next.take() {
+            self.empty_fine(next + HOP);
             self.windows.fill(MeanSpectrum::default());
         }
         let end = history.end() as u64;
-        if is_shown || measures_imbalance(end) {
-            transform(&mut self.coarse, history, end.saturating_sub(COARSE_BINS as u64));
-            let Self { coarse, counted, whole, recent, image, .. } = self;
-            count_block(coarse, end, counted, [whole, recent], image);
+        self.coarse.clear();
+        let start = end.saturating_sub(COARSE_BINS as u64);
+        if (is_shown || measures_imbalance(end)) && add_block(&mut self.coarse, history, start) {
+            count(&self.coarse, end, &mut self.counted, [&mut self.whole, &mut self.recent]);
+            if measures_imbalance(end) {
+                self.image.add(self.coarse.transform());
+            }
         }
     }
 
@@ -166,9 +177,9 @@ impl CarrierDetector {
             ((end - start) as usize / BLOCKS).next_power_of_two().clamp(SHOWN_BINS, FINE_BINS);
         let (mut periodogram, mut mean) = (Periodogram::new(bins), MeanSpectrum::default());
         for first in (start..=end - bins as i64).step_by(bins / 2) {
-            transform(&mut periodogram, history, first as u64);
-            mean.add(&periodogram, bins, bins as u64 / 2);
+            add_block(&mut periodogram, history, first as u64);
         }
+        mean.add(&periodogram, bins, (periodogram.blocks * bins / 2) as u64);
         (mean, end as u64)
     }
 
@@ -184,26 +195,21 @@ impl CarrierDetector {
         [unfinished, last].iter().flat_map(|mean| mean.detections(end, true)).collect()
     }
 
-    fn count(&mut self, block: &Periodogram, end: u64) {
-        let Self { counted, whole, recent, image, .. } = self;
-        count_block(block, end, counted, [whole, recent], image);
+    /// Moves the fine blocks, of which the last ends at `end`, into the means.
+    fn empty_fine(&mut self, end: u64) {
+        let Some(fine) = &mut self.fine else { return };
+        self.windows[0].add(fine, FINE_BINS, mem::take(&mut self.hops) * HOP);
+        count(fine, end, &mut self.counted, [&mut self.whole, &mut self.recent]);
+        fine.clear();
     }
 }
 
-/// Lets a block that ends at `end` stand for all the input since `counted`.
-fn count_block(
-    block: &Periodogram,
-    end: u64,
-    counted: &mut u64,
-    means: [&mut MeanSpectrum; 2],
-    image: &mut ImageEstimator,
-) {
-    if end > *counted && block.blocks > 0 {
-        let samples = end - mem::replace(counted, end);
-        means.into_iter().for_each(|mean| mean.add(block, COARSE_BINS, samples));
-    }
-    if block.blocks > 0 && measures_imbalance(end) {
-        image.add(block.transform());
+/// Lets blocks that end at `end` stand for all the input since `counted`.
+fn count(blocks: &Periodogram, end: u64, counted: &mut u64, means: [&mut MeanSpectrum; 2]) {
+    if end > *counted && blocks.blocks > 0 {
+        let mut coarse = MeanSpectrum::default();
+        coarse.add(blocks, COARSE_BINS, end - mem::replace(counted, end));
+        means.into_iter().for_each(|mean| mean.merge(&coarse));
     }
 }
 
@@ -213,24 +219,25 @@ pub(super) fn measures_imbalance(end: u64) -> bool {
     end <= FIRST_IMBALANCE_SAMPLES || (end / STEP).is_multiple_of(IMBALANCE_STRIDE)
 }
 
-/// Replaces what `periodogram` held with the block at `start`.
-fn transform(periodogram: &mut Periodogram, history: &SampleBuffer, start: u64) {
-    let mut block = history.to_vec(start as i64..start as i64 + periodogram.power.len() as i64);
-    block.resize(periodogram.power.len(), Complex32::ZERO);
-    periodogram.clear();
+/// Adds the block at `start`, and returns whether its transform is finite.
+fn add_block(periodogram: &mut Periodogram, history: &SampleBuffer, start: u64) -> bool {
+    let bins = periodogram.power.len();
+    let mut block = history.view(start as i64..start as i64 + bins as i64);
     // The window would smear a sample that is not finite over every bin.
-    if !periodogram.add(&block) {
+    block.len() == bins && periodogram.add(&block) || {
+        let block = block.to_mut();
+        block.resize(bins, Complex32::ZERO);
         block.iter_mut().filter(|sample| !sample.is_finite()).for_each(|s| *s = Complex32::ZERO);
-        periodogram.add(&block);
+        periodogram.add(block)
     }
 }
 
 impl MeanSpectrum {
-    /// Adds a periodogram of one block, which stands for so many `samples`, in so many `bins`.
+    /// Adds a periodogram, which stands for so many `samples`, in so many `bins`.
     fn add(&mut self, block: &Periodogram, bins: usize, samples: u64) {
-        let group = block.power.len() / bins;
+        let (group, blocks) = (block.power.len() / bins, block.blocks.max(1));
         // The squares of a Hann window add up to 3/8 of its length.
-        let weight = samples as f64 / (0.375 * (block.power.len() * group) as f64);
+        let weight = samples as f64 / (0.375 * (block.power.len() * group * blocks) as f64);
         self.power.resize(bins, 0.0);
         match group {
             1 => {
@@ -240,7 +247,7 @@ impl MeanSpectrum {
                 .for_each(|(sum, bins)| *sum += weight * bins.iter().sum::<f64>()),
         }
         self.samples += samples;
-        self.squared_weights += (samples as f64).powi(2) / group as f64;
+        self.squared_weights += (samples as f64).powi(2) / (group * blocks) as f64;
     }
 
     fn merge(&mut self, other: &Self) {

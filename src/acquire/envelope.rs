@@ -1,5 +1,6 @@
 //! What the input's envelope shows that its spectrum cannot: symbols, which are white.
 
+use fearless_simd::{Level, dispatch};
 use num_complex::{Complex32, Complex64};
 
 use crate::dsp::complex::widen;
@@ -12,8 +13,8 @@ const BLOCK: usize = 4096;
 const GAUSSIAN: std::ops::Range<f64> = 1.925..2.1;
 /// The greatest kurtosis that a signal has over a long input.
 const GREATEST_KURTOSIS: f64 = 1.95;
-/// A greater kurtosis than that of real noise, which is 3, takes bursts.
-const BURSTY_KURTOSIS: f64 = 3.15;
+/// Noise that is on for 80% of the time has this many times the kurtosis of steady noise.
+const BURSTY: f64 = 1.25;
 /// The samples that are tested for zeros between symbols.
 pub(super) const STUFFING_SAMPLES: u64 = 512;
 /// The zeros between symbols have less than this share of the mean power. They are not quite zero once they are
@@ -50,12 +51,12 @@ pub(super) struct Envelope {
 
 impl Envelope {
     /// Takes in the new samples. Returns how they would be symbols, unless they are like noise.
-    pub fn advance(&mut self, history: &SampleBuffer) -> Option<CarrierSpec> {
+    pub fn advance(&mut self, simd: Level, history: &SampleBuffer) -> Option<CarrierSpec> {
         let (held, mut is_gaussian) = (history.held(), true);
         let mut start = self.last.0.max(held.start);
         while start + BLOCK as i64 <= held.end || history.has_ended && self.last.0 == 0 {
-            let block = history.to_vec(start..start + BLOCK as i64);
-            let found = kurtosis(&block);
+            let block = history.view(start..start + BLOCK as i64);
+            let found = dispatch!(simd, _ => kurtosis(&block));
             if let Some(found) = found {
                 is_gaussian &= GAUSSIAN.contains(&((found + self.last.1.unwrap_or(2.0)) / 2.0));
                 self.samples += block.len();
@@ -65,14 +66,14 @@ impl Envelope {
             self.last = (start, found);
         }
         let first = held.start.max(held.end - STUFFING_SAMPLES as i64);
-        let stuffed = stuffing(&history.to_vec(first..held.end));
+        let stuffed = stuffing(&history.view(first..held.end));
         let (period, index) = stuffed.or((!is_gaussian).then_some((1, 0)))?;
         let phase = (first as u64 + index as u64) % period as u64;
         Some(CarrierSpec::new(0.0, period as f64, Pulse::None { phase }))
     }
 
     /// For an input of so many `samples`, in whose spectrum no carrier shows.
-    pub fn appearance(&self, samples: u64, shortest_frame: f64) -> Appearance {
+    pub fn appearance(&self, samples: u64, shortest_frame: f64, is_real: bool) -> Appearance {
         /// Fewer samples than this may be constant by chance.
         const FEWEST: u64 = 1024;
         let (count, deviation) = (self.samples as f64, 2.0 / (self.samples as f64).sqrt());
@@ -82,7 +83,7 @@ impl Envelope {
             Appearance::Silence
         } else if self.sum / count < GREATEST_KURTOSIS - 4.0 * deviation {
             Appearance::Signal { samples_per_symbol: None }
-        } else if self.sum / count > BURSTY_KURTOSIS + 4.0 * deviation {
+        } else if self.sum / count > BURSTY * if is_real { 3.0 } else { 2.0 } + 4.0 * deviation {
             Appearance::Bursts
         } else if (samples as f64) < shortest_frame {
             Appearance::TooShort
@@ -93,6 +94,7 @@ impl Envelope {
 }
 
 /// The kurtosis about the mean. There is none if the samples are constant, or one is not finite.
+#[inline(always)]
 fn kurtosis(block: &[Complex32]) -> Option<f64> {
     /// Independent sums, which keep the adders busy.
     const SUMS: usize = 8;

@@ -18,6 +18,9 @@ const IMPULSE: f32 = 16.0;
 /// speed. A step shows once 6% of a block lies beyond it.
 const WATCH_SYMBOLS: f64 = 256.0;
 
+/// A stretch of samples, in the pieces in which they lie in memory.
+pub(crate) type Pieces<'a> = &'a [&'a [Complex32]];
+
 /// How much is taken for a DC offset.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum DcRemoval {
@@ -55,16 +58,22 @@ pub(crate) struct Conditioned {
 
 impl Conditioned {
     /// Fills `output` with the stretch `input` from the place `first` on. It is zero beyond its ends.
-    pub fn read(&self, input: &[Complex32], first: isize, output: &mut [Complex32]) {
-        let (input, scale) =
-            self.copy.as_deref().map_or((input, self.amplitude.recip()), |c| (c, 1.0));
-        let input = input.get(first.max(0) as usize..).unwrap_or_default();
-        let (before, rest) = output.split_at_mut(output.len().min((-first).max(0) as usize));
-        let (present, after) = rest.split_at_mut(rest.len().min(input.len()));
+    pub fn read(&self, input: Pieces, first: isize, output: &mut [Complex32]) {
+        let copy = self.copy.as_deref().map(|copy| [copy]);
+        let (input, scale) = copy.as_ref().map_or((input, self.amplitude.recip()), |c| (c, 1.0));
+        let (before, mut rest) = output.split_at_mut(output.len().min((-first).max(0) as usize));
+        let mut skipped = first.max(0) as usize;
+        for piece in input {
+            let wanted = piece.get(skipped..).unwrap_or_default();
+            skipped = skipped.saturating_sub(piece.len());
+            let present = rest.split_off_mut(..rest.len().min(wanted.len())).unwrap_or_default();
+            if !present.is_empty() {
+                let (from, to) = (bytemuck::cast_slice(wanted), bytemuck::cast_slice_mut(present));
+                dispatch!(self.simd, simd => scale_and_subtract(simd, from, scale, self.offset, to));
+            }
+        }
         before.fill(Complex32::ZERO);
-        after.fill(Complex32::ZERO);
-        let (from, to) = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(present));
-        dispatch!(self.simd, simd => scale_and_subtract(simd, from, scale, self.offset, to));
+        rest.fill(Complex32::ZERO);
     }
 }
 
@@ -91,17 +100,17 @@ impl Conditioner {
     }
 
     /// Measures a stretch, and says how to condition it.
-    pub fn examine(&mut self, input: &[Complex32]) -> Conditioned {
+    pub fn examine(&mut self, input: Pieces) -> Conditioned {
         let amplitude = self.amplitude(input);
         let (mut blocks, peak) = self.watch(input, amplitude.recip());
         let blanked = peak.is_nan() || peak >= IMPULSE;
-        let mut copy = blanked.then(|| self.scaled_and_blanked(input, amplitude));
+        let mut copy = blanked.then(|| self.scaled_and_blanked(&input.concat(), amplitude));
         if let Some(copy) = &copy {
-            (blocks, _) = self.watch(copy, 1.0);
+            (blocks, _) = self.watch(&[copy], 1.0);
         }
         let mut offset = Complex32::ZERO;
         if let Some(seen) = self.observe(blocks, amplitude) {
-            let scaled = || self.scaled_and_blanked(input, amplitude);
+            let scaled = || self.scaled_and_blanked(&input.concat(), amplitude);
             let moved = seen.may_move && self.detrender.apply(copy.get_or_insert_with(scaled));
             self.remember(&seen, moved);
             if !moved {
@@ -117,8 +126,8 @@ impl Conditioner {
         if self.removal == DcRemoval::None {
             return None;
         }
-        let amplitude = self.amplitude(symbols);
-        let seen = self.observe(self.watch(symbols, amplitude.recip()).0, amplitude)?;
+        let amplitude = self.amplitude(&[symbols]);
+        let seen = self.observe(self.watch(&[symbols], amplitude.recip()).0, amplitude)?;
         let detrended = seen.may_move.then(|| self.detrended(symbols, amplitude)).flatten();
         self.remember(&seen, detrended.is_some());
         let offset = narrow(self.steady.mean);
@@ -128,9 +137,11 @@ impl Conditioner {
 
     /// What a tenth of the samples exceed, or half of the shortest frame if that is fewer. Samples
     /// that are zero or not finite are left out.
-    fn amplitude(&self, samples: &[Complex32]) -> f32 {
-        let stride = (samples.len() / PROBES).min(self.shortest_frame / PROBES_PER_FRAME) | 1;
-        let sizes = samples.iter().step_by(stride).map(|s| s.re.abs().max(s.im.abs()));
+    fn amplitude(&self, pieces: Pieces) -> f32 {
+        let length: usize = pieces.iter().map(|piece| piece.len()).sum();
+        let stride = (length / PROBES).min(self.shortest_frame / PROBES_PER_FRAME) | 1;
+        let sizes =
+            pieces.iter().copied().flatten().step_by(stride).map(|s| s.re.abs().max(s.im.abs()));
         let mut sizes: Vec<f32> = sizes.filter(|size| size.is_normal()).collect();
         let above = sizes.len().div_ceil(10).min(self.shortest_frame.div_ceil(2 * stride));
         match sizes.len() {
@@ -153,8 +164,29 @@ impl Conditioner {
         (WATCH_SYMBOLS * self.samples_per_symbol) as usize
     }
 
-    fn watch(&self, samples: &[Complex32], scale: f32) -> (Vec<DcSums>, f32) {
-        dc::blocks(self.simd, samples, scale, self.watch_length())
+    /// The blocks' sums and the peak. A block that straddles pieces is copied, so that where they
+    /// were cut cannot change the sums.
+    fn watch(&self, pieces: Pieces, scale: f32) -> (Vec<DcSums>, f32) {
+        let (length, mut blocks, mut peak) = (self.watch_length(), Vec::new(), 0.0);
+        let mut measure = |samples: &[Complex32]| {
+            let (more, greatest) = dc::blocks(self.simd, samples, scale, length);
+            blocks.extend(more);
+            peak = if greatest > peak || greatest.is_nan() { greatest } else { peak };
+        };
+        let mut begun = Vec::new();
+        for piece in pieces {
+            let (head, rest) = piece.split_at(piece.len().min((length - begun.len()) % length));
+            begun.extend_from_slice(head);
+            if begun.len() == length {
+                measure(&begun);
+                begun.clear();
+            }
+            let (whole, tail) = rest.split_at(rest.len() - rest.len() % length);
+            measure(whole);
+            begun.extend_from_slice(tail);
+        }
+        measure(&begun);
+        (blocks, peak)
     }
 
     /// What the blocks of the input over `amplitude` show, unless they are silent or their offset is to stay.
@@ -247,7 +279,7 @@ mod tests {
         for (length, is_impulse) in [(200, true), (2000, false)] {
             let mut input = noise(40_000, 1);
             input[7000..][..length].iter_mut().for_each(|sample| *sample *= 100.0);
-            let conditioned = Conditioner::new(crate::simd::level(), 2.0, 1000).examine(&input);
+            let conditioned = Conditioner::new(crate::simd::level(), 2.0, 1000).examine(&[&input]);
             assert_eq!(conditioned.blanked, is_impulse);
         }
     }
@@ -268,9 +300,10 @@ mod tests {
                 let mean = expected.iter().sum::<Complex32>() / length as f32;
                 input.iter_mut().for_each(|sample| *sample *= gain);
                 let mut output = vec![Complex32::new(f32::NAN, 9.0); length + 5];
-                let done = Conditioner::new(simd, 2.0, 3330).examine(&input);
-                done.read(&input, -3, &mut output[..100]);
-                done.read(&input, 97, &mut output[100..]);
+                let pieces = Vec::from_iter(input.chunks(333));
+                let done = Conditioner::new(simd, 2.0, 3330).examine(&pieces);
+                done.read(&pieces, -3, &mut output[..100]);
+                done.read(&pieces, 97, &mut output[100..]);
                 assert_eq!([&output[..3], &output[length + 3..]].concat(), [Complex32::ZERO; 5]);
                 assert_eq!(done.blanked, spoil, "{name}");
                 for (got, expected) in output[3..].iter().zip(expected) {

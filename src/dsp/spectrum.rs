@@ -3,6 +3,7 @@
 use std::f32::consts::PI;
 use std::sync::Arc;
 
+use fearless_simd::dispatch;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
@@ -56,6 +57,12 @@ impl Periodogram {
 
     /// Adds a block of as many samples as there are bins, and returns true, unless one is not finite.
     pub fn add(&mut self, samples: &[Complex32]) -> bool {
+        // The loops are plain, so the level changes only their speed.
+        dispatch!(crate::simd::level(), _ => self.add_block(samples))
+    }
+
+    #[inline(always)]
+    fn add_block(&mut self, samples: &[Complex32]) -> bool {
         for (value, (sample, weight)) in self.block.iter_mut().zip(samples.iter().zip(&self.window))
         {
             *value = sample * weight;

@@ -164,7 +164,9 @@ fn without_codeword(found: &Diagnostics, threshold: &Threshold, code: Scrambling
         ),
         _ if degrees > WILD_PHASE_DEG => (
             Cause::Disturbed,
-            format!("{enough}, but the phase noise is {degrees:.0}° a symbol or more"),
+            format!(
+                "{enough}, but the phase moves by {degrees:.0}° a symbol or more: phase noise, or a strong spur"
+            ),
         ),
         _ if !faults.is_empty() => (
             Cause::Disturbed,

@@ -1,5 +1,6 @@
 //! The latest samples of a stream, in pieces that frames can share.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
@@ -86,6 +87,20 @@ impl SampleBuffer {
         })
     }
 
+    /// All the samples that are held, in order.
+    pub fn pieces(&self) -> Vec<&[Complex32]> {
+        self.slices(self.held()).collect()
+    }
+
+    /// The samples at the `places` that are held, copied only if they lie in several pieces.
+    pub fn view(&self, places: Range<i64>) -> Cow<'_, [Complex32]> {
+        let mut slices = self.slices(places.clone());
+        match (slices.next(), slices.next()) {
+            (Some(only), None) => Cow::Borrowed(only),
+            _ => Cow::Owned(self.to_vec(places)),
+        }
+    }
+
     /// A copy of the samples at the `places` that are held.
     pub fn to_vec(&self, places: Range<i64>) -> Vec<Complex32> {
         let mut samples = Vec::with_capacity(self.slices(places.clone()).map(<[_]>::len).sum());
@@ -115,6 +130,16 @@ impl SampleBuffer {
         let ends_before = |(first, piece): &(i64, Arc<Vec<_>>)| first + piece.len() as i64;
         let first = self.pieces.partition_point(|piece| ends_before(piece) <= places.start);
         first..self.pieces.partition_point(|piece| piece.0 < places.end).max(first)
+    }
+}
+
+impl From<Vec<Complex32>> for SampleBuffer {
+    fn from(samples: Vec<Complex32>) -> Self {
+        Self {
+            held: 0..samples.len() as i64,
+            pieces: [(0, samples.into())].into(),
+            ..Self::new(1, 0)
+        }
     }
 }
 

@@ -4,6 +4,7 @@
 //! where the carrier lies in the input's spectrum, mirrored or not.
 
 use std::f64::consts::TAU;
+use std::mem;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -82,7 +83,9 @@ pub(super) struct FrontEnd {
 pub(super) struct Stretch {
     /// A copy, whose conditioner has seen these samples too.
     pub front: FrontEnd,
-    samples: Vec<Complex32>,
+    /// Only one of these is filled: the samples if they need filtering, and otherwise the symbols.
+    samples: SampleBuffer,
+    symbols: Vec<Complex32>,
     /// The position of the first sample, and the distance from one to the next.
     origin: f64,
     step: f64,
@@ -155,13 +158,20 @@ impl FrontEnd {
             step = self.period;
             places.start += (phase as i64 - places.start).rem_euclid(step as i64);
         }
-        let mut samples = buffer.to_vec(places.clone());
-        if step != buffer.step {
-            samples = samples.into_iter().step_by(step as usize).collect();
-        }
+        let origin = places.start as f64 * buffer.step;
+        let mut samples = buffer.excerpt(origin..places.end as f64 * buffer.step);
         // A decimated stream has been corrected already.
-        if let Some(impropriety) = self.impropriety.filter(|_| buffer.step == 1.0) {
-            rebalance(self.simd, &mut samples, impropriety);
+        let impropriety = self.impropriety.filter(|_| buffer.step == 1.0);
+        let mut symbols = Vec::new();
+        if impropriety.is_some() || !self.is_oversampled() {
+            symbols = buffer.to_vec(places);
+            if step != buffer.step {
+                symbols = symbols.into_iter().step_by(step as usize).collect();
+            }
+            impropriety.into_iter().for_each(|found| rebalance(self.simd, &mut symbols, found));
+            let corrected =
+                if self.is_oversampled() { mem::take(&mut symbols) } else { Vec::new() };
+            samples = SampleBuffer::from(corrected);
         }
         front.conditioner.removal = match carrier.abs() {
             distance if distance > STOPBAND + range => DcRemoval::None,
@@ -170,20 +180,28 @@ impl FrontEnd {
             distance if distance < CLEAR_OF_DC && range == 0.0 => DcRemoval::None,
             _ => DcRemoval::Steady,
         };
-        let conditioned = self.is_oversampled().then(|| front.conditioner.examine(&samples));
+        let conditioned =
+            self.is_oversampled().then(|| front.conditioner.examine(&samples.pieces()));
         if conditioned.is_none() {
-            samples = front.conditioner.centre(&samples).unwrap_or(samples);
+            symbols = front.conditioner.centre(&symbols).unwrap_or(symbols);
         }
-        let origin = places.start as f64 * buffer.step;
-        Stretch { front, samples, origin, step, conditioned, filtered: Filtered::default() }
+        Stretch {
+            front,
+            samples,
+            symbols,
+            origin,
+            step,
+            conditioned,
+            filtered: Filtered::default(),
+        }
     }
 }
 
 impl Stretch {
     /// Replaces what `periodogram` held with the spectrum of the samples.
     pub fn measure(&self, periodogram: &mut Periodogram) {
-        let mut samples = self.samples.clone();
-        self.conditioned.iter().for_each(|done| done.read(&self.samples, 0, &mut samples));
+        let mut samples = vec![Complex32::ZERO; self.samples.bytes() / size_of::<Complex32>()];
+        self.conditioned.iter().for_each(|done| done.read(&self.samples.pieces(), 0, &mut samples));
         periodogram.clear();
         periodogram.add_overlapping(&samples);
     }
@@ -196,7 +214,8 @@ impl Stretch {
         let place = |position: f64| ((position - self.origin) / self.step).floor() as isize;
         let places = place(span.start - margin)..place(span.end + margin);
         let origin = self.origin + places.start as f64 * self.step;
-        let input = |first, block: &mut _| conditioned.read(&self.samples, first, block);
+        let pieces = self.samples.pieces();
+        let input = |first, block: &mut _| conditioned.read(&pieces, first, block);
         let band = Passband { centre: carrier * width, width, rolloff };
         let (values, shift) = matched_filter(simd, &input, places, band);
         let rate = matched_rate(width.recip()) / self.step;
@@ -232,8 +251,8 @@ impl Stretch {
 
     /// As [`Self::symbols`], with no copy if the samples are just those symbols.
     pub fn into_symbols(self, start: f64, period: f64, count: usize) -> (Vec<Complex32>, f64) {
-        match self.conditioned.is_none() && (self.origin, self.samples.len()) == (start, count) {
-            true => (self.samples, 0.0),
+        match self.conditioned.is_none() && (self.origin, self.symbols.len()) == (start, count) {
+            true => (self.symbols, 0.0),
             false => self.symbols(start, period, count),
         }
     }
@@ -243,7 +262,7 @@ impl Stretch {
     pub fn symbols(&self, start: f64, period: f64, count: usize) -> (Vec<Complex32>, f64) {
         let Some(conditioned) = &self.conditioned else {
             let first = ((start - self.origin) / self.step).round() as isize;
-            let symbol = |n: isize| self.samples.get(n as usize).copied().unwrap_or_default();
+            let symbol = |n: isize| self.symbols.get(n as usize).copied().unwrap_or_default();
             return ((first..first + count as isize).map(symbol).collect(), 0.0);
         };
         let Filtered { ref values, origin, rate, shift, .. } = self.filtered;
@@ -253,7 +272,14 @@ impl Stretch {
             interpolate(self.front.simd, values, times, count, gain * conditioned.amplitude);
         if conditioned.blanked {
             // The frame's result must still name the cause.
-            for (place, _) in self.samples.iter().enumerate().filter(|(_, s)| !s.is_finite()) {
+            for (place, _) in self
+                .samples
+                .pieces()
+                .into_iter()
+                .flatten()
+                .enumerate()
+                .filter(|(_, s)| !s.is_finite())
+            {
                 let index = ((self.origin + place as f64 * self.step - start) / period).round();
                 if let Some(symbol) = symbols.get_mut(index as isize as usize) {
                     *symbol = Complex32::new(f32::NAN, f32::NAN);

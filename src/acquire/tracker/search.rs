@@ -23,7 +23,7 @@ impl Tracker {
         }
         detections.into_iter().for_each(|detection| _ = self.add_detection(detection));
         if !is_locked {
-            let symbols = self.envelope.advance(&self.history);
+            let symbols = self.envelope.advance(self.simd, &self.history);
             self.gate_symbols(symbols);
         }
     }

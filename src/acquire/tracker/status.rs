@@ -119,7 +119,9 @@ impl Tracker {
         let shortest_frame = self.marker.geometry().shortest() as f64 * period;
         match strongest {
             Some(carrier) => Appearance::Signal { samples_per_symbol: Some(carrier.rate.recip()) },
-            None => self.envelope.appearance(self.samples(), shortest_frame),
+            None => {
+                self.envelope.appearance(self.samples(), shortest_frame, self.detector.is_real())
+            }
         }
     }
 }

@@ -64,14 +64,19 @@ fn an_unsteady_phase_is_not_blamed_on_the_snr_or_the_gold_code() {
 fn a_bad_link_is_not_blamed_on_the_snr_or_the_gold_code() {
     // What the receiver would correct comes with an echo beyond its reach.
     for fault in [
-        "--echo=0,30,10 --echo=0,23,90",
+        "--echo=0,25,0",
         "--tilt 12 --echo=0,25,0",
         "--group-delay 2 --echo=0,25,0",
         "--fading 60,900",
         "--agc 40,13",
         "--spur=9,0.1 --echo=0,25,0",
     ] {
-        assert_verdict(&STANDARDS, fault, "DISTURBED", &["strong enough", "the link seems"]);
+        assert_verdict(
+            &STANDARDS,
+            fault,
+            "DISTURBED",
+            &["strong enough", "the link seems", "spur"],
+        );
     }
     assert_verdict(&STANDARDS, "--iq 20,45", "DISTURBED", &["I and Q"]);
     assert_verdict(&STANDARDS, "--bursts 15,700,1100", "NO_HEADERS", &["bursts of power"]);

@@ -44,7 +44,8 @@ fn synchronise(samples: &[Complex32], samples_per_symbol: f64) -> (Vec<Event>, T
 
     let mut accounted = 0.0;
     let mut step = |from: u64, to: f64| {
-        let hole = (from as f64 - accounted).abs() / samples_per_symbol;
+        // A frame that another carrier cut short overlaps that one's first.
+        let hole = (from as f64 - accounted) / samples_per_symbol;
         assert!(hole <= 4.0, "{hole} symbols are missed at {from}: {:?}", outline(&events));
         accounted = to;
     };

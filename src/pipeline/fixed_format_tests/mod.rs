@@ -1,11 +1,9 @@
-//! Tests of custom and CCSDS frames from raw samples, and the transmitter that they share.
+//! Tests of custom and CCSDS frames from raw samples, and what they share.
 
 mod ccsds;
 mod custom;
 mod sensitivity;
 mod vacancy;
-
-use std::f64::consts::PI;
 
 use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
@@ -14,11 +12,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::pipeline::{Event, FrameReport, Outcome, Pipeline, Settings, Waveform};
 use crate::receiver::{FrameFormat, Receiver};
 use crate::sim::channel::{Impairments, SimulatedChannel};
-
-const ROLLOFF: f64 = 0.35;
-/// Symbols on each side of a sample that reach it, and the fractions of one that are tabulated.
-const REACH: usize = 8;
-const FRACTIONS: usize = 256;
+use crate::sim::signal::PulseShaper;
 
 fn link(samples_per_symbol: f64, esn0_db: f64, degrees: f64, carrier_offset: f64) -> Impairments {
     let phase_noise = degrees.to_radians();
@@ -43,23 +37,11 @@ fn shaped(symbols: &[Complex32], samples_per_symbol: f64, delay: f64) -> Vec<Com
     if samples_per_symbol == 1.0 {
         return symbols.to_vec();
     }
-    let pulse = |t: f64| {
-        let x = 4.0 * ROLLOFF * t;
-        let top = (PI * t * (1.0 - ROLLOFF)).sin() + x * (PI * t * (1.0 + ROLLOFF)).cos();
-        (top / (PI * t * (1.0 - x * x))) as f32
-    };
-    let taps = |fraction: usize| -> [f32; 2 * REACH] {
-        let after_first = REACH as f64 - 1.0 + (fraction as f64 + 0.5) / FRACTIONS as f64;
-        std::array::from_fn(|i| pulse(after_first - i as f64))
-    };
-    let table: Vec<_> = (0..FRACTIONS).map(taps).collect();
-    let padded = [&[Complex32::ZERO; 2 * REACH], symbols, &[Complex32::ZERO; 2 * REACH]].concat();
-    let sample = |n: usize| {
-        let time = n as f64 / samples_per_symbol - delay + (REACH + 1) as f64;
-        let weights = &table[(time.fract() * FRACTIONS as f64) as usize];
-        padded[time as usize..].iter().zip(weights).map(|(symbol, weight)| symbol * weight).sum()
-    };
-    (0..((symbols.len() as f64 + delay + 2.0) * samples_per_symbol) as usize).map(sample).collect()
+    let before = vec![Complex32::ZERO; delay.ceil() as usize];
+    let mut shaper =
+        PulseShaper::new(crate::simd::level(), samples_per_symbol, 0.35, delay.ceil() - delay);
+    let after = vec![Complex32::ZERO; shaper.delay_symbols() + 2];
+    shaper.shape(&[&before, symbols, &after].concat())
 }
 
 fn sent_through(symbols: &[Complex32], link: Impairments, seed: u64) -> Vec<Complex32> {

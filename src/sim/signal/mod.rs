@@ -24,7 +24,7 @@ use fixed::FixedFormatSource;
 pub(super) use fixed::{modulate, random_bits};
 pub(crate) use frames::SentFrame;
 use frames::{FrameSource, SymbolStream};
-use pulse::PulseShaper;
+pub(crate) use pulse::PulseShaper;
 pub(crate) use settings::{SignalError, SignalFormat, SignalSettings};
 
 /// About how many samples are made at a time, so that they stay in the cache.

@@ -20,7 +20,7 @@ fn half_span(rolloff: f64) -> usize {
 }
 
 /// Turns a stream of symbols into samples of the same mean power.
-pub(super) struct PulseShaper {
+pub(crate) struct PulseShaper {
     half_span: usize,
     /// For each fraction, the weights of the symbols around it, each twice: for I and for Q.
     table: Vec<Vec<f32>>,
@@ -36,7 +36,7 @@ pub(super) struct PulseShaper {
 
 impl PulseShaper {
     /// The first sample falls `start` symbols after the peak of the first symbol.
-    pub(super) fn new(simd: Level, samples_per_symbol: f64, rolloff: f64, start: f64) -> Self {
+    pub(crate) fn new(simd: Level, samples_per_symbol: f64, rolloff: f64, start: f64) -> Self {
         let half_span = half_span(rolloff);
         let taps = |fraction: usize| {
             let after_first = (half_span - 1) as f64 + (fraction as f64 + 0.5) / FRACTIONS as f64;
@@ -57,12 +57,12 @@ impl PulseShaper {
     }
 
     /// How many symbols the samples lag by.
-    pub(super) fn delay_symbols(&self) -> usize {
+    pub(crate) fn delay_symbols(&self) -> usize {
         self.half_span
     }
 
     /// Takes more symbols, and returns the samples up to [`half_span`] symbols before their end.
-    pub(super) fn shape(&mut self, symbols: &[Complex32]) -> Vec<Complex32> {
+    pub(crate) fn shape(&mut self, symbols: &[Complex32]) -> Vec<Complex32> {
         self.window.extend_from_slice(symbols);
         let samples = dispatch!(self.simd, simd => self.ready_samples(simd));
         let spent = self.window.len().saturating_sub(2 * self.half_span);

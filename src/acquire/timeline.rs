@@ -31,6 +31,8 @@ pub(super) struct Timeline {
     pub earliest_new: f64,
     /// The latest positions throughout which the frames show their carrier to have been there.
     pub on_air: Range<f64>,
+    /// The frames after which the next header was not in its place.
+    pub broken_frames: u64,
 }
 
 impl Timeline {
@@ -43,6 +45,7 @@ impl Timeline {
             cause,
             earliest_new: f64::NEG_INFINITY,
             on_air: 0.0..0.0,
+            broken_frames: 0,
         }
     }
 
@@ -79,6 +82,7 @@ impl Timeline {
             self.on_air = if goes_on { self.on_air.start } else { frame.position }..frame.end;
         }
         (self.accounted, self.cause) = (frame.end, frame.ending.unwrap_or(LossCause::EndOfInput));
+        self.broken_frames += u64::from(frame.ending == Some(LossCause::LockLost));
         take(Segment::Frame(Box::new(frame)));
     }
 

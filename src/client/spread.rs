@@ -167,8 +167,8 @@ fn assemble(
     })
 }
 
-/// A frame's answer carries the server's result as it came, but for the roll-off, which takes more
-/// than one frame to read.
+/// A frame's answer carries the server's result as it came, but for what takes more than one
+/// frame to tell: the roll-off, and the cause of a failure.
 fn answer(assembler: &mut Assembler, event: Event<FrameResult>) -> Option<DecodeResponse> {
     match event.into_frame() {
         Ok(mut result) => {
@@ -178,6 +178,9 @@ fn answer(assembler: &mut Assembler, event: Event<FrameResult>) -> Option<Decode
                     result.dvbs2.as_mut().and_then(|frame| frame.bbheader.as_mut())
             {
                 header.rolloff = report.announced_rolloff();
+            }
+            if let pipeline::Message::Frame(report) = &output.message {
+                result.set_diagnosis(report);
             }
             let kind = Some(Kind::Result(Box::new(result)));
             Some(DecodeResponse { kind, ..DecodeResponse::new(output, false) })

@@ -29,7 +29,6 @@ pub(crate) fn narrow(value: Complex64) -> Complex32 {
 }
 
 /// White Gaussian noise at unit power.
-#[cfg(test)]
 pub(crate) fn noise(length: usize, seed: u64) -> Vec<Complex32> {
     use rand::{RngExt, SeedableRng};
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);

@@ -123,9 +123,11 @@ fn correlate(
     let lag = best as i64 - most_lag;
     let [before, peak, after] = [lag - 1, lag, lag + 1].map(|lag| power(lag).sqrt());
     let between = ((after - before) / (4.0 * peak - 2.0 * (before + after))).clamp(-0.5, 0.5);
-    // A radio's filter can leave more noise at some lags than at others.
+    // A radio's filter can leave more noise at some lags than at others, so the noisier side counts.
     let reach = (powers.len() / 16).max(100);
     let end = powers.len().min(best + reach);
-    let median = super::median(powers[best.saturating_sub(reach)..end].to_vec());
+    let sides = [best.saturating_sub(reach)..best, best + 1..end];
+    let median =
+        sides.map(|side| super::median(powers[side].to_vec())).into_iter().fold(0.0, f64::max);
     (lag as f64 + between, peak * peak * LN_2 / median)
 }

@@ -341,6 +341,7 @@ impl Acquirer {
             appearance: status.appearance,
             esn0_db: status.esn0_db,
             overlaps_its_image: status.overlaps_its_image,
+            broken_frames: status.broken_frames,
         }
     }
 }

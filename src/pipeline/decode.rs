@@ -13,6 +13,10 @@ use crate::modem::Role;
 use crate::receiver::{self, Effort, Options, Receiver};
 use crate::standard::{Diagnosis, FrameRequest, Received};
 
+/// The decoder's iterations for each place that a gap is tried in. Punctured bits need two to show
+/// in the checks, and after many the failed checks no longer tell a near miss from a wide one.
+const GAP_ITERATIONS: u32 = 2;
+
 impl Pipeline {
     /// Decodes one frame. The report depends on nothing but the frame and the settings, so keep a
     /// `receiver` for each thread, and use as many as you like.
@@ -45,7 +49,8 @@ impl Pipeline {
         let gap = label.sync.and_then(|sync| sync.gap).filter(|gap| gap.fits(symbols.len()));
         let gap = gap.zip(removed).map(|(gap, removed)| {
             let (effort, omit_phase) = (Effort::Quick, true);
-            let quick = Options { effort, omit_phase, ..options.clone() };
+            let mut quick = Options { effort, omit_phase, ..options.clone() };
+            quick.tuning.decoder_iterations = Some(GAP_ITERATIONS);
             gap.locate(symbols.to_mut(), removed.middle, |symbols| {
                 self.misfit(receiver, label.request(settings, symbols, &quick, stop))
             })

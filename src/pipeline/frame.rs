@@ -141,4 +141,6 @@ pub struct SyncStatus {
     pub(super) esn0_db: Option<f32>,
     /// Whether the samples are real, and no carrier is clear of zero.
     pub(super) overlaps_its_image: bool,
+    /// The frames after which the next header was not in its place.
+    pub(super) broken_frames: u64,
 }

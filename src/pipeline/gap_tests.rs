@@ -46,6 +46,8 @@ fn a_dvbs2_frame_decodes_across_a_gap_and_loses_no_packet() {
         ("qpsk-1/2-short-nopilots", channel(2.0, 3.5, -0.2), (0.83, 256)),
         ("qpsk-1/2-short", channel(1.0, 3.5, 0.0), (0.55, 7)),
         ("8psk-3/4-short-nopilots", channel(4.0, 11.0, 0.6), (0.1, 125)),
+        ("qpsk-9/10", channel(2.0, 8.0, 0.03), (0.62, 94)),
+        ("32apsk-3/4-short-nopilots", channel(2.0, 19.0, 0.0), (0.4, 1)),
         ("16apsk-2/3-short", channel(2.5, 12.0, 0.05), (0.7, 3)),
     ] {
         let settings =

@@ -4,6 +4,7 @@
 //! | --- | --- |
 //! | A recent frame decoded with the gold code | The gold code |
 //! | I and Q are one signal | The SNR, for any constellation but BPSK |
+//! | No header comes where the one before said | The gold code |
 //! | The headers or the spectrum show far more Es/N0 than is needed | Noise, and a weak signal |
 
 use std::collections::BTreeMap;
@@ -76,9 +77,18 @@ impl Evidence {
             return Diagnosis::new(None, "only dummy frames, which carry no data");
         };
         let seems_weak = matches!(cause, Some(Cause::LowSnr | Cause::NoSignal));
+        let is_strong = matches!(cause, Some(Cause::WrongGoldCode | Cause::Disturbed));
+        let broken = status.map_or(0, |status| status.broken_frames);
         let shown_db = status.and_then(|status| status.esn0_db).filter(|_| seems_weak);
         let Diagnosis { cause, reason } = match (shown_db, *esn0_db) {
-            _ if cause.is_some() && self.lacks_quadrature(status) => one_channel(),
+            _ if cause.is_some() && self.lacks_quadrature(status) => return one_channel(),
+            // The last frame ends with the input. A weak signal loses headers anyway.
+            _ if is_strong && broken > 1 && broken + 1 >= frames => {
+                let reason = "no header comes where the one before it says: the frames have \
+                              another code or modulation, samples are dropped or repeated, or \
+                              the carrier moves fast";
+                return Diagnosis::new(Cause::Disturbed, reason);
+            }
             (Some(shown_db), Some((measured_db, needed_db)))
                 if shown_db > measured_db.max(needed_db) + CONTRADICTION_DB =>
             {

@@ -122,7 +122,21 @@ impl FrameResult {
             bits: self.bits.to_vec(),
             dvbs2: self.dvbs2.as_ref().map(signalling).map(pipeline::Dvbs2Frame::new),
             sync: self.sync.map(Into::into),
+            threshold_esn0_db: self.threshold_esn0_db,
+            diagnostics: self.diagnostics.as_ref().map(|found| {
+                let mut outline = Diagnostics::default();
+                outline.channel.esn0_db = found.esn0_db;
+                outline
+            }),
             ..FrameReport::default()
+        }
+    }
+
+    /// Takes the cause and the reason of its outline, which an assembler may have revised.
+    pub(crate) fn set_diagnosis(&mut self, outline: &FrameReport) {
+        if outline.reason != self.reason {
+            self.cause = to_wire(&CAUSES, outline.cause);
+            self.reason.clone_from(&outline.reason);
         }
     }
 }

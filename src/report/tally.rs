@@ -74,7 +74,9 @@ impl Tally {
         if let Some(mode) = mode.filter(|_| self.modes.len() <= MOST_MODES) {
             *self.modes.entry(mode.to_owned()).or_default() += 1;
         }
-        if let Some(diagnostics) = &result.diagnostics {
+        // A gap's zeros would pass for noise and faults of the link.
+        let is_whole = result.sync.is_none_or(|sync| sync.gap_symbols == 0.0);
+        if let Some(diagnostics) = result.diagnostics.as_ref().filter(|_| is_whole) {
             match result.outcome() {
                 Outcome::Decoded => self.decoded_channel.add(diagnostics, result.threshold_esn0_db),
                 Outcome::NoSignal => {}

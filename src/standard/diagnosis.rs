@@ -188,11 +188,18 @@ fn without_codeword(found: &Diagnostics, threshold: &Threshold, code: Scrambling
                 format!("{enough}: gold code {code} may be wrong, or {rival}; {undecided}");
             (Cause::WrongGoldCode, reason)
         }
+        (Scrambling::Right, _) if degrees < WILD_PHASE_DEG / 4.0 => (
+            Cause::Disturbed,
+            format!(
+                "{enough}, and the phase is steady: samples are missing, the signal is distorted, \
+                 or a setting such as the code does not match it"
+            ),
+        ),
         (Scrambling::Right, _) => (
             Cause::Disturbed,
             format!(
-                "{enough}: the phase noise, carrier offset or distortion is too great, or a \
-                 setting does not match the signal"
+                "{enough}: the phase noise, carrier offset or distortion is too great, samples \
+                 are missing, or a setting does not match the signal"
             ),
         ),
     };

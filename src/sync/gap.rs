@@ -10,11 +10,11 @@ use num_complex::{Complex32, Complex64};
 
 use crate::dsp::complex::narrow;
 
-/// The places that are tried first. At the nearest, a sixteenth of the frame is misplaced or less,
-/// which leaves a seventh of even 30-bit checks untouched.
-const COARSE_PLACES: usize = 8;
-/// The search ends at steps of this share of the frame, which cost under 0.1 dB.
-const FINEST_SHARE: usize = 1024;
+/// The places that are tried first. At the nearest, 1/32 of the frame is misplaced or less, which
+/// leaves over a third of even 30-bit checks untouched.
+const COARSE_PLACES: usize = 16;
+/// The search ends at steps of this share of the frame, which misplace a few symbols.
+const FINEST_SHARE: usize = 4096;
 
 /// Symbols that are missing inside a frame. Zeros stand in their place.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

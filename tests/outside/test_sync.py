@@ -79,7 +79,7 @@ def test_random_recording(tmp_path, seed):
 
 
 @pytest.mark.parametrize("sps", [1, 2.4])
-def test_a_late_start_a_gap_and_a_dc_offset_lose_only_two_frames(tmp_path, sps):
+def test_a_late_start_a_gap_and_a_dc_offset_lose_only_the_first_frame(tmp_path, sps):
     settings = f"--modcod qpsk-1/2-short --esn0 3.5 --offset 0.03 --sps {sps} --datatype cf32_le"
     recording = record_with_gnuradio(tmp_path / "in", settings)
     data, frame = recording.with_suffix(".sigmf-data"), round(8370 * sps)
@@ -89,7 +89,7 @@ def test_a_late_start_a_gap_and_a_dc_offset_lose_only_two_frames(tmp_path, sps):
 
     sent = np.fromfile(recording.with_suffix(".bbframes"), np.uint8).reshape(8, -1)
     ours = decode(recording, "--bbframes", "--symbol-rate", "1e6")
-    assert_same(ours, np.delete(sent, [0, 4], axis=0).tobytes())
+    assert_same(ours, sent[1:].tobytes())
 
 
 @pytest.mark.parametrize("sps", [1, 2.4])

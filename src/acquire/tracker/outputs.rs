@@ -124,7 +124,8 @@ impl Tracker {
         // A lone header may be false.
         let last_header = current.tracking().filter(|own| own.headers > 1).map(|own| own.position);
         let since = current.tracking().map_or(on_air.start, |own| own.first_position);
-        let until = on_air.end.max(last_header.unwrap_or(0.0));
+        let last_end = (!on_air.is_empty()).then_some(on_air.end);
+        let until = last_end.into_iter().chain(last_header).fold(f64::NEG_INFINITY, f64::max);
         for track in self.tracks.iter_mut().filter(|track| !track.carrier.overlaps(&own)) {
             let span = track.first_frame().zip(track.tracking().map(|t| t.position));
             track.is_neighbour |= span.is_some_and(|(first, last)| first < until && last > since);

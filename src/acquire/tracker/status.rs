@@ -21,6 +21,8 @@ pub(crate) struct TrackerStatus {
     pub esn0_db: Option<f32>,
     /// Whether the samples are real, and no carrier is clear of zero.
     pub overlaps_its_image: bool,
+    /// The frames after which the next header was not in its place.
+    pub broken_frames: u64,
 }
 
 /// What the input's spectrum holds.
@@ -89,11 +91,20 @@ impl Tracker {
         let esn0_db = statuses.iter().filter_map(|status| status.esn0_db).reduce(f32::min);
         let is_clear = |carrier: &CarrierEstimate| carrier.centre.abs() > carrier.rate / 2.0;
         let overlaps_its_image = self.detector.is_real() && !self.carriers().iter().any(is_clear);
+        let broken_frames = statuses.iter().map(|status| status.broken_frames).sum();
         let samples = self.samples();
         statuses.truncate(if self.criteria.selection == Selection::All { usize::MAX } else { 0 });
         statuses.insert(
             0,
-            TrackerStatus { samples, locked, headers, appearance, esn0_db, overlaps_its_image },
+            TrackerStatus {
+                samples,
+                locked,
+                headers,
+                appearance,
+                esn0_db,
+                overlaps_its_image,
+                broken_frames,
+            },
         );
         statuses
     }
@@ -108,6 +119,7 @@ impl Tracker {
                 appearance: None,
                 esn0_db: output.esn0_db,
                 overlaps_its_image: false,
+                broken_frames: output.timeline.broken_frames,
             }
         };
         self.outputs.iter().enumerate().map(status).collect()

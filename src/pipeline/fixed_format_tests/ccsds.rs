@@ -42,3 +42,12 @@ fn a_frame_whose_marker_is_lost_still_decodes() {
     let (reports, _) = receive(settings(Waveform::Ccsds(ccsds), 3.0), &samples, 999);
     assert_received(&reports, &sent, ());
 }
+
+#[test]
+fn soft_symbols_decode_as_complex_ones_do() {
+    let ccsds = Ccsds::new("ar4ja-1/2-1024", "bpsk").unwrap();
+    let (sent, symbols) = frames(ccsds.format(), 6, 1);
+    let noise = crate::dsp::complex::noise(symbols.len(), 2);
+    let soft = Vec::from_iter(symbols.iter().zip(noise).map(|(s, n)| Complex32::from(s.re + n.re)));
+    assert_received(&receive(settings(Waveform::Ccsds(ccsds), 1.0), &soft, 999).0, &sent, "0 dB");
+}

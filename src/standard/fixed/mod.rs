@@ -1,6 +1,7 @@
 //! What standards share whose frames have one format, known beforehand.
 
 mod readings;
+mod real;
 mod vacancy;
 
 use std::borrow::Cow;
@@ -47,6 +48,8 @@ pub(crate) fn decode(
     if has_next && !symbols[length..].iter().all(|symbol| symbol.is_finite()) {
         (has_next, symbols) = (false, &symbols[..length]);
     }
+    let circular = real::with_circular_noise(&first.constellation, symbols);
+    let symbols = circular.as_deref().unwrap_or(symbols);
     let extended: Vec<Cow<FrameFormat>> = (formats.iter())
         .map(|&f| if has_next { Cow::Owned(f.with_next_preamble()) } else { Cow::Borrowed(f) })
         .collect();

@@ -10,6 +10,10 @@ pub(super) const CLOCK_RANGE: f64 = 2e-3;
 const KNOWN_CLOCK_RANGE: f64 = 1e-4;
 /// The symbol clock is averaged over about this many symbols.
 const CLOCK_MEMORY: usize = 200_000;
+/// Headers of this quality, which is 3.7 dB, are timed to 0.04 symbols. One that comes this many
+/// symbols early shows that samples are missing.
+const SHARP_QUALITY: f32 = 0.7;
+const LEAST_SLIP: f64 = 0.35;
 
 /// A frame whose length led to another header.
 pub(super) struct Succession {
@@ -36,10 +40,15 @@ impl Framer {
         let Some(Succession { mut lock, length, next }) = self.follow(lock)? else {
             return Ok(self.cut_unconfirmed(lock));
         };
-        let own_period = (next.position - lock.header.position) / length as f64;
-        lock.measured = (lock.measured + length).min(CLOCK_MEMORY.max(length));
-        lock.period += (own_period - lock.period) * length as f64 / lock.measured as f64;
-        self.add_frame(&lock, length, Ok(&next));
+        let early = lock.position(length) - next.position;
+        let is_sharp = lock.header.best().quality.min(next.best().quality) > SHARP_QUALITY;
+        let has_slipped = lock.measured > 0 && is_sharp && early > LEAST_SLIP * lock.period;
+        if !has_slipped {
+            let own_period = (next.position - lock.header.position) / length as f64;
+            lock.measured = (lock.measured + length).min(CLOCK_MEMORY.max(length));
+            lock.period += (own_period - lock.period) * length as f64 / lock.measured as f64;
+        }
+        self.add_frame(&lock, length, Ok(&next), has_slipped.then_some(early.round().max(1.0)));
         Ok(FramerState::Locked(Lock { header: next, ..lock }))
     }
 
@@ -98,7 +107,7 @@ impl Framer {
         let header_alone = (!self.marker.is_supported(signalling)).then_some(span);
         let mut lengths = length.into_iter().chain(header_alone);
         match lengths.find_map(|length| Some((self.timed(&lock, length)?, length))) {
-            Some((timed, length)) => self.add_frame(&timed, length, Err(cause)),
+            Some((timed, length)) => self.add_frame(&timed, length, Err(cause), None),
             None => self.add_partial_frame(&lock),
         }
 

@@ -45,9 +45,10 @@ impl Framer {
         let mut header = self.read_at(&around, position, expected, length);
         let least = self.marker.thresholds().when_due;
         if header.best().evidence >= least / 2.0 {
-            let timed = self.timed_position(&around, &header);
+            let mut timed = self.timed_position(&around, &header);
             if (timed - position).abs() > WORTH_READING_AGAIN * period {
                 header = self.read_at(&around, timed, expected, length);
+                timed = self.timed_position(&around, &header);
             }
             header.position = timed;
         }

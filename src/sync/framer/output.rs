@@ -91,12 +91,14 @@ impl FramerOutput {
 }
 
 impl Framer {
-    /// Enters the frame of `length` symbols at the lock's header, with the header that follows it.
+    /// Enters the frame of `length` symbols at the lock's header, with the header that follows it
+    /// and the samples that it lacks.
     pub(super) fn add_frame(
         &mut self,
         lock: &Lock,
         length: usize,
         next: Result<&Header, LossCause>,
+        missing: Option<f64>,
     ) {
         let (header, ending) = (&lock.header, next.err());
         if self.output.carrier_fit.headers() == 0 {
@@ -114,7 +116,7 @@ impl Framer {
             end,
             ending,
             awaits_successor: ending == Some(LossCause::LockLost),
-            missing: None,
+            missing,
             symbols,
             period: lock.period,
             period_range: lock.period_range(),

@@ -75,7 +75,7 @@ impl CarrierEstimate {
     /// as wide may have followed one another. One that is far narrower is a part of a comb or of an
     /// echo's ripple, and one that is far wider is a group.
     fn explains(&self, other: &Self) -> bool {
-        let is_alike = (0.5..2.0).contains(&(self.rate / other.rate));
+        let is_alike = (0.5..1.3).contains(&(self.rate / other.rate));
         match other.class {
             CarrierClass::Framed(_) => other.number.is_none() && self.is_same(other),
             CarrierClass::Foreign | CarrierClass::Clocked if is_alike => self.is_same(other),

@@ -73,11 +73,10 @@ impl Timeline {
         }
 
         // A frame that no header follows may be false or cut short, with the next one inside it.
-        let is_whole = matches!(frame.ending, None | Some(LossCause::BetweenBursts));
         let margin = 2.0 * frame.period;
         self.earliest_new =
             if frame.ending.is_none() { frame.end - margin } else { frame.position + margin };
-        if is_whole {
+        if frame.is_whole() {
             let goes_on = frame.position < self.on_air.end + margin;
             self.on_air = if goes_on { self.on_air.start } else { frame.position }..frame.end;
         }

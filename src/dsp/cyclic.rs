@@ -119,7 +119,11 @@ fn correlate(
         f64::from(lower[lag as usize & (length - 1)].norm_sqr()) / overlap
     };
     let powers: Vec<f64> = (-most_lag..=most_lag).map(power).collect();
-    let best = (0..powers.len()).max_by(|&a, &b| powers[a].total_cmp(&powers[b])).unwrap_or(0);
+    // The outermost lags belong to the next trial, and only show the noise beside a peak.
+    let margin = 7 * half as usize / 100;
+    let best = (margin..powers.len() - margin)
+        .max_by(|&a, &b| powers[a].total_cmp(&powers[b]))
+        .unwrap_or(0);
     let lag = best as i64 - most_lag;
     let [before, peak, after] = [lag - 1, lag, lag + 1].map(|lag| power(lag).sqrt());
     let between = ((after - before) / (4.0 * peak - 2.0 * (before + after))).clamp(-0.5, 0.5);

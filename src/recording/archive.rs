@@ -162,6 +162,12 @@ impl<R: Rewind> Archive<R> {
             }
             allowance.set(MAX_TAR_HEADER_BYTES);
         }
+        // Zeros pad a tar file to 10 KiB.
+        match read_up_to(tar.into_inner(), 16 << 10) {
+            Ok(rest) if rest.iter().all(|&byte| byte == 0) => {}
+            Ok(_) => self.warnings.add("more follows the end of the tar file, and is not read"),
+            Err(error) => self.warnings.add_if_cut_short(fault.take().unwrap_or(error))?,
+        }
         Ok(())
     }
 

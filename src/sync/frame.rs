@@ -139,6 +139,12 @@ impl RawFrame {
         }
     }
 
+    /// Whether its carrier was there to its end. A frame that no header follows may be false, or
+    /// cut short.
+    pub fn is_whole(&self) -> bool {
+        matches!(self.ending, None | Some(LossCause::BetweenBursts))
+    }
+
     /// The signalling, if this waveform's headers have any.
     pub fn said_signalling(&self) -> Option<Signalling> {
         self.marker.has_signalling().then_some(self.signalling)

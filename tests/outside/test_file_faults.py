@@ -132,3 +132,13 @@ def test_a_sigmf_archive_whose_samples_were_changed_is_told(tmp_path):
     archive[len(archive) // 2] ^= 1
     (tmp_path / "b.sigmf").write_bytes(archive)
     assert b"core:sha512" in run(PHASERX, "decode", tmp_path / "b.sigmf").stderr
+
+
+def test_a_second_archive_after_the_first_gets_a_warning(tmp_path):
+    recording = generate(tmp_path / "in", "--modcod qpsk-1/2-short --frames 2")
+    with tarfile.open(tmp_path / "one.sigmf", "w") as archive:
+        for file in (recording, recording.with_suffix(".sigmf-data")):
+            archive.add(file, file.name)
+    (tmp_path / "two.sigmf").write_bytes(2 * (tmp_path / "one.sigmf").read_bytes())
+    assert b"warning" not in run(PHASERX, "decode", tmp_path / "one.sigmf").stderr
+    assert b"is not read" in run(PHASERX, "decode", tmp_path / "two.sigmf").stderr

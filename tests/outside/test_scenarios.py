@@ -81,7 +81,7 @@ SCENARIOS = {
         [Carrier(0, symbols=80_000), Carrier(0.3, esn0=6, start=200_000, is_wanted=False)]
     ),
     "a-faster-one-follows": Scenario(
-        [Carrier(sps=12, symbols=26_000), Carrier(-0.2, sps=3, start=305_000)]
+        [Carrier(sps=12, symbols=26_000), Carrier(-0.2, sps=3, start=340_000)]
     ),
     "late": Scenario([Carrier(start=2_500_000)]),
     "fades": Scenario([Carrier(symbols=80_000, fades=True)]),

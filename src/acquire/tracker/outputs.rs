@@ -121,11 +121,10 @@ impl Tracker {
     fn mark_neighbours(&mut self) {
         let Some(current) = self.current().map(|index| &self.tracks[index]) else { return };
         let (own, on_air) = (current.carrier, self.outputs[0].timeline.on_air.clone());
-        // A lone header may be false.
-        let last_header = current.tracking().filter(|own| own.headers > 1).map(|own| own.position);
+        let held_until = current.synchronizer().and_then(|own| own.held_until());
         let since = current.tracking().map_or(on_air.start, |own| own.first_position);
         let last_end = (!on_air.is_empty()).then_some(on_air.end);
-        let until = last_end.into_iter().chain(last_header).fold(f64::NEG_INFINITY, f64::max);
+        let until = last_end.into_iter().chain(held_until).fold(f64::NEG_INFINITY, f64::max);
         for track in self.tracks.iter_mut().filter(|track| !track.carrier.overlaps(&own)) {
             let span = track.first_frame().zip(track.tracking().map(|t| t.position));
             track.is_neighbour |= span.is_some_and(|(first, last)| first < until && last > since);

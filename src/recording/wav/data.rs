@@ -69,7 +69,7 @@ impl<R: Read> WavData<R> {
         match sequel {
             Sequel::End => {
                 // Writers miscount the RIFF length, but not by a whole data chunk.
-                if self.chunk_start > 0 && self.riff_bytes_left >= chunk_bytes.max(64) {
+                if self.riff_bytes_left >= chunk_bytes.max(64) {
                     let missing = self.riff_bytes_left;
                     self.warnings.add(format!("the WAV file is cut short by {missing} bytes"));
                 }

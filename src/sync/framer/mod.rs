@@ -163,6 +163,11 @@ impl Synchronizer {
         self.framer.output.frames.front()
     }
 
+    /// The end of the last whole frame that it holds.
+    pub fn held_until(&self) -> Option<f64> {
+        self.framer.output.frames.iter().rfind(|frame| frame.is_whole()).map(|frame| frame.end)
+    }
+
     /// What the headers have said of the carrier, once there has been one.
     pub fn tracking(&self) -> Option<Tracking> {
         self.framer.output.tracking

@@ -116,7 +116,7 @@ impl Failure {
         let is_noise = found.channel.esn0_db < NOISE_DB;
         match (self, threshold, gap) {
             (.., Some(gap)) => {
-                let symbols = gap.zeros();
+                let symbols = gap.zeros().max(1);
                 let reason = format!("the input lacks {symbols} of the frame's symbols");
                 Diagnosis::new(Cause::Disturbed, reason + ", and the rest did not decode")
             }

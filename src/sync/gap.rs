@@ -2,7 +2,7 @@
 //!
 //! The next header comes early by just the gap's length. So the symbols before the gap lie on the
 //! frame's own clock and those after it on the next header's, and only the gap's place is unknown.
-//! The timing shows that roughly, and the code's checks exactly.
+//! The timing shows that roughly, and the code's checks closely enough to decode.
 
 use std::f64::consts::TAU;
 
@@ -58,6 +58,10 @@ impl SampleGap {
         carrier: f64,
         mut misfit: impl FnMut(&[Complex32]) -> u32,
     ) -> Self {
+        // A slip of under half a symbol misplaces none, wherever it is.
+        if self.zeros() == 0 {
+            return self;
+        }
         let last = frame.len() - self.zeros();
         let mut best = (misfit(frame), self.start);
         let mut try_at = |start: usize, best: &mut (u32, usize)| {
@@ -78,7 +82,7 @@ impl SampleGap {
 
     /// Whether the zeros lie within a frame of `length` symbols, as a client's need not.
     pub(crate) fn fits(self, length: usize) -> bool {
-        self.zeros() > 0 && self.start.checked_add(self.zeros()).is_some_and(|end| end <= length)
+        self.symbols > 0.0 && self.start.checked_add(self.zeros()).is_some_and(|end| end <= length)
     }
 
     /// The frame with its gap at `start`. A symbol that crosses the gap gains or loses the phase

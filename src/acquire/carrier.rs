@@ -1,4 +1,4 @@
-//! What is said of the carriers in an input.
+//! A carrier's estimated place, rate and class, and the list of an input's carriers.
 
 use crate::dsp::plateaus::Plateau;
 use crate::dsp::wrap;
@@ -7,7 +7,7 @@ use crate::sync::Signalling;
 /// Two measurements of a symbol rate are of one carrier if they are this close. A front end follows
 /// a clock that is 0.2% off.
 const SAME_RATE: f64 = 1.5e-3;
-/// What has shown no symbol clock is listed from this Es/N0 up. Less may be a ripple of the radio's.
+/// A plateau with no symbol clock is listed from this Es/N0 up. Less may be the radio's ripple.
 const LEAST_UNCLOCKED_DB: f32 = -1.5;
 /// A radio's filter passes more than this share of the band.
 const LEAST_PASSBAND: f64 = 0.45;
@@ -24,7 +24,7 @@ pub(crate) struct CarrierEstimate {
     pub number: Option<u32>,
 }
 
-/// What a carrier has turned out to be, from the most that can be known to the least.
+/// A carrier's class, from the best known to the least.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum CarrierClass {
     /// It has the marker's headers, with this signalling.

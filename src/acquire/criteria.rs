@@ -1,10 +1,10 @@
-//! What the settings say of the carriers that are wanted, and what searching for them may take.
+//! The settings that say which carriers are wanted, and the search's look-back and memory.
 
 use num_complex::Complex32;
 
 use crate::dsp::plateaus::Plateau;
 use crate::dsp::wrap;
-use crate::sync::{CarrierSpec, Geometry, Pulse};
+use crate::sync::{CarrierSpec, Geometry, LEAST_DECIMATED_PERIOD, Pulse};
 
 /// A given rate may be 2% off, and a measured one errs a little too.
 const RATE_TOLERANCE: f64 = 0.025;
@@ -17,7 +17,7 @@ pub(super) const LOOK_BACK_SYMBOLS: f64 = 262_144.0;
 const LOOK_BACK_SAMPLES: u64 = 1 << 21;
 /// A synchroniser's scan and a little more.
 pub(super) const SCAN_MARGIN_SYMBOLS: usize = 20_000;
-/// The carriers that are examined at once, and those that are followed at once.
+/// The carriers that are examined at once, and those that have an output at once.
 pub(super) const MOST_EXAMINED: usize = 8;
 pub(super) const MOST_OUTPUTS: usize = 32;
 
@@ -58,9 +58,8 @@ impl PartialEq for Criteria {
 impl Criteria {
     /// The most memory that a tracker's samples take. Nothing but the settings decides it.
     pub fn most_bytes(self, frames: Geometry) -> usize {
-        // A synchroniser holds up to five of the longest frames and a scan, at under 12 samples a
-        // symbol.
-        let period = self.samples_per_symbol.unwrap_or(f64::MAX).min(12.0);
+        // A synchroniser holds up to five of the longest frames and a scan.
+        let period = self.samples_per_symbol.unwrap_or(f64::MAX).min(LEAST_DECIMATED_PERIOD);
         let synchronised = ((5 * frames.longest() + SCAN_MARGIN_SYMBOLS) as f64 * period) as usize;
         let history = synchronised.max(2 * self.look_back() as usize);
         let tracks = match self.selection {
@@ -78,7 +77,7 @@ impl Criteria {
         given.unwrap_or(u64::MAX).min(LOOK_BACK_SAMPLES)
     }
 
-    /// The carrier that is supposed to be there: at the given rate, or else symbols.
+    /// The carrier that is tried without any search: at the given rate, or else symbols.
     pub(super) fn preset(&self) -> Option<CarrierSpec> {
         match (self.samples_per_symbol, self.tune) {
             (None | Some(1.0), None) => Some(CarrierSpec::new(0.0, 1.0, Pulse::None { phase: 0 })),

@@ -31,7 +31,7 @@ const FEWEST_CELLS: f64 = 12.0;
 /// After this many samples, the imbalance is measured at only one step in [`IMBALANCE_STRIDE`].
 const FIRST_IMBALANCE_SAMPLES: u64 = 1 << 18;
 const IMBALANCE_STRIDE: u64 = 8;
-/// What silence reads.
+/// The power that the display shows for silence.
 const LEAST_DB: f32 = -200.0;
 
 /// A plateau, whose heights are a sample's power, and the positions whose samples showed it.
@@ -163,7 +163,7 @@ impl CarrierDetector {
         rate * (COARSE_BINS as f64) < 16.0
     }
 
-    /// What the samples at the `positions` show, at the finest resolution that they allow.
+    /// The plateaus of the samples at the `positions`, at the finest resolution that they allow.
     pub fn detect_in(history: &SampleBuffer, positions: Range<f64>) -> Vec<Detection> {
         let (mean, end) = Self::measure(history, positions);
         mean.detections(end, true)
@@ -183,7 +183,7 @@ impl CarrierDetector {
         (mean, end as u64)
     }
 
-    /// What the input shows as it ends: its unfinished windows, and its last samples alone.
+    /// The plateaus at the input's end: of its unfinished windows, and of its last samples alone.
     fn final_detections(&mut self, history: &SampleBuffer) -> Vec<Detection> {
         let mut unfinished = MeanSpectrum::default();
         self.windows.iter().for_each(|window| unfinished.merge(window));

@@ -1,4 +1,4 @@
-//! What the input's envelope shows that its spectrum cannot: symbols, which are white.
+//! Tells symbols from noise by the input's envelope, since the spectrum of both is white.
 
 use fearless_simd::{Level, dispatch};
 use num_complex::{Complex32, Complex64};
@@ -17,12 +17,12 @@ const GREATEST_KURTOSIS: f64 = 1.95;
 const BURSTY: f64 = 1.25;
 /// The samples that are tested for zeros between symbols.
 pub(super) const STUFFING_SAMPLES: u64 = 512;
-/// The zeros between symbols have less than this share of the mean power. They are not quite zero once they are
-/// unsigned bytes.
+/// The zeros between symbols have less than this share of the mean power. They are not quite zero
+/// once they are unsigned bytes.
 const STUFFING: f64 = 0.03;
 const MOST_STUFFED_PERIOD: usize = 32;
 
-/// What an input looks like.
+/// The kind of input, for the verdict on one that has no headers.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Appearance {
     /// There have been too few samples to tell.
@@ -34,7 +34,7 @@ pub(crate) enum Appearance {
     Bursts,
     /// Something other than noise.
     Signal {
-        /// What the width of its spectrum suggests, to a few percent.
+        /// The ratio that the signal's bandwidth suggests, to a few percent.
         samples_per_symbol: Option<f64>,
     },
 }

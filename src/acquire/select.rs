@@ -85,9 +85,11 @@ impl Policy<'_> {
             let power = (plateau.top - plateau.floor) * plateau.width;
             (self.wants(track), is_preset, track.headers() > 0, is_central, power)
         });
-        let followed = self.tracks.iter().filter(|track| track.output.is_some()).count();
-        let spare =
-            if self.criteria.selection == Selection::All { MOST_OUTPUTS - followed } else { 0 };
+        let spare = if self.criteria.selection == Selection::All {
+            MOST_OUTPUTS - self.outputs_in_use()
+        } else {
+            0
+        };
         open.truncate(MOST_EXAMINED + spare);
         open
     }
@@ -124,7 +126,7 @@ impl Policy<'_> {
         let winner = &self.tracks[best];
         let is_elsewhere = |track: &Track| !track.carrier.overlaps(&winner.carrier);
         if let Some(current) = self.current() {
-            // What the settings suppose wins even with a single frame, if it is another carrier.
+            // The preset track wins even with a single frame, if it is another carrier.
             let has_frame = current.first_frame().is_some() && is_elsewhere(current);
             if current.is_following() || is_first && self.has_ended && has_frame {
                 return None;
@@ -134,7 +136,8 @@ impl Policy<'_> {
         let start = winner.first_frame().unwrap_or(self.now);
         let period = winner.carrier.rate.recip();
         let most = (2.0 * self.criteria.look_back() as f64).max(LEAST_WAIT_SYMBOLS * period);
-        // Later, a wait could let the last carrier come back and overtake the winner's frames.
+        // A better carrier is awaited only for the first choice. Later, a wait could let the
+        // last carrier come back and overtake the winner's frames.
         let is_awaited = |track: &Track| {
             let priority = self.priority(track);
             let wait =
@@ -170,9 +173,8 @@ impl Policy<'_> {
             was || owner(*number).is_some_and(|owner| self.may_have_drifted_to(owner, track))
         };
         let number = (0..outputs.len()).find(is_same).unwrap_or(outputs.len());
-        let followed = self.tracks.iter().filter(|track| track.output.is_some()).count();
-        let has_place =
-            owner(number).map_or(followed < MOST_OUTPUTS, |owner| !owner.is_following());
+        let has_place = owner(number)
+            .map_or(self.outputs_in_use() < MOST_OUTPUTS, |owner| !owner.is_following());
         (has_place && number < MOST_NUMBERS).then_some(number)
     }
 
@@ -180,6 +182,10 @@ impl Policy<'_> {
     fn sort<K: PartialOrd>(&self, indices: &mut [usize], key: impl Fn(&Track) -> K) {
         let key = |index: &usize| key(&self.tracks[*index]);
         indices.sort_by(|a, b| key(b).partial_cmp(&key(a)).unwrap_or(Ordering::Equal));
+    }
+
+    fn outputs_in_use(&self) -> usize {
+        self.tracks.iter().filter(|track| track.output.is_some()).count()
     }
 
     fn current(&self) -> Option<&Track> {
@@ -200,17 +206,16 @@ impl Policy<'_> {
         })
     }
 
-    /// What the settings suppose is tried alone at first, for as long as the history lasts.
+    /// The preset track is tried alone at first, for as long as the history lasts.
     fn is_preset_tried_alone(&self) -> bool {
-        let first =
-            self.current().filter(|track| track.preset.is_some() && track.output == Some(0));
+        let first = self.current().filter(|track| track.preset.is_some());
         let alone = first.map_or(0, |track| {
             track.acquisition_samples(self.marker).min(self.criteria.look_back() / 2)
         });
         self.criteria.selection == Selection::One && !self.has_ended && self.now < alone as f64
     }
 
-    /// What the settings suppose comes first, then a carrier at the centre, and then the strongest.
+    /// The preset track comes first, then a carrier at the centre, and then the strongest.
     fn priority(&self, track: &Track) -> (bool, bool, f64) {
         let is_central = self.criteria.is_central(track.carrier.centre, track.carrier.rate);
         (track.preset.is_some(), is_central, track.detection.plateau.top)

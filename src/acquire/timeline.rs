@@ -23,10 +23,10 @@ pub(super) struct Timeline {
     /// Where the last frame ended, and how exactly that is known.
     accounted: f64,
     slack: f64,
+    /// Why the samples after the last frame are lost, if they are.
+    cause: LossCause,
     /// The last frame's carrier, in cycles a symbol.
     carrier: f64,
-    /// Why the samples from there on are lost, if they are.
-    cause: LossCause,
     /// No frame that starts before this position is new.
     pub earliest_new: f64,
     /// The latest positions throughout which the frames show their carrier to have been there.

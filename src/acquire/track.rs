@@ -40,7 +40,7 @@ pub(super) enum TrackState {
 
 pub(super) struct Track {
     pub state: TrackState,
-    /// What is known of it now.
+    /// The latest estimate of the carrier.
     pub carrier: CarrierEstimate,
     /// Present if its rate and pulse are supposed, and need no measuring.
     pub preset: Option<CarrierSpec>,
@@ -389,7 +389,8 @@ impl Track {
     }
 
     /// Rests with this `class`, unless headers have shown more. A carrier that is wanted and may
-    /// yet give frames is examined again while the history still holds them, and an idle one for its mode.
+    /// yet give frames is examined again while the history still holds them, and an idle one for
+    /// its mode.
     fn give_up(&mut self, class: CarrierClass, context: &TrackContext) -> TrackState {
         let (end, rate) = (context.history.end(), self.carrier.rate);
         // Fewer symbols may hold no header at all.

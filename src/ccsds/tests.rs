@@ -25,12 +25,13 @@ fn the_manual_has_the_same_thresholds() {
 
 #[test]
 fn a_failure_is_judged_by_the_measured_threshold() {
-    use crate::standard::{Failure, Scrambling, Standard};
+    use crate::standard::{FailedCheck, Scrambling, Standard};
     let threshold = CcsdsStandard::new(Ccsds::new("c2", "bpsk").unwrap(), None).threshold(None);
     let mut found = crate::receiver::Diagnostics::default();
     found.channel.esn0_db = 2.5;
-    let reason =
-        Failure::NoCodeword(Scrambling::Right).diagnose(&found, threshold.as_ref(), None).reason;
+    let reason = FailedCheck::NoCodeword(Scrambling::Right)
+        .diagnose(&found, threshold.as_ref(), None)
+        .reason;
     assert!(reason.contains("c2 in bpsk needs about 3.2 dB"), "{reason}");
 }
 

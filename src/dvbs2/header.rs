@@ -16,6 +16,7 @@ use num_complex::Complex32;
 
 use super::pls::S2X_ROW;
 use super::{HEADER_SYMBOLS, Mode, Pls, PlsKind, SOF_SYMBOLS};
+use crate::dsp::walsh_hadamard;
 
 /// The evidence that a header needs where one is due. There are 256 values at 3 offsets, so noise
 /// passes with probability 768·exp(−17), or 3 times in 100,000. A header at −2.5 dB gives 40 ± 8.
@@ -185,17 +186,6 @@ fn correlations(plain: &[Complex32; HEADER_SYMBOLS]) -> (Complex32, CodeCorrelat
     walsh_hadamard(&mut code.re);
     walsh_hadamard(&mut code.im);
     (sof.iter().sum(), code)
-}
-
-fn walsh_hadamard(values: &mut [[f32; 4]; 32]) {
-    for half in [1, 2, 4, 8, 16] {
-        for block in values.chunks_exact_mut(2 * half) {
-            let (low, high) = block.split_at_mut(half);
-            for (a, b) in low.as_flattened_mut().iter_mut().zip(high.as_flattened_mut()) {
-                (*a, *b) = (*a + *b, *a - *b);
-            }
-        }
-    }
 }
 
 #[cfg(test)]

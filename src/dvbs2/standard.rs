@@ -13,7 +13,7 @@ use super::scrambler::tracker::GoldTracker;
 use super::{ApskScaling, BbHeader, Mode, PlMarker, PlScrambler, Pls, RolloffReader, Transmitter};
 use crate::receiver::{self, Effort, FrameFormat, Receiver};
 use crate::standard::{
-    Cause, Diagnosis, EncodeError, EncodedFrame, Failure, FrameEncoder, FrameRequest,
+    Cause, Diagnosis, EncodeError, EncodedFrame, FailedCheck, FrameEncoder, FrameRequest,
     FrameStructure, Outcome, PayloadKind, Received, Scrambling, ScramblingTracker, Setting,
     SettingsError, Skipped, Standard, Threshold, Vocabulary,
 };
@@ -141,9 +141,9 @@ impl Standard for Dvbs2Standard {
         }
         let failure = verdict.err().map(|failure| match failure {
             FailedCode::Bch(error) => {
-                Failure::OuterCode(format!("the LDPC checks hold, but {error}"))
+                FailedCheck::OuterCode(format!("the LDPC checks hold, but {error}"))
             }
-            FailedCode::Ldpc { pilots_match } => Failure::NoCodeword(match pilots_match {
+            FailedCode::Ldpc { pilots_match } => FailedCheck::NoCodeword(match pilots_match {
                 _ if shown.is_some() => Scrambling::Right,
                 Some(true) => Scrambling::Right,
                 // Pilots that were in their places would have shown any code.

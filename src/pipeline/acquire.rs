@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, iter, mem};
 
-use fearless_simd::Level;
 use num_complex::Complex32;
 
 use super::acquired::{AcquiredFrame, FoundFrame};
@@ -14,7 +13,7 @@ use super::settings::Pipeline;
 use super::spectrum::Spectrum;
 use crate::acquire::{Criteria, Segment, Tracker, TrackerStatus};
 use crate::receiver::Correction;
-use crate::standard::{ScramblingTracker, SettingsError, Standard};
+use crate::standard::{ScramblingTracker, SettingsError};
 use crate::sync::{LossCause, Marker, RawFrame};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
@@ -63,7 +62,7 @@ impl<I: Iterator<Item = io::Result<Vec<Complex32>>>> SampleSource for I {
 
 /// Cuts a continuous signal into frames, and accounts for every sample.
 pub struct Acquirer {
-    simd: Level,
+    pipeline: Pipeline,
     framing: Framing,
     /// Made by the first samples of each input, since planning its filters takes time.
     cutter: Option<Cutter>,
@@ -71,17 +70,14 @@ pub struct Acquirer {
     earlier: (u64, u64),
     frames: u64,
     next_progress: Option<Instant>,
-    shows_spectrum: bool,
     /// The number of the carrier that the last event was of.
     carrier: u32,
-    standard: Arc<dyn Standard>,
     /// By the number of the carrier.
     scramblings: BTreeMap<u32, Option<Box<dyn ScramblingTracker>>>,
-    rebalances: bool,
 }
 
 enum Cutter {
-    Tracker(Box<Tracker>, Arc<dyn Marker>),
+    Tracker(Box<Tracker>),
     Blocks { length: usize, block: Vec<Complex32>, cut: u64 },
 }
 
@@ -89,17 +85,14 @@ impl Pipeline {
     /// The first stage, for one signal.
     pub fn acquirer(&self) -> Acquirer {
         Acquirer {
-            simd: self.0.simd,
+            pipeline: self.clone(),
             framing: self.framing(),
             cutter: None,
             earlier: (0, 0),
             frames: 0,
             next_progress: self.settings().progress.then(Instant::now),
-            shows_spectrum: self.settings().include_spectrum,
             carrier: 0,
-            standard: Arc::clone(&self.0.standard),
             scramblings: BTreeMap::new(),
-            rebalances: self.settings().receiver.corrects(Correction::IqImbalance),
         }
     }
 
@@ -145,14 +138,15 @@ impl Acquirer {
     pub(crate) fn acquire(&mut self, mut samples: &[Complex32], events: &mut Events) {
         let mut cutter = self.cutter.take().unwrap_or_else(|| self.start());
         match &mut cutter {
-            Cutter::Tracker(tracker, marker) => {
-                (tracker.rebalances, tracker.shows_spectrum) =
-                    (self.rebalances, self.shows_spectrum);
+            Cutter::Tracker(tracker) => {
+                let settings = self.pipeline.settings();
+                tracker.rebalances = settings.receiver.corrects(Correction::IqImbalance);
+                tracker.shows_spectrum = settings.include_spectrum;
                 tracker.push(samples, &mut |carrier, segment| {
                     self.add_segment(carrier, segment, events)
                 });
                 if self.progress_is_due() {
-                    self.report(tracker, &**marker, false, events);
+                    self.report(tracker, false, events);
                 }
             }
             Cutter::Blocks { length, block, cut } => {
@@ -174,9 +168,9 @@ impl Acquirer {
     /// As [`Self::finish`], but the frames stay as samples.
     pub(crate) fn close(&mut self, events: &mut Events) {
         match self.cutter.take() {
-            Some(Cutter::Tracker(mut tracker, marker)) => {
+            Some(Cutter::Tracker(mut tracker)) => {
                 tracker.finish(&mut |carrier, segment| self.add_segment(carrier, segment, events));
-                let status = self.report(&mut tracker, &*marker, true, events);
+                let status = self.report(&mut tracker, true, events);
                 self.earlier = (status.samples, status.headers);
                 self.scramblings.clear();
             }
@@ -220,7 +214,7 @@ impl Acquirer {
     /// About how much memory the search for carriers holds, its look-back included.
     pub(crate) fn search_bytes(&self) -> usize {
         match &self.cutter {
-            Some(Cutter::Tracker(tracker, _)) => tracker.bytes(),
+            Some(Cutter::Tracker(tracker)) => tracker.bytes(),
             _ => 0,
         }
     }
@@ -244,20 +238,18 @@ impl Acquirer {
         if !self.is_open() {
             self.framing = pipeline.framing();
         }
-        let earlier = mem::replace(&mut self.standard, Arc::clone(&pipeline.0.standard));
-        if earlier.given_scrambling() != self.standard.given_scrambling() {
+        let earlier = mem::replace(&mut self.pipeline, pipeline.clone());
+        if earlier.0.standard.given_scrambling() != pipeline.0.standard.given_scrambling() {
             self.scramblings.clear();
         }
         self.next_progress = pipeline.settings().progress.then(Instant::now);
-        self.rebalances = pipeline.settings().receiver.corrects(Correction::IqImbalance);
-        self.shows_spectrum = pipeline.settings().include_spectrum;
     }
 
     fn start(&self) -> Cutter {
         match self.framing {
             Framing::Search(ref marker, criteria) => {
-                let tracker = Tracker::new(self.simd, Arc::clone(marker), criteria);
-                Cutter::Tracker(Box::new(tracker), Arc::clone(marker))
+                let tracker = Tracker::new(self.pipeline.0.simd, Arc::clone(marker), criteria);
+                Cutter::Tracker(Box::new(tracker))
             }
             Framing::Blocks(length) => Cutter::Blocks { length, block: Vec::new(), cut: 0 },
         }
@@ -298,12 +290,12 @@ impl Acquirer {
         let mut symbols = || raw.demodulate().symbols;
         let gold_code = self.scrambling().and_then(|s| s.next_frame(raw.signalling, &mut symbols));
         let (id, earlier_samples) = (self.next_id(), self.earlier.0);
-        AcquiredFrame::Samples(Box::new(FoundFrame { id, raw: *raw, earlier_samples, gold_code }))
+        AcquiredFrame::Samples(FoundFrame { id, raw, earlier_samples, gold_code })
     }
 
     /// The tracker of the carrier whose turn it is, if the standard has any.
     fn scrambling(&mut self) -> Option<&mut Box<dyn ScramblingTracker>> {
-        let new = || self.standard.scrambling_tracker(self.simd);
+        let new = || self.pipeline.0.standard.scrambling_tracker(self.pipeline.0.simd);
         self.scramblings.entry(self.carrier).or_insert_with(new).as_mut()
     }
 
@@ -311,11 +303,10 @@ impl Acquirer {
     fn report(
         &mut self,
         tracker: &mut Tracker,
-        marker: &dyn Marker,
         is_the_end: bool,
         events: &mut Events,
     ) -> SyncStatus {
-        let spectrum = Spectrum::new(tracker.overview(!is_the_end), marker);
+        let spectrum = Spectrum::new(tracker.overview(!is_the_end), tracker.marker());
         let statuses = tracker.statuses();
         for (number, &status) in (0..).zip(&statuses).skip(1).filter(|_| is_the_end) {
             self.switch_carrier(number, events);
@@ -325,7 +316,7 @@ impl Acquirer {
             events.push(Event::Status(self.status(status)));
         }
         self.switch_carrier(0, events);
-        if self.shows_spectrum || !spectrum.carriers.is_empty() {
+        if self.pipeline.settings().include_spectrum || !spectrum.carriers.is_empty() {
             events.push(Event::Spectrum(spectrum));
         }
         let status = self.status(statuses[0]);

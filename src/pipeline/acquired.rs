@@ -11,13 +11,13 @@ use crate::sync::{Demodulated, RawFrame};
 /// Filtering and timing are most of what synchronising costs, so they wait for the worker.
 pub(crate) enum AcquiredFrame {
     Symbols(Frame),
-    Samples(Box<FoundFrame>),
+    Samples(FoundFrame),
 }
 
 /// A frame of which only the headers have been read.
 pub(crate) struct FoundFrame {
     pub(super) id: u64,
-    pub(super) raw: RawFrame,
+    pub(super) raw: Box<RawFrame>,
     /// The samples of the inputs before the one that it is in.
     pub(super) earlier_samples: u64,
     pub(super) gold_code: Option<u32>,

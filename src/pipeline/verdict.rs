@@ -147,7 +147,8 @@ impl Evidence {
 }
 
 fn one_channel() -> Diagnosis {
-    let reason = "I and Q are the same signal, or one is all but missing, so the carrier lies on its own \
-                  mirror image: check the cables, the number of channels and the sample format";
+    let reason = "I and Q are the same signal, or one is all but missing, so the carrier lies \
+                  on its own mirror image: check the cables, the number of channels and the sample \
+                  format";
     Diagnosis::new(Cause::Disturbed, reason)
 }

@@ -25,7 +25,7 @@ pub struct Limits {
     pub max_streams: usize,
     /// Requests and results in memory.
     pub max_bytes_in_flight: usize,
-    /// What the searches for carriers may come to hold, all together.
+    /// The memory that all searches for carriers may reserve.
     pub max_search_bytes: usize,
     /// Parsed inline codes that are kept for reuse.
     pub max_code_cache_bytes: usize,

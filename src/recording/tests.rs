@@ -32,6 +32,15 @@ fn refusal(path: &Path) -> String {
     Recording::open(path).unwrap_err().to_string()
 }
 
+/// A pipe that gives at most so many bytes a read.
+pub(super) struct Trickle(pub io::Cursor<Vec<u8>>, pub u64);
+
+impl Read for Trickle {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.by_ref().take(self.1).read(buffer)
+    }
+}
+
 #[test]
 fn sigmf_opens_by_either_name_or_the_stem() {
     let folder = tempdir().unwrap();
@@ -128,19 +137,13 @@ fn the_iterator_gives_every_sample_and_ends_after_an_error() {
 
 #[test]
 fn a_buffer_that_is_used_again_gets_every_sample_however_the_bytes_trickle_in() {
-    struct Trickle(io::Cursor<Vec<u8>>, usize);
-    impl Read for Trickle {
-        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-            self.0.by_ref().take(self.1 as u64).read(buffer)
-        }
-    }
     for format in [SampleFormat::CF32, SampleFormat::CI16] {
         for (repeats, most) in [(1, 3), (3, 1001), (40, usize::MAX)] {
             let bytes = [encoded(format).repeat(repeats), vec![7]].concat();
             let (mut expected, mut got, mut chunk) = (Vec::new(), Vec::<_>::new(), Vec::new());
             format.decode(&bytes, &mut expected);
             let mut recording = Recording::new(
-                Trickle(io::Cursor::new(bytes), most),
+                Trickle(io::Cursor::new(bytes), most as u64),
                 format,
                 None,
                 &Default::default(),
@@ -246,12 +249,6 @@ fn wav_files_from_another_writer_are_read_at_every_depth() {
 
 #[test]
 fn a_pipe_may_deliver_any_pieces_and_end_inside_a_sample() {
-    struct Trickle(io::Cursor<Vec<u8>>, u64);
-    impl Read for Trickle {
-        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-            self.0.by_ref().take(self.1).read(buffer)
-        }
-    }
     for piece in [1, 3, 8, 13, 5000] {
         let bytes = [encoded(SampleFormat::CF32), vec![1; 5]].concat();
         let pipe = Trickle(io::Cursor::new(bytes), piece);

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::tally::{ChannelFigures, mode};
-use super::wait::{STALL_TIMEOUT, Wait};
+use super::wait::{STALL_TIMEOUT, StallWatch};
 use crate::pipeline::Outcome;
 use crate::proto::{FrameResult, FrameSync, Link, Summary};
 
@@ -71,8 +71,8 @@ struct Seen {
 
 #[derive(Default)]
 pub(crate) struct ReceptionMonitor {
-    pub input: Wait,
-    pub output: Wait,
+    pub input: StallWatch,
+    pub output: StallWatch,
     /// The last data frames since the lock was gained.
     frames: VecDeque<Seen>,
     /// The carrier that is shown, if all are decoded.

@@ -8,7 +8,7 @@ pub(crate) const STALL_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Clones share their state.
 #[derive(Clone, Default)]
-pub(crate) struct Wait(Arc<Mutex<CallTimes>>);
+pub(crate) struct StallWatch(Arc<Mutex<CallTimes>>);
 
 #[derive(Default)]
 struct CallTimes {
@@ -16,7 +16,7 @@ struct CallTimes {
     flowing_since: Option<Instant>,
 }
 
-impl Wait {
+impl StallWatch {
     pub(crate) fn during<T>(&self, call: impl FnOnce() -> T) -> T {
         self.begin(Instant::now());
         let value = call();

@@ -24,7 +24,8 @@ pub enum Cause {
     NoSignal,
     /// There is a signal, but no headers at this symbol rate.
     NoHeaders,
-    /// There are DVB-S2 headers, but the pilots do not match the gold code.
+    /// There are DVB-S2 headers, but the pilots do not match the gold code; or there are no pilots,
+    /// and nothing vouches for the code.
     WrongGoldCode,
     /// Es/N0 is too low for the modulation and code.
     LowSnr,
@@ -83,7 +84,7 @@ impl Threshold {
 
 /// Which check a frame failed.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum Failure {
+pub(crate) enum FailedCheck {
     /// The decoder found no codeword, or the frame was too weak to try.
     NoCodeword(Scrambling),
     /// An outer code or a CRC refused the word, for this reason.
@@ -104,7 +105,7 @@ pub(crate) enum Scrambling {
     Unchecked(u32),
 }
 
-impl Failure {
+impl FailedCheck {
     /// `found` is what the receiver measured in the frame.
     pub fn diagnose(
         self,
@@ -165,7 +166,8 @@ fn without_codeword(found: &Diagnostics, threshold: &Threshold, code: Scrambling
         _ if degrees > WILD_PHASE_DEG => (
             Cause::Disturbed,
             format!(
-                "{enough}, but the phase moves by {degrees:.0}° a symbol or more: phase noise, or a strong spur"
+                "{enough}, but the phase moves by {degrees:.0}° a symbol or more: phase noise, or \
+                 a strong spur"
             ),
         ),
         _ if !faults.is_empty() => (
@@ -216,7 +218,7 @@ mod tests {
         let diagnose = |db| {
             let mut found = Diagnostics::default();
             found.channel.esn0_db = db;
-            Failure::NoCodeword(Scrambling::Right).diagnose(&found, Some(&threshold), None)
+            FailedCheck::NoCodeword(Scrambling::Right).diagnose(&found, Some(&threshold), None)
         };
         let [under, near, over] = [1.9, 2.7, 2.9].map(diagnose);
         assert!(under.reason.starts_with("too little SNR: ") && under.reason.contains("2.0 dB"));

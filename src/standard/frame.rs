@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::{Diagnosis, Failure};
+use super::{Diagnosis, FailedCheck};
 use crate::receiver::{self, FrameError, FrameFormat, Options, Reception};
 
 /// One frame, and how to receive it.
@@ -33,7 +33,7 @@ pub(crate) struct Received {
     /// Its bits are those that the user gets, and its phase stops at the frame's end.
     pub reception: Reception,
     /// Present unless the frame gave its bits.
-    pub failure: Option<Failure>,
+    pub failure: Option<FailedCheck>,
     /// The frame's own length.
     pub symbols: usize,
     pub bit_count: usize,

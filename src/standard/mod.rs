@@ -16,7 +16,7 @@ use fearless_simd::Level;
 use num_complex::Complex32;
 
 pub use self::diagnosis::Cause;
-pub(crate) use self::diagnosis::{Diagnosis, Failure, Scrambling, Threshold, Vocabulary};
+pub(crate) use self::diagnosis::{Diagnosis, FailedCheck, Scrambling, Threshold, Vocabulary};
 pub(crate) use self::error::Setting;
 pub use self::error::{EncodeError, SettingsError};
 pub use self::frame::{EncodedFrame, Outcome};

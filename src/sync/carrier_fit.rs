@@ -32,7 +32,7 @@ pub(super) struct HeaderFrequency {
 
 /// The carrier at some position.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct CarrierEstimate {
+pub(super) struct FittedCarrier {
     /// In cycles a symbol.
     pub carrier: f64,
     /// The change from one input sample to the next, or zero unless it is significant.
@@ -99,10 +99,10 @@ impl CarrierFit {
     }
 
     /// The line's value, with its slope shrunk to zero unless it stands out.
-    pub fn at(&self, position: f64) -> Option<CarrierEstimate> {
+    pub fn at(&self, position: f64) -> Option<FittedCarrier> {
         let FittedLine { middle, mean, slope, slope_variance, scatter, .. } = self.line?;
         let significance = (slope / (slope_variance * scatter).sqrt() / SIGNIFICANT_SLOPE).powi(4);
-        Some(CarrierEstimate {
+        Some(FittedCarrier {
             carrier: mean + (position - middle) * slope * significance / (1.0 + significance),
             drift: if significance > 1.0 { slope } else { 0.0 },
         })

@@ -31,4 +31,4 @@ pub(crate) use marker::{
     Expectation, Geometry, Header, Hypothesis, Marker, Signalling, Thresholds, Window,
 };
 pub(crate) use pattern::Pattern;
-pub(crate) use subband::Subband;
+pub(crate) use subband::{LEAST_DECIMATED_PERIOD, Subband};

@@ -9,7 +9,7 @@ use crate::dsp::resampler::{DECIMATOR_HOP, decimate, decimator_inputs};
 
 /// A carrier with fewer samples a symbol is read from the input itself. The longest frame of DVB-S2
 /// then takes up to 3 MiB.
-const LEAST_PERIOD: f64 = 12.0;
+pub(crate) const LEAST_DECIMATED_PERIOD: f64 = 12.0;
 /// The band is then flat to 1.15 symbol rates either way, which leaves the carrier room to move.
 const LEAST_SAMPLES_PER_SYMBOL: f64 = 3.0;
 /// A greater factor is split over stages, which keeps their transforms in the cache.
@@ -25,7 +25,8 @@ pub(crate) struct Subband {
 impl Subband {
     /// For a carrier of `period` samples a symbol, from the position `origin` on.
     pub fn new(simd: Level, period: f64, origin: f64) -> Self {
-        let most = if period < LEAST_PERIOD { 1.0 } else { period / LEAST_SAMPLES_PER_SYMBOL };
+        let most =
+            if period < LEAST_DECIMATED_PERIOD { 1.0 } else { period / LEAST_SAMPLES_PER_SYMBOL };
         let (whole, mut step, mut stages) = (1 << (most as usize).ilog2(), 1, Vec::new());
         while step < whole {
             let factor = GREATEST_FACTOR.min(whole / step);

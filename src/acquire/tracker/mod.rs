@@ -152,6 +152,10 @@ impl Tracker {
         }
     }
 
+    pub fn marker(&self) -> &dyn Marker {
+        &*self.marker
+    }
+
     /// The memory of the samples that it holds.
     pub fn bytes(&self) -> usize {
         self.history.bytes() + self.tracks.iter().map(Track::bytes).sum::<usize>()

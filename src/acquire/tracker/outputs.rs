@@ -15,7 +15,7 @@ pub(super) struct CarrierOutput {
     pub carrier: Option<CarrierEstimate>,
     /// The headers of its earlier tracks.
     pub headers: u64,
-    /// What its last track's headers or spectrum showed, whichever is higher.
+    /// The Es/N0 by its last track's headers or spectrum, whichever is higher.
     pub esn0_db: Option<f32>,
     /// The carriers beside its own have been noted up to this position.
     neighbours_marked: f64,
@@ -39,12 +39,12 @@ impl Tracker {
         loop {
             for index in 0..self.tracks.len() {
                 let track = &self.tracks[index];
-                let is_available =
+                let is_unopposed =
                     track.output.is_some() && !track.is_verified() && self.policy().has_no_rival();
                 let detected_until = self.history.end() - 2.0 * SHORTEST_WINDOW as f64;
                 self.hand_on(
                     index,
-                    if is_available { detected_until } else { f64::NEG_INFINITY },
+                    if is_unopposed { detected_until } else { f64::NEG_INFINITY },
                     take,
                 );
             }

@@ -55,7 +55,7 @@ impl RunEnding {
         let mut record = self.record.lock();
         let mut facts = record.facts(Instant::now());
         let told = self.told.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        facts.extend(remarks(&ending).into_iter().filter(|fact| !told.contains(fact)));
+        facts.extend(remarks(&ending));
         let lines: Vec<_> = facts.iter().map(|(name, text)| format!("{name:9} {text}")).collect();
         facts.extend(told);
         let verdict = verdict(&record, ending);
@@ -117,9 +117,7 @@ fn warnings(totals: &InputTotals) -> impl Iterator<Item = String> {
     let spare =
         [(totals.spare_samples, "sample", "frame"), (totals.spare_bytes as u64, "byte", "sample")];
     let spare = spare.into_iter().filter(|(number, ..)| *number > 0);
-    spare
-        .map(|(n, unit, whole)| {
-            format!("left out {} at the end: too few for a {whole}", count(n, unit))
-        })
-        .chain(totals.warnings.iter().cloned())
+    spare.map(|(n, unit, whole)| {
+        format!("left out {} at the end: too few for a {whole}", count(n, unit))
+    })
 }

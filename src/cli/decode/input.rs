@@ -15,7 +15,7 @@ use crate::cli::Failure;
 use crate::pipeline::SampleSource;
 use crate::proto::{self, Samples};
 use crate::recording::Recording;
-use crate::report::wait::Wait;
+use crate::report::wait::StallWatch;
 use crate::samples::SampleFormat;
 
 /// Large enough that a message's own cost vanishes, and small enough to stay in the cache.
@@ -37,7 +37,7 @@ pub(super) struct Input {
     /// Ends the input early.
     pub interrupt: CancellationToken,
     /// Tells the status when the source has gone quiet.
-    pub wait: Wait,
+    pub wait: StallWatch,
 }
 
 /// What was made of an input that was read to its end.
@@ -49,7 +49,6 @@ pub(super) struct InputTotals {
     pub spare_samples: u64,
     /// Bytes at the end that are too few for a sample.
     pub spare_bytes: usize,
-    pub warnings: Vec<String>,
     /// What the samples looked like, if not their stated format.
     pub likelier_format: Option<SampleFormat>,
 }
@@ -58,7 +57,7 @@ pub(super) struct InputTotals {
 pub(super) struct InputReader {
     recording: Recording,
     frame_symbols: Option<usize>,
-    wait: Wait,
+    wait: StallWatch,
     totals: InputTotals,
 }
 
@@ -229,10 +228,8 @@ impl InputReader {
     }
 
     fn finish(self) -> InputTotals {
-        let (spare_bytes, warnings) = (self.recording.leftover_bytes(), self.recording.warnings());
         InputTotals {
-            spare_bytes,
-            warnings,
+            spare_bytes: self.recording.leftover_bytes(),
             likelier_format: self.recording.likelier_format(),
             ..self.totals
         }

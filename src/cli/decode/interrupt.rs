@@ -15,7 +15,7 @@ use super::ending::RunEnding;
 use super::sink::Sink;
 use super::stop::Stop;
 use crate::cli::exit_status;
-use crate::report::wait::{STALL_TIMEOUT, Wait};
+use crate::report::wait::{STALL_TIMEOUT, StallWatch};
 
 /// What a shell reports for a process that SIGINT killed.
 const KILLED: u8 = 130;
@@ -48,7 +48,7 @@ pub(super) fn watch(runtime: &Handle, interrupt: CancellationToken, sink: &Sink)
     Ok(())
 }
 
-async fn stall(writing: &Wait) {
+async fn stall(writing: &StallWatch) {
     loop {
         // The sleep comes first, since a UDP output stops pacing itself only now.
         sleep(POLL).await;

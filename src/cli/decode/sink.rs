@@ -23,7 +23,7 @@ use crate::report::InputInfo;
 use crate::report::page::Report;
 use crate::report::record::{RunRecord, SharedRunRecord};
 use crate::report::services::Services;
-use crate::report::wait::Wait;
+use crate::report::wait::StallWatch;
 
 /// The summary counts the rest, and `--json` lists them.
 const MOST_LOSSES_TOLD: usize = 5;
@@ -38,7 +38,7 @@ pub(super) struct Sink {
     json: Option<Destination>,
     json_is_on_terminal: bool,
     status: Status,
-    writing: Wait,
+    writing: StallWatch,
     losses: usize,
     has_told_of_shedding: bool,
     /// The recording's warnings, as reading finds them.

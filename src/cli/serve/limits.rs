@@ -41,7 +41,7 @@ pub(super) struct LimitArgs {
     #[arg(long, env = "PHASERX_MAX_BYTES_IN_FLIGHT", value_name = "N", value_parser = count)]
     #[arg(default_value_t = Limits::DEFAULT.max_bytes_in_flight)]
     max_bytes_in_flight: usize,
-    /// What the searches for carriers may come to hold, all together
+    /// The memory that all searches for carriers may reserve
     #[arg(long, env = "PHASERX_MAX_SEARCH_BYTES", value_name = "N", value_parser = count)]
     #[arg(default_value_t = Limits::DEFAULT.max_search_bytes)]
     max_search_bytes: usize,

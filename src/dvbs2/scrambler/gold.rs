@@ -11,6 +11,7 @@ use num_complex::Complex32;
 
 use super::{HALF_PERIOD, MAX_GOLD_CODE, STAGES, X, X_TAPS, Y};
 use crate::dsp::complex::normalise;
+use crate::dsp::walsh_hadamard;
 use crate::dvbs2::{
     DUMMY_FRAME_SYMBOLS, HEADER_SYMBOLS, PILOT_BLOCK_SYMBOLS, Pls, PlsKind, SLOT_SYMBOLS,
     SLOTS_BETWEEN_PILOTS,
@@ -72,7 +73,7 @@ impl KnownBlocks {
     pub(crate) fn search(&self) -> Option<u32> {
         let mut powers = vec![0.0; 1 << STAGES];
         self.blocks.iter().for_each(|(start, block)| add_spectrum(*start, block, &mut powers));
-        walsh_hadamard(&mut powers);
+        walsh_hadamard(powers.as_chunks_mut::<1>().0);
         let stronger =
             |best: (u32, f32), next: (u32, f32)| if next.1 > best.1 { next } else { best };
         let (root, _) = (0..).zip(powers).fold((0, 0.0), stronger);
@@ -125,16 +126,6 @@ fn add_spectrum(start: usize, block: &[Complex32; BLOCK], spectrum: &mut [f32]) 
     for (index, (mask, weight)) in terms.iter().enumerate() {
         for (other_mask, other_weight) in &terms[..index] {
             spectrum[(mask ^ other_mask) as usize] += (weight * other_weight.conj()).re;
-        }
-    }
-}
-
-/// The Walsh-Hadamard transform of a power of two of `values`, in place.
-fn walsh_hadamard(values: &mut [f32]) {
-    for half in (0..values.len().ilog2()).map(|stage| 1 << stage) {
-        for pair in values.chunks_exact_mut(2 * half) {
-            let (low, high) = pair.split_at_mut(half);
-            low.iter_mut().zip(high).for_each(|(a, b)| (*a, *b) = (*a + *b, *a - *b));
         }
     }
 }

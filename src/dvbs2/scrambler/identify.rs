@@ -33,12 +33,17 @@ pub(crate) fn identify(
     stop: &dyn Fn() -> bool,
 ) -> Result<Option<u32>, FrameError> {
     if let Some(blocks) = KnownBlocks::of(pls, symbols) {
-        return Ok(likely.into_iter().find(|&code| blocks.admit(code)).or_else(|| blocks.search()));
+        return Ok(by_known_symbols(&blocks, likely));
     }
     match data_mode(symbols, Some(pls)) {
         Ok(mode) => by_syndrome(receiver, mode, symbols, likely, stop),
         Err(_) => Ok(None),
     }
+}
+
+/// [`identify`] for a frame with known symbols, which needs no receiver.
+pub(super) fn by_known_symbols(blocks: &KnownBlocks, likely: [u32; 2]) -> Option<u32> {
+    likely.into_iter().find(|&code| blocks.admit(code)).or_else(|| blocks.search())
 }
 
 fn by_syndrome(

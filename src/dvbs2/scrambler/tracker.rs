@@ -6,7 +6,8 @@
 use fearless_simd::Level;
 use num_complex::Complex32;
 
-use super::identify::identify;
+use super::gold::KnownBlocks;
+use super::identify::{by_known_symbols, identify};
 use crate::dvbs2::{Pls, PlsKind};
 use crate::receiver::Receiver;
 use crate::standard::ScramblingTracker;
@@ -56,8 +57,15 @@ impl ScramblingTracker for GoldTracker {
             _ => Some((&mut self.by_known_symbols, KNOWN_SYMBOLS_INTERVAL)),
         };
         if let Some((backoff, longest)) = check.filter(|(backoff, _)| backoff.due <= now) {
-            let (receiver, likely) = (&mut Receiver::at_level(self.simd), [self.code, self.given]);
-            if let Ok(Some(code)) = identify(receiver, pls, &symbols(), likely, &|| false) {
+            let (symbols, likely) = (symbols(), [self.code, self.given]);
+            let found = match KnownBlocks::of(pls, &symbols) {
+                Some(blocks) => by_known_symbols(&blocks, likely),
+                None => {
+                    let receiver = &mut Receiver::at_level(self.simd);
+                    identify(receiver, pls, &symbols, likely, &|| false).ok().flatten()
+                }
+            };
+            if let Some(code) = found {
                 *backoff = Backoff { due: now + longest, interval: 0 };
                 self.code = code;
                 self.by_syndrome.due = now + SYNDROME_INTERVAL;

@@ -22,7 +22,7 @@ const MIN_SENT_PACKETS: u64 = 6;
 
 /// Why a BBFRAME gave no packets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Skipped {
+pub(crate) enum SkippedBbframe {
     #[error("the frame carries a generic stream, not a transport stream")]
     Generic,
     #[error("the frame belongs to another input stream")]
@@ -98,12 +98,12 @@ impl TsExtractor {
 
     /// Takes a descrambled BBFRAME, and appends to `out` the packets that it completes.
     /// The stream goes on after an error, and `out` may have grown even then.
-    pub(crate) fn push(&mut self, bbframe: &[u8], out: &mut Vec<u8>) -> Result<(), Skipped> {
+    pub(crate) fn push(&mut self, bbframe: &[u8], out: &mut Vec<u8>) -> Result<(), SkippedBbframe> {
         let outcome = self.extract(bbframe, out);
         match outcome {
-            Ok(()) | Err(Skipped::Generic | Skipped::OtherStream) => {}
-            Err(Skipped::Header(_)) => self.lose(MissingFrame::Frame(bbframe.len()), out),
-            Err(Skipped::PacketLength(_) | Skipped::Alignment) => self.flush(out),
+            Ok(()) | Err(SkippedBbframe::Generic | SkippedBbframe::OtherStream) => {}
+            Err(SkippedBbframe::Header(_)) => self.lose(MissingFrame::Frame(bbframe.len()), out),
+            Err(SkippedBbframe::PacketLength(_) | SkippedBbframe::Alignment) => self.flush(out),
         }
         outcome
     }
@@ -139,7 +139,7 @@ impl TsExtractor {
         self.deliver(out);
     }
 
-    fn extract(&mut self, bbframe: &[u8], out: &mut Vec<u8>) -> Result<(), Skipped> {
+    fn extract(&mut self, bbframe: &[u8], out: &mut Vec<u8>) -> Result<(), SkippedBbframe> {
         let header = BbHeader::parse(bbframe)?;
         self.select(&header)?;
         if header.data_bits == 0 {
@@ -147,8 +147,8 @@ impl TsExtractor {
         }
         let (announcement, field) = (Announcement::of(&header), data_field(&header, bbframe)?);
         let longest = announcement.layouts().map(|layout| layout.bytes()).max();
-        if field.tail.len() > longest.ok_or(Skipped::PacketLength(header.packet_bits))? {
-            return Err(Skipped::Alignment);
+        if field.tail.len() > longest.ok_or(SkippedBbframe::PacketLength(header.packet_bits))? {
+            return Err(SkippedBbframe::Alignment);
         }
         if self.announcement != Some(announcement) || self.layout_changed(announcement, field) {
             self.flush(out);
@@ -161,10 +161,10 @@ impl TsExtractor {
         Ok(())
     }
 
-    fn select(&mut self, header: &BbHeader) -> Result<(), Skipped> {
+    fn select(&mut self, header: &BbHeader) -> Result<(), SkippedBbframe> {
         if header.kind != StreamKind::Transport {
             self.stats.generic_frames += 1;
-            return Err(Skipped::Generic);
+            return Err(SkippedBbframe::Generic);
         }
         self.stats.stream_ids.extend(header.stream_id);
         let selected = match (self.wanted, header.stream_id) {
@@ -172,7 +172,7 @@ impl TsExtractor {
             (None, Some(id)) => *self.first_seen.get_or_insert(id) == id,
             (None, None) => true,
         };
-        if selected { Ok(()) } else { Err(Skipped::OtherStream) }
+        if selected { Ok(()) } else { Err(SkippedBbframe::OtherStream) }
     }
 
     /// Whether the frame plainly has a layout other than the settled one, under the same header.
@@ -206,9 +206,9 @@ impl TsExtractor {
     }
 }
 
-fn data_field<'a>(header: &BbHeader, bbframe: &'a [u8]) -> Result<DataField<'a>, Skipped> {
+fn data_field<'a>(header: &BbHeader, bbframe: &'a [u8]) -> Result<DataField<'a>, SkippedBbframe> {
     if !(header.data_bits | header.first_packet_bit.unwrap_or(0)).is_multiple_of(8) {
-        return Err(Skipped::Alignment);
+        return Err(SkippedBbframe::Alignment);
     }
     let data = &bbframe[HEADER_BYTES..][..usize::from(header.data_bits / 8)];
     let first_start = header.first_packet_bit.map_or(data.len(), |bit| usize::from(bit / 8));

@@ -1,7 +1,7 @@
 use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::extractor::Skipped;
+use super::extractor::SkippedBbframe;
 use super::*;
 use crate::dvbs2::bbframe::{BbHeaderError, MAX_BYTES, Rolloff, crc8};
 use crate::dvbs2::{Mode, Pls};
@@ -87,7 +87,10 @@ fn extract(extractor: &mut TsExtractor, frames: &[Vec<u8>]) -> Vec<Packet> {
             extractor.gap(None, &mut out);
         } else {
             let outcome = extractor.push(frame, &mut out);
-            assert!(matches!(outcome, Ok(()) | Err(Skipped::OtherStream | Skipped::Generic)));
+            assert!(matches!(
+                outcome,
+                Ok(()) | Err(SkippedBbframe::OtherStream | SkippedBbframe::Generic)
+            ));
         }
     }
     extractor.flush(&mut out);
@@ -353,11 +356,11 @@ fn a_frame_that_cannot_be_used_says_why() {
         assert!(out.is_empty());
         outcome.unwrap_err()
     };
-    assert_eq!(push(0, 0b0110_0000, true), Skipped::Generic);
-    assert_eq!(push(2, 0, true), Skipped::PacketLength(0xE0));
-    assert_eq!(push(8, 3, true), Skipped::Alignment);
-    assert_eq!(push(7, 8, true), Skipped::Alignment);
-    assert_eq!(push(8, 8, false), Skipped::Header(BbHeaderError::Crc));
+    assert_eq!(push(0, 0b0110_0000, true), SkippedBbframe::Generic);
+    assert_eq!(push(2, 0, true), SkippedBbframe::PacketLength(0xE0));
+    assert_eq!(push(8, 3, true), SkippedBbframe::Alignment);
+    assert_eq!(push(7, 8, true), SkippedBbframe::Alignment);
+    assert_eq!(push(8, 8, false), SkippedBbframe::Header(BbHeaderError::Crc));
 }
 
 #[test]

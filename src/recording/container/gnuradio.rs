@@ -28,7 +28,7 @@ const TUPLE: u8 = 0x0C;
 const INT64: u8 = 0x0D;
 
 /// What a segment's header says.
-struct Segment {
+struct SegmentHeader {
     sample_rate: f64,
     /// The type's number, and whether it is complex.
     kind: (f64, bool),
@@ -38,7 +38,7 @@ struct Segment {
     sample_bytes: u64,
 }
 
-impl Segment {
+impl SegmentHeader {
     fn parse(mut bytes: &[u8]) -> Option<Self> {
         let mut entries = Vec::new();
         // Older versions link a dictionary's entries as plain pairs.
@@ -95,7 +95,7 @@ fn number(bytes: &mut &[u8]) -> Option<f64> {
 }
 
 pub(super) fn begins(start: &[u8]) -> bool {
-    start.get(..HEADER_BYTES).and_then(Segment::parse).is_some()
+    start.get(..HEADER_BYTES).and_then(SegmentHeader::parse).is_some()
 }
 
 pub(super) fn read_header(reader: &mut dyn Read) -> Result<ContainerHeader, HeaderError> {
@@ -108,7 +108,7 @@ pub(super) fn read_header(reader: &mut dyn Read) -> Result<ContainerHeader, Head
 /// The headers of a file, as far as they have been read.
 struct HeaderChain {
     format: SampleFormat,
-    latest: Segment,
+    latest: SegmentHeader,
     /// The rate of the last segment that was not empty, or else of the first.
     sample_rate: f64,
     /// The bytes of samples that all of them state.
@@ -117,13 +117,13 @@ struct HeaderChain {
 
 impl HeaderChain {
     fn begin(reader: &mut dyn Read) -> Result<Self, HeaderError> {
-        let Some(latest) = Segment::parse(&read_array::<HEADER_BYTES>(reader)?) else {
+        let Some(latest) = SegmentHeader::parse(&read_array::<HEADER_BYTES>(reader)?) else {
             return invalid(
                 "not a GNU Radio meta file: it does not begin with a segment's header, and has no \
                  .hdr file beside it",
             );
         };
-        let Segment { sample_rate, sample_bytes, .. } = latest;
+        let SegmentHeader { sample_rate, sample_bytes, .. } = latest;
         let format = latest.format()?;
         latest.skip_tags(reader)?;
         Ok(Self { format, latest, sample_rate, sample_bytes })
@@ -132,7 +132,7 @@ impl HeaderChain {
     fn read_next(&mut self, rest: &mut dyn Read, warnings: &Warnings) -> io::Result<Next> {
         let bytes = read_up_to(&mut *rest, HEADER_BYTES)?;
         let damaged = |why| Err(io::Error::new(ErrorKind::InvalidData, why));
-        let Some(segment) = Segment::parse(&bytes) else {
+        let Some(segment) = SegmentHeader::parse(&bytes) else {
             return match bytes.len() {
                 0 => Ok(Next::End),
                 // A segment that states no samples is empty only if a header comes next.

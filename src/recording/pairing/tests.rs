@@ -7,6 +7,7 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
+use crate::recording::tests::Trickle;
 
 const SAMPLES: usize = 5 * BLOCK_SAMPLES + 99;
 
@@ -63,12 +64,6 @@ fn guarded(
     is_file: bool,
     chunk: usize,
 ) -> (Vec<u8>, Vec<String>) {
-    struct Trickle(Cursor<Vec<u8>>, u64);
-    impl Read for Trickle {
-        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-            self.0.by_ref().take(self.1).read(buffer)
-        }
-    }
     let (warnings, input) =
         (Warnings::default(), Trickle(Cursor::new(bytes.to_vec()), chunk as u64));
     let (mut guard, mut output) =

@@ -8,6 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::frames::{FrameSource, SentFrame};
 use crate::receiver::FrameFormat;
+use crate::standard::FrameEncoder;
 
 pub(super) struct FixedFormatSource {
     format: Arc<FrameFormat>,
@@ -40,6 +41,5 @@ pub(in crate::sim) fn random_bits(count: usize, rng: &mut impl Rng) -> Vec<u8> {
 
 /// The frame that carries `packed`, which has the format's number of bits.
 pub(in crate::sim) fn modulate(format: &FrameFormat, packed: &[u8]) -> Vec<Complex32> {
-    let bits = (0..format.information_bits()).map(|at| packed[at / 8] >> (7 - at % 8) & 1);
-    format.modulate(&bits.collect::<Vec<_>>()).expect("the number of bits is the format's own")
+    format.encode(packed).expect("the number of bits is the format's own").symbols
 }

@@ -11,7 +11,7 @@ use num_complex::Complex32;
 
 use self::readings::Reading;
 use super::{
-    EncodeError, EncodedFrame, Failure, FrameEncoder, FrameRequest, FrameStructure, Received,
+    EncodeError, EncodedFrame, FailedCheck, FrameEncoder, FrameRequest, FrameStructure, Received,
     Scrambling, Setting, SettingsError, Skipped, Vocabulary,
 };
 use crate::receiver::{FrameFormat, Outcome, Receiver, Reception};
@@ -66,7 +66,7 @@ pub(crate) fn decode(
     reception.truncate(length);
     let format = formats[number % formats.len()];
     let vacancy = vacancy::find(format, readings[number].symbols, &reception)
-        .filter(|failure| !(accepts_constant && *failure == Failure::BareCarrier));
+        .filter(|failure| !(accepts_constant && *failure == FailedCheck::BareCarrier));
     if vacancy.is_some() {
         (reception.outcome, reception.bits, reception.llrs) = (Outcome::NoSignal, vec![], vec![]);
     }
@@ -82,16 +82,18 @@ pub(crate) fn decode(
     Ok((received, number % formats.len()))
 }
 
-fn failure(format: &FrameFormat, reception: &Reception) -> Option<Failure> {
+fn failure(format: &FrameFormat, reception: &Reception) -> Option<FailedCheck> {
     match reception.outcome {
         Outcome::Decoded | Outcome::Uncoded => None,
         Outcome::NotConverged if reception.diagnostics.unsatisfied_checks == 0 => {
-            Some(Failure::OuterCode(match format.code() {
+            Some(FailedCheck::OuterCode(match format.code() {
                 Some(_) => "the LDPC checks hold, but the CRC or the shortened bits do not".into(),
                 None => "the CRC does not hold".into(),
             }))
         }
-        Outcome::NotConverged | Outcome::NoSignal => Some(Failure::NoCodeword(Scrambling::Right)),
+        Outcome::NotConverged | Outcome::NoSignal => {
+            Some(FailedCheck::NoCodeword(Scrambling::Right))
+        }
     }
 }
 

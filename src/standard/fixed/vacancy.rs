@@ -10,7 +10,7 @@ use num_complex::{Complex32, Complex64};
 use crate::dsp::complex::widen;
 use crate::modem::Role;
 use crate::receiver::{FrameFormat, Outcome, Reception};
-use crate::standard::{Failure, FrameEncoder};
+use crate::standard::{FailedCheck, FrameEncoder};
 
 /// Data with under this share of the power that the known symbols promise is silence. It is 12 dB
 /// down, where the fade of a frame that still decodes is a few.
@@ -30,7 +30,7 @@ pub(super) fn find(
     format: &FrameFormat,
     symbols: &[Complex32],
     reception: &Reception,
-) -> Option<Failure> {
+) -> Option<FailedCheck> {
     let (layout, channel) = (&format.layout, &reception.diagnostics.channel);
     let body = layout.preamble()..layout.symbols();
     // These two looks spare nearly every frame the encoder.
@@ -45,11 +45,11 @@ pub(super) fn find(
         energy(symbols) / energy(&sent)
     };
     if power_gain(Role::Data) < SILENT_SHARE * power_gain(Role::Pilot) {
-        return Some(Failure::Silence);
+        return Some(FailedCheck::Silence);
     }
     let n0 = f64::from(channel.gain).powi(2) / 10f64.powf(f64::from(channel.esn0_db) / 10.0);
     let advantage = advantage_over_carrier(&symbols[body.clone()], &sent[body]);
-    (advantage <= MODULATED_NATS * n0).then_some(Failure::BareCarrier)
+    (advantage <= MODULATED_NATS * n0).then_some(FailedCheck::BareCarrier)
 }
 
 /// Whether neighbours are as alike as a carrier would make them.

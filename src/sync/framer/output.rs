@@ -198,7 +198,8 @@ impl Framer {
             self.front.rolloff = given.unwrap_or_else(|| fit.add(&self.spectrum(), centre));
             self.output.rolloff_fit = fit;
             let has_floor = self.spec.period >= LEAST_PERIOD_WITH_FLOOR;
-            self.output.spectral_esn0_db = self.spectrum().excess_db(centre).filter(|_| has_floor);
+            self.output.spectral_esn0_db =
+                has_floor.then(|| self.spectrum().excess_db(centre)).flatten();
         }
     }
 
